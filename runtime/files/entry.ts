@@ -1,0 +1,19 @@
+/** One file of a group, without its bytes. It is plain data and a stored format. */
+export interface FileEntry {
+  /** Relative, with "/" between its parts. */
+  path: string;
+  size: number;
+  /** Permission bits, such as 0o644. */
+  mode: number;
+  /** The git blob id of the bytes. */
+  contentId: string;
+  /** For a file that git holds no copy of (`store: false`): the absolute path of the original. */
+  external?: string;
+}
+
+/** A file group without its bytes. The entries are sorted by path. */
+export interface GroupDescription {
+  name: string;
+  extraInfo: Record<string, unknown>;
+  entries: FileEntry[];
+}

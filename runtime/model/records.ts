@@ -1,0 +1,271 @@
+/**
+ * What a store keeps about a run. Every record is plain JSON, and every record is a stored format:
+ * add optional fields, and never change the meaning of one.
+ */
+
+export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
+
+export type RunStatus = "running" | "succeeded" | "failed" | "cancelled" | "crashed";
+
+export interface RunRecord {
+  runId: string;
+  name: string;
+  status: RunStatus;
+  /** Times are ISO 8601, in UTC. */
+  startedAt: string;
+  endedAt?: string;
+  /** Renewed while the run goes on, so that a reader on another host can tell that it crashed. */
+  heartbeatAt: string;
+  params: Json;
+  script?: { path: string; text: string };
+  cwd: string;
+  versions: { rastro: string; node: string };
+  host: string;
+  user: string;
+  process: ProcessIdentity;
+  master: string;
+  provenance: boolean;
+  /** Absent when version control is off. */
+  repository?: string;
+  resume: boolean;
+  /** How many records of each source a preview read. */
+  preview?: number;
+  /** Earlier runs whose steps this run reads. */
+  uses: string[];
+  result?: Json;
+  errors: ErrorRecord[];
+}
+
+/** A pid alone may be given out again; with its start time it names one process. */
+export interface ProcessIdentity {
+  pid: number;
+  started: string;
+}
+
+export interface ErrorRecord {
+  name: string;
+  message: string;
+  stack?: string;
+  step?: string;
+  stepId?: number;
+  /** The id of the input on which the step failed. */
+  element?: string;
+  /** The error's own fields, such as a program's `command`, `exitCode` and `stderr`. */
+  fields?: { [key: string]: Json };
+}
+
+export interface Site {
+  path: string;
+  line: number;
+  column: number;
+}
+
+export interface StepRecord {
+  runId: string;
+  /** Counts from 1, in the order of the script, so a parent's id is lower than its child's. */
+  id: number;
+  name: string;
+  /** False when the name is made from the operator and the id. */
+  named: boolean;
+  op: string;
+  parents: number[];
+  partitions: number;
+  status: "waiting" | "running" | "succeeded" | "failed";
+  startedAt?: string;
+  endedAt?: string;
+  /** Only the lineage of an ignored step is stored, and no reader shows the step. */
+  ignored: boolean;
+  /** The step's function sees many inputs at once, so each output derives from all of them. */
+  coarse: boolean;
+  code?: string;
+  site?: Site;
+  /** The fields of an explicit schema. */
+  fields?: string[];
+  captured: CapturedValue[];
+  /** The actions that had finished when the step's values were captured. */
+  afterActions: number[];
+  /** What the step does, by content. Two steps that agree on all three do the same to the same input. */
+  digests: { code: string; captured: string; options: string };
+  /** The files that a source reads. */
+  inputs?: InputFile[];
+  /** A source that reads a step of an earlier run, element for element, in the same places. */
+  origin?: { runId: string; step: number };
+  /** Under `--resume`, why some of the step's work was done again. */
+  ranAgainBecause?: string;
+}
+
+export interface CapturedValue {
+  name: string;
+  /** The value as short text. */
+  preview: string;
+  digest: string;
+}
+
+export interface InputFile {
+  /** Absolute. */
+  path: string;
+  size: number;
+  /** The git blob id of the file's bytes. */
+  contentId: string;
+}
+
+/**
+ * One partition of one step. It is written after the chunks that it lists, and readers reach chunks through it alone.
+ * So the chunks of a crashed, failed or speculative attempt are never seen.
+ */
+export interface PartitionRecord {
+  runId: string;
+  step: number;
+  partition: number;
+  attempt: string;
+  /** False while its task goes on, and after a failure. */
+  complete: boolean;
+  count: number;
+  /** How many of the elements were taken from an earlier run. */
+  reused: number;
+  /** The run that really computed a reused partition. */
+  reusedFrom?: string;
+  /** The number of elements in each chunk. Chunk `n` has values, lineage and, with an explicit schema, rows. */
+  chunks: number[];
+  /** For a step that combines by key: where each parent partition's group numbers are. */
+  groups?: GroupsAddress[];
+  /** What the partition's values are known by in the resume keys of later steps. */
+  identity?: string;
+}
+
+export interface GroupsAddress {
+  partition: number;
+  attempt: string;
+  chunks: number;
+}
+
+/** `plan` holds a step's operation with its functions, at partition 0, attempt "" and sequence 0. */
+export type ChunkKind = "values" | "lineage" | "rows" | "groups" | "plan";
+
+export interface ChunkKey {
+  runId: string;
+  step: number;
+  partition: number;
+  attempt: string;
+  kind: ChunkKind;
+  sequence: number;
+}
+
+/** One attempt at one partition of a step or, for a program, at one file group. */
+export interface TaskRecord {
+  runId: string;
+  step: number;
+  /** Unique within the step. */
+  id: string;
+  partition: number;
+  /** Counts from 1. */
+  attempt: number;
+  status: "running" | "succeeded" | "failed" | "cancelled" | "reused";
+  startedAt: string;
+  endedAt?: string;
+  host: string;
+  /** The name of a program's file group, and the ids of the elements that went in and came out. */
+  group?: string;
+  input?: string;
+  output?: string;
+  program?: ProgramRecord;
+  /** The run that really did a reused task. */
+  reusedFrom?: string;
+  error?: ErrorRecord;
+}
+
+export interface ProgramRecord {
+  command: string[];
+  /** The program's file, and the git blob id of its bytes. */
+  path: string;
+  contentId: string;
+  /** A digest of everything in `scriptDir`, for a program that lies there. */
+  scriptsDigest?: string;
+  /** The files named by `dependsOn`. */
+  dependencies?: InputFile[];
+  /** The declared environment. The inherited one is never recorded. */
+  env: { [name: string]: string };
+  exitCode: number | null;
+  signal: string | null;
+  cpuMs?: number;
+  peakMemoryBytes?: number;
+  /** The start and end of each stream, within a fixed size. */
+  stdout: string;
+  stderr: string;
+  /** What the program left that a file group cannot hold, each with the reason. */
+  leftOut: string[];
+}
+
+export interface ActionRecord {
+  runId: string;
+  /** Counts from 1, in the order in which actions began. */
+  id: number;
+  op: string;
+  step: number;
+  code?: string;
+  site?: Site;
+  status: "running" | "succeeded" | "failed";
+  startedAt: string;
+  endedAt?: string;
+  /** The result as short text. */
+  preview?: string;
+}
+
+/** A file of a file group, or one that an action saved. Stores find it by run and by content. */
+export interface FileRecord {
+  runId: string;
+  step: number;
+  /** The element that holds the file. A saved file has ordinal -1, and partition -1 when it holds them all. */
+  partition: number;
+  ordinal: number;
+  /** The path in the group, or the absolute path of a saved file. */
+  path: string;
+  size: number;
+  mode: number;
+  contentId: string;
+  group?: string;
+  /** True when this step brought the content in or made it, rather than passing it on from its input. */
+  fresh: boolean;
+  /** The action that saved the file. */
+  action?: number;
+  /** Where git holds the file. Absent when it holds no copy. */
+  commit?: string;
+  gitPath?: string;
+}
+
+/** Finished work that a later run may take instead of doing it again. */
+export interface ReuseRecord {
+  key: string;
+  runId: string;
+  step: number;
+  partition: number;
+  /** The attempt of a reusable partition, or the id of a reusable program task. */
+  attempt: string;
+  /** A program's output group, as an encoded value in base64. */
+  output?: string;
+}
+
+export interface AnnotationRecord {
+  runId: string;
+  /** An element id, or "" for the run itself. */
+  element: string;
+  key: string;
+  value: string;
+  at: string;
+  user: string;
+}
+
+/** Bytes stand as they are; any other value that a column cannot hold is JSON text. */
+export type Cell = null | boolean | number | bigint | string | Date | Uint8Array;
+
+/** Rows of a step with an explicit schema, for `sqlite3` and `cqlsh`. Rastro itself reads the `rows` chunks. */
+export interface TypedRows {
+  runId: string;
+  step: number;
+  stepName: string;
+  partition: number;
+  attempt: string;
+  fields: string[];
+  /** `index` counts the rows of one element from 0. */
+  rows: { ordinal: number; index: number; cells: Cell[] }[];
+}
