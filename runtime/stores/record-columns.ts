@@ -1,0 +1,53 @@
+import { columnText } from "./column-text.ts";
+import type { Write } from "./store.ts";
+
+export type RecordWrite = Exclude<Write, { kind: "chunk" | "rows" | "dropRows" }>;
+export type RecordKind = RecordWrite["kind"];
+export type RecordOf<Kind extends RecordKind> = Extract<RecordWrite, { kind: Kind }>["record"];
+
+/** Each kind of record has a table of the same name and key in every database. */
+export const recordTables = {
+  run: { name: "runs", key: ["run_id"] },
+  step: { name: "steps", key: ["run_id", "step"] },
+  partition: { name: "partitions", key: ["run_id", "step", "partition"] },
+  task: { name: "tasks", key: ["run_id", "step", "task"] },
+  action: { name: "actions", key: ["run_id", "action"] },
+  file: { name: "files", key: ["run_id", "step", "partition", "ordinal", "path"] },
+  reuse: { name: "reuse", key: ["run_id", "reuse_key"] },
+  annotation: { name: "annotations", key: ["run_id", "element", "name"] },
+} as const satisfies Record<RecordKind, { name: string; key: readonly string[] }>;
+
+/** What stands beside a record's JSON: its key, and what a person would filter by. */
+export function recordColumns(write: RecordWrite): { [column: string]: string | number | undefined } {
+  const columns = { run_id: write.record.runId, ...ownColumns(write) };
+  return Object.fromEntries(
+    Object.entries(columns).map(([name, value]) => [name, typeof value === "string" ? columnText(value) : value]),
+  );
+}
+
+function ownColumns({ kind, record }: RecordWrite): { [column: string]: string | number | undefined } {
+  switch (kind) {
+    case "run":
+      return { name: record.name, ...progress(record) };
+    case "step":
+      return { step: record.id, name: record.name, op: record.op, status: record.status };
+    case "partition":
+      return { step: record.step, partition: record.partition, attempt: record.attempt, elements: record.count };
+    case "task":
+      return { step: record.step, task: record.id, ...progress(record) };
+    case "action":
+      return { action: record.id, op: record.op, step: record.step, status: record.status };
+    case "file": {
+      const { step, partition, ordinal, path, size } = record;
+      return { step, partition, ordinal, path, size, content_id: record.contentId };
+    }
+    case "reuse":
+      return { reuse_key: record.key };
+    case "annotation":
+      return { element: record.element, name: record.key, value: record.value };
+  }
+}
+
+function progress({ status, startedAt, endedAt, host }: RecordOf<"run" | "task">) {
+  return { status, started_at: startedAt, ended_at: endedAt, host };
+}

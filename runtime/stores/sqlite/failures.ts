@@ -1,0 +1,24 @@
+import { InputError } from "../../model/errors.ts";
+import { StoreError } from "../errors.ts";
+import { resultCode } from "./connection.ts";
+
+export const busy = 5;
+const notADatabase = 26;
+
+const advice = new Map([
+  [busy, "Another program holds its write lock. End that program's transaction, then try again."],
+  [8, "Check that you may write to the file and its folder."],
+  [10, "The disk may be full, over a quota or failing. Earlier runs are unharmed."],
+  [11, "The file is damaged. Restore it from a backup."],
+  [13, "The disk is full. Earlier runs are unharmed. Free some space, then add --resume."],
+  [14, "Check that it is a file, that you may write to it and its folder, and that the disk is not full."],
+]);
+
+/** An error of SQLite as one that names the store and what to do. Any other error stays as it is. */
+export function explained(error: unknown, path: string): unknown {
+  const code = resultCode(error);
+  if (code === undefined) return error;
+  if (code === notADatabase) return new InputError(`${path} is not a SQLite database. Name another file.`);
+  const message = `The store ${path} failed: ${(error as Error).message}. ${advice.get(code) ?? ""}`;
+  return new StoreError(message.trimEnd(), { cause: error });
+}

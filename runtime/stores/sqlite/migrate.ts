@@ -1,0 +1,45 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { InputError } from "../../model/errors.ts";
+import { NoStoreError } from "../errors.ts";
+import { pendingMigrations } from "../migrations.ts";
+import { type Connection, resultCode } from "./connection.ts";
+import { busy } from "./failures.ts";
+
+/** "Rstr", in the file's header. */
+const applicationId = 0x52737472;
+
+/** Brings the file to this version's format. Several processes may do so at once. */
+export async function migrate(connection: Connection, path: string, create: boolean): Promise<void> {
+  const version = formatVersion(connection, path);
+  if (version === 0 && !create) throw new NoStoreError(path);
+  if (pendingMigrations("sqlite", version, path).length === 0) return;
+  if (version === 0) await prepareNewFile(connection);
+  connection.transaction(() => {
+    for (const migration of pendingMigrations("sqlite", formatVersion(connection, path), path)) {
+      connection.exec(migration.script);
+      connection.exec(`PRAGMA application_id = ${applicationId}; PRAGMA user_version = ${migration.version}`);
+    }
+  });
+}
+
+function formatVersion(connection: Connection, path: string): number {
+  const [[id, version, tables] = [0, 0, 0]] = connection.all<[number, number, number]>(
+    "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version",
+  );
+  if (id === applicationId) return version;
+  if (tables === 0) return 0;
+  throw new InputError(`${path} is a SQLite database, but not a store of Rastro. It is unchanged. Name another file.`);
+}
+
+/** SQLite does not wait for the lock that a change to WAL needs. */
+async function prepareNewFile(connection: Connection): Promise<void> {
+  for (let tries = 1; ; tries++) {
+    try {
+      connection.exec("PRAGMA page_size = 16384; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL");
+      return;
+    } catch (error) {
+      if (resultCode(error) !== busy || tries === 500) throw error;
+      await sleep(5 + Math.random() * 20);
+    }
+  }
+}

@@ -1,0 +1,166 @@
+import { existsSync, mkdirSync } from "node:fs";
+import { dirname } from "node:path";
+import { InputError } from "../../model/errors.ts";
+import type { ChunkKey, ChunkKind } from "../../model/records.ts";
+import { columnText } from "../column-text.ts";
+import { NoStoreError } from "../errors.ts";
+import { type RecordKind, type RecordOf, recordColumns, recordTables } from "../record-columns.ts";
+import type { Store, Write } from "../store.ts";
+import { readBytes, writeBytes } from "./bytes.ts";
+import { Connection } from "./connection.ts";
+import { sqliteDocuments } from "./documents.ts";
+import { explained } from "./failures.ts";
+import { migrate } from "./migrate.ts";
+import { dropRows, dumpRows, removeRows, writeRows } from "./typed-rows.ts";
+
+const busyTimeoutMs = 120_000;
+
+export async function openSqliteStore(path: string, create: boolean): Promise<Store> {
+  if (create) makeFolder(path);
+  else if (!existsSync(path)) throw new NoStoreError(path);
+  let connection: Connection | undefined;
+  try {
+    connection = new Connection(path, { busyTimeoutMs });
+    // With WAL, NORMAL loses no commit when the process is killed, and only the latest ones when the power fails.
+    connection.exec(`PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = ${32 << 20}`);
+    await migrate(connection, path, create);
+    return sqliteStore(connection, path);
+  } catch (error) {
+    connection?.close();
+    throw explained(error, path);
+  }
+}
+
+function sqliteStore(connection: Connection, path: string): Store {
+  let hasWritten = false;
+  async function use<Result>(work: (connection: Connection) => Result): Promise<Result> {
+    try {
+      return work(connection);
+    } catch (error) {
+      throw explained(error, path);
+    }
+  }
+  const list = <Kind extends RecordKind>(kind: Kind, ...key: (string | number)[]) =>
+    use(() => records(connection, kind, recordTables[kind].key.slice(0, key.length), key));
+
+  return {
+    address: path,
+    write: (writes) =>
+      use(() => {
+        hasWritten = true;
+        connection.transaction(() => {
+          for (const write of writes) apply(connection, write);
+        });
+      }),
+    runs: () =>
+      use(() =>
+        connection
+          .all<[string]>("SELECT record FROM runs ORDER BY started_at DESC, run_id DESC")
+          .map(([record]) => JSON.parse(record) as RecordOf<"run">),
+      ),
+    run: async (runId) => (await list("run", runId))[0],
+    steps: (runId) => list("step", runId),
+    partitions: (runId, step) => list("partition", runId, step),
+    partition: async (runId, step, partition) => (await list("partition", runId, step, partition))[0],
+    chunk: (key) => use(() => readBytes(connection, "chunks", chunkColumns(key))),
+    tasks: (runId, step) => list("task", runId, step),
+    task: async (runId, step, id) => (await list("task", runId, step, id))[0],
+    actions: (runId) => list("action", runId),
+    files: (runId, step, partition) => list("file", runId, step, ...(partition === undefined ? [] : [partition])),
+    filesWithContent: (contentId) => use(() => records(connection, "file", ["content_id"], [contentId])),
+    reusable: (key) => use(() => records(connection, "reuse", ["reuse_key"], [key])),
+    annotations: (runId) => list("annotation", runId),
+    async *dump(runId) {
+      try {
+        yield* dump(connection, runId);
+      } catch (error) {
+        throw explained(error, path);
+      }
+    },
+    remove: (runId) => use(() => remove(connection, runId)),
+    compact: () => use(() => connection.exec("PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE)")),
+    documents: sqliteDocuments(use),
+    close: () =>
+      use(() => {
+        if (hasWritten) emptyLog(connection);
+        connection.close();
+      }),
+  };
+}
+
+function apply(connection: Connection, write: Write): void {
+  if (write.kind === "chunk") writeBytes(connection, "chunks", chunkColumns(write.key), write.bytes);
+  else if (write.kind === "rows") writeRows(connection, write.record);
+  else if (write.kind === "dropRows") dropRows(connection, write.record);
+  else {
+    const columns = { ...recordColumns(write), record: JSON.stringify(write.record) };
+    const names = Object.keys(columns);
+    connection.run(
+      `INSERT OR REPLACE INTO ${recordTables[write.kind].name} (${names}) VALUES (${names.map(() => "?")})`,
+      Object.values(columns).map((value) => value ?? null),
+    );
+  }
+}
+
+function records<Kind extends RecordKind>(
+  connection: Connection,
+  kind: Kind,
+  columns: readonly string[],
+  values: (string | number)[],
+): RecordOf<Kind>[] {
+  const { name, key } = recordTables[kind];
+  return connection
+    .all<[string]>(
+      `SELECT record FROM ${name} WHERE ${columns.map((column) => `${column} = ?`).join(" AND ")} ORDER BY ${key}`,
+      values.map((value) => (typeof value === "string" ? columnText(value) : value)),
+    )
+    .map(([record]) => JSON.parse(record) as RecordOf<Kind>);
+}
+
+/** Records are read before the chunks that they list, so the dump of a run that still goes on is whole too. */
+function* dump(connection: Connection, runId: string): Generator<Write> {
+  const recordWrites = (["run", "reuse", "annotation", "action", "file", "task", "partition", "step"] as const).map(
+    (kind) => records(connection, kind, ["run_id"], [runId]).map((record) => ({ kind, record }) as Write),
+  );
+  const keys = connection.all<[number, number, string, ChunkKind, number]>(
+    "SELECT step, partition, attempt, kind, sequence FROM chunks WHERE run_id = ? AND part = 0",
+    [columnText(runId)],
+  );
+  for (const [step, partition, attempt, kind, sequence] of keys) {
+    const key = { runId, step, partition, attempt, kind, sequence };
+    const bytes = readBytes(connection, "chunks", chunkColumns(key));
+    if (bytes) yield { kind: "chunk", key, bytes };
+  }
+  for (const record of dumpRows(connection, runId)) yield { kind: "rows", record };
+  for (const writes of recordWrites.reverse()) yield* writes;
+}
+
+function remove(connection: Connection, runId: string): void {
+  connection.transaction(() => {
+    removeRows(connection, runId);
+    for (const table of ["chunks", ...Object.values(recordTables).map(({ name }) => name)]) {
+      connection.run(`DELETE FROM ${table} WHERE run_id = ?`, [columnText(runId)]);
+    }
+  });
+}
+
+function chunkColumns({ runId, step, partition, attempt, kind, sequence }: ChunkKey) {
+  return { run_id: columnText(runId), step, partition, attempt, kind, sequence };
+}
+
+/** The last connection to close removes the log. This empties it when another, such as the explorer's, stays open. */
+function emptyLog(connection: Connection): void {
+  try {
+    connection.exec("PRAGMA busy_timeout = 0; PRAGMA wal_checkpoint(TRUNCATE)");
+  } catch {
+    // Every commit is safe in the log, and a later connection moves it.
+  }
+}
+
+function makeFolder(path: string): void {
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+  } catch (error) {
+    throw new InputError(`The folder of the store ${path} cannot be made: ${(error as Error).message}.`);
+  }
+}
