@@ -2,20 +2,27 @@ import { DatabaseSync, type DatabaseSyncInstance, type StatementSyncInstance } f
 
 export type SqlValue = null | number | bigint | string | Uint8Array;
 
-/** The driver has `finalize`, but does not declare it. */
-type Statement = StatementSyncInstance & { finalize(): void };
-
 const mostStatements = 200;
 
 /** The one place that knows the SQLite driver. Parameters are written `?`. */
 export class Connection {
   /** For what only a scratch database needs: an authorizer, functions, a statement's columns. */
   readonly driver: DatabaseSyncInstance;
-  readonly #statements = new Map<string, Statement>();
+  readonly #statements = new Map<string, StatementSyncInstance>();
+  readonly #isAttached: boolean;
 
-  /** `path` may be ":memory:", or "" for a temporary file that goes away on close. */
+  /**
+   * `path` is ":memory:", "" for a temporary file, or a file that lasts. Such a file is the schema `store`, which
+   * CREATE and PRAGMA must name. It is attached rather than opened: the driver cannot finalize a statement, so its
+   * `close` keeps the main database open until the next garbage collection, whereas DETACH lets go at once.
+   */
   constructor(path: string, options: { readOnly?: boolean; busyTimeoutMs?: number } = {}) {
-    this.driver = new DatabaseSync(path, { readOnly: options.readOnly ?? false, timeout: options.busyTimeoutMs ?? 0 });
+    this.#isAttached = path !== ":memory:" && path !== "";
+    this.driver = new DatabaseSync(this.#isAttached ? ":memory:" : path, {
+      readOnly: options.readOnly ?? false,
+      timeout: options.busyTimeoutMs ?? 0,
+    });
+    if (this.#isAttached) this.run("ATTACH ? AS store", [path]);
   }
 
   exec(script: string): void {
@@ -50,26 +57,21 @@ export class Connection {
 
   close(): void {
     if (!this.driver.isOpen) return;
-    // The file stays open for as long as one statement lives.
-    this.#finalizeStatements();
+    if (this.#isAttached) this.exec("DETACH store");
+    this.#statements.clear();
     this.driver.close();
   }
 
-  #statement(sql: string): Statement {
+  #statement(sql: string): StatementSyncInstance {
     let statement = this.#statements.get(sql);
     if (!statement) {
-      if (this.#statements.size >= mostStatements) this.#finalizeStatements();
-      statement = this.driver.prepare(sql) as Statement;
+      if (this.#statements.size >= mostStatements) this.#statements.clear();
+      statement = this.driver.prepare(sql);
       statement.setReturnArrays(true);
       statement.setReadBigInts(true);
       this.#statements.set(sql, statement);
     }
     return statement;
-  }
-
-  #finalizeStatements(): void {
-    for (const statement of this.#statements.values()) statement.finalize();
-    this.#statements.clear();
   }
 }
 

@@ -17,16 +17,18 @@ export async function migrate(connection: Connection, path: string, create: bool
   connection.transaction(() => {
     for (const migration of pendingMigrations("sqlite", formatVersion(connection, path), path)) {
       connection.exec(migration.script);
-      connection.exec(`PRAGMA application_id = ${applicationId}; PRAGMA user_version = ${migration.version}`);
+      connection.exec(
+        `PRAGMA store.application_id = ${applicationId}; PRAGMA store.user_version = ${migration.version}`,
+      );
     }
   });
 }
 
 function formatVersion(connection: Connection, path: string): number {
-  const [[id, version, tables] = [0, 0, 0]] = connection.all<[number, number, number]>(
-    "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version",
-  );
-  if (id === applicationId) return version;
+  const read = (sql: string) => connection.all<[number]>(sql)[0]?.[0] ?? 0;
+  // In this order, a store that another process makes meanwhile is never seen with tables and without its id.
+  const tables = read("SELECT count(*) FROM store.sqlite_schema");
+  if (read("PRAGMA store.application_id") === applicationId) return read("PRAGMA store.user_version");
   if (tables === 0) return 0;
   throw new InputError(`${path} is a SQLite database, but not a store of Rastro. It is unchanged. Name another file.`);
 }
@@ -35,7 +37,9 @@ function formatVersion(connection: Connection, path: string): number {
 async function prepareNewFile(connection: Connection): Promise<void> {
   for (let tries = 1; ; tries++) {
     try {
-      connection.exec("PRAGMA page_size = 16384; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL");
+      connection.exec(
+        "PRAGMA store.page_size = 16384; PRAGMA store.auto_vacuum = INCREMENTAL; PRAGMA store.journal_mode = WAL",
+      );
       return;
     } catch (error) {
       if (resultCode(error) !== busy || tries === 500) throw error;

@@ -22,7 +22,7 @@ export async function openSqliteStore(path: string, create: boolean): Promise<St
   try {
     connection = new Connection(path, { busyTimeoutMs });
     // With WAL, NORMAL loses no commit when the process is killed, and only the latest ones when the power fails.
-    connection.exec(`PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = ${32 << 20}`);
+    connection.exec(`PRAGMA store.synchronous = NORMAL; PRAGMA store.journal_size_limit = ${32 << 20}`);
     await migrate(connection, path, create);
     return sqliteStore(connection, path);
   } catch (error) {
@@ -78,7 +78,7 @@ function sqliteStore(connection: Connection, path: string): Store {
       }
     },
     remove: (runId) => use(() => remove(connection, runId)),
-    compact: () => use(() => connection.exec("PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE)")),
+    compact: () => use(() => connection.exec("PRAGMA store.incremental_vacuum; PRAGMA store.wal_checkpoint(TRUNCATE)")),
     documents: sqliteDocuments(use),
     close: () =>
       use(() => {
@@ -151,7 +151,7 @@ function chunkColumns({ runId, step, partition, attempt, kind, sequence }: Chunk
 /** The last connection to close removes the log. This empties it when another, such as the explorer's, stays open. */
 function emptyLog(connection: Connection): void {
   try {
-    connection.exec("PRAGMA busy_timeout = 0; PRAGMA wal_checkpoint(TRUNCATE)");
+    connection.exec("PRAGMA busy_timeout = 0; PRAGMA store.wal_checkpoint(TRUNCATE)");
   } catch {
     // Every commit is safe in the log, and a later connection moves it.
   }

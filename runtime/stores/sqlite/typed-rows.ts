@@ -82,7 +82,7 @@ export function* dumpRows(connection: Connection, runId: string): Generator<Type
 /** The fields' columns declare no type, so SQLite keeps each cell's own: "007" stays text beside the number 7. */
 function createTable(connection: Connection, table: RowTable): void {
   if (connection.all("SELECT 1 FROM row_tables WHERE table_name = ?", [table.name]).length > 0) return;
-  connection.exec(`CREATE TABLE ${table.name} (
+  connection.exec(`CREATE TABLE store.${table.name} (
   run_id TEXT, step INTEGER, partition INTEGER, attempt TEXT, ordinal INTEGER, row_index INTEGER,
   ${[...table.columns.map(quoted), "cell_kinds TEXT"].join(", ")},
   PRIMARY KEY (${keyColumns})
