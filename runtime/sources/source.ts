@@ -8,14 +8,32 @@ export interface TextOptions {
 }
 
 export interface CsvOptions extends TextOptions {
+  /** One ASCII character. By default it is found among comma, semicolon, tab and pipe. */
   delimiter?: string;
+  /** One ASCII character, `"` by default. With `false`, quotes are ordinary text. */
+  quote?: string | false;
+  /** The number of lines above the table. By default title lines are found. */
+  skipLines?: number;
+  /** For a table without a header: the names of its columns, or `false` for `column1`, `column2` and so on. */
+  header?: boolean | string[];
+  /** Drop blanks around unquoted cells. By default that is done when every delimiter in the header has one after it. */
+  trim?: boolean;
+  /** Give empty cells to rows that end early, rather than refuse them. */
+  fillShortRows?: boolean;
+  /** The decimal mark of the numbers that a schema reads. */
+  decimal?: "." | ",";
+}
+
+export interface SchemaField {
+  name: string;
+  required: boolean;
 }
 
 /** Files that are read as records. It is plain data. */
 export type FileSource =
   | { format: "text" | "jsonLines" | "wholeText"; pattern: string; options: TextOptions }
   /** `fields` are the keys of the user's schema, to which headers are matched. The engine applies the schema. */
-  | { format: "csv"; pattern: string; options: CsvOptions; fields?: { name: string; required: boolean }[] };
+  | { format: "csv"; pattern: string; options: CsvOptions; fields?: SchemaField[] };
 
 export interface SourcePlan {
   inputs: InputFile[];
@@ -30,7 +48,43 @@ export interface Split {
   path: string;
   /** Equal digests give equal values on equal lines. It holds a path only where the values do. */
   digest: string;
+  /** The file as it was planned. While its `stamp` is the same, its bytes need not be hashed again. */
+  contentId: string;
+  stamp: string;
+  /** Offsets in the file as it is stored. */
+  start: number;
+  end: number;
+  firstLine: number;
+  storage: Storage;
+  syntax: { format: "text" | "jsonLines" | "wholeText" } | { format: "csv"; layout: CsvLayout };
 }
+
+/** How a file's bytes become text. */
+export interface Storage {
+  gzip: boolean;
+  /** The canonical WHATWG name. */
+  encoding: string;
+}
+
+export interface CsvDialect {
+  delimiter: string;
+  quote: string | false;
+  trim: boolean;
+}
+
+export interface CsvLayout extends CsvDialect {
+  /** The first line after the title and the header. */
+  dataLine: number;
+  /** The key of each column. They are distinct. */
+  columns: string[];
+  /** A row may have up to this many cells, provided that those past the columns are empty. */
+  maxCells: number;
+  fillShortRows: boolean;
+  decimal: DecimalMark;
+}
+
+/** With `either`, both marks are read, and a number such as 1.234, whose mark may group thousands, is refused. */
+export type DecimalMark = "." | "," | "either";
 
 /** The records of about 64 KB of text. Never empty. */
 export interface SourceBatch {
@@ -39,4 +93,6 @@ export interface SourceBatch {
   lines: number | Uint32Array;
   /** For lines of text, when it is at hand: exactly the UTF-8 of the values, each followed by "\n". */
   utf8?: Uint8Array;
+  /** For CSV rows. */
+  decimal?: DecimalMark;
 }

@@ -1,0 +1,98 @@
+import type { core, ZodType } from "zod";
+import { parseExactJson } from "./exact-json.ts";
+import { readBigint, readBoolean, readDate, readNumber } from "./read-scalar.ts";
+import type { DecimalMark } from "./source.ts";
+
+/** Gives the value that a text spells, or the text itself if it spells none. */
+export type Converter = (text: string) => unknown;
+
+/** Turns text into the type that a schema expects. Text that does not convert is returned for zod to report. */
+export function convertText(schema: ZodType, text: string): unknown {
+  return textConverter(schema, ".")(text);
+}
+
+export function textConverter(schema: core.$ZodType, decimal: DecimalMark): Converter {
+  const def = inputDefinition(schema);
+  const convert = converterFor(def, decimal);
+  if (!["number", "bigint", "boolean", "date", "array", "object"].includes(def.type)) return convert;
+  return (text) => (text === "null" && accepts(schema, null) ? null : convert(text));
+}
+
+/** The definition of the schema that first sees the input, inside any wrappers. */
+export function inputDefinition(schema: core.$ZodType): Definition {
+  const { def } = (schema as core.$ZodTypes)._zod;
+  if ("innerType" in def) return inputDefinition(def.innerType);
+  if (def.type === "pipe") return inputDefinition(def.in);
+  return def.type === "lazy" ? inputDefinition(def.getter()) : def;
+}
+
+export function accepts(schema: core.$ZodType, value: unknown): boolean {
+  return (schema as ZodType).safeParse(value).success;
+}
+
+type Definition = core.$ZodTypes["_zod"]["def"];
+
+function converterFor(def: Definition, decimal: DecimalMark): Converter {
+  switch (def.type) {
+    case "number":
+      return (text) => readNumber(text, decimal) ?? text;
+    case "bigint":
+      return (text) => readBigint(text) ?? text;
+    case "boolean":
+      return (text) => readBoolean(text) ?? text;
+    case "date":
+      return (text) => readDate(text) ?? text;
+    case "null":
+      return (text) => (text === "null" ? null : text);
+    case "literal":
+      return choiceConverter(def.values);
+    case "enum":
+      return choiceConverter(Object.values(def.entries));
+    case "union":
+      return (text) => convertForUnion(def.options, text, decimal);
+    case "array":
+      return (text) => convertList(text, () => def.element, decimal);
+    case "tuple":
+      return (text) => convertList(text, (index) => def.items[index] ?? def.rest, decimal);
+    case "object":
+    case "record":
+    case "intersection":
+      return jsonOrText;
+    default:
+      return (text) => text;
+  }
+}
+
+function choiceConverter(choices: readonly unknown[]): Converter {
+  const spelled = new Map(choices.map((choice) => [String(choice), choice]));
+  return (text) => {
+    const trimmed = text.trim();
+    return choices.includes(text) || !spelled.has(trimmed) ? text : spelled.get(trimmed);
+  };
+}
+
+/** The first option that accepts its own reading of the text wins. */
+function convertForUnion(options: readonly core.$ZodType[], text: string, decimal: DecimalMark): unknown {
+  for (const option of options) {
+    const value = textConverter(option, decimal)(text);
+    if (accepts(option, value)) return value;
+  }
+  return /^\s*[[{]/.test(text) ? jsonOrText(text) : text;
+}
+
+function convertList(text: string, itemSchema: (index: number) => core.$ZodType | null, decimal: DecimalMark): unknown {
+  if (text.trimStart().startsWith("[")) return jsonOrText(text);
+  if (text.trim() === "") return [];
+  return text.split(",").map((item, index) => {
+    const schema = itemSchema(index);
+    return schema ? textConverter(schema, decimal)(item.trim()) : item;
+  });
+}
+
+function jsonOrText(text: string): unknown {
+  try {
+    return parseExactJson(text);
+  } catch {
+    return text;
+  }
+}

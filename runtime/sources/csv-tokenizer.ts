@@ -1,0 +1,179 @@
+import { InputError } from "../model/errors.ts";
+import { MAX_RECORD_BYTES, MEGABYTE } from "./limits.ts";
+import { CR, LF } from "./line-ends.ts";
+import type { CsvDialect } from "./source.ts";
+
+// The grammar: a quote opens a cell only when nothing but spaces stands between it and the cell's start. Any other
+// quote outside a quoted cell is text. Inside one, two quotes stand for one, and a single quote closes it.
+// `CsvTokenizer` and `endsInQuotedCell` must agree on this, or a file would be cut inside a record.
+
+const SPACE = 0x20;
+
+/** `cells` is reused for the next row. */
+type RowHandler = (cells: string[], line: number, hasQuotes: boolean) => void;
+
+/** Reads rows from blocks of whole lines. */
+export class CsvTokenizer {
+  /** The line on which the next block starts. */
+  line: number;
+  readonly #dialect: CsvDialect;
+  readonly #path: string;
+  readonly #onRow: RowHandler;
+  readonly #cells: string[] = [];
+  /** A row whose quoted cell runs past the end of a block. */
+  #open: { line: number; cells: number; cell: string; length: number } | undefined;
+
+  constructor(dialect: CsvDialect, path: string, firstLine: number, onRow: RowHandler) {
+    this.line = firstLine;
+    this.#dialect = dialect;
+    this.#path = path;
+    this.#onRow = onRow;
+  }
+
+  write(text: string): void {
+    const { delimiter, quote, trim } = this.#dialect;
+    const cells = this.#cells;
+    let at = this.#open ? this.#readQuotedRow(text, 0) : 0;
+    // Where each of these is next found. A search is repeated only when its result has been passed.
+    let nextQuote = quote === false ? text.length : -1;
+    let nextDelimiter = -1;
+    let nextFeed = -1;
+    let nextReturn = -1;
+    while (at < text.length) {
+      if (nextFeed < at) nextFeed = find(text, "\n", at);
+      if (nextReturn < at) nextReturn = find(text, "\r", at);
+      if (nextQuote < at && quote !== false) nextQuote = find(text, quote, at);
+      const end = Math.min(nextFeed, nextReturn);
+      if (nextQuote < end) {
+        at = this.#readQuotedRow(text, at);
+        continue;
+      }
+      let count = 0;
+      while (at <= end) {
+        if (nextDelimiter < at) nextDelimiter = find(text, delimiter, at);
+        const cellEnd = Math.min(nextDelimiter, end);
+        const cell = text.slice(at, cellEnd);
+        cells[count++] = trim ? cell.trim() : cell;
+        at = cellEnd + 1;
+      }
+      if (nextFeed === end + 1) at++;
+      if (cells.length !== count) cells.length = count;
+      this.#onRow(cells, this.line++, false);
+    }
+  }
+
+  end(): void {
+    if (this.#open) throw this.#badQuote(this.#open.line, "a quoted cell is never closed");
+  }
+
+  /** Reads or resumes one row that has quotes, and returns the offset after it. */
+  #readQuotedRow(text: string, start: number): number {
+    const quote = this.#dialect.quote || "";
+    const quoteCode = quote.charCodeAt(0);
+    const delimiter = this.#dialect.delimiter.charCodeAt(0);
+    const cells = this.#cells;
+    const { line = this.line, length = 0 } = this.#open ?? {};
+    let count = this.#open?.cells ?? 0;
+    let cell = this.#open?.cell;
+    this.#open = undefined;
+    for (let at = start; ; at++, cell = undefined) {
+      if (cell === undefined) {
+        const first = skipSpaces(text, at, delimiter);
+        if (text.charCodeAt(first) === quoteCode) {
+          cell = "";
+          at = first + 1;
+        }
+      }
+      if (cell === undefined) {
+        const from = at;
+        while (!endsCell(text, at, delimiter)) at++;
+        cell = this.#dialect.trim ? text.slice(from, at).trim() : text.slice(from, at);
+      } else {
+        const close = this.#findClosingQuote(text, at, quoteCode);
+        const raw = text.slice(at, close);
+        cell += raw.includes(quote) ? raw.split(quote + quote).join(quote) : raw;
+        if (close === text.length) {
+          this.#open = { line, cells: count, cell, length: length + close - start };
+          if (this.#open.length <= MAX_RECORD_BYTES) return close;
+          throw this.#badQuote(line, `a quoted cell is not closed within ${MAX_RECORD_BYTES / MEGABYTE} MB, the limit`);
+        }
+        at = skipSpaces(text, close + 1, delimiter);
+        if (!endsCell(text, at, delimiter)) {
+          throw this.#badQuote(line, `text follows the closing quote of cell ${count + 1}`);
+        }
+      }
+      cells[count++] = cell;
+      if (text.charCodeAt(at) !== delimiter) {
+        if (cells.length !== count) cells.length = count;
+        this.line++;
+        this.#onRow(cells, line, true);
+        return at + (text.charCodeAt(at) === CR && text.charCodeAt(at + 1) === LF ? 2 : 1);
+      }
+    }
+  }
+
+  /** Counts the lines that it passes. */
+  #findClosingQuote(text: string, from: number, quote: number): number {
+    for (let at = from; at < text.length; at++) {
+      const code = text.charCodeAt(at);
+      if (code === quote) {
+        if (text.charCodeAt(at + 1) !== quote) return at;
+        at++;
+      } else if (code === LF || (code === CR && text.charCodeAt(at + 1) !== LF)) {
+        this.line++;
+      }
+    }
+    return text.length;
+  }
+
+  #badQuote(line: number, problem: string): InputError {
+    return new InputError(
+      `${this.#path}, line ${line}: ${problem}. Write a quote inside a quoted cell twice, ` +
+        "or set { quote: false } if quotes in this file are ordinary text.",
+    );
+  }
+}
+
+/** Whether whole lines end inside a quoted cell, given whether they start in one. It finds where a file can be cut. */
+export function endsInQuotedCell(lines: Buffer, dialect: CsvDialect, startsQuoted: boolean): boolean {
+  if (dialect.quote === false) return false;
+  const quote = dialect.quote.charCodeAt(0);
+  const delimiter = dialect.delimiter.charCodeAt(0);
+  let quoted = startsQuoted;
+  for (let at = findByte(lines, quote, 0); at !== -1; at = findByte(lines, quote, at + 1)) {
+    if (!quoted) {
+      let before = at - 1;
+      while (lines[before] === SPACE && delimiter !== SPACE) before--;
+      quoted = before < 0 || lines[before] === delimiter || lines[before] === LF || lines[before] === CR;
+    } else if (lines[at + 1] === quote) {
+      at++;
+    } else {
+      quoted = false;
+    }
+  }
+  return quoted;
+}
+
+/** Where quotes are dense, a short loop finds the next one sooner than a call of `indexOf` returns. */
+function findByte(bytes: Buffer, byte: number, from: number): number {
+  const near = Math.min(from + 24, bytes.length);
+  for (let at = from; at < near; at++) if (bytes[at] === byte) return at;
+  return bytes.indexOf(byte, near);
+}
+
+function find(text: string, character: string, from: number): number {
+  const at = text.indexOf(character, from);
+  return at === -1 ? text.length : at;
+}
+
+function skipSpaces(text: string, from: number, delimiter: number): number {
+  let at = from;
+  while (text.charCodeAt(at) === SPACE && delimiter !== SPACE) at++;
+  return at;
+}
+
+function endsCell(text: string, at: number, delimiter: number): boolean {
+  if (at >= text.length) return true;
+  const code = text.charCodeAt(at);
+  return code === delimiter || code === LF || code === CR;
+}

@@ -1,0 +1,24 @@
+import { InputError } from "../model/errors.ts";
+
+export const MEGABYTE = 1024 * 1024;
+
+/** For a line, and for a CSV record of several lines. */
+export const MAX_RECORD_BYTES = 64 * MEGABYTE;
+/** For a file that is read as one text. */
+export const MAX_WHOLE_FILE_BYTES = 256 * MEGABYTE;
+export const MAX_COLUMNS = 100_000;
+export const MAX_PARAMETER_FILE_BYTES = 16 * MEGABYTE;
+
+export function lineTooLong(path: string, line: number): InputError {
+  return new InputError(
+    `${path}, line ${line}: the line is longer than the limit of ${MAX_RECORD_BYTES / MEGABYTE} MB. ` +
+      "Break it into lines, or read the file with ctx.fileGroup.",
+  );
+}
+
+export function fileTooLarge(path: string): InputError {
+  return new InputError(
+    `${path} holds more than ${MAX_WHOLE_FILE_BYTES / MEGABYTE} MB, the limit for a file that is read as one text. ` +
+      "Read it with ctx.textFile or ctx.fileGroup.",
+  );
+}

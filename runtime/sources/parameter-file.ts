@@ -1,0 +1,84 @@
+import { isUtf8 } from "node:buffer";
+import { createReadStream } from "node:fs";
+import { InputError } from "../model/errors.ts";
+import { detectEncoding, firstInvalidLine, utf8Transcoder, withoutBom } from "./encoding.ts";
+import { parseExactJson } from "./exact-json.ts";
+import { unreadable } from "./file-bytes.ts";
+import { MAX_PARAMETER_FILE_BYTES, MEGABYTE } from "./limits.ts";
+
+/** The parameters in a JSON file, or in a YAML file if the extension says so. */
+export async function readParameterFile(path: string): Promise<Record<string, unknown>> {
+  const text = decode(await readBytes(path), path).replace(/\r\n?/g, "\n");
+  const value = /\.ya?ml$/i.test(path) ? await parseYaml(text, path) : await parseJson(text, path);
+  if (typeof value !== "object" || value === null || Array.isArray(value)) {
+    throw new InputError(`${path} must hold parameters by name, such as {"top": 10}.`);
+  }
+  return value as Record<string, unknown>;
+}
+
+/** As a stream, because the path may be a pipe such as /dev/stdin. */
+async function readBytes(path: string): Promise<Buffer> {
+  try {
+    const bytes = Buffer.concat(await createReadStream(path, { end: MAX_PARAMETER_FILE_BYTES }).toArray());
+    if (bytes.length <= MAX_PARAMETER_FILE_BYTES) return bytes;
+  } catch (error) {
+    throw unreadable(path, error);
+  }
+  throw new InputError(
+    `${path} is larger than ${MAX_PARAMETER_FILE_BYTES / MEGABYTE} MB, the limit for a parameter file. ` +
+      "Keep the data in a file of its own, and pass that file's path.",
+  );
+}
+
+function decode(bytes: Buffer, path: string): string {
+  const transcode = utf8Transcoder(detectEncoding(bytes, undefined, path));
+  const utf8 = withoutBom(Buffer.concat([transcode(bytes), transcode()]));
+  if (isUtf8(utf8)) return utf8.toString();
+  const line = firstInvalidLine(utf8).index + 1;
+  throw new InputError(`${path}, line ${line}: the text's encoding is neither UTF-8 nor UTF-16. Save it as UTF-8.`);
+}
+
+// Errors name a place and never quote the text, which may hold a secret.
+
+async function parseJson(text: string, path: string): Promise<unknown> {
+  try {
+    return parseExactJson(text);
+  } catch {
+    // `JSON.parse` does not always say where it stopped.
+    const { parse, printParseErrorCode } = await import("jsonc-parser");
+    const errors: import("jsonc-parser").ParseError[] = [];
+    parse(text, errors, { disallowComments: true });
+    const [first] = errors;
+    const problem = first ? inWords(printParseErrorCode(first.error)) : "nested too deeply";
+    throw new InputError(
+      `${place(path, text, first?.offset ?? 0)}: this is not valid JSON (${problem}). JSON has double quotes, no ` +
+        "comments and no comma after the last item; the name of a YAML file ends in .yaml.",
+    );
+  }
+}
+
+async function parseYaml(text: string, path: string): Promise<unknown> {
+  const { parseDocument } = await import("yaml");
+  const document = parseDocument(text, { intAsBigInt: true, merge: true, prettyErrors: false });
+  const [problem] = [...document.errors, ...document.warnings];
+  if (problem) {
+    throw new InputError(`${place(path, text, problem.pos[0])}: this is not valid YAML (${inWords(problem.code)}).`);
+  }
+  try {
+    const reviver = (_key: unknown, value: unknown) =>
+      typeof value === "bigint" && Number.isSafeInteger(Number(value)) ? Number(value) : value;
+    return document.toJS({ reviver }) ?? {};
+  } catch (error) {
+    throw new InputError(`${path}: an alias (*name) is undefined, circular or used too often.`, { cause: error });
+  }
+}
+
+function place(path: string, text: string, offset: number): string {
+  const lines = text.slice(0, offset).split("\n");
+  return `${path}, line ${lines.length}, column ${lines[lines.length - 1].length + 1}`;
+}
+
+/** `CommaExpected` or `DUPLICATE_KEY`, as plain words. */
+function inWords(code: string): string {
+  return code.replace(/(?<=[a-z])(?=[A-Z])|_/g, " ").toLowerCase();
+}

@@ -1,0 +1,62 @@
+import { isAscii, isUtf8 } from "node:buffer";
+import { InputError } from "../model/errors.ts";
+import { firstInvalidLine, utf8Transcoder, withoutBom } from "./encoding.ts";
+import { fileBytes } from "./file-bytes.ts";
+import { lineTooLong, MAX_RECORD_BYTES } from "./limits.ts";
+import { countLineEnds, wholeLinesLength } from "./line-ends.ts";
+import type { Split } from "./source.ts";
+
+export type TextRange = Pick<Split, "path" | "start" | "end" | "firstLine" | "storage">;
+
+/** Whole lines with their line ends. Only a file's last line may lack one. */
+export interface TextBlock {
+  text: string;
+  utf8: Buffer;
+  firstLine: number;
+}
+
+export async function* textBlocks(range: TextRange): AsyncGenerator<TextBlock> {
+  let line = range.firstLine;
+  let unended: Buffer[] = [];
+  let unendedBytes = 0;
+  for await (const piece of utf8Pieces(range)) {
+    const whole = wholeLinesLength(piece);
+    if (whole > 0) {
+      const block = decodeBlock(Buffer.concat([...unended, piece.subarray(0, whole)]), line, range);
+      line += countLineEnds(block.utf8);
+      unended = [];
+      unendedBytes = 0;
+      yield block;
+    }
+    unended.push(piece.subarray(whole));
+    unendedBytes += piece.length - whole;
+    if (unendedBytes > MAX_RECORD_BYTES) throw lineTooLong(range.path, line);
+  }
+  const last = decodeBlock(Buffer.concat(unended), line, range);
+  if (last.text !== "") yield last;
+}
+
+export async function* utf8Pieces(range: TextRange): AsyncGenerator<Buffer> {
+  const transcode = utf8Transcoder(range.storage.encoding);
+  for await (const piece of fileBytes(range.path, range, range.storage.gzip)) yield transcode(piece);
+  yield transcode();
+}
+
+export function decodeBlock(bytes: Buffer, firstLine: number, range: TextRange): TextBlock {
+  const utf8 = firstLine === 1 ? withoutBom(bytes) : bytes;
+  if (isAscii(utf8)) return { text: utf8.toString("latin1"), utf8, firstLine };
+  if (isUtf8(utf8)) return { text: utf8.toString("utf8"), utf8, firstLine };
+  const invalid = firstInvalidLine(utf8);
+  const { encoding } = range.storage;
+  throw new InputError(
+    `${range.path}, line ${firstLine + invalid.index}: the text is not valid ${encoding.toUpperCase()}. ` +
+      `Name the file's encoding with the "encoding" option.${encoding === "utf-8" ? westernReading(invalid.bytes) : ""}`,
+  );
+}
+
+/** The bytes cannot tell one single-byte encoding from another, but the user can tell from the letters. */
+function westernReading(line: Buffer): string {
+  const start = Math.max(0, line.findIndex((byte) => byte > 0x7f) - 30);
+  const reading = utf8Transcoder("windows-1252")(line.subarray(start, start + 60));
+  return ` With { encoding: "windows-1252" }, which covers Latin-1, it reads ${JSON.stringify(String(reading).trim())}.`;
+}
