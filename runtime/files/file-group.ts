@@ -1,0 +1,230 @@
+import { constants } from "node:buffer";
+import { Readable } from "node:stream";
+import { inspect, isDeepStrictEqual } from "node:util";
+import { InputError } from "../model/errors.ts";
+import { contentIdOfBytes } from "../versions/content-id.ts";
+import { decodeText } from "./decode-text.ts";
+import type { FileEntry, GroupDescription } from "./entry.ts";
+import { byPath, checkPaths } from "./group-path.ts";
+
+export interface FileGroupOptions {
+  name?: string;
+  extraInfo?: Record<string, unknown>;
+}
+
+/** Whatever can give a file's bytes. Each reader gets a copy of its own. */
+export interface ByteSource {
+  chunks(entry: FileEntry): AsyncIterable<Buffer>;
+}
+
+export interface Backing {
+  entry: FileEntry;
+  source: ByteSource;
+}
+
+const backings = new WeakMap<GroupFile, Backing>();
+
+/** An immutable set of files, with a name and extra info. */
+export class FileGroup {
+  readonly name: string;
+  readonly extraInfo: Record<string, unknown>;
+  /** Sorted by path. */
+  readonly files: readonly GroupFile[];
+
+  /** Groups come from `ctx.fileGroup`, `FileGroup.of` and `FileGroup.merge`. */
+  constructor(name: string, extraInfo: Record<string, unknown>, files: readonly GroupFile[]) {
+    this.name = name;
+    this.extraInfo = frozenCopy({ ...extraInfo }, new Map()) as Record<string, unknown>;
+    this.files = Object.freeze(files.toSorted(byPath));
+    Object.freeze(this);
+  }
+
+  /** A group of the given texts or bytes, keyed by path. With one file, the group is named after it. */
+  static async of(files: Record<string, string | Uint8Array>, options: FileGroupOptions = {}): Promise<FileGroup> {
+    if (typeof files !== "object" || files === null || Symbol.iterator in files) {
+      throw new InputError('FileGroup.of takes an object of paths and contents, such as { "a.txt": "text" }.');
+    }
+    checkOptions(options);
+    const paths = Object.keys(files);
+    const name = options.name ?? (paths.length === 1 ? nameAfterFile(paths.join()) : "files");
+    checkPaths(name, paths);
+    const made = Object.entries(files).map(([path, content]) => fileInMemory(path, content));
+    return new FileGroup(name, options.extraInfo ?? {}, made);
+  }
+
+  /**
+   * One group with the files of all. By default it has the name and the extra info that every group agrees on, so the
+   * result depends neither on the order of the groups nor on whether they are merged at once or in pairs.
+   */
+  static async merge(groups: Iterable<FileGroup>, options: FileGroupOptions = {}): Promise<FileGroup> {
+    const all = typeof groups?.[Symbol.iterator] === "function" ? [...groups] : undefined;
+    if (!all?.every((group) => group instanceof FileGroup)) {
+      throw new InputError("FileGroup.merge takes a list of file groups, such as [first, second].");
+    }
+    checkOptions(options);
+    const names = new Set(all.map((group) => group.name));
+    const name = options.name ?? (names.size === 1 ? [...names].join() : "merged");
+    const files = mergedFiles(all);
+    checkPaths(
+      name,
+      files.map((file) => file.path),
+    );
+    return new FileGroup(name, options.extraInfo ?? sharedInfo(all), files);
+  }
+
+  file(path: string): GroupFile {
+    const found = this.files.find((file) => file.path === path || `./${file.path}` === path);
+    if (found) return found;
+    const shown = this.files.slice(0, 20).map((file) => `"${file.path}"`);
+    const rest = this.files.length > shown.length ? ` and ${this.files.length - shown.length} more` : "";
+    throw new InputError(
+      `The file group "${this.name}" has no file "${path}". It holds ${shown.join(", ") || "no files"}${rest}.`,
+    );
+  }
+
+  toJSON() {
+    return { name: this.name, extraInfo: this.extraInfo, files: this.files.map((file) => file.toJSON()) };
+  }
+}
+
+/** One file of a file group. */
+export class GroupFile {
+  /** The last part of the path. */
+  readonly name: string;
+  /** Relative to the group, with "/" between its parts. */
+  readonly path: string;
+  readonly size: number;
+
+  /** Files come from `group.files` and `group.file`. */
+  constructor(entry: FileEntry, source: ByteSource) {
+    this.name = entry.path.slice(entry.path.lastIndexOf("/") + 1);
+    this.path = entry.path;
+    this.size = entry.size;
+    backings.set(this, { entry, source });
+    Object.freeze(this);
+  }
+
+  /** The default is UTF-8, or UTF-16 after a byte order mark. Bytes that do not fit the encoding are an error. */
+  async text(encoding?: string | { encoding?: string }): Promise<string> {
+    this.#checkFits(constants.MAX_STRING_LENGTH);
+    return decodeText(await this.bytes(), this.path, typeof encoding === "string" ? encoding : encoding?.encoding);
+  }
+
+  async bytes(): Promise<Buffer> {
+    this.#checkFits(2 ** 31);
+    const { entry, source } = backingOf(this);
+    const bytes = Buffer.alloc(this.size);
+    let filled = 0;
+    for await (const chunk of source.chunks(entry)) filled += chunk.copy(bytes, filled);
+    return bytes;
+  }
+
+  stream(): Readable {
+    const { entry, source } = backingOf(this);
+    return Readable.from(source.chunks(entry), { objectMode: false });
+  }
+
+  toJSON() {
+    return { name: this.name, path: this.path, size: this.size, contentId: backingOf(this).entry.contentId };
+  }
+
+  #checkFits(limit: number): void {
+    if (this.size <= limit) return;
+    throw new InputError(
+      `"${this.path}" has ${this.size} bytes, too many to hold at once. Read it with file.stream().`,
+    );
+  }
+}
+
+export function describeGroup(group: FileGroup): GroupDescription {
+  return { name: group.name, extraInfo: group.extraInfo, entries: group.files.map((file) => backingOf(file).entry) };
+}
+
+export function groupFrom({ name, extraInfo, entries }: GroupDescription, contents: ByteSource): FileGroup {
+  const files = entries.map((entry) => new GroupFile(entry, contents));
+  return new FileGroup(name, extraInfo, files);
+}
+
+export function backingOf(file: GroupFile): Backing {
+  const backing = backings.get(file);
+  if (backing) return backing;
+  throw new InputError(`"${file.path}" was copied out of its file group. Pass the whole group on, and not its files.`);
+}
+
+export function sourceOfBytes(bytes: Buffer): ByteSource {
+  return {
+    async *chunks() {
+      yield Buffer.from(bytes);
+    },
+  };
+}
+
+export function nameAfterFile(path: string): string {
+  return path.slice(path.lastIndexOf("/") + 1).replace(/(?<=.)\.[^.]*$/, "");
+}
+
+export function checkOptions({ name, extraInfo }: FileGroupOptions): void {
+  if (name !== undefined && typeof name !== "string") {
+    throw new InputError(`A file group's name must be a string, and ${inspect(name)} is not.`);
+  }
+  if (extraInfo !== undefined && (typeof extraInfo !== "object" || !extraInfo || Symbol.iterator in extraInfo)) {
+    throw new InputError(`extraInfo must be an object such as { sample: "a" }, and ${inspect(extraInfo)} is not.`);
+  }
+}
+
+function fileInMemory(path: string, content: string | Uint8Array): GroupFile {
+  if (typeof content !== "string" && !(content instanceof Uint8Array)) {
+    throw new InputError(`The content of "${path}" must be a string or bytes, and ${inspect(content)} is neither.`);
+  }
+  const bytes = Buffer.from(content);
+  const entry = { path, size: bytes.length, mode: 0o644, contentId: contentIdOfBytes(bytes) };
+  return new GroupFile(entry, sourceOfBytes(bytes));
+}
+
+function mergedFiles(groups: FileGroup[]): GroupFile[] {
+  const chosen = new Map<string, { file: GroupFile; group: FileGroup }>();
+  for (const group of groups) {
+    for (const file of group.files) {
+      const earlier = chosen.get(file.path);
+      if (earlier) {
+        const [a, b] = [backingOf(earlier.file).entry, backingOf(file).entry];
+        if (a.contentId !== b.contentId) {
+          throw new InputError(
+            `Cannot merge: "${file.path}" has one content in ${origin(earlier.group, earlier.file)} and another in ` +
+              `${origin(group, file)}. Give the files different paths, for example with keepBaseDir.`,
+          );
+        }
+        // Equal bytes may differ in mode or storage. The choice between them must not depend on their order.
+        if (a.mode !== b.mode ? a.mode > b.mode : (a.external ?? "") <= (b.external ?? "")) continue;
+      }
+      chosen.set(file.path, { file, group });
+    }
+  }
+  return Array.from(chosen.values(), ({ file }) => file);
+}
+
+/** Two groups may share a name, so a message also says where the file came from, when this thread knows. */
+function origin(group: FileGroup, file: GroupFile): string {
+  const { entry } = backingOf(file);
+  const details = [entry.external ?? `${entry.size} bytes`, `content ${entry.contentId.slice(0, 8)}`];
+  if (Object.keys(group.extraInfo).length > 0) details.push(inspect(group.extraInfo, { breakLength: Infinity }));
+  return `the group "${group.name}" (${details.join(", ")})`;
+}
+
+function sharedInfo([first, ...rest]: FileGroup[]): Record<string, unknown> {
+  const shared = Object.entries(first?.extraInfo ?? {}).filter(([key, value]) =>
+    rest.every(({ extraInfo }) => Object.hasOwn(extraInfo, key) && isDeepStrictEqual(extraInfo[key], value)),
+  );
+  return Object.fromEntries(shared.sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+/** Copies and freezes plain objects and arrays. Instances of classes are left as they are. */
+function frozenCopy(value: unknown, seen: Map<object, object>): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  if (!Array.isArray(value) && Object.getPrototypeOf(value) !== Object.prototype) return value;
+  if (seen.has(value)) return seen.get(value);
+  const copy = (Array.isArray(value) ? [...value] : { ...value }) as Record<string, unknown>;
+  seen.set(value, copy);
+  for (const key of Object.keys(copy)) copy[key] = frozenCopy(copy[key], seen);
+  return Object.freeze(copy);
+}

@@ -1,0 +1,38 @@
+import { InputError } from "../model/errors.ts";
+import { isGitFolder } from "../versions/names.ts";
+
+/** Why a file group cannot hold a file at this path, if it cannot. */
+export function pathProblem(path: string): string | undefined {
+  if (path.startsWith("/")) return "it is absolute";
+  if (/[\0\p{Cs}]/u.test(path)) return "it has a character that no file name can hold";
+  for (const part of path.split("/")) {
+    if (part === "") return "it has an empty part";
+    if (part === "." || part === "..") return `it has "${part}" as a part`;
+    if (isGitFolder(part)) return `git keeps the name "${part}" for itself`;
+    if (Buffer.byteLength(part) > 255) return "one of its parts is longer than 255 bytes";
+  }
+  return undefined;
+}
+
+/** Checks that the paths can stand together in one folder. */
+export function checkPaths(group: string, paths: string[]): void {
+  const files = new Set(paths);
+  for (const path of paths) {
+    const problem = pathProblem(path);
+    if (problem) {
+      throw new InputError(
+        `The file group "${group}" cannot hold ${JSON.stringify(path)}: ${problem}. Use a relative path such as "data/reads.txt".`,
+      );
+    }
+    for (let end = path.indexOf("/"); end >= 0; end = path.indexOf("/", end + 1)) {
+      if (!files.has(path.slice(0, end))) continue;
+      throw new InputError(
+        `In the file group "${group}", "${path.slice(0, end)}" is both a file and the folder of "${path}". Rename one of them.`,
+      );
+    }
+  }
+}
+
+export function byPath(a: { path: string }, b: { path: string }): number {
+  return a.path < b.path ? -1 : Number(a.path > b.path);
+}

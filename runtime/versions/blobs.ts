@@ -1,0 +1,80 @@
+import { createReadStream, existsSync } from "node:fs";
+import { type Content, contentIdOfFile, objectHash, SMALL_BYTES } from "./content-id.ts";
+import { findPointer, lfsPath, lfsThreshold, pointersFolder, writeLfs } from "./lfs.ts";
+import { type Condition, checkObject, chunksOf, openObject, release } from "./read-object.ts";
+import { claimObject, renew, streamLoose, writeLoose } from "./write-object.ts";
+
+/** The bytes of a file: whole when it is small, else in chunks. */
+export type Body = Buffer | AsyncIterable<Buffer>;
+
+/** Stores a file's bytes as a blob or, above the threshold, as a Git LFS object. A damaged copy is replaced. */
+export async function storeContent(repository: string, content: Content, open: () => Body): Promise<void> {
+  if (await claimContent(repository, content.contentId)) return;
+  const body = open();
+  if (content.size > lfsThreshold() || findPointer(repository, content.contentId)) {
+    await writeLfs(repository, content, checked(content, body));
+  } else if (Buffer.isBuffer(body)) {
+    checkId(content, objectHash("blob", body.length).update(body).digest("hex"));
+    writeLoose(repository, content.contentId, "blob", body);
+  } else {
+    await streamLoose(repository, content, checked(content, body));
+  }
+}
+
+/** Says whether the content is there and intact, and renews its time so that garbage collection spares it. */
+export async function claimContent(repository: string, contentId: string): Promise<boolean> {
+  const pointer = findPointer(repository, contentId);
+  if (!pointer) return claimObject(repository, contentId);
+  return (
+    renew(`${pointersFolder(repository)}/${contentId}`) &&
+    renew(lfsPath(repository, pointer.oid)) &&
+    (await checkContent(repository, contentId)) === "intact"
+  );
+}
+
+/** Hashes the stored bytes again. */
+export async function checkContent(repository: string, contentId: string): Promise<Condition> {
+  const path = lfsFile(repository, contentId);
+  if (!path) return checkObject(repository, contentId);
+  return (await contentIdOfFile(path)).contentId === contentId ? "intact" : "damaged";
+}
+
+export function hasContent(repository: string, contentId: string): boolean {
+  if (lfsFile(repository, contentId)) return true;
+  const object = openObject(repository, contentId, 0);
+  if (object) release(object);
+  return object !== undefined;
+}
+
+/** The caller must start to read what it gets, or a file stays open. */
+export function openContent(repository: string, contentId: string): Body | undefined {
+  const path = lfsFile(repository, contentId);
+  if (path) return fileChunks(path);
+  const object = openObject(repository, contentId);
+  return object && (object.kind === "whole" ? object.bytes : chunksOf(object));
+}
+
+export async function* fileChunks(path: string): AsyncGenerator<Buffer> {
+  yield* createReadStream(path, { highWaterMark: SMALL_BYTES });
+}
+
+/** Passes the bytes on, and fails at their end if they are not the ones that the content id names. */
+export async function* checked(content: Content, body: Body): AsyncGenerator<Buffer> {
+  const hash = objectHash("blob", content.size);
+  for await (const chunk of Buffer.isBuffer(body) ? [body] : body) {
+    hash.update(chunk);
+    yield chunk;
+  }
+  checkId(content, hash.digest("hex"));
+}
+
+export function checkId({ contentId }: Content, found: string): void {
+  if (found === contentId) return;
+  throw new Error(`The stored bytes of content ${contentId} are damaged. "rastro verify" lists what is lost.`);
+}
+
+function lfsFile(repository: string, contentId: string): string | undefined {
+  const pointer = findPointer(repository, contentId);
+  const path = pointer && lfsPath(repository, pointer.oid);
+  return path && existsSync(path) ? path : undefined;
+}

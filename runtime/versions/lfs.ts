@@ -1,0 +1,60 @@
+import { createHash } from "node:crypto";
+import { existsSync, readFileSync } from "node:fs";
+import { InputError } from "../model/errors.ts";
+import type { Content } from "./content-id.ts";
+import { isObjectId } from "./read-object.ts";
+import { scratchOf } from "./repository.ts";
+import { ifPresent, streamWhole, writeWhole } from "./whole-file.ts";
+
+export interface LfsPointer {
+  /** The SHA-256 of the bytes. */
+  oid: string;
+  size: number;
+}
+
+const SPECIFICATION = "version https://git-lfs.github.com/spec/v1\n";
+
+export function lfsThreshold(): number {
+  const text = process.env.RASTRO_LFS_THRESHOLD;
+  if (!text) return 100_000_000;
+  if (/^\d+$/.test(text)) return Number(text);
+  throw new InputError(`RASTRO_LFS_THRESHOLD is "${text}". Set it to a number of bytes, such as 100000000.`);
+}
+
+/** Git LFS names an object by its SHA-256, so a small file for each content id holds the pointer. */
+export function findPointer(repository: string, contentId: string): LfsPointer | undefined {
+  const path = `${pointersFolder(repository)}/${contentId}`;
+  if (!isObjectId(contentId) || !existsSync(path)) return undefined;
+  return parsePointer(ifPresent(() => readFileSync(path, "latin1")) ?? "");
+}
+
+export async function writeLfs(repository: string, content: Content, chunks: AsyncIterable<Uint8Array>) {
+  const hash = createHash("sha256");
+  async function* hashed() {
+    for await (const chunk of chunks) {
+      hash.update(chunk);
+      yield chunk;
+    }
+  }
+  const oid = () => hash.copy().digest("hex");
+  await streamWhole(scratchOf(repository), () => lfsPath(repository, oid()), hashed());
+  const pointer = pointerText({ oid: oid(), size: content.size });
+  writeWhole(scratchOf(repository), `${pointersFolder(repository)}/${content.contentId}`, pointer);
+}
+
+export function pointerText({ oid, size }: LfsPointer): string {
+  return `${SPECIFICATION}oid sha256:${oid}\nsize ${size}\n`;
+}
+
+export function parsePointer(text: string): LfsPointer | undefined {
+  const match = text.startsWith(SPECIFICATION) && /\noid sha256:([0-9a-f]{64})\nsize (\d+)\n$/.exec(text);
+  return match && match[1] ? { oid: match[1], size: Number(match[2]) } : undefined;
+}
+
+export function lfsPath(repository: string, oid: string): string {
+  return `${repository}/lfs/objects/${oid.slice(0, 2)}/${oid.slice(2, 4)}/${oid}`;
+}
+
+export function pointersFolder(repository: string): string {
+  return `${repository}/lfs/content-ids`;
+}

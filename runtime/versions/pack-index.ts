@@ -1,0 +1,90 @@
+import { createHash } from "node:crypto";
+import { readdirSync, readFileSync } from "node:fs";
+import { ifPresent } from "./whole-file.ts";
+
+export interface IndexedObject {
+  id: string;
+  offset: number;
+  crc: number;
+}
+
+const SIGNATURE = Buffer.from("ff744f6300000002", "hex");
+const FANOUT = SIGNATURE.length;
+const IDS = FANOUT + 256 * 4;
+const FAR = 2 ** 31;
+
+/** Version 2 of git's pack index: where each object starts in its pack. */
+export class PackIndex {
+  /** The path of the pack and of the index, without the extension. */
+  readonly stem: string;
+  readonly #bytes: Buffer;
+  readonly #count: number;
+
+  constructor(stem: string, bytes: Buffer) {
+    this.stem = stem;
+    this.#bytes = bytes;
+    // A damaged index lists nothing: its objects read as missing, and the rest of the repository stays usable.
+    const count = bytes.length >= IDS && SIGNATURE.equals(bytes.subarray(0, FANOUT)) ? bytes.readUInt32BE(IDS - 4) : 0;
+    this.#count = bytes.length >= IDS + count * 28 ? count : 0;
+  }
+
+  offsetOf(id: string): number | undefined {
+    const wanted = Buffer.from(id, "hex");
+    let low = 0;
+    let high = this.#count;
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      const at = IDS + middle * 20;
+      const order = wanted.readUInt32BE(0) - this.#bytes.readUInt32BE(at) || wanted.compare(this.#bytes, at, at + 20);
+      if (order === 0) return this.#offsetAt(middle);
+      if (order < 0) high = middle;
+      else low = middle + 1;
+    }
+    return undefined;
+  }
+
+  ids(): string[] {
+    return Array.from({ length: this.#count }, (_, n) => this.#bytes.toString("hex", IDS + n * 20, IDS + n * 20 + 20));
+  }
+
+  #offsetAt(position: number): number {
+    const offset = this.#bytes.readUInt32BE(IDS + this.#count * 24 + position * 4);
+    return offset < FAR ? offset : Number(this.#bytes.readBigUInt64BE(IDS + this.#count * 28 + (offset - FAR) * 8));
+  }
+}
+
+const known = new Map<string, PackIndex[]>();
+
+/** The packs as this thread last saw them. Others may have been made or removed since. */
+export function knownPacks(repository: string): PackIndex[] {
+  return known.get(repository) ?? currentPacks(repository);
+}
+
+export function currentPacks(repository: string): PackIndex[] {
+  const folder = `${repository}/objects/pack`;
+  const earlier = new Map(known.get(repository)?.map((pack) => [pack.stem, pack]));
+  const packs = (ifPresent(() => readdirSync(folder)) ?? [])
+    .filter((name) => /^pack-.*\.idx$/.test(name))
+    .map((name) => `${folder}/${name.slice(0, -".idx".length)}`)
+    .flatMap((stem) => earlier.get(stem) ?? ifPresent(() => new PackIndex(stem, readFileSync(`${stem}.idx`))) ?? []);
+  known.set(repository, packs);
+  return packs;
+}
+
+/** The pack must be smaller than 2 GiB. */
+export function encodePackIndex(objects: IndexedObject[], packChecksum: Buffer): Buffer {
+  const sorted = objects.toSorted((a, b) => (a.id < b.id ? -1 : 1));
+  const count = sorted.length;
+  const bytes = Buffer.alloc(IDS + count * 28);
+  SIGNATURE.copy(bytes);
+  sorted.forEach(({ id, crc, offset }, n) => {
+    bytes.write(id, IDS + n * 20, "hex");
+    bytes.writeUInt32BE(crc, IDS + count * 20 + n * 4);
+    bytes.writeUInt32BE(offset, IDS + count * 24 + n * 4);
+  });
+  for (let first = 0, below = 0; first < 256; first++) {
+    while (below < count && bytes[IDS + below * 20] === first) below++;
+    bytes.writeUInt32BE(below, FANOUT + first * 4);
+  }
+  return Buffer.concat([bytes, packChecksum, createHash("sha1").update(bytes).update(packChecksum).digest()]);
+}

@@ -1,0 +1,47 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
+import { InputError } from "../model/errors.ts";
+import { hasCode, writeWhole } from "./whole-file.ts";
+
+const FORMAT = 1;
+const SCRATCH = "rastro-drafts";
+const CONFIG = `[core]\n\trepositoryformatversion = 0\n\tfilemode = true\n\tbare = true\n[rastro]\n\tformat = ${FORMAT}\n`;
+
+/** Makes a bare repository, unless there is one. Any number of processes may do so at once. */
+export async function initRepository(path: string): Promise<void> {
+  if (["HEAD", "objects", "refs", "config"].every((name) => existsSync(`${path}/${name}`))) return checkFormat(path);
+  try {
+    mkdirSync(path, { recursive: true });
+  } catch (error) {
+    if (!hasCode(error, "EEXIST", "ENOTDIR", "EACCES", "EROFS")) throw error;
+    throw new InputError(
+      `The repository ${path} cannot be made (${(error as Error).message}). Set RASTRO_REPOSITORY to a folder that you can write.`,
+    );
+  }
+  // The scratch folder comes first and HEAD last: the one marks an unfinished repository, the other a finished one.
+  const names = readdirSync(path);
+  if (names.length > 0 && !names.includes(SCRATCH)) {
+    throw new InputError(
+      `${path} holds other files and is not a bare git repository. Set RASTRO_REPOSITORY to a new or empty folder.`,
+    );
+  }
+  for (const folder of [SCRATCH, "objects/pack", "refs/heads"]) mkdirSync(`${path}/${folder}`, { recursive: true });
+  writeWhole(scratchOf(path), `${path}/config`, CONFIG);
+  if (!existsSync(`${path}/HEAD`)) writeWhole(scratchOf(path), `${path}/HEAD`, "ref: refs/heads/main\n");
+}
+
+/** Where files are written before they get their names. Git never looks there. */
+export function scratchOf(repository: string): string {
+  return `${repository}/${SCRATCH}`;
+}
+
+function checkFormat(path: string): void {
+  const config = readFileSync(`${path}/config`, "utf8");
+  if (Number(/^\[rastro\]\s+format = (\d+)/m.exec(config)?.[1] ?? FORMAT) > FORMAT) {
+    throw new InputError(`The repository ${path} was written by a newer Rastro. Update Rastro to use it.`);
+  }
+  if (/^\s*(objectformat\s*=\s*sha256|refstorage\s*=\s*reftable)/im.test(config)) {
+    throw new InputError(
+      `The repository ${path} uses SHA-256 or reftable, which Rastro cannot write. Set RASTRO_REPOSITORY to a new folder.`,
+    );
+  }
+}

@@ -1,0 +1,73 @@
+import { randomBytes } from "node:crypto";
+import { createWriteStream, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { InputError } from "../model/errors.ts";
+
+const writer = randomBytes(6).toString("hex");
+let written = 0;
+
+/** Writes in `scratch` and renames, so that no reader and no crash ever meets half a file. */
+export function writeWhole(scratch: string, path: string, data: Uint8Array | string): void {
+  const draft = draftPath(scratch);
+  try {
+    inFolder(draft, () => writeFileSync(draft, data));
+    moveInto(draft, path);
+  } catch (error) {
+    throw abandon(draft, error);
+  }
+}
+
+/** As `writeWhole`. `path` is asked for after the last chunk, so it may depend on the bytes. */
+export async function streamWhole(scratch: string, path: () => string, chunks: AsyncIterable<Uint8Array>) {
+  const draft = draftPath(scratch);
+  try {
+    mkdirSync(scratch, { recursive: true });
+    await pipeline(chunks, createWriteStream(draft));
+    moveInto(draft, path());
+  } catch (error) {
+    throw abandon(draft, error);
+  }
+}
+
+/** A name that no other thread, process or host uses. */
+export function draftPath(folder: string): string {
+  return `${folder}/.draft-${writer}-${written++}`;
+}
+
+export function moveInto(draft: string, path: string): void {
+  inFolder(path, () => renameSync(draft, path));
+}
+
+/** Removes a draft that failed, and gives the error to throw. */
+export function abandon(draft: string, error: unknown): unknown {
+  rmSync(draft, { force: true, recursive: true });
+  if (!hasCode(error, "ENOSPC", "EDQUOT")) return error;
+  const message = `The disk that holds ${dirname(draft)} is full. Free some space, then run again with --resume.`;
+  return Object.assign(new InputError(message, { cause: error }), { code: "ENOSPC" });
+}
+
+export function hasCode(error: unknown, ...codes: string[]): boolean {
+  return codes.includes((error as NodeJS.ErrnoException | undefined)?.code ?? "");
+}
+
+/** Undefined when the file that `action` needs does not exist. */
+export function ifPresent<T>(action: () => T): T | undefined {
+  try {
+    return action();
+  } catch (error) {
+    if (hasCode(error, "ENOENT", "ENOTDIR")) return undefined;
+    throw error;
+  }
+}
+
+/** The folder is nearly always there, so trying first saves a system call. */
+function inFolder(path: string, action: () => void): void {
+  try {
+    action();
+  } catch (error) {
+    if (!hasCode(error, "ENOENT")) throw error;
+    mkdirSync(dirname(path), { recursive: true });
+    action();
+  }
+}
