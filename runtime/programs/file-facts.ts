@@ -1,0 +1,48 @@
+import { type BigIntStats, statSync } from "node:fs";
+import type { InputFile } from "../model/records.ts";
+import { contentIdOfFile } from "../versions/content-id.ts";
+
+/** The size and content id of a file outside any group. Links are followed, as the program would follow them. */
+export const describeFile = perVersion<InputFile>(async (path) => {
+  // Hashing fails if the file grows meanwhile, as a log that other tasks append to may.
+  const hash = () => contentIdOfFile(path);
+  return { path, ...(await hash().catch(hash).catch(hash)) };
+});
+
+/** Remembers what `read` found in each file until the file changes. */
+export function perVersion<T>(read: (path: string, size: number) => Promise<T>): (path: string) => Promise<T> {
+  const known = new Map<string, { stamp: string; found: Promise<T> }>();
+  return (path) => {
+    const now = Date.now();
+    const stats = statSync(path, { bigint: true });
+    const stamp = stampOf(stats);
+    const earlier = known.get(path);
+    if (earlier?.stamp === stamp) return earlier.found;
+    const found = read(path, Number(stats.size));
+    if (now >= settledAt(stats)) {
+      known.set(path, { stamp, found });
+      found.catch(() => known.delete(path));
+    }
+    return found;
+  };
+}
+
+/** Differs after any change to a settled file. A program can set the mtime back, but not the ctime. */
+export function stampOf(stats: BigIntStats): string {
+  return `${stats.dev}:${stats.ino}:${stats.size}:${stats.mtimeNs}:${stats.ctimeNs}`;
+}
+
+/** File times advance in steps. Until this moment, a second change could get the same ctime as the last. */
+export function settledAt(stats: BigIntStats): number {
+  const wholeSeconds = stats.ctimeNs % 1_000_000_000n === 0n;
+  return Number(stats.ctimeMs) + (wholeSeconds ? 2100 : 25);
+}
+
+/** Like `stat`, with nothing for a path that leads nowhere, whatever the cause. */
+export function statIfAny(path: string): BigIntStats | undefined {
+  try {
+    return statSync(path, { bigint: true, throwIfNoEntry: false });
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,53 @@
+import { createHash } from "node:crypto";
+import { readFile } from "node:fs/promises";
+import { basename, relative } from "node:path";
+import { describeFiles, filesUnder, isInside } from "./dependencies.ts";
+import { perVersion, statIfAny } from "./file-facts.ts";
+import type { ProgramSetting } from "./program.ts";
+
+const CODE_FILE = /\.(sh|bash|zsh|awk|sed|py|r|pl|pm|rb|jl|lua|m|tcl|[cm]?[jt]s|jar|so)$/i;
+const LONGEST_SEARCHED_BYTES = 256 * 1024;
+/** To look at more files than this for every task would cost more than a short program does. */
+const MANY_FILES = 200;
+const MANY_FILES_RECHECK_MS = 1000;
+
+const recent = new WeakMap<ProgramSetting, Map<string, { digest: string; at: number }>>();
+
+/** A digest of the names and contents of the files that a script in `scriptDir` may use. */
+export async function digestScripts(script: string, scriptDir: string, setting: ProgramSetting): Promise<string> {
+  const earlier = recent.get(setting)?.get(script);
+  if (earlier && Date.now() - earlier.at < MANY_FILES_RECHECK_MS) return earlier.digest;
+
+  const all = filesUnder(scriptDir);
+  const covered = isInside(scriptDir, setting.baseDir) ? await codeAmong(all, script) : all;
+  const listing = (await describeFiles(covered)).map((file) => [relative(scriptDir, file.path), file.contentId]);
+  const digest = createHash("sha256")
+    .update(`scripts 1\n${JSON.stringify(listing)}`)
+    .digest("hex");
+  if (all.length > MANY_FILES) {
+    recent.set(setting, (recent.get(setting) ?? new Map()).set(script, { digest, at: Date.now() }));
+  }
+  return digest;
+}
+
+/**
+ * The project's own folder also holds data and results, and with those in the digest nothing would ever be reused.
+ * There it covers code, and each file whose name stands in the script or in a file so named.
+ */
+async function codeAmong(paths: string[], script: string): Promise<string[]> {
+  const named = new Set([script]);
+  for (const path of named) {
+    const text = await textOf(path);
+    for (const other of paths) if (mentions(text, basename(other))) named.add(other);
+  }
+  return paths.filter((path) => named.has(path) || CODE_FILE.test(path) || Number(statIfAny(path)?.mode) & 0o100);
+}
+
+function mentions(text: string, name: string): boolean {
+  for (let at = text.indexOf(name); at >= 0; at = text.indexOf(name, at + 1)) {
+    if (!/\w/.test(text.charAt(at - 1) + text.charAt(at + name.length))) return true;
+  }
+  return false;
+}
+
+const textOf = perVersion(async (path, size) => (size <= LONGEST_SEARCHED_BYTES ? readFile(path, "utf8") : ""));

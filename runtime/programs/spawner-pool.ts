@@ -1,0 +1,101 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { entryArguments } from "../installation/locations.ts";
+import { signalFamily } from "./process-tree.ts";
+import type { Ending, Launch, SpawnerReport, SpawnerRequest, StreamName } from "./spawner-messages.ts";
+
+/** Takes a program's output. No more is read from the stream until its promise, which must not reject, settles. */
+export type OutputSink = (stream: StreamName, bytes: Buffer) => Promise<void>;
+
+/** Less memory and fewer threads make each fork cheaper. */
+const SMALL_NODE = ["--max-semi-space-size=1", "--v8-pool-size=1"];
+
+const spawners = new Set<Spawner>();
+const idle: Spawner[] = [];
+
+/** Runs a program to its end. A thread has as many spawners as it has had programs running at once. */
+export async function launchProgram(launch: Launch, sink: OutputSink, signal: AbortSignal): Promise<Ending> {
+  if (signal.aborted) return faulty("the task was cancelled");
+  const spawner = idle.pop() ?? new Spawner();
+  const stop = () => spawner.send({ kind: "stop" });
+  signal.addEventListener("abort", stop);
+  const ending = await spawner.run(launch, sink);
+  signal.removeEventListener("abort", stop);
+  if (spawners.has(spawner)) idle.push(spawner);
+  return ending;
+}
+
+/** Ends this thread's spawners, and the programs that they run. A later program starts a new one. */
+export async function closePrograms(): Promise<void> {
+  await Promise.all([...spawners].map((spawner) => spawner.close()));
+}
+
+class Spawner {
+  readonly #process: ChildProcess;
+  readonly #gone: Promise<void>;
+  #job: { sink: OutputSink; finish: (ending: Ending) => void; pid?: number } | undefined;
+
+  constructor() {
+    this.#process = spawn(process.execPath, [...SMALL_NODE, ...entryArguments("programs/spawner.entry")], {
+      // In a session of its own, a terminal's Ctrl-C reaches the driver alone, which then decides.
+      detached: true,
+      cwd: "/",
+      env: { ...process.env, NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined },
+      stdio: ["ignore", "ignore", "inherit", "ipc"],
+    });
+    this.#process.on("message", (report: SpawnerReport) => this.#receive(report));
+    this.#gone = new Promise<string>((resolve) => {
+      this.#process.on("error", (error) => resolve(error.message));
+      this.#process.on("exit", (code, signal) => resolve(signal ?? `status ${code}`));
+    }).then((cause) => {
+      this.#retire();
+      if (this.#job?.pid !== undefined) signalFamily(this.#job.pid, "SIGKILL");
+      this.#finish(faulty(`the process that runs it ended (${cause})`));
+    });
+    spawners.add(this);
+  }
+
+  run(launch: Launch, sink: OutputSink): Promise<Ending> {
+    return new Promise((finish) => {
+      this.#job = { sink, finish };
+      this.#process.ref();
+      this.send({ kind: "launch", launch });
+    });
+  }
+
+  send(request: SpawnerRequest): void {
+    // The callback takes the error of a channel that has just closed; the exit that follows ends the job.
+    if (this.#process.connected) this.#process.send(request, () => {});
+  }
+
+  close(): Promise<void> {
+    this.#retire();
+    this.#process.ref();
+    if (this.#process.connected) this.#process.disconnect();
+    return this.#gone;
+  }
+
+  #receive(report: SpawnerReport): void {
+    if (report.kind === "ended") this.#finish(report.ending);
+    else if (report.kind === "output") {
+      const { stream, base64 } = report;
+      this.#job?.sink(stream, Buffer.from(base64, "base64")).then(() => this.send({ kind: "more", stream }));
+    } else if (this.#job) this.#job.pid = report.pid;
+  }
+
+  #finish(ending: Ending): void {
+    this.#job?.finish(ending);
+    this.#job = undefined;
+    if (!spawners.has(this)) return;
+    this.#process.unref();
+    this.#process.channel?.unref();
+  }
+
+  #retire(): void {
+    spawners.delete(this);
+    if (idle.includes(this)) idle.splice(idle.indexOf(this), 1);
+  }
+}
+
+function faulty(fault: string): Ending {
+  return { exitCode: null, signal: null, timedOut: false, fault };
+}

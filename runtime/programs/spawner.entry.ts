@@ -1,0 +1,155 @@
+/**
+ * A small process that starts programs for one thread, one at a time. The cost of a fork grows with the memory of
+ * the process that forks, and a spawner can still end its program after the thread's process was killed.
+ */
+import { type ChildProcess, execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { closeSync, existsSync, mkdtempSync, openSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { OutputPipe } from "./output-pipe.ts";
+import { childrenCpuMs, memoryOfTree, signalFamily, signalGroup } from "./process-tree.ts";
+import type { Ending, Launch, SpawnerReport, SpawnerRequest, StreamName } from "./spawner-messages.ts";
+
+/** Between SIGTERM and SIGKILL. */
+const STOP_GRACE_MS = 1000;
+/** For a child such as `tee` to pass on the last output of a program that has ended. */
+const FLUSH_GRACE_MS = 100;
+const FIRST_SAMPLE_MS = 10;
+const LONGEST_SAMPLE_GAP_MS = 250;
+
+type Pipes = Record<StreamName, OutputPipe> & { folder: string };
+
+let pipes: Pipes | undefined;
+let cpuBefore: number | undefined;
+let stopProgram: (() => void) | undefined;
+let work: Promise<void> = Promise.resolve();
+
+process.on("message", (request: SpawnerRequest) => {
+  if (request.kind === "launch") work = serve(request.launch);
+  else if (request.kind === "stop") stopProgram?.();
+  else pipes?.[request.stream].resume();
+});
+for (const event of ["disconnect", "SIGTERM", "SIGINT", "SIGHUP"]) process.on(event, leave);
+process.on("exit", closePipes);
+
+async function serve(launch: Launch): Promise<void> {
+  const ending = await run(launch).catch(
+    (error: Error): Ending => ({ exitCode: null, signal: null, timedOut: false, fault: error.message }),
+  );
+  report({ kind: "ended", ending });
+}
+
+async function run(launch: Launch): Promise<Ending> {
+  // A cleaner of the temporary folder may take the pipes during a long run.
+  if (pipes && !existsSync(pipes.folder)) closePipes();
+  pipes ??= openPipes();
+  const child = start(launch, pipes);
+  const { pid } = child;
+  if (pid === undefined) throw (await once(child, "error"))[0];
+
+  let timedOut = false;
+  let peakMemoryBytes = 0;
+  let killer: NodeJS.Timeout | undefined;
+  let timer: NodeJS.Timeout | undefined;
+  let sampler = setTimeout(sample, FIRST_SAMPLE_MS, pid, FIRST_SAMPLE_MS);
+  function sample(pid: number, gap: number): void {
+    if (gap === FIRST_SAMPLE_MS) report({ kind: "running", pid });
+    peakMemoryBytes = Math.max(peakMemoryBytes, memoryOfTree(pid));
+    sampler = setTimeout(sample, gap, pid, Math.min(gap * 1.25, LONGEST_SAMPLE_GAP_MS));
+  }
+  stopProgram = () => {
+    if (killer) return;
+    signalFamily(pid, "SIGTERM");
+    killer = setTimeout(signalFamily, STOP_GRACE_MS, pid, "SIGKILL");
+  };
+  if (launch.timeoutMs !== undefined) {
+    timer = setTimeout(() => {
+      timedOut = true;
+      stopProgram?.();
+    }, launch.timeoutMs);
+  }
+
+  const [exitCode, signal] = (await once(child, "exit")) as [number | null, string | null];
+  stopProgram = undefined;
+  for (const pending of [sampler, killer, timer]) clearTimeout(pending);
+  const cpuMs = takeCpuMs();
+  await endLeftovers(pid, pipes, killer !== undefined || peakMemoryBytes > 0);
+  return { exitCode, signal, timedOut, cpuMs, peakMemoryBytes: peakMemoryBytes || undefined };
+}
+
+function start(launch: Launch, { stdout, stderr }: Pipes): ChildProcess {
+  let input: number | undefined;
+  let output: number | undefined;
+  try {
+    if (launch.stdin) input = openSync(launch.stdin, "r");
+    if (launch.stdout) output = openSync(launch.stdout, "w");
+    const out = output ?? stdout.writeEnd;
+    const { argv0, cwd, env } = launch;
+    const stdio = [input ?? ("ignore" as const), out, launch.stderrToStdout ? out : stderr.writeEnd];
+    return spawn(launch.file, launch.args, { argv0, cwd, env, stdio, detached: true });
+  } finally {
+    if (input !== undefined) closeSync(input);
+    if (output !== undefined) closeSync(output);
+  }
+}
+
+/** A search of all processes costs more than a short program does, so it needs a sign that something is left. */
+async function endLeftovers(leader: number, open: Pipes, searchAnyway: boolean): Promise<void> {
+  const quiet = await drainWithin(open, FLUSH_GRACE_MS);
+  if (signalGroup(leader, "SIGKILL") || !quiet || searchAnyway) signalFamily(leader, "SIGKILL");
+  // A daemon that still holds the pipes must not write into the next program's record.
+  if (!quiet && !(await drainWithin(open, FLUSH_GRACE_MS))) closePipes();
+}
+
+async function drainWithin({ stdout, stderr }: Pipes, limitMs: number): Promise<boolean> {
+  const deadline = Date.now() + limitMs;
+  while ([stdout.drain(), stderr.drain()].includes(false)) {
+    if (Date.now() >= deadline) return false;
+    await sleep(10);
+  }
+  return true;
+}
+
+/** One program runs at a time, so all growth of the total is its own. */
+function takeCpuMs(): number | undefined {
+  const before = cpuBefore;
+  cpuBefore = childrenCpuMs();
+  return cpuBefore === undefined || before === undefined ? undefined : cpuBefore - before;
+}
+
+function openPipes(): Pipes {
+  const folder = mkdtempSync(join(tmpdir(), "rastro-pipes-"));
+  try {
+    execFileSync("mkfifo", ["stdout", "stderr"], { cwd: folder, stdio: "ignore" });
+  } catch (error) {
+    rmSync(folder, { recursive: true, force: true });
+    throw error;
+  }
+  cpuBefore = childrenCpuMs();
+  const open = (stream: StreamName) =>
+    new OutputPipe(join(folder, stream), (bytes) =>
+      report({ kind: "output", stream, base64: bytes.toString("base64") }),
+    );
+  return { folder, stdout: open("stdout"), stderr: open("stderr") };
+}
+
+function closePipes(): void {
+  if (!pipes) return;
+  pipes.stdout.close();
+  pipes.stderr.close();
+  rmSync(pipes.folder, { recursive: true, force: true });
+  pipes = undefined;
+}
+
+function report(message: SpawnerReport): void {
+  // The callback takes the error of a channel that has just closed; "disconnect" deals with that.
+  if (process.connected) process.send?.(message, () => {});
+}
+
+async function leave(): Promise<void> {
+  stopProgram?.();
+  await work;
+  process.exit();
+}
