@@ -17,7 +17,7 @@ export async function storeContent(repository: string, content: Content, open: (
     checkId(content, objectHash("blob", body.length).update(body).digest("hex"));
     writeLoose(repository, content.contentId, "blob", body);
   } else {
-    await streamLoose(repository, content, checked(content, body));
+    await streamLoose(repository, content.contentId, { type: "blob", size: content.size }, checked(content, body));
   }
 }
 

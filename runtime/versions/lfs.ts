@@ -47,8 +47,8 @@ export function pointerText({ oid, size }: LfsPointer): string {
 }
 
 export function parsePointer(text: string): LfsPointer | undefined {
-  const match = text.startsWith(SPECIFICATION) && /\noid sha256:([0-9a-f]{64})\nsize (\d+)\n$/.exec(text);
-  return match && match[1] ? { oid: match[1], size: Number(match[2]) } : undefined;
+  const match = text.startsWith(SPECIFICATION) ? /\noid sha256:([0-9a-f]{64})\nsize (\d+)\n$/.exec(text) : null;
+  return match?.[1] ? { oid: match[1], size: Number(match[2]) } : undefined;
 }
 
 export function lfsPath(repository: string, oid: string): string {

@@ -1,7 +1,7 @@
 import { existsSync, utimesSync } from "node:fs";
 import { pipeline, Readable } from "node:stream";
 import { createDeflate, deflateSync } from "node:zlib";
-import { type Content, type ObjectType, objectHash, objectHeader } from "./content-id.ts";
+import { type ObjectType, objectHash, objectHeader } from "./content-id.ts";
 import { knownPacks } from "./pack-index.ts";
 import { checkObject, loosePath } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
@@ -19,15 +19,20 @@ export function writeLoose(repository: string, id: string, type: ObjectType, byt
   writeWhole(scratchOf(repository), loosePath(repository, id), deflated);
 }
 
-export async function streamLoose(repository: string, content: Content, chunks: AsyncIterable<Uint8Array>) {
+export async function streamLoose(
+  repository: string,
+  id: string,
+  { type, size }: { type: ObjectType; size: number },
+  chunks: AsyncIterable<Uint8Array>,
+) {
   async function* withHeader() {
-    yield objectHeader("blob", content.size);
+    yield objectHeader(type, size);
     yield* chunks;
   }
   const deflated = createDeflate({ level: 1, chunkSize: 1 << 18 });
   // A failure of the source destroys `deflated`, and so reaches the writer below.
   pipeline(Readable.from(withHeader(), { objectMode: false }), deflated, () => {});
-  await streamWhole(scratchOf(repository), () => loosePath(repository, content.contentId), deflated);
+  await streamWhole(scratchOf(repository), () => loosePath(repository, id), deflated);
 }
 
 /** Says whether the object is there and intact, and renews its time so that garbage collection spares it. */

@@ -1,0 +1,34 @@
+const GATHER_MS = 200;
+const GROWTH = 8;
+const LONGEST_WAIT_MS = 3_600_000;
+
+/**
+ * Says when a step's waiting groups are committed. Each commit writes the step's whole tree again, so a batch must be
+ * a fixed share of that tree, or the cost grows with the square of the groups. A smaller batch goes once groups stop
+ * coming, which is judged by the step's own rhythm, so that slow tasks do not get a commit each.
+ */
+export class CommitPace {
+  #first: number | undefined;
+  #last = 0;
+  #waitingSince = 0;
+  #committed = 0;
+  #waiting = 0;
+
+  arrive(now: number): void {
+    this.#first ??= now;
+    this.#last = now;
+    if (this.#waiting++ === 0) this.#waitingSince = now;
+  }
+
+  commit(): void {
+    this.#committed += this.#waiting;
+    this.#waiting = 0;
+  }
+
+  dueAt(): number {
+    if (this.#waiting === 0) return Number.POSITIVE_INFINITY;
+    if (this.#waiting * GROWTH >= this.#committed) return this.#waitingSince + GATHER_MS;
+    const usualGap = (this.#last - (this.#first ?? 0)) / (this.#committed + this.#waiting);
+    return Math.min(this.#last + Math.max(GATHER_MS, GROWTH * usualGap), this.#waitingSince + LONGEST_WAIT_MS);
+  }
+}

@@ -1,0 +1,166 @@
+import { existsSync, lstatSync, readdirSync, rmSync } from "node:fs";
+import { basename, join } from "node:path";
+import { contentIdOfBytes, objectHash } from "./content-id.ts";
+import { findPointer, pointersFolder, pointerText } from "./lfs.ts";
+import { looseIds } from "./pack.ts";
+import { currentPacks, type PackIndex } from "./pack-index.ts";
+import { walkObjects } from "./reachable.ts";
+import { chunksOf, loosePath, missingObject, openObject, type WholeObject } from "./read-object.ts";
+import { allRefs } from "./refs.ts";
+import { scratchOf } from "./repository.ts";
+import { ifPresent, moveInto } from "./whole-file.ts";
+import { streamLoose } from "./write-object.ts";
+import { writePacks } from "./write-pack.ts";
+
+export interface Spared {
+  /** Content ids to keep although no ref reaches them. */
+  keep: Iterable<string>;
+  /** What was written or found present since then is kept. Give the start of the oldest running run, or else now. */
+  newerThan: Date;
+}
+
+export interface Collected {
+  objects: number;
+  lfsObjects: number;
+  /** How much smaller the repository is. */
+  bytes: number;
+}
+
+/** Another process may be between writing a pack and writing its index. */
+const UNINDEXED_MS = 3_600_000;
+
+/** Only `git gc` packs objects this large. They become loose again, since that can be streamed. */
+const LARGEST_REPACKED = 16 << 20;
+
+/** Removes what no ref reaches. If a commit or a tree cannot be read, it fails before it removes anything. */
+export async function collectGarbage(repository: string, { keep, newerThan }: Spared): Promise<Collected> {
+  const sweep = new Sweep(repository, newerThan);
+  const live = new Set<string>();
+  await walkObjects(repository, allRefs(repository).values(), () => true, live);
+  for (const id of keep) live.add(id);
+
+  // These are caches of stock git. They name commits and packs, and `git fsck` fails when one of those is gone.
+  for (const cache of ["info/commit-graph", "info/commit-graphs", "pack/multi-pack-index"]) {
+    rmSync(`${repository}/objects/${cache}`, { force: true, recursive: true });
+  }
+  let objects = 0;
+  for (const id of looseIds(repository)) if (!live.has(id) && sweep.remove(loosePath(repository, id))) objects++;
+  for (const pack of currentPacks(repository)) objects += await shrinkPack(repository, pack, live, sweep);
+  const lfsObjects = sweepLfs(repository, live, sweep);
+  sweep.removeLeftovers();
+  return { objects, lfsObjects, bytes: Math.max(0, sweep.freed) };
+}
+
+/** Removes old files in a way that cannot take one from under a run that renews it at that moment. */
+class Sweep {
+  freed = 0;
+  readonly #repository: string;
+  readonly #limit: number;
+  readonly #held: string;
+
+  constructor(repository: string, newerThan: Date) {
+    this.#repository = repository;
+    this.#limit = newerThan.getTime();
+    this.#held = `${repository}/rastro-held`;
+    // A collection that was killed may have held a file that it would have put back.
+    for (const name of namesIn(this.#held)) this.#putBack(join(this.#held, name));
+  }
+
+  isOld(path: string): boolean {
+    return (lstatSync(path, { throwIfNoEntry: false })?.mtimeMs ?? Number.POSITIVE_INFINITY) < this.#limit;
+  }
+
+  /** A run that comes after the rename finds nothing and writes its own copy. One that came before shows in the time. */
+  remove(path: string): boolean {
+    if (!this.isOld(path)) return false;
+    const held = join(this.#held, encodeURIComponent(path.slice(this.#repository.length + 1)));
+    ifPresent(() => moveInto(path, held));
+    if (this.isOld(held)) {
+      this.discard(held);
+      return true;
+    }
+    this.#putBack(held);
+    return false;
+  }
+
+  discard(path: string): void {
+    this.freed += sizeOf(path);
+    rmSync(path, { force: true });
+  }
+
+  /** The drafts of killed runs, and packs whose index was never written. */
+  removeLeftovers(): void {
+    const [scratch, packs] = [scratchOf(this.#repository), `${this.#repository}/objects/pack`];
+    const unindexed = namesIn(packs)
+      .filter((name) => name.endsWith(".pack"))
+      .map((name) => join(packs, name))
+      .filter((path) => !existsSync(path.replace(/pack$/, "idx")) && Date.now() - changedAt(path) > UNINDEXED_MS);
+    for (const path of [...namesIn(scratch).map((name) => join(scratch, name)), ...unindexed]) {
+      if (this.isOld(path)) this.discard(path);
+    }
+  }
+
+  #putBack(held: string): void {
+    ifPresent(() => moveInto(held, join(this.#repository, decodeURIComponent(basename(held)))));
+  }
+}
+
+async function shrinkPack(repository: string, pack: PackIndex, live: Set<string>, sweep: Sweep): Promise<number> {
+  const ids = pack.ids();
+  const survivors = ids.filter((id) => live.has(id));
+  if (survivors.length === ids.length || !sweep.isOld(`${pack.stem}.idx`) || existsSync(`${pack.stem}.keep`)) return 0;
+
+  async function* smallSurvivors(): AsyncGenerator<[string, WholeObject]> {
+    for (const id of survivors) {
+      const object = openObject(repository, id, LARGEST_REPACKED);
+      if (!object) throw missingObject(repository, id);
+      if (object.kind === "large") {
+        await streamLoose(repository, id, object, chunksOf(object));
+        sweep.freed -= sizeOf(loosePath(repository, id));
+      } else if (objectHash(object.type, object.size).update(object.bytes).digest("hex") === id) yield [id, object];
+      else throw new Error(`The object ${id} in ${pack.stem}.pack is damaged. "rastro verify" lists what is lost.`);
+    }
+  }
+  for await (const { stem } of writePacks(repository, smallSurvivors())) {
+    sweep.freed -= sizeOf(`${stem}.pack`) + sizeOf(`${stem}.idx`);
+  }
+  if (!sweep.remove(`${pack.stem}.idx`)) return 0;
+  for (const extension of ["pack", "bitmap", "rev", "mtimes"]) sweep.discard(`${pack.stem}.${extension}`);
+  return ids.length - survivors.length;
+}
+
+function sweepLfs(repository: string, live: Set<string>, sweep: Sweep): number {
+  let removed = 0;
+  for (const contentId of namesIn(pointersFolder(repository))) {
+    const pointer = findPointer(repository, contentId);
+    if (!pointer || live.has(contentId) || live.has(contentIdOfBytes(Buffer.from(pointerText(pointer))))) continue;
+    sweep.remove(join(pointersFolder(repository), contentId));
+  }
+  const named = new Set(namesIn(pointersFolder(repository)).map((id) => findPointer(repository, id)?.oid));
+  for (const path of filesBelow(`${repository}/lfs/objects`)) {
+    // An object that `git lfs push` brought has a pointer in some tree, but no content id here.
+    const pointer = { oid: basename(path), size: sizeOf(path) };
+    if (named.has(pointer.oid) || live.has(contentIdOfBytes(Buffer.from(pointerText(pointer))))) continue;
+    if (sweep.remove(path)) removed++;
+  }
+  return removed;
+}
+
+function filesBelow(folder: string): string[] {
+  const children = ifPresent(() => readdirSync(folder, { withFileTypes: true })) ?? [];
+  return children.flatMap((child) =>
+    child.isDirectory() ? filesBelow(join(folder, child.name)) : join(folder, child.name),
+  );
+}
+
+function namesIn(folder: string): string[] {
+  return ifPresent(() => readdirSync(folder)) ?? [];
+}
+
+function sizeOf(path: string): number {
+  return lstatSync(path, { throwIfNoEntry: false })?.size ?? 0;
+}
+
+function changedAt(path: string): number {
+  return lstatSync(path, { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
+}

@@ -1,0 +1,47 @@
+import { existsSync } from "node:fs";
+import { hasContent } from "./blobs.ts";
+import { findPointer, pointerText } from "./lfs.ts";
+import { ATTRIBUTES, attributesLine } from "./lfs-attributes.ts";
+import { nameInGit } from "./names.ts";
+import { loosePath, missingObject } from "./read-object.ts";
+import { EXECUTABLE, FOLDER, PLAIN, type TreeItem, writeTree } from "./trees.ts";
+import { writeObject } from "./write-object.ts";
+
+export interface VersionedFile {
+  path: string;
+  mode: number;
+  contentId: string;
+}
+
+/** Writes the trees of one group, whose bytes are already stored, and gives the id of the top one. */
+export async function writeGroupTree(repository: string, files: readonly VersionedFile[]): Promise<string> {
+  const items: TreeItem[] = [];
+  const folders = new Map<string, VersionedFile[]>();
+  const attributes: string[] = [];
+  for (const file of files) {
+    const slash = file.path.indexOf("/");
+    const name = nameInGit(slash < 0 ? file.path : file.path.slice(0, slash));
+    if (slash >= 0) {
+      const inside = folders.get(name) ?? [];
+      inside.push({ ...file, path: file.path.slice(slash + 1) });
+      folders.set(name, inside);
+      continue;
+    }
+    let id = file.contentId;
+    // A tree that names an absent blob would break every later clone of the repository.
+    if (!existsSync(loosePath(repository, id)) && !hasContent(repository, id)) throw missingObject(repository, id);
+    const pointer = findPointer(repository, id);
+    if (pointer) {
+      attributes.push(attributesLine(name, id));
+      id = await writeObject(repository, "blob", Buffer.from(pointerText(pointer)));
+    }
+    items.push({ name, mode: file.mode & 0o100 ? EXECUTABLE : PLAIN, id });
+  }
+  if (attributes.length > 0) {
+    const id = await writeObject(repository, "blob", Buffer.from(attributes.sort().join("")));
+    items.push({ name: ATTRIBUTES, mode: PLAIN, id });
+  }
+  for (const [name, inside] of folders)
+    items.push({ name, mode: FOLDER, id: await writeGroupTree(repository, inside) });
+  return writeTree(repository, items);
+}

@@ -1,0 +1,211 @@
+import { CommitPace } from "./commit-pace.ts";
+import { writeCommit } from "./commits.ts";
+import { type VersionedFile, writeGroupTree } from "./group-tree.ts";
+import { isomorphicGit } from "./isomorphic.ts";
+import { FolderNames, nameInGit } from "./names.ts";
+import { offerHead, refOfRun } from "./refs.ts";
+import { FOLDER, type TreeItem, writeTree } from "./trees.ts";
+
+export interface GroupVersion {
+  step: { id: number; name: string };
+  group: string;
+  place: { partition: number; ordinal: number };
+  /** Their bytes must be in the repository. Those with `external` are left out. */
+  entries: readonly (VersionedFile & { external?: string })[];
+  command?: readonly string[];
+}
+
+export interface Committed {
+  commit: string;
+  /** From a file's path in its group to its path in git. */
+  paths: Map<string, string>;
+}
+
+interface Waiting {
+  version: GroupVersion;
+  /** Undefined for a group without stored files, which only takes an earlier folder at its place away. */
+  tree: Promise<string | undefined>;
+  resolve(committed: Committed | undefined): void;
+  reject(error: unknown): void;
+}
+
+interface StepFolder {
+  name: string;
+  folder: string;
+  groupNames: FolderNames;
+  /** By place. A folder keeps its name once it has one, so that a recorded path stays true. */
+  groups: Map<string, { group: string; folder: string; tree: string | undefined }>;
+  /** The places that hold files, or soon will. */
+  filled: Set<string>;
+  waiting: Waiting[];
+  pace: CommitPace;
+}
+
+/** The branch `runs/<runId>`. Only the run's driver writes it. */
+export class RunBranch {
+  readonly #repository: string;
+  readonly #runId: string;
+  readonly #ref: string;
+  readonly #user: string;
+  readonly #steps = new Map<number, StepFolder>();
+  readonly #stepNames = new FolderNames();
+  readonly #root = new Map<StepFolder, TreeItem>();
+  #tip: string | undefined;
+  #work = Promise.resolve();
+  #timer: { handle: NodeJS.Timeout; at: number } | undefined;
+
+  constructor({ repository, runId, user }: { repository: string; runId: string; user: string }) {
+    this.#repository = repository;
+    this.#runId = runId;
+    this.#ref = refOfRun(runId);
+    this.#user = user;
+  }
+
+  /** Resolves once the branch holds the files. That waits for a batch to fill, so call `flush` before awaiting it. */
+  add(group: GroupVersion): Promise<Committed | undefined> {
+    const version = { ...group, entries: group.entries.filter((entry) => entry.external === undefined) };
+    const empty = version.entries.length === 0;
+    if (empty && !this.#steps.get(version.step.id)?.filled.delete(placeOf(version))) return Promise.resolve(undefined);
+    const step = this.#stepFolder(version.step);
+    if (!empty) step.filled.add(placeOf(version));
+    return new Promise((resolve, reject) => {
+      const tree = empty ? Promise.resolve(undefined) : writeGroupTree(this.#repository, version.entries);
+      tree.catch(reject);
+      step.waiting.push({ version, tree, resolve, reject });
+      step.pace.arrive(performance.now());
+      this.#wakeAt(step.pace.dueAt());
+    });
+  }
+
+  /** Commits all that waits. A failure rejects the promises of `add`, and not this one. */
+  flush(): Promise<void> {
+    return this.#commitDue(Number.POSITIVE_INFINITY);
+  }
+
+  close(): Promise<void> {
+    return this.flush();
+  }
+
+  #stepFolder({ id, name }: GroupVersion["step"]): StepFolder {
+    const step = this.#steps.get(id) ?? {
+      name,
+      folder: this.#stepNames.take(name, String(id)),
+      groupNames: new FolderNames(),
+      groups: new Map(),
+      filled: new Set(),
+      waiting: [],
+      pace: new CommitPace(),
+    };
+    this.#steps.set(id, step);
+    return step;
+  }
+
+  #wakeAt(at: number): void {
+    if (at >= (this.#timer?.at ?? Number.POSITIVE_INFINITY)) return;
+    clearTimeout(this.#timer?.handle);
+    const delay = Math.max(1, at - performance.now());
+    this.#timer = { at, handle: setTimeout(() => this.#commitDue(performance.now()), delay) };
+  }
+
+  #commitDue(now: number): Promise<void> {
+    clearTimeout(this.#timer?.handle);
+    this.#timer = undefined;
+    for (const [, step] of [...this.#steps].sort(([a], [b]) => a - b)) {
+      if (step.pace.dueAt() > now) {
+        this.#wakeAt(step.pace.dueAt());
+        continue;
+      }
+      step.pace.commit();
+      for (const batch of batchesOf(step.waiting.splice(0))) {
+        this.#work = this.#work
+          .then(() => this.#commit(step, batch))
+          .catch((error) => {
+            for (const { reject } of batch) reject(error);
+          });
+      }
+    }
+    return this.#work;
+  }
+
+  async #commit(step: StepFolder, batch: Waiting[]): Promise<void> {
+    const placed: Placed[] = [];
+    for (const waiting of batch) {
+      // A group whose tree failed has been rejected already, and must not hold the others back.
+      const tree = await waiting.tree.catch(() => null);
+      if (tree === null) continue;
+      const { group } = waiting.version;
+      const place = placeOf(waiting.version);
+      const earlier = step.groups.get(place);
+      const folder = earlier?.group === group ? earlier.folder : step.groupNames.take(group, place);
+      step.groups.set(place, { group, folder, tree });
+      placed.push({ ...waiting, folder });
+    }
+    if (placed.length === 0) return;
+
+    const repository = this.#repository;
+    const items = [...step.groups.values()].flatMap(({ folder, tree }) =>
+      tree ? { name: folder, mode: FOLDER, id: tree } : [],
+    );
+    if (items.length === 0) this.#root.delete(step);
+    else this.#root.set(step, { name: step.folder, mode: FOLDER, id: await writeTree(repository, items) });
+    const commit = await writeCommit(repository, {
+      tree: await writeTree(repository, this.#root.values()),
+      parents: this.#tip ? [this.#tip] : [],
+      author: this.#user,
+      message: messageFor(this.#runId, step.name, placed),
+    });
+    const { git, place } = await isomorphicGit(repository);
+    await git.writeRef({ ...place, ref: this.#ref, value: commit, force: true });
+    if (!this.#tip) offerHead(repository, this.#ref);
+    this.#tip = commit;
+
+    for (const { version, folder, resolve } of placed) {
+      const inGit = (path: string) => [step.folder, folder, ...path.split("/").map(nameInGit)].join("/");
+      const paths = new Map(version.entries.map(({ path }) => [path, inGit(path)]));
+      resolve(paths.size > 0 ? { commit, paths } : undefined);
+    }
+  }
+}
+
+type Placed = Waiting & { folder: string };
+
+function placeOf({ place }: GroupVersion): string {
+  return `${place.partition}.${place.ordinal}`;
+}
+
+/** A second version at one place goes into a later commit. Each batch is in the order of places, not of arrival. */
+function batchesOf(waiting: Waiting[]): Waiting[][] {
+  const rounds = new Map<string, number>();
+  const batches: Waiting[][] = [];
+  for (const each of waiting) {
+    const round = rounds.get(placeOf(each.version)) ?? 0;
+    rounds.set(placeOf(each.version), round + 1);
+    batches[round] ??= [];
+    batches[round].push(each);
+  }
+  return batches.map((batch) =>
+    batch.sort(
+      ({ version: { place: a } }, { version: { place: b } }) => a.partition - b.partition || a.ordinal - b.ordinal,
+    ),
+  );
+}
+
+function messageFor(runId: string, stepName: string, placed: Placed[]): string {
+  const command = placed.find(({ version }) => version.command)?.version.command;
+  const count = placed.length === 1 ? "1 group" : `${placed.length} groups`;
+  const summary = command ? `${commandLine(command).replace(/(?<=^.{60}).+/u, "…")} (${count})` : count;
+  const lines = placed.map(({ folder, version }) =>
+    version.command ? `${folder}: ${commandLine(version.command)}` : folder,
+  );
+  return `${oneLine(stepName)}: ${summary}\n\n${lines.join("\n")}\n\nRun: ${runId}\n`;
+}
+
+function commandLine(command: readonly string[]): string {
+  const quoted = command.map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`));
+  return oneLine(quoted.join(" "));
+}
+
+/** A NUL fails `git fsck`, and other control characters would forge lines or steer a terminal. */
+function oneLine(text: string): string {
+  return text.replace(/\p{Cc}/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`);
+}

@@ -1,0 +1,71 @@
+import { createHash } from "node:crypto";
+import { mkdirSync } from "node:fs";
+import { type FileHandle, open } from "node:fs/promises";
+import { setImmediate } from "node:timers/promises";
+import { crc32 } from "node:zlib";
+import { encodePackIndex, type IndexedObject } from "./pack-index.ts";
+import { PACKED_TYPES, type WholeObject } from "./read-object.ts";
+import { scratchOf } from "./repository.ts";
+import { abandon, draftPath, moveInto } from "./whole-file.ts";
+import { deflateQuickly } from "./write-object.ts";
+
+/** A pack is built in memory, so this bounds the memory of packing. */
+const PACK_BYTES = 32 << 20;
+const PACK_OBJECTS = 100_000;
+const HEADER_BYTES = 12;
+
+/** Writes the objects as packs without deltas, and yields each pack once readers can find it. */
+export async function* writePacks(
+  repository: string,
+  objects: Iterable<[id: string, object: WholeObject]> | AsyncIterable<[id: string, object: WholeObject]>,
+): AsyncGenerator<{ stem: string; ids: string[] }> {
+  let parts: Buffer[] = [];
+  let index: IndexedObject[] = [];
+  let offset = HEADER_BYTES;
+  for await (const [id, object] of objects) {
+    const entry = Buffer.concat([entryHeader(object), deflateQuickly(object.bytes)]);
+    index.push({ id, offset, crc: crc32(entry) });
+    parts.push(entry);
+    offset += entry.length;
+    if (index.length % 500 === 0) await setImmediate();
+    if (offset < PACK_BYTES && index.length < PACK_OBJECTS) continue;
+    yield await publish(repository, parts, index);
+    [parts, index, offset] = [[], [], HEADER_BYTES];
+  }
+  if (index.length > 0) yield await publish(repository, parts, index);
+}
+
+async function publish(repository: string, parts: Buffer[], index: IndexedObject[]) {
+  const header = Buffer.from("PACK\0\0\0\x02\0\0\0\0", "latin1");
+  header.writeUInt32BE(index.length, 8);
+  const body = Buffer.concat([header, ...parts]);
+  const checksum = createHash("sha1").update(body).digest();
+  const stem = `${repository}/objects/pack/pack-${checksum.toString("hex")}`;
+  // Readers find a pack by its index, so the index comes last.
+  await writeDurably(repository, `${stem}.pack`, [body, checksum]);
+  await writeDurably(repository, `${stem}.idx`, [encodePackIndex(index, checksum)]);
+  return { stem, ids: index.map(({ id }) => id) };
+}
+
+/** The caller removes the only other copy, which may belong to earlier runs. So a pack must survive a power cut. */
+async function writeDurably(repository: string, path: string, parts: Buffer[]): Promise<void> {
+  const draft = draftPath(scratchOf(repository));
+  let file: FileHandle | undefined;
+  try {
+    mkdirSync(scratchOf(repository), { recursive: true });
+    file = await open(draft, "w");
+    for (const part of parts) await file.writeFile(part);
+    await file.datasync();
+    moveInto(draft, path);
+  } catch (error) {
+    throw abandon(draft, error);
+  } finally {
+    await file?.close();
+  }
+}
+
+function entryHeader({ type, bytes }: WholeObject): Buffer {
+  const header = [(PACKED_TYPES.indexOf(type) << 4) | (bytes.length & 15)];
+  for (let rest = bytes.length >>> 4; rest > 0; rest >>>= 7) header.push(rest & 0x7f);
+  return Buffer.from(header.map((byte, n) => (n < header.length - 1 ? byte | 0x80 : byte)));
+}
