@@ -6,6 +6,81 @@ import type { CapturedValue } from "../model/records.ts";
  */
 export interface Shipment {
   version: 1;
+  /** True when a class travels, so that elements may be its instances. */
+  hasClasses: boolean;
+  root: Slot;
+  nodes: ShippedNode[];
+}
+
+/** A primitive, or the index of a node in a list of one. */
+export type Slot = string | number | boolean | bigint | null | undefined | [node: number];
+
+export type ShippedNode =
+  | ObjectNode
+  | FunctionNode
+  | ImportNode
+  | { kind: "bound"; target: Slot; self: Slot; leading: Slot[] }
+  | { kind: "bytes"; type: string; bytes: Uint8Array }
+  | { kind: "symbol"; description: string | undefined; registry: "global" | "well-known" | "none" }
+  | { kind: "token"; data: unknown; digest: string }
+  | { kind: "zod"; type: Slot; definition: Slot; check: Slot }
+  /** What a module knows of its own place. The place enters no digest. */
+  | { kind: "home"; part: HomePart; file: string };
+
+export type HomePart = "meta" | "require" | "import" | "filename" | "dirname";
+
+export interface Properties {
+  /** Ordinary properties, in their order. */
+  keys: string[];
+  values: Slot[];
+  /** Accessors, and properties that are not enumerable or are keyed by a symbol. */
+  special?: { key: Slot; enumerable: boolean; value?: Slot; get?: Slot; set?: Slot }[];
+}
+
+export interface ObjectNode extends Properties {
+  kind: "object";
+  base: "Object" | "Array" | "Map" | "Set" | "Date" | "RegExp" | "Error" | "URL" | "URLSearchParams" | "TextDecoder";
+  /** An array's or a set's members, a map's keys and values in turn, or else the constructor's arguments. */
+  items?: Slot[];
+  /** Absent when it is the base's own. */
+  prototype?: Slot;
+  frozen?: true;
+}
+
+export interface FunctionNode extends Properties {
+  kind: "function";
+  form: "expression" | "method" | "class";
+  source: string;
+  /** A digest of the syntax that ignores layout and the names of variables. */
+  shape: string;
+  name: string;
+  strict: boolean;
+  /** The free variables that travel, and their values. */
+  variables: string[];
+  bindings: Slot[];
+  /** The variables that a class reads while it is defined. */
+  eager: string[];
+  /** What was put on the prototype outside the source, and what the prototype inherits from. */
+  members?: Properties & { parent?: Slot };
+  /** Where the source was written. Each four numbers: line and column in `source`, then in the file, all from 1. */
+  file?: string;
+  positions: number[];
+  usesImport: boolean;
+  /** For a class: a digest of all that it reaches, and those nodes in the order of the digest. */
+  identity?: { digest: string; reach: number[] };
+}
+
+export interface ImportNode {
+  kind: "import";
+  /** `global` starts at `globalThis`, `local` is a module of the user's, and `member` starts at `parent`. */
+  how: "global" | "import" | "require" | "local" | "member";
+  specifier: string;
+  /** The file against which the specifier is resolved. */
+  from: string;
+  parent?: Slot;
+  path: string[];
+  /** Stands for the module in digests: a package's name and version, or a hash of local files. */
+  label: string;
 }
 
 export interface Capture {

@@ -1,0 +1,26 @@
+import { isAbsolute, join, sep } from "node:path";
+import { fileURLToPath } from "node:url";
+import { packageRoot } from "../installation/locations.ts";
+import type { Site } from "../model/records.ts";
+
+const OWN_FOLDERS = ["runtime", "dist"].map((folder) => join(packageRoot, folder) + sep);
+
+/** The place in the user's code from which Rastro was called. */
+export function callSite(): Site | undefined {
+  const limit = Error.stackTraceLimit;
+  Error.stackTraceLimit = 16;
+  // The text, unlike structured frames, has been through the source maps of whichever tool runs the script.
+  const { stack = "" } = new Error();
+  Error.stackTraceLimit = limit;
+  for (const frame of stack.split("\n")) {
+    const match = /^\s+at (?:async )?(?:.*? \((.+):(\d+):(\d+)\)|(.+):(\d+):(\d+))$/.exec(frame);
+    const [name = "", line, column] = match?.slice(1).filter(Boolean) ?? [];
+    const path = name.startsWith("file:") ? fileURLToPath(name) : name;
+    if (isAbsolute(path) && !isRastroFile(path)) return { path, line: Number(line), column: Number(column) };
+  }
+  return undefined;
+}
+
+export function isRastroFile(path: string): boolean {
+  return OWN_FOLDERS.some((folder) => path.startsWith(folder)) && !path.endsWith(".test.ts");
+}

@@ -1,0 +1,153 @@
+import { existsSync } from "node:fs";
+import { builtinModules, createRequire, isBuiltin } from "node:module";
+import { dirname, join, relative, sep } from "node:path";
+import { pathToFileURL } from "node:url";
+import { packageRoot } from "../installation/locations.ts";
+import { importFrom } from "./home-module.ts";
+import type { Script } from "./inspect-function.ts";
+import { readText } from "./original-source.ts";
+import type { ImportNode } from "./shipment.ts";
+import { STANDARD_GLOBALS } from "./standard-globals.ts";
+
+const require = createRequire(join(packageRoot, "package.json"));
+const builtIn = new WeakMap<object, ImportNode>();
+const indexedBuiltIns = new Set<string>();
+const loading = new Map<string, Promise<void>>();
+/** Kept by importing file, so that a value's name, and so a digest, does not depend on what was captured earlier. */
+const exportsByFile = new Map<string, WeakMap<object, ImportNode>>();
+const labels = new Map<string, string>();
+
+/** The way to a value that the language or Node supplies. */
+export function findBuiltIn(value: object): ImportNode | undefined {
+  return builtIn.get(value);
+}
+
+/** Indexes the globals, and those of Node's modules that have been loaded: no value can come from another. */
+export function indexBuiltIns(): void {
+  if (indexedBuiltIns.size === 0) {
+    indexedBuiltIns.add("");
+    // Reading Node's other globals would load their modules.
+    const names = [...STANDARD_GLOBALS].filter((name) => {
+      const isLoaded = "value" in (Object.getOwnPropertyDescriptor(globalThis, name) ?? {});
+      return name !== "global" && name !== "globalThis" && (isLoaded || ["process", "Buffer"].includes(name));
+    });
+    const globals = Object.fromEntries(names.map((name) => [name, Reflect.get(globalThis, name)]));
+    index(builtIn, globals, { kind: "import", how: "global", specifier: "", from: "", path: [], label: "" }, 3);
+  }
+  const list = new Set(Reflect.get(process, "moduleLoadList") as string[]);
+  for (const name of builtinModules) {
+    const isLoaded = list.has(`NativeModule ${name}`) || list.has(`NativeModule internal/${name}`);
+    if (!isLoaded || indexedBuiltIns.has(name) || /^(_|sys$|punycode$|process$|console$)/.test(name)) continue;
+    indexedBuiltIns.add(name);
+    const specifier = `node:${name}`;
+    const origin: ImportNode = { kind: "import", how: "require", specifier, from: "", path: [], label: specifier };
+    index(builtIn, require(specifier), origin, name === "module" ? 1 : 2);
+  }
+}
+
+/**
+ * The exports of the packages that a user's file imports, or of a package's own file. Gives a promise the first time:
+ * wait for it, then ask again.
+ */
+export function packageExports(script: Script): WeakMap<object, ImportNode> | Promise<void> {
+  const { file } = script;
+  if (!file) return new WeakMap();
+  const known = exportsByFile.get(file);
+  if (known) return known;
+  const promise = loading.get(file) ?? indexPackages(file, script);
+  loading.set(file, promise);
+  return promise;
+}
+
+async function indexPackages(file: string, script: Script): Promise<void> {
+  const found = new WeakMap<object, ImportNode>();
+  const specifiers = isPackageFile(file) ? [file] : staticImports(file).filter(isPackageSpecifier);
+  for (const specifier of specifiers) {
+    const isOwn = specifier === file;
+    const label = isOwn ? fileLabel(file) : `${specifier} of ${packageLabel(findPackage(file, specifier))}`;
+    const origin: ImportNode = { kind: "import", how: "require", specifier, from: file, path: [], label };
+    const required = requiredExports(file, specifier);
+    if (required) index(found, required, origin, 2);
+    // A CommonJS script has required all that it uses; importing too would load a second copy of the package.
+    if (!script.isModule && (isOwn || (required && !script.text.includes("__vite_ssr_import__")))) continue;
+    const target = isOwn ? pathToFileURL(file).href : specifier;
+    // An import that only types need, or a compiler's alias, may not resolve. Nothing captured comes from it then.
+    const namespace = await importFrom(file, target).catch(() => undefined);
+    if (namespace) index(found, namespace, { ...origin, how: "import", specifier: target }, 2);
+  }
+  exportsByFile.set(file, found);
+}
+
+function requiredExports(file: string, specifier: string): object | undefined {
+  try {
+    return require.cache[createRequire(file).resolve(specifier)]?.exports;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Breadth first, so that each value gets its shortest path. */
+function index(found: WeakMap<object, ImportNode>, root: object, origin: ImportNode, depth: number): void {
+  let level: [unknown, string[]][] = [[root, []]];
+  for (let step = 0; step <= depth; step++) {
+    const next: typeof level = [];
+    for (const [value, path] of level) {
+      if (!isObject(value) || (step > 0 && found.has(value))) continue;
+      if (!found.has(value)) found.set(value, { ...origin, path });
+      if (step === depth || Array.isArray(value) || ArrayBuffer.isView(value) || value === require.cache) continue;
+      for (const key of Object.getOwnPropertyNames(value)) {
+        // Compilers export through getters. Other getters may load modules or warn.
+        const isExport = step === 0 && origin.from !== "";
+        const member = isExport ? Reflect.get(value, key) : Object.getOwnPropertyDescriptor(value, key)?.value;
+        if (key !== "constructor" && !key.startsWith("_cache")) next.push([member, [...path, key]]);
+      }
+    }
+    level = next;
+  }
+}
+
+/** The specifiers of a file's imports, read from its text as written. */
+export function staticImports(file: string): string[] {
+  const pattern =
+    /(?:^|[;}])\s*(?:import|export)\b(?!\s+type\s)(?:[^;'"`()=]*?\bfrom)?\s*["']([^"'\n]+)["']|\brequire\(\s*["']([^"'\n]+)["']/gm;
+  const text = readText(file).replace(/^\s*\/\/.*$|^\s*\/\*[\s\S]*?\*\//gm, "");
+  return [...new Set(Array.from(text.matchAll(pattern), (match) => match[1] ?? match[2] ?? ""))];
+}
+
+export function isPackageSpecifier(specifier: string): boolean {
+  return /^[@\w]/.test(specifier) && !specifier.includes(":") && !isBuiltin(specifier) && specifier !== "rastro";
+}
+
+export function isPackageFile(file: string): boolean {
+  return file.includes(`${sep}node_modules${sep}`) && !file.startsWith(join(packageRoot, "examples") + sep);
+}
+
+/** The folder of the package that holds a file. */
+export function packageOfFile(file: string): string {
+  return /^.*[\\/]node_modules[\\/](?:@[^\\/]+[\\/])?[^\\/]+/.exec(file)?.[0] ?? dirname(file);
+}
+
+export function findPackage(from: string, specifier: string): string {
+  const name = specifier.split("/", specifier.startsWith("@") ? 2 : 1).join("/");
+  const folders = [...(createRequire(from).resolve.paths(name) ?? []), ...(require.resolve.paths(name) ?? [])];
+  return folders.map((folder) => join(folder, name)).find((folder) => existsSync(folder)) ?? name;
+}
+
+export function packageLabel(folder: string): string {
+  let label = labels.get(folder);
+  if (label === undefined) {
+    const { name, version } = JSON.parse(readText(join(folder, "package.json")) || "{}");
+    label = `${name}@${version}`;
+    labels.set(folder, label);
+  }
+  return label;
+}
+
+function fileLabel(file: string): string {
+  const folder = packageOfFile(file);
+  return `${relative(folder, file)} of ${packageLabel(folder)}`;
+}
+
+export function isObject(value: unknown): value is object {
+  return (typeof value === "object" && value !== null) || typeof value === "function";
+}

@@ -1,0 +1,73 @@
+import { createHash } from "node:crypto";
+import { createRequire, isBuiltin } from "node:module";
+import { dirname, resolve } from "node:path";
+import { findLocalFile } from "../loader/find-local-file.ts";
+import { isDriverScript } from "./driver-scripts.ts";
+import { findPackage, isPackageSpecifier, packageLabel, staticImports } from "./importables.ts";
+import { readText } from "./original-source.ts";
+import type { ImportNode } from "./shipment.ts";
+import { unseenInText, unseenModule } from "./unseen.ts";
+
+export interface LocalExport {
+  node: ImportNode;
+  unseen: string | undefined;
+}
+
+/** The way to import a value again from the user's module `file`, whose variables are in `scopes`. */
+export function findLocalExport(
+  value: object,
+  file: string,
+  scopes: Record<string, unknown>[],
+): LocalExport | undefined {
+  const path = exportPath(value, file, scopes);
+  if (!path) return undefined;
+  const hash = createHash("sha256");
+  let unseen: string | undefined;
+  const files = new Set([file]);
+  for (const current of files) {
+    if (isDriverScript(current)) return undefined;
+    const text = readText(current);
+    hash.update(JSON.stringify(text));
+    unseen ??= unseenInText(text) ?? (/\bimport\s*\(/.test(text) ? "import()" : undefined);
+    for (const specifier of staticImports(current)) {
+      if (isBuiltin(specifier)) unseen ??= unseenModule(specifier.replace(/^(node:)?/, "node:"), "");
+      else if (isPackageSpecifier(specifier)) hash.update(packageLabel(findPackage(current, specifier)));
+      else if (specifier !== "rastro") {
+        const local = findLocalFile(resolve(dirname(current), specifier));
+        if (local) files.add(local);
+        else unseen ??= specifier;
+      }
+    }
+  }
+  return { node: { kind: "import", how: "local", specifier: file, from: "", path, label: hash.digest("hex") }, unseen };
+}
+
+/** Whether a module has a variable that it sets after its start, as a `configure` function does. */
+export function isReassigned(file: string, name: string): boolean {
+  const text = readText(file);
+  const variable = name.replaceAll("$", "\\$");
+  const isDeclared = new RegExp(`^(export )?(let|var) ${variable}\\b`, "m").test(text);
+  return isDeclared && new RegExp(`(?<![\\w$.]|(let|var|const) )${variable}\\s*([-+*?|]*=(?![=>])|\\+\\+)`).test(text);
+}
+
+function exportPath(value: object, file: string, scopes: Record<string, unknown>[]): string[] | undefined {
+  const required = createRequire(file).cache[file]?.exports;
+  if (required) {
+    const prefix = /\.[cm]?ts$/.test(file) ? [] : ["default"];
+    const key = Object.keys(required).find((name) => required[name] === value);
+    if (required === value) return prefix;
+    if (key !== undefined) return [...prefix, key];
+  }
+  const holds = (name: string) => scopes.findLast((scope) => name in scope)?.[name] === value;
+  const text = readText(file);
+  const declared = /\bexport\s+(default\s+)?(?:(?:async\s+)?function[\s*]+|(?:class|const|let|var)\s+)?([\w$]+)/g;
+  for (const [, isDefault, name = ""] of text.matchAll(declared)) {
+    if (holds(name)) return [isDefault ? "default" : name];
+  }
+  for (const [, list = ""] of text.matchAll(/\bexport\s*\{([^}]*)\}(?!\s*from)/g)) {
+    for (const [name = "", alias = name] of list.split(",").map((item) => item.trim().split(/\s+as\s+/))) {
+      if (holds(name)) return [alias];
+    }
+  }
+  return undefined;
+}

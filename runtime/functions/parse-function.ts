@@ -1,0 +1,239 @@
+import { createHash } from "node:crypto";
+import { type AnyNode, type Options, parse } from "acorn";
+import { analyze } from "eslint-scope";
+import { META_VARIABLE } from "./compile-function.ts";
+import type { FunctionNode } from "./shipment.ts";
+
+/** One place where a variable is used. */
+export interface Use {
+  /** The members that are read, as far as the source names them: `a.b.c[i].d` gives `b` and `c`. */
+  path: string[];
+  /** True when the use goes on below `path`, by a computed key or by `get`. */
+  deeper: boolean;
+  /** The method that is called at the end of the chain. */
+  method?: string;
+  /** `assign` sets the variable, `update` computes it from its old value, and `write` sets or deletes a member. */
+  effect: "read" | "assign" | "update" | "write";
+  /** Present when the end of the chain is called or constructed. */
+  argumentCount?: number;
+  /** True when a class reads it while it is defined. */
+  eager: boolean;
+  offset: number;
+}
+
+export interface ParsedFunction {
+  form: FunctionNode["form"];
+  shape: string;
+  /** In the order of first use. */
+  free: Map<string, Use[]>;
+  /** Uses of the function's own `this`, and of its own name. */
+  thisUses: Use[];
+  selfUses: Use[];
+  /** What the function takes from the code around it that is not a variable, such as an arrow's `this`. */
+  borrowed?: string;
+  usesImport: boolean;
+  hasPrivateMembers: boolean;
+  /** The source, with `import.meta` turned into a variable of the same length. */
+  source: string;
+  /** Offsets of the starts of tokens. */
+  tokens: number[];
+}
+
+const OPTIONS: Options = {
+  ecmaVersion: "latest",
+  ranges: true,
+  allowImportExportEverywhere: true,
+  allowSuperOutsideMethod: true,
+  checkPrivateFields: false,
+};
+const cache = new Map<string, ParsedFunction | undefined>();
+
+/** Finds what a function's source takes from outside. Undefined when the text is not JavaScript, as for native code. */
+export function parseFunction(source: string): ParsedFunction | undefined {
+  if (!cache.has(source)) cache.set(source, parseAs(source, "expression") ?? parseAs(source, "method"));
+  return cache.get(source);
+}
+
+function parseAs(source: string, form: "expression" | "method"): ParsedFunction | undefined {
+  const [before, after] = form === "method" ? ["({", "})"] : ["(", ")"];
+  const starts: number[] = [];
+  let program: AnyNode;
+  try {
+    program = parse(before + source + after, {
+      ...OPTIONS,
+      onToken: ({ start }) => starts.push(start - before.length),
+    });
+  } catch {
+    return undefined;
+  }
+  const parents = new Map<AnyNode, AnyNode>();
+  linkParents(program, parents);
+  const nodes = [...parents.keys()];
+  const root = nodes.find((node) => /^(Arrow)?FunctionExpression$|^ClassExpression$/.test(node.type));
+  if (!root) return undefined;
+  const isClass = root.type === "ClassExpression";
+
+  const meta = nodes.find((node) => node.type === "MetaProperty" && node.meta.name === "import");
+  if (meta) {
+    const text = source.slice(0, meta.start - before.length) + META_VARIABLE + source.slice(meta.end - before.length);
+    const rewritten = parseAs(text, form);
+    // A class is known by its exact text, which must therefore not change.
+    return rewritten && isClass ? { ...rewritten, borrowed: "import.meta" } : rewritten;
+  }
+
+  const useAt = (node: AnyNode): Use => ({
+    ...describeUse(node, parents),
+    eager: isClass && !ancestors(node, parents).some(runsLater),
+    offset: node.start - before.length,
+  });
+  const manager = analyze(program as never, { ecmaVersion: 2025, sourceType: "module" });
+  const aliases = new Map<unknown, string>();
+  const free = new Map<string, Use[]>();
+  const selfUses: Use[] = [];
+  let count = 0;
+  for (const variable of manager.scopes.flatMap((scope) => scope.variables)) {
+    const alias = `local ${count++}`;
+    const uses = variable.references.map((reference) => reference.identifier as AnyNode);
+    for (const identifier of [...variable.identifiers, ...uses]) aliases.set(identifier, alias);
+    if ("id" in root && variable.identifiers.includes(root.id as never)) selfUses.push(...uses.map(useAt));
+  }
+  for (const { identifier } of manager.globalScope?.through ?? []) {
+    // A method's computed key is evaluated by the object literal, not by the method.
+    if ((identifier as AnyNode).start < root.start) continue;
+    const uses = free.get(identifier.name) ?? [];
+    free.set(identifier.name, [...uses, useAt(identifier as AnyNode)]);
+    aliases.set(identifier, `free ${[...free.keys()].indexOf(identifier.name)}`);
+  }
+
+  const owner = (node: AnyNode) => ancestors(node, parents).find(bindsThis);
+  const thisNodes = nodes.filter((node) => node.type === "ThisExpression");
+  let borrowed: string | undefined;
+  if (thisNodes.some((node) => !owner(node))) borrowed = "this";
+  else if (free.has("arguments")) borrowed = "arguments";
+  else if (!isClass && nodes.some((node) => node.type === "Super" && (owner(node) ?? root) === root))
+    borrowed = "super";
+  else if (!nodes.some((node) => node.type === "ClassBody")) {
+    const field = nodes.find((node) => node.type === "PrivateIdentifier");
+    if (field) borrowed = `#${field.name}`;
+  }
+  const state = nodes.find((node) => isStaticPrivateField(node) && parents.get(parents.get(node) ?? node) === root);
+  if (state) borrowed = "a static #private field";
+
+  return {
+    form: isClass ? "class" : form,
+    shape: shapeOf(root, aliases),
+    free,
+    thisUses: thisNodes.filter((node) => owner(node) === root).map(useAt),
+    selfUses,
+    borrowed,
+    usesImport: nodes.some((node) => node.type === "ImportExpression"),
+    hasPrivateMembers: nodes.some((node) => node.type === "PrivateIdentifier"),
+    source,
+    tokens: starts.filter((start) => start >= 0 && start < source.length),
+  };
+}
+
+function describeUse(start: AnyNode, parents: Map<AnyNode, AnyNode>): Omit<Use, "eager" | "offset"> {
+  const path: string[] = [];
+  let deeper = false;
+  let last: string | undefined;
+  let node = start;
+  let parent = parents.get(node);
+  for (; parent; node = parent, parent = parents.get(node)) {
+    if (parent.type === "MemberExpression" && parent.object === node) {
+      const { property } = parent;
+      if (parent.computed) last = property.type === "Literal" ? String(property.value) : undefined;
+      else last = property.type === "Identifier" ? property.name : undefined;
+      if (last === undefined) deeper = true;
+      else if (!deeper) path.push(last);
+    } else if (parent.type === "CallExpression" && parent.callee === node && (last === "get" || last === "at")) {
+      if (!deeper) path.pop();
+      deeper = true;
+      last = undefined;
+    } else if (parent.type !== "ChainExpression") break;
+  }
+  if (!parent) return { path, deeper, effect: "read" };
+  if (isTarget(node, parent, parents.get(parent))) {
+    if (node !== start) return { path, deeper, effect: "write" };
+    const updates =
+      parent.type === "UpdateExpression" ||
+      (parent.type === "AssignmentExpression" && !["=", "??=", "||="].includes(parent.operator));
+    return { path, deeper, effect: updates ? "update" : "assign" };
+  }
+  if (parent.type === "TaggedTemplateExpression") return { path, deeper, effect: "read", method: last };
+  if (parent.type === "CallExpression" || parent.type === "NewExpression") {
+    const argumentCount = parent.arguments.length;
+    const method = parent.type === "CallExpression" ? last : undefined;
+    if (parent.callee === node) return { path, deeper, effect: "read", method, argumentCount };
+    if (parent.arguments[0] === node && writesToFirstArgument(parent.callee)) return { path, deeper, effect: "write" };
+  }
+  return { path, deeper, effect: "read" };
+}
+
+function isTarget(node: AnyNode, parent: AnyNode, grandparent: AnyNode | undefined): boolean {
+  switch (parent.type) {
+    case "AssignmentExpression":
+    case "AssignmentPattern":
+    case "ForInStatement":
+    case "ForOfStatement":
+      return parent.left === node;
+    case "UpdateExpression":
+    case "ArrayPattern":
+    case "RestElement":
+      return true;
+    case "UnaryExpression":
+      return parent.operator === "delete";
+    case "Property":
+      return parent.value === node && grandparent?.type === "ObjectPattern";
+    default:
+      return false;
+  }
+}
+
+function writesToFirstArgument(callee: AnyNode): boolean {
+  if (callee.type !== "MemberExpression" || callee.object.type !== "Identifier") return false;
+  const name = `${callee.object.name}.${callee.property.type === "Identifier" ? callee.property.name : ""}`;
+  return /^(Object|Reflect)\.(assign|set|deleteProperty|defineProperty|defineProperties)$|^Atomics\.(?!load)/.test(
+    name,
+  );
+}
+
+/** Compilers rename variables to avoid others in the file, so a variable counts by its place and not by its name. */
+function shapeOf(root: AnyNode, aliases: Map<unknown, string>): string {
+  const text = JSON.stringify(root, function (this: AnyNode, key, value) {
+    if (["start", "end", "range", "shorthand"].includes(key)) return undefined;
+    if (key === "raw" && this.type === "Literal") return undefined;
+    if (key === "key" && this.type === "Property" && this.shorthand && value.type === "Identifier") {
+      return { type: value.type, name: value.name };
+    }
+    if (typeof value === "bigint" || typeof value === "number") return `${typeof value} ${value}`;
+    return aliases.get(value) ?? value;
+  });
+  return createHash("sha256").update(text).digest("hex");
+}
+
+function linkParents(node: AnyNode, parents: Map<AnyNode, AnyNode>): void {
+  for (const child of Object.values(node).flat()) {
+    if (typeof child?.type !== "string") continue;
+    parents.set(child, node);
+    linkParents(child, parents);
+  }
+}
+
+function ancestors(node: AnyNode, parents: Map<AnyNode, AnyNode>): AnyNode[] {
+  const found: AnyNode[] = [];
+  for (let parent = parents.get(node); parent; parent = parents.get(parent)) found.push(parent);
+  return found;
+}
+
+function bindsThis(node: AnyNode): boolean {
+  return ["FunctionExpression", "FunctionDeclaration", "PropertyDefinition", "StaticBlock"].includes(node.type);
+}
+
+function runsLater(node: AnyNode): boolean {
+  return node.type.includes("Function") || (node.type === "PropertyDefinition" && !node.static);
+}
+
+function isStaticPrivateField(node: AnyNode): boolean {
+  return node.type === "PropertyDefinition" && node.static && node.key.type === "PrivateIdentifier";
+}
