@@ -5,13 +5,10 @@ import type { Contents } from "../files/contents.ts";
 import type { FileEntry } from "../files/entry.ts";
 import { GroupFile } from "../files/file-group.ts";
 import { contentIdOfBytes, contentIdOfFile } from "../versions/content-id.ts";
+import { isGitFolder } from "../versions/names.ts";
 import { stampOf } from "./file-facts.ts";
 import type { OutputFile } from "./program.ts";
 import { LARGE_BYTES, type StagedFile } from "./stage-directory.ts";
-
-/** ".git", in each spelling that git refuses because Windows or macOS would take it for that. */
-const GIT_FOLDER = /(^|\\)(\.git|git~1)[. ]*([:\\]|$)/i;
-const IGNORED_BY_MACOS = /[\u200c-\u200f\u202a-\u202e\u206a-\u206f\ufeff]/g;
 
 export interface FoundFile {
   path: string;
@@ -42,8 +39,7 @@ function visit(folder: string, prefix: string, folderStats: BigIntStats, listing
     const name = bytes.toString();
     const path = prefix + name;
     if (!isUtf8(bytes)) listing.leftOut.push(`${path}: its name is not UTF-8`);
-    else if (GIT_FOLDER.test(name.replace(IGNORED_BY_MACOS, "")))
-      listing.leftOut.push(`${path}: git reserves this name`);
+    else if (isGitFolder(name)) listing.leftOut.push(`${path}: git reserves this name`);
     else {
       const location = join(folder, name);
       const stats = lstatSync(location, { bigint: true });

@@ -22,14 +22,18 @@ interface Services {
 
 /** A slower task gains nothing from tmpfs. */
 const QUICK_MS = 1000;
+/** More than a program can write between two looks. */
+const RESERVE_BYTES = 1024 ** 3;
 const MAX_LEFT_OUT = 100;
 const FEW_FILES = 32;
 
 /**
- * Whether every task of a step has so far been quick and small. A small input may have a huge output, which in
- * tmpfs would take the machine's memory. So a step starts on disk, and only one that has proved light leaves it.
+ * A small input may have a huge output, which in tmpfs would take the machine's memory. So a step starts on disk.
+ * It is true while the step's last task was quick and small, and false for good after one large output.
  */
-const provedLight = new Map<string, boolean>();
+const provedLight = new Map<string, boolean | undefined>();
+
+class OutOfRoom extends Error {}
 
 /** Makes one attempt. It never rejects, and it leaves no directory behind. */
 export async function executeProgram(invocation: Invocation, services: Services): Promise<Outcome> {
@@ -56,10 +60,11 @@ async function attempt(
     const staged = await stageFiles(directory, entries, contents, signal);
 
     const started = Date.now();
-    const result = await runProcess(facts, processPlace(invocation, directory), options, signal);
+    const watch = place.medium === "memory" ? insistOnRoom : undefined;
+    const result = await runProcess(facts, { ...processPlace(invocation, directory), watch }, options, signal);
     record = result.record;
     if (result.kind === "failed") {
-      if (place.medium === "disk" || signal.aborted || tmpfsHasRoom()) return result;
+      if (!(result.error instanceof OutOfRoom)) return result;
       // The choice of tmpfs must not be what fails a task.
       provedLight.set(family, false);
       await removeTaskDirectory(directory, []);
@@ -71,7 +76,7 @@ async function attempt(
     files = listing.files;
     const bytes = files.reduce((sum, { stats }) => sum + Number(stats.size), 0);
     if (bytes >= LARGE_BYTES) provedLight.set(family, false);
-    else if (Date.now() - started < QUICK_MS && !provedLight.has(family)) provedLight.set(family, true);
+    else if (provedLight.get(family) !== false) provedLight.set(family, Date.now() - started < QUICK_MS || undefined);
 
     const output = await collectOutput(invocation, files, staged, services);
     record = { ...record, leftOut: bounded([...listing.leftOut, ...output.leftOut].sort()) };
@@ -82,6 +87,10 @@ async function attempt(
   } finally {
     if (place) await removeTaskDirectory(place.path, files);
   }
+}
+
+function insistOnRoom(): void {
+  if (!tmpfsHasRoom(RESERVE_BYTES)) throw new OutOfRoom();
 }
 
 /** As a group from `FileGroup.of` is. */

@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { createReadStream, existsSync } from "node:fs";
 import { ProgramError } from "../model/errors.ts";
 import type { ProgramRecord } from "../model/records.ts";
@@ -9,10 +10,18 @@ import { launchProgram } from "./spawner-pool.ts";
 
 const ERROR_STDERR_LENGTH = 4096;
 const MESSAGE_STDERR_LINES = 5;
+const WATCH_MS = 100;
+const ENVIRONMENT_RECHECK_MS = 100;
+
+let inherited: { env: NodeJS.ProcessEnv; signal: AbortSignal; at: number } | undefined;
 
 export type Failure = { kind: "failed"; error: unknown; record: ProgramRecord };
 
-export type ProcessPlace = Pick<Launch, "file" | "argv0" | "cwd" | "stdin" | "stdout"> & { scriptDir?: string };
+export type ProcessPlace = Pick<Launch, "file" | "argv0" | "cwd" | "stdin" | "stdout"> & {
+  scriptDir?: string;
+  /** Called at short intervals while the program runs. If it throws, the program stops and fails with that error. */
+  watch?: () => void;
+};
 
 /** What is known of a program before it runs. */
 export type ProgramFacts = Omit<ProgramRecord, "exitCode" | "signal" | "stdout" | "stderr" | "leftOut">;
@@ -20,7 +29,7 @@ export type ProgramFacts = Omit<ProgramRecord, "exitCode" | "signal" | "stdout" 
 /** Runs one process, reads what it prints, and judges how it ended. A cancelled one fails with the signal's reason. */
 export async function runProcess(
   facts: ProgramFacts,
-  { scriptDir, ...place }: ProcessPlace,
+  { scriptDir, watch, ...place }: ProcessPlace,
   options: ProgramOptions,
   signal: AbortSignal,
 ): Promise<{ kind: "succeeded"; record: ProgramRecord } | Failure> {
@@ -32,6 +41,7 @@ export async function runProcess(
   const stop = new AbortController();
   const cancel = () => stop.abort(signal.reason);
   if (signal.aborted) cancel();
+  setMaxListeners(0, signal);
   signal.addEventListener("abort", cancel);
   let reading = Promise.resolve();
   const read = (step: () => Promise<void>) => {
@@ -42,11 +52,13 @@ export async function runProcess(
   const launch: Launch = {
     ...place,
     args: facts.command.slice(1),
-    env: { ...process.env, PWD: place.cwd, RASTRO_SCRIPT_DIR: scriptDir, ...facts.env },
+    env: { ...inheritedEnvironment(signal), PWD: place.cwd, RASTRO_SCRIPT_DIR: scriptDir, ...facts.env },
     stderrToStdout: options.redirectErrorStream ?? false,
     timeoutMs: options.timeoutMs,
   };
+  const watcher = watch && setInterval(() => read(async () => watch()), WATCH_MS);
   const ending = await launchProgram(launch, (stream, bytes) => read(() => readers[stream].add(bytes)), stop.signal);
+  clearInterval(watcher);
   const succeeded =
     ending.exitCode !== null && !ending.timedOut && (options.successCodes ?? [0]).includes(ending.exitCode);
   const fileHoldsErrors = launch.stderrToStdout && !succeeded;
@@ -78,6 +90,15 @@ export async function runProcess(
 
 export function unstartedRecord(facts: ProgramFacts): ProgramRecord {
   return { ...facts, exitCode: null, signal: null, stdout: "", stderr: "", leftOut: [] };
+}
+
+/** To read `process.env` takes a tenth of a short task's time, so a burst of tasks under one signal reads it once. */
+function inheritedEnvironment(signal: AbortSignal): NodeJS.ProcessEnv {
+  const at = Date.now();
+  if (inherited?.signal !== signal || at - inherited.at > ENVIRONMENT_RECHECK_MS) {
+    inherited = { env: { ...process.env }, signal, at };
+  }
+  return inherited.env;
 }
 
 function programError(record: ProgramRecord, ending: Ending, launch: Launch): ProgramError {

@@ -6,8 +6,8 @@ import type { Ending, Launch, SpawnerReport, SpawnerRequest, StreamName } from "
 /** Takes a program's output. No more is read from the stream until its promise, which must not reject, settles. */
 export type OutputSink = (stream: StreamName, bytes: Buffer) => Promise<void>;
 
-/** Less memory and fewer threads make each fork cheaper. */
-const SMALL_NODE = ["--max-semi-space-size=1", "--v8-pool-size=1"];
+/** Less memory, fewer threads and no optimising compiler make each fork cheaper. */
+const SMALL_NODE = ["--max-semi-space-size=1", "--v8-pool-size=1", "--no-opt"];
 
 const spawners = new Set<Spawner>();
 const idle: Spawner[] = [];

@@ -27,6 +27,8 @@ let stopProgram: (() => void) | undefined;
 let work: Promise<void> = Promise.resolve();
 
 process.on("message", (request: SpawnerRequest) => {
+  // A request may have waited while this process loaded, and outlived its sender.
+  if (!process.connected) return;
   if (request.kind === "launch") work = serve(request.launch);
   else if (request.kind === "stop") stopProgram?.();
   else pipes?.[request.stream].resume();

@@ -6,12 +6,13 @@ import { join, resolve } from "node:path";
 
 const TMPFS = "/dev/shm";
 /** What tmpfs holds takes memory, so both must have this much free. */
-const AMPLE_BYTES = 1024 ** 3;
+const AMPLE_BYTES = 2 * 1024 ** 3;
 const ROOM_RECHECK_MS = 250;
 
 export type Medium = "memory" | "disk";
 
 let tmpfsRunsPrograms: boolean | undefined;
+const memoryRoots = new Map<string, string>();
 let room = { ample: false, at: 0 };
 
 /** Deletes all that a run has staged, on disk and in memory. */
@@ -28,10 +29,10 @@ export function makeTaskDirectory(staging: string, wanted: Medium): { path: stri
   return { path, medium: inMemory ? "memory" : "disk" };
 }
 
-export function tmpfsHasRoom(): boolean {
+export function tmpfsHasRoom(bytes: number): boolean {
   const { bavail, bsize } = statfsSync(TMPFS);
   // Unlike the other, `availableMemory` knows a container's limit.
-  return Math.min(bavail * bsize, freemem(), process.availableMemory()) >= AMPLE_BYTES;
+  return Math.min(bavail * bsize, freemem(), process.availableMemory()) >= bytes;
 }
 
 /** Also removes the folders that a program made read-only. Links are removed, never followed. */
@@ -47,13 +48,17 @@ async function unlock(folder: Buffer): Promise<void> {
 }
 
 function memoryRoot(staging: string): string {
-  return join(TMPFS, `rastro-${createHash("sha256").update(resolve(staging)).digest("hex").slice(0, 24)}`);
+  const root =
+    memoryRoots.get(staging) ??
+    join(TMPFS, `rastro-${createHash("sha256").update(resolve(staging)).digest("hex").slice(0, 24)}`);
+  memoryRoots.set(staging, root);
+  return root;
 }
 
 function tmpfsIsUsable(): boolean {
   tmpfsRunsPrograms ??= isMountedForPrograms();
   if (!tmpfsRunsPrograms) return false;
-  if (Date.now() - room.at > ROOM_RECHECK_MS) room = { ample: tmpfsHasRoom(), at: Date.now() };
+  if (Date.now() - room.at > ROOM_RECHECK_MS) room = { ample: tmpfsHasRoom(AMPLE_BYTES), at: Date.now() };
   return room.ample;
 }
 
