@@ -1,45 +1,54 @@
 import type { core, ZodType } from "zod";
 import { InputError } from "../model/errors.ts";
 import { accepts, type Converter, inputDefinition, textConverter } from "./convert-text.ts";
-import type { DecimalMark, SchemaField, SourceBatch } from "./source.ts";
+import { objectMaker } from "./object-maker.ts";
+import { MISSING_VALUES } from "./read-scalar.ts";
+import type { Notation, SchemaField, SourceBatch } from "./source.ts";
 
 type Row = Record<string, string>;
 
-/** How statistics packages, spreadsheets and databases write that there is no value. */
-const MISSING = new Set(["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "\\N"]);
-
 const ADVICE: Record<string, string> = {
   number:
-    'Write a number without units or thousands separators, and name its decimal mark with { decimal: "," } or ' +
-    '{ decimal: "." }; for a long integer use z.bigint() or z.string()',
+    'Write it without units. For one such as 1.234 or 1,5, set { decimal: "." } or { decimal: "," }; ' +
+    "for a long integer, use z.bigint() or z.string()",
   bigint: "Write a whole number in digits",
   boolean: "Write true or false, yes or no, 1 or 0",
-  date: "Write a date as 2024-03-01 or 2024-03-01T14:30:00Z, or read it with z.string().transform(...)",
+  date:
+    'Write it as 2024-03-01 or 2024-03-01T14:30:00Z. For one such as 01/03/2024, set { dateOrder: "day-first" } or ' +
+    '{ dateOrder: "month-first" }',
 };
 
 /** Thrown by a cell's converter. zod is not left to judge such a cell, because under `z.coerce` it would guess. */
-class BadCell extends Error {}
+class BadCell extends Error {
+  readonly column: string;
+
+  constructor(column: string, problem: string) {
+    super(problem);
+    this.column = column;
+  }
+}
+
+/** The last row converter of each schema. The batches of a file share one, so that it is compiled and optimised once. */
+const rowConverters = new WeakMap<ZodType, { table: string; convert: (row: Row) => unknown }>();
 
 /** Parses CSV rows, whose cells are text, with the user's schema. */
 export function applySchema(schema: ZodType, batch: SourceBatch, path: string): unknown[] {
   const rows = batch.values as Row[];
-  const columns = Object.entries(objectShape(schema) ?? {})
-    .map(([name, field]) => ({ name, convert: cellConverter(field, batch.decimal ?? ".") }))
-    .map((column) => ({ ...column, isPresent: Object.hasOwn(rows[0] ?? {}, column.name) }));
-  return rows.map((row, index) => {
-    const input: Record<string, unknown> = { ...row };
-    for (const { name, convert, isPresent } of columns) {
-      try {
-        if (isPresent) input[name] = convert(row[name]);
-      } catch (error) {
-        throw error instanceof BadCell ? rowError(batch, index, path, name, error.message) : error;
+  const convert = rowConverter(schema, Object.keys(rows[0]), batch.notation ?? { decimal: "." });
+  const values: unknown[] = [];
+  try {
+    for (const row of rows) {
+      const result = schema.safeParse(convert(row));
+      if (!result.success) {
+        const [issue] = result.error.issues;
+        throw rowError(batch, values.length, path, issue.path[0]?.toString(), issue.message);
       }
+      values.push(result.data);
     }
-    const result = schema.safeParse(input);
-    if (result.success) return result.data;
-    const [issue] = result.error.issues;
-    throw rowError(batch, index, path, issue.path[0]?.toString(), issue.message);
-  });
+  } catch (error) {
+    throw error instanceof BadCell ? rowError(batch, values.length, path, error.column, error.message) : error;
+  }
+  return values;
 }
 
 /** The columns that a schema reads, if it is one for objects. */
@@ -53,18 +62,35 @@ function objectShape(schema: ZodType): core.$ZodShape | undefined {
   return def.type === "object" ? def.shape : undefined;
 }
 
-function cellConverter(field: core.$ZodType, decimal: DecimalMark): Converter {
+function rowConverter(schema: ZodType, columns: string[], notation: Notation): (row: Row) => unknown {
+  const table = JSON.stringify([columns, notation]);
+  const last = rowConverters.get(schema);
+  if (last?.table === table) return last.convert;
+  const shape = objectShape(schema) ?? {};
+  const converters = columns.map((name) => Object.hasOwn(shape, name) && cellConverter(name, shape[name], notation));
+  const convert = objectMaker<Row>(
+    columns,
+    (name, index) => `${converters[index] ? `context[${index}]` : ""}(source[${JSON.stringify(name)}])`,
+    converters,
+  );
+  rowConverters.set(schema, { table, convert });
+  return convert;
+}
+
+function cellConverter(name: string, field: core.$ZodType, notation: Notation): Converter {
   const def = inputDefinition(field);
-  const convert = textConverter(field, decimal);
+  const convert = textConverter(field, notation);
   const absence = absentValue(field);
   if (def.type in ADVICE) {
     return (text) => {
       const value = convert(text);
       if (typeof value !== "string" && value !== null) return value;
-      const isMissing = MISSING.has(text.trim());
+      const isMissing = MISSING_VALUES.has(text.trim());
       if (isMissing && absence) return absence.value;
+      // No schema takes a symbol, so the user's fallback applies.
       if (hasWrapper(field, "catch")) return Symbol("unreadable");
       throw new BadCell(
+        name,
         isMissing
           ? `a ${def.type} is required. Fill it in, or make the field .optional() or .nullable()`
           : `it cannot be read as a ${def.type}. ${ADVICE[def.type]}`,
@@ -73,7 +99,9 @@ function cellConverter(field: core.$ZodType, decimal: DecimalMark): Converter {
   }
   if (!absence) return convert;
   // `NA` is Namibia and sodium too, so it stays wherever the field can take it as text.
-  const missing = new Set([...MISSING].filter((text) => text === "" || (def.type !== "string" && !isChoice(text))));
+  const missing = new Set(
+    [...MISSING_VALUES].filter((text) => text === "" || (def.type !== "string" && !isChoice(text))),
+  );
   return (text) => (missing.has(text.trim()) ? absence.value : convert(text));
 
   function isChoice(text: string): boolean {

@@ -25,6 +25,7 @@ const RULES: Record<keyof CsvOptions, [expected: string, holds: (value: unknown)
   trim: ["true or false", isBoolean],
   fillShortRows: ["true or false", isBoolean],
   decimal: ['"." or ","', (value) => value === "." || value === ","],
+  dateOrder: ['"day-first" or "month-first"', (value) => value === "day-first" || value === "month-first"],
 };
 
 /** A workflow is run without a type check, so its options can hold anything. */

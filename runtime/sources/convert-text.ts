@@ -1,19 +1,19 @@
 import type { core, ZodType } from "zod";
 import { parseExactJson } from "./exact-json.ts";
 import { readBigint, readBoolean, readDate, readNumber } from "./read-scalar.ts";
-import type { DecimalMark } from "./source.ts";
+import type { Notation } from "./source.ts";
 
 /** Gives the value that a text spells, or the text itself if it spells none. */
 export type Converter = (text: string) => unknown;
 
 /** Turns text into the type that a schema expects. Text that does not convert is returned for zod to report. */
 export function convertText(schema: ZodType, text: string): unknown {
-  return textConverter(schema, ".")(text);
+  return textConverter(schema, { decimal: "." })(text);
 }
 
-export function textConverter(schema: core.$ZodType, decimal: DecimalMark): Converter {
+export function textConverter(schema: core.$ZodType, notation: Notation): Converter {
   const def = inputDefinition(schema);
-  const convert = converterFor(def, decimal);
+  const convert = converterFor(def, notation);
   if (!["number", "bigint", "boolean", "date", "array", "object"].includes(def.type)) return convert;
   return (text) => (text === "null" && accepts(schema, null) ? null : convert(text));
 }
@@ -32,16 +32,16 @@ export function accepts(schema: core.$ZodType, value: unknown): boolean {
 
 type Definition = core.$ZodTypes["_zod"]["def"];
 
-function converterFor(def: Definition, decimal: DecimalMark): Converter {
+function converterFor(def: Definition, notation: Notation): Converter {
   switch (def.type) {
     case "number":
-      return (text) => readNumber(text, decimal) ?? text;
+      return (text) => readNumber(text, notation) ?? text;
     case "bigint":
       return (text) => readBigint(text) ?? text;
     case "boolean":
       return (text) => readBoolean(text) ?? text;
     case "date":
-      return (text) => readDate(text) ?? text;
+      return (text) => readDate(text, notation) ?? text;
     case "null":
       return (text) => (text === "null" ? null : text);
     case "literal":
@@ -49,11 +49,11 @@ function converterFor(def: Definition, decimal: DecimalMark): Converter {
     case "enum":
       return choiceConverter(Object.values(def.entries));
     case "union":
-      return (text) => convertForUnion(def.options, text, decimal);
+      return (text) => convertForUnion(def.options, text, notation);
     case "array":
-      return (text) => convertList(text, () => def.element, decimal);
+      return (text) => convertList(text, () => def.element, notation);
     case "tuple":
-      return (text) => convertList(text, (index) => def.items[index] ?? def.rest, decimal);
+      return (text) => convertList(text, (index) => def.items[index] ?? def.rest, notation);
     case "object":
     case "record":
     case "intersection":
@@ -71,21 +71,22 @@ function choiceConverter(choices: readonly unknown[]): Converter {
   };
 }
 
-/** The first option that accepts its own reading of the text wins. */
-function convertForUnion(options: readonly core.$ZodType[], text: string, decimal: DecimalMark): unknown {
-  for (const option of options) {
-    const value = textConverter(option, decimal)(text);
+/** The first option that accepts its own reading of the text wins, except that 1 is a number before it is `true`. */
+function convertForUnion(options: readonly core.$ZodType[], text: string, notation: Notation): unknown {
+  const isBoolean = (option: core.$ZodType) => Number(inputDefinition(option).type === "boolean");
+  for (const option of /\d/.test(text) ? options.toSorted((a, b) => isBoolean(a) - isBoolean(b)) : options) {
+    const value = textConverter(option, notation)(text);
     if (accepts(option, value)) return value;
   }
   return /^\s*[[{]/.test(text) ? jsonOrText(text) : text;
 }
 
-function convertList(text: string, itemSchema: (index: number) => core.$ZodType | null, decimal: DecimalMark): unknown {
+function convertList(text: string, itemSchema: (index: number) => core.$ZodType | null, notation: Notation): unknown {
   if (text.trimStart().startsWith("[")) return jsonOrText(text);
   if (text.trim() === "") return [];
   return text.split(",").map((item, index) => {
     const schema = itemSchema(index);
-    return schema ? textConverter(schema, decimal)(item.trim()) : item;
+    return schema ? textConverter(schema, notation)(item.trim()) : item;
   });
 }
 

@@ -1,12 +1,13 @@
 import { InputError } from "../model/errors.ts";
 import { CsvTokenizer } from "./csv-tokenizer.ts";
 import { countLineEnds, skipLines } from "./line-ends.ts";
+import { objectMaker } from "./object-maker.ts";
 import type { CsvLayout, SourceBatch } from "./source.ts";
 import { type TextBlock, type TextRange, textBlocks } from "./text-blocks.ts";
 
 export async function* csvRecords(range: TextRange, layout: CsvLayout): AsyncGenerator<SourceBatch> {
   const width = layout.columns.length;
-  const toObject = objectMaker(layout.columns);
+  const toObject = objectMaker<string[]>(layout.columns, (_, index) => `source[${index}]`);
   let values: unknown[] = [];
   let lines: number[] = [];
   const firstLine = Math.max(range.firstLine, layout.dataLine);
@@ -21,7 +22,7 @@ export async function* csvRecords(range: TextRange, layout: CsvLayout): AsyncGen
     tokenizer.write(textFromLine(block, layout.dataLine));
     if (values.length === 0) continue;
     const oneOnEachLine = lines[0] === blockLine && tokenizer.line - blockLine === values.length;
-    yield { values, lines: oneOnEachLine ? blockLine : Uint32Array.from(lines), decimal: layout.decimal };
+    yield { values, lines: oneOnEachLine ? blockLine : Uint32Array.from(lines), notation: layout.notation };
     values = [];
     lines = [];
   }
@@ -37,17 +38,6 @@ export function textFromLine(block: TextBlock, line: number): string {
   const above = line - block.firstLine;
   if (above <= 0) return block.text;
   return above > countLineEnds(block.utf8) ? "" : block.utf8.toString("utf8", skipLines(block.utf8, above));
-}
-
-/**
- * An object literal gives every row one shape, and is several times faster than a loop that sets keys. The keys enter
- * the code only as JSON strings. `__proto__` is an own property only as a computed key.
- */
-function objectMaker(columns: string[]): (cells: string[]) => unknown {
-  const properties = columns.map(
-    (key, index) => `${key === "__proto__" ? '["__proto__"]' : JSON.stringify(key)}: cells[${index}]`,
-  );
-  return new Function("cells", `return { ${properties.join(", ")} };`) as (cells: string[]) => unknown;
 }
 
 function fitRow(cells: string[], layout: CsvLayout, place: string): string[] {

@@ -1,8 +1,11 @@
 import { InputError } from "../model/errors.ts";
-import { MAX_RECORD_BYTES, MEGABYTE } from "./limits.ts";
+import { MAX_COLUMNS, MAX_RECORD_BYTES, MEGABYTE } from "./limits.ts";
 import { CR, LF } from "./line-ends.ts";
 import type { CsvDialect } from "./source.ts";
 
+// No library serves here. csv-parse alone tells where a record starts, and takes over ten times as long; Papa Parse
+// takes six times as long; udsv joins a short row to the next; d3-dsv and udsv accept a quote that is never closed.
+//
 // The grammar: a quote opens a cell only when nothing but spaces stands between it and the cell's start. Any other
 // quote outside a quoted cell is text. Inside one, two quotes stand for one, and a single quote closes it.
 // `CsvTokenizer` and `endsInQuotedCell` must agree on this, or a file would be cut inside a record.
@@ -53,6 +56,7 @@ export class CsvTokenizer {
         if (nextDelimiter < at) nextDelimiter = find(text, delimiter, at);
         const cellEnd = Math.min(nextDelimiter, end);
         const cell = text.slice(at, cellEnd);
+        if (count === MAX_COLUMNS) throw this.#tooWide(this.line);
         cells[count++] = trim ? cell.trim() : cell;
         at = cellEnd + 1;
       }
@@ -102,6 +106,7 @@ export class CsvTokenizer {
           throw this.#badQuote(line, `text follows the closing quote of cell ${count + 1}`);
         }
       }
+      if (count === MAX_COLUMNS) throw this.#tooWide(line);
       cells[count++] = cell;
       if (text.charCodeAt(at) !== delimiter) {
         if (cells.length !== count) cells.length = count;
@@ -124,6 +129,12 @@ export class CsvTokenizer {
       }
     }
     return text.length;
+  }
+
+  #tooWide(line: number): InputError {
+    return new InputError(
+      `${this.#path}, line ${line}: the row has more than ${MAX_COLUMNS} cells, the limit. Read it with ctx.textFile.`,
+    );
   }
 
   #badQuote(line: number, problem: string): InputError {

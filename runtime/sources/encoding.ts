@@ -82,10 +82,13 @@ function utf16WithoutBom(head: Buffer): string | undefined {
     if (head[at] !== 0 && head[at + 1] === 0) little++;
     if (head[at] === 0 && head[at + 1] !== 0) big++;
   }
-  // UTF-8 with a stray NUL can pass that test when it is short, but then its line feeds have no zero beside them.
+  if (Math.max(little, big) <= Math.min(little, big) * 8) return undefined;
+  const encoding = little > big ? "utf-16le" : "utf-16be";
+  if (Math.max(little, big) * 2 > units) return encoding;
+  // Few zeros mean another alphabet, or else 8-bit text with a stray NUL. In UTF-16 a line feed has a zero beside it,
+  // and the other alphabets give control bytes or invalid UTF-8.
   const feed = head.indexOf(0x0a);
-  const isSparse = Math.max(little, big) * 2 <= units;
-  if (little > big * 8 && (!isSparse || (feed % 2 === 0 && head[feed + 1] === 0))) return "utf-16le";
-  if (big > little * 8 && (!isSparse || (feed % 2 === 1 && head[feed - 1] === 0 && !isUtf8(head)))) return "utf-16be";
-  return undefined;
+  const hasBareFeed = feed !== -1 && head[feed ^ 1] !== 0;
+  const isUtf8Text = isUtf8(head) && !head.some((byte) => byte > 0 && byte < 7);
+  return hasBareFeed || isUtf8Text ? undefined : encoding;
 }

@@ -1,16 +1,23 @@
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?/g;
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?|NaN|-?Infinity/g;
+const MAY_BE_SPECIAL = /(?:^|[\s:,[-])(?:\d{16}|NaN|Infinity)/;
 
-/** `JSON.parse`, but an integer that a double cannot hold exactly becomes a bigint. */
+/**
+ * `JSON.parse`, but an integer that a double may not hold exactly becomes a bigint, and `NaN` and `Infinity`, which
+ * Python writes, are numbers.
+ */
 export function parseExactJson(text: string): unknown {
-  const value: unknown = JSON.parse(text);
-  if (!/(?:^|[\s:,[-])\d{16}/.test(text)) return value;
-  // Node 20 does not show a reviver the source of a number, so such integers pass through as marked strings.
+  if (!MAY_BE_SPECIAL.test(text)) return JSON.parse(text);
+  // The check keeps every offset, and leaves no open string on which the search for tokens could run on and on.
+  JSON.parse(text.replace(/-?Infinity|NaN/g, (word) => "[]".padEnd(word.length)));
+  // Node 20 does not show a reviver the source of a number, so these pass through as marked strings.
   const mark = crypto.randomUUID();
   const marked = text.replace(STRING_OR_NUMBER, (token) =>
-    /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${mark}${token}"` : token,
+    /^-?(\d+|NaN|Infinity)$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${mark}${token}"` : token,
   );
-  if (marked.length === text.length) return value;
-  return JSON.parse(marked, (_, item) =>
-    typeof item === "string" && item.startsWith(mark) ? BigInt(item.slice(mark.length)) : item,
-  );
+  if (marked.length === text.length) return JSON.parse(text);
+  return JSON.parse(marked, (_, item) => {
+    if (typeof item !== "string" || !item.startsWith(mark)) return item;
+    const token = item.slice(mark.length);
+    return /\d/.test(token) ? BigInt(token) : Number(token);
+  });
 }

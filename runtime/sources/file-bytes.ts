@@ -1,7 +1,9 @@
 import { closeSync, createReadStream, openSync, readSync, statSync } from "node:fs";
+import { setTimeout } from "node:timers/promises";
 import { InputError } from "../model/errors.ts";
 
 const PIECE_BYTES = 64 * 1024;
+const CLOCK_TICK_MS = 12;
 
 /** The bytes of a range in pieces, unpacked if they are gzip. */
 export async function* fileBytes(path: string, range: { start: number; end: number }, gzip: boolean) {
@@ -20,6 +22,14 @@ export function fileStamp(path: string): string {
   } catch (error) {
     throw unreadable(path, error);
   }
+}
+
+/** File times move in ticks, so a write in the same tick as the last would leave the stamp as it was. */
+export async function settledFileStamp(path: string): Promise<string> {
+  const stamp = fileStamp(path);
+  const age = Date.now() - statSync(path).ctimeMs;
+  if (Math.abs(age) < CLOCK_TICK_MS) await setTimeout(CLOCK_TICK_MS - age);
+  return stamp;
 }
 
 export function fileChanged(path: string): InputError {

@@ -1,5 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
+import type { ParseError } from "jsonc-parser";
 import { InputError } from "../model/errors.ts";
 import { detectEncoding, firstInvalidLine, utf8Transcoder, withoutBom } from "./encoding.ts";
 import { parseExactJson } from "./exact-json.ts";
@@ -9,6 +10,7 @@ import { MAX_PARAMETER_FILE_BYTES, MEGABYTE } from "./limits.ts";
 /** The parameters in a JSON file, or in a YAML file if the extension says so. */
 export async function readParameterFile(path: string): Promise<Record<string, unknown>> {
   const text = decode(await readBytes(path), path).replace(/\r\n?/g, "\n");
+  if (text.trim() === "") throw new InputError(`${path} is empty. Write the parameters in it, or leave out --params.`);
   const value = /\.ya?ml$/i.test(path) ? await parseYaml(text, path) : await parseJson(text, path);
   if (typeof value !== "object" || value === null || Array.isArray(value)) {
     throw new InputError(`${path} must hold parameters by name, such as {"top": 10}.`);
@@ -44,17 +46,25 @@ async function parseJson(text: string, path: string): Promise<unknown> {
   try {
     return parseExactJson(text);
   } catch {
-    // `JSON.parse` does not always say where it stopped.
-    const { parse, printParseErrorCode } = await import("jsonc-parser");
-    const errors: import("jsonc-parser").ParseError[] = [];
-    parse(text, errors, { disallowComments: true });
-    const [first] = errors;
-    const problem = first ? inWords(printParseErrorCode(first.error)) : "nested too deeply";
+    const first = await locateJsonError(text);
     throw new InputError(
-      `${place(path, text, first?.offset ?? 0)}: this is not valid JSON (${problem}). JSON has double quotes, no ` +
+      `${place(path, text, first.offset)}: this is not valid JSON (${first.problem}). JSON has double quotes, no ` +
         "comments and no comma after the last item; the name of a YAML file ends in .yaml.",
     );
   }
+}
+
+/** `JSON.parse` does not always say where it stopped. */
+async function locateJsonError(text: string): Promise<{ offset: number; problem: string }> {
+  const { parse, printParseErrorCode } = await import("jsonc-parser");
+  const errors: ParseError[] = [];
+  try {
+    parse(text, errors, { disallowComments: true });
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+  }
+  if (errors.length === 0) return { offset: 0, problem: "nested too deeply" };
+  return { offset: errors[0].offset, problem: inWords(printParseErrorCode(errors[0].error)) };
 }
 
 async function parseYaml(text: string, path: string): Promise<unknown> {
@@ -62,7 +72,10 @@ async function parseYaml(text: string, path: string): Promise<unknown> {
   const document = parseDocument(text, { intAsBigInt: true, merge: true, prettyErrors: false });
   const [problem] = [...document.errors, ...document.warnings];
   if (problem) {
-    throw new InputError(`${place(path, text, problem.pos[0])}: this is not valid YAML (${inWords(problem.code)}).`);
+    throw new InputError(
+      `${place(path, text, problem.pos[0])}: this is not valid YAML (${inWords(problem.code)}). ` +
+        'Write each parameter as "name: value", with a plain space after the colon and no tabs.',
+    );
   }
   try {
     const reviver = (_key: unknown, value: unknown) =>

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { checkOptions } from "./check-options.ts";
 import { detectCsvLayout } from "./csv-layout.ts";
 import { detectEncoding, keepsAscii } from "./encoding.ts";
-import { fileBytes, fileChanged, fileStamp } from "./file-bytes.ts";
+import { fileBytes, fileChanged, fileStamp, settledFileStamp } from "./file-bytes.ts";
 import { type FoundFile, findFiles } from "./find-files.ts";
 import { fileTooLarge, MAX_WHOLE_FILE_BYTES } from "./limits.ts";
 import { scanFile } from "./scan-file.ts";
@@ -60,7 +60,7 @@ function cutTargets(before: number, size: number, share: number): number[] {
 async function splitFile(source: FileSource, file: FoundFile, input: number, targets: number[]): Promise<Split[]> {
   const { path, size } = file;
   if (source.format === "wholeText" && size > MAX_WHOLE_FILE_BYTES) throw fileTooLarge(path);
-  const stamp = fileStamp(path);
+  const stamp = await settledFileStamp(path);
   const storage = await detectStorage(file, source.options.encoding);
   const whole = { path, start: 0, end: size, firstLine: 1, storage };
   const syntax: Split["syntax"] =

@@ -1,26 +1,34 @@
 import { InputError } from "../model/errors.ts";
+import { contentIdOfFile } from "../versions/content-id.ts";
 import { csvRecords } from "./csv-records.ts";
 import { parseExactJson } from "./exact-json.ts";
-import { fileChanged, fileStamp } from "./file-bytes.ts";
+import { fileChanged, fileStamp, settledFileStamp } from "./file-bytes.ts";
 import { fileTooLarge, MAX_WHOLE_FILE_BYTES } from "./limits.ts";
 import { CR, LF } from "./line-ends.ts";
 import type { SourceBatch, Split } from "./source.ts";
 import { decodeBlock, type TextBlock, textBlocks, utf8Pieces } from "./text-blocks.ts";
 
+/** What this process has hashed again, so that it does that once for a file and not once for each split. */
+const rehashed = new Map<string, { stamp: string; contentId: string }>();
+
 export async function* readSplit(split: Split): AsyncIterable<SourceBatch> {
-  const stamp = await checkUnchanged(split, split.stamp);
-  yield* readRecords(split);
-  await checkUnchanged(split, stamp);
+  await checkUnchanged(split);
+  try {
+    yield* readRecords(split);
+  } finally {
+    // Also after a bad record, which a change would explain, and when the caller stops early.
+    await checkUnchanged(split);
+  }
 }
 
 /** A file that was only touched, linked or copied to another machine has a new stamp and the same bytes. */
-async function checkUnchanged(split: Split, knownStamp: string): Promise<string> {
-  const stamp = fileStamp(split.path);
-  if (stamp === knownStamp) return stamp;
-  const { scanFile } = await import("./scan-file.ts");
-  const { contentId } = await scanFile(split.path);
-  if (contentId !== split.contentId) throw fileChanged(split.path);
-  return stamp;
+async function checkUnchanged({ path, stamp, contentId }: Split): Promise<void> {
+  const current = fileStamp(path);
+  if (current === stamp) return;
+  if (rehashed.get(path)?.stamp !== current) {
+    rehashed.set(path, { stamp: await settledFileStamp(path), contentId: (await contentIdOfFile(path)).contentId });
+  }
+  if (rehashed.get(path)?.contentId !== contentId) throw fileChanged(path);
 }
 
 function readRecords(split: Split): AsyncIterable<SourceBatch> {

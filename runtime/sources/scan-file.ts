@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
+import { objectHash } from "../versions/content-id.ts";
 import { endsInQuotedCell } from "./csv-tokenizer.ts";
 import { withoutBom } from "./encoding.ts";
 import { fileChanged, unreadable } from "./file-bytes.ts";
@@ -18,12 +18,12 @@ export interface Cut {
 }
 
 /** One pass over a file gives its content id, and the first start of a record at or past each of the rising `targets`. */
-export async function scanFile(path: string, targets: number[] = [], layout?: CsvLayout) {
+export async function scanFile(path: string, targets: number[], layout: CsvLayout | undefined) {
   let file: number | undefined;
   try {
     file = openSync(path, "r");
     const { size } = fstatSync(file);
-    const hash = createHash("sha1").update(`blob ${size}\0`);
+    const hash = objectHash("blob", size);
     const cutter = new Cutter(targets, layout);
     let buffer = Buffer.allocUnsafe(Math.min(size, READ_BYTES));
     for (let position = 0, reads = 1; position < size; reads++) {

@@ -22,6 +22,8 @@ export interface CsvOptions extends TextOptions {
   fillShortRows?: boolean;
   /** The decimal mark of the numbers that a schema reads. */
   decimal?: "." | ",";
+  /** How a schema reads a date such as 01/03/2024. */
+  dateOrder?: "day-first" | "month-first";
 }
 
 export interface SchemaField {
@@ -80,11 +82,16 @@ export interface CsvLayout extends CsvDialect {
   /** A row may have up to this many cells, provided that those past the columns are empty. */
   maxCells: number;
   fillShortRows: boolean;
-  decimal: DecimalMark;
+  notation: Notation;
 }
 
-/** With `either`, both marks are read, and a number such as 1.234, whose mark may group thousands, is refused. */
-export type DecimalMark = "." | "," | "either";
+/** How a table writes numbers and dates. A value that it leaves ambiguous is refused. */
+export interface Notation {
+  /** The marks that are known to mean that, in a number such as 1.234 or 1,234. */
+  decimal?: "." | ",";
+  thousands?: "." | ",";
+  dateOrder?: CsvOptions["dateOrder"];
+}
 
 /** The records of about 64 KB of text. Never empty. */
 export interface SourceBatch {
@@ -94,5 +101,5 @@ export interface SourceBatch {
   /** For lines of text, when it is at hand: exactly the UTF-8 of the values, each followed by "\n". */
   utf8?: Uint8Array;
   /** For CSV rows. */
-  decimal?: DecimalMark;
+  notation?: Notation;
 }
