@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync } from "node:fs";
 import { ifPresent } from "./whole-file.ts";
 
 export interface IndexedObject {
@@ -53,22 +53,28 @@ export class PackIndex {
   }
 }
 
-const known = new Map<string, PackIndex[]>();
+const known = new Map<string, { changedAt: number | undefined; packs: PackIndex[] }>();
 
-/** The packs as this thread last saw them. Others may have been made or removed since. */
+/** Quicker than `currentPacks`, but file times are coarse, so it may miss a change of the last moment. */
 export function knownPacks(repository: string): PackIndex[] {
-  return known.get(repository) ?? currentPacks(repository);
+  const seen = known.get(repository);
+  return seen && seen.changedAt === packsChangedAt(repository) ? seen.packs : currentPacks(repository);
 }
 
 export function currentPacks(repository: string): PackIndex[] {
   const folder = `${repository}/objects/pack`;
-  const earlier = new Map(known.get(repository)?.map((pack) => [pack.stem, pack]));
+  const changedAt = packsChangedAt(repository);
+  const earlier = new Map(known.get(repository)?.packs.map((pack) => [pack.stem, pack]));
   const packs = (ifPresent(() => readdirSync(folder)) ?? [])
     .filter((name) => /^pack-.*\.idx$/.test(name))
     .map((name) => `${folder}/${name.slice(0, -".idx".length)}`)
     .flatMap((stem) => earlier.get(stem) ?? ifPresent(() => new PackIndex(stem, readFileSync(`${stem}.idx`))) ?? []);
-  known.set(repository, packs);
+  known.set(repository, { changedAt, packs });
   return packs;
+}
+
+function packsChangedAt(repository: string): number | undefined {
+  return statSync(`${repository}/objects/pack`, { throwIfNoEntry: false })?.mtimeMs;
 }
 
 /** The pack must be smaller than 2 GiB. */

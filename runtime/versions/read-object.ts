@@ -3,7 +3,7 @@ import { constants, createInflate, inflateSync } from "node:zlib";
 import { type ObjectType, objectHash, SMALL_BYTES } from "./content-id.ts";
 import { applyDelta } from "./delta.ts";
 import { currentPacks, knownPacks, type PackIndex } from "./pack-index.ts";
-import { hasCode, ifPresent } from "./whole-file.ts";
+import { ifPresent } from "./whole-file.ts";
 
 export interface WholeObject {
   kind: "whole";
@@ -17,6 +17,7 @@ interface LargeObject {
   kind: "large";
   type: ObjectType;
   size: number;
+  id: string;
   fd: number;
   start: number;
   /** How many inflated bytes come before the content. */
@@ -34,11 +35,15 @@ const HEAD_BYTES = 4096;
 export function openObject(repository: string, id: string, limit = SMALL_BYTES): OpenObject | undefined {
   if (!isObjectId(id)) return undefined;
   // A loose object is removed only after its pack is in place, so this order cannot miss one.
-  return (
-    openLoose(repository, id, limit) ??
-    openPacked(knownPacks(repository), id, limit) ??
-    openPacked(currentPacks(repository), id, limit)
-  );
+  try {
+    return (
+      openLoose(repository, id, limit) ??
+      openPacked(knownPacks(repository), id, limit) ??
+      openPacked(currentPacks(repository), id, limit)
+    );
+  } catch (error) {
+    throw explained(id, error);
+  }
 }
 
 export function readObject(repository: string, id: string): WholeObject {
@@ -65,6 +70,8 @@ export async function* chunksOf(object: OpenObject): AsyncGenerator<Buffer> {
       if (chunk.length > skip) yield chunk.subarray(skip);
       skip = Math.max(0, skip - chunk.length);
     }
+  } catch (error) {
+    throw explained(object.id, error);
   } finally {
     source.destroy();
   }
@@ -83,7 +90,7 @@ export async function checkObject(repository: string, id: string): Promise<Condi
     for await (const chunk of chunksOf(object)) hash.update(chunk);
     return hash.digest("hex") === id ? "intact" : "damaged";
   } catch (error) {
-    if (hasCode(error, "EACCES", "EMFILE", "ENFILE")) throw error;
+    if (isSystemError(error)) throw error;
     return "damaged";
   }
 }
@@ -108,9 +115,9 @@ export function openLoose(repository: string, id: string, limit: number): OpenOb
     const complete = head.length < HEAD_BYTES;
     const start = inflateSync(head, complete ? { chunkSize: 4000 } : { finishFlush: constants.Z_SYNC_FLUSH });
     const header = /^(blob|tree|commit|tag) (\d+)\0/.exec(start.toString("latin1", 0, 32));
-    if (!header) throw new Error(`The object ${path} is damaged. "rastro verify" lists what is lost.`);
+    if (!header) throw new Error("it has no header");
     const [type, size, skip] = [header[1] as ObjectType, Number(header[2]), header[0].length];
-    if (!complete && size > limit) return { kind: "large", type, size, fd, start: 0, skip };
+    if (!complete && size > limit) return { kind: "large", type, size, id, fd, start: 0, skip };
     return { kind: "whole", type, size, bytes: (complete ? start : inflateAt(fd, 0, skip + size)).subarray(skip) };
   });
 }
@@ -119,13 +126,13 @@ function openPacked(packs: PackIndex[], id: string, limit: number): OpenObject |
   for (const pack of packs) {
     const offset = pack.offsetOf(id);
     if (offset === undefined) continue;
-    const object = withFile(`${pack.stem}.pack`, (fd) => packEntry(pack, fd, offset, limit));
+    const object = withFile(`${pack.stem}.pack`, (fd) => packEntry(pack, id, fd, offset, limit));
     if (object) return object;
   }
   return undefined;
 }
 
-function packEntry(pack: PackIndex, fd: number, offset: number, limit: number): OpenObject {
+function packEntry(pack: PackIndex, id: string, fd: number, offset: number, limit: number): OpenObject {
   const head = readAt(fd, offset, 40);
   let at = 0;
   let byte = head.readUInt8(at++);
@@ -136,7 +143,7 @@ function packEntry(pack: PackIndex, fd: number, offset: number, limit: number): 
     size += (byte & 0x7f) * scale;
   }
   const type = PACKED_TYPES[code];
-  if (type && size > limit) return { kind: "large", type, size, fd, start: offset + at, skip: 0 };
+  if (type && size > limit) return { kind: "large", type, size, id, fd, start: offset + at, skip: 0 };
   if (type) return { kind: "whole", type, size, bytes: inflateAt(fd, offset + at, size) };
 
   let baseOffset: number | undefined;
@@ -151,10 +158,21 @@ function packEntry(pack: PackIndex, fd: number, offset: number, limit: number): 
     baseOffset = pack.offsetOf(head.toString("hex", at, at + 20));
     at += 20;
   }
-  const base = baseOffset === undefined ? undefined : packEntry(pack, fd, baseOffset, Number.POSITIVE_INFINITY);
-  if (base?.kind !== "whole") throw new Error(`The pack ${pack.stem}.pack is damaged.`);
+  const base = baseOffset === undefined ? undefined : packEntry(pack, id, fd, baseOffset, Number.POSITIVE_INFINITY);
+  if (base?.kind !== "whole") throw new Error("its delta has no base");
   const bytes = applyDelta(base.bytes, inflateAt(fd, offset + at, size));
   return { kind: "whole", type: base.type, size: bytes.length, bytes };
+}
+
+/** An error of the system says nothing about the object. Any other means that its bytes make no sense. */
+function explained(id: string, error: unknown): unknown {
+  if (isSystemError(error)) return error;
+  const message = `The git object ${id} is damaged (${(error as Error).message}). "rastro verify" lists what is lost.`;
+  return new Error(message, { cause: error });
+}
+
+function isSystemError(error: unknown): boolean {
+  return (error as NodeJS.ErrnoException).syscall !== undefined;
 }
 
 function withFile(path: string, open: (fd: number) => OpenObject): OpenObject | undefined {

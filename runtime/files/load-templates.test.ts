@@ -1,0 +1,82 @@
+import { mkdirSync, readdirSync, rmSync, symlinkSync, utimesSync, writeFileSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { expect, test, vi } from "vitest";
+import { looseIds } from "../versions/pack.ts";
+import { newRepository, scratchFolder } from "../versions/stock-git.test-support.ts";
+import { Contents } from "./contents.ts";
+import { describeGroup, groupFrom } from "./file-group.ts";
+import { loadTemplates } from "./load-templates.ts";
+import { FileGroupTemplate } from "./template.ts";
+
+function folderWith(...paths) {
+  const folder = join(scratchFolder(), "monday");
+  for (const path of paths) {
+    mkdirSync(dirname(join(folder, path)), { recursive: true });
+    writeFileSync(join(folder, path), path);
+  }
+  return folder;
+}
+
+const load = (...templates) => loadTemplates(templates, new Contents({ workspace: scratchFolder() }));
+
+test("each form of template gives its name and paths", async () => {
+  const dir = folderWith("a.1.txt", "b.csv", "sub/c.txt", ".git/config");
+  symlinkSync(dir, join(dir, "sub/loop"));
+  const { groups, inputs } = await load(
+    FileGroupTemplate.ofFile(join(dir, "a.1.txt"), { extraInfo: { n: 1 } }),
+    FileGroupTemplate.ofFile(join(dir, "b.csv"), { keepBaseDir: true }),
+    FileGroupTemplate.ofFiles(dir, ["sub/c.txt", "b.csv"]),
+    FileGroupTemplate.ofDirectory(dir).setName("top"),
+    FileGroupTemplate.ofDirectory(dir, { recursive: true, filter: (path) => !path.endsWith(".csv") }),
+    new FileGroupTemplate(dir, ["b.csv", relative(".", join(dir, "sub/c.txt"))]),
+  );
+  expect(groups.map(({ name, files }) => [name, ...files.map(({ path }) => path)])).toEqual([
+    ["a.1", "a.1.txt"],
+    ["b", join(dir, "b.csv").slice(1)],
+    ["monday", "b.csv", "sub/c.txt"],
+    ["top", "a.1.txt", "b.csv"],
+    ["monday", "a.1.txt", "sub/c.txt"],
+    ["monday", "b.csv", "sub/c.txt"],
+  ]);
+  expect(groups[0].extraInfo).toEqual({ n: 1 });
+  expect(inputs[2].map(({ path }) => path)).toEqual([join(dir, "b.csv"), join(dir, "sub/c.txt")]);
+});
+
+test("a wrong input is an error that names its path", async () => {
+  const dir = folderWith("sub/a");
+  expect(() => new FileGroupTemplate(dir, [`${dir}2/a`])).toThrow(`${dir}2/a is outside the baseDir`);
+  expect(() => FileGroupTemplate.ofFiles(dir, ["../a"])).toThrow("is outside the baseDir");
+  expect(() => FileGroupTemplate.ofFile(undefined)).toThrow("needs a path");
+  await expect(load(FileGroupTemplate.ofFile(join(dir, "no")))).rejects.toThrow(`${dir}/no does not exist`);
+  await expect(load(FileGroupTemplate.ofFile(dir))).rejects.toThrow(`${dir} is a folder`);
+  await expect(load(FileGroupTemplate.ofDirectory(join(dir, "sub/a")))).rejects.toThrow(`${dir}/sub/a is a file`);
+  await expect(load(FileGroupTemplate.ofDirectory(dir))).rejects.toThrow(`${dir} holds no files`);
+  await expect(load("a.txt")).rejects.toThrow("takes templates");
+});
+
+test("a file in many groups is read once, and later edits do not reach other threads", async () => {
+  const [dir, workspace] = [folderWith("reference"), scratchFolder()];
+  const contents = new Contents({ workspace });
+  const importFile = vi.spyOn(contents, "importFile");
+  const { groups } = await loadTemplates(Array(100).fill(FileGroupTemplate.ofDirectory(dir)), contents);
+  writeFileSync(join(dir, "reference"), "edited");
+  expect(importFile).toHaveBeenCalledTimes(1);
+  expect(await groupFrom(describeGroup(groups[99]), new Contents({ workspace })).files[0].text()).toBe("reference");
+});
+
+test("a store: false file is never copied, and a change of the same size and time is noticed", async () => {
+  const [path, workspace, repository] = [join(folderWith("big"), "big"), scratchFolder(), await newRepository()];
+  utimesSync(path, 1000, 1000);
+  const contents = new Contents({ workspace, repository });
+  const [group] = (await loadTemplates([FileGroupTemplate.ofFile(path, { store: false })], contents)).groups;
+  const [entry] = describeGroup(group).entries;
+  await contents.persist([entry]);
+  expect([...readdirSync(workspace), ...looseIds(repository)]).toEqual([]);
+  expect(await group.file("big").text()).toBe("big");
+  writeFileSync(path, "BIG");
+  utimesSync(path, 1000, 1000);
+  expect(await contents.isPersisted(entry)).toBe(false);
+  await expect(contents.copyTo(entry, join(workspace, "copy"))).rejects.toThrow(`${path} has changed`);
+  rmSync(path);
+  await expect(group.file("big").text()).rejects.toThrow(`${path} is gone`);
+});

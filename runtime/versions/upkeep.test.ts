@@ -1,0 +1,103 @@
+import { randomBytes } from "node:crypto";
+import { readdirSync, rmSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { beforeEach, expect, onTestFinished, test, vi } from "vitest";
+import { contentIdOfBytes } from "./content-id.ts";
+import { findPointer, lfsPath } from "./lfs.ts";
+import { packLooseObjects } from "./pack.ts";
+import { loosePath } from "./read-object.ts";
+import { commitRun, expectValid, git, needs, newRepository, stored } from "./stock-git.test-support.ts";
+import { collectGarbage, deleteRunBranch, verifyCommit, verifyContent } from "./upkeep.ts";
+
+beforeEach((context) => {
+  needs(context);
+  vi.stubEnv("RASTRO_LFS_THRESHOLD", "1000");
+  onTestFinished(() => vi.unstubAllEnvs());
+});
+
+const idOf = (content) => contentIdOfBytes(Buffer.from(content));
+const anHourAgo = () => new Date(Date.now() - 3_600_000);
+
+function age(repository) {
+  for (const path of readdirSync(repository, { recursive: true })) utimesSync(join(repository, path), 1000, 1000);
+}
+
+test("a damaged or missing object is reported, and storing its bytes again repairs it", async () => {
+  const repository = await newRepository();
+  const files = { cut: "cut short", lost: "lost", big: randomBytes(2000) };
+  const commit = await commitRun(repository, "r1", files);
+  expect(await verifyCommit(repository, commit)).toEqual([]);
+  truncateSync(loosePath(repository, idOf(files.cut)), 10);
+  rmSync(loosePath(repository, idOf(files.lost)));
+  writeFileSync(lfsPath(repository, findPointer(repository, idOf(files.big)).oid), Buffer.alloc(2000));
+  expect((await verifyCommit(repository, commit)).sort()).toEqual(
+    [
+      `The Git LFS content ${idOf(files.big)} (in s/g/) is damaged.`,
+      `The blob ${idOf(files.cut)} (s/g/cut) is damaged.`,
+      `The blob ${idOf(files.lost)} (s/g/lost) is missing.`,
+    ].sort(),
+  );
+  await stored(repository, files);
+  expect(await verifyCommit(repository, commit)).toEqual([]);
+  expectValid(repository);
+});
+
+const forms = {
+  loose: () => {},
+  "packed by Rastro": (repository) => packLooseObjects(repository, { atLeast: 1 }),
+  "packed by git": (repository) => git(repository, "gc"),
+};
+
+test.for(Object.keys(forms))("garbage that is %s goes, and what a ref or the caller needs stays", async (form) => {
+  const repository = await newRepository();
+  const [keptLarge, deadLarge, sparedLarge] = [randomBytes(2000), randomBytes(2000), randomBytes(2000)];
+  const kept = await commitRun(repository, "r1", { a: "shared", keptLarge });
+  await commitRun(repository, "r2", { a: "shared", b: "dead", c: "spared", deadLarge, sparedLarge });
+  await forms[form](repository);
+  expect(await deleteRunBranch(repository, "r2")).toBe(true);
+  expect(await deleteRunBranch(repository, "r2")).toBe(false);
+  expect(git(repository, "rev-parse", "HEAD").trim()).toBe(kept);
+  age(repository);
+  const keep = [idOf("spared"), idOf(sparedLarge)];
+  // The commit, three trees, "dead", two pointers and the attributes.
+  expect(await collectGarbage(repository, { keep, newerThan: anHourAgo() })).toMatchObject({
+    objects: 8,
+    lfsObjects: 1,
+  });
+  for (const content of ["dead", deadLarge]) expect(await verifyContent(repository, idOf(content))).toBe("missing");
+  for (const id of keep) expect(await verifyContent(repository, id)).toBe("intact");
+  expect(await verifyCommit(repository, kept)).toEqual([]);
+  expectValid(repository);
+});
+
+test.for(Object.keys(forms))("old garbage that is %s stays once a running run has found it present", async (form) => {
+  const repository = await newRepository();
+  const files = { small: "found", large: randomBytes(2000) };
+  await commitRun(repository, "r1", files);
+  await forms[form](repository);
+  await deleteRunBranch(repository, "r1");
+  age(repository);
+  const entries = await stored(repository, files);
+  await collectGarbage(repository, { keep: [], newerThan: anHourAgo() });
+  for (const { contentId } of entries) expect(await verifyContent(repository, contentId)).toBe("intact");
+  expectValid(repository);
+});
+
+test("a user's tag keeps a deleted run's files", async () => {
+  const repository = await newRepository();
+  const commit = await commitRun(repository, "r1", { a: "published" });
+  git(repository, "-c", "user.name=t", "-c", "user.email=t@example.org", "tag", "-m", "paper", "paper", commit);
+  await deleteRunBranch(repository, "r1");
+  age(repository);
+  expect(await collectGarbage(repository, { keep: [], newerThan: anHourAgo() })).toMatchObject({ objects: 0 });
+  expect(git(repository, "show", "paper:s/g/a")).toBe("published");
+});
+
+test("nothing is collected while a tree is lost, since what it names is unknown", async () => {
+  const repository = await newRepository();
+  await commitRun(repository, "r1", { a: "below the lost tree" });
+  rmSync(loosePath(repository, git(repository, "rev-parse", "runs/r1:s").trim()));
+  age(repository);
+  await expect(collectGarbage(repository, { keep: [], newerThan: anHourAgo() })).rejects.toThrow("lacks the object");
+  expect(await verifyContent(repository, idOf("below the lost tree"))).toBe("intact");
+});
