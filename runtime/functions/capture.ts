@@ -4,8 +4,9 @@ import { registerClass } from "../codec/classes.ts";
 import { InputError } from "../model/errors.ts";
 import type { CapturedValue } from "../model/records.ts";
 import { digestOf } from "./digest.ts";
+import { isDriverScript } from "./driver-scripts.ts";
 import { indexBuiltIns, isObject } from "./importables.ts";
-import { findLocalExport, isReassigned } from "./local-module.ts";
+import { countAssignments, findLocalExport } from "./local-module.ts";
 import { pack } from "./pack.ts";
 import type { Holder, Obstacle, Packing } from "./packing.ts";
 import type { Capture, CaptureHooks, Shipment, ShippedNode, Slot } from "./shipment.ts";
@@ -34,19 +35,27 @@ function planReimports(packing: Packing): boolean {
       if (!file || holder.isPackage) continue;
       const found = findLocalExport(holder.fn, file, scopes);
       if (!found) continue;
-      // A fresh import would lose what the driver has set in the module.
-      const setting = packing.variables.find((read) => {
-        const isLazy = packing.obstacles.some((other) => other.variable === read.name);
-        return read.holder.file === file && !isLazy && isReassigned(file, read.name);
-      });
+      const setting = findSetting(packing, holdersOf(obstacle));
       if (setting) {
         obstacle.kind = "untravelled";
-        obstacle.reason = `its module keeps state of its own, and the script may have set "${setting.name}" there`;
+        obstacle.reason = `its module keeps state of its own, and the script may have set "${setting}" there`;
       } else packing.reimported.set(holder.fn, { ...found, unseen: found.unseen ?? packing.unseen });
       break;
     }
   }
   return packing.reimported.size > before;
+}
+
+/** A variable that other functions of its module set, as `configure` would. A fresh import would lose its value. */
+function findSetting({ variables, obstacles }: Packing, holders: Holder[]): string | undefined {
+  const files = new Set(holders.map(({ file }) => file));
+  const used = [...variables, ...obstacles.map(({ variable, holder }) => ({ name: variable, holder }))];
+  return used.find(({ name, holder }) => {
+    const file = holder?.file;
+    if (!file || !files.has(file) || isDriverScript(file)) return false;
+    const own = obstacles.filter((other) => other.variable === name && other.holder?.file === file);
+    return countAssignments(file, name) > own.filter(({ kind }) => kind !== "mutation").length;
+  })?.name;
 }
 
 function holdersOf(obstacle: Obstacle): Holder[] {

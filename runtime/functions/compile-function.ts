@@ -1,4 +1,3 @@
-import { join } from "node:path";
 import { evaluateAt } from "./home-module.ts";
 import type { FunctionNode } from "./shipment.ts";
 import { nameScript } from "./stack.ts";
@@ -33,12 +32,8 @@ function compile(node: FunctionNode): () => Closure {
     `module.exports = () => { ${node.strict ? '"use strict";' : ""} ${declarations} return [[${setters}], () => ${open}`,
     node.form === "method" ? withoutComputedKey(node.source) : node.source,
     `${close}]; };`,
-    `//# sourceURL=${nameScript(node)}`,
   ].join("\n");
-  const instantiate = evaluateAt(node.file ?? join(process.cwd(), "script.js"), text) as () => [
-    Closure["setters"],
-    () => object,
-  ];
+  const instantiate = evaluateAt(nameScript(node), text) as () => [Closure["setters"], () => object];
   return () => {
     const [setters, define] = instantiate();
     return { setters, define: node.form === "method" ? () => onlyMethod(define()) : define };

@@ -1,6 +1,6 @@
-import { existsSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import { builtinModules, createRequire, isBuiltin } from "node:module";
-import { dirname, join, relative, sep } from "node:path";
+import { dirname, isAbsolute, join, relative, sep } from "node:path";
 import { pathToFileURL } from "node:url";
 import { packageRoot } from "../installation/locations.ts";
 import { importFrom } from "./home-module.ts";
@@ -61,7 +61,7 @@ export function packageExports(script: Script): WeakMap<object, ImportNode> | Pr
 
 async function indexPackages(file: string, script: Script): Promise<void> {
   const found = new WeakMap<object, ImportNode>();
-  const specifiers = isPackageFile(file) ? [file] : staticImports(file).filter(isPackageSpecifier);
+  const specifiers = isPackageFile(file) ? [file] : staticImports(file).filter((name) => isInstalled(file, name));
   for (const specifier of specifiers) {
     const isOwn = specifier === file;
     const label = isOwn ? fileLabel(file) : `${specifier} of ${packageLabel(findPackage(file, specifier))}`;
@@ -98,11 +98,21 @@ function index(found: WeakMap<object, ImportNode>, root: object, origin: ImportN
       for (const key of Object.getOwnPropertyNames(value)) {
         // Compilers export through getters. Other getters may load modules or warn.
         const isExport = step === 0 && origin.from !== "";
-        const member = isExport ? Reflect.get(value, key) : Object.getOwnPropertyDescriptor(value, key)?.value;
-        if (key !== "constructor" && !key.startsWith("_cache")) next.push([member, [...path, key]]);
+        if (/^(constructor$|mainModule$|_cache|_events)/.test(key)) continue;
+        const member = isExport ? tryExport(value, key) : Object.getOwnPropertyDescriptor(value, key)?.value;
+        next.push([member, [...path, key]]);
       }
     }
     level = next;
+  }
+}
+
+function tryExport(exports: object, key: string): unknown {
+  try {
+    return Reflect.get(exports, key);
+  } catch {
+    // An export that cannot be read has not been captured either.
+    return undefined;
   }
 }
 
@@ -114,7 +124,14 @@ export function staticImports(file: string): string[] {
   return [...new Set(Array.from(text.matchAll(pattern), (match) => match[1] ?? match[2] ?? ""))];
 }
 
-export function isPackageSpecifier(specifier: string): boolean {
+/** A linked package is edited without a change of version, so it counts as the user's own code. */
+export function isInstalled(from: string, specifier: string): boolean {
+  if (!isPackageSpecifier(specifier)) return false;
+  const folder = findPackage(from, specifier);
+  return isAbsolute(folder) && isPackageFile(realpathSync(folder));
+}
+
+function isPackageSpecifier(specifier: string): boolean {
   return /^[@\w]/.test(specifier) && !specifier.includes(":") && !isBuiltin(specifier) && specifier !== "rastro";
 }
 

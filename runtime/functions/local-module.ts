@@ -3,7 +3,7 @@ import { createRequire, isBuiltin } from "node:module";
 import { dirname, resolve } from "node:path";
 import { findLocalFile } from "../loader/find-local-file.ts";
 import { isDriverScript } from "./driver-scripts.ts";
-import { findPackage, isPackageSpecifier, packageLabel, staticImports } from "./importables.ts";
+import { findPackage, isInstalled, packageLabel, staticImports } from "./importables.ts";
 import { readText } from "./original-source.ts";
 import type { ImportNode } from "./shipment.ts";
 import { unseenInText, unseenModule } from "./unseen.ts";
@@ -25,13 +25,13 @@ export function findLocalExport(
   let unseen: string | undefined;
   const files = new Set([file]);
   for (const current of files) {
-    if (isDriverScript(current)) return undefined;
     const text = readText(current);
+    if (isDriverScript(current) || /\bcreateContext\)?\(/.test(text)) return undefined;
     hash.update(JSON.stringify(text));
     unseen ??= unseenInText(text) ?? (/\bimport\s*\(/.test(text) ? "import()" : undefined);
     for (const specifier of staticImports(current)) {
       if (isBuiltin(specifier)) unseen ??= unseenModule(specifier.replace(/^(node:)?/, "node:"), "");
-      else if (isPackageSpecifier(specifier)) hash.update(packageLabel(findPackage(current, specifier)));
+      else if (isInstalled(current, specifier)) hash.update(packageLabel(findPackage(current, specifier)));
       else if (specifier !== "rastro") {
         const local = findLocalFile(resolve(dirname(current), specifier));
         if (local) files.add(local);
@@ -42,12 +42,13 @@ export function findLocalExport(
   return { node: { kind: "import", how: "local", specifier: file, from: "", path, label: hash.digest("hex") }, unseen };
 }
 
-/** Whether a module has a variable that it sets after its start, as a `configure` function does. */
-export function isReassigned(file: string, name: string): boolean {
+/** In how many places a module sets one of its top-level variables, apart from where it declares it. */
+export function countAssignments(file: string, name: string): number {
   const text = readText(file);
-  const variable = name.replaceAll("$", "\\$");
-  const isDeclared = new RegExp(`^(export )?(let|var) ${variable}\\b`, "m").test(text);
-  return isDeclared && new RegExp(`(?<![\\w$.]|(let|var|const) )${variable}\\s*([-+*?|]*=(?![=>])|\\+\\+)`).test(text);
+  const variable = name.replace(/[^\w]/g, "\\$&");
+  if (!new RegExp(`^(export )?(let|var) (.*, *)?${variable}\\b`, "m").test(text)) return 0;
+  const assignment = new RegExp(`(?<![\\w$.]|(let|var|const) )${variable}\\s*([-+*?|]*=(?![=>])|\\+\\+)`, "g");
+  return text.match(assignment)?.length ?? 0;
 }
 
 function exportPath(value: object, file: string, scopes: Record<string, unknown>[]): string[] | undefined {

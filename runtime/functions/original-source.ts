@@ -37,6 +37,11 @@ export function findOriginal(
     const [row, place] = locate(lineStarts, start + offset);
     return map ? map.findEntry(row, place) : { originalLine: row, originalColumn: place };
   };
+  const isExact = (offset: number) => {
+    const { generatedLine, generatedColumn } = entryAt(offset);
+    const [row, place] = locate(lineStarts, start + offset);
+    return generatedLine === row && generatedColumn === place;
+  };
   const ownStarts = findLineStarts(source);
   const positions = tokens.flatMap((offset) => {
     const { originalLine, originalColumn = 0 } = entryAt(offset);
@@ -51,12 +56,14 @@ export function findOriginal(
     text() {
       if (!map || name === undefined) return source;
       const whole = map.payload.sourcesContent?.[map.payload.sources.indexOf(name)] ?? readText(file);
-      return cutFunction(whole, positions) ?? source;
+      // Some compilers map no place to the start of an arrow function; it then lies before the first mapped token.
+      const mapped = tokens.findIndex((offset) => isExact(offset));
+      const opening = mapped > 0 ? source.slice(0, tokens[1]).trim() : "";
+      const known = positions.slice(Math.max(mapped, 0) * 4);
+      // A minifier drops the brackets around a lone parameter, so the function may start one token earlier.
+      return cutFunction(whole, known, opening) ?? cutFunction(whole, known, "(") ?? source;
     },
-    nameAt(offset) {
-      const entry = entryAt(offset);
-      return entry.generatedColumn === locate(lineStarts, start + offset)[1] ? entry.name : undefined;
-    },
+    nameAt: (offset) => (isExact(offset) ? entryAt(offset).name : undefined),
   };
 }
 
@@ -74,14 +81,15 @@ function fileOf(name: string, scriptFile: string): string {
 }
 
 /** A source map tells where the last token starts; the function ends where its brackets next balance. */
-function cutFunction(whole: string, positions: number[]): string | undefined {
+function cutFunction(whole: string, positions: number[], opening: string): string | undefined {
   const starts = findLineStarts(whole);
   const offsets: number[] = [];
   for (let index = 2; index < positions.length; index += 4) {
     offsets.push((starts[(positions[index] ?? 1) - 1] ?? 0) + (positions[index + 1] ?? 1) - 1);
   }
-  const text = whole.slice(offsets[0]);
-  const last = offsets.reduce((a, b) => Math.max(a, b), 0) - (offsets[0] ?? 0);
+  const start = whole.lastIndexOf(opening, (offsets[0] ?? 0) - opening.length);
+  const text = whole.slice(start);
+  const last = offsets.reduce((a, b) => Math.max(a, b), 0) - start;
   let depth = 0;
   let end = 0;
   try {
@@ -98,7 +106,8 @@ function cutFunction(whole: string, positions: number[]): string | undefined {
     // TypeScript has a few tokens that JavaScript lacks; the compiled source serves then.
     return undefined;
   }
-  return text.slice(0, end) || undefined;
+  const cut = text.slice(0, end);
+  return /=>|\}$/.test(cut) ? cut : undefined;
 }
 
 function layoutOf(script: Script): Layout {
@@ -128,6 +137,11 @@ function findLineStarts(text: string): number[] {
 }
 
 function locate(lineStarts: number[], offset: number): [line: number, column: number] {
-  const line = lineStarts.findLastIndex((start) => start <= offset);
+  let line = 0;
+  for (let high = lineStarts.length; high - line > 1; ) {
+    const middle = (line + high) >> 1;
+    if ((lineStarts[middle] ?? 0) <= offset) line = middle;
+    else high = middle;
+  }
   return [line, offset - (lineStarts[line] ?? 0)];
 }

@@ -23,13 +23,18 @@ export function packFunction(fn: AnyFunction, origin: Origin, packing: Packing, 
     if (!origin.holder) packing.ownFunctions.push({ text: () => (node.how === "local" ? source : name) });
     return node;
   };
-  if (imported) return byImport(imported);
+  // A member of an export may be the user's own function, put there by the script.
+  const isMember = (node: ImportNode) => node.how !== "local" && node.path.length > 1;
+  if (imported && (!isMember(imported) || source.endsWith("[native code] }"))) return byImport(imported);
 
   const internals = internalsOf(fn, packing);
   if (internals.kind === "bound") {
     const slot = (value: unknown) => packing.slot(value, origin);
     const { target, self, leading } = internals;
     return { kind: "bound", target: slot(target), self: slot(self), leading: leading.map(slot) };
+  }
+  if (imported && (internals.kind === "native" || !internals.script.file || isPackageFile(internals.script.file))) {
+    return byImport(imported);
   }
   const parsed = parseFunction(source);
   if (internals.kind === "native" || !parsed || internals.script.url.startsWith("node:")) {
@@ -43,7 +48,7 @@ export function packFunction(fn: AnyFunction, origin: Origin, packing: Packing, 
     return { kind: "token", data: undefined, digest: "" };
   }
   const exported = imports.get(fn);
-  if (exported) return byImport(exported);
+  if (exported && isPackage) return byImport(exported);
   if (isPackage && parsed.form === "class") {
     // A copy would not be the class that the package itself tests for.
     return untravelled(`the class ${fn.name}, which its package does not export`, origin, packing);
@@ -81,7 +86,9 @@ export function packFunction(fn: AnyFunction, origin: Origin, packing: Packing, 
   };
   if (isPackage && script.file) node.shape += packageLabel(packageOfFile(script.file));
   for (const [name, uses] of parsed.free) {
-    const shownName = original.nameAt(uses[0]?.offset ?? 0) ?? name;
+    const written = original.nameAt(uses[0]?.offset ?? 0);
+    // esbuild numbers a variable that shadows another.
+    const shownName = written && name.startsWith(written) && /^\d+$/.test(name.slice(written.length)) ? written : name;
     const binding = packVariable({ name, shownName, uses, holder }, packing);
     // Which globals are meant is part of the code; the shape knows free variables only by their order.
     node.shape += binding ? " _" : ` ${name}`;

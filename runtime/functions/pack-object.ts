@@ -101,8 +101,6 @@ function contentsOf(value: object): { base: ObjectNode["base"]; items?: unknown[
 
 function ownKeys(value: object, base: ObjectNode["base"]): PropertyKey[] {
   if (base === "URL" || base === "URLSearchParams" || base === "TextDecoder") return [];
-  // Listing a long array's keys makes a string of each index; only short ones, such as matches, have other keys.
-  if (Array.isArray(value) && value.length > 1000) return [];
   const keys = Reflect.ownKeys(value);
   if (Array.isArray(value)) return keys.slice(keys.indexOf("length") + 1);
   // A stack holds paths and lines, and `lastIndex` is left over from the driver's last match.

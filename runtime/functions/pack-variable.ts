@@ -17,6 +17,13 @@ interface Variable {
   holder: Holder;
 }
 
+interface Place {
+  holder: Holder;
+  name: string;
+  isModule: boolean;
+  isUnnamed?: boolean;
+}
+
 const HOME_PARTS = new Map<string, HomePart>([
   [META_VARIABLE, "meta"],
   ["import_meta", "meta"],
@@ -47,8 +54,10 @@ export function packVariable(variable: Variable, packing: Packing): { slot: Slot
   }
   const writes = uses.filter((use) => use.effect === "assign" || use.effect === "update");
   if (writes.length > 0) {
-    const kind = writes.some((use) => use.effect === "update") ? "update" : "assignment";
-    packing.obstacles.push({ kind, variable: shownName, holder, reason: "the function assigns to it" });
+    for (const { effect } of writes) {
+      const kind = effect === "update" ? "update" : "assignment";
+      packing.obstacles.push({ kind, variable: shownName, holder, reason: "the function assigns to it" });
+    }
     return { slot: undefined };
   }
   if (!scope && (name === "globalThis" || name === "global")) return packGlobalObject(variable, packing);
@@ -64,18 +73,15 @@ export function packVariable(variable: Variable, packing: Packing): { slot: Slot
   // esbuild's helper only names functions; its `Object.defineProperty` is not the user's data.
   if (name === "__name") return { slot: packing.slot(value, { variable: name, holder }) };
   noteMutations(value, variable, packing);
-  const isModule = isObject(value) && (COMPILED_IMPORT.test(name) || isNamespace(value));
-  const isCompiled = isModule && (COMPILED_IMPORT.test(name) || /_\d+$|^exports$/.test(name));
-  return { slot: narrow(value, uses, { holder, name: isCompiled ? "" : shownName, isModule }, packing) };
+  const isWrapper = isObject(value) && COMPILED_IMPORT.test(name) && (name.startsWith("__") || "default" in value);
+  const isModule = isWrapper || (isObject(value) && isNamespace(value));
+  // The script's author never wrote the names that a compiler gives to modules.
+  const isUnnamed = (isModule && /_\d+$/.test(name)) || COMPILED_IMPORT.test(name) || name === "exports";
+  return { slot: narrow(value, uses, { holder, name: shownName, isModule, isUnnamed }, packing) };
 }
 
 /** Ships only the members that the uses name, where nothing can tell the difference. */
-function narrow(
-  value: unknown,
-  uses: Use[],
-  place: { holder: Holder; name: string; isModule: boolean },
-  packing: Packing,
-): Slot {
+function narrow(value: unknown, uses: Use[], place: Place, packing: Packing): Slot {
   const { holder, name } = place;
   const builtIn = isObject(value) ? findBuiltIn(value) : undefined;
   if (builtIn && !packing.hooks.tokenFor(value as object, name)) {
@@ -83,8 +89,8 @@ function narrow(
     return packing.add(builtIn);
   }
   if (!isObject(value) || !canNarrow(value, uses, place, packing)) {
-    const slot = packing.slot(value, { variable: name || "a module", holder });
-    if (name && !holder.isPackage) packing.variables.push({ name, value, slot, holder });
+    const slot = packing.slot(value, { variable: name, holder });
+    if (!holder.isPackage) packing.variables.push({ name, value, slot, holder });
     return slot;
   }
   const keys = [...new Set(uses.map((use) => use.path[0] ?? ""))];
@@ -92,17 +98,12 @@ function narrow(
     const member = readExport(value, key);
     const below = uses.filter((use) => use.path[0] === key).map((use) => ({ ...use, path: use.path.slice(1) }));
     const isModule = isObject(member) && isNamespace(member);
-    return narrow(member, below, { holder, name: name ? `${name}.${key}` : key, isModule }, packing);
+    return narrow(member, below, { holder, name: place.isUnnamed ? key : `${name}.${key}`, isModule }, packing);
   });
   return packing.add({ kind: "object", base: "Object", keys, values });
 }
 
-function canNarrow(
-  value: object,
-  uses: Use[],
-  place: { holder: Holder; name: string; isModule: boolean },
-  packing: Packing,
-): boolean {
+function canNarrow(value: object, uses: Use[], place: Place, packing: Packing): boolean {
   if (typeof value === "function" || uses.some((use) => use.path.length === 0)) return false;
   if (packing.hooks.tokenFor(value, place.name) || place.holder.imports.has(value)) return false;
   if (!place.isModule && (types.isProxy(value) || ![null, Object.prototype].includes(Object.getPrototypeOf(value)))) {

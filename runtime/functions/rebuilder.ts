@@ -1,9 +1,10 @@
 import { registerClass } from "../codec/classes.ts";
 import { type Closure, openClosure } from "./compile-function.ts";
+import { slotsOf } from "./digest.ts";
 import type { FunctionNode, ObjectNode, Properties, ShippedNode, Slot } from "./shipment.ts";
 
 /** A class is made once in a thread, with all that it reaches, so that `instanceof` and static constants hold. */
-const classes = new Map<string, unknown[]>();
+const classes = new Map<string, { values: unknown[]; closures: (Closure | undefined)[] }>();
 
 /** Thrown for a value that cannot exist until the class or schema now being made does. */
 const NOT_YET = Symbol("not yet");
@@ -29,22 +30,35 @@ export class Rebuilder {
 
   build(root: Slot): unknown {
     const identities = this.#nodes.flatMap((node) => (node.kind === "function" && node.identity ? node.identity : []));
-    for (const { digest, reach } of identities) {
-      const known = classes.get(digest);
-      if (!known) continue;
-      for (const [place, index] of reach.entries()) if (!this.#values.has(index)) this.#values.set(index, known[place]);
-    }
+    for (const { digest, reach } of identities) this.#adopt(digest, reach);
     const value = this.#get(root);
     for (const index of this.#unfilled) {
       this.#fill(index);
       if (this.#missed) throw new Error("The captured classes need each other to be defined, and cannot be rebuilt.");
     }
     for (const { digest, reach } of identities) {
-      const values = reach.map((index) => this.#values.get(index));
-      if (!classes.has(digest)) classes.set(digest, values);
-      registerClass(values[0] as never);
+      if (!classes.has(digest)) {
+        const values = reach.map((index) => this.#values.get(index));
+        classes.set(digest, { values, closures: reach.map((index) => this.#closures.get(index)) });
+      }
+      registerClass(classes.get(digest)?.values[0] as never);
     }
     return value;
+  }
+
+  /** Takes over a class that this thread already has. Tokens belong to a task, so what holds one is filled again. */
+  #adopt(digest: string, reach: number[]): void {
+    const known = classes.get(digest);
+    if (!known) return;
+    const isToken = (slot: Slot) => Array.isArray(slot) && this.#nodes[slot[0]]?.kind === "token";
+    for (const [place, index] of reach.entries()) {
+      const node = this.#nodes[index];
+      if (!node || this.#values.has(index)) continue;
+      this.#values.set(index, known.values[place]);
+      const closure = known.closures[place];
+      if (closure) this.#closures.set(index, closure);
+      if (slotsOf(node).some((slots) => slots.some(isToken))) this.#unfilled.add(index);
+    }
   }
 
   #get(slot: Slot): unknown {
@@ -100,7 +114,7 @@ export class Rebuilder {
         return this.#makeFunction(node, index);
       case "bound": {
         const [target, self, ...leading] = [node.target, node.self, ...node.leading].map((slot) => this.#get(slot));
-        return Function.prototype.bind.call(target, self, ...leading);
+        return Function.prototype.bind.call(target as () => unknown, self, ...leading);
       }
       case "zod":
         return Reflect.construct(this.#get(node.type) as never, [this.#getFilled(node.definition)]);

@@ -12,6 +12,7 @@ const HARMLESS = /^process\.(stdout|stderr|nextTick)\b/;
 export function unseenGlobal(path: string[], use?: Use): string | undefined {
   const name = path.join(".");
   if (name === "Date" && use?.argumentCount === 0) return "new Date()";
+  if (name === "Function" && use?.argumentCount === undefined) return undefined;
   if (name === "Math" && use) return "Math.random";
   return HARMLESS.test(name) ? undefined : IMPURE_GLOBALS.exec(name)?.[0];
 }
