@@ -17,12 +17,31 @@ export const recordTables = {
   annotation: { name: "annotations", key: ["run_id", "element", "name"] },
 } as const satisfies Record<RecordKind, { name: string; key: readonly string[] }>;
 
+/** The order in which a dump gives records: each after those that it refers to, and the run's own last. */
+export const dumpOrder = ["step", "partition", "task", "file", "action", "annotation", "reuse", "run"] as const;
+
 /** What stands beside a record's JSON: its key, and what a person would filter by. */
 export function recordColumns(write: RecordWrite): { [column: string]: string | number | undefined } {
   const columns = { run_id: write.record.runId, ...ownColumns(write) };
   return Object.fromEntries(
     Object.entries(columns).map(([name, value]) => [name, typeof value === "string" ? columnText(value) : value]),
   );
+}
+
+export function recordKey(write: RecordWrite): unknown[] {
+  const columns = recordColumns(write);
+  return recordTables[write.kind].key.map((column) => columns[column]);
+}
+
+/** The order of SQLite's keys, which for text is that of its UTF-8 bytes. */
+export function compareKeys(a: readonly unknown[], b: readonly unknown[]): number {
+  for (const [position, left] of a.entries()) {
+    const right = b[position];
+    if (left === right) continue;
+    if (typeof left === "number") return left - (right as number);
+    return Buffer.compare(Buffer.from(left as string), Buffer.from(right as string));
+  }
+  return 0;
 }
 
 function ownColumns({ kind, record }: RecordWrite): { [column: string]: string | number | undefined } {

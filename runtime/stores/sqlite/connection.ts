@@ -57,6 +57,7 @@ export class Connection {
 
   close(): void {
     if (!this.driver.isOpen) return;
+    if (this.driver.isTransaction) this.exec("ROLLBACK");
     if (this.#isAttached) this.exec("DETACH store");
     this.#statements.clear();
     this.driver.close();

@@ -4,7 +4,7 @@ import { InputError } from "../../model/errors.ts";
 import type { ChunkKey, ChunkKind } from "../../model/records.ts";
 import { columnText } from "../column-text.ts";
 import { NoStoreError } from "../errors.ts";
-import { type RecordKind, type RecordOf, recordColumns, recordTables } from "../record-columns.ts";
+import { dumpOrder, type RecordKind, type RecordOf, recordColumns, recordTables } from "../record-columns.ts";
 import type { Store, Write } from "../store.ts";
 import { readBytes, writeBytes } from "./bytes.ts";
 import { Connection } from "./connection.ts";
@@ -119,9 +119,9 @@ function records<Kind extends RecordKind>(
 
 /** Records are read before the chunks that they list, so the dump of a run that still goes on is whole too. */
 function* dump(connection: Connection, runId: string): Generator<Write> {
-  const recordWrites = (["run", "reuse", "annotation", "action", "file", "task", "partition", "step"] as const).map(
-    (kind) => records(connection, kind, ["run_id"], [runId]).map((record) => ({ kind, record }) as Write),
-  );
+  const recordWrites = dumpOrder
+    .toReversed()
+    .map((kind) => records(connection, kind, ["run_id"], [runId]).map((record) => ({ kind, record }) as Write));
   const keys = connection.all<[number, number, string, ChunkKind, number]>(
     "SELECT step, partition, attempt, kind, sequence FROM chunks WHERE run_id = ? AND part = 0",
     [columnText(runId)],

@@ -1,0 +1,169 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Client } from "cassandra-driver";
+import { quoted } from "../row-table.ts";
+import type { CassandraAddress } from "./address.ts";
+import { createClient } from "./client.ts";
+import { explained, isPassing } from "./failures.ts";
+
+/** `undefined` leaves a column unset. There is no null, because writing one leaves a tombstone. */
+export type CqlValue = undefined | boolean | number | bigint | string | Date | Buffer;
+type Columns = { [column: string]: CqlValue };
+
+/** Some rows of one table that lie in one partition. */
+export interface Place {
+  table: string;
+  where: { [column: string]: string | number };
+}
+
+const mostInFlight = 24;
+const rowsInBatch = 32;
+const pausesMs = [100, 400, 1500];
+
+/** Prepared, paged and retried requests to one keyspace, of which a bounded number are in flight. */
+export class Connection {
+  readonly address: CassandraAddress;
+  readonly #client: Client;
+  readonly #waiting: (() => void)[] = [];
+  #inFlight = 0;
+
+  static async open(address: CassandraAddress, onNodeDown?: () => void): Promise<Connection> {
+    const client = createClient(address);
+    try {
+      await client.connect();
+    } catch (error) {
+      await client.shutdown();
+      throw explained(error, address.shown);
+    }
+    if (onNodeDown) client.on("hostDown", onNodeDown);
+    return new Connection(client, address);
+  }
+
+  private constructor(client: Client, address: CassandraAddress) {
+    this.#client = client;
+    this.address = address;
+  }
+
+  table(name: string): string {
+    return `${quoted(this.address.keyspace)}.${quoted(name)}`;
+  }
+
+  async insert(table: string, columns: Columns): Promise<void> {
+    await this.all(this.insertStatement(table, Object.keys(columns)), Object.values(columns));
+  }
+
+  /** Rows of one place go together, a few at a time. They must have the same columns, and no two the same key. */
+  async insertAll(rows: { place: Place; columns: Columns }[]): Promise<void> {
+    const batches: { table: string; rows: Columns[] }[] = [];
+    const open = new Map<string, Columns[]>();
+    for (const { place, columns } of rows) {
+      const key = JSON.stringify(place);
+      let batch = open.get(key);
+      if (!batch || batch.length === rowsInBatch) {
+        batch = [];
+        open.set(key, batch);
+        batches.push({ table: place.table, rows: batch });
+      }
+      batch.push(columns);
+    }
+    await concurrently(batches, ({ table, rows }) =>
+      this.batch(this.insertStatement(table, Object.keys(rows[0] ?? {})), rows.map(Object.values)),
+    );
+  }
+
+  insertStatement(table: string, columns: string[]): string {
+    return `INSERT INTO ${this.table(table)} (${columns.map(quoted)}) VALUES (${columns.map(() => "?")})`;
+  }
+
+  select<Row>(columns: string[], { table, where }: Place): Promise<Row[]> {
+    return this.all(`SELECT ${columns.map(quoted)} FROM ${this.table(table)} ${matching(where)}`, Object.values(where));
+  }
+
+  async delete({ table, where }: Place): Promise<void> {
+    await this.all(`DELETE FROM ${this.table(table)} ${matching(where)}`, Object.values(where));
+  }
+
+  async all<Row>(cql: string, values: CqlValue[] = []): Promise<Row[]> {
+    const rows: Row[] = [];
+    for await (const page of this.pages<Row>(cql, values)) rows.push(...page);
+    return rows;
+  }
+
+  async *pages<Row>(cql: string, values: CqlValue[]): AsyncGenerator<Row[]> {
+    let pageState: string | undefined;
+    do {
+      const page = await this.#send(() => this.#client.execute(cql, values, { prepare: true, pageState }));
+      pageState = page.pageState ?? undefined;
+      yield (page.rows ?? []) as Row[];
+    } while (pageState);
+  }
+
+  /** The rows must lie in one partition, where an unlogged batch is a single mutation. */
+  async batch(query: string, rows: CqlValue[][]): Promise<void> {
+    const statements = rows.map((params) => ({ query, params }));
+    await this.#send(() => this.#client.batch(statements, { prepare: true, logged: false }));
+  }
+
+  /** The driver waits until all nodes agree on the new schema. */
+  async changeSchema(cql: string): Promise<void> {
+    await this.#send(() => this.#client.execute(cql, [], { readTimeout: 120_000 }));
+  }
+
+  close(): Promise<void> {
+    return this.#client.shutdown();
+  }
+
+  async #send<Result>(request: () => Promise<Result>): Promise<Result> {
+    if (this.#inFlight < mostInFlight) this.#inFlight++;
+    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
+    try {
+      for (const pause of pausesMs) {
+        try {
+          return await request();
+        } catch (error) {
+          if (!isPassing(error)) throw error;
+          await sleep(pause);
+        }
+      }
+      return await request();
+    } catch (error) {
+      throw explained(error, this.address.shown);
+    } finally {
+      const next = this.#waiting.shift();
+      if (next) next();
+      else this.#inFlight--;
+    }
+  }
+}
+
+/**
+ * Works on a bounded number of items at once. After a failure it starts no more, and waits for those that it has
+ * started, so that no straggler can land on top of a later write.
+ */
+export async function concurrently<Item, Result>(
+  items: readonly Item[],
+  work: (item: Item, index: number) => Promise<Result>,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  const failures: unknown[] = [];
+  const entries = items.entries();
+  const worker = async () => {
+    for (const [index, item] of entries) {
+      if (failures.length > 0) return;
+      results[index] = await work(item, index);
+    }
+  };
+  const workers = Array.from({ length: Math.min(items.length, mostInFlight) }, worker);
+  await Promise.all(workers.map((one) => one.catch((error) => failures.push(error))));
+  if (failures.length > 0) throw failures[0];
+  return results;
+}
+
+export function matching(where: Place["where"]): string {
+  return `WHERE ${Object.keys(where)
+    .map((column) => `${quoted(column)} = ?`)
+    .join(" AND ")}`;
+}
+
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}

@@ -1,0 +1,81 @@
+import { createHash, randomUUID } from "node:crypto";
+import { InputError } from "../../model/errors.ts";
+import { NoStoreError } from "../errors.ts";
+import { pendingMigrations } from "../migrations.ts";
+import { quoted } from "../row-table.ts";
+import type { Connection } from "./connection.ts";
+import { isMissingTable } from "./failures.ts";
+
+interface Format {
+  version: number;
+  store_id: string;
+}
+
+/** Brings the keyspace to this version's format, and gives the store's id. Several machines may do so at once. */
+export async function migrate(connection: Connection, create: boolean): Promise<string> {
+  const { shown } = connection.address;
+  let format = await readFormat(connection);
+  if (!format?.version && !create) throw new NoStoreError(shown);
+  format ??= await beginStore(connection);
+  for (const { version, script } of pendingMigrations("cassandra", format.version, shown)) {
+    for (const statement of script.replace(/^--.*$/gm, "").split(";")) {
+      if (statement.trim()) await changeTable(connection, format.store_id, statement.trim());
+    }
+    await connection.all(`UPDATE ${connection.table("store_format")} SET version = ? WHERE id = 0 IF version < ?`, [
+      version,
+      version,
+    ]);
+  }
+  return format.store_id;
+}
+
+/**
+ * Runs a CREATE TABLE or ALTER TABLE that names no keyspace. Two nodes that make one table at the same moment would
+ * give it two ids, and the rows under one of them would be lost. So the id follows from the store's id and the name.
+ */
+export async function changeTable(connection: Connection, storeId: string, statement: string): Promise<void> {
+  const [start = "", verb, name = ""] = /^(CREATE TABLE IF NOT EXISTS|ALTER TABLE) (\w+)/.exec(statement) ?? [];
+  const id = createHash("sha256")
+    .update(`${storeId} ${name}`)
+    .digest("hex")
+    .replace(/^(.{8})(.{4})(.{4})(.{4})(.{12}).*/, "$1-$2-$3-$4-$5");
+  const withId = verb === "ALTER TABLE" ? "" : ` ${statement.endsWith(")") ? "WITH" : "AND"} ID = '${id}'`;
+  await connection.changeSchema(`${verb} ${connection.table(name)}${statement.slice(start.length)}${withId}`);
+}
+
+async function readFormat(connection: Connection): Promise<Format | undefined> {
+  try {
+    return (await connection.select<Format>(["version", "store_id"], { table: "store_format", where: { id: 0 } }))[0];
+  } catch (error) {
+    if (isMissingTable(error)) return undefined;
+    throw error;
+  }
+}
+
+async function beginStore(connection: Connection): Promise<Format> {
+  const { keyspace, replication, shown } = connection.address;
+  const inSchema = <Row>(table: string) =>
+    connection.all<Row>(`SELECT * FROM system_schema.${table} WHERE keyspace_name = ?`, [keyspace]);
+  const tables = await inSchema<{ table_name: string }>("tables");
+  if (tables.length > 0 && !tables.some((table) => table.table_name === "store_format")) {
+    throw new InputError(`${shown} has tables, but is not a store of Rastro. It is unchanged. Name another keyspace.`);
+  }
+  // A user who was given a keyspace may have no right to make one, not even with IF NOT EXISTS.
+  if ((await inSchema("keyspaces")).length === 0) {
+    const copies = Object.entries(replication).map(([name, count]) => `'${name}': ${count}`);
+    await connection.changeSchema(
+      `CREATE KEYSPACE IF NOT EXISTS ${quoted(keyspace)} WITH replication = {'class': 'NetworkTopologyStrategy', ${copies}}`,
+    );
+  }
+  await changeTable(
+    connection,
+    keyspace,
+    "CREATE TABLE IF NOT EXISTS store_format (id int PRIMARY KEY, version int, store_id text)",
+  );
+  const mine = { version: 0, store_id: randomUUID() };
+  const [earlier] = await connection.all<Partial<Format>>(
+    `${connection.insertStatement("store_format", ["id", "version", "store_id"])} IF NOT EXISTS`,
+    [0, mine.version, mine.store_id],
+  );
+  return earlier?.store_id ? (earlier as Format) : mine;
+}
