@@ -79,6 +79,8 @@ test("a decimal is rounded exactly as JavaScript rounds it", () => {
 test("a file's decimal mark is learnt from its numbers or stated, and never guessed", async () => {
   expect(await parseFile("x;y\n1,5;a\n1,234;b\n")).toEqual([1.5, 1.234]);
   expect(await parseFile("x;y\n1.5;a\n1.234;b\n")).toEqual([1.5, 1.234]);
+  expect(await parseFile("x;y\n1.234,5;a\n1.500;b\n")).toEqual([1234.5, 1500]);
+  expect(await parseFile('x,y\n"1,234.5",a\n"1,500",b\n')).toEqual([1234.5, 1500]);
   await expect(parseFile("x;y\n1;a\n\n1.234;b\n")).rejects.toThrow(/line 4.*decimal/);
   expect(await parseFile("x;y\n1.234;b\n", { decimal: "," })).toEqual([1234]);
 });

@@ -119,13 +119,12 @@ function withoutUnusedColumns(headers: string[], data: Row[]): string[] {
 
 /** Semicolons separate cells where the comma is the decimal mark, so there only a number such as 1,5 or 0.25 tells. */
 function numberMarks(stated: CsvOptions["decimal"], delimiter: string, data: Row[]): Notation {
-  if (stated) return { decimal: stated, thousands: stated === "." ? "," : "." };
-  const cells = data.flatMap((row) => row.cells);
-  const shows = (mark: string) => {
-    const fraction = new RegExp(`^\\s*-?(\\d+[${mark}](\\d{1,2}|\\d{4,})|(0|\\d{4,})[${mark}]\\d+)\\s*$`);
-    return cells.some((cell) => fraction.test(cell));
-  };
-  const [point, comma] = [shows("."), shows(",")];
+  const shows = (number: RegExp) => data.some((row) => row.cells.some((cell) => number.test(cell.trim())));
+  const point = shows(/^-?(\d+\.(\d\d?|\d{4,})|(0|\d{4,})\.\d+)$/);
+  const comma = shows(/^-?(\d+,(\d\d?|\d{4,})|(0|\d{4,}),\d+)$/);
+  if (stated === "." || (!stated && !comma && shows(/^-?\d{1,3}(,\d{3})+\.\d+$/)))
+    return { decimal: ".", thousands: "," };
+  if (stated === "," || (!point && shows(/^-?\d{1,3}(\.\d{3})+,\d+$/))) return { decimal: ",", thousands: "." };
   if (comma && !point) return { decimal: "," };
   return delimiter !== ";" || (point && !comma) ? { decimal: "." } : {};
 }
