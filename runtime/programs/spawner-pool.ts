@@ -1,4 +1,8 @@
 import { type ChildProcess, spawn } from "node:child_process";
+import { randomUUID } from "node:crypto";
+import { rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { resolve } from "node:path";
 import { entryArguments } from "../installation/locations.ts";
 import { signalFamily } from "./process-tree.ts";
 import type { Ending, Launch, SpawnerReport, SpawnerRequest, StreamName } from "./spawner-messages.ts";
@@ -35,7 +39,8 @@ class Spawner {
   #job: { sink: OutputSink; finish: (ending: Ending) => void; pid?: number } | undefined;
 
   constructor() {
-    this.#process = spawn(process.execPath, [...SMALL_NODE, ...entryArguments("programs/spawner.entry")], {
+    const pipeFolder = resolve(tmpdir(), `rastro-pipes-${randomUUID()}`);
+    this.#process = spawn(process.execPath, [...SMALL_NODE, ...entryArguments("programs/spawner.entry"), pipeFolder], {
       // In a session of its own, a terminal's Ctrl-C reaches the driver alone, which then decides.
       detached: true,
       cwd: "/",
@@ -43,13 +48,14 @@ class Spawner {
       stdio: ["ignore", "ignore", "inherit", "ipc"],
     });
     this.#process.on("message", (report: SpawnerReport) => this.#receive(report));
-    this.#gone = new Promise<string>((resolve) => {
-      this.#process.on("error", (error) => resolve(error.message));
-      this.#process.on("exit", (code, signal) => resolve(signal ?? `status ${code}`));
+    this.#gone = new Promise<string>((settle) => {
+      this.#process.on("error", (error) => settle(error.message));
+      this.#process.on("exit", (code, signal) => settle(signal ?? `status ${code}`));
     }).then((cause) => {
       this.#retire();
       if (this.#job?.pid !== undefined) signalFamily(this.#job.pid, "SIGKILL");
       this.#finish(faulty(`the process that runs it ended (${cause})`));
+      rmSync(pipeFolder, { recursive: true, force: true });
     });
     spawners.add(this);
   }

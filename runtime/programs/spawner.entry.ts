@@ -4,8 +4,7 @@
  */
 import { type ChildProcess, execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { closeSync, existsSync, mkdtempSync, openSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { closeSync, existsSync, mkdirSync, openSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { OutputPipe } from "./output-pipe.ts";
@@ -19,7 +18,10 @@ const FLUSH_GRACE_MS = 100;
 const FIRST_SAMPLE_MS = 10;
 const LONGEST_SAMPLE_GAP_MS = 250;
 
-type Pipes = Record<StreamName, OutputPipe> & { folder: string };
+type Pipes = Record<StreamName, OutputPipe>;
+
+/** Where the pipes go. The thread names it, so whichever of the two outlives the other can remove it. */
+const folder = process.argv[2];
 
 let pipes: Pipes | undefined;
 let cpuBefore: number | undefined;
@@ -45,7 +47,7 @@ async function serve(launch: Launch): Promise<void> {
 
 async function run(launch: Launch): Promise<Ending> {
   // A cleaner of the temporary folder may take the pipes during a long run.
-  if (pipes && !existsSync(pipes.folder)) closePipes();
+  if (pipes && !existsSync(join(folder, "stdout"))) closePipes();
   pipes ??= openPipes();
   const child = start(launch, pipes);
   const { pid } = child;
@@ -122,7 +124,7 @@ function takeCpuMs(): number | undefined {
 }
 
 function openPipes(): Pipes {
-  const folder = mkdtempSync(join(tmpdir(), "rastro-pipes-"));
+  mkdirSync(folder, { mode: 0o700 });
   try {
     execFileSync("mkfifo", ["stdout", "stderr"], { cwd: folder, stdio: "ignore" });
   } catch (error) {
@@ -134,14 +136,14 @@ function openPipes(): Pipes {
     new OutputPipe(join(folder, stream), (bytes) =>
       report({ kind: "output", stream, base64: bytes.toString("base64") }),
     );
-  return { folder, stdout: open("stdout"), stderr: open("stderr") };
+  return { stdout: open("stdout"), stderr: open("stderr") };
 }
 
 function closePipes(): void {
   if (!pipes) return;
   pipes.stdout.close();
   pipes.stderr.close();
-  rmSync(pipes.folder, { recursive: true, force: true });
+  rmSync(folder, { recursive: true, force: true });
   pipes = undefined;
 }
 
