@@ -3,6 +3,7 @@ import { constants, createInflate, inflateSync } from "node:zlib";
 import { type ObjectType, objectHash, SMALL_BYTES } from "./content-id.ts";
 import { applyDelta } from "./delta.ts";
 import { currentPacks, knownPacks, type PackIndex } from "./pack-index.ts";
+import { unwrapPlain } from "./small-zlib.ts";
 import { ifPresent } from "./whole-file.ts";
 
 export interface WholeObject {
@@ -29,7 +30,8 @@ export type Condition = "intact" | "missing" | "damaged";
 
 export const PACKED_TYPES: (ObjectType | undefined)[] = [undefined, "commit", "tree", "blob", "tag"];
 const OFFSET_DELTA = 6;
-const HEAD_BYTES = 4096;
+/** Just below the size up to which Node gives out buffers from a pool. */
+const HEAD_BYTES = 4090;
 
 /** Objects up to `limit` bytes are read whole. isomorphic-git would hold the whole object, and its whole pack. */
 export function openObject(repository: string, id: string, limit = SMALL_BYTES): OpenObject | undefined {
@@ -37,7 +39,7 @@ export function openObject(repository: string, id: string, limit = SMALL_BYTES):
   // A loose object is removed only after its pack is in place, so this order cannot miss one.
   try {
     return (
-      openLoose(repository, id, limit) ??
+      (existsSync(loosePath(repository, id)) ? openLoose(repository, id, limit) : undefined) ??
       openPacked(knownPacks(repository), id, limit) ??
       openPacked(currentPacks(repository), id, limit)
     );
@@ -109,11 +111,11 @@ export function missingObject(repository: string, id: string): Error {
 
 export function openLoose(repository: string, id: string, limit: number): OpenObject | undefined {
   const path = loosePath(repository, id);
-  if (!existsSync(path)) return undefined;
   return withFile(path, (fd) => {
     const head = readAt(fd, 0, HEAD_BYTES);
     const complete = head.length < HEAD_BYTES;
-    const start = inflateSync(head, complete ? { chunkSize: 4000 } : { finishFlush: constants.Z_SYNC_FLUSH });
+    const start =
+      unwrapPlain(head) ?? inflateSync(head, complete ? { chunkSize: 4000 } : { finishFlush: constants.Z_SYNC_FLUSH });
     const header = /^(blob|tree|commit|tag) (\d+)\0/.exec(start.toString("latin1", 0, 32));
     if (!header) throw new Error("it has no header");
     const [type, size, skip] = [header[1] as ObjectType, Number(header[2]), header[0].length];
@@ -189,7 +191,8 @@ function withFile(path: string, open: (fd: number) => OpenObject): OpenObject | 
 
 /** The deflated length is not stored. This reads the most that it can be, and zlib ignores the excess. */
 function inflateAt(fd: number, start: number, size: number): Buffer {
-  return inflateSync(readAt(fd, start, Math.ceil(size * 1.15) + 128), { chunkSize: size + 64 });
+  const stream = readAt(fd, start, Math.ceil(size * 1.15) + 128);
+  return unwrapPlain(stream) ?? inflateSync(stream, { chunkSize: size + 64 });
 }
 
 function readAt(fd: number, start: number, length: number): Buffer {

@@ -1,11 +1,15 @@
 import { existsSync, utimesSync } from "node:fs";
 import { pipeline, Readable } from "node:stream";
-import { createDeflate, deflateSync } from "node:zlib";
+import { createDeflate } from "node:zlib";
 import { type ObjectType, objectHash, objectHeader } from "./content-id.ts";
 import { knownPacks } from "./pack-index.ts";
 import { checkObject, loosePath } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
+import { deflateQuickly } from "./small-zlib.ts";
 import { hasCode, streamWhole, writeWhole } from "./whole-file.ts";
+
+/** A loose object takes a whole block, so compressing one that fits saves nothing. */
+const ONE_DISK_BLOCK = 4000;
 
 /** Stores an object, unless it is there and intact, and gives its id. */
 export async function writeObject(repository: string, type: ObjectType, bytes: Uint8Array): Promise<string> {
@@ -15,7 +19,7 @@ export async function writeObject(repository: string, type: ObjectType, bytes: U
 }
 
 export function writeLoose(repository: string, id: string, type: ObjectType, bytes: Uint8Array): void {
-  const deflated = deflateQuickly(Buffer.concat([objectHeader(type, bytes.length), bytes]));
+  const deflated = deflateQuickly(Buffer.concat([objectHeader(type, bytes.length), bytes]), ONE_DISK_BLOCK);
   writeWhole(scratchOf(repository), loosePath(repository, id), deflated);
 }
 
@@ -59,12 +63,4 @@ export function renew(path: string): boolean {
 /** `git gc` goes by the time of the pack, and Rastro by that of the index. */
 export function renewPack(stem: string): boolean {
   return renew(`${stem}.pack`) && renew(`${stem}.idx`);
-}
-
-/** Most of the time for a small object goes into clearing zlib's tables, so they are no larger than it needs. */
-export function deflateQuickly(bytes: Uint8Array): Buffer {
-  return deflateSync(
-    bytes,
-    bytes.length < 3800 ? { level: 1, windowBits: 12, memLevel: 5, chunkSize: 4000 } : { level: 1 },
-  );
 }

@@ -6,13 +6,14 @@ import { crc32 } from "node:zlib";
 import { encodePackIndex, type IndexedObject } from "./pack-index.ts";
 import { PACKED_TYPES, type WholeObject } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
+import { deflateQuickly } from "./small-zlib.ts";
 import { abandon, draftPath, moveInto } from "./whole-file.ts";
-import { deflateQuickly } from "./write-object.ts";
 
 /** A pack is built in memory, so this bounds the memory of packing. */
 const PACK_BYTES = 32 << 20;
 const PACK_OBJECTS = 100_000;
 const HEADER_BYTES = 12;
+const HARDLY_SHRINKS = 256;
 
 /** Writes the objects as packs without deltas, and yields each pack once readers can find it. */
 export async function* writePacks(
@@ -23,7 +24,7 @@ export async function* writePacks(
   let index: IndexedObject[] = [];
   let offset = HEADER_BYTES;
   for await (const [id, object] of objects) {
-    const entry = Buffer.concat([entryHeader(object), deflateQuickly(object.bytes)]);
+    const entry = Buffer.concat([entryHeader(object), deflateQuickly(object.bytes, HARDLY_SHRINKS)]);
     index.push({ id, offset, crc: crc32(entry) });
     parts.push(entry);
     offset += entry.length;
