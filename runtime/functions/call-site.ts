@@ -1,9 +1,7 @@
-import { isAbsolute, join, sep } from "node:path";
+import { isAbsolute } from "node:path";
 import { fileURLToPath } from "node:url";
-import { packageRoot } from "../installation/locations.ts";
 import type { Site } from "../model/records.ts";
-
-const OWN_FOLDERS = ["runtime", "dist"].map((folder) => join(packageRoot, folder) + sep);
+import { isRastroFile } from "./source-files.ts";
 
 /** The place in the user's code from which Rastro was called. */
 export function callSite(): Site | undefined {
@@ -19,8 +17,4 @@ export function callSite(): Site | undefined {
     if (isAbsolute(path) && !isRastroFile(path)) return { path, line: Number(line), column: Number(column) };
   }
   return undefined;
-}
-
-export function isRastroFile(path: string): boolean {
-  return OWN_FOLDERS.some((folder) => path.startsWith(folder)) && !path.endsWith(".test.ts");
 }

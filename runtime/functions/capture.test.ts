@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { Socket } from "node:net";
 import * as path from "node:path";
 import { deserialize, serialize } from "node:v8";
-import { Command } from "commander";
+import { Command, Option } from "commander";
 import fc from "fast-check";
 import { escapePath } from "tinyglobby";
 import { describe, expect, it } from "vitest";
@@ -118,6 +118,18 @@ describe("what travels", () => {
     };
     const point = new Point(4);
     expect((await travel(() => [point.double(), point instanceof Point]))()).toEqual([8, true]);
+  });
+
+  it("carries text codecs and Node's global functions", async () => {
+    const [encoder, decoder, clone] = [new TextEncoder(), new TextDecoder("latin1"), structuredClone];
+    expect((await travel((x) => clone(decoder.decode(encoder.encode(x)))))("é")).toBe("Ã©");
+    expect(await travel(btoa)).toBe(btoa);
+  });
+
+  it("registers the class of a package's instance", async () => {
+    const option = new Option("--top");
+    expect((await take(() => option)).shipment.hasClasses).toBe(true);
+    expect((await travel(() => option))()).toBeInstanceOf(Option);
   });
 
   it("imports packages and Node's modules again", async () => {
@@ -250,7 +262,13 @@ describe("what does not travel", () => {
         this.n++;
       },
     };
+    const append = (x, list) => list.push(x);
     const changes = [
+      (x) => append(x, box.list),
+      (x) => {
+        const group = box.groups.get(x);
+        group.push(x);
+      },
       (x) => box.list.push(x),
       (x) => box.seen.add(x),
       () => box.n++,

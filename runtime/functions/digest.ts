@@ -1,4 +1,4 @@
-import { createHash, type Hash } from "node:crypto";
+import { createHash } from "node:crypto";
 import type { Properties, ShippedNode, Slot } from "./shipment.ts";
 
 export interface Digests {
@@ -10,32 +10,35 @@ export interface Digests {
   reach: number[];
 }
 
-const FLUSH_LENGTH = 1 << 16;
+const FLUSH_LENGTH = 1 << 12;
 const bytesDigests = new WeakMap<Uint8Array, string>();
 
-/** Digests all that a slot reaches. Every part of the encoding starts with its kind and shows where it ends. */
+/**
+ * Digests all that a slot reaches. Every part of the encoding starts with its kind and shows where it ends.
+ * Text is hashed as UTF-16, which keeps lone surrogates apart.
+ */
 export function digestOf(nodes: ShippedNode[], root: Slot): Digests {
-  const code = new Set<string>();
-  const data: Hash = createHash("sha256");
-  const numbers = new Map<number, number>();
+  const code = new Map<string, number>();
+  const data = createHash("sha256");
+  const reach: number[] = [];
+  const numbers = new Uint32Array(nodes.length);
   let pending = "";
   const write = (slot: Slot) => {
     if (Array.isArray(slot)) {
-      if (!numbers.has(slot[0])) numbers.set(slot[0], numbers.size);
-      pending += `@${numbers.get(slot[0])},`;
+      numbers[slot[0]] ||= reach.push(slot[0]);
+      pending += `@${numbers[slot[0]]},`;
     } else pending += `${encode(slot)},`;
     if (pending.length > FLUSH_LENGTH) {
-      data.update(pending);
+      data.update(pending, "utf16le");
       pending = "";
     }
   };
-  const codeNumbers = new Map<string, number>();
   write(root);
-  for (const index of numbers.keys()) {
+  for (const index of reach) {
     const node = nodes[index] as ShippedNode;
     const text = codeOf(node);
-    if (text !== undefined && !code.has(text)) codeNumbers.set(text, code.add(text).size);
-    pending += `(${text === undefined ? headOf(node) : `code ${codeNumbers.get(text)}`}`;
+    if (text !== undefined && !code.has(text)) code.set(text, code.size);
+    pending += `(${text === undefined ? headOf(node) : `code ${code.get(text)}`}`;
     for (const part of slotsOf(node)) {
       pending += "[";
       for (const slot of part) write(slot);
@@ -43,15 +46,15 @@ export function digestOf(nodes: ShippedNode[], root: Slot): Digests {
   }
   return {
     code: createHash("sha256")
-      .update(JSON.stringify([...code]))
+      .update(JSON.stringify([...code.keys()]))
       .digest("hex"),
-    data: data.update(pending).digest("hex"),
-    reach: [...numbers.keys()],
+    data: data.update(pending, "utf16le").digest("hex"),
+    reach,
   };
 }
 
 function encode(value: Exclude<Slot, [number]>): string {
-  if (typeof value === "string") return JSON.stringify(value);
+  if (typeof value === "string") return `"${value.length}:${value}`;
   if (typeof value === "bigint") return `${value}n`;
   return Object.is(value, -0) ? "-0" : String(value);
 }

@@ -1,12 +1,12 @@
 import { existsSync, realpathSync } from "node:fs";
 import { builtinModules, createRequire, isBuiltin } from "node:module";
-import { dirname, isAbsolute, join, relative, sep } from "node:path";
+import { dirname, isAbsolute, join, relative } from "node:path";
 import { pathToFileURL } from "node:url";
 import { packageRoot } from "../installation/locations.ts";
 import { importFrom } from "./home-module.ts";
 import type { Script } from "./inspect-function.ts";
-import { readText } from "./original-source.ts";
 import type { ImportNode } from "./shipment.ts";
+import { isPackageFile, readText } from "./source-files.ts";
 import { STANDARD_GLOBALS } from "./standard-globals.ts";
 
 const require = createRequire(join(packageRoot, "package.json"));
@@ -29,7 +29,11 @@ export function indexBuiltIns(): void {
     // Reading Node's other globals would load their modules.
     const names = [...STANDARD_GLOBALS].filter((name) => {
       const isLoaded = "value" in (Object.getOwnPropertyDescriptor(globalThis, name) ?? {});
-      return name !== "global" && name !== "globalThis" && (isLoaded || ["process", "Buffer"].includes(name));
+      return (
+        name !== "global" &&
+        name !== "globalThis" &&
+        (isLoaded || /^(process|Buffer|Text..coder|atob|btoa|structuredClone)$/.test(name))
+      );
     });
     const globals = Object.fromEntries(names.map((name) => [name, Reflect.get(globalThis, name)]));
     index(builtIn, globals, { kind: "import", how: "global", specifier: "", from: "", path: [], label: "" }, 3);
@@ -98,7 +102,7 @@ function index(found: WeakMap<object, ImportNode>, root: object, origin: ImportN
       for (const key of Object.getOwnPropertyNames(value)) {
         // Compilers export through getters. Other getters may load modules or warn.
         const isExport = step === 0 && origin.from !== "";
-        if (/^(constructor$|mainModule$|_cache|_events)/.test(key)) continue;
+        if (/^(constructor$|mainModule$|argv$|execArgv$|_cache|_events)/.test(key)) continue;
         const member = isExport ? tryExport(value, key) : Object.getOwnPropertyDescriptor(value, key)?.value;
         next.push([member, [...path, key]]);
       }
@@ -133,10 +137,6 @@ export function isInstalled(from: string, specifier: string): boolean {
 
 function isPackageSpecifier(specifier: string): boolean {
   return /^[@\w]/.test(specifier) && !specifier.includes(":") && !isBuiltin(specifier) && specifier !== "rastro";
-}
-
-export function isPackageFile(file: string): boolean {
-  return file.includes(`${sep}node_modules${sep}`) && !file.startsWith(join(packageRoot, "examples") + sep);
 }
 
 /** The folder of the package that holds a file. */

@@ -2,6 +2,8 @@ import { type Runtime, Session } from "node:inspector";
 import { isAbsolute } from "node:path";
 import { fileURLToPath } from "node:url";
 
+import { isPackageFile, isRastroFile, readText } from "./source-files.ts";
+
 export type AnyFunction = (...args: never[]) => unknown;
 
 /** A module's text as the engine runs it, after any compiler. */
@@ -28,7 +30,7 @@ interface Parsed {
 const GROUP = "rastro-capture";
 /** Values cross between the inspector and this module here, by reference, so nothing is copied or described. */
 const bridge: { value?: unknown } = {};
-const scripts = new Map<string, Script>();
+const scripts = new Map<string, () => Script>();
 const parsed = new Map<string, Parsed>();
 let connection: { session: Session; bridgeId: string | undefined } | undefined;
 
@@ -71,22 +73,34 @@ function dereference(remote: Runtime.RemoteObject | undefined): unknown {
   return bridge.value;
 }
 
-/** The debugger slows every compilation and every throw, so it is on only while one script is looked up. */
 function scriptOf(scriptId: string): Script {
-  let script = scripts.get(scriptId);
-  if (script) return script;
+  if (!scripts.has(scriptId)) listScripts();
+  return scripts.get(scriptId)?.() ?? { url: "", file: undefined, text: "", sourceMapUrl: undefined, isModule: false };
+}
+
+/** The debugger slows every compilation and every throw, so it is on only while the loaded scripts are listed. */
+function listScripts(): void {
   post("Debugger.enable");
   try {
-    const { url = "", sourceMapURL, isModule = false } = parsed.get(scriptId) ?? {};
-    const text = url ? post<{ scriptSource: string }>("Debugger.getScriptSource", { scriptId }).scriptSource : "";
-    const file = url.startsWith("file:") ? fileURLToPath(url) : isAbsolute(url) ? url : undefined;
-    script = { url, file, text, sourceMapUrl: sourceMapURL || undefined, isModule };
+    for (const [scriptId, { url, sourceMapURL, isModule = false }] of parsed) {
+      if (scripts.has(scriptId)) continue;
+      const file = url.startsWith("file:///") ? fileURLToPath(url) : isAbsolute(url) ? url : undefined;
+      // Only the user's files pass through a compiler; the others are read from disk if they are ever needed.
+      const isUsers = file !== undefined && !isPackageFile(file) && !isRastroFile(file);
+      const text = isUsers
+        ? post<{ scriptSource: string }>("Debugger.getScriptSource", { scriptId }).scriptSource
+        : undefined;
+      const sourceMapUrl = (isUsers && sourceMapURL) || undefined;
+      let script: Script | undefined;
+      scripts.set(scriptId, () => {
+        script ??= { url, file, text: text ?? readText(file), sourceMapUrl, isModule };
+        return script;
+      });
+    }
   } finally {
     post("Debugger.disable");
     parsed.clear();
   }
-  scripts.set(scriptId, script);
-  return script;
 }
 
 function onBridge(functionDeclaration: string, values: Runtime.CallArgument[] = []): Runtime.RemoteObject {

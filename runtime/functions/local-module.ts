@@ -4,8 +4,8 @@ import { dirname, resolve } from "node:path";
 import { findLocalFile } from "../loader/find-local-file.ts";
 import { isDriverScript } from "./driver-scripts.ts";
 import { findPackage, isInstalled, packageLabel, staticImports } from "./importables.ts";
-import { readText } from "./original-source.ts";
 import type { ImportNode } from "./shipment.ts";
+import { readText } from "./source-files.ts";
 import { unseenInText, unseenModule } from "./unseen.ts";
 
 export interface LocalExport {

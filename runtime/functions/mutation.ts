@@ -12,6 +12,7 @@ export function mutates(
   isExempt: (value: object) => boolean,
   visited = new Set<unknown>(),
 ): boolean {
+  if (use.aliasUses?.some((next) => mutates(value, continued(use, next), isExempt, visited))) return true;
   if (use.effect !== "write" && use.method === undefined) return false;
   let target = value;
   for (const key of use.deeper ? use.path : use.path.slice(0, -1)) {
@@ -31,6 +32,11 @@ export function mutates(
   return false;
 }
 
+/** A use of the end of a chain under another name, as a use of the chain's start. */
+export function continued(use: Use, next: Use): Use {
+  return { ...next, path: use.deeper ? use.path : [...use.path, ...next.path], deeper: use.deeper || next.deeper };
+}
+
 function methodMutates(
   target: object,
   name: string,
@@ -41,6 +47,7 @@ function methodMutates(
   if ((types.isMap(target) || types.isSet(target)) && /^(set|add|delete|clear)$/.test(name)) return true;
   if (ArrayBuffer.isView(target)) return BYTES_METHODS.test(name);
   if (types.isDate(target)) return name.startsWith("set");
+  if (target instanceof TextDecoder) return false;
   if (target instanceof URLSearchParams) return /^(set|append|delete|sort)$/.test(name);
   const method = dataMember(target, name);
   if (typeof method !== "function" || visited.has(method)) return false;

@@ -1,9 +1,9 @@
-import { readFileSync } from "node:fs";
 import { SourceMap, type SourceMapping } from "node:module";
 import { dirname, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { tokenizer } from "acorn";
 import type { Script } from "./inspect-function.ts";
+import { readText } from "./source-files.ts";
 
 /** A function as its author wrote it. */
 export interface Original {
@@ -65,15 +65,6 @@ export function findOriginal(
     },
     nameAt: (offset) => (isExact(offset) ? entryAt(offset).name : undefined),
   };
-}
-
-export function readText(file: string | undefined): string {
-  try {
-    return file ? readFileSync(file, "utf8") : "";
-  } catch {
-    // Posted scripts and deleted files have a name and no text.
-    return "";
-  }
 }
 
 function fileOf(name: string, scriptFile: string): string {

@@ -1,12 +1,12 @@
-import { isRastroFile } from "./call-site.ts";
-import { isPackageFile, packageExports, packageLabel, packageOfFile } from "./importables.ts";
+import { packageExports, packageLabel, packageOfFile } from "./importables.ts";
 import type { AnyFunction, Script } from "./inspect-function.ts";
-import { findOriginal, readText } from "./original-source.ts";
+import { findOriginal } from "./original-source.ts";
 import { internalsOf, packProperties, untravelled } from "./pack-object.ts";
 import { packVariable } from "./pack-variable.ts";
 import type { Holder, Origin, Packing } from "./packing.ts";
 import { parseFunction } from "./parse-function.ts";
 import type { FunctionNode, ImportNode, ShippedNode } from "./shipment.ts";
+import { isPackageFile, isRastroFile, readText } from "./source-files.ts";
 import { unseenInText } from "./unseen.ts";
 
 const INTRINSIC_KEYS: PropertyKey[] = ["length", "name", "prototype", "arguments", "caller"];

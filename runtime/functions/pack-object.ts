@@ -1,10 +1,11 @@
 import { types } from "node:util";
-import { findBuiltIn, isObject, isPackageFile, packageLabel, packageOfFile } from "./importables.ts";
+import { findBuiltIn, isObject, packageLabel, packageOfFile } from "./importables.ts";
 import { type AnyFunction, type Internals, inspectFunction } from "./inspect-function.ts";
 import { isNamespace, readExport } from "./mutation.ts";
 import type { Origin, Packing } from "./packing.ts";
 import { parseFunction } from "./parse-function.ts";
 import type { ImportNode, ObjectNode, Properties, ShippedNode, Slot } from "./shipment.ts";
+import { isPackageFile } from "./source-files.ts";
 
 const OPAQUE: [test: (value: object) => boolean, description: string][] = [
   [types.isPromise, "a promise"],

@@ -1,10 +1,10 @@
 import { types } from "node:util";
 import { META_VARIABLE } from "./compile-function.ts";
 import { findBuiltIn, isObject } from "./importables.ts";
-import { isNamespace, mutates, readExport } from "./mutation.ts";
+import { continued, isNamespace, mutates, readExport } from "./mutation.ts";
 import { isZod } from "./pack-object.ts";
 import type { Holder, Packing } from "./packing.ts";
-import type { Use } from "./parse-function.ts";
+import { parseFunction, type Use } from "./parse-function.ts";
 import type { HomePart, Slot } from "./shipment.ts";
 import { STANDARD_GLOBALS } from "./standard-globals.ts";
 import { unseenGlobal, unseenImport } from "./unseen.ts";
@@ -125,7 +125,14 @@ function canNarrow(value: object, uses: Use[], place: Place, packing: Packing): 
 function noteMutations(value: unknown, { shownName, uses, holder }: Variable, packing: Packing): void {
   const isExempt = (object: object) =>
     packing.hooks.tokenFor(object, shownName) !== undefined || findBuiltIn(object) !== undefined || isZod(object);
-  const use = uses.find((candidate) => mutates(value, candidate, isExempt));
+  const inHelpers = uses.flatMap((use) => {
+    const { callee = "", place = 0 } = use.passedTo ?? {};
+    const helper = holder.scopes.find((scope) => callee in scope)?.[callee];
+    if (typeof helper !== "function" || !isObject(value) || isExempt(helper) || holder.imports.has(helper)) return [];
+    const parameterUses = parseFunction(Function.prototype.toString.call(helper))?.parameterUses[place] ?? [];
+    return parameterUses.map((next) => continued(use, next));
+  });
+  const use = [...uses, ...inHelpers].find((candidate) => mutates(value, candidate, isExempt));
   if (!use) return;
   const variable = COMPILED_IMPORT.test(shownName) ? (use.path[0] ?? shownName) : shownName;
   packing.obstacles.push({ kind: "mutation", variable, holder, reason: "the function changes it" });

@@ -46,7 +46,9 @@ function describe(value: object | symbol, origin: Origin, packing: Packing): Shi
   if (token) return { kind: "token", data: token.data, digest: token.digest };
 
   const local = packing.reimported.get(value);
-  const imported = local?.node ?? findBuiltIn(value) ?? origin.holder?.imports.get(value);
+  // A package's prototype travels by way of its class, which thereby gets registered.
+  const imports = Object.hasOwn(value, "constructor") && !types.isProxy(value) ? undefined : origin.holder?.imports;
+  const imported = local?.node ?? findBuiltIn(value) ?? imports?.get(value);
   if (imported) {
     packing.unseen ??= local ? local.unseen : unseenImport(imported);
     if (typeof value !== "function") return imported;

@@ -19,6 +19,10 @@ export interface Use {
   /** True when a class reads it while it is defined. */
   eager: boolean;
   offset: number;
+  /** The uses of a local variable that starts as the end of the chain. */
+  aliasUses?: Use[];
+  /** The function of another variable to which the end of the chain is an argument. */
+  passedTo?: { callee: string; place: number };
 }
 
 export interface ParsedFunction {
@@ -29,6 +33,7 @@ export interface ParsedFunction {
   /** Uses of the function's own `this`, and of its own name. */
   thisUses: Use[];
   selfUses: Use[];
+  parameterUses: Use[][];
   /** What the function takes from the code around it that is not a variable, such as an arrow's `this`. */
   borrowed?: string;
   usesImport: boolean;
@@ -81,21 +86,35 @@ function parseAs(source: string, form: "expression" | "method"): ParsedFunction 
     return rewritten && isClass ? { ...rewritten, borrowed: "import.meta" } : rewritten;
   }
 
-  const useAt = (node: AnyNode): Use => ({
-    ...describeUse(node, parents),
-    eager: isClass && !ancestors(node, parents).some(runsLater),
-    offset: node.start - before.length,
-  });
   const manager = analyze(program as never, { ecmaVersion: 2025, sourceType: "module" });
+  const variables = manager.scopes.flatMap((scope) => scope.variables);
+  const useAt = (node: AnyNode, followAlias = true): Use => {
+    const { alias, ...use } = describeUse(node, parents);
+    const eager = isClass && !ancestors(node, parents).some(runsLater);
+    return {
+      ...use,
+      eager,
+      offset: node.start - before.length,
+      aliasUses: alias && followAlias ? usesOf(alias, false) : [],
+    };
+  };
+  // A variable that is assigned again may hold something else by the time of a use.
+  const usesOf = (declared: AnyNode, followAlias: boolean): Use[] => {
+    const variable = variables.find(({ identifiers }) => identifiers.includes(declared as never));
+    const references = variable?.references.filter(({ identifier }) => identifier !== (declared as unknown)) ?? [];
+    const uses = references.map(({ identifier }) => useAt(identifier as AnyNode, followAlias));
+    return uses.some(({ effect }) => effect === "assign") ? [] : uses;
+  };
   const aliases = new Map<unknown, string>();
   const free = new Map<string, Use[]>();
   const selfUses: Use[] = [];
   let count = 0;
-  for (const variable of manager.scopes.flatMap((scope) => scope.variables)) {
+  for (const variable of variables) {
     const alias = `local ${count++}`;
     const uses = variable.references.map((reference) => reference.identifier as AnyNode);
     for (const identifier of [...variable.identifiers, ...uses]) aliases.set(identifier, alias);
-    if ("id" in root && variable.identifiers.includes(root.id as never)) selfUses.push(...uses.map(useAt));
+    if ("id" in root && variable.identifiers.includes(root.id as never))
+      selfUses.push(...uses.map((node) => useAt(node)));
   }
   for (const { identifier } of manager.globalScope?.through ?? []) {
     // A method's computed key is evaluated by the object literal, not by the method.
@@ -123,8 +142,9 @@ function parseAs(source: string, form: "expression" | "method"): ParsedFunction 
     form: isClass ? "class" : form,
     shape: shapeOf(root, aliases),
     free,
-    thisUses: thisNodes.filter((node) => owner(node) === root).map(useAt),
+    thisUses: thisNodes.filter((node) => owner(node) === root).map((node) => useAt(node)),
     selfUses,
+    parameterUses: "params" in root ? root.params.map((parameter) => usesOf(parameter, true)) : [],
     borrowed,
     usesImport: nodes.some((node) => node.type === "ImportExpression"),
     hasPrivateMembers: nodes.some((node) => node.type === "PrivateIdentifier"),
@@ -133,7 +153,10 @@ function parseAs(source: string, form: "expression" | "method"): ParsedFunction 
   };
 }
 
-function describeUse(start: AnyNode, parents: Map<AnyNode, AnyNode>): Omit<Use, "eager" | "offset"> {
+function describeUse(
+  start: AnyNode,
+  parents: Map<AnyNode, AnyNode>,
+): Omit<Use, "eager" | "offset"> & { alias?: AnyNode } {
   const path: string[] = [];
   let deeper = false;
   let last: string | undefined;
@@ -166,7 +189,12 @@ function describeUse(start: AnyNode, parents: Map<AnyNode, AnyNode>): Omit<Use, 
     const method = parent.type === "CallExpression" ? last : undefined;
     if (parent.callee === node) return { path, deeper, effect: "read", method, argumentCount };
     if (parent.arguments[0] === node && writesToFirstArgument(parent.callee)) return { path, deeper, effect: "write" };
+    if (parent.callee.type === "Identifier") {
+      const passedTo = { callee: parent.callee.name, place: parent.arguments.indexOf(node as never) };
+      return { path, deeper, effect: "read", passedTo };
+    }
   }
+  if (parent.type === "VariableDeclarator") return { path, deeper, effect: "read", alias: parent.id };
   return { path, deeper, effect: "read" };
 }
 

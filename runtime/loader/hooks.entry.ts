@@ -4,6 +4,7 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { InputError } from "../model/errors.ts";
 import { compileTypeScript } from "./compile-typescript.ts";
 import { findLocalFile } from "./find-local-file.ts";
+import { missingImport } from "./missing-import.ts";
 
 export interface HookSettings {
   /** What `import "rastro"` means. */
@@ -27,7 +28,7 @@ export const resolve: ResolveHook = async (specifier, context, next) => {
     const literal = new URL(specifier.replace(/[#?%]/g, encodeURIComponent), parentURL);
     const file = findLocalFile(fileURLToPath(literal));
     if (file) return { url: pathToFileURL(realpathSync(file)).href, shortCircuit: true };
-    if (!findLocalFile(fileURLToPath(url))) throw missingImport(specifier, parentURL, "Check the path.");
+    if (!findLocalFile(fileURLToPath(url))) throw missingImport(specifier, fileURLToPath(parentURL));
     return next(specifier, context);
   }
   try {
@@ -35,7 +36,7 @@ export const resolve: ResolveHook = async (specifier, context, next) => {
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== "ERR_MODULE_NOT_FOUND") throw error;
     if (/^zod(\/|$)/.test(specifier)) return next(specifier, { ...context, parentURL: settings.indexUrl });
-    throw missingImport(specifier, parentURL, "Install the package with npm, in that folder or one above it.");
+    throw missingImport(specifier, fileURLToPath(parentURL));
   }
 };
 
@@ -70,17 +71,4 @@ function jsonModule(text: string, file: string): string {
     .filter((key) => key !== "default" && /^[\w$]+$/.test(key))
     .map((key, index) => `const _${index} = data["${key}"]; export { _${index} as "${key}" };`);
   return [`const data = JSON.parse(${JSON.stringify(text)}); export default data;`, ...named].join("\n");
-}
-
-function missingImport(specifier: string, parentUrl: string, advice: string): Error {
-  const file = fileURLToPath(parentUrl);
-  let place = file;
-  const lines = findLocalFile(file) ? readFileSync(file, "utf8").split("\n") : [];
-  const columns = lines.map((line) => Math.max(line.indexOf(`"${specifier}"`), line.indexOf(`'${specifier}'`)));
-  const line = columns.findIndex((column) => column >= 0);
-  if (line >= 0) place += `:${line + 1}:${(columns[line] ?? 0) + 1}`;
-  // The code is Node's own, for scripts that try an optional import.
-  return Object.assign(new InputError(`${place}: cannot find "${specifier}". ${advice}`), {
-    code: "ERR_MODULE_NOT_FOUND",
-  });
 }

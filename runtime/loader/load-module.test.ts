@@ -74,7 +74,7 @@ it.each([
   ["syntax.cjs", "syntax.cjs:2:11: "],
   ["no-file.ts", 'no-file.ts:2:8: cannot find "./gone.ts"'],
   ["no-package.ts", 'no-package.ts:2:8: cannot find "gone"'],
-  ["no-package.cjs", "no-package.cjs:2:1: Cannot find module 'gone'"],
+  ["no-package.cjs", 'no-package.cjs:2:9: cannot find "gone"'],
   ["no-export.ts", "no-export.ts:3:10: "],
   ["absent.ts", "absent.ts. Check the path"],
   ["data #1.json", "data #1.json is not a workflow file"],

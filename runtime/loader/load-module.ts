@@ -6,6 +6,7 @@ import { markDriverScript } from "../functions/driver-scripts.ts";
 import { entryPath, runsFromSource } from "../installation/locations.ts";
 import { InputError } from "../model/errors.ts";
 import type { HookSettings } from "./hooks.entry.ts";
+import { missingImport } from "./missing-import.ts";
 
 let installed: Promise<void> | undefined;
 
@@ -85,14 +86,11 @@ async function explain(error: unknown, file: string): Promise<unknown> {
   if (!(error instanceof Error) || error instanceof InputError) return error;
   // An error loses its class on the way from the hooks' thread.
   if (error.name === "InputError") return new InputError(error.message);
-  if ((error as NodeJS.ErrnoException).code === "MODULE_NOT_FOUND") {
-    const place = /^\s+at .*?\(?(\/.+:\d+:\d+)\)?$/m.exec(
-      error.stack?.replace(/^.*(node_modules|load-module).*$/gm, "") ?? "",
-    );
-    return new InputError(`${place?.[1] ?? file}: ${error.message.split("\n")[0]}. Check the path, or install it.`);
-  }
-  const thrownByScript = /^\s+at (?!.*(node:|node_modules|load-module|<anonymous>\)$)).*:\d+:\d+\)?$/m;
-  if (!(error instanceof SyntaxError) || thrownByScript.test(error.stack ?? "")) return error;
+  const [requirer] = (error as { requireStack?: string[] }).requireStack ?? [];
+  const [, specifier] = /^Cannot find module '(.*)'/.exec(error.message) ?? [];
+  if (requirer && specifier) return missingImport(specifier, requirer);
+  const topFrame = /^\s+at .*/m.exec(error.stack ?? "")?.[0] ?? "";
+  if (!(error instanceof SyntaxError) || !/node:(internal\/(modules|vm)|vm)/.test(topFrame)) return error;
   const [, name, line, marker = ""] = /^(.+):(\d+)\n.*\n(\s*)\^/.exec(error.stack ?? "") ?? [];
   if (name) {
     const path = name.startsWith("file:") ? fileURLToPath(name) : name;
