@@ -3,6 +3,7 @@ import { copyFile, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { Readable } from "node:stream";
 import { InputError } from "../model/errors.ts";
+import type { InputFile } from "../model/records.ts";
 import {
   type Body,
   checked,
@@ -171,6 +172,20 @@ export class Contents implements ByteSource {
       }
       backing.source = this.#detached.get(contentId) ?? this;
     }
+  }
+
+  /** Paths stay out of entries, because a project that has moved must give the same resume keys. */
+  noteOriginals(inputs: readonly InputFile[]): void {
+    const note = JSON.stringify(inputs);
+    writeWhole(this.#folder(), `${this.#workspace}/originals/${contentIdOfBytes(Buffer.from(note))}`, note);
+  }
+
+  originalsOf({ contentId }: FileEntry): string[] {
+    const folder = `${this.#workspace}/originals`;
+    if (this.#workspace === undefined || !fs.existsSync(folder)) return [];
+    const notes = fs.readdirSync(folder).map((name) => fs.readFileSync(`${folder}/${name}`, "utf8"));
+    const inputs = notes.flatMap((note) => JSON.parse(note) as InputFile[]);
+    return [...new Set(inputs.filter((input) => input.contentId === contentId).map(({ path }) => path))];
   }
 
   #open(entry: FileEntry): Body {

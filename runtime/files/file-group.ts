@@ -15,6 +15,8 @@ export interface FileGroupOptions {
 /** Whatever can give a file's bytes. Each reader gets a copy of its own. */
 export interface ByteSource {
   chunks(entry: FileEntry): AsyncIterable<Buffer>;
+  /** The inputs of the run that had these bytes. It may be slow, and serves error messages only. */
+  originalsOf?(entry: FileEntry): string[];
 }
 
 export interface Backing {
@@ -203,10 +205,12 @@ function mergedFiles(groups: FileGroup[]): GroupFile[] {
   return Array.from(chosen.values(), ({ file }) => file);
 }
 
-/** Two groups may share a name, so a message also says where the file came from, when this thread knows. */
+/** Two groups may share a name, so a message also says where the file came from. */
 function origin(group: FileGroup, file: GroupFile): string {
-  const { entry } = backingOf(file);
-  const details = [entry.external ?? `${entry.size} bytes`, `content ${entry.contentId.slice(0, 8)}`];
+  const { entry, source } = backingOf(file);
+  const originals = (source.originalsOf?.(entry) ?? []).filter((path) => path.endsWith(`/${entry.path}`));
+  const from = entry.external ?? originals.slice(0, 3).join(" or ");
+  const details = [from ? `as in ${from}` : `${entry.size} bytes, content ${entry.contentId.slice(0, 8)}`];
   if (Object.keys(group.extraInfo).length > 0) details.push(inspect(group.extraInfo, { breakLength: Infinity }));
   return `the group "${group.name}" (${details.join(", ")})`;
 }

@@ -4,7 +4,7 @@ import { expect, test, vi } from "vitest";
 import { looseIds } from "../versions/pack.ts";
 import { newRepository, scratchFolder } from "../versions/stock-git.test-support.ts";
 import { Contents } from "./contents.ts";
-import { describeGroup, groupFrom } from "./file-group.ts";
+import { describeGroup, FileGroup, groupFrom } from "./file-group.ts";
 import { loadTemplates } from "./load-templates.ts";
 import { FileGroupTemplate } from "./template.ts";
 
@@ -71,7 +71,7 @@ test("a store: false file is never copied, and a change of the same size and tim
   const [group] = (await loadTemplates([FileGroupTemplate.ofFile(path, { store: false })], contents)).groups;
   const [entry] = describeGroup(group).entries;
   await contents.persist([entry]);
-  expect([...readdirSync(workspace), ...looseIds(repository)]).toEqual([]);
+  expect([...readdirSync(join(workspace, "contents")), ...looseIds(repository)]).toEqual([]);
   expect(await group.file("big").text()).toBe("big");
   writeFileSync(path, "BIG");
   utimesSync(path, 1000, 1000);
@@ -79,4 +79,12 @@ test("a store: false file is never copied, and a change of the same size and tim
   await expect(contents.copyTo(entry, join(workspace, "copy"))).rejects.toThrow(`${path} has changed`);
   rmSync(path);
   await expect(group.file("big").text()).rejects.toThrow(`${path} is gone`);
+});
+
+test("a merge of two inputs of one name fails with both original paths, on any thread", async () => {
+  const [dir, workspace] = [folderWith("monday/reads.txt", "tuesday/reads.txt"), scratchFolder()];
+  const templates = ["monday", "tuesday"].map((day) => FileGroupTemplate.ofFile(join(dir, day, "reads.txt")));
+  const { groups } = await loadTemplates(templates, new Contents({ workspace }));
+  const there = groups.map((group) => groupFrom(describeGroup(group), new Contents({ workspace })));
+  await expect(FileGroup.merge(there)).rejects.toThrow(/monday\/reads.txt.*tuesday\/reads.txt/);
 });

@@ -54,6 +54,7 @@ export async function loadTemplates(
     inputs.push(files);
   }
   await contents.keep(groups);
+  contents.noteOriginals(inputs.flat());
   return { groups, inputs };
 }
 

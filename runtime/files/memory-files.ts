@@ -21,8 +21,8 @@ export class MemoryFiles {
     const volume = this.#volume;
     if (this.#costs.has(contentId)) return;
     volume.writeFileSync(`/${contentId}`, bytes);
-    // memfs rounds a buffer up to a power of two, and a file's own objects take about a kilobyte.
-    const cost = 2 ** Math.ceil(Math.log2(bytes.length)) + 1024;
+    // memfs rounds a buffer up to a power of two, and a file's own objects take about two kilobytes.
+    const cost = 2 ** Math.ceil(Math.log2(bytes.length)) + 2048;
     this.#costs.set(contentId, cost);
     this.#used += cost;
     for (const [oldest, itsCost] of this.#costs) {

@@ -24,8 +24,8 @@ export type Selection =
 export class FileGroupTemplate {
   readonly extraInfo: Record<string, unknown>;
   readonly store: boolean;
-  #name: string;
-  #selection: Selection;
+  name: string;
+  selection: Selection;
 
   /**
    * `baseDir` becomes the root of the group; with `null` each file keeps its full path. A relative path counts from the
@@ -41,8 +41,8 @@ export class FileGroupTemplate {
     const base = baseDir === null ? null : resolve(checkedPath(baseDir));
     const files = [...new Set(checkedPaths(paths).map((path) => locate(base, path)))];
     const [first = ""] = files;
-    this.#name = options.name ?? (files.length === 1 ? nameAfterFile(first) : basename(base ?? dirname(first)));
-    this.#selection = { kind: "files", baseDir: base, paths: files };
+    this.name = options.name ?? (files.length === 1 ? nameAfterFile(first) : basename(base ?? dirname(first)));
+    this.selection = { kind: "files", baseDir: base, paths: files };
     this.extraInfo = { ...extraInfo };
     this.store = options.store ?? true;
   }
@@ -65,22 +65,14 @@ export class FileGroupTemplate {
       throw new InputError(`The filter for ${dir} must be a function, such as (path) => path.endsWith(".txt").`);
     }
     const template = FileGroupTemplate.ofFiles(dir, [], options);
-    template.#selection = { kind: "directory", baseDir: resolve(dir), recursive, filter };
+    template.selection = { kind: "directory", baseDir: resolve(dir), recursive, filter };
     return template;
-  }
-
-  get name(): string {
-    return this.#name;
-  }
-
-  get selection(): Readonly<Selection> {
-    return this.#selection;
   }
 
   /** Names the group, and so its folder in git. */
   setName(name: string): this {
     checkOptions({ name: name ?? null });
-    this.#name = name;
+    this.name = name;
     return this;
   }
 }

@@ -101,3 +101,16 @@ test("nothing is collected while a tree is lost, since what it names is unknown"
   await expect(collectGarbage(repository, { keep: [], newerThan: anHourAgo() })).rejects.toThrow("lacks the object");
   expect(await verifyContent(repository, idOf("below the lost tree"))).toBe("intact");
 });
+
+test("a very large object survives when git's pack around it is collected", async () => {
+  vi.stubEnv("RASTRO_LFS_THRESHOLD", "");
+  const repository = await newRepository();
+  const kept = await commitRun(repository, "r1", { large: Buffer.alloc(17 << 20, "large") });
+  await commitRun(repository, "r2", { a: "dead" });
+  git(repository, "repack", "-ad");
+  await deleteRunBranch(repository, "r2");
+  age(repository);
+  expect(await collectGarbage(repository, { keep: [], newerThan: anHourAgo() })).toMatchObject({ objects: 5 });
+  expect(await verifyCommit(repository, kept)).toEqual([]);
+  expectValid(repository);
+});
