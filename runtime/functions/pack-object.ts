@@ -94,6 +94,7 @@ function contentsOf(value: object): { base: ObjectNode["base"]; items?: unknown[
   if (types.isNativeError(value)) return { base: "Error" };
   if (value instanceof URL) return { base: "URL", items: [value.href] };
   if (value instanceof URLSearchParams) return { base: "URLSearchParams", items: [value.toString()] };
+  if (value instanceof TextEncoder) return { base: "TextEncoder" };
   if (value instanceof TextDecoder && !value.fatal && !value.ignoreBOM) {
     return { base: "TextDecoder", items: [value.encoding] };
   }
@@ -101,7 +102,7 @@ function contentsOf(value: object): { base: ObjectNode["base"]; items?: unknown[
 }
 
 function ownKeys(value: object, base: ObjectNode["base"]): PropertyKey[] {
-  if (base === "URL" || base === "URLSearchParams" || base === "TextDecoder") return [];
+  if (base.startsWith("URL") || base.startsWith("Text")) return [];
   const keys = Reflect.ownKeys(value);
   if (Array.isArray(value)) return keys.slice(keys.indexOf("length") + 1);
   // A stack holds paths and lines, and `lastIndex` is left over from the driver's last match.
@@ -110,7 +111,7 @@ function ownKeys(value: object, base: ObjectNode["base"]): PropertyKey[] {
 
 /** Why an instance would not work when rebuilt from its prototype and its properties. */
 function hiddenState(value: object, base: ObjectNode["base"], packing: Packing): string | undefined {
-  const ends = [globalThis[base].prototype, Object.prototype, TextEncoder.prototype];
+  const ends = [globalThis[base].prototype, Object.prototype];
   for (let link = Object.getPrototypeOf(value); link && !ends.includes(link); link = Object.getPrototypeOf(link)) {
     const type = Object.getOwnPropertyDescriptor(link, "constructor")?.value;
     if (typeof type !== "function" || (base === "Error" && findBuiltIn(type)?.how === "global")) continue;

@@ -39,7 +39,18 @@ export interface Properties {
 
 export interface ObjectNode extends Properties {
   kind: "object";
-  base: "Object" | "Array" | "Map" | "Set" | "Date" | "RegExp" | "Error" | "URL" | "URLSearchParams" | "TextDecoder";
+  base:
+    | "Object"
+    | "Array"
+    | "Map"
+    | "Set"
+    | "Date"
+    | "RegExp"
+    | "Error"
+    | "URL"
+    | "URLSearchParams"
+    | "TextDecoder"
+    | "TextEncoder";
   /** An array's or a set's members, a map's keys and values in turn, or else the constructor's arguments. */
   items?: Slot[];
   /** Absent when it is the base's own. */
