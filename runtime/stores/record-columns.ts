@@ -12,7 +12,7 @@ export const recordTables = {
   partition: { name: "partitions", key: ["run_id", "step", "partition"] },
   task: { name: "tasks", key: ["run_id", "step", "task"] },
   action: { name: "actions", key: ["run_id", "action"] },
-  file: { name: "files", key: ["run_id", "step", "partition", "ordinal", "path"] },
+  file: { name: "files", key: ["run_id", "step", "partition", "ordinal", "path", "attempt"] },
   reuse: { name: "reuse", key: ["run_id", "reuse_key"] },
   annotation: { name: "annotations", key: ["run_id", "element", "name"] },
 } as const satisfies Record<RecordKind, { name: string; key: readonly string[] }>;
@@ -57,8 +57,9 @@ function ownColumns({ kind, record }: RecordWrite): { [column: string]: string |
     case "action":
       return { action: record.id, op: record.op, step: record.step, status: record.status };
     case "file": {
-      const { step, partition, ordinal, path, size } = record;
-      return { step, partition, ordinal, path, size, content_id: record.contentId };
+      // The attempt is part of the key, so that one that loses cannot overwrite the files of the one that wins.
+      const { step, partition, ordinal, path, attempt = "", size } = record;
+      return { step, partition, ordinal, path, attempt, size, content_id: record.contentId };
     }
     case "reuse":
       return { reuse_key: record.key };

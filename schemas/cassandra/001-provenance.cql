@@ -45,10 +45,10 @@ CREATE TABLE IF NOT EXISTS actions (
 );
 
 CREATE TABLE IF NOT EXISTS files (
-  run_id text, step int, partition int, bucket int, ordinal bigint, path text,
+  run_id text, step int, partition int, bucket int, ordinal bigint, path text, attempt text,
   size bigint, content_id text,
   record text,
-  PRIMARY KEY ((run_id, step, partition, bucket), ordinal, path)
+  PRIMARY KEY ((run_id, step, partition, bucket), ordinal, path, attempt)
 );
 
 -- The partitions of `files` that hold, or once held, a file with this content.

@@ -37,10 +37,11 @@ CREATE TABLE store.actions (
 );
 
 CREATE TABLE store.files (
-  run_id TEXT NOT NULL, step INTEGER NOT NULL, partition INTEGER NOT NULL, ordinal INTEGER NOT NULL, path TEXT NOT NULL,
+  run_id TEXT NOT NULL, step INTEGER NOT NULL, partition INTEGER NOT NULL, ordinal INTEGER NOT NULL,
+  path TEXT NOT NULL, attempt TEXT NOT NULL,
   size INTEGER, content_id TEXT NOT NULL,
   record TEXT NOT NULL,
-  PRIMARY KEY (run_id, step, partition, ordinal, path)
+  PRIMARY KEY (run_id, step, partition, ordinal, path, attempt)
 );
 CREATE INDEX store.files_by_content ON files (content_id);
 

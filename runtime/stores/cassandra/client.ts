@@ -15,8 +15,14 @@ export function createClient(address: CassandraAddress): Client {
       loadBalancing: new LocalDatacenter(address.datacenter),
       reconnection: new policies.reconnection.ConstantReconnectionPolicy(1000),
     },
-    queryOptions: { consistency: types.consistencies[address.consistency], isIdempotent: true, fetchSize: 500 },
-    socketOptions: { connectTimeout: 3000, readTimeout: 20_000 },
+    queryOptions: {
+      consistency: types.consistencies[address.consistency],
+      isIdempotent: true,
+      fetchSize: 500,
+      readTimeout: 20_000,
+    },
+    // These bound the greeting, and so the wait for the error when something else has the port.
+    socketOptions: { connectTimeout: 3000, readTimeout: 5000 },
     // Naming the version saves a refused first connection, and the schema and token ring are slow to fetch.
     protocolOptions: { maxVersion: types.protocolVersion.v4 },
     isMetadataSyncEnabled: false,

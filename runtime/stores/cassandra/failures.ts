@@ -17,9 +17,10 @@ export function isPassing(error: unknown): boolean {
   return error instanceof errors.ResponseError && passingCodes.includes(error.code);
 }
 
-export function isMissingTable(error: unknown): boolean {
+/** The node knows no such keyspace, table or column. */
+export function isMissingSchema(error: unknown): boolean {
   const cause = (error as Error).cause;
-  return cause instanceof errors.ResponseError && cause.code === codes.invalid && /does not exist/.test(cause.message);
+  return cause instanceof errors.ResponseError && /does(n't| not) exist|Undefined column/.test(cause.message);
 }
 
 /** An error of the driver as one that names the store, by an address that has no password, and what to do. */

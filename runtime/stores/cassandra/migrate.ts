@@ -1,10 +1,11 @@
 import { createHash, randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import { InputError } from "../../model/errors.ts";
 import { NoStoreError } from "../errors.ts";
 import { pendingMigrations } from "../migrations.ts";
 import { quoted } from "../row-table.ts";
 import type { Connection } from "./connection.ts";
-import { isMissingTable } from "./failures.ts";
+import { isMissingSchema } from "./failures.ts";
 
 interface Format {
   version: number;
@@ -40,14 +41,27 @@ export async function changeTable(connection: Connection, storeId: string, state
     .digest("hex")
     .replace(/^(.{8})(.{4})(.{4})(.{4})(.{12}).*/, "$1-$2-$3-$4-$5");
   const withId = verb === "ALTER TABLE" ? "" : ` ${statement.endsWith(")") ? "WITH" : "AND"} ID = '${id}'`;
-  await connection.changeSchema(`${verb} ${connection.table(name)}${statement.slice(start.length)}${withId}`);
+  const cql = `${verb} ${connection.table(name)}${statement.slice(start.length)}${withId}`;
+  await onceSchemaArrives(() => connection.changeSchema(cql));
+}
+
+/** What another client is making shows in `system_schema` a moment before every node can use it. */
+export async function onceSchemaArrives<Result>(work: () => Promise<Result>): Promise<Result> {
+  for (let pause = 50; ; pause *= 2) {
+    try {
+      return await work();
+    } catch (error) {
+      if (!isMissingSchema(error) || pause > 10_000) throw error;
+      await sleep(pause);
+    }
+  }
 }
 
 async function readFormat(connection: Connection): Promise<Format | undefined> {
   try {
     return (await connection.select<Format>(["version", "store_id"], { table: "store_format", where: { id: 0 } }))[0];
   } catch (error) {
-    if (isMissingTable(error)) return undefined;
+    if (isMissingSchema(error)) return undefined;
     throw error;
   }
 }

@@ -44,7 +44,9 @@ export async function readRecords<Kind extends RecordKind>(
   kind: Kind,
   places: Place[],
 ): Promise<RecordOf<Kind>[]> {
-  const rows = await concurrently(places, (place) =>
+  // Cassandra refuses to look for an empty partition key.
+  const possible = places.filter(({ where }) => where.run_id !== "" && where.reuse_key !== "");
+  const rows = await concurrently(possible, (place) =>
     connection.select<{ run_id: string; record: string }>(["run_id", "record"], place),
   );
   const records = await concurrently(rows.flat(), (row) =>

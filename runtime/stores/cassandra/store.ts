@@ -63,8 +63,7 @@ function cassandraStore(storage: RowStorage): Store {
     actions: (runId) => read("action", placeIn("action", runId)),
     files: (runId, step, partition) => listed("file", runId, partition === undefined ? { step } : { step, partition }),
     filesWithContent: (contentId) => filesWithContent(connection, contentId),
-    // Cassandra refuses an empty partition key.
-    reusable: async (key) => (key ? read("reuse", { table: "reuse", where: { reuse_key: columnText(key) } }) : []),
+    reusable: (key) => read("reuse", { table: "reuse", where: { reuse_key: columnText(key) } }),
     annotations: (runId) => read("annotation", placeIn("annotation", runId)),
     dump: (runId) => dump(storage, runId),
     remove: (runId) => remove(storage, runId),

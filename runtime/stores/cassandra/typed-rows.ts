@@ -3,6 +3,7 @@ import { columnText } from "../column-text.ts";
 import { cellsForColumns, cellsForFields, quoted, rowTable } from "../row-table.ts";
 import { type CellType, cellType, restoredCell, storedCell } from "./cells.ts";
 import { type Connection, type CqlValue, concurrently, matching } from "./connection.ts";
+import { onceSchemaArrives } from "./migrate.ts";
 import type { Places } from "./places.ts";
 import type { RowCatalogue, TypedColumn } from "./row-catalogue.ts";
 
@@ -37,10 +38,13 @@ export async function writeRows({ connection, places, catalogue }: RowStorage, r
   await concurrently(batches, (batch) => {
     // The driver passes a Buffer on as it is, so the key is encoded once a batch rather than once a row.
     const key = [Buffer.from(runId), int(step), int(partition), Buffer.from(attempt), Buffer.from(batch.bucket)];
-    return connection.batch(
-      insert,
-      batch.rows.map((row) => [...key, long(row.ordinal), row.index, ...columns.map((one) => valueIn(one, row))]),
-    );
+    const values = batch.rows.map((row) => [
+      ...key,
+      long(row.ordinal),
+      row.index,
+      ...columns.map((one) => valueIn(one, row)),
+    ]);
+    return onceSchemaArrives(() => connection.batch(insert, values));
   });
 }
 

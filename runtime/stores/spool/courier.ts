@@ -13,6 +13,8 @@ export type Connect = (onNodeDown: () => void) => Promise<Store>;
  */
 const unsafeMs = 15_000;
 const retryMs = 500;
+/** A refusal, such as a missing permission, lasts until someone mends it. */
+const retryRefusalMs = 10_000;
 
 /** Carries a journal's writes to the store, in order and in the background, across outages. */
 export class Courier {
@@ -25,10 +27,10 @@ export class Courier {
   readonly #onNotice: (text: string) => void;
   readonly #changes = new EventEmitter().setMaxListeners(0);
   readonly #recent: { at: number; offset: number }[] = [];
+  readonly #stopping = new AbortController();
   #offset: number;
   #furthest = 0;
   #isWorking = false;
-  #isStopped = false;
   #hasLostNode = false;
   #hasWarned = false;
 
@@ -65,9 +67,13 @@ export class Courier {
   }
 
   async stop(): Promise<void> {
-    this.#isStopped = true;
+    this.#stopping.abort();
     this.#changes.emit("change");
     await this.#hangUp();
+  }
+
+  get #isStopped(): boolean {
+    return this.#stopping.signal.aborted;
   }
 
   async #work(): Promise<void> {
@@ -83,7 +89,8 @@ export class Courier {
         if (this.#isStopped) break;
         this.#fail(error as Error);
         await this.#goBack();
-        await sleep(retryMs);
+        const pause = error instanceof StoreDownError ? retryMs : retryRefusalMs;
+        await sleep(pause, undefined, { signal: this.#stopping.signal }).catch(() => {});
       }
     }
     this.#isWorking = false;
