@@ -36,7 +36,10 @@ export function cellsForColumns(table: RowTable, cells: Cell[]): Cell[] {
 
 export function cellsForFields(table: RowTable, cells: Cell[]): Cell[] {
   if (table.fields.length <= mostColumns) return cells;
-  return [...cells.slice(0, mostColumns), ...(deserialize(cells[mostColumns] as Uint8Array) as Cell[])];
+  const rest = cells[mostColumns] ?? null;
+  // Where a store has put a mark in place of so large a cell, each of its fields gets the mark.
+  const others = rest instanceof Uint8Array ? deserialize(rest) : table.fields.slice(mostColumns).map(() => rest);
+  return [...cells.slice(0, mostColumns), ...(others as Cell[])];
 }
 
 /** SQL and CQL quote a name in the same way. */

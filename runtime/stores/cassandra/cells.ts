@@ -31,9 +31,20 @@ export function cellType(cell: NonNullable<Cell>): CellType {
   }
 }
 
-export function storedCell(cell: NonNullable<Cell>, type: CellType): CqlValue {
-  if (type === "json") return JSON.stringify(cell);
-  return cell instanceof Uint8Array ? asBuffer(cell) : cell;
+/** The cell as `INSERT JSON` takes it. Cassandra reads a value of any type from a string, which JSON cannot spoil. */
+export function cellJson(cell: NonNullable<Cell>, type: CellType): string {
+  switch (type) {
+    case "text":
+      return JSON.stringify(cell);
+    case "json":
+      return JSON.stringify(JSON.stringify(cell));
+    case "timestamp":
+      return `"${(cell as Date).getTime()}"`;
+    case "blob":
+      return `"0x${asBuffer(cell as Uint8Array).toString("hex")}"`;
+    default:
+      return Object.is(cell, -0) ? '"-0"' : `"${cell}"`;
+  }
 }
 
 export function restoredCell(value: NonNullable<CqlValue>, type: CellType): Cell {

@@ -1,11 +1,11 @@
 import type { Cell, TypedRows } from "../../model/records.ts";
 import { columnText } from "../column-text.ts";
 import { cellsForColumns, cellsForFields, quoted, rowTable } from "../row-table.ts";
-import { type CellType, cellType, restoredCell, storedCell } from "./cells.ts";
+import { type CellType, cellJson, cellType, restoredCell } from "./cells.ts";
 import { type Connection, type CqlValue, concurrently, matching } from "./connection.ts";
 import { onceSchemaArrives } from "./migrate.ts";
 import type { Places } from "./places.ts";
-import type { RowCatalogue, TypedColumn } from "./row-catalogue.ts";
+import type { RowCatalogue } from "./row-catalogue.ts";
 
 type Row = TypedRows["rows"][number];
 
@@ -15,35 +15,36 @@ export interface RowStorage {
   catalogue: RowCatalogue;
 }
 
-const keyColumns = ["run_id", "step", "partition", "attempt", "bucket", "ordinal", "row_index"];
 const bytesInBatch = 64 << 10;
-/** A row is one mutation, and this is half of what one may have by default. */
-const largestRow = 8 << 20;
+/** A row is one request, of at most 16 MiB by default, and JSON may write a byte as six. */
+const largestRow = 2 << 20;
 
 export async function writeRows({ connection, places, catalogue }: RowStorage, record: TypedRows): Promise<void> {
   if (record.rows.length === 0) return;
   const table = rowTable(record);
-  const rows = record.rows.map((row) => ({ ...row, cells: withinOneMutation(cellsForColumns(table, row.cells)) }));
+  const rows = record.rows.map((row) => ({ ...row, cells: withinOneRequest(cellsForColumns(table, row.cells)) }));
   const columns = await catalogue.prepare(table, typesByPosition(table.columns.length, rows));
   const { step, partition, attempt } = record;
   const runId = columnText(record.runId);
-  const batches = inBatches(rows);
-  await places.add(
-    batches.map(({ bucket }) => {
-      const place = { table: table.name, where: { run_id: runId, step, partition, attempt, bucket } };
-      return { kind: "rows", runId, step, partition, place };
-    }),
-  );
-  const insert = connection.insertStatement(table.name, [...keyColumns, ...columns.map(({ name }) => name)]);
+  const batches = inBatches(rows).map(({ bucket, rows }) => ({
+    rows,
+    place: { table: table.name, where: { run_id: runId, step, partition, attempt, bucket } },
+  }));
+  await places.add(batches.map(({ place }) => ({ kind: "rows", runId, step, partition, place })));
+  // The driver's cost is by the parameter, so a row goes as one JSON text, from which Cassandra takes typed cells.
+  const insert = `INSERT INTO ${connection.table(table.name)} JSON ? DEFAULT UNSET`;
+  // A name in quotes of its own keeps its case.
+  const labelled = columns.map((column) => ({ ...column, label: `,${JSON.stringify(`"${column.name}"`)}:` }));
   await concurrently(batches, (batch) => {
-    // The driver passes a Buffer on as it is, so the key is encoded once a batch rather than once a row.
-    const key = [Buffer.from(runId), int(step), int(partition), Buffer.from(attempt), Buffer.from(batch.bucket)];
-    const values = batch.rows.map((row) => [
-      ...key,
-      long(row.ordinal),
-      row.index,
-      ...columns.map((one) => valueIn(one, row)),
-    ]);
+    const start = JSON.stringify(batch.place.where).slice(0, -1);
+    const values = batch.rows.map(({ ordinal, index, cells }) => {
+      let json = `${start},"ordinal":${ordinal},"row_index":${index}`;
+      for (const { position, type, label } of labelled) {
+        const cell = cells[position] ?? null;
+        if (cell !== null && cellType(cell) === type) json += label + cellJson(cell, type);
+      }
+      return [Buffer.from(`${json}}`)];
+    });
     return onceSchemaArrives(() => connection.batch(insert, values));
   });
 }
@@ -132,25 +133,8 @@ function sizeOf(cells: Cell[]): number {
 }
 
 /** Cassandra would refuse a larger row, and so hold up the rest of the run. The step's chunks keep the whole cells. */
-function withinOneMutation(cells: Cell[]): Cell[] {
+function withinOneRequest(cells: Cell[]): Cell[] {
   if (sizeOf(cells) <= largestRow) return cells;
   const longest = largestRow / cells.length;
   return cells.map((cell) => (sizeOf([cell]) > longest ? "[too large for Cassandra]" : cell));
-}
-
-function valueIn({ position, type }: TypedColumn, row: Row): CqlValue {
-  const cell = row.cells[position] ?? null;
-  return cell !== null && cellType(cell) === type ? storedCell(cell, type) : undefined;
-}
-
-function int(value: number): Buffer {
-  const bytes = Buffer.allocUnsafe(4);
-  bytes.writeInt32BE(value);
-  return bytes;
-}
-
-function long(value: number): Buffer {
-  const bytes = Buffer.allocUnsafe(8);
-  bytes.writeBigInt64BE(BigInt(value));
-  return bytes;
 }
