@@ -121,6 +121,18 @@ describe.skipIf(skipCassandra)(onCassandra("a keyspace"), () => {
     expect(readdirSync(join(home, "spool"))).toHaveLength(1);
   });
 
+  test("gets the rest of a half-delivered spool, or all of it when the run was removed meanwhile", async () => {
+    await stores[0].write(wholeRun("half", { name: "as delivered" }).slice(0, 5));
+    for (const runId of ["half", "removed"]) {
+      const spool = createSpool(home, lab.store);
+      spool.journal.markDelivered(spool.journal.append(wholeRun(runId))[5]);
+      spool.keep();
+    }
+    await syncSpool({ home, store: lab.store });
+    expect(contents(await dumped(stores[0], "half"))).toEqual(contents(wholeRun("half", { name: "as delivered" })));
+    expect(contents(await dumped(stores[0], "removed"))).toEqual(contents(wholeRun("removed")));
+  });
+
   test("from a newer version is refused", async () => {
     await lab.cql(`UPDATE ${lab.keyspace}.store_format SET version = 999 WHERE id = 0`);
     await expect(open(true)).rejects.toThrow("newer Rastro");

@@ -113,6 +113,10 @@ export class Journal {
   }
 }
 
+export function runOf(write: Write): string {
+  return (write.kind === "chunk" ? write.key : write.record).runId;
+}
+
 export function unwritable(path: string, error: unknown): StoreError {
   return new StoreError(
     `The spool ${path} cannot be written: ${(error as Error).message}. Earlier runs are unharmed. ` +

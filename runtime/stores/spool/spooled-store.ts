@@ -5,6 +5,7 @@ import { StoreDownError, StoreError } from "../errors.ts";
 import type { RecordKind, RecordOf } from "../record-columns.ts";
 import type { Store } from "../store.ts";
 import { type Connect, Courier } from "./courier.ts";
+import { runOf } from "./journal.ts";
 import { JournalIndex } from "./journal-index.ts";
 import { createSpool, type Spool } from "./spool-folder.ts";
 
@@ -87,7 +88,7 @@ function spooledStore(spool: Spool, courier: Courier, waitMs: number, onNotice: 
       }
       for (const [position, write] of writes.entries()) {
         index.add(write, offsets[position] as number);
-        if (!ownRuns.has((write.kind === "chunk" ? write.key : write.record).runId)) othersEnd = journal.end;
+        if (!ownRuns.has(runOf(write))) othersEnd = journal.end;
       }
       courier.wake();
     },

@@ -3,7 +3,7 @@ import { openStore, type StoreChoice } from "../open-store.ts";
 import type { Store } from "../store.ts";
 import { parseStoreAddress, type StoreAddress } from "../store-address.ts";
 import { deliverNext } from "./deliver.ts";
-import type { Journal } from "./journal.ts";
+import { type Journal, runOf } from "./journal.ts";
 import { claimSpool, spoolFolders } from "./spool-folder.ts";
 
 export interface SyncResult {
@@ -50,10 +50,13 @@ export async function syncSpool(options: StoreChoice): Promise<SyncResult> {
 
 async function deliverRest(journal: Journal, store: Store): Promise<Set<string>> {
   const runIds = new Set<string>();
-  for (let offset = journal.delivered; ; ) {
+  // If the run was removed meanwhile, the rest alone would point to chunks that are gone.
+  const first = journal.read(journal.start)?.write;
+  const hasStart = first && (await store.run(runOf(first)));
+  for (let offset = hasStart ? journal.delivered : journal.start; ; ) {
     const { writes, next } = await deliverNext(journal, offset, store);
     if (writes.length === 0) return runIds;
-    for (const write of writes) runIds.add((write.kind === "chunk" ? write.key : write.record).runId);
+    for (const write of writes) runIds.add(runOf(write));
     offset = next;
   }
 }
