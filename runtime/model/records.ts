@@ -70,13 +70,16 @@ export interface StepRecord {
   op: string;
   parents: number[];
   partitions: number;
-  status: "waiting" | "running" | "succeeded" | "failed";
+  /** A stopped step was cut short by a failure elsewhere, or by a cancel. */
+  status: "waiting" | "running" | "succeeded" | "failed" | "stopped";
   startedAt?: string;
   endedAt?: string;
   /** Only the lineage of an ignored step is stored, and no reader shows the step. */
   ignored: boolean;
   /** The step's function sees many inputs at once, so each output derives from all of them. */
   coarse: boolean;
+  /** Each partition derives from no partition of the first parent but the one with its own number. */
+  aligned: boolean;
   code?: string;
   site?: Site;
   /** The fields of an explicit schema. */
@@ -90,8 +93,8 @@ export interface StepRecord {
   inputs?: InputFile[];
   /** A source that reads a step of an earlier run, element for element, in the same places. */
   origin?: { runId: string; step: number };
-  /** Under `--resume`, why some of the step's work was done again. */
-  ranAgainBecause?: string;
+  /** Why `--resume` can never reuse this step's work. */
+  notReusable?: string;
 }
 
 export interface CapturedValue {
@@ -107,6 +110,8 @@ export interface InputFile {
   size: number;
   /** The git blob id of the file's bytes. */
   contentId: string;
+  /** For a source of file groups, where each group is a partition: the group that holds the file. */
+  partition?: number;
 }
 
 /**
@@ -131,6 +136,8 @@ export interface PartitionRecord {
   groups?: GroupsAddress[];
   /** What the partition's values are known by in the resume keys of later steps. */
   identity?: string;
+  /** What the step's functions added to each accumulator, so that a run which reuses the partition adds it too. */
+  accumulated?: [accumulator: number, sum: number][];
 }
 
 export interface GroupsAddress {
@@ -168,6 +175,8 @@ export interface TaskRecord {
   group?: string;
   input?: string;
   output?: string;
+  /** The command of a program that is still running. Afterwards it is in `program`. */
+  command?: string[];
   program?: ProgramRecord;
   /** The run that really did a reused task. */
   reusedFrom?: string;
@@ -224,6 +233,10 @@ export interface FileRecord {
   mode: number;
   contentId: string;
   group?: string;
+  /** The record counts only while this is the attempt of the element's partition. A saved file has none. */
+  attempt?: string;
+  /** The program task that gave the element. */
+  task?: string;
   /** True when this step brought the content in or made it, rather than passing it on from its input. */
   fresh: boolean;
   /** The action that saved the file. */

@@ -1,0 +1,63 @@
+import { ByteReader, ByteWriter, DamagedDataError } from "./bytes.ts";
+
+const FORMAT_VERSION = 1;
+
+/**
+ * The container of every chunk: a version, a header of the chunk's own, and pages. A page holds one batch of
+ * elements and is decoded alone, so a trace pays only for the pages on its path.
+ */
+export class PageWriter {
+  /** The page being written goes here; `endPage` closes it. */
+  readonly body: ByteWriter = new ByteWriter();
+  count = 0;
+  pages = 0;
+  private readonly directory = new ByteWriter();
+  private pageStart = 0;
+
+  endPage(count: number): void {
+    this.directory.unsigned(count);
+    this.directory.unsigned(this.body.length - this.pageStart);
+    this.pageStart = this.body.length;
+    this.count += count;
+    this.pages++;
+  }
+
+  /** Gives the chunk, in a buffer of its own that can be transferred to another thread, and starts the next. */
+  finish(header: Uint8Array = new Uint8Array()): Uint8Array<ArrayBuffer> {
+    const front = new ByteWriter();
+    front.unsigned(FORMAT_VERSION);
+    front.sized(header);
+    front.unsigned(this.pages);
+    front.raw(this.directory.view());
+    const chunk = new Uint8Array(Buffer.allocUnsafeSlow(front.length + this.body.length).buffer);
+    chunk.set(front.view());
+    chunk.set(this.body.view(), front.length);
+    this.body.length = this.directory.length = this.pageStart = this.count = this.pages = 0;
+    return chunk;
+  }
+}
+
+export interface Page {
+  /** The index of the page's first element in its chunk. */
+  first: number;
+  count: number;
+  bytes: Uint8Array;
+}
+
+export function readPages(chunk: Uint8Array): { header: ByteReader; pages: Page[] } {
+  const input = new ByteReader(chunk);
+  const version = input.unsigned();
+  if (version !== FORMAT_VERSION) {
+    throw new DamagedDataError(`A chunk has format ${version}, and this version of Rastro reads ${FORMAT_VERSION}.`);
+  }
+  const header = new ByteReader(input.sized());
+  const sizes: [count: number, size: number][] = [];
+  for (let left = input.unsigned(); left > 0; left--) sizes.push([input.unsigned(), input.unsigned()]);
+  let end = 0;
+  const pages = sizes.map(([count, size]) => {
+    end += count;
+    return { first: end - count, count, bytes: input.raw(size) };
+  });
+  if (input.offset !== chunk.length) throw new DamagedDataError("A chunk goes on after its last page.");
+  return { header, pages };
+}

@@ -1,0 +1,46 @@
+import { readBlob, writeBlob } from "./blobs.ts";
+import { type ByteReader, type ByteWriter, DamagedDataError } from "./bytes.ts";
+import { readIntegers, writeIntegers } from "./integers.ts";
+
+const UTF8 = 0;
+const UTF16 = 1;
+const LINES = 2;
+
+/** Exact for every string: those with a lone surrogate, which UTF-8 cannot hold, are written as UTF-16. */
+export function writeStrings(out: ByteWriter, values: readonly string[], compress: boolean): void {
+  const lengths = new Int32Array(values.length);
+  for (let i = 0; i < values.length; i++) lengths[i] = values[i].length;
+  const text = values.join("");
+  const wellFormed = text.isWellFormed();
+  out.unsigned(wellFormed ? UTF8 : UTF16);
+  writeIntegers(out, lengths);
+  writeBlob(out, Buffer.from(text, wellFormed ? "utf8" : "utf16le"), compress);
+}
+
+/** The same for strings that are at hand as UTF-8, each followed by "\n". */
+export function writeLines(out: ByteWriter, utf8: Uint8Array, compress: boolean): void {
+  out.unsigned(LINES);
+  writeBlob(out, utf8, compress);
+}
+
+export function readStrings(input: ByteReader, count: number): string[] {
+  const layout = input.unsigned();
+  if (layout === LINES) {
+    const lines = readBlob(input).toString("utf8").split("\n", count);
+    if (lines.length !== count) throw new DamagedDataError("A chunk holds fewer lines than it should.");
+    return lines;
+  }
+  const lengths = readIntegers(input, count);
+  const text = readBlob(input).toString(layout === UTF8 ? "utf8" : "utf16le");
+  const values = new Array<string>(count);
+  for (let i = 0, at = 0; i < count; at += lengths[i++]) values[i] = text.slice(at, at + lengths[i]);
+  return values;
+}
+
+export function writeString(out: ByteWriter, value: string): void {
+  out.sized(Buffer.from(JSON.stringify(value)));
+}
+
+export function readString(input: ByteReader): string {
+  return JSON.parse(input.sized().toString("utf8")) as string;
+}

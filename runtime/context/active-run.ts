@@ -1,0 +1,185 @@
+import { randomBytes } from "node:crypto";
+import { setMaxListeners } from "node:events";
+import { hostname, userInfo } from "node:os";
+import { resolve } from "node:path";
+import { toJson } from "../codec/json.ts";
+import { wholeNumber } from "../dataset/check-arguments.ts";
+import { Engine } from "../engine/driver/engine.ts";
+import type { Run } from "../engine/driver/run.ts";
+import { Shipper } from "../engine/driver/shipper.ts";
+import { errorRecords } from "../engine/error-record.ts";
+import { chooseMaster } from "../executors/master.ts";
+import { Contents } from "../files/contents.ts";
+import { rastroVersion } from "../installation/locations.ts";
+import type { Json, RunRecord, RunStatus } from "../model/records.ts";
+import {
+  clearAbandonedWorkspaces,
+  createHome,
+  createWorkspace,
+  locateHome,
+  removeWorkspace,
+} from "../provenance/home.ts";
+import { thisProcess } from "../provenance/liveness.ts";
+import { Recorder } from "../provenance/recorder.ts";
+import type { Step } from "../provenance/step-summary.ts";
+import { openSpooled } from "../stores/spool/open-spooled.ts";
+import type { Store } from "../stores/store.ts";
+import { initRepository } from "../versions/repository.ts";
+import type { ContextOptions } from "./options.ts";
+
+/** What a workflow's run has beyond a plain program's. */
+export interface RunOptions extends ContextOptions {
+  runId?: string;
+  params?: unknown;
+  secrets?: string[];
+  script?: RunRecord["script"];
+  /** The workflow's folder. Default: the current one. */
+  baseDir?: string;
+}
+
+/** A run's record holds its result up to this size, in characters of JSON. */
+const MAX_RESULT = 1 << 20;
+const MAX_ERRORS = 1000;
+
+/** Puts the parts of one run together, and takes them apart in the right order. */
+export class ActiveRun {
+  readonly engine: Engine;
+  readonly run: Run;
+  private readonly recorder: Recorder;
+  private readonly store: Store;
+  private readonly cancelling: AbortController;
+
+  static async start(options: RunOptions): Promise<ActiveRun> {
+    const {
+      appName = "rastro",
+      master = "local[*]",
+      provenance = true,
+      versionControl = true,
+      resume = false,
+      preview,
+    } = options;
+    if (preview !== undefined) wholeNumber("preview", preview, 1);
+    const onNotice = options.onNotice ?? ((text: string) => void process.stderr.write(`${text}\n`));
+    const home = locateHome(options);
+    const chosen = await chooseMaster(master, options.conf ?? {});
+    createHome(home);
+    await clearAbandonedWorkspaces(home);
+    // The last writes of a killed run wait in its spool, and a resumed run needs them.
+    if (resume && home.store) await (await import("../stores/spool/sync-spool.ts")).syncSpool(home);
+    const store = await openSpooled({ ...home, onNotice });
+    const runId = options.runId ?? newRunId();
+    const repository = versionControl ? home.repository : undefined;
+    const baseDir = resolve(options.baseDir ?? ".");
+    const scriptDir = options.scriptDir === undefined ? undefined : resolve(baseDir, options.scriptDir);
+    let workspace: string | undefined;
+    try {
+      if (repository !== undefined) await initRepository(repository);
+      workspace = createWorkspace(home, runId);
+      const { parallelism } = chosen;
+      const setting = {
+        runId,
+        workspace,
+        repository,
+        baseDir,
+        scriptDir,
+        provenance,
+        parallelism,
+        keepGoing: options.keepGoing ?? false,
+      };
+      const contents = new Contents(setting);
+      const executor = await chosen.start({ setting, contents, appName, onNotice, home: home.home, store: home.store });
+      const secrets = [...(options.secrets ?? [])];
+      const startedAt = new Date().toISOString();
+      const record: RunRecord = {
+        runId,
+        name: appName,
+        status: "running",
+        startedAt,
+        heartbeatAt: startedAt,
+        uses: [],
+        errors: [],
+        params: toJson(options.params ?? {}),
+        script: options.script,
+        cwd: process.cwd(),
+        versions: { rastro: rastroVersion(), node: process.versions.node },
+        host: hostname(),
+        user: userName(),
+        process: thisProcess(),
+        master,
+        provenance,
+        repository,
+        resume,
+        preview,
+      };
+      const recorder = new Recorder(record, { store, contents, secrets, onNotice });
+      let stages = 0;
+      const run = {
+        setting,
+        executor,
+        contents,
+        secrets,
+        resume,
+        preview,
+        ledger: recorder,
+        shipper: new Shipper(contents),
+        nextStage: () => ++stages,
+      };
+      const active = new ActiveRun(run, recorder, store, options.signal);
+      await recorder.flush().catch((error) => executor.close().then(() => Promise.reject(error)));
+      return active;
+    } catch (error) {
+      if (workspace !== undefined) await removeWorkspace(workspace);
+      await store.close();
+      throw error;
+    }
+  }
+
+  private constructor(run: Omit<Run, "cancel">, recorder: Recorder, store: Store, signal: AbortSignal | undefined) {
+    this.cancelling = new AbortController();
+    setMaxListeners(0, this.cancelling.signal);
+    if (signal?.aborted) this.cancel();
+    signal?.addEventListener("abort", () => this.cancel(), { signal: this.cancelling.signal });
+    this.run = { ...run, cancel: this.cancelling.signal };
+    this.engine = new Engine(this.run);
+    this.recorder = recorder;
+    this.store = store;
+  }
+
+  cancel(): void {
+    this.cancelling.abort();
+  }
+
+  steps(): Step[] {
+    return this.recorder.summary();
+  }
+
+  /** Call it once, after `engine.close()`. `thrown` is what made the run fail, if anything did. */
+  async end(thrown: unknown[], result?: Json): Promise<RunStatus> {
+    const status = this.run.cancel.aborted ? "cancelled" : thrown.length > 0 ? "failed" : "succeeded";
+    const size = JSON.stringify(result ?? null).length;
+    try {
+      await this.run.executor.close();
+      const kept = size > MAX_RESULT ? `[a result of ${size} characters, too large for the run's record]` : result;
+      await this.recorder.end({ status, result: kept, errors: thrown.flatMap(errorRecords).slice(0, MAX_ERRORS) });
+    } finally {
+      this.cancel();
+      await removeWorkspace(this.run.setting.workspace);
+      await this.store.close();
+    }
+    return status;
+  }
+}
+
+/** Random, so that a short prefix is enough. It starts with a letter, so that nothing reads it as a number. */
+export function newRunId(): string {
+  const bytes = randomBytes(7);
+  return `${"abcdef"[bytes[6] % 6]}${bytes.toString("hex", 0, 6).slice(1)}`;
+}
+
+function userName(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    return process.env.USER ?? "unknown";
+  }
+}

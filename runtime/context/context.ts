@@ -1,0 +1,131 @@
+import type { output, ZodType } from "zod";
+import { partitionCount, text, wrong } from "../dataset/check-arguments.ts";
+import { Dataset } from "../dataset/dataset.ts";
+import type { Given, Operation } from "../dataset/plan.ts";
+import type { Accumulator, Broadcast } from "../dataset/shared-values.ts";
+import type { FileGroup } from "../files/file-group.ts";
+import { FileGroupTemplate } from "../files/template.ts";
+import { schemaFields } from "../sources/apply-schema.ts";
+import type { CsvOptions, TextOptions } from "../sources/source.ts";
+import { ActiveRun } from "./active-run.ts";
+import type { ContextOptions } from "./options.ts";
+
+/** Starts a run for a plain program. It ends at `stop`, or when the program has nothing left to do. */
+export async function createContext(options: ContextOptions = {}): Promise<Context> {
+  const active = await ActiveRun.start(options);
+  let stopping: Promise<void> | undefined;
+  const stop = (): Promise<void> => {
+    stopping ??= (async () => {
+      process.off("beforeExit", stop);
+      const { engine } = active;
+      await engine.close();
+      await active.end(engine.failures.map(({ error }) => error));
+      const unseen = engine.failures.find(({ background }) => background);
+      if (unseen) throw unseen.error;
+    })();
+    return stopping;
+  };
+  process.setMaxListeners(process.getMaxListeners() + 1).once("beforeExit", stop);
+  return new Context(active, stop);
+}
+
+/** One run: where its datasets come from. */
+export class Context {
+  readonly runId: string;
+  readonly #active: ActiveRun;
+  readonly #stop: () => Promise<void>;
+
+  /** A context comes from `createContext`, or is given to a workflow's `run`. */
+  constructor(active: ActiveRun, stop: () => Promise<void>) {
+    this.runId = active.run.setting.runId;
+    this.#active = active;
+    this.#stop = stop;
+    active.run.shipper.driverOnly.add(this);
+  }
+
+  parallelize<T>(values: Iterable<T>, partitions?: number): Dataset<T> {
+    if (typeof values !== "object" || values === null || !(Symbol.iterator in values)) {
+      throw wrong("parallelize", "a list or another iterable", values);
+    }
+    return this.#source("parallelize", {
+      kind: "values",
+      values: [...values],
+      partitions: partitionCount("parallelize", partitions),
+    });
+  }
+
+  /** The lines of a file, a folder or the files that a glob matches. A number is the least number of partitions. */
+  textFile(pathOrGlob: string, options: TextOptions | number = {}): Dataset<string> {
+    return this.#files("textFile", "text", pathOrGlob, typeof options === "number" ? { partitions: options } : options);
+  }
+
+  csvFile(pathOrGlob: string, options?: CsvOptions & { schema?: undefined }): Dataset<Record<string, string>>;
+  csvFile<Schema extends ZodType>(
+    pathOrGlob: string,
+    options: CsvOptions & { schema: Schema },
+  ): Dataset<output<Schema>>;
+  csvFile(pathOrGlob: string, { schema, ...options }: CsvOptions & { schema?: ZodType } = {}): Dataset<unknown> {
+    if (schema !== undefined && typeof schema?.safeParse !== "function") throw wrong("csvFile", "a zod schema", schema);
+    const source = {
+      format: "csv",
+      pattern: text("csvFile", pathOrGlob),
+      options,
+      fields: schema && schemaFields(schema),
+    } as const;
+    return this.#source("csvFile", { kind: "files", source }, { kind: "read", schema });
+  }
+
+  jsonLines<T = unknown>(pathOrGlob: string, options: TextOptions = {}): Dataset<T> {
+    return this.#files("jsonLines", "jsonLines", pathOrGlob, options);
+  }
+
+  wholeTextFiles(pathOrGlob: string, options: TextOptions = {}): Dataset<[path: string, text: string]> {
+    return this.#files("wholeTextFiles", "wholeText", pathOrGlob, options);
+  }
+
+  fileGroup(...templates: (FileGroupTemplate | readonly FileGroupTemplate[])[]): Dataset<FileGroup> {
+    const all = templates.flat();
+    for (const each of all)
+      if (!(each instanceof FileGroupTemplate)) throw wrong("fileGroup", "FileGroupTemplates", each);
+    return this.#source<FileGroup>("fileGroup", { kind: "groups", templates: all }).persistFileGroupInGit();
+  }
+
+  /** The elements of a finished step of an earlier run. Traces go on into that run. */
+  recorded<T = unknown>(run: string, step: string | number): Dataset<T> {
+    return this.#source("recorded", { kind: "recorded", run: text("recorded", run), step });
+  }
+
+  broadcast<T>(value: T): Broadcast<T> {
+    return this.#active.run.shipper.broadcast(value);
+  }
+
+  accumulator(initial = 0): Accumulator {
+    if (typeof initial !== "number") throw wrong("accumulator", "a number", initial);
+    return this.#active.run.shipper.accumulator(initial);
+  }
+
+  /** Marks a value as secret and gives it back. From now on it is masked in all that the run records. */
+  secret(value: string | undefined): string {
+    if (typeof value !== "string") throw wrong("secret", "a string", typeof value);
+    this.#active.run.secrets.push(value);
+    return value;
+  }
+
+  /** Waits for saves in the background, writes the rest of the record and ends the run. */
+  stop(): Promise<void> {
+    return this.#stop();
+  }
+
+  #files<T>(op: string, format: "text" | "jsonLines" | "wholeText", pattern: string, options: TextOptions): Dataset<T> {
+    return this.#source(
+      op,
+      { kind: "files", source: { format, pattern: text(op, pattern), options } },
+      { kind: "read", schema: undefined },
+    );
+  }
+
+  #source<T>(op: string, given: Given, operation: Operation = { kind: "given" }): Dataset<T> {
+    const { engine } = this.#active;
+    return new Dataset(engine, engine.step(op, operation, [], given));
+  }
+}

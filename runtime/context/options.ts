@@ -1,0 +1,26 @@
+import type { HomeOptions } from "../provenance/home.ts";
+
+export interface ContextOptions extends HomeOptions {
+  /** The run's name. */
+  appName?: string;
+  /** `local[N]` for N threads. Default: `local[*]`, all cores. */
+  master?: string;
+  /** Settings for Spark, as `spark-submit --conf` takes them. */
+  conf?: Record<string, string>;
+  /** The folder of the programs that `runScientificApplication` runs. */
+  scriptDir?: string;
+  /** Default: true. */
+  provenance?: boolean;
+  /** Default: true. */
+  versionControl?: boolean;
+  /** Try every element before an action fails. */
+  keepGoing?: boolean;
+  /** Reuse finished work of earlier runs. */
+  resume?: boolean;
+  /** Read only this many records of each source, and save no output. */
+  preview?: number;
+  /** Cancels the run. */
+  signal?: AbortSignal;
+  /** Gets what the user should know but that is no failure. Default: a line on stderr. */
+  onNotice?(text: string): void;
+}

@@ -1,0 +1,98 @@
+import { readFile } from "node:fs/promises";
+import { dirname, resolve } from "node:path";
+import { toJson } from "../codec/json.ts";
+import { Dataset } from "../dataset/dataset.ts";
+import { errorRecords } from "../engine/error-record.ts";
+import { Secrets } from "../engine/secrets.ts";
+import { InputError } from "../model/errors.ts";
+import type { ErrorRecord, Json, RunStatus } from "../model/records.ts";
+import type { Step } from "../provenance/step-summary.ts";
+import { ActiveRun, type RunOptions } from "./active-run.ts";
+import { Context } from "./context.ts";
+import { parseParameters, secretsIn } from "./parameters.ts";
+import type { Workflow } from "./workflow.ts";
+
+export interface WorkflowRunOptions extends Omit<RunOptions, "params" | "appName"> {
+  /** The workflow's file. Its text is recorded, and `scriptDir` is relative to it. */
+  file?: string;
+  /** As given, before the workflow's schema has seen them. */
+  params?: Record<string, unknown>;
+  /** Called once the run is recorded as running, before the workflow starts. */
+  onStart?(run: RunningWorkflow): void;
+}
+
+export interface RunningWorkflow {
+  ctx: Context;
+  /** The steps as they stand now. */
+  steps(): Step[];
+  /** Masks the run's secrets, for text that is printed or sent. */
+  mask(text: string): string;
+}
+
+export interface RunOutcome {
+  runId: string;
+  status: RunStatus;
+  result: Json;
+  errors: ErrorRecord[];
+  steps: Step[];
+  /** What made the run fail, as it was thrown. It is not masked. */
+  thrown: unknown[];
+}
+
+/** Runs a workflow to its end. It rejects only when the run cannot be started or recorded. */
+export async function runWorkflow(workflow: Workflow, options: WorkflowRunOptions = {}): Promise<RunOutcome> {
+  const { file, params: given = {} } = options;
+  const [parsed] = await Promise.allSettled([parseParameters(workflow, given)]);
+  const params = parsed.status === "fulfilled" ? parsed.value : given;
+  const active = await ActiveRun.start({
+    ...options,
+    appName: workflow.name,
+    params,
+    secrets: [...(options.secrets ?? []), ...secretsIn(workflow.params, given), ...secretsIn(workflow.params, params)],
+    script:
+      options.script ?? (file === undefined ? undefined : { path: resolve(file), text: await readFile(file, "utf8") }),
+    baseDir: options.baseDir ?? (file === undefined ? undefined : dirname(file)),
+    scriptDir: options.scriptDir ?? workflow.scriptDir,
+    provenance: options.provenance ?? workflow.provenance,
+    versionControl: options.versionControl ?? workflow.versionControl,
+  });
+  const { engine, run } = active;
+  const ctx = new Context(active, () => engine.close());
+  const thrown: unknown[] = [];
+  let result: Json = null;
+  try {
+    options.onStart?.({ ctx, steps: () => active.steps(), mask: (text) => new Secrets(run.secrets).text(text) });
+    if (parsed.status === "rejected") throw parsed.reason;
+    result = resultOf(await unlessCancelled(() => workflow.run(ctx, params), run.cancel));
+  } catch (error) {
+    if (!run.cancel.aborted) thrown.push(error);
+  }
+  await engine.close();
+  thrown.push(
+    ...engine.failures
+      .filter(({ error, background }) => background && !thrown.includes(error))
+      .map(({ error }) => error),
+  );
+  const status = await active.end(thrown, result);
+  const secrets = new Secrets(run.secrets);
+  const errors = thrown.flatMap(errorRecords).map((error) => ({ ...secrets.json(error), element: error.element }));
+  return { runId: ctx.runId, status, result: secrets.json(result), errors, steps: active.steps(), thrown };
+}
+
+function resultOf(returned: unknown): Json {
+  if (returned instanceof Dataset) {
+    throw new InputError(
+      "The workflow returned a dataset, which is only a plan. End it with an action, such as collect().",
+    );
+  }
+  return toJson(returned);
+}
+
+/** A script may be waiting for something of its own, which a cancel cannot end. The run then ends without it. */
+function unlessCancelled(work: () => unknown, cancel: AbortSignal): Promise<unknown> {
+  return new Promise((done, fail) => {
+    cancel.throwIfAborted();
+    cancel.addEventListener("abort", () => fail(cancel.reason));
+    (async () => work())().then(done, fail);
+  });
+}

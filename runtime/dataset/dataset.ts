@@ -1,0 +1,452 @@
+import { randomInt } from "node:crypto";
+import type { FileGroup, GroupFile } from "../files/file-group.ts";
+import { InputError } from "../model/errors.ts";
+import type { CommandPlan, Program, ProgramOptions } from "../programs/program.ts";
+import { partitionCount, rowSchema, stepFunction, text, wholeNumber, wrong } from "./check-arguments.ts";
+import {
+  type Action,
+  type CombineOperation,
+  type GroupOutput,
+  type KeyOf,
+  type Operation,
+  type Planner,
+  type PlanStep,
+  type Summary,
+  stepName,
+} from "./plan.ts";
+import type { Awaitable, BackgroundSave, ErrorRecord, Many, Pair, Schema, Transformer, Widened } from "./types.ts";
+
+type Pairs<K, V> = Dataset<Pair<K, V>>;
+type Groups = Dataset<FileGroup>;
+
+export interface RunOptions extends ProgramOptions {
+  /** A dataset of one group, whose files are in every task's directory and are parents of every output. */
+  with?: Groups;
+}
+
+export interface Outcomes<T, U> {
+  results: Dataset<U>;
+  errors: Dataset<ErrorRecord<T>>;
+}
+
+/** A lazy collection of elements. Each transformation adds a step to the plan; an action runs what it needs. */
+export class Dataset<T> {
+  readonly #planner: Planner;
+  readonly #step: PlanStep;
+
+  /** Datasets come from a context's sources. */
+  constructor(planner: Planner, step: PlanStep) {
+    this.#planner = planner;
+    this.#step = step;
+  }
+
+  /** The id of this dataset's step in the run's record. */
+  get id(): number {
+    return this.#step.id;
+  }
+
+  get name(): string {
+    return stepName(this.#step);
+  }
+
+  // Provenance
+
+  setName(name: string): this {
+    this.#step.name = text("setName", name);
+    this.#planner.renamed(this.#step);
+    return this;
+  }
+
+  setSchema(schema: Schema<T>): this {
+    return this.#set("setSchema", { schema: rowSchema(schema ?? {}) });
+  }
+
+  /** Stores none of this step's values. Lineage passes through it. */
+  ignoreIt(): this {
+    return this.#set("ignoreIt", { ignored: true });
+  }
+
+  /** Keeps `--resume` from reusing this step's work. */
+  alwaysRun(): this {
+    return this.#set("alwaysRun", { alwaysRun: true });
+  }
+
+  /** With provenance on, every step is kept already. With it off, this keeps the step for later actions. */
+  cache(): this {
+    this.#step.cached = true;
+    return this;
+  }
+
+  // Narrow steps
+
+  map<U>(fn: (element: T) => U): Dataset<Awaited<U>> {
+    return this.#then("map", { kind: "map", form: "map", fn: stepFunction("map", fn) });
+  }
+
+  flatMap<U>(fn: (element: T) => Many<U>): Dataset<U> {
+    return this.#then("flatMap", { kind: "flatMap", form: "flatMap", fn: stepFunction("flatMap", fn) });
+  }
+
+  filter<U extends T>(fn: (element: T) => element is U): Dataset<U>;
+  filter(fn: (element: T) => unknown): Dataset<T>;
+  filter(fn: (element: T) => unknown): Dataset<T> {
+    return this.#then("filter", { kind: "filter", fn: stepFunction("filter", fn) });
+  }
+
+  /** The function sees a whole partition, so each output derives from all of it. */
+  mapPartitions<U>(fn: (elements: T[], partition: number) => Many<U>): Dataset<U> {
+    return this.#then("mapPartitions", { kind: "mapPartitions", fn: stepFunction("mapPartitions", fn) });
+  }
+
+  keyBy<K>(fn: (element: T) => K): Dataset<[Awaited<K>, T]> {
+    return this.#then("keyBy", { kind: "map", form: "keyBy", fn: stepFunction("keyBy", fn) });
+  }
+
+  union<U = T>(...others: Dataset<U>[]): Dataset<T | U> {
+    return this.#then("union", { kind: "union" }, ...others);
+  }
+
+  sample(fraction: number, seed?: number): Dataset<T>;
+  sample(withReplacement: boolean, fraction: number, seed?: number): Dataset<T>;
+  sample(first: boolean | number, second?: number, third?: number): Dataset<T> {
+    const [withReplacement, fraction, seed] =
+      typeof first === "boolean" ? [first, second, third] : [false, first, second];
+    if (typeof fraction !== "number" || !(fraction >= 0 && fraction <= (withReplacement ? 1000 : 1))) {
+      throw wrong("sample", `a fraction from 0 to ${withReplacement ? 1000 : 1}`, fraction);
+    }
+    if (seed !== undefined && !Number.isSafeInteger(seed)) throw wrong("sample", "a whole number as its seed", seed);
+    return this.#then("sample", { kind: "sample", withReplacement, fraction, seed: seed ?? randomInt(2 ** 31) });
+  }
+
+  /** Pairs elements by position. Both datasets must have as many elements; their partitions may differ. */
+  zip<U>(other: Dataset<U>): Dataset<[T, U]> {
+    return this.#then("zip", { kind: "zip" }, other);
+  }
+
+  zipWithIndex(): Dataset<[T, number]> {
+    return this.#then("zipWithIndex", { kind: "index" });
+  }
+
+  coalesce(partitions: number): Dataset<T> {
+    return this.#then("coalesce", { kind: "coalesce", partitions: wholeNumber("coalesce", partitions, 1) });
+  }
+
+  /** Gives each partition to a program as lines on stdin. Its lines of output are the new elements. */
+  pipe(command: string | readonly string[], options: { env?: Record<string, string> } = {}): Dataset<string> {
+    const words = Array.isArray(command) ? [...command] : text("pipe", command as string);
+    return this.#then("pipe", { kind: "pipe", command: words, env: options.env });
+  }
+
+  /** Like `map`, but an element on which the function throws goes to `errors` instead of failing the action. */
+  tryMap<U>(fn: (element: T) => U): Outcomes<T, Awaited<U>> {
+    return this.#outcomes("tryMap", { kind: "attempt", fn: stepFunction("tryMap", fn) });
+  }
+
+  /** The transformer sees a whole batch, so each result derives from all of it. */
+  transform<U, P = undefined>(
+    transformer: Transformer<T, U, P>,
+    { params, batchSize = 1000 }: { params?: P; batchSize?: number } = {},
+  ): Outcomes<T, U> {
+    stepFunction("transform", transformer?.transform);
+    return this.#outcomes("transform", {
+      kind: "transform",
+      transformer: transformer as Extract<Operation, { kind: "transform" }>["transformer"],
+      params,
+      batchSize: wholeNumber("transform's batchSize", batchSize, 1),
+    });
+  }
+
+  // Wide steps
+
+  distinct(partitions?: number): Dataset<T> {
+    return this.#combine("distinct", { key: "self", start: { kind: "value" } }, partitions);
+  }
+
+  groupBy<K>(fn: (element: T) => K, partitions?: number): Dataset<[Awaited<K>, T[]]> {
+    return this.#group("groupBy", stepFunction("groupBy", fn), "groups", [], partitions);
+  }
+
+  sortBy(fn: (element: T) => unknown, ascending = true, partitions?: number): Dataset<T> {
+    return this.#sort("sortBy", stepFunction("sortBy", fn), ascending, partitions);
+  }
+
+  intersection(other: Dataset<T>, partitions?: number): Dataset<T> {
+    return this.#group("intersection", "self", "intersection", [other], partitions);
+  }
+
+  subtract(other: Dataset<T>, partitions?: number): Dataset<T> {
+    return this.#group("subtract", "self", "subtract", [other], partitions);
+  }
+
+  cartesian<U>(other: Dataset<U>): Dataset<[T, U]> {
+    return this.#then("cartesian", { kind: "cartesian" }, other);
+  }
+
+  repartition(partitions: number): Dataset<T> {
+    return this.#then("repartition", {
+      kind: "repartition",
+      partitions: partitionCount("repartition", partitions ?? 0),
+    });
+  }
+
+  // Pairs
+
+  keys<K, V>(this: Pairs<K, V>): Dataset<K> {
+    return this.#then("keys", { kind: "part", index: 0 });
+  }
+
+  values<K, V>(this: Pairs<K, V>): Dataset<V> {
+    return this.#then("values", { kind: "part", index: 1 });
+  }
+
+  mapValues<K, V, U>(this: Pairs<K, V>, fn: (value: V) => U): Dataset<[K, Awaited<U>]> {
+    return this.#then("mapValues", { kind: "map", form: "mapValues", fn: stepFunction("mapValues", fn) });
+  }
+
+  flatMapValues<K, V, U>(this: Pairs<K, V>, fn: (value: V) => Many<U>): Dataset<[K, U]> {
+    const op = "flatMapValues";
+    return this.#then(op, { kind: "flatMap", form: op, fn: stepFunction(op, fn) });
+  }
+
+  reduceByKey<K, V>(
+    this: Pairs<K, V>,
+    fn: (a: Widened<V>, b: Widened<V>) => Awaitable<Widened<V>>,
+    partitions?: number,
+  ): Dataset<[K, Widened<V>]> {
+    const add = stepFunction("reduceByKey", fn);
+    return this.#combine("reduceByKey", { key: "pair", start: { kind: "value" }, add, merge: add }, partitions);
+  }
+
+  foldByKey<K, V>(
+    this: Pairs<K, V>,
+    zero: NoInfer<Widened<V>>,
+    fn: (a: Widened<V>, b: Widened<V>) => Awaitable<Widened<V>>,
+    partitions?: number,
+  ): Dataset<[K, Widened<V>]> {
+    const add = stepFunction("foldByKey", fn);
+    return this.#combine("foldByKey", { key: "pair", start: { kind: "zero", zero }, add, merge: add }, partitions);
+  }
+
+  aggregateByKey<K, V, U>(
+    this: Pairs<K, V>,
+    zero: U,
+    addValue: (total: U, value: V) => Awaitable<U>,
+    mergeTotals: (a: U, b: U) => Awaitable<U>,
+    partitions?: number,
+  ): Dataset<[K, U]> {
+    const [add, merge] = [addValue, mergeTotals].map((fn) => stepFunction("aggregateByKey", fn));
+    return this.#combine("aggregateByKey", { key: "pair", start: { kind: "zero", zero }, add, merge }, partitions);
+  }
+
+  combineByKey<K, V, C>(
+    this: Pairs<K, V>,
+    create: (value: V) => Awaitable<C>,
+    addValue: (combiner: C, value: V) => Awaitable<C>,
+    mergeCombiners: (a: C, b: C) => Awaitable<C>,
+    partitions?: number,
+  ): Dataset<[K, C]> {
+    const [fn, add, merge] = [create, addValue, mergeCombiners].map((each) => stepFunction("combineByKey", each));
+    return this.#combine("combineByKey", { key: "pair", start: { kind: "function", fn }, add, merge }, partitions);
+  }
+
+  groupByKey<K, V>(this: Pairs<K, V>, partitions?: number): Dataset<[K, V[]]> {
+    return this.#group("groupByKey", "pair", "groups", [], partitions);
+  }
+
+  sortByKey<K, V>(this: Pairs<K, V>, ascending = true, partitions?: number): Dataset<[K, V]> {
+    return this.#sort("sortByKey", "pair", ascending, partitions);
+  }
+
+  cogroup<K, V, W>(this: Pairs<K, V>, other: Pairs<K, W>, partitions?: number): Dataset<[K, [V[], W[]]]> {
+    return this.#group("cogroup", "pair", "groups", [other], partitions);
+  }
+
+  join<K, V, W>(this: Pairs<K, V>, other: Pairs<K, W>, partitions?: number): Dataset<[K, [V, W]]> {
+    return this.#group("join", "pair", "inner", [other], partitions);
+  }
+
+  leftOuterJoin<K, V, W>(this: Pairs<K, V>, other: Pairs<K, W>, partitions?: number): Dataset<[K, [V, W | null]]> {
+    return this.#group("leftOuterJoin", "pair", "left", [other], partitions);
+  }
+
+  rightOuterJoin<K, V, W>(this: Pairs<K, V>, other: Pairs<K, W>, partitions?: number): Dataset<[K, [V | null, W]]> {
+    return this.#group("rightOuterJoin", "pair", "right", [other], partitions);
+  }
+
+  fullOuterJoin<K, V, W>(
+    this: Pairs<K, V>,
+    other: Pairs<K, W>,
+    partitions?: number,
+  ): Dataset<[K, [V | null, W | null]]> {
+    return this.#group("fullOuterJoin", "pair", "full", [other], partitions);
+  }
+
+  subtractByKey<K, V, W>(this: Pairs<K, V>, other: Pairs<K, W>, partitions?: number): Dataset<[K, V]> {
+    return this.#group("subtractByKey", "pair", "subtract", [other], partitions);
+  }
+
+  // File groups
+
+  /** Runs a program of `scriptDir` on each group. The template is split into arguments, then filled from extraInfo. */
+  runScientificApplication(this: Groups, template: string, { with: shared, ...options }: RunOptions = {}): Groups {
+    const op = "runScientificApplication";
+    return this.#program(op, { kind: "script", template: text(op, template), options }, shared);
+  }
+
+  runCommand(
+    this: Groups,
+    command:
+      | readonly string[]
+      | ((extraInfo: Record<string, unknown>, files: readonly GroupFile[]) => Awaitable<CommandPlan>),
+    { with: shared, ...options }: RunOptions = {},
+  ): Groups {
+    if (typeof command === "function")
+      return this.#program("runCommand", { kind: "computed", plan: command, options }, shared);
+    if (!Array.isArray(command)) throw wrong("runCommand", 'a list such as ["sort", "in.txt"], or a function', command);
+    return this.#program("runCommand", { kind: "command", command: [...command], options }, shared);
+  }
+
+  persistFileGroupInGit(this: Groups): Groups {
+    return this.#step.versioned ? this : this.#set("persistFileGroupInGit", { versioned: true });
+  }
+
+  saveFilesAt(this: Groups, dir: string): Promise<void> {
+    return this.#saveFiles("saveFilesAt", dir).done;
+  }
+
+  /** Returns at once. `ctx.stop()` waits for the save, and fails the run if it failed. */
+  saveFilesAtAsync(this: Groups, dir: string): BackgroundSave {
+    return this.#saveFiles("saveFilesAtAsync", dir);
+  }
+
+  // Actions
+
+  collect(): Promise<T[]> {
+    return this.#perform("collect", { kind: "collect" });
+  }
+
+  count(): Promise<number> {
+    return this.#perform("count", { kind: "count" });
+  }
+
+  async first(): Promise<T> {
+    const found = await this.#perform<T[]>("first", { kind: "take", count: 1 });
+    if (found.length === 0) throw new InputError(`first needs an element, and the step "${this.name}" has none.`);
+    return found[0];
+  }
+
+  async take(count: number): Promise<T[]> {
+    return this.#perform("take", { kind: "take", count: wholeNumber("take", count, 0) });
+  }
+
+  /** The largest elements, largest first. */
+  top(count: number, by?: (element: T) => unknown): Promise<T[]> {
+    return this.#ordered("top", count, by, false);
+  }
+
+  takeOrdered(count: number, by?: (element: T) => unknown): Promise<T[]> {
+    return this.#ordered("takeOrdered", count, by, true);
+  }
+
+  async reduce(fn: (a: T, b: T) => Awaitable<T>): Promise<T> {
+    return this.#summarize("reduce", { kind: "reduce", fn: stepFunction("reduce", fn) });
+  }
+
+  async fold(zero: T, fn: (a: T, b: T) => Awaitable<T>): Promise<T> {
+    const add = stepFunction("fold", fn);
+    return this.#summarize("fold", { kind: "aggregate", zero, add, merge: add });
+  }
+
+  async aggregate<U>(
+    zero: U,
+    addElement: (total: U, element: T) => Awaitable<U>,
+    mergeTotals: (a: U, b: U) => Awaitable<U>,
+  ): Promise<U> {
+    const [add, merge] = [addElement, mergeTotals].map((fn) => stepFunction("aggregate", fn));
+    return this.#summarize("aggregate", { kind: "aggregate", zero, add, merge });
+  }
+
+  countByKey<K, V>(this: Pairs<K, V>): Promise<Map<K, number>> {
+    return this.#summarize("countByKey", { kind: "countBy", key: "pair" });
+  }
+
+  countByValue(): Promise<Map<T, number>> {
+    return this.#summarize("countByValue", { kind: "countBy", key: "self" });
+  }
+
+  async foreach(fn: (element: T) => unknown): Promise<void> {
+    return this.#summarize("foreach", { kind: "foreach", fn: stepFunction("foreach", fn) });
+  }
+
+  /** One line an element. A path with an extension is one file; any other is a folder with a file for each partition. */
+  async saveAsTextFile(path: string): Promise<void> {
+    return this.#perform("saveAsTextFile", { kind: "saveText", path: text("saveAsTextFile", path) });
+  }
+
+  /** The rows of the step's schema, under a header. Paths mean what they do for `saveAsTextFile`. */
+  async saveAsCsv(path: string, { guardFormulas = true }: { guardFormulas?: boolean } = {}): Promise<void> {
+    return this.#perform("saveAsCsv", { kind: "saveCsv", path: text("saveAsCsv", path), guardFormulas });
+  }
+
+  #then<U>(op: string, operation: Operation, ...others: Dataset<unknown>[]): Dataset<U> {
+    const parents = others.map((other) => {
+      if (!(other instanceof Dataset)) throw wrong(op, "a dataset", other);
+      if (other.#planner === this.#planner) return other.#step;
+      throw new InputError(`${op} was given a dataset of another run. Read it with ctx.recorded(runId, step).`);
+    });
+    return new Dataset(this.#planner, this.#planner.step(op, operation, [this.#step, ...parents]));
+  }
+
+  #set(op: string, marks: Partial<PlanStep>): this {
+    if (this.#step.started) {
+      throw new InputError(`${op} comes too late: an action has already used the step "${this.name}". Call it first.`);
+    }
+    Object.assign(this.#step, marks);
+    return this;
+  }
+
+  #outcomes<U>(op: string, operation: Operation): Outcomes<T, U> {
+    const both = this.#then(op, operation).ignoreIt();
+    return {
+      results: both.#then(op, { kind: "outcomes", succeeded: true }),
+      errors: both.#then(`${op}Errors`, { kind: "outcomes", succeeded: false }),
+    };
+  }
+
+  #combine<U>(op: string, combine: Omit<CombineOperation, "kind">, partitions?: number): Dataset<U> {
+    return this.#then(op, { kind: "combine", ...combine, partitions: partitionCount(op, partitions) });
+  }
+
+  #group<U>(op: string, key: KeyOf, output: GroupOutput, others: Dataset<unknown>[], partitions?: number): Dataset<U> {
+    return this.#then(op, { kind: "group", key, output, partitions: partitionCount(op, partitions) }, ...others);
+  }
+
+  #sort<U>(op: string, key: KeyOf, ascending: boolean, partitions?: number): Dataset<U> {
+    if (typeof ascending !== "boolean") throw wrong(op, "true for ascending or false for descending", ascending);
+    return this.#then(op, { kind: "sort", key, ascending, partitions: partitionCount(op, partitions) });
+  }
+
+  #program(op: string, program: Program, shared: Groups | undefined): Groups {
+    const outputs = this.#then<FileGroup>(op, { kind: "program", program }, ...(shared === undefined ? [] : [shared]));
+    return outputs.persistFileGroupInGit();
+  }
+
+  #saveFiles(op: string, dir: string): BackgroundSave {
+    const cancelling = new AbortController();
+    const done = this.#perform<void>(op, { kind: "saveFiles", path: text(op, dir), signal: cancelling.signal });
+    return { done, cancel: () => cancelling.abort() };
+  }
+
+  async #ordered(op: string, count: number, by: unknown, ascending: boolean): Promise<T[]> {
+    const key = by === undefined ? "self" : stepFunction(op, by);
+    return this.#summarize(op, { kind: "ordered", count: wholeNumber(op, count, 0), key, ascending });
+  }
+
+  #summarize<R>(op: string, summary: Summary): Promise<R> {
+    return this.#perform(op, { kind: "summarize", summary });
+  }
+
+  #perform<R>(op: string, action: Action): Promise<R> {
+    return this.#planner.perform(op, this.#step, action) as Promise<R>;
+  }
+}

@@ -1,0 +1,137 @@
+import type { ZodType } from "zod";
+import type { FileGroupTemplate } from "../files/template.ts";
+import type { Site } from "../model/records.ts";
+import type { Program } from "../programs/program.ts";
+import type { FileSource } from "../sources/source.ts";
+
+/** A user's function, once `Dataset` has checked its types. It may return a promise. */
+export type StepFunction = (...inputs: unknown[]) => unknown;
+
+/** One node of the plan. `Dataset` builds it, and the engine reads it. */
+export interface PlanStep {
+  readonly id: number;
+  /** The name of the method that made the step. */
+  readonly op: string;
+  readonly operation: Operation;
+  readonly parents: readonly PlanStep[];
+  readonly site: Site | undefined;
+  /** The records that a source brings in. They are data, and are not shipped with the operation. */
+  readonly given?: Given;
+  /** How many steps read this one. */
+  readers: number;
+  /** Set once an action has used the step. From then on its record is fixed. */
+  started: boolean;
+  name?: string;
+  schema?: RowSchema;
+  ignored?: boolean;
+  cached?: boolean;
+  versioned?: boolean;
+  alwaysRun?: boolean;
+}
+
+export interface RowSchema {
+  fields: string[];
+  /** Gives one row, or a list of rows when `several`. */
+  rows: StepFunction;
+  several: boolean;
+}
+
+export type Given =
+  | { kind: "values"; values: readonly unknown[]; partitions: number | undefined }
+  | { kind: "files"; source: FileSource }
+  | { kind: "groups"; templates: readonly FileGroupTemplate[] }
+  | { kind: "recorded"; run: string; step: string | number };
+
+/** Every operator is one of these, so lineage is written, and can be wrong, in few places. A run stores them. */
+export type Operation = SourceOperation | NarrowOperation | GatherOperation | ShuffleOperation;
+
+export type SourceOperation = { kind: "given" } | { kind: "read"; schema: ZodType | undefined };
+
+/** Partition i of the step is made from partition i of its first parent. */
+export type NarrowOperation =
+  | { kind: "map"; form: "map" | "keyBy" | "mapValues"; fn: StepFunction }
+  | { kind: "part"; index: 0 | 1 }
+  | { kind: "flatMap"; form: "flatMap" | "flatMapValues"; fn: StepFunction }
+  | { kind: "filter"; fn: StepFunction }
+  | { kind: "sample"; withReplacement: boolean; fraction: number; seed: number }
+  | { kind: "index" }
+  /** `attempt` and `transform` give `[succeeded, value]`, and `outcomes` takes one of the two kinds. */
+  | { kind: "attempt"; fn: StepFunction }
+  | { kind: "transform"; transformer: TransformerFunctions; params: unknown; batchSize: number }
+  | { kind: "outcomes"; succeeded: boolean }
+  | { kind: "mapPartitions"; fn: StepFunction }
+  | { kind: "pipe"; command: string | string[]; env: Record<string, string> | undefined }
+  /** A second parent is the dataset given as `with`. */
+  | { kind: "program"; program: Program };
+
+export interface TransformerFunctions {
+  init?: StepFunction;
+  transform: StepFunction;
+  destroy?: StepFunction;
+}
+
+/** A partition is made from whole partitions of the parents. */
+export type GatherOperation =
+  { kind: "union" } | { kind: "coalesce"; partitions: number } | { kind: "zip" } | { kind: "cartesian" };
+
+/** Where an element's key is: first in its pair, the element itself, or what a function gives. */
+export type KeyOf = "pair" | "self" | StepFunction;
+
+export type ShuffleOperation = (
+  | CombineOperation
+  | { kind: "group"; key: KeyOf; output: GroupOutput }
+  | { kind: "sort"; key: KeyOf; ascending: boolean }
+  | { kind: "repartition" }
+) & { partitions: number | undefined };
+
+export interface CombineOperation {
+  kind: "combine";
+  key: "pair" | "self";
+  /** How a key's first value becomes its combiner: as it is, added to a copy of `zero`, or through a function. */
+  start: { kind: "value" } | { kind: "zero"; zero: unknown } | { kind: "function"; fn: StepFunction };
+  /** Both are absent for `distinct`. */
+  add?: StepFunction;
+  merge?: StepFunction;
+}
+
+export type GroupOutput = "groups" | "inner" | "left" | "right" | "full" | "intersection" | "subtract";
+
+export type Action =
+  | { kind: "collect" | "count" }
+  | { kind: "take"; count: number }
+  | { kind: "summarize"; summary: Summary }
+  | { kind: "saveText"; path: string }
+  | { kind: "saveCsv"; path: string; guardFormulas: boolean }
+  | { kind: "saveFiles"; path: string; signal: AbortSignal };
+
+/** An action that each task does for its partition, and whose results the driver merges. */
+export type Summary =
+  | { kind: "reduce"; fn: StepFunction }
+  | { kind: "aggregate"; zero: unknown; add: StepFunction; merge: StepFunction }
+  | { kind: "ordered"; count: number; key: KeyOf; ascending: boolean }
+  | { kind: "countBy"; key: KeyOf }
+  | { kind: "foreach"; fn: StepFunction };
+
+/** What a dataset needs from its context. */
+export interface Planner {
+  step(op: string, operation: Operation, parents: PlanStep[], given?: Given): PlanStep;
+  perform(op: string, step: PlanStep, action: Action): Promise<unknown>;
+  renamed(step: PlanStep): void;
+}
+
+const NARROW: ReadonlySet<Operation["kind"]> = new Set<NarrowOperation["kind"]>([
+  ...(["map", "part", "flatMap", "filter", "sample", "index", "attempt", "transform", "outcomes"] as const),
+  ...(["mapPartitions", "pipe", "program"] as const),
+]);
+
+export function isNarrow(operation: Operation): operation is NarrowOperation {
+  return NARROW.has(operation.kind);
+}
+
+export function isShuffle(operation: Operation): operation is ShuffleOperation {
+  return ["combine", "group", "sort", "repartition"].includes(operation.kind);
+}
+
+export function stepName(step: PlanStep): string {
+  return step.name ?? `${step.op}-${step.id}`;
+}

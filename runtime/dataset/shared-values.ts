@@ -1,0 +1,36 @@
+import { InputError } from "../model/errors.ts";
+
+/** A value that is sent to each worker once, however many steps and tasks read it. */
+export class Broadcast<T> {
+  readonly value: T;
+
+  /** Broadcasts come from `ctx.broadcast`. */
+  constructor(value: T) {
+    this.value = value;
+  }
+}
+
+/** A sum that step functions add to. Each element counts once, however often its task is tried. */
+export class Accumulator {
+  readonly #add: (amount: number) => void;
+  readonly #read: (() => number) | undefined;
+
+  /** Accumulators come from `ctx.accumulator`. */
+  constructor(add: (amount: number) => void, read?: () => number) {
+    this.#add = add;
+    this.#read = read;
+  }
+
+  add(amount: number): void {
+    if (typeof amount !== "number")
+      throw new InputError(`An accumulator adds numbers, and was given a ${typeof amount}.`);
+    this.#add(amount);
+  }
+
+  get value(): number {
+    if (this.#read === undefined) {
+      throw new InputError("A step's function can add to an accumulator, but only the script can read its value.");
+    }
+    return this.#read();
+  }
+}

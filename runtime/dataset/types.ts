@@ -1,0 +1,38 @@
+export type Awaitable<T> = T | Promise<T>;
+export type Pair<K, V> = readonly [K, V];
+/** What `flatMap` and `mapPartitions` accept. A string is refused, though it is iterable. */
+export type Many<T> = Awaitable<(Iterable<T> | AsyncIterable<T>) & object>;
+
+/** The cells of one row, in the order of the fields or keyed by them. */
+export type Row = readonly unknown[] | Record<string, unknown>;
+
+export type Schema<T> =
+  | { fields: readonly string[]; row(element: T): Awaitable<Row> }
+  | { fields: readonly string[]; rows(element: T): Awaitable<Iterable<Row>> };
+
+export interface ErrorRecord<T> {
+  record: T;
+  message: string;
+}
+
+export interface Transformer<T, U, P> {
+  init?(params: P): unknown;
+  transform(batch: T[]): Awaitable<{ results?: Iterable<U>; errors?: Iterable<ErrorRecord<T>> }>;
+  destroy?(): unknown;
+}
+
+export interface BackgroundSave {
+  done: Promise<void>;
+  cancel(): void;
+}
+
+/** `as const` and literals give narrow types, such as `1`, that a sum or a join of two values leaves. */
+export type Widened<T> = T extends number
+  ? number
+  : T extends string
+    ? string
+    : T extends boolean
+      ? boolean
+      : T extends bigint
+        ? bigint
+        : T;

@@ -1,0 +1,176 @@
+import { basename } from "node:path";
+import { sum } from "../../codec/assemble.ts";
+import { preview } from "../../codec/json.ts";
+import { shred } from "../../codec/shred.ts";
+import { decodeValue } from "../../codec/single-value.ts";
+import type { Action, Summary } from "../../dataset/plan.ts";
+import { FileGroup } from "../../files/file-group.ts";
+import { InputError } from "../../model/errors.ts";
+import type { ActionRecord } from "../../model/records.ts";
+import { csvLine } from "../../sources/csv-text.ts";
+import { lineOf } from "../operators/coarse.ts";
+import { defaultRow, schemaRows } from "../schema-rows.ts";
+import { summarizer } from "../summaries.ts";
+import { checkPinned } from "./prepare-step.ts";
+import type { Run } from "./run.ts";
+import { checkDestination, type Lines, saveLines } from "./save-lines.ts";
+import type { Scheduler } from "./scheduler.ts";
+import { allPartitions, countsOf, type StepState } from "./step-state.ts";
+
+export interface ActionScope {
+  step: StepState;
+  record: ActionRecord;
+  scheduler: Scheduler;
+  run: Run;
+  /** The files that the run's sources read. */
+  inputs: ReadonlySet<string>;
+}
+
+export async function performAction(action: Action, scope: ActionScope): Promise<unknown> {
+  const { step, scheduler } = scope;
+  switch (action.kind) {
+    case "count":
+      await scheduler.keep(step);
+      return sum(countsOf(step));
+    case "collect":
+      await scheduler.keep(step);
+      return handOver(await gather(allPartitions(step), Infinity, scope), scope);
+    case "take":
+      return handOver(await take(action.count, scope), scope);
+    case "summarize":
+      return handOver(await summarize(action.summary, scope), scope);
+    case "saveFiles":
+      return saveFiles(action, scope);
+    default:
+      return saveText(action, scope);
+  }
+}
+
+async function gather(partitions: number[], limit: number, { step, scheduler }: ActionScope): Promise<unknown[]> {
+  const all: unknown[] = [];
+  for (const partition of partitions) {
+    for await (const values of scheduler.values(step, partition)) {
+      for (const value of values) if (all.push(value) >= limit) return all;
+    }
+  }
+  return all;
+}
+
+/** Computes partitions from the first on, four times as many each round, until there are enough elements. */
+async function take(count: number, scope: ActionScope): Promise<unknown[]> {
+  if (count === 0) return [];
+  const all = allPartitions(scope.step);
+  for (let size = 1; ; size *= 4) {
+    const partitions = all.slice(0, size);
+    await scope.scheduler.keep(scope.step, partitions);
+    if (size >= all.length || sum(countsOf(scope.step).slice(0, size)) >= count)
+      return gather(partitions, count, scope);
+  }
+}
+
+async function summarize(summary: Summary, { step, record, scheduler, run }: ActionScope): Promise<unknown> {
+  const work = { operation: { kind: "given" }, summary } as const;
+  const shipped = await run.shipper.ship(work);
+  checkPinned(shipped, `${record.op} on "${step.record.name}"`, run);
+  record.code = shipped.code || undefined;
+  const beside = { ...step, work, shipped, record: { ...step.record, site: record.site } };
+  const { sinks } = await scheduler.compute(step, allPartitions(step), {
+    kind: "summary",
+    step: beside,
+    name: `action ${record.id}`,
+  });
+  const merging = await summarizer(summary, run.contents);
+  for (const { result } of sinks) if (result) await merging.merge(decodeValue(result, run.contents));
+  const merged = merging.result();
+  if (merged === undefined) throw new InputError(`${record.op} needs an element, and the step has none.`);
+  return merged.value;
+}
+
+/** Lets the script read the file groups in a result after the run's workspace is gone. */
+async function handOver(result: unknown, { step, run }: ActionScope): Promise<unknown> {
+  if (!step.holdsFiles && Array.isArray(result) && result.length > 1000) return result;
+  const groups: FileGroup[] = [];
+  shred([result], groups);
+  await run.contents.keep(groups);
+  await run.contents.detach(groups);
+  return result;
+}
+
+async function saveFiles(
+  { path, signal }: Action & { kind: "saveFiles" },
+  { step, scheduler, run }: ActionScope,
+): Promise<void> {
+  await scheduler.keep(step);
+  if (run.preview !== undefined) return;
+  async function* groups(): AsyncGenerator<FileGroup> {
+    for (const partition of allPartitions(step)) {
+      for await (const values of scheduler.values(step, partition)) {
+        for (const value of values) {
+          if (value instanceof FileGroup) yield value;
+          else throw new InputError(`saveFilesAt needs a dataset of file groups, and was given ${preview(value, 80)}.`);
+        }
+      }
+    }
+  }
+  const { saveGroups } = await import("../../files/save-groups.ts");
+  await saveGroups(groups(), path, AbortSignal.any([signal, run.cancel]));
+}
+
+async function saveText(action: Action & { kind: "saveText" | "saveCsv" }, scope: ActionScope): Promise<void> {
+  const { step, record, scheduler, run } = scope;
+  await checkDestination(action.path, scope.inputs);
+  await scheduler.keep(step);
+  if (run.preview !== undefined) return;
+  const format = action.kind === "saveCsv" ? await csvFormat(action.guardFormulas, scope) : textFormat;
+  const lines: Lines = {
+    ...format,
+    partitions: step.record.partitions,
+    async *textOf(partition) {
+      for await (const values of scheduler.values(step, partition)) {
+        run.cancel.throwIfAborted();
+        yield await format.text(values);
+      }
+    },
+  };
+  for (const file of await saveLines(action.path, lines)) {
+    await run.ledger.saved({ ...file, step: step.record.id, action: record.id, folder: basename(action.path) });
+  }
+}
+
+type Format = Pick<Lines, "header" | "extension"> & { text(values: unknown[]): string | Promise<string> };
+
+const textFormat: Format = {
+  header: "",
+  extension: "",
+  text: (values) => values.map((value) => `${lineOf(value)}\n`).join(""),
+};
+
+async function csvFormat(guardFormulas: boolean, scope: ActionScope): Promise<Format> {
+  const { schema } = scope.step.plan;
+  const fields = schema?.fields ?? (await defaultFields(scope));
+  const cellsOf = (row: Record<string, unknown>): unknown[] =>
+    fields.map((field) => (Object.hasOwn(row, field) ? row[field] : null));
+  return {
+    header: fields.length === 0 ? "" : csvLine(fields, { guardFormulas }),
+    extension: ".csv",
+    async text(values) {
+      let text = "";
+      for (const value of values) {
+        const rows = schema ? schemaRows(schema, value) : [cellsOf(defaultRow(value))];
+        for (const cells of rows instanceof Promise ? await rows : rows) text += csvLine(cells, { guardFormulas });
+      }
+      return text;
+    },
+  };
+}
+
+/** Every field of every element, so that no column is lost when the first elements lack it. */
+async function defaultFields({ step, scheduler }: ActionScope): Promise<string[]> {
+  const fields = new Set<string>();
+  for (const partition of allPartitions(step)) {
+    for await (const values of scheduler.values(step, partition)) {
+      for (const value of values) for (const field of Object.keys(defaultRow(value))) fields.add(field);
+    }
+  }
+  return [...fields];
+}

@@ -1,0 +1,132 @@
+import { preview } from "../../codec/json.ts";
+import { type Action, type Given, type Operation, type Planner, type PlanStep, stepName } from "../../dataset/plan.ts";
+import { callSite } from "../../functions/call-site.ts";
+import { InputError } from "../../model/errors.ts";
+import type { ActionRecord } from "../../model/records.ts";
+import { CancelledError, StepError, WorkflowError } from "../../model/workflow-error.ts";
+import { Secrets } from "../secrets.ts";
+import { performAction } from "./actions.ts";
+import { Job, JobStopped } from "./job.ts";
+import { outlineOf, prepareStep } from "./prepare-step.ts";
+import type { Run } from "./run.ts";
+import { Scheduler } from "./scheduler.ts";
+import type { StepState } from "./step-state.ts";
+
+/** Takes a run's plan as its datasets build it, and performs their actions. */
+export class Engine implements Planner {
+  /** What the run's actions rejected with, whether or not the script caught it. */
+  readonly failures: { error: unknown; background: boolean }[] = [];
+  private readonly run: Run;
+  private readonly prepared = new Map<PlanStep, Promise<StepState>>();
+  private readonly states = new Map<PlanStep, StepState>();
+  private readonly underWay = new Set<Promise<unknown>>();
+  private readonly finishedActions: number[] = [];
+  private steps = 0;
+  private actions = 0;
+  private closed = false;
+
+  constructor(run: Run) {
+    this.run = run;
+  }
+
+  step(op: string, operation: Operation, parents: PlanStep[], given?: Given): PlanStep {
+    for (const parent of parents) parent.readers++;
+    return { id: ++this.steps, op, operation, parents, given, site: callSite(), readers: 0, started: false };
+  }
+
+  renamed(step: PlanStep): void {
+    const record = this.states.get(step)?.record;
+    if (record && !this.closed) this.run.ledger.step(Object.assign(record, { name: stepName(step), named: true }));
+  }
+
+  perform(op: string, step: PlanStep, action: Action): Promise<unknown> {
+    if (this.closed) return Promise.reject(new InputError(`${op} comes too late: the run has ended.`));
+    const { runId } = this.run.setting;
+    const started = { site: callSite(), status: "running", startedAt: new Date().toISOString() } as const;
+    const result = this.attempt(step, action, { runId, id: ++this.actions, op, step: step.id, ...started });
+    const background = op === "saveFilesAtAsync";
+    const settled: Promise<unknown> = result
+      .catch((error) => error instanceof CancelledError || this.failures.push({ error, background }))
+      .finally(() => this.underWay.delete(settled));
+    this.underWay.add(settled);
+    // The failure of a save in the background is `stop`'s to report. Any other is the script's to handle.
+    return background ? result : result.then();
+  }
+
+  /** Waits for the actions under way, and for any that the script starts meanwhile. */
+  async close(): Promise<void> {
+    while (this.underWay.size > 0) await Promise.all(this.underWay);
+    this.closed = true;
+  }
+
+  private async attempt(plan: PlanStep, action: Action, record: ActionRecord): Promise<unknown> {
+    const { ledger, cancel, setting } = this.run;
+    const job = new Job(setting.keepGoing);
+    const signals = action.kind === "saveFiles" ? [cancel, action.signal] : [cancel];
+    const stop = (): void => job.stop();
+    for (const signal of signals) signal.addEventListener("abort", stop);
+    try {
+      cancel.throwIfAborted();
+      this.run.executor.expectWork();
+      ledger.action(record);
+      const step = await this.prepareAll(plan, job);
+      const inputs = new Set(
+        [...this.states.values()].flatMap((state) => state.record.inputs ?? []).map(({ path }) => path),
+      );
+      const result = await performAction(action, {
+        step,
+        record,
+        inputs,
+        run: this.run,
+        scheduler: new Scheduler(this.run, job),
+      });
+      const shown = "path" in action ? action.path : new Secrets(this.run.secrets).preview(preview(result));
+      ledger.action({ ...record, status: "succeeded", endedAt: new Date().toISOString(), preview: shown });
+      this.finishedActions.push(record.id);
+      await ledger.flush();
+      return result;
+    } catch (cause) {
+      ledger.action({ ...record, status: "failed", endedAt: new Date().toISOString() });
+      await ledger.flush().catch(() => {});
+      if (signals.some((signal) => signal.aborted)) throw new CancelledError();
+      if (!(cause instanceof JobStopped))
+        job.fail(new StepError({ step: stepName(plan), stepId: plan.id, site: record.site, cause }));
+      throw new WorkflowError(job.errors);
+    } finally {
+      for (const signal of signals) signal.removeEventListener("abort", stop);
+    }
+  }
+
+  /** Prepares every step that the action needs before any runs, so that a slip in the last costs no wait. */
+  private async prepareAll(target: PlanStep, job: Job): Promise<StepState> {
+    const needed = new Set([target]);
+    for (const step of needed) for (const parent of step.parents) needed.add(parent);
+    const after = [...this.finishedActions];
+    const inOrder = [...needed].sort((a, b) => a.id - b.id);
+    const states = await job.all(inOrder.map((plan) => this.prepare(plan, after, job)));
+    return states[states.length - 1];
+  }
+
+  private prepare(plan: PlanStep, afterActions: number[], job: Job): Promise<StepState> {
+    const known = this.prepared.get(plan);
+    if (known !== undefined)
+      return known.catch(() => (job.errors.length > 0 ? known : this.prepare(plan, afterActions, job)));
+    plan.started = true;
+    const preparing = (async () => {
+      try {
+        const parents = await job.all(plan.parents.map((parent) => this.prepare(parent, afterActions, job)));
+        const state = await prepareStep(plan, parents, afterActions, this.run);
+        this.states.set(plan, state);
+        return state;
+      } catch (cause) {
+        this.prepared.delete(plan);
+        const own = !(cause instanceof JobStopped);
+        this.run.ledger.step({ ...outlineOf(plan, this.run.setting.runId), status: own ? "failed" : "stopped" });
+        if (own) job.fail(new StepError({ step: stepName(plan), stepId: plan.id, site: plan.site, cause }));
+        throw new JobStopped();
+      }
+    })();
+    this.prepared.set(plan, preparing);
+    return preparing;
+  }
+}

@@ -1,0 +1,31 @@
+import type { ActionRecord, PartitionRecord, StepRecord } from "../../model/records.ts";
+import type { FinishedProgram, Report } from "../stage.ts";
+
+/** The engine's view of the record: where it tells what happens, and asks what happened before. */
+export interface Ledger {
+  /** `plan` is the step's encoded work, given once. */
+  step(record: StepRecord, plan?: Uint8Array): void;
+  /** With a key, the partition is offered for reuse. */
+  partition(record: PartitionRecord, key?: string): void;
+  action(record: ActionRecord): void;
+  /** Resolves when there is room for more. */
+  report(reports: Exclude<Report, { kind: "progress" }>[]): Promise<void>;
+  /** Records, and versions, a file that an action wrote. `partition` is -1 when it holds them all. */
+  saved(file: { step: number; action: number; partition: number; path: string; folder: string }): Promise<void>;
+  notice(text: string): void;
+  /** Resolves when all that was told can be read. */
+  flush(): Promise<void>;
+
+  /** Notes that this run has work under the key, or says whether an earlier run has. */
+  offer(key: string, step: number): void;
+  isOffered(key: string): Promise<boolean>;
+  finishedPrograms(key: string): Promise<FinishedProgram[]>;
+  /** The partitions of earlier runs that have the key. */
+  finishedPartitions(key: string): Promise<PartitionRecord[]>;
+  /** Copies the chunks of earlier partitions of one step into a step of this run. False if any is gone. */
+  copy(earlier: PartitionRecord[], step: number): Promise<boolean>;
+  /** The stored values of a partition, as frames in which they stand under the id `as`. */
+  frames(partition: PartitionRecord, as: number): AsyncIterable<Uint8Array>;
+  /** A finished step of an earlier run, which this run then depends on. */
+  recorded(run: string, step: string | number): Promise<{ step: StepRecord; partitions: PartitionRecord[] }>;
+}

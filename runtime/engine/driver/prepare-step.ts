@@ -1,0 +1,137 @@
+import { digestOf } from "../../codec/canonical.ts";
+import { encodeValue } from "../../codec/single-value.ts";
+import { isNarrow, isShuffle, type Operation, type PlanStep, stepName } from "../../dataset/plan.ts";
+import { InputError } from "../../model/errors.ts";
+import type { StepRecord } from "../../model/records.ts";
+import { definitionKey } from "../resume-key.ts";
+import { Secrets } from "../secrets.ts";
+import type { StepWork } from "../stage.ts";
+import { prepareSource } from "./prepare-source.ts";
+import type { Run } from "./run.ts";
+import type { Shipped } from "./shipper.ts";
+import type { StepState } from "./step-state.ts";
+
+/** More partitions than this cost more in small blocks than they gain. A larger share spills instead. */
+const MAX_DEFAULT_PARTITIONS = 200;
+
+/** Does all that can be done, and can fail, before a step runs: captures its functions, finds its files and programs. */
+export async function prepareStep(
+  plan: PlanStep,
+  parents: StepState[],
+  afterActions: number[],
+  run: Run,
+): Promise<StepState> {
+  const { operation } = plan;
+  const work: StepWork = { operation, schema: plan.schema };
+  const [shipped, source, program] = await Promise.all([
+    run.shipper.ship(work),
+    plan.given && prepareSource(plan.given, plan.id, run),
+    checkPrograms(operation, run),
+  ]);
+  checkPinned(shipped, `The step "${stepName(plan)}"`, run);
+  const secrets = new Secrets(run.secrets);
+  const record: StepRecord = {
+    ...outlineOf(plan, run.setting.runId),
+    partitions:
+      source?.partitions ??
+      partitionsOf(
+        operation,
+        parents.map((parent) => parent.record.partitions),
+      ),
+    code: codeOf(operation, shipped, parents),
+    captured: shipped.captured.map((value) => ({ ...value, preview: secrets.preview(value.preview) })),
+    afterActions,
+    digests: {
+      code: shipped.codeDigest,
+      captured: shipped.capturedDigest,
+      options: digestOf([plan.op, source?.options, program, run.preview]),
+    },
+    inputs: source?.inputs,
+    origin: source?.origin,
+    notReusable: obstacleToReuse(plan, shipped, run),
+  };
+  const { shipment, broadcasts } = shipped;
+  const stored = run.setting.provenance && shipment && !secrets.foundIn([shipment, broadcasts]);
+  run.ledger.step(record, stored ? encodeValue({ shipment, broadcasts }) : undefined);
+  const definition = record.notReusable === undefined ? definitionKey(record) : undefined;
+  const progress = { done: new Map(), unfinished: new Map(), searched: new Set<number>() };
+  return { plan, record, parents, work, shipped, source: source?.source, definition, ...progress };
+}
+
+/** The record of a step of which nothing is known but its place in the plan. */
+export function outlineOf(plan: PlanStep, runId: string): StepRecord {
+  const { id, op, site, operation, parents } = plan;
+  const coarse = (step: PlanStep): boolean => ["mapPartitions", "pipe", "transform"].includes(step.operation.kind);
+  return {
+    runId,
+    id,
+    op,
+    site,
+    name: stepName(plan),
+    named: plan.name !== undefined,
+    parents: parents.map((each) => each.id),
+    partitions: 0,
+    status: "waiting",
+    ignored: plan.ignored ?? false,
+    fields: plan.schema?.fields,
+    aligned: isNarrow(operation),
+    coarse: coarse(plan) || (operation.kind === "outcomes" && operation.succeeded && coarse(parents[0])),
+    captured: [],
+    afterActions: [],
+    digests: { code: "", captured: "", options: "" },
+  };
+}
+
+export function checkPinned({ pinned }: Shipped, subject: string, run: Run): void {
+  if (pinned === undefined) return;
+  const why = `it uses "${pinned.variable}": ${pinned.reason}`;
+  if (!run.executor.runsPinned) throw new InputError(`${subject} cannot run on a cluster, because ${why}.`);
+  run.ledger.notice(`${subject} runs on the script's own thread, because ${why}.`);
+}
+
+async function checkPrograms(operation: Operation, { setting }: Run): Promise<unknown> {
+  if (operation.kind === "program") {
+    const { checkProgram } = await import("../../programs/prepare-program.ts");
+    await checkProgram(operation.program, setting);
+  } else if (operation.kind === "pipe") {
+    const { describePipe } = await import("../../programs/pipe.ts");
+    const { contentId, scriptsDigest, dependencies } = await describePipe(operation.command, {
+      ...setting,
+      env: operation.env,
+    });
+    return [contentId, scriptsDigest, dependencies?.map((file) => file.contentId)];
+  }
+  return undefined;
+}
+
+function partitionsOf(operation: Operation, parents: number[]): number {
+  if (isShuffle(operation)) return operation.partitions ?? Math.min(Math.max(...parents), MAX_DEFAULT_PARTITIONS);
+  if (operation.kind === "union") return parents.reduce((sum, count) => sum + count);
+  if (operation.kind === "cartesian") return parents[0] * parents[1];
+  return operation.kind === "coalesce" ? Math.min(operation.partitions, parents[0]) : parents[0];
+}
+
+function codeOf(operation: Operation, shipped: Shipped, parents: StepState[]): string | undefined {
+  const parts = [shipped.code];
+  if (operation.kind === "outcomes") parts.unshift(parents[0].shipped.code);
+  if (operation.kind === "pipe") parts.unshift(JSON.stringify(operation.command));
+  if (operation.kind === "program" && operation.program.kind === "script") parts.unshift(operation.program.template);
+  if (operation.kind === "program" && operation.program.kind === "command")
+    parts.unshift(JSON.stringify(operation.program.command));
+  return parts.filter(Boolean).join("\n\n") || undefined;
+}
+
+function obstacleToReuse(
+  { alwaysRun, ignored, operation }: PlanStep,
+  { pinned, unseen }: Shipped,
+  run: Run,
+): string | undefined {
+  if (!run.setting.provenance) return "provenance is off";
+  if (alwaysRun) return "it is marked alwaysRun";
+  if (pinned) return `it uses "${pinned.variable}" on the script's own thread`;
+  if (unseen) return `it uses ${unseen}, which no key can see`;
+  if (operation.kind === "program") return undefined;
+  if (operation.kind === "pipe") return "a piped program runs in the workflow's folder, where it can read any file";
+  if (operation.kind === "given") return "it brings in what the script gives it";
+  return ignored ? "its values are not stored" : undefined;
+}

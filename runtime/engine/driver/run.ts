@@ -1,0 +1,20 @@
+import type { Contents } from "../../files/contents.ts";
+import type { Executor, RunSetting } from "../stage.ts";
+import type { Ledger } from "./ledger.ts";
+import type { Shipper } from "./shipper.ts";
+
+/** What the parts of the driver share for the length of one run. */
+export interface Run {
+  setting: RunSetting;
+  executor: Executor;
+  ledger: Ledger;
+  shipper: Shipper;
+  contents: Contents;
+  /** It grows as the script marks more. */
+  secrets: string[];
+  resume: boolean;
+  /** How many records of each source a preview reads. */
+  preview: number | undefined;
+  cancel: AbortSignal;
+  nextStage(): number;
+}

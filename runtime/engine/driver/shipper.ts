@@ -1,0 +1,125 @@
+import { digestOf } from "../../codec/canonical.ts";
+import { preview } from "../../codec/json.ts";
+import { encodeValue } from "../../codec/single-value.ts";
+import { Dataset } from "../../dataset/dataset.ts";
+import { Accumulator, Broadcast } from "../../dataset/shared-values.ts";
+import type { Contents } from "../../files/contents.ts";
+import { FileGroup } from "../../files/file-group.ts";
+import type { Capture, Shipment, Token } from "../../functions/shipment.ts";
+import { InputError } from "../../model/errors.ts";
+import { SHARED_EXPORTS } from "../shared-exports.ts";
+import type { Accumulated } from "../stage.ts";
+import type { TokenData } from "../tokens.ts";
+
+export interface Shipped extends Capture {
+  /** The broadcasts that the value reaches, by id. */
+  broadcasts: Map<number, Shipment>;
+}
+
+/** Captures a run's functions for its workers, and keeps the values that they share with the script. */
+export class Shipper {
+  /** Shipments that hold classes, so that every worker can give instances their methods back. */
+  readonly classes = new Map<string, Shipment>();
+  /** Objects that only the script may use, such as its context. */
+  readonly driverOnly = new WeakSet<object>();
+  private readonly contents: Contents;
+  private readonly sums: number[] = [];
+  private readonly accumulators = new Map<object, number>();
+  private readonly broadcasts = new Map<Broadcast<unknown>, { id: number; shipped?: Shipped }>();
+  private readonly counted = new Set<string>();
+  private readonly exportNames = new Map([...SHARED_EXPORTS].map(([name, value]) => [value, name]));
+
+  constructor(contents: Contents) {
+    this.contents = contents;
+  }
+
+  accumulator(initial: number): Accumulator {
+    const id = this.sums.push(initial) - 1;
+    const add = (amount: number): void => this.count([[id, amount]]);
+    const accumulator = new Accumulator(add, () => this.sums[id]);
+    this.accumulators.set(accumulator, id);
+    return accumulator;
+  }
+
+  /** Work that is done twice, as after a failure, counts once under its `name`. */
+  count(accumulated: Accumulated, name?: string): void {
+    if (accumulated.length === 0 || (name !== undefined && this.counted.has(name))) return;
+    if (name !== undefined) this.counted.add(name);
+    for (const [id, amount] of accumulated) this.sums[id] += amount;
+  }
+
+  broadcast<T>(value: T): Broadcast<T> {
+    const broadcast = new Broadcast(value);
+    this.broadcasts.set(broadcast, { id: this.broadcasts.size });
+    return broadcast;
+  }
+
+  async ship(value: unknown): Promise<Shipped> {
+    const { capture } = await import("../../functions/capture.ts");
+    for (;;) {
+      const met = { broadcasts: new Set<Broadcast<unknown>>(), groups: [] as FileGroup[] };
+      const captured = await capture(value, { tokenFor: (object, variable) => this.tokenFor(object, variable, met) });
+      const entries = [...met.broadcasts].map((each) => ({ value: each.value, entry: this.entryOf(each) }));
+      // A broadcast's digest is a part of the capture, so the capture is made again once each digest is known.
+      const waiting = entries.filter(({ entry }) => entry.shipped === undefined);
+      for (const { value: inner, entry } of waiting) entry.shipped = await this.ship(inner);
+      if (waiting.length > 0) continue;
+      await this.contents.keep(met.groups);
+      if (captured.shipment?.hasClasses) this.classes.set(captured.codeDigest, captured.shipment);
+      return entries.reduce<Shipped>((all, { entry }) => withBroadcast(all, entry), {
+        ...captured,
+        broadcasts: new Map(),
+      });
+    }
+  }
+
+  private tokenFor(
+    value: object,
+    variable: string,
+    met: { broadcasts: Set<Broadcast<unknown>>; groups: FileGroup[] },
+  ): (Token & { data: TokenData }) | undefined {
+    if (value instanceof Dataset || this.driverOnly.has(value)) {
+      const what = value instanceof Dataset ? "a dataset" : "the context";
+      throw new InputError(
+        `The function uses "${variable}", which is ${what}. Only the script can: join the datasets, or collect first.`,
+      );
+    }
+    if (value instanceof Accumulator) {
+      const id = this.accumulators.get(value);
+      if (id === undefined) throw new InputError(`The accumulator "${variable}" belongs to another run.`);
+      return { data: { kind: "accumulator", id }, digest: `accumulator ${id}` };
+    }
+    if (value instanceof Broadcast) {
+      met.broadcasts.add(value);
+      const { id, shipped } = this.entryOf(value);
+      const digest = `broadcast ${shipped?.codeDigest} ${shipped?.capturedDigest}`;
+      return { data: { kind: "broadcast", id }, digest, preview: `broadcast ${preview(value.value)}` };
+    }
+    if (value instanceof FileGroup) {
+      const bytes = encodeValue(value, met.groups);
+      return { data: { kind: "group", bytes }, digest: digestOf(bytes), preview: `file group ${value.name}` };
+    }
+    const name = this.exportNames.get(value);
+    return name === undefined ? undefined : { data: { kind: "export", name }, digest: name };
+  }
+
+  private entryOf(broadcast: Broadcast<unknown>): { id: number; shipped?: Shipped } {
+    const entry = this.broadcasts.get(broadcast) ?? { id: this.broadcasts.size };
+    this.broadcasts.set(broadcast, entry);
+    return entry;
+  }
+}
+
+/** A function is as pinned, and as hard to see into, as the broadcasts that it reads. */
+function withBroadcast(all: Shipped, { id, shipped }: { id: number; shipped?: Shipped }): Shipped {
+  const broadcasts = new Map([...all.broadcasts, ...(shipped?.broadcasts ?? [])]);
+  if (shipped?.shipment) broadcasts.set(id, shipped.shipment);
+  const pinned = all.pinned ?? shipped?.pinned;
+  return {
+    ...all,
+    broadcasts,
+    pinned,
+    shipment: pinned ? undefined : all.shipment,
+    unseen: all.unseen ?? shipped?.unseen,
+  };
+}

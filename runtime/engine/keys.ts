@@ -1,0 +1,49 @@
+import { canonicalText } from "../codec/canonical.ts";
+import { preview } from "../codec/json.ts";
+import type { KeyOf } from "../dataset/plan.ts";
+
+/** Numbers keys from 0 in order of first sight, comparing them by value. */
+export class KeyIndex {
+  readonly keys: unknown[] = [];
+  private readonly primitives = new Map<unknown, number>();
+  private readonly objects = new Map<unknown, number>();
+
+  slotOf(key: unknown): number {
+    const primitive = typeof key === "string" || typeof key === "number";
+    const slots = primitive ? this.primitives : this.objects;
+    const name = primitive ? key : canonicalText(key);
+    let slot = slots.get(name);
+    if (slot === undefined) {
+      slot = this.keys.push(key) - 1;
+      slots.set(name, slot);
+    }
+    return slot;
+  }
+}
+
+/** The same in every thread and on every machine. Each `salt` gives an unrelated spread. */
+export function bucketOf(key: unknown, buckets: number, salt = 0): number {
+  let hash = 0x811c9dc5;
+  if (typeof key === "number" && (key | 0) === key) {
+    hash = key | 0;
+  } else {
+    const text = typeof key === "string" ? key : canonicalText(key);
+    for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  }
+  return (mix(hash + Math.imul(salt, 0x9e3779b9)) >>> 1) % buckets;
+}
+
+export function mix(value: number): number {
+  let hash = Math.imul(value ^ (value >>> 16), 0x85ebca6b);
+  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
+  return hash ^ (hash >>> 16);
+}
+
+export function asPair(element: unknown): readonly [unknown, unknown] {
+  if (Array.isArray(element) && element.length === 2) return element as [unknown, unknown];
+  throw new TypeError(`This step needs [key, value] pairs, and was given ${preview(element, 80)}.`);
+}
+
+export function keyOf(where: KeyOf, element: unknown): unknown {
+  return where === "pair" ? asPair(element)[0] : where === "self" ? element : where(element);
+}

@@ -1,0 +1,40 @@
+/**
+ * Everything that decides whether `--resume` may take earlier work. No key holds a time, a line number or the
+ * project's place on disk. Each digest starts with a tag for its kind, so keys of two kinds never meet.
+ */
+import { digestOf } from "../codec/canonical.ts";
+import { encodeValue } from "../codec/single-value.ts";
+import { backingOf, type FileGroup } from "../files/file-group.ts";
+import type { StepRecord } from "../model/records.ts";
+import type { ProgramIdentity } from "../programs/prepare-program.ts";
+
+/** Raise it when an operator's results or lineage change, so that no work of the old kind is taken. */
+const SEMANTICS = 1;
+
+/** What a step does: its operator and options, the source of its functions, and the values that they capture. */
+export function definitionKey(step: Pick<StepRecord, "digests" | "ignored">): string {
+  return digestOf(["definition", SEMANTICS, step.digests, step.ignored]);
+}
+
+/** One program on one file group: its file, arguments and declared environment, and the input's names and bytes. */
+export function programKey(definition: string, program: ProgramIdentity, group: FileGroup, shared?: FileGroup): string {
+  return digestOf(["program", definition, program, groupIdentity(group), shared && groupIdentity(shared)]);
+}
+
+/** One partition of a step over records. `inputs` are the identities of the parents' partitions, or of a file's splits. */
+export function partitionKey(definition: string, partition: number, partitions: number, inputs: string): string {
+  return digestOf(["partition", definition, partition, partitions, inputs]);
+}
+
+/** A partition is known by its encoded values, so a step that runs again and gives the same ones changes no later key. */
+export function partitionIdentity(valuesDigest: string, leansOn: string | undefined): string {
+  return digestOf(["values", valuesDigest, leansOn]);
+}
+
+function groupIdentity({ name, extraInfo, files }: FileGroup): unknown {
+  const entries = files
+    .map((file) => backingOf(file).entry)
+    .map(({ path, mode, contentId }) => [path, mode, contentId]);
+  // Encoded, because a function can tell apart what keys cannot: the order of fields, a class, -0.
+  return [name, encodeValue(extraInfo), entries];
+}

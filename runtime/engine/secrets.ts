@@ -1,0 +1,81 @@
+import type { Column } from "../codec/column.ts";
+import { shred } from "../codec/shred.ts";
+
+const MASK = "[secret]";
+
+/** Masks a run's secrets wherever they appear in what is recorded. */
+export class Secrets {
+  private readonly forms: string[];
+
+  constructor(secrets: readonly string[]) {
+    // A secret also shows as JSON or inspect writes it, and a long one line by line.
+    const lines = (secret: string): string[] => secret.split(/\r?\n/).filter((line) => line.length >= 8);
+    const forms = secrets.flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1), ...lines(secret)]);
+    this.forms = [...new Set(forms)].filter((form) => form !== "").sort((a, b) => b.length - a.length);
+  }
+
+  get any(): boolean {
+    return this.forms.length > 0;
+  }
+
+  text(text: string): string {
+    return this.forms.reduce((masked, form) => masked.replaceAll(form, MASK), text);
+  }
+
+  /** For text that may have been cut in the middle of a secret. */
+  preview(text: string): string {
+    const masked = this.text(text);
+    return this.forms.some((form) => form.length > 4 && masked.includes(form.slice(0, 4))) ? MASK : masked;
+  }
+
+  /** Masks every string of plain data, keys too. */
+  json<T>(value: T): T {
+    if (!this.any) return value;
+    if (typeof value === "string") return this.text(value) as T;
+    if (typeof value !== "object" || value === null) return value;
+    if (Array.isArray(value)) return value.map((item) => this.json(item)) as T;
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [this.text(key), this.json(item)])) as T;
+  }
+
+  foundIn(value: unknown): boolean {
+    if (!this.any) return false;
+    const column = shred([value], []);
+    return this.column(column) !== column;
+  }
+
+  /** Gives the very same column when it holds no secret. */
+  column(column: Column): Column {
+    switch (column.kind) {
+      case "leaf":
+        return replaced(column, "values", (value) => (typeof value === "string" ? this.text(value) : value));
+      case "bytes":
+        return replaced(column, "values", (bytes) => (this.inBytes(bytes) ? new Uint8Array(bytes.length) : bytes));
+      case "list": {
+        const items = this.column(column.items);
+        return items === column.items ? column : { ...column, items };
+      }
+      case "wrapped": {
+        const inner = this.column(column.inner);
+        return inner === column.inner ? column : { ...column, inner };
+      }
+      default: {
+        const masked = replaced(column, "children", (child) => this.column(child));
+        return masked.kind === "record" ? replaced(masked, "keys", (key) => this.text(key)) : masked;
+      }
+    }
+  }
+
+  private inBytes(bytes: Uint8Array): boolean {
+    const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    return this.forms.some((form) => buffer.includes(form));
+  }
+}
+
+function replaced<Key extends string, Holder extends Record<Key, readonly unknown[]>>(
+  holder: Holder,
+  key: Key,
+  mask: (item: Holder[Key][number]) => unknown,
+): Holder {
+  const items = holder[key].map(mask);
+  return items.every((item, at) => Object.is(item, holder[key][at])) ? holder : { ...holder, [key]: items };
+}

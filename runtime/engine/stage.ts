@@ -1,0 +1,247 @@
+/** What the driver and a task say to each other. All of it can be cloned to a thread or serialised for a cluster. */
+import type { Operation, RowSchema, Summary } from "../dataset/plan.ts";
+import type { FileEntry } from "../files/entry.ts";
+import type { Shipment } from "../functions/shipment.ts";
+import type { ChunkKind, GroupsAddress, ReuseRecord, TaskRecord } from "../model/records.ts";
+import type { ProgramSetting } from "../programs/program.ts";
+import type { Split } from "../sources/source.ts";
+
+/** What holds for every task of a run. Paths are absolute. */
+export interface RunSetting extends ProgramSetting {
+  runId: string;
+  /** A scratch folder that every task sees. */
+  workspace: string;
+  repository: string | undefined;
+  provenance: boolean;
+  keepGoing: boolean;
+  /** How many programs may run at once. */
+  parallelism: number;
+}
+
+/** Where programs get their directories. */
+export function stagingOf({ workspace }: Pick<RunSetting, "workspace">): string {
+  return `${workspace}/staging`;
+}
+
+/** Steps that are fused into one pass over each partition, and what becomes of the last one's elements. */
+export interface Stage {
+  id: number;
+  steps: StageStep[];
+  sink: Sink;
+  /** Set when a function cannot travel, so the stage must run on the driver's thread. */
+  pinned: boolean;
+  /** Programs mostly wait, so a worker may take more than one such task at once. */
+  runsPrograms: boolean;
+  broadcasts: Map<number, Shipment>;
+  /** Shipments with classes whose instances may be among the elements, by digest. */
+  classes: Map<string, Shipment>;
+  secrets: string[];
+}
+
+export interface StepWork {
+  operation: Operation;
+  schema?: RowSchema;
+  /** For the sink of an action, which stands beside the step that it reads. */
+  summary?: Summary;
+}
+
+/** A value with functions in it: shipped, or the driver's own when it is pinned. */
+export type Work = { kind: "shipped"; shipment: Shipment } | { kind: "pinned"; value: StepWork };
+
+export interface StageStep {
+  id: number;
+  parents: number[];
+  work: Work;
+  /** What the store gets. */
+  recorded: "all" | "lineage" | "nothing";
+  /** Whether later tasks can read the values back. */
+  kept: boolean;
+  versioned: boolean;
+  /** For a program: the digest of its functions and options, when its tasks may be reused. */
+  definition?: string;
+  /** For a program: the encoded group that was given as `with`, and its partition. */
+  shared?: { bytes: Uint8Array; partition: number };
+}
+
+export type Sink =
+  | { kind: "none" }
+  /** Writes one channel for each partition of `step`. A sort writes channel 0, and gives a sample of its keys. */
+  | { kind: "shuffle"; step: StageStep; side: number; partitions: number }
+  /** The second pass of a sort: deals the rows of the first out by the encoded list of keys. */
+  | { kind: "ranges"; bounds: Uint8Array; ascending: boolean }
+  | { kind: "summary"; step: StageStep };
+
+/** The channel that holds the values of a task's kept steps. A shuffle's channels count from 0. */
+export const KEPT = -1;
+
+/** The blocks that one task wrote to one channel, in order. A channel that it never wrote to is empty. */
+export interface BlockAddress {
+  stage: number;
+  partition: number;
+  channel: number;
+}
+
+/** One partition of one step, as an earlier task kept it. */
+export interface KeptPartition {
+  step: number;
+  partition: number;
+  blocks: BlockAddress;
+}
+
+export interface Task {
+  partition: number;
+  /** The index of the first step to run. Earlier ones are done, for this partition. */
+  start: number;
+  feed: Feed;
+  /** Whether to ask for finished program tasks before running one. */
+  reusing: boolean;
+}
+
+export type Feed =
+  /** The parent of the first step. `offset` counts the elements of the partitions before. */
+  | { kind: "parent"; from: KeptPartition; offset: number }
+  | { kind: "given"; from: KeptPartition }
+  | { kind: "splits"; splits: Split[]; limit: number | undefined }
+  | { kind: "concatenate"; parts: (KeptPartition & { parent: number })[] }
+  /** `right` holds the partners of `left`, after `skip` others. */
+  | { kind: "zip"; left: KeptPartition; right: KeptPartition[]; skip: number }
+  | { kind: "cartesian"; left: KeptPartition; right: KeptPartition }
+  | { kind: "shuffle"; sides: BlockAddress[][] }
+  | { kind: "rows"; from: BlockAddress };
+
+/** Every address that a task reads, in the order in which it first does. */
+export function inputsOf({ feed }: Task): BlockAddress[] {
+  switch (feed.kind) {
+    case "parent":
+    case "given":
+      return [feed.from.blocks];
+    case "splits":
+      return [];
+    case "concatenate":
+      return feed.parts.map((part) => part.blocks);
+    case "zip":
+      return [feed.left, ...feed.right].map((part) => part.blocks);
+    case "cartesian":
+      return [feed.right.blocks, feed.left.blocks];
+    case "shuffle":
+      return feed.sides.flat();
+    case "rows":
+      return [feed.from];
+  }
+}
+
+/** What a task gives the record while it runs. The order counts. */
+export type Report =
+  | ChunkReport
+  | FilesReport
+  | { kind: "task"; record: TaskRecord; reuse?: ReuseRecord }
+  /** How far the task has come. It is only for live readers, and an executor may drop it. */
+  | { kind: "progress"; outcomes: PartitionOutcome[] };
+
+export interface ChunkReport {
+  kind: "chunk";
+  holds: Exclude<ChunkKind, "plan">;
+  step: number;
+  partition: number;
+  attempt: string;
+  sequence: number;
+  /** The ordinal of the chunk's first element. */
+  first: number;
+  bytes: Uint8Array<ArrayBuffer>;
+}
+
+export interface FilesReport {
+  kind: "files";
+  step: number;
+  partition: number;
+  ordinal: number;
+  attempt: string;
+  group: string;
+  entries: (FileEntry & { fresh: boolean })[];
+  /** Whether the files are in the repository, ready for a commit. */
+  versioned: boolean;
+  task?: { id: string; command: string[] };
+}
+
+export type Accumulated = [accumulator: number, sum: number][];
+
+export interface PartitionOutcome {
+  step: number;
+  partition: number;
+  attempt: string;
+  complete: boolean;
+  count: number;
+  reused: number;
+  chunks: number[];
+  /** A digest of the encoded values. When they lean on the parent's, they are known only together with those. */
+  digest: string;
+  leans: boolean;
+  /** Set when the record is not the whole truth: values were redacted, or name files that may be gone later. */
+  unfitForReuse: boolean;
+  accumulated: Accumulated;
+}
+
+export interface TaskResult {
+  partition: number;
+  outcomes: PartitionOutcome[];
+  failures: Failure[];
+  /** Absent when the sink did not get the whole partition. */
+  sink?: { result?: Uint8Array; groups?: GroupsAddress; accumulated: Accumulated };
+}
+
+export interface Failure {
+  step: number;
+  /** The input on which the step failed. */
+  element?: { step: number; partition: number; ordinal: number };
+  subject?: string;
+  /** What was thrown, encoded. */
+  cause: Uint8Array;
+}
+
+export interface FinishedProgram {
+  reuse: ReuseRecord;
+  task: TaskRecord;
+}
+
+/** What an executor gives one attempt at one task. */
+export interface TaskHost {
+  /** Counts the attempts at this task from 1. */
+  attempt: number;
+  read(address: BlockAddress): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+  write(channel: number, bytes: Uint8Array): void | Promise<void>;
+  /** It resolves when there is room for more, and may take the chunks' buffers away. */
+  report(reports: Report[]): Promise<void>;
+  finishedPrograms(key: string): Promise<FinishedProgram[]>;
+  /** Waits for free cores, and gives the function that returns them. */
+  takeCpus(count: number): Promise<() => void>;
+  /** Tells the driver that the task has failed, so that no other starts new work. */
+  failed(): void;
+  /** Asks for no new work. Programs that are running may finish. */
+  halt: AbortSignal;
+  /** Ends running programs too. */
+  cancel: AbortSignal;
+}
+
+/** Runs stages, and holds their blocks until it is closed. */
+export interface Executor {
+  /** Whether stages that must run on the driver's thread can. */
+  readonly runsPinned: boolean;
+  /** A hint that a stage will follow, so that workers can start while the driver prepares it. */
+  expectWork(): void;
+  /** Resolves when no task is running and none will start. Each task that ran has been given to `finished`, once. */
+  run(stage: Stage, tasks: Task[], listener: StageListener): Promise<StageEnd[]>;
+  /** Takes blocks from the driver, as if a task had written them. */
+  put(address: BlockAddress, blocks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<void>;
+  read(address: BlockAddress): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+  close(): Promise<void>;
+}
+
+export interface StageListener extends Pick<TaskHost, "report" | "finishedPrograms" | "failed" | "halt" | "cancel"> {
+  finished(result: TaskResult): void;
+}
+
+/** What a worker's transformers did when they were destroyed. */
+export interface StageEnd {
+  failures: Failure[];
+  accumulated: Accumulated;
+}

@@ -1,0 +1,71 @@
+import { decodeValue } from "../../codec/single-value.ts";
+import { Accumulator, Broadcast } from "../../dataset/shared-values.ts";
+import type { Contents } from "../../files/contents.ts";
+import { restore } from "../../functions/restore.ts";
+import type { Shipment } from "../../functions/shipment.ts";
+import { SHARED_EXPORTS } from "../shared-exports.ts";
+import type { Accumulated, Stage, StepWork, Work } from "../stage.ts";
+import type { TokenData } from "../tokens.ts";
+
+/** What the functions of one step have added to accumulators in one task. */
+export class Tally {
+  private readonly sums = new Map<number, number>();
+
+  add(accumulator: number, amount: number): void {
+    this.sums.set(accumulator, (this.sums.get(accumulator) ?? 0) + amount);
+  }
+
+  drain(): Accumulated {
+    const sums = [...this.sums];
+    this.sums.clear();
+    return sums;
+  }
+}
+
+/** Turns shipments back into functions, for one run in one worker. */
+export class WorkRestorer {
+  private readonly contents: Contents;
+  private readonly broadcasts = new Map<number, Promise<Broadcast<unknown>>>();
+  private readonly classes = new Map<string, Promise<unknown>>();
+
+  constructor(contents: Contents) {
+    this.contents = contents;
+  }
+
+  /** Each call gives its own copy of what the functions capture, so no task sees what another did to it. */
+  async work(work: Work, stage: Stage, tally: Tally): Promise<StepWork> {
+    return work.kind === "pinned" ? work.value : ((await this.restore(work.shipment, stage, tally)) as StepWork);
+  }
+
+  async loadClasses(stage: Stage): Promise<void> {
+    for (const [digest, shipment] of stage.classes) {
+      if (!this.classes.has(digest)) this.classes.set(digest, this.restore(shipment, stage, new Tally()));
+      await this.classes.get(digest);
+    }
+  }
+
+  private restore(shipment: Shipment, stage: Stage, tally: Tally): Promise<unknown> {
+    return restore(shipment, { valueFor: (data) => this.valueFor(data as TokenData, stage, tally) });
+  }
+
+  private valueFor(token: TokenData, stage: Stage, tally: Tally): unknown {
+    switch (token.kind) {
+      case "accumulator":
+        return new Accumulator((amount) => tally.add(token.id, amount));
+      case "broadcast":
+        return this.broadcast(token.id, stage);
+      case "group":
+        return decodeValue(token.bytes, this.contents);
+      case "export":
+        return SHARED_EXPORTS.get(token.name);
+    }
+  }
+
+  private broadcast(id: number, stage: Stage): Promise<Broadcast<unknown>> {
+    const shipment = stage.broadcasts.get(id);
+    if (shipment === undefined) throw new Error(`Broadcast ${id} did not come with its stage.`);
+    const found = this.broadcasts.get(id) ?? this.restore(shipment, stage, new Tally()).then((v) => new Broadcast(v));
+    this.broadcasts.set(id, found);
+    return found;
+  }
+}

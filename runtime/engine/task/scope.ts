@@ -1,0 +1,93 @@
+import { preview } from "../../codec/json.ts";
+import type { Edges } from "../../codec/lineage-chunk.ts";
+import type { WrittenPage } from "../../codec/value-chunk-writer.ts";
+import type { Contents } from "../../files/contents.ts";
+import { FileGroup } from "../../files/file-group.ts";
+import type { Secrets } from "../secrets.ts";
+import type { Failure, Report, RunSetting, Stage, StageStep, Task, TaskHost } from "../stage.ts";
+import { encodeCause } from "./encode-cause.ts";
+import type { Transformers } from "./transformers.ts";
+
+/** An operator closes a batch at about this many elements, when the size is its to choose. */
+export const BATCH = 8192;
+
+/** Elements that a step has made, with where they came from. */
+export interface Batch {
+  values: unknown[];
+  edges: Edges[];
+  /** The batch that the first of the edges points into, when those are `same` or `fanOut`. */
+  from?: Input;
+  utf8?: Uint8Array;
+  /** For a program's output, which is a batch of one. */
+  program?: { task: string; command: string[]; reused: boolean; inputContents: Set<string> };
+}
+
+/** Elements that have been recorded, as the next step gets them. The array must not be changed. */
+export interface Input {
+  values: readonly unknown[];
+  /** The ordinal of the first. */
+  first: number;
+  page?: WrittenPage;
+}
+
+export type Inputs = AsyncIterable<Input>;
+
+/** What the steps of one attempt at one task share. */
+export interface TaskScope {
+  setting: RunSetting;
+  stage: Stage;
+  task: Task;
+  host: TaskHost;
+  attempt: string;
+  contents: Contents;
+  secrets: Secrets;
+  transformers: Transformers;
+  failures: Failure[];
+  /** Reports that go out with the next chunks. One under the same key replaces an earlier one. */
+  pending: Map<string, Report>;
+}
+
+/** One step in one task: where its failures go, and whether it saw all that it should have. */
+export class StepScope {
+  readonly task: TaskScope;
+  readonly step: StageStep;
+  readonly partition: number;
+  /** The step before this one, if it runs in the same task. */
+  private readonly before: StepScope | undefined;
+  private unfinished = false;
+
+  constructor(task: TaskScope, step: StageStep, before: StepScope | undefined) {
+    this.task = task;
+    this.step = step;
+    this.partition = task.task.partition;
+    this.before = before;
+  }
+
+  /** True once nothing new should start. An operator that stops for it calls `cutShort`. */
+  get halted(): boolean {
+    const { host, setting, failures } = this.task;
+    return host.halt.aborted || (failures.length > 0 && !setting.keepGoing);
+  }
+
+  /** True if nothing has been lost so far, here or before. */
+  get whole(): boolean {
+    return !this.unfinished && (this.before?.whole ?? true);
+  }
+
+  cutShort(): void {
+    this.unfinished = true;
+  }
+
+  /** Notes that the step failed on one input of the parent's same partition, or of the place given. */
+  failOn(error: unknown, value: unknown, ordinal: number, place: Partial<NonNullable<Failure["element"]>> = {}): void {
+    const element = { step: this.step.parents[0], partition: this.partition, ordinal, ...place };
+    this.fail(error, { element, subject: value instanceof FileGroup ? value.name : preview(value, 60) });
+  }
+
+  fail(error: unknown, input: Pick<Failure, "element" | "subject"> = {}): void {
+    this.unfinished = true;
+    const { failures, host, setting } = this.task;
+    failures.push({ step: this.step.id, ...input, cause: encodeCause(error) });
+    if (failures.length === 1 && !setting.keepGoing) host.failed();
+  }
+}

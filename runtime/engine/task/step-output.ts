@@ -1,0 +1,197 @@
+import { createHash } from "node:crypto";
+import type { Column } from "../../codec/column.ts";
+import { writeEdges } from "../../codec/lineage-chunk.ts";
+import { PageWriter } from "../../codec/pages.ts";
+import { shred } from "../../codec/shred.ts";
+import { type PageOrigin, ValueChunkWriter, type WrittenPage } from "../../codec/value-chunk-writer.ts";
+import type { RowSchema } from "../../dataset/plan.ts";
+import { backingOf, FileGroup, type GroupFile } from "../../files/file-group.ts";
+import { schemaRows } from "../schema-rows.ts";
+import type { Accumulated, ChunkReport, PartitionOutcome } from "../stage.ts";
+import type { Batch, Input, StepScope } from "./scope.ts";
+
+/** A batch that has been taken apart, and whose files are safe. Adding it to the chunks cannot fail or wait. */
+interface Prepared {
+  batch: Batch;
+  values: Column | undefined;
+  rows: Column | undefined;
+}
+
+/** Encodes what one step makes in one task: its values, lineage and rows, as chunks. */
+export class StepOutput {
+  readonly scope: StepScope;
+  /** Set when the step has given its last batch. */
+  ended = false;
+  private count = 0;
+  private reused = 0;
+  private readonly schema: RowSchema | undefined;
+  private readonly before: StepOutput | undefined;
+  private readonly values: ValueChunkWriter | undefined;
+  /** What the store gets in place of `values` when the run has secrets. */
+  private readonly masked: ValueChunkWriter | undefined;
+  private readonly rows: ValueChunkWriter | undefined;
+  private readonly lineage = new PageWriter();
+  private readonly chunks: number[] = [];
+  private flushed = 0;
+  private readonly hash = createHash("sha256");
+  private leans = false;
+  private unfitForReuse = false;
+
+  constructor(scope: StepScope, schema: RowSchema | undefined, before: StepOutput | undefined) {
+    const { recorded, kept } = scope.step;
+    const stored = recorded === "all";
+    const masking = stored && scope.task.secrets.any;
+    this.scope = scope;
+    this.before = before;
+    this.schema = stored ? schema : undefined;
+    this.values = stored || kept ? new ValueChunkWriter({ compress: stored && !masking }) : undefined;
+    this.masked = masking ? new ValueChunkWriter({ compress: true }) : undefined;
+    this.rows = this.schema && new ValueChunkWriter({ compress: true });
+  }
+
+  get size(): number {
+    return Math.max(this.values?.size ?? 0, this.rows?.size ?? 0, this.lineage.body.length);
+  }
+
+  async prepare(batch: Batch): Promise<Prepared> {
+    const groups: FileGroup[] = [];
+    const values = this.values && shred(batch.values, groups);
+    if (groups.length > 0) {
+      this.unfitForReuse = true;
+      await this.scope.task.contents.keep(groups);
+    }
+    if (this.scope.step.versioned || groups.length > 0) await this.noteFiles(batch);
+    return { batch, values, rows: this.schema && shred(await this.rowsOf(this.schema, batch.values), []) };
+  }
+
+  add({ batch, values, rows }: Prepared): Input {
+    const count = batch.values.length;
+    const page = values && this.values?.add(values, count, this.originOf(batch));
+    if (values) this.masked?.add(this.mask(values), count);
+    if (rows) this.rows?.add(this.mask(rows), count);
+    if (this.scope.step.recorded !== "nothing") {
+      writeEdges(this.lineage.body, batch.edges);
+      this.lineage.endPage(count);
+    }
+    if (batch.program?.reused) this.reused++;
+    this.count += count;
+    return { values: batch.values, first: this.count - count, page };
+  }
+
+  /** Closes the chunks being written. `kept` is for the task's frame, and `reports` for the store. */
+  flush(): { kept: Uint8Array | undefined; reports: ChunkReport[] } {
+    if (this.count === this.flushed) return { kept: undefined, reports: [] };
+    const { partition, step, task } = this.scope;
+    const place = {
+      step: step.id,
+      partition,
+      attempt: task.attempt,
+      sequence: this.chunks.length,
+      first: this.flushed,
+    };
+    this.chunks.push(this.count - this.flushed);
+    this.flushed = this.count;
+    this.leans ||= this.values?.leans ?? false;
+    const kept = this.values?.finish();
+    if (step.recorded === "nothing") return { kept, reports: [] };
+    if (kept) this.hash.update(kept);
+    const values = step.recorded === "all" ? (this.masked?.finish() ?? kept) : undefined;
+    const chunks = [
+      ["values", values],
+      ["rows", this.rows?.finish()],
+      ["lineage", this.lineage.finish()],
+    ] as const;
+    return {
+      kept,
+      reports: chunks.flatMap(([holds, bytes]) => (bytes ? [{ kind: "chunk", holds, ...place, bytes }] : [])),
+    };
+  }
+
+  /** What has been flushed so far. */
+  outcome(accumulated: Accumulated): PartitionOutcome {
+    const { partition, step, task, whole } = this.scope;
+    const { leans, unfitForReuse, reused } = this;
+    const digest = this.hash.copy().update(String(unfitForReuse)).digest("hex");
+    const chunks = step.recorded === "nothing" ? [] : [...this.chunks];
+    const place = { step: step.id, partition, attempt: task.attempt };
+    return {
+      ...place,
+      complete: this.ended && whole,
+      count: this.flushed,
+      reused,
+      chunks,
+      digest,
+      leans,
+      unfitForReuse,
+      accumulated,
+    };
+  }
+
+  /** A page may lean on its parent's only if whoever gets the one also gets the other, in the same frame. */
+  private originOf({ from, edges: [edges], utf8 }: Batch): PageOrigin {
+    const { before } = this;
+    if (from?.page === undefined || before === undefined || !before.offers(from.page, this.scope.step.recorded))
+      return { utf8 };
+    if (edges.kind !== "same" && edges.kind !== "fanOut") return {};
+    const counts = edges.kind === "fanOut" ? edges.counts : undefined;
+    return { parent: { ...from.page, offset: edges.first - from.first, counts } };
+  }
+
+  private offers(page: WrittenPage, reader: "all" | "lineage" | "nothing"): boolean {
+    const storedTogether = reader !== "all" || this.scope.step.recorded === "all";
+    return storedTogether && page.sequence === this.values?.sequence;
+  }
+
+  private mask(column: Column): Column {
+    const masked = this.scope.task.secrets.any ? this.scope.task.secrets.column(column) : column;
+    if (masked !== column) this.unfitForReuse = true;
+    return masked;
+  }
+
+  private async rowsOf(schema: RowSchema, elements: unknown[]): Promise<unknown[][][]> {
+    const all: unknown[][][] = [];
+    for (const [at, element] of elements.entries()) {
+      try {
+        const rows = this.scope.halted && !this.scope.whole ? [] : schemaRows(schema, element);
+        all.push(rows instanceof Promise ? await rows : rows);
+      } catch (error) {
+        all.push([]);
+        this.scope.failOn(error, element, this.count + at, { step: this.scope.step.id });
+      }
+    }
+    return all;
+  }
+
+  /** Puts the files of versioned groups into the repository, before any record names them. */
+  private async noteFiles({ values, program }: Batch): Promise<void> {
+    const { partition, step, task } = this.scope;
+    for (const [at, value] of values.entries()) {
+      const group = Array.isArray(value) && value.length === 2 && !step.versioned ? value[1] : value;
+      if (!(group instanceof FileGroup)) {
+        if (step.versioned) throw new TypeError("persistFileGroupInGit needs a dataset of file groups.");
+        continue;
+      }
+      const entries = group.files.map((file) => ({ ...backingOf(file).entry, fresh: this.madeHere(file, program) }));
+      const versioned = step.versioned && task.setting.repository !== undefined;
+      if (versioned) await task.contents.keep([group]).then(() => task.contents.persist(entries));
+      else if (!step.versioned && !entries.some((entry) => entry.fresh)) continue;
+      const place = { step: step.id, partition, ordinal: this.count + at, attempt: task.attempt };
+      const made = program && { id: program.task, command: program.command };
+      const report = { kind: "files", ...place, group: group.name, entries, versioned, task: made } as const;
+      task.pending.set(`${step.id}/files/${place.ordinal}`, report);
+    }
+  }
+
+  /** A file that a function makes has bytes of its own. One that came from another task is backed by the run's. */
+  private madeHere(file: GroupFile, program: Batch["program"]): boolean {
+    const { entry, source } = backingOf(file);
+    if (program) return !program.inputContents.has(entry.contentId);
+    if (this.scope.step.parents.length === 0) return true;
+    if (source === this.scope.task.contents) return false;
+    const maker = MAKERS.get(file) ?? this;
+    MAKERS.set(file, maker);
+    return maker === this;
+  }
+}
+
+const MAKERS = new WeakMap<GroupFile, StepOutput>();

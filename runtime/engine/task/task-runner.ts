@@ -1,0 +1,184 @@
+import { randomUUID } from "node:crypto";
+import { hostname } from "node:os";
+import { decodeValue, encodeValue } from "../../codec/single-value.ts";
+import { isNarrow, isShuffle, type NarrowOperation } from "../../dataset/plan.ts";
+import { Contents } from "../../files/contents.ts";
+import type { FileGroup } from "../../files/file-group.ts";
+import type { TaskRecord } from "../../model/records.ts";
+import { errorRecord } from "../error-record.ts";
+import { mapPartition, pipe, transform } from "../operators/coarse.ts";
+import { elementwise } from "../operators/elementwise.ts";
+import { head, readKept } from "../operators/heads.ts";
+import { Secrets } from "../secrets.ts";
+import { dealRanges, writeShuffle } from "../shuffle/write-shuffle.ts";
+import type { RunSetting, Stage, StageEnd, StageStep, StepWork, Task, TaskHost, TaskResult } from "../stage.ts";
+import { summarizer } from "../summaries.ts";
+import { Tally, WorkRestorer } from "./restore-work.ts";
+import { type Batch, type Inputs, StepScope, type TaskScope } from "./scope.ts";
+import { TaskOutput } from "./task-output.ts";
+import { Transformers } from "./transformers.ts";
+
+/** Runs the tasks of one run in one thread or process. Every executor uses it, so they cannot differ in lineage. */
+export class TaskRunner {
+  private readonly setting: RunSetting;
+  private readonly contents: Contents;
+  private readonly restorer: WorkRestorer;
+  private readonly transformers = new Map<number, Transformers>();
+
+  constructor(setting: RunSetting, contents: Contents = new Contents(setting)) {
+    this.setting = setting;
+    this.contents = contents;
+    this.restorer = new WorkRestorer(contents);
+  }
+
+  /** A failure of the user's code is in the result. It rejects only when the host or a shipment fails. */
+  async run(stage: Stage, task: Task, host: TaskHost): Promise<TaskResult> {
+    const transformers = this.transformers.get(stage.id) ?? new Transformers();
+    this.transformers.set(stage.id, transformers);
+    const { setting, contents } = this;
+    const own = {
+      attempt: randomUUID().slice(0, 8),
+      secrets: new Secrets(stage.secrets),
+      failures: [],
+      pending: new Map(),
+    };
+    const scope: TaskScope = { setting, contents, stage, task, host, transformers, ...own };
+    await this.restorer.loadClasses(stage);
+    const steps: { step: StageStep; tally: Tally; work: StepWork }[] = [];
+    for (const step of stage.steps.slice(task.start)) {
+      const tally = new Tally();
+      steps.push({ step, tally, work: await this.restorer.work(step.work, stage, tally) });
+    }
+    const output = new TaskOutput(scope);
+    const startedAt = new Date().toISOString();
+    const reading = new StepScope(scope, stage.steps[0], undefined);
+    let inputs: Inputs =
+      task.feed.kind === "parent" ? untilHalted(readKept(task.feed.from, scope), reading) : nothing();
+    let last = reading;
+    let sink: TaskResult["sink"];
+    try {
+      for (const { step, tally, work } of steps) {
+        last = new StepScope(scope, step, last);
+        const { operation, schema } = work;
+        const batches = isNarrow(operation)
+          ? narrow(operation, unlessHalted(inputs, last), last, tally)
+          : untilHalted(head(operation, task.feed, last), last);
+        inputs = output.record(batches, last, schema);
+      }
+      const made = steps
+        .filter(({ work }) => !["program", "pipe"].includes(work.operation.kind))
+        .map(({ step }) => step.id);
+      for (const id of made) noteTask(scope, id, { status: "running", startedAt });
+      sink = await this.drain(inputs, last);
+      for (const { scope: each, ended } of output.steps) {
+        if (made.includes(each.step.id)) noteTask(scope, each.step.id, endOf(each, ended, startedAt));
+      }
+    } finally {
+      await output.close();
+    }
+    const outcomes = output.steps.map((each, at) => each.outcome(steps[at].tally.drain()));
+    return { partition: task.partition, outcomes, failures: scope.failures, sink };
+  }
+
+  /** Destroys the transformers that the stage started here. */
+  async endStage(stage: number): Promise<StageEnd> {
+    const transformers = this.transformers.get(stage) ?? new Transformers();
+    this.transformers.delete(stage);
+    return transformers.destroy();
+  }
+
+  /** Pulls the last step's elements through the stage, into its sink. */
+  private async drain(inputs: Inputs, last: StepScope): Promise<TaskResult["sink"]> {
+    const { stage, task } = last.task;
+    const { sink } = stage;
+    if (sink.kind === "none" || sink.kind === "ranges") {
+      for await (const _ of inputs);
+      if (sink.kind === "ranges" && task.feed.kind === "rows") await dealRanges(task.feed.from, sink, last.task);
+      return last.whole ? { accumulated: [] } : undefined;
+    }
+    const tally = new Tally();
+    const scope = new StepScope(last.task, sink.step, last);
+    const work = await this.restorer.work(sink.step.work, stage, tally);
+    try {
+      const elements = unlessHalted(inputs, scope);
+      const { result, groups } =
+        sink.kind === "shuffle" && isShuffle(work.operation)
+          ? await writeShuffle(work.operation, sink, elements, scope)
+          : { result: await this.summarize(work.summary, elements, scope), groups: undefined };
+      const files: FileGroup[] = [];
+      const encoded = result === undefined ? undefined : encodeValue(result, files);
+      await this.contents.keep(files);
+      return scope.whole ? { result: encoded, groups, accumulated: tally.drain() } : undefined;
+    } catch (error) {
+      return void scope.fail(error);
+    }
+  }
+
+  private async summarize(summary: StepWork["summary"], inputs: Inputs, scope: StepScope): Promise<unknown> {
+    if (summary === undefined) throw new Error("A stage ends in a summary that did not come with it.");
+    const summing = await summarizer(summary, this.contents);
+    for await (const { values, first } of inputs) {
+      for (let i = 0; i < values.length; i++) {
+        try {
+          const added = summing.add(values[i]);
+          if (added instanceof Promise) await added;
+        } catch (error) {
+          scope.failOn(error, values[i], first + i, { step: scope.step.id });
+          if (scope.halted) break;
+        }
+      }
+    }
+    return summing.partial();
+  }
+}
+
+async function* narrow(
+  operation: NarrowOperation,
+  inputs: Inputs,
+  scope: StepScope,
+  tally: Tally,
+): AsyncGenerator<Batch> {
+  if (operation.kind === "program") {
+    const { runPrograms } = await import("../operators/programs.ts");
+    yield* runPrograms(operation.program, inputs, scope);
+  } else if (operation.kind === "mapPartitions") yield* mapPartition(operation, inputs, scope);
+  else if (operation.kind === "pipe") yield* pipe(operation, inputs, scope);
+  else if (operation.kind === "transform") yield* transform(operation, inputs, scope, tally);
+  else yield* elementwise(operation, inputs, scope);
+}
+
+/** The start of a task stops reading when it is halted. */
+async function* untilHalted<T>(items: AsyncIterable<T>, scope: StepScope): AsyncGenerator<T> {
+  for await (const item of items) {
+    if (scope.halted && scope.whole) return scope.cutShort();
+    yield item;
+    if (scope.halted && !scope.whole) return;
+  }
+}
+
+/** Later steps skip what comes, but go on pulling, so that programs which were running get recorded. */
+async function* unlessHalted(inputs: Inputs, scope: StepScope): Inputs {
+  for await (const input of inputs) {
+    if (scope.halted) scope.cutShort();
+    else yield input;
+  }
+}
+
+async function* nothing(): Inputs {}
+
+type TaskState = Pick<TaskRecord, "status" | "startedAt" | "endedAt" | "error">;
+
+function noteTask({ setting, task, attempt, host, pending }: TaskScope, step: number, state: TaskState): void {
+  const { partition } = task;
+  const id = `${partition}-${attempt}`;
+  const record = { runId: setting.runId, step, id, partition, attempt: host.attempt, host: hostname(), ...state };
+  pending.set(`${step}/${id}`, { kind: "task", record });
+}
+
+function endOf(scope: StepScope, ended: boolean, startedAt: string): TaskState {
+  const times = { startedAt, endedAt: new Date().toISOString() };
+  const failure = scope.task.failures.find(({ step }) => step === scope.step.id);
+  if (failure)
+    return { ...times, status: "failed", error: errorRecord(decodeValue(failure.cause, scope.task.contents)) };
+  return { ...times, status: ended && scope.whole ? "succeeded" : "cancelled" };
+}

@@ -1,0 +1,58 @@
+import type { Extent } from "../../engine/block-file.ts";
+import type {
+  BlockAddress,
+  FinishedProgram,
+  Report,
+  RunSetting,
+  Stage,
+  StageEnd,
+  Task,
+  TaskResult,
+} from "../../engine/stage.ts";
+
+/** One task, with where its input blocks lie. */
+export interface Assignment {
+  task: Task;
+  inputs: Map<string, Extent[]>;
+}
+
+export interface Completion {
+  result: TaskResult;
+  written: Map<number, Extent[]>;
+}
+
+/** What a task asks of the driver. */
+export interface DriverCalls {
+  report(reports: Report[]): Promise<void>;
+  finishedPrograms(key: string): Promise<FinishedProgram[]>;
+  takeCpus(count: number): Promise<void>;
+  returnCpus(count: number): void;
+  failed(): void;
+}
+
+/** What runs tasks: a worker thread, or the driver's own. */
+export interface Lane {
+  run(stage: Stage, assignment: Assignment, driver: DriverCalls): Promise<Completion>;
+  signal(stage: number, what: "halt" | "cancel"): void;
+  endStage(stage: number): Promise<StageEnd>;
+  close(): Promise<void>;
+}
+
+export type ToWorker =
+  | { kind: "open"; setting: RunSetting }
+  | { kind: "stage"; stage: Stage }
+  | { kind: "signal"; stage: number; what: "halt" | "cancel" }
+  | ({ id: number } & Request)
+  | Answer;
+
+export type Request =
+  { kind: "run"; stage: number; assignment: Assignment } | { kind: "endStage"; stage: number } | { kind: "close" };
+
+export type ToDriver = { kind: "call"; id: number; task: number; name: keyof DriverCalls; argument: unknown } | Answer;
+
+/** An error is encoded, so that it keeps its class and fields. */
+export type Answer = { kind: "answer"; id: number; value?: unknown; error?: Uint8Array };
+
+export function addressKey({ stage, partition, channel }: BlockAddress): string {
+  return `${stage}/${partition}/${channel}`;
+}

@@ -1,0 +1,49 @@
+import { parentPort } from "node:worker_threads";
+import type { Stage } from "../../engine/stage.ts";
+import { answerTo, OpenCalls } from "./calls.ts";
+import { DirectLane } from "./direct-lane.ts";
+import type { DriverCalls, Request, ToDriver, ToWorker } from "./messages.ts";
+
+const calls = new OpenCalls();
+const stages = new Map<number, Stage>();
+let lane: DirectLane | undefined;
+
+parentPort?.on("message", (message: ToWorker) => {
+  if (message.kind === "open") lane = new DirectLane(message.setting);
+  else if (message.kind === "stage") stages.set(message.stage.id, message.stage);
+  else if (message.kind === "signal") lane?.signal(message.stage, message.what);
+  else if (message.kind === "answer") calls.settle(message);
+  else void answerTo(message.id, () => serve(message, message.id)).then(send);
+});
+
+function serve(request: Request, id: number): unknown {
+  if (request.kind === "close") return lane?.close();
+  const stage = stages.get(request.stage);
+  if (lane === undefined || stage === undefined) throw new Error("A worker got a task before its stage.");
+  if (request.kind === "run") return lane.run(stage, request.assignment, driverFor(id));
+  stages.delete(stage.id);
+  return lane.endStage(stage.id);
+}
+
+function driverFor(task: number): DriverCalls {
+  const call = <T>(name: keyof DriverCalls, argument?: unknown, transfer?: ArrayBuffer[]): Promise<T> =>
+    calls.make((id) => send({ kind: "call", id, task, name, argument }, transfer)) as Promise<T>;
+  const tell = (name: keyof DriverCalls, argument?: unknown): void =>
+    send({ kind: "call", id: -1, task, name, argument });
+  return {
+    report: (reports) =>
+      call(
+        "report",
+        reports,
+        reports.flatMap((each) => (each.kind === "chunk" && each.bytes.length > 16_384 ? [each.bytes.buffer] : [])),
+      ),
+    finishedPrograms: (key) => call("finishedPrograms", key),
+    takeCpus: (count) => call("takeCpus", count),
+    returnCpus: (count) => tell("returnCpus", count),
+    failed: () => tell("failed"),
+  };
+}
+
+function send(message: ToDriver, transfer?: ArrayBuffer[]): void {
+  parentPort?.postMessage(message, transfer);
+}

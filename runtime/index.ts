@@ -1,0 +1,15 @@
+export { z } from "zod";
+export { type Context, createContext } from "./context/context.ts";
+export type { ContextOptions } from "./context/options.ts";
+export { defineWorkflow, secret, type Workflow } from "./context/workflow.ts";
+export type { Dataset, RunOptions } from "./dataset/dataset.ts";
+export type { Accumulator, Broadcast } from "./dataset/shared-values.ts";
+export type { ErrorRecord, Schema, Transformer } from "./dataset/types.ts";
+export { FileGroup, type GroupFile } from "./files/file-group.ts";
+export { FileGroupTemplate } from "./files/template.ts";
+export { ProgramError } from "./model/errors.ts";
+export { WorkflowError } from "./model/workflow-error.ts";
+export type { Step } from "./provenance/step-summary.ts";
+export type { Element } from "./query/elements.ts";
+export { openProvenance, type Provenance } from "./query/provenance.ts";
+export type { Trace } from "./query/trace.ts";

@@ -1,0 +1,66 @@
+import { encodeFrame } from "../engine/frames.ts";
+import type { FinishedProgram } from "../engine/stage.ts";
+import type { ChunkKey, ChunkKind, PartitionRecord, ReuseRecord } from "../model/records.ts";
+import type { Store } from "../stores/store.ts";
+import { chunkKey, chunksOf, RunReader } from "./run-reader.ts";
+
+/** Finds and reads the work that a run may take from those before it. */
+export class EarlierRuns {
+  private readonly store: Store;
+  private readonly runId: string;
+  private readonly readers = new Map<string, Promise<RunReader>>();
+
+  constructor(store: Store, runId: string) {
+    this.store = store;
+    this.runId = runId;
+  }
+
+  async offers(key: string): Promise<ReuseRecord[]> {
+    return (await this.store.reusable(key)).filter(({ runId }) => runId !== this.runId);
+  }
+
+  /** Without `resume`, only this run's own: what a task finished before its action failed. Newest first. */
+  async programs(key: string, resume: boolean): Promise<FinishedProgram[]> {
+    const offers = (await this.store.reusable(key)).filter(({ runId }) => resume || runId === this.runId);
+    const tasks = await Promise.all(offers.map(({ runId, step, attempt }) => this.store.task(runId, step, attempt)));
+    const found = offers.flatMap((reuse, at) => (tasks[at]?.program ? [{ reuse, task: tasks[at] }] : []));
+    return found.sort((a, b) => b.task.startedAt.localeCompare(a.task.startedAt));
+  }
+
+  async partitions(key: string): Promise<PartitionRecord[]> {
+    const found: PartitionRecord[] = [];
+    for (const { runId, step, partition, attempt } of await this.offers(key)) {
+      const record = await this.store.partition(runId, step, partition);
+      if (record?.complete && record.attempt === attempt) found.push(record);
+    }
+    return found;
+  }
+
+  /** Every chunk of some partitions of one step. `bytes` is absent for one that is gone. */
+  async *chunks(
+    partitions: PartitionRecord[],
+    withRows: boolean,
+  ): AsyncGenerator<{ key: ChunkKey; first: number; bytes?: Uint8Array }> {
+    const kinds: ChunkKind[] = withRows ? ["values", "lineage", "rows"] : ["values", "lineage"];
+    const places = partitions
+      .flatMap(chunksOf)
+      .flatMap(({ partition, sequence, first }) =>
+        kinds.map((kind) => ({ key: chunkKey(partition, kind, sequence), first })),
+      );
+    for (const { chunks, ...address } of partitions[0].groups ?? []) {
+      for (let sequence = 0; sequence < chunks; sequence++) {
+        places.push({ key: chunkKey({ ...partitions[0], ...address }, "groups", sequence), first: 0 });
+      }
+    }
+    for (const place of places) yield { ...place, bytes: await this.store.chunk(place.key) };
+  }
+
+  async *frames(partition: PartitionRecord, as: number): AsyncGenerator<Uint8Array> {
+    const opening = this.readers.get(partition.runId) ?? RunReader.open(this.store, partition.runId);
+    this.readers.set(partition.runId, opening);
+    for (const sequence of partition.chunks.keys()) {
+      const stack = await (await opening).valueStack(partition, sequence);
+      yield encodeFrame(stack.map((bytes, at) => ({ step: at === stack.length - 1 ? as : 0, bytes })));
+    }
+  }
+}

@@ -1,0 +1,115 @@
+import { basename } from "node:path";
+import type { Secrets } from "../engine/secrets.ts";
+import type { FilesReport } from "../engine/stage.ts";
+import type { Contents } from "../files/contents.ts";
+import type { FileRecord, RunRecord, StepRecord } from "../model/records.ts";
+import { contentIdOfFile } from "../versions/content-id.ts";
+import type { Committed, GroupVersion, RunBranch } from "../versions/run-branch.ts";
+
+/** Commits a run's files to its branch. A file's record is written after its commit, so it never names a missing one. */
+export class FileRecorder {
+  private readonly run: RunRecord;
+  private readonly contents: Contents;
+  private readonly write: (record: FileRecord) => void;
+  private branch: Promise<RunBranch> | undefined;
+  private readonly underWay = new Set<Promise<void>>();
+  private failure: { error: unknown } | undefined;
+
+  constructor(run: RunRecord, contents: Contents, write: (record: FileRecord) => void) {
+    this.run = run;
+    this.contents = contents;
+    this.write = write;
+  }
+
+  group(report: FilesReport, step: StepRecord, secrets: Secrets): void {
+    const { partition, ordinal, attempt, entries, task } = report;
+    const group = secrets.text(report.group);
+    const version = { step, group, place: { partition, ordinal }, entries, command: secrets.json(task?.command) };
+    this.commitThen(report.versioned ? version : undefined, (committed) =>
+      entries.map(({ path, size, mode, contentId, fresh }) => ({
+        runId: step.runId,
+        step: step.id,
+        partition,
+        ordinal,
+        attempt,
+        group,
+        task: task?.id,
+        path,
+        size,
+        mode,
+        contentId,
+        fresh,
+        ...placeInGit(committed, path),
+      })),
+    );
+  }
+
+  async saved(
+    file: { action: number; partition: number; path: string; folder: string },
+    step: StepRecord,
+  ): Promise<void> {
+    const { action, partition, path, folder } = file;
+    const versioned = this.run.repository !== undefined;
+    const content = await (versioned ? this.contents.importFile(path, { move: false }) : contentIdOfFile(path));
+    const entry = { path: basename(path), mode: 0o644, ...content };
+    await this.contents.persist([entry]);
+    // No element has a negative ordinal, so the folder cannot take the place of a group's.
+    const version = { step, group: folder, place: { partition, ordinal: -action }, entries: [entry] };
+    this.commitThen(versioned ? version : undefined, (committed) => [
+      {
+        ...entry,
+        runId: step.runId,
+        step: step.id,
+        partition,
+        ordinal: -1,
+        path,
+        action,
+        fresh: true,
+        ...placeInGit(committed, entry.path),
+      },
+    ]);
+  }
+
+  async flush(): Promise<void> {
+    while (this.underWay.size > 0) {
+      const known = [...this.underWay];
+      await (await this.branch)?.flush();
+      await Promise.all(known);
+    }
+    if (this.failure) throw this.failure.error;
+  }
+
+  async close(): Promise<void> {
+    await this.flush();
+    if (this.branch === undefined || this.run.repository === undefined) return;
+    const { packLooseObjects } = await import("../versions/pack.ts");
+    await packLooseObjects(this.run.repository);
+  }
+
+  private commitThen(
+    version: GroupVersion | undefined,
+    records: (committed: Committed | undefined) => FileRecord[],
+  ): void {
+    const { repository, runId, user } = this.run;
+    if (version === undefined || repository === undefined) {
+      for (const record of records(undefined)) this.write(record);
+      return;
+    }
+    this.branch ??= import("../versions/run-branch.ts").then(
+      ({ RunBranch }) => new RunBranch({ repository, runId, user }),
+    );
+    const work: Promise<void> = this.branch
+      .then((branch) => branch.add(version))
+      .then((committed) => records(committed).forEach(this.write))
+      .catch((error) => {
+        this.failure ??= { error };
+      })
+      .finally(() => this.underWay.delete(work));
+    this.underWay.add(work);
+  }
+}
+
+function placeInGit(committed: Committed | undefined, path: string): Pick<FileRecord, "commit" | "gitPath"> {
+  const gitPath = committed?.paths.get(path);
+  return gitPath === undefined ? {} : { commit: committed?.commit, gitPath };
+}

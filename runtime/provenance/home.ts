@@ -1,0 +1,89 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { hostname } from "node:os";
+import { join, resolve } from "node:path";
+import { stagingOf } from "../engine/stage.ts";
+import { InputError } from "../model/errors.ts";
+import type { ProcessIdentity } from "../model/records.ts";
+import { isAlive, thisProcess } from "./liveness.ts";
+
+/** The layout of a home's folders. The store, the chunks and the spool have versions of their own. */
+const HOME_FORMAT = 1;
+
+export interface HomeOptions {
+  /** Default: `RASTRO_HOME`, else `./.rastro`. */
+  home?: string;
+  /** Default: `RASTRO_STORE`, else SQLite in the home. */
+  store?: string;
+}
+
+export interface Home {
+  home: string;
+  store: string | undefined;
+  repository: string;
+  /** Where runs keep their scratch folders. On a cluster it must be on a file system that all machines share. */
+  workspaces: string;
+}
+
+/** Settles where state lives, and refuses a home that a newer version wrote. It writes nothing. */
+export function locateHome(options: HomeOptions): Home {
+  const { env } = process;
+  const home = resolve(options.home || env.RASTRO_HOME || ".rastro");
+  checkFormat(home);
+  return {
+    home,
+    store: options.store || env.RASTRO_STORE || undefined,
+    repository: resolve(env.RASTRO_REPOSITORY || env.SCI_SPARK_REPOSITORY || join(home, "repository.git")),
+    workspaces: resolve(env.RASTRO_WORKSPACE || join(home, "work")),
+  };
+}
+
+export function createHome({ home }: Home): void {
+  const marker = join(home, "format.json");
+  if (existsSync(marker)) return;
+  try {
+    mkdirSync(home, { recursive: true });
+    writeFileSync(`${marker}.${process.pid}`, `${JSON.stringify({ format: HOME_FORMAT })}\n`);
+    renameSync(`${marker}.${process.pid}`, marker);
+  } catch (error) {
+    throw new InputError(
+      `The home ${home} cannot be written (${(error as Error).message}). Choose another with --home.`,
+    );
+  }
+}
+
+/** A scratch folder for one run. Its name says whose it is, so that one left by a killed run can be told and cleared. */
+export function createWorkspace({ workspaces }: Home, runId: string): string {
+  const { pid, started } = thisProcess();
+  const workspace = join(workspaces, [runId, pid, started, encodeURIComponent(hostname())].join("@"));
+  mkdirSync(workspace, { recursive: true });
+  return workspace;
+}
+
+export async function removeWorkspace(workspace: string): Promise<void> {
+  const { removeStaging } = await import("../programs/staging.ts");
+  await removeStaging(stagingOf({ workspace }));
+  rmSync(workspace, { recursive: true, force: true, maxRetries: 3 });
+}
+
+export async function clearAbandonedWorkspaces({ workspaces }: Home): Promise<void> {
+  for (const name of existsSync(workspaces) ? readdirSync(workspaces) : []) {
+    const [, pid, started, host] = name.split("@");
+    const owner: ProcessIdentity = { pid: Number(pid), started };
+    // Someone else's folder may not be ours to remove, and that must not stop the command.
+    if (host === encodeURIComponent(hostname()) && !isAlive(owner))
+      await removeWorkspace(join(workspaces, name)).catch(() => {});
+  }
+}
+
+function checkFormat(home: string): void {
+  const marker = join(home, "format.json");
+  if (!existsSync(marker)) return;
+  const format = Number(/"format":\s*(\d+)/.exec(readFileSync(marker, "utf8"))?.[1]);
+  if (Number.isNaN(format))
+    throw new InputError(`${marker} does not say which format the home has. Restore it, or remove it.`);
+  if (format > HOME_FORMAT) {
+    throw new InputError(
+      `${home} was written by a newer Rastro (format ${format}; this one reads ${HOME_FORMAT}). Upgrade Rastro.`,
+    );
+  }
+}

@@ -1,0 +1,223 @@
+import type { Ledger } from "../engine/driver/ledger.ts";
+import { Secrets } from "../engine/secrets.ts";
+import type { FinishedProgram, Report } from "../engine/stage.ts";
+import type { Contents } from "../files/contents.ts";
+import { InputError } from "../model/errors.ts";
+import type { ActionRecord, PartitionRecord, RunRecord, StepRecord } from "../model/records.ts";
+import type { Store, Write } from "../stores/store.ts";
+import { chunkWrites } from "./chunk-writes.ts";
+import { EarlierRuns } from "./earlier-runs.ts";
+import { FileRecorder } from "./file-recorder.ts";
+import { HEARTBEAT_MS } from "./liveness.ts";
+import { planKey, RunReader } from "./run-reader.ts";
+import { type Step, summarizeSteps } from "./step-summary.ts";
+import { WriteQueue } from "./write-queue.ts";
+
+export interface RecorderSetting {
+  store: Store;
+  contents: Contents;
+  secrets: readonly string[];
+  onNotice(text: string): void;
+}
+
+/** Writes one run's record. Every record passes through `write`, which masks the secrets. */
+export class Recorder implements Ledger {
+  private readonly run: RunRecord;
+  private readonly setting: RecorderSetting;
+  private readonly queue: WriteQueue;
+  private readonly files: FileRecorder;
+  private readonly earlier: EarlierRuns;
+  private readonly heartbeat: NodeJS.Timeout;
+  private readonly steps = new Map<number, StepRecord>();
+  private readonly partitions = new Map<number, Map<number, PartitionRecord>>();
+  /** For each step and partition, the attempts that have typed rows, and the name that they went under. */
+  private readonly rowAttempts = new Map<string, Map<string, string>>();
+
+  constructor(run: RunRecord, setting: RecorderSetting) {
+    this.run = run;
+    this.setting = setting;
+    this.queue = new WriteQueue(setting.store);
+    this.files = new FileRecorder(
+      run,
+      setting.contents,
+      (record) => run.provenance && this.write({ kind: "file", record }),
+    );
+    this.earlier = new EarlierRuns(setting.store, run.runId);
+    this.heartbeat = setInterval(() => this.update({}), HEARTBEAT_MS).unref();
+    this.update({});
+  }
+
+  summary(): Step[] {
+    return this.secrets.json(
+      summarizeSteps([...this.steps.values()], (step) => this.partitions.get(step)?.values() ?? []),
+    );
+  }
+
+  /** The run's record is written last, so a run that reads as ended has all of its record. */
+  async end(ending: Pick<RunRecord, "status" | "result" | "errors">): Promise<void> {
+    clearInterval(this.heartbeat);
+    const [files] = await Promise.allSettled([this.files.close()]);
+    await this.queue.flush();
+    const failed = files.status === "rejected" ? { status: "failed" as const } : {};
+    this.update({ ...ending, ...failed, endedAt: new Date().toISOString() });
+    await this.queue.flush();
+    if (files.status === "rejected") throw files.reason;
+  }
+
+  step(record: StepRecord, plan?: Uint8Array): void {
+    this.steps.set(record.id, record);
+    if (plan) this.queue.push({ kind: "chunk", key: planKey(record.runId, record.id), bytes: plan });
+    this.write({ kind: "step", record });
+  }
+
+  partition(record: PartitionRecord, key?: string): void {
+    const { runId, step, partition, attempt } = record;
+    this.partitions.set(step, (this.partitions.get(step) ?? new Map()).set(partition, record));
+    this.write({ kind: "partition", record });
+    if (key !== undefined) this.write({ kind: "reuse", record: { key, runId, step, partition, attempt } });
+    const attempts = this.rowAttempts.get(`${step}/${partition}`);
+    for (const [other, stepName] of attempts ?? []) {
+      if (other === attempt) continue;
+      attempts?.delete(other);
+      this.queue.push({
+        kind: "dropRows",
+        record: { runId, step, partition, stepName, attempt: other, fields: this.stepOf(step).fields ?? [] },
+      });
+    }
+  }
+
+  action(record: ActionRecord): void {
+    this.write({ kind: "action", record });
+  }
+
+  report(reports: Exclude<Report, { kind: "progress" }>[]): Promise<void> {
+    for (const report of reports) {
+      if (report.kind === "chunk") this.chunk(report);
+      else if (report.kind === "files") this.files.group(report, this.stepOf(report.step), this.secrets);
+      else if (this.run.provenance) {
+        this.write({ kind: "task", record: report.record });
+        if (report.reuse) this.queue.push({ kind: "reuse", record: report.reuse });
+      }
+    }
+    return this.queue.room();
+  }
+
+  saved(file: Parameters<Ledger["saved"]>[0]): Promise<void> {
+    return this.files.saved(file, this.stepOf(file.step));
+  }
+
+  notice(text: string): void {
+    this.setting.onNotice(this.secrets.text(text));
+  }
+
+  async flush(): Promise<void> {
+    await this.files.flush();
+    await this.queue.flush();
+  }
+
+  offer(key: string, step: number): void {
+    this.queue.push({ kind: "reuse", record: { key, runId: this.run.runId, step, partition: 0, attempt: "" } });
+  }
+
+  async isOffered(key: string): Promise<boolean> {
+    return (await this.earlier.offers(key)).length > 0;
+  }
+
+  finishedPrograms(key: string): Promise<FinishedProgram[]> {
+    return this.earlier.programs(key, this.run.resume);
+  }
+
+  finishedPartitions(key: string): Promise<PartitionRecord[]> {
+    return this.earlier.partitions(key);
+  }
+
+  async copy(earlier: PartitionRecord[], step: number): Promise<boolean> {
+    for await (const { key, first, bytes } of this.earlier.chunks(earlier, this.stepOf(step).fields !== undefined)) {
+      if (bytes === undefined || key.kind === "plan") return false;
+      this.chunk({ ...key, holds: key.kind, step, first, bytes });
+      await this.queue.room();
+    }
+    return true;
+  }
+
+  frames(partition: PartitionRecord, as: number): AsyncIterable<Uint8Array> {
+    return this.earlier.frames(partition, as);
+  }
+
+  async recorded(run: string, name: string | number): Promise<{ step: StepRecord; partitions: PartitionRecord[] }> {
+    const others = (await this.setting.store.runs()).filter(({ runId }) => runId !== this.run.runId);
+    const reader = await RunReader.open(this.setting.store, run === "latest" ? (others[0]?.runId ?? "") : run);
+    reader.requireProvenance();
+    const step = reader.find(name);
+    const partitions = (await reader.partitions(step.id)).filter(({ complete }) => complete);
+    if (partitions.length === 0 || partitions.length < step.partitions) {
+      throw new InputError(`Run ${reader.run.runId} did not finish the step "${step.name}", so it cannot be read.`);
+    }
+    if (step.runId !== this.run.runId) this.update({ uses: [...new Set([...this.run.uses, step.runId])] });
+    return { step, partitions };
+  }
+
+  private chunk(chunk: Parameters<typeof chunkWrites>[0]): void {
+    const step = this.stepOf(chunk.step);
+    for (const write of chunkWrites(chunk, step, this.setting.contents)) this.queue.push(write);
+    if (chunk.holds !== "rows") return;
+    const place = `${chunk.step}/${chunk.partition}`;
+    this.rowAttempts.set(place, (this.rowAttempts.get(place) ?? new Map()).set(chunk.attempt, step.name));
+  }
+
+  private update(changes: Partial<RunRecord>): void {
+    this.write({ kind: "run", record: Object.assign(this.run, changes, { heartbeatAt: new Date().toISOString() }) });
+  }
+
+  private write(write: Exclude<Write, { kind: "chunk" | "rows" | "dropRows" }>): void {
+    this.queue.push({ ...write, record: maskRecord({ ...write.record }, this.secrets) } as Write);
+  }
+
+  private get secrets(): Secrets {
+    return new Secrets(this.setting.secrets);
+  }
+
+  private stepOf(id: number): StepRecord {
+    const step = this.steps.get(id);
+    if (step === undefined) throw new Error(`Step ${id} was reported before it was recorded.`);
+    return step;
+  }
+}
+
+/** Rastro's own ids and times are left alone: a short secret may occur in one by chance, and masking it would break the record. */
+const OWN_FIELDS = new Set([
+  ...[
+    "runId",
+    "id",
+    "attempt",
+    "key",
+    "identity",
+    "digests",
+    "groups",
+    "contentId",
+    "commit",
+    "task",
+    "input",
+    "output",
+  ],
+  ...[
+    "status",
+    "op",
+    "startedAt",
+    "endedAt",
+    "heartbeatAt",
+    "process",
+    "versions",
+    "uses",
+    "origin",
+    "reusedFrom",
+    "repository",
+  ],
+]);
+
+function maskRecord<T extends object>(record: T, secrets: Secrets): T {
+  if (!secrets.any) return record;
+  return Object.fromEntries(
+    Object.entries(record).map(([key, value]) => [key, OWN_FIELDS.has(key) ? value : secrets.json(value)]),
+  ) as T;
+}

@@ -1,0 +1,119 @@
+/** One step of a trace: from some elements to their parents, or to their children in one step. */
+import { type Edges, readEdges, readGroupNumbers } from "../codec/lineage-chunk.ts";
+import type { GroupsAddress, StepRecord } from "../model/records.ts";
+import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
+import { Marks } from "./marks.ts";
+
+/** For each of the step's parents, the elements that the marked ones derive from. */
+export async function parentsOf(reader: RunReader, step: StepRecord, marks: Marks): Promise<Marks[]> {
+  const parents = step.parents.map(() => new Marks());
+  const groups = new Marks();
+  let addresses: GroupsAddress[] = [];
+  for (const number of step.parents.length > 0 ? marks.partitions() : []) {
+    const partition = await reader.partition(step.id, number);
+    addresses = partition?.groups ?? addresses;
+    for (const chunk of partition ? chunksOf(partition) : []) {
+      if (!marks.anyIn(number, chunk.first, chunk.count)) continue;
+      for (const page of await reader.lineage(chunk)) {
+        if (!marks.anyIn(number, chunk.first + page.first, page.count)) continue;
+        const marked = marks.mask(number, chunk.first + page.first, page.count);
+        for (const edges of readEdges(page)) {
+          if (edges.kind !== "lines")
+            markParents(edges, marked, edges.kind === "listed" && edges.grouped ? groups : parents[edges.parent]);
+        }
+      }
+    }
+  }
+  for (const address of addresses) {
+    const wanted = groups.mask(address.partition);
+    if (wanted.length === 0) continue;
+    for await (const page of reader.groups(step.id, address)) {
+      markMembers(readGroupNumbers(page), wanted, (at) => parents[0].add(address.partition, page.first + at));
+    }
+  }
+  return parents;
+}
+
+function markMembers(numbers: Int32Array, wanted: Uint8Array, mark: (at: number) => void): void {
+  for (let i = 0; i < numbers.length; i++) if (numbers[i] < wanted.length && wanted[numbers[i]] === 1) mark(i);
+}
+
+function markParents(edges: Exclude<Edges, { kind: "lines" }>, marked: Uint8Array, parents: Marks): void {
+  if (edges.kind === "all") {
+    parents.addRange(edges.partition, edges.first, edges.count);
+  } else if (edges.kind === "same") {
+    for (let i = 0; i < marked.length; i++) if (marked[i] === 1) parents.add(edges.partition, edges.first + i);
+  } else if (edges.kind === "fanOut") {
+    for (let input = 0, i = 0; i < marked.length && input < edges.counts.length; input++) {
+      for (const end = i + edges.counts[input]; i < end; i++)
+        if (marked[i] === 1) parents.add(edges.partition, edges.first + input);
+    }
+  } else {
+    for (let i = 0, at = 0; i < marked.length; at += edges.counts[i++]) {
+      if (marked[i] !== 1) continue;
+      for (let link = at; link < at + edges.counts[i]; link++)
+        parents.add(edges.partitions[link], edges.ordinals[link]);
+    }
+  }
+}
+
+/** The elements of the step that derive from marked elements of its parents. `parents` has marks for each parent. */
+export async function childrenOf(reader: RunReader, step: StepRecord, parents: Marks[]): Promise<Marks> {
+  const children = new Marks();
+  if (parents.every((marks) => marks.empty)) return children;
+  const partitions = await reader.partitions(step.id);
+  const groups = new Marks();
+  for (const address of partitions.find((partition) => partition.groups)?.groups ?? []) {
+    if (parents[0].mask(address.partition).length === 0) continue;
+    for await (const page of reader.groups(step.id, address)) {
+      if (!parents[0].anyIn(address.partition, page.first, page.count)) continue;
+      const numbers = readGroupNumbers(page);
+      for (const ordinal of parents[0].ordinals(address.partition, page.first, page.count)) {
+        groups.add(address.partition, numbers[ordinal - page.first]);
+      }
+    }
+  }
+  const sameOnly = step.aligned && parents.slice(1).every((marks) => marks.empty);
+  for (const partition of partitions) {
+    if (sameOnly && parents[0].mask(partition.partition).length === 0) continue;
+    for (const chunk of chunksOf(partition)) {
+      for (const page of await reader.lineage(chunk)) {
+        const mark = (at: number, count: number): void =>
+          children.addRange(partition.partition, chunk.first + page.first + at, count);
+        for (const edges of readEdges(page)) {
+          if (edges.kind !== "lines")
+            markChildren(
+              edges,
+              page.count,
+              edges.kind === "listed" && edges.grouped ? groups : parents[edges.parent],
+              mark,
+            );
+        }
+      }
+    }
+  }
+  return children;
+}
+
+function markChildren(
+  edges: Exclude<Edges, { kind: "lines" }>,
+  count: number,
+  parents: Marks,
+  mark: (at: number, count: number) => void,
+): void {
+  if (parents.empty) return;
+  if (edges.kind === "all") {
+    if (parents.anyIn(edges.partition, edges.first, edges.count)) mark(0, count);
+  } else if (edges.kind === "same") {
+    for (const ordinal of parents.ordinals(edges.partition, edges.first, count)) mark(ordinal - edges.first, 1);
+  } else if (edges.kind === "fanOut") {
+    const marked = parents.mask(edges.partition, edges.first, edges.counts.length);
+    for (let input = 0, at = 0; input < marked.length; at += edges.counts[input++])
+      if (marked[input] === 1) mark(at, edges.counts[input]);
+  } else {
+    for (let i = 0, link = 0; i < count; i++) {
+      for (const end = link + edges.counts[i]; link < end; link++)
+        if (parents.has(edges.partitions[link], edges.ordinals[link])) mark(i, 1);
+    }
+  }
+}

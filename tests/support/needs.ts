@@ -1,0 +1,32 @@
+import { existsSync } from "node:fs";
+import { homedir } from "node:os";
+import { delimiter, join, resolve } from "node:path";
+import type { TestContext } from "vitest";
+
+export const repositoryRoot = resolve(import.meta.dirname, "../..");
+
+/** Skips the test, saying why. CI installs everything, so there a missing part is a failure. */
+function lacking(context: Pick<TestContext, "skip">, what: string): never {
+  if (process.env.CI) throw new Error(`CI lacks ${what}.`);
+  return context.skip(`needs ${what}`);
+}
+
+export function needPrograms(context: Pick<TestContext, "skip">, ...names: string[]) {
+  const folders = (process.env.PATH ?? "").split(delimiter);
+  const missing = names.filter((name) => !folders.some((folder) => existsSync(join(folder, name))));
+  if (missing.length > 0) lacking(context, missing.join(", "));
+}
+
+/** The bin folder of an environment that scripts/python-env has made. */
+export function needPython(context: Pick<TestContext, "skip">, name: string) {
+  const env = join(process.env.XDG_CACHE_HOME ?? join(homedir(), ".cache"), "rastro/python", name);
+  if (!existsSync(join(env, "requirements.txt"))) lacking(context, `Python packages: run scripts/python-env ${name}`);
+  return join(env, "bin");
+}
+
+/** Public data that is not a part of the repository. */
+export function needData(context: Pick<TestContext, "skip">, path: string) {
+  const found = join(repositoryRoot, "../shared/data", path);
+  if (!existsSync(found)) context.skip(`needs ../shared/data/${path}`);
+  return found;
+}
