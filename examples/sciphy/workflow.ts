@@ -4,6 +4,9 @@ import { defineWorkflow, FileGroup, FileGroupTemplate, z } from "rastro";
 
 const Model = z.enum(["WAG", "LG", "JTT", "DAYHOFF", "BLOSUM62", "VT", "RTREV", "CPREV", "MTREV"]);
 
+// RAxML takes two threads at least. They wait by spinning, so on shared cores it is many times slower.
+const cpus = 2;
+
 export default defineWorkflow({
   name: "sciphy",
   description: "Builds a maximum-likelihood tree for each FASTA file of related proteins.",
@@ -32,7 +35,7 @@ export default defineWorkflow({
       .runCommand(["readseq", "-a", "-f=12", "-oalignment.phy", "alignment.fasta"])
       .setName("convert")
 
-      .runScientificApplication(`fit-models.sh alignment.phy ${models.join(" ")}`, { stdout: "models.tsv" })
+      .runScientificApplication(`fit-models.sh alignment.phy ${models.join(" ")}`, { stdout: "models.tsv", cpus })
       .setName("fit")
       .setSchema({ fields: ["model", "likelihood"], rows: readFits })
 
@@ -40,7 +43,7 @@ export default defineWorkflow({
       .setName("model")
       .setSchema({ fields: ["name", "model", "likelihood"], row: ({ name, extraInfo }) => ({ name, ...extraInfo }) })
 
-      .runScientificApplication("build-tree.sh alignment.phy {{model}}")
+      .runScientificApplication("build-tree.sh alignment.phy {{model}}", { cpus })
       .setName("tree")
       .setSchema({ fields: ["name", "sequences", "model", "likelihood"], row: describeTree });
 

@@ -4,9 +4,9 @@
 set -eu
 alignment=$1
 shift
-raxmlHPC -T 1 -y -p 1 -m PROTGAMMAWAG -s "$alignment" -n start >&2
+raxmlHPC -T 2 -y -p 1 -m PROTGAMMAWAG -s "$alignment" -n start >&2
 for model in "$@"; do
-  raxmlHPC -T 1 -f e -t RAxML_parsimonyTree.start -m "PROTGAMMA$model" -s "$alignment" -n "$model" >&2
+  raxmlHPC -T 2 -f e -t RAxML_parsimonyTree.start -m "PROTGAMMA$model" -s "$alignment" -n "$model" >&2
   awk -v model="$model" '/^Final GAMMA +likelihood/ { print model "\t" $NF; found = 1 } END { exit !found }' "RAxML_info.$model"
   rm RAxML_*."$model"
 done
