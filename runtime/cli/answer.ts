@@ -1,11 +1,16 @@
 import type { Command } from "commander";
+import type { Json } from "../model/records.ts";
 import type { Provenance } from "../query/provenance.ts";
+import { print } from "./streams.ts";
 
 export interface GlobalOptions {
   home?: string;
   store?: string;
   json?: boolean;
 }
+
+/** A long list is written in pieces of about this many characters, because one string cannot hold every list. */
+const PIECE = 1 << 20;
 
 export function globalOptions(command: Command): GlobalOptions {
   const { home, store, json } = command.optsWithGlobals<GlobalOptions>();
@@ -25,6 +30,34 @@ export async function withProvenance<T>(command: Command, ask: (provenance: Prov
 
 /** Prints a command's answer: as JSON under `--json`, else as the text that `forPeople` makes of it. */
 export async function answer<T>(command: Command, value: T, forPeople: (value: T) => string): Promise<void> {
+  if (!globalOptions(command).json) {
+    const text = forPeople(value);
+    return print("stdout", text === "" ? "" : `${text}\n`);
+  }
   const { toJson } = await import("../codec/json.ts");
-  process.stdout.write(`${globalOptions(command).json ? JSON.stringify(toJson(value)) : forPeople(value)}\n`);
+  const text = (item: unknown): string => JSON.stringify(withoutUndefined(item, toJson));
+  if (!Array.isArray(value)) return print("stdout", `${text(value)}\n`);
+  let piece = "[";
+  for (const [at, item] of value.entries()) {
+    piece += `${at === 0 ? "" : ","}${text(item)}`;
+    if (piece.length < PIECE) continue;
+    await print("stdout", piece);
+    piece = "";
+  }
+  await print("stdout", `${piece}]\n`);
+}
+
+/** Rastro's own optional fields are left out. An element's `value` and `rows` are the user's, and keep every key. */
+function withoutUndefined(value: unknown, toJson: (value: unknown) => Json): Json {
+  if (Array.isArray(value)) return Array.from(value, (item) => withoutUndefined(item, toJson));
+  if (typeof value !== "object" || value === null || Object.getPrototypeOf(value) !== Object.prototype) {
+    return toJson(value);
+  }
+  const isElement = "id" in value && "rows" in value;
+  return Object.fromEntries(
+    Object.entries(value).flatMap(([key, field]): [string, Json][] => {
+      if (isElement && (key === "value" || key === "rows")) return [[key, toJson(field)]];
+      return field === undefined ? [] : [[key, withoutUndefined(field, toJson)]];
+    }),
+  );
 }

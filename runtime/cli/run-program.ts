@@ -1,15 +1,31 @@
 import { type Command, CommanderError } from "commander";
-import { InputError } from "../model/errors.ts";
+import { exitStatus } from "./exit-status.ts";
+import { endProcess, print, watchStreams } from "./streams.ts";
 
+/** Runs the command that the arguments name, and turns what it throws into a message and an exit status. */
 export async function runProgram(program: Command): Promise<void> {
+  watchStreams();
   try {
     await program.parseAsync();
-  } catch (error) {
-    if (error instanceof CommanderError) {
-      process.exitCode = error.exitCode === 0 ? 0 : 2;
-      return;
+  } catch (thrown) {
+    if (thrown instanceof CommanderError && thrown.exitCode === 0) return;
+    const error = describe(thrown);
+    process.exitCode = thrown instanceof CommanderError ? 2 : exitStatus([thrown]);
+    // Commander has printed its own message.
+    if (!(thrown instanceof CommanderError)) {
+      const { plain } = await import("./text.ts");
+      process.stderr.write(`${plain(error.message)}\n`);
     }
-    process.stderr.write(`${error instanceof Error ? error.message : error}\n`);
-    process.exitCode = error instanceof InputError ? 2 : 1;
+    if (process.argv.includes("--json")) await print("stdout", `${JSON.stringify({ error })}\n`);
+    await endProcess();
   }
+}
+
+function describe(thrown: unknown): { name: string; message: string } {
+  if (thrown instanceof CommanderError) {
+    const message = thrown.code === "commander.help" ? "Name a command." : thrown.message.replace(/^error: /, "");
+    return { name: "InputError", message };
+  }
+  if (!(thrown instanceof Error)) return { name: "Error", message: String(thrown) };
+  return { name: thrown.name, message: thrown.message };
 }

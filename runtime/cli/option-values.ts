@@ -1,0 +1,29 @@
+import { InvalidArgumentError } from "commander";
+import { InputError } from "../model/errors.ts";
+
+/** Collects an option that may be given several times. */
+export function repeated(text: string, earlier: string[] = []): string[] {
+  return [...earlier, text];
+}
+
+export function wholeNumberFrom(least: number): (text: string) => number {
+  return (text) => {
+    if (/^\d{1,15}$/.test(text) && Number(text) >= least) return Number(text);
+    throw new InvalidArgumentError(`Give a whole number, ${least} or more.`);
+  };
+}
+
+export function seconds(text: string): number {
+  if (/^\d*\.?\d+$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("Give a number of seconds, such as 0.5 or 30.");
+}
+
+/** Splits each `name=value` at its first `=`. The message does not quote the text, which may be a secret. */
+export function namedValues(option: string, texts: string[] = []): [name: string, value: string][] {
+  return texts.map((text, at) => {
+    const split = text.indexOf("=");
+    if (split > 0) return [text.slice(0, split), text.slice(split + 1)];
+    const which = texts.length > 1 ? `${option} number ${at + 1}` : option;
+    throw new InputError(`${which} needs a name and a value. Write it as ${option} name=value.`);
+  });
+}

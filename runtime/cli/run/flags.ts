@@ -1,0 +1,16 @@
+/** The options of `rastro run`, as commander gives them. */
+export interface RunFlags {
+  param?: string[];
+  params?: string;
+  master?: string;
+  conf?: string[];
+  provenance: boolean;
+  versionControl: boolean;
+  keepGoing?: boolean;
+  resume?: boolean;
+  preview?: number;
+  watch?: string | true;
+  watchParam?: string;
+  watchSettle?: number;
+  help?: boolean;
+}

@@ -1,0 +1,50 @@
+import type { Step } from "../../provenance/step-summary.ts";
+import { counted, oneLine, table } from "../text.ts";
+import type { Screen } from "./screen.ts";
+
+const REFRESH_MS = 100;
+/** In a log, a step that goes on says how far it is this often. */
+const REMINDER_MS = 30_000;
+const BAR_WIDTH = 20;
+const MOST_LIVE_STEPS = 12;
+
+/** Shows how the steps stand: redrawn in place on a terminal, and as plain lines in a log. Gives the way to stop. */
+export function showProgress(screen: Screen, steps: () => Step[]): () => void {
+  if (screen.isTerminal) void screen.openLiveArea();
+  const show = screen.isTerminal ? () => screen.live(liveText(steps())) : logChanges(screen, steps);
+  const timer = setInterval(show, REFRESH_MS).unref();
+  return () => {
+    clearInterval(timer);
+    if (screen.isTerminal) screen.clearLive();
+    else show();
+  };
+}
+
+function liveText(steps: Step[]): string {
+  const firstOpen = steps.findIndex(({ status }) => status === "running" || status === "waiting");
+  const from = Math.max(0, Math.min(firstOpen < 0 ? Infinity : firstOpen - 2, steps.length - MOST_LIVE_STEPS));
+  const rows = steps
+    .slice(from, from + MOST_LIVE_STEPS)
+    .map((step) => [oneLine(step.name, 24), bar(step), step.status, step.elements]);
+  return rows.length === 0 ? "Starting" : table(["step", "progress", "status", "elements"], rows);
+}
+
+function bar({ partitions, partitionsDone }: Step): string {
+  const full = Math.floor((BAR_WIDTH * partitionsDone) / Math.max(partitions, 1));
+  return `${"█".repeat(full).padEnd(BAR_WIDTH, "░")} ${partitionsDone}/${partitions}`;
+}
+
+function logChanges(screen: Screen, steps: () => Step[]): () => void {
+  const told = new Map<number, { status: Step["status"]; at: number }>();
+  return () => {
+    for (const step of steps()) {
+      const { id, name, status, elements, partitions, partitionsDone } = step;
+      const last = told.get(id);
+      const due = status !== last?.status || (status === "running" && Date.now() - last.at > REMINDER_MS);
+      if (!due || status === "waiting") continue;
+      told.set(id, { status, at: Date.now() });
+      const share = status === "succeeded" ? "" : `${partitionsDone} of ${counted(partitions, "partition")}, `;
+      screen.log(`${oneLine(name, 60)}: ${status} (${share}${counted(elements, "element")})`);
+    }
+  };
+}

@@ -1,0 +1,72 @@
+import type { Command } from "commander";
+import type { WorkflowRunOptions } from "../../context/run-workflow.ts";
+import { InputError } from "../../model/errors.ts";
+import { answer, globalOptions } from "../answer.ts";
+import { INTERRUPTED } from "../exit-status.ts";
+import { namedValues } from "../option-values.ts";
+import { endProcess, exitNow } from "../streams.ts";
+import type { RunFlags } from "./flags.ts";
+import { loadWorkflow } from "./load-workflow.ts";
+import { Screen } from "./screen.ts";
+import { ScriptGuard } from "./script-guard.ts";
+
+export async function runCommand(command: Command, file: string, flags: RunFlags): Promise<void> {
+  const { home, store, json } = globalOptions(command);
+  if (flags.watch === undefined && (flags.watchParam ?? flags.watchSettle) !== undefined) {
+    throw new InputError("--watch-param and --watch-settle need --watch.");
+  }
+  const screen = new Screen(json ? "stderr" : "stdout");
+  const signal = cancelOnSignals(screen);
+  const guard = new ScriptGuard(screen);
+  const options: WorkflowRunOptions = {
+    file,
+    home,
+    store,
+    signal,
+    master: flags.master,
+    conf: Object.fromEntries(namedValues("--conf", flags.conf)),
+    // Without the flag, the workflow's own setting counts.
+    provenance: flags.provenance ? undefined : false,
+    versionControl: flags.versionControl ? undefined : false,
+    keepGoing: flags.keepGoing,
+    resume: flags.resume,
+    preview: flags.preview,
+  };
+  const [{ runOnce }, { gatherParameters }, workflow] = await Promise.all([
+    import("./run-once.ts"),
+    import("./gather-parameters.ts"),
+    loadWorkflow(file, guard, signal),
+  ]);
+  if (flags.help) {
+    const { describeWorkflow, workflowHelp } = await import("./workflow-help.ts");
+    await answer(
+      command,
+      await describeWorkflow(workflow),
+      (about) => `${workflowHelp(about)}\n\n${command.helpInformation()}`,
+    );
+    return endProcess();
+  }
+  const launch = { workflow, options, screen, guard, given: await gatherParameters(workflow, flags) };
+  if (flags.watch !== undefined && launch.given.refusal === undefined) {
+    const { watchCommand } = await import("./watch-command.ts");
+    await answer(command, { runs: await watchCommand(launch, flags, signal) }, () => "");
+    process.exitCode = INTERRUPTED;
+  } else {
+    const { report, text, status } = await runOnce(launch);
+    process.exitCode = status;
+    await answer(command, report, text);
+  }
+  await endProcess();
+}
+
+function cancelOnSignals(screen: Screen): AbortSignal {
+  const cancelling = new AbortController();
+  for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) {
+    process.on(name, () => {
+      if (cancelling.signal.aborted) exitNow(INTERRUPTED);
+      screen.log("Stopping. Press Ctrl-C again to quit at once.");
+      cancelling.abort();
+    });
+  }
+  return cancelling.signal;
+}

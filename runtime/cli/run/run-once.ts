@@ -1,0 +1,84 @@
+import { secretsIn } from "../../context/parameters.ts";
+import { type RunOutcome, runWorkflow, type WorkflowRunOptions } from "../../context/run-workflow.ts";
+import type { Workflow } from "../../context/workflow.ts";
+import { exitStatus, INTERRUPTED } from "../exit-status.ts";
+import { adviceText, thrownText } from "./failure-text.ts";
+import type { GivenParameters } from "./gather-parameters.ts";
+import { showProgress } from "./progress.ts";
+import { type RunReport, reportText } from "./report.ts";
+import type { Screen } from "./screen.ts";
+import type { ScriptGuard } from "./script-guard.ts";
+
+export interface Launch {
+  workflow: Workflow;
+  given: GivenParameters;
+  options: WorkflowRunOptions;
+  screen: Screen;
+  guard: ScriptGuard;
+}
+
+interface Ending {
+  report: RunReport;
+  /** What goes to stdout for people. The rest has gone to stderr. */
+  text(): string;
+  status: number;
+}
+
+/** Runs the workflow, and tells on stderr how it goes and how it ended. */
+export async function runOnce(launch: Launch): Promise<Ending> {
+  const { workflow, options, screen } = launch;
+  const started = performance.now();
+  const { thrown, ...outcome } = await runWithProgress(launch);
+  const seconds = (performance.now() - started) / 1000;
+  const hasProvenance = options.provenance ?? workflow.provenance ?? true;
+  let report: RunReport = outcome;
+  if (outcome.steps.length > 0 && outcome.status !== "cancelled" && (options.resume || options.preview)) {
+    const { addFromRecord } = await import("./add-from-record.ts");
+    if (hasProvenance) report = await addFromRecord(outcome, options, screen);
+    else screen.log("Provenance is off, so this run recorded no elements to show or to reuse.");
+  }
+  const { summary, output } = reportText(report, { name: workflow.name, seconds, preview: options.preview });
+  screen.log(summary);
+  if (outcome.status === "failed") screen.log(`\n${thrownText(thrown)}`);
+  const advice = adviceText(outcome, { hasProvenance, keepGoing: options.keepGoing ?? false });
+  if (advice !== undefined) screen.log(advice);
+  const status = outcome.status === "succeeded" ? 0 : outcome.status === "cancelled" ? INTERRUPTED : exitStatus(thrown);
+  return { report, text: () => screen.mask(output()), status };
+}
+
+async function runWithProgress(launch: Launch): Promise<RunOutcome> {
+  const { workflow, given, options, screen } = launch;
+  let stopProgress = (): void => {};
+  try {
+    return await runWorkflow(guarded(launch), {
+      ...options,
+      params: given.values,
+      secrets: secretsIn(workflow.params, given.values),
+      onNotice: (text) => screen.log(text),
+      onStart({ ctx, steps, mask }) {
+        screen.maskWith(mask);
+        if (!screen.isTerminal) screen.log(`Run ${ctx.runId} of ${workflow.name} started.`);
+        stopProgress = showProgress(screen, steps);
+      },
+    });
+  } catch (error) {
+    if (error instanceof Error) error.message = screen.mask(error.message);
+    throw error;
+  } finally {
+    stopProgress();
+  }
+}
+
+function guarded({ workflow, given: { refusal }, guard }: Launch): Workflow {
+  if (refusal !== undefined) return { ...workflow, params: undefined, run: () => Promise.reject(refusal) };
+  return {
+    ...workflow,
+    run: (ctx, params) =>
+      guard.during(async () => {
+        const result = await workflow.run(ctx, params);
+        // An action that the script did not await may still fail.
+        await ctx.stop();
+        return result;
+      }),
+  };
+}

@@ -1,0 +1,74 @@
+import { divert, print } from "../streams.ts";
+import { plain } from "../text.ts";
+
+interface LiveArea {
+  (text: string): void;
+  clear(): void;
+}
+
+/** All that is printed during a run passes here, the workflow's own output too, and has its secrets masked. */
+export class Screen {
+  readonly isTerminal = process.stderr.isTTY === true && process.env.TERM !== "dumb";
+  private readonly masks: ((text: string) => string)[] = [];
+  private area: LiveArea | undefined;
+  private showing = false;
+  private midLine = false;
+
+  /** `scriptOutput` is where the workflow's stdout goes. */
+  constructor(scriptOutput: "stdout" | "stderr") {
+    divert("stdout", (bytes) => this.pass(scriptOutput, bytes));
+    divert("stderr", (bytes) => this.pass("stderr", bytes));
+  }
+
+  /** Takes a run's mask. The last run's stays too, because what it left running may still print. */
+  maskWith(mask: (text: string) => string): void {
+    this.masks.splice(0, this.masks.push(mask) - 2);
+  }
+
+  mask(text: string): string {
+    return this.masks.reduce((masked, mask) => mask(masked), text);
+  }
+
+  log(text: string): void {
+    this.write("stderr", `${plain(this.mask(text))}\n`);
+  }
+
+  async openLiveArea(): Promise<void> {
+    const { createLogUpdate } = await import("log-update");
+    const terminal = Object.create(process.stderr, {
+      write: { value: (text: string) => void print("stderr", text) },
+      // A terminal that does not know its size says 0.
+      columns: { get: () => process.stderr.columns || undefined },
+      rows: { get: () => process.stderr.rows || undefined },
+    });
+    // Hiding the cursor would add signal handlers that end the process.
+    this.area ??= createLogUpdate(terminal, { showCursor: true });
+  }
+
+  /** Shows the text in place of the last. It waits while the workflow has a line half written. */
+  live(text: string): void {
+    if (this.midLine || this.area === undefined) return;
+    this.area(plain(this.mask(text)));
+    this.showing = true;
+  }
+
+  clearLive(): void {
+    if (this.showing) this.area?.clear();
+    this.showing = false;
+  }
+
+  private pass(stream: "stdout" | "stderr", bytes: Buffer): void {
+    const text = bytes.toString();
+    const masked = this.mask(text);
+    this.write(stream, masked === text ? bytes : masked);
+  }
+
+  private write(stream: "stdout" | "stderr", content: string | Buffer): void {
+    if (content.length === 0) return;
+    if (process[stream].isTTY) {
+      this.clearLive();
+      this.midLine = content.lastIndexOf("\n") !== content.length - 1;
+    }
+    void print(stream, content);
+  }
+}

@@ -1,0 +1,41 @@
+type Done = (error?: Error | null) => void;
+
+/** The process's own ways out, taken before a workflow's output is diverted. */
+const direct = {
+  stdout: process.stdout.write.bind(process.stdout),
+  stderr: process.stderr.write.bind(process.stderr),
+};
+export const exitNow: (status?: number) => never = process.exit.bind(process);
+
+/** Resolves once the text has left the process, or its reader has. */
+export function print(stream: "stdout" | "stderr", text: string | Uint8Array): Promise<void> {
+  return new Promise((done) => (process[stream].writable ? direct[stream](text, () => done()) : done()));
+}
+
+/** A reader that leaves early, as `head` does, is no failure. Any other lost output is. */
+export function watchStreams(): void {
+  process.stderr.on("error", () => {});
+  process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+    if (error.code === "EPIPE") return;
+    void print("stderr", `The output could not be written: ${error.message}\n`);
+    process.exitCode = 1;
+  });
+}
+
+/** Hands over all that other code writes to the stream. What worker threads print comes this way too. */
+export function divert(stream: "stdout" | "stderr", take: (bytes: Buffer) => void): void {
+  process[stream].write = (chunk: string | Uint8Array, encoding?: BufferEncoding | Done, done?: Done): boolean => {
+    const named = typeof encoding === "string" ? encoding : undefined;
+    take(typeof chunk === "string" ? Buffer.from(chunk, named) : Buffer.from(chunk));
+    const callback = typeof encoding === "function" ? encoding : done;
+    if (callback) process.nextTick(callback);
+    return true;
+  };
+}
+
+/** Ends the process whatever a script has left open, but only when a pipe has taken all of the output. */
+export async function endProcess(): Promise<never> {
+  await Promise.all([print("stdout", ""), print("stderr", "")]);
+  await new Promise(setImmediate);
+  return exitNow();
+}

@@ -1,0 +1,85 @@
+import { statSync } from "node:fs";
+import { readdir } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { InputError } from "../model/errors.ts";
+import { filesOpenForWriting } from "./open-for-writing.ts";
+
+export interface Arrival {
+  /** Absolute. */
+  path: string;
+  /** Changes whenever the file does. */
+  stamp: string;
+}
+
+/** What editors, browsers and copying tools call a file until it is whole. */
+const UNFINISHED = /^[._~#]|~$|\.(tmp|temp|part|partial|filepart|crdownload|download|swp|lock)$|\._COPYING_$/i;
+
+/** The files of a directory or a glob. It polls, because a network file system sends no events. */
+export class Arrivals {
+  private readonly folder: string;
+  private readonly glob: string | undefined;
+  private readonly settleMs: number;
+  private seen = new Map<string, { stamp: string; since: number; handled: boolean }>();
+
+  constructor(dirOrGlob: string, settleMs: number) {
+    const parts = resolve(dirOrGlob).split("/");
+    const folderOf = (count: number): string => parts.slice(0, count).join("/") || "/";
+    // The folders that exist are taken literally, whatever characters their names hold.
+    let literal = parts.length;
+    while (!statOf(folderOf(literal))?.isDirectory()) literal--;
+    this.folder = folderOf(literal);
+    this.glob = parts.slice(literal).join("/") || undefined;
+    this.settleMs = settleMs;
+    if (this.glob !== undefined && !/[*?[{]/.test(parts[literal])) {
+      throw new InputError(`${resolve(dirOrGlob)} cannot be watched, because it is not a directory. Check the path.`);
+    }
+  }
+
+  /** The files that are not handled yet, have stayed the same for a while, and are open to no writer. Oldest first. */
+  async settled(): Promise<Arrival[]> {
+    const earlier = this.seen;
+    const paths = await this.list();
+    const now = performance.now();
+    this.seen = new Map();
+    for (const path of paths.sort()) {
+      const stamp = stampOf(path);
+      const known = earlier.get(path);
+      if (stamp !== undefined)
+        this.seen.set(path, known?.stamp === stamp ? known : { stamp, since: now, handled: false });
+    }
+    const quiet = [...this.seen]
+      .filter(([, { since, handled }]) => !handled && now - since >= this.settleMs)
+      .sort(([, a], [, b]) => a.since - b.since)
+      .map(([path, { stamp }]) => ({ path, stamp }));
+    const open = filesOpenForWriting(quiet.map(({ path }) => path));
+    return quiet.filter(({ path }) => !open.has(path));
+  }
+
+  /** The file does not come again until it changes. */
+  handled({ path, stamp }: Arrival): void {
+    this.seen.set(path, { stamp, since: 0, handled: true });
+  }
+
+  private async list(): Promise<string[]> {
+    const names =
+      this.glob === undefined
+        ? await readdir(this.folder)
+        : await (await import("tinyglobby")).glob(this.glob, { cwd: this.folder, expandDirectories: false });
+    return names
+      .filter((name) => !name.split("/").some((part) => UNFINISHED.test(part)))
+      .map((name) => join(this.folder, name));
+  }
+}
+
+export function stampOf(path: string): string | undefined {
+  const stats = statOf(path);
+  return stats?.isFile() ? [stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join(":") : undefined;
+}
+
+function statOf(path: string): ReturnType<typeof statSync> {
+  try {
+    return statSync(path);
+  } catch {
+    return undefined;
+  }
+}
