@@ -19,12 +19,32 @@ export interface Master {
   start(start: ExecutorStart): Promise<Executor>;
 }
 
-export async function chooseMaster(master: string, _conf: Record<string, string>): Promise<Master> {
+export async function chooseMaster(master: string, conf: Record<string, string>): Promise<Master> {
   const local = /^local(?:\[(\*|[1-9]\d{0,3})\])?$/.exec(master);
-  if (local === null) throw new InputError(`"${master}" is not a master. Give local, local[N] or local[*].`);
+  if (local === null) return sparkMaster(master, conf);
   const { ThreadExecutor } = await import("./threads/executor.ts");
   return {
     parallelism: local[1] === "*" ? availableParallelism() : Number(local[1] ?? 1),
     start: async ({ setting, contents }) => new ThreadExecutor(setting, contents),
   };
+}
+
+/** A scheme is left for Spark to judge, since a plug-in may add one. */
+const SPARK_MASTER = /^(yarn|[a-z][a-z\d]*:\/\/.+|local-cluster\[.+\]|local\[(\*|[1-9]\d*)\s*,\s*\d+\])$/;
+
+async function sparkMaster(master: string, conf: Record<string, string>): Promise<Master> {
+  if (!SPARK_MASTER.test(master)) {
+    throw new InputError(
+      `"${master}" is not a master. Give local, local[N] or local[*], or one of Spark's, such as spark://host:7077.`,
+    );
+  }
+  const [{ checkMasterListens, findSparkSubmit }, { parallelismOf }, { SparkExecutor }] = await Promise.all([
+    import("./spark/find-spark.ts"),
+    import("./spark/parallelism.ts"),
+    import("./spark/executor.ts"),
+  ]);
+  const parallelism = parallelismOf(master, conf);
+  const submit = findSparkSubmit(process.env);
+  await checkMasterListens(master);
+  return { parallelism, start: async (start) => new SparkExecutor({ submit, master, conf }, start) };
 }

@@ -19,7 +19,7 @@ export async function digestScripts(script: string, scriptDir: string, setting: 
   if (earlier && Date.now() - earlier.at < MANY_FILES_RECHECK_MS) return earlier.digest;
 
   const all = filesUnder(scriptDir);
-  const covered = isInside(scriptDir, setting.baseDir) ? await codeAmong(all, script) : all;
+  const covered = await usableAmong(all, script, scriptDir, setting);
   const listing = (await describeFiles(covered)).map((file) => [relative(scriptDir, file.path), file.contentId]);
   const digest = createHash("sha256")
     .update(`scripts 1\n${JSON.stringify(listing)}`)
@@ -28,6 +28,16 @@ export async function digestScripts(script: string, scriptDir: string, setting: 
     recent.set(setting, (recent.get(setting) ?? new Map()).set(script, { digest, at: Date.now() }));
   }
   return digest;
+}
+
+/** The files, of all those in `scriptDir`, that a script may use. */
+export async function usableAmong(
+  all: string[],
+  script: string,
+  scriptDir: string,
+  { baseDir }: ProgramSetting,
+): Promise<string[]> {
+  return isInside(scriptDir, baseDir) ? codeAmong(all, script) : all;
 }
 
 /**
@@ -40,7 +50,11 @@ async function codeAmong(paths: string[], script: string): Promise<string[]> {
     const text = await textOf(path);
     for (const other of paths) if (mentions(text, basename(other))) named.add(other);
   }
-  return paths.filter((path) => named.has(path) || CODE_FILE.test(path) || Number(statIfAny(path)?.mode) & 0o100);
+  return paths.filter((path) => named.has(path) || isCode(path));
+}
+
+export function isCode(path: string): boolean {
+  return CODE_FILE.test(path) || (Number(statIfAny(path)?.mode) & 0o100) !== 0;
 }
 
 function mentions(text: string, name: string): boolean {
