@@ -1,9 +1,11 @@
+import { crc32 } from "node:zlib";
 import { ByteReader, ByteWriter, DamagedDataError } from "./bytes.ts";
 
 const FORMAT_VERSION = 1;
+const CHECKSUM = 4;
 
 /**
- * The container of every chunk: a version, a header of the chunk's own, and pages. A page holds one batch of
+ * The container of every chunk: a version, a header of the chunk's own, pages, and a CRC-32. A page holds one batch of
  * elements and is decoded alone, so a trace pays only for the pages on its path.
  */
 export class PageWriter {
@@ -29,9 +31,11 @@ export class PageWriter {
     front.sized(header);
     front.unsigned(this.pages);
     front.raw(this.directory.view());
-    const chunk = new Uint8Array(Buffer.allocUnsafeSlow(front.length + this.body.length).buffer);
+    const chunk = new Uint8Array(Buffer.allocUnsafeSlow(front.length + this.body.length + CHECKSUM).buffer);
     chunk.set(front.view());
     chunk.set(this.body.view(), front.length);
+    const end = chunk.length - CHECKSUM;
+    new DataView(chunk.buffer).setUint32(end, crc32(chunk.subarray(0, end)), true);
     this.body.length = this.directory.length = this.pageStart = this.count = this.pages = 0;
     return chunk;
   }
@@ -58,6 +62,12 @@ export function readPages(chunk: Uint8Array): { header: ByteReader; pages: Page[
     end += count;
     return { first: end - count, count, bytes: input.raw(size) };
   });
-  if (input.offset !== chunk.length) throw new DamagedDataError("A chunk goes on after its last page.");
+  if (input.offset + CHECKSUM !== chunk.length) throw new DamagedDataError("A chunk goes on after its last page.");
   return { header, pages };
+}
+
+/** Checked where a chunk comes out of a store, so that damage gives an error and never a wrong value or edge. */
+export function isIntact(chunk: Uint8Array): boolean {
+  const end = chunk.length - CHECKSUM;
+  return end > 0 && crc32(chunk.subarray(0, end)) === new DataView(chunk.buffer, chunk.byteOffset).getUint32(end, true);
 }

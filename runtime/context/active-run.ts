@@ -101,6 +101,8 @@ export class ActiveRun {
         params: toJson(options.params ?? {}),
         script: options.script,
         cwd: process.cwd(),
+        baseDir,
+        scriptDir,
         versions: { rastro: rastroVersion(), node: process.versions.node },
         host: hostname(),
         user: userName(),

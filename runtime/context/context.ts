@@ -1,3 +1,5 @@
+import { mkdirSync } from "node:fs";
+import { join } from "node:path";
 import type { output, ZodType } from "zod";
 import { partitionCount, text, wrong } from "../dataset/check-arguments.ts";
 import { Dataset } from "../dataset/dataset.ts";
@@ -9,6 +11,7 @@ import { schemaFields } from "../sources/apply-schema.ts";
 import type { CsvOptions, TextOptions } from "../sources/source.ts";
 import { ActiveRun } from "./active-run.ts";
 import type { ContextOptions } from "./options.ts";
+import { NamedDatasets, NamedObjects } from "./shared-names.ts";
 
 /** Starts a run for a plain program. It ends at `stop`, or when the program has nothing left to do. */
 export async function createContext(options: ContextOptions = {}): Promise<Context> {
@@ -32,6 +35,9 @@ export async function createContext(options: ContextOptions = {}): Promise<Conte
 /** One run: where its datasets come from. */
 export class Context {
   readonly runId: string;
+  /** Shared with the other runs of this process, such as the other jobs of a server's context. */
+  readonly namedDatasets: NamedDatasets;
+  readonly namedObjects: NamedObjects = new NamedObjects();
   readonly #active: ActiveRun;
   readonly #stop: () => Promise<void>;
 
@@ -41,6 +47,19 @@ export class Context {
     this.#active = active;
     this.#stop = stop;
     active.run.shipper.driverOnly.add(this);
+    const { provenance } = active.run.setting;
+    this.namedDatasets = new NamedDatasets({
+      runId: this.runId,
+      provenance,
+      recorded: (run, step) => this.recorded(run, step),
+    });
+  }
+
+  /** An empty folder of this run's own, which is removed when the run ends. */
+  get tempDir(): string {
+    const dir = join(this.#active.run.setting.workspace, "temp");
+    mkdirSync(dir, { recursive: true });
+    return dir;
   }
 
   parallelize<T>(values: Iterable<T>, partitions?: number): Dataset<T> {

@@ -5,15 +5,15 @@
 import { digestOf } from "../codec/canonical.ts";
 import { encodeValue } from "../codec/single-value.ts";
 import { backingOf, type FileGroup } from "../files/file-group.ts";
-import type { StepRecord } from "../model/records.ts";
+import type { Capture } from "../functions/shipment.ts";
 import type { ProgramIdentity } from "../programs/prepare-program.ts";
 
 /** Raise it when an operator's results or lineage change, so that no work of the old kind is taken. */
 const SEMANTICS = 1;
 
 /** What a step does: its operator and options, the source of its functions, and the values that they capture. */
-export function definitionKey(step: Pick<StepRecord, "digests" | "ignored">): string {
-  return digestOf(["definition", SEMANTICS, step.digests, step.ignored]);
+export function definitionKey({ codeDigest, capturedDigest }: Capture, options: string): string {
+  return digestOf(["definition", SEMANTICS, codeDigest, capturedDigest, options]);
 }
 
 /** One program on one file group: its file, arguments and declared environment, and the input's names and bytes. */

@@ -50,6 +50,9 @@ export type Work = { kind: "shipped"; shipment: Shipment } | { kind: "pinned"; v
 
 export interface StageStep {
   id: number;
+  name: string;
+  /** The fields of an explicit schema. */
+  fields?: string[];
   parents: number[];
   work: Work;
   /** What the store gets. */
@@ -135,6 +138,8 @@ export type Report =
   | ChunkReport
   | FilesReport
   | { kind: "task"; record: TaskRecord; reuse?: ReuseRecord }
+  /** An executor has written these typed rows to the store itself. */
+  | { kind: "storedRows"; step: number; partition: number; attempt: string }
   /** How far the task has come. It is only for live readers, and an executor may drop it. */
   | { kind: "progress"; outcomes: PartitionOutcome[] };
 
@@ -211,7 +216,8 @@ export interface TaskHost {
   write(channel: number, bytes: Uint8Array): void | Promise<void>;
   /** It resolves when there is room for more, and may take the chunks' buffers away. */
   report(reports: Report[]): Promise<void>;
-  finishedPrograms(key: string): Promise<FinishedProgram[]>;
+  /** `question` is a program's key and the place of its input, as `KEY@STEP:PARTITION:ORDINAL`. */
+  finishedPrograms(question: string): Promise<FinishedProgram[]>;
   /** Waits for free cores, and gives the function that returns them. */
   takeCpus(count: number): Promise<() => void>;
   /** Tells the driver that the task has failed, so that no other starts new work. */

@@ -3,6 +3,8 @@
  * add optional fields, and never change the meaning of one.
  */
 
+import type { FileEntry } from "../files/entry.ts";
+
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 
 export type RunStatus = "running" | "succeeded" | "failed" | "cancelled" | "crashed";
@@ -19,6 +21,11 @@ export interface RunRecord {
   params: Json;
   script?: { path: string; text: string };
   cwd: string;
+  /** The workflow's folder, and that of its programs. */
+  baseDir: string;
+  scriptDir?: string;
+  /** The files of `scriptDir` that its programs may use. The repository holds them, under `refs/scripts/<runId>`. */
+  scripts?: FileEntry[];
   versions: { rastro: string; node: string };
   host: string;
   user: string;
@@ -178,8 +185,9 @@ export interface TaskRecord {
   /** The command of a program that is still running. Afterwards it is in `program`. */
   command?: string[];
   program?: ProgramRecord;
-  /** The run that really did a reused task. */
+  /** The run that really did a reused task, and the task there, as `STEP/ID`. */
   reusedFrom?: string;
+  reusedTask?: string;
   error?: ErrorRecord;
 }
 

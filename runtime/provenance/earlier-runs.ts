@@ -1,5 +1,5 @@
+import { isIntact } from "../codec/pages.ts";
 import { encodeFrame } from "../engine/frames.ts";
-import type { FinishedProgram } from "../engine/stage.ts";
 import type { ChunkKey, ChunkKind, PartitionRecord, ReuseRecord } from "../model/records.ts";
 import type { Store } from "../stores/store.ts";
 import { chunkKey, chunksOf, RunReader } from "./run-reader.ts";
@@ -19,14 +19,6 @@ export class EarlierRuns {
     return (await this.store.reusable(key)).filter(({ runId }) => runId !== this.runId);
   }
 
-  /** Without `resume`, only this run's own: what a task finished before its action failed. Newest first. */
-  async programs(key: string, resume: boolean): Promise<FinishedProgram[]> {
-    const offers = (await this.store.reusable(key)).filter(({ runId }) => resume || runId === this.runId);
-    const tasks = await Promise.all(offers.map(({ runId, step, attempt }) => this.store.task(runId, step, attempt)));
-    const found = offers.flatMap((reuse, at) => (tasks[at]?.program ? [{ reuse, task: tasks[at] }] : []));
-    return found.sort((a, b) => b.task.startedAt.localeCompare(a.task.startedAt));
-  }
-
   async partitions(key: string): Promise<PartitionRecord[]> {
     const found: PartitionRecord[] = [];
     for (const { runId, step, partition, attempt } of await this.offers(key)) {
@@ -36,7 +28,7 @@ export class EarlierRuns {
     return found;
   }
 
-  /** Every chunk of some partitions of one step. `bytes` is absent for one that is gone. */
+  /** Every chunk of some partitions of one step. `bytes` is absent for one that is gone or damaged. */
   async *chunks(
     partitions: PartitionRecord[],
     withRows: boolean,
@@ -52,7 +44,10 @@ export class EarlierRuns {
         places.push({ key: chunkKey({ ...partitions[0], ...address }, "groups", sequence), first: 0 });
       }
     }
-    for (const place of places) yield { ...place, bytes: await this.store.chunk(place.key) };
+    for (const place of places) {
+      const bytes = await this.store.chunk(place.key);
+      yield bytes !== undefined && isIntact(bytes) ? { ...place, bytes } : place;
+    }
   }
 
   async *frames(partition: PartitionRecord, as: number): AsyncGenerator<Uint8Array> {

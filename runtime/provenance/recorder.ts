@@ -9,7 +9,9 @@ import { chunkWrites } from "./chunk-writes.ts";
 import { EarlierRuns } from "./earlier-runs.ts";
 import { FileRecorder } from "./file-recorder.ts";
 import { HEARTBEAT_MS } from "./liveness.ts";
+import { ProgramOffers } from "./program-offers.ts";
 import { planKey, RunReader } from "./run-reader.ts";
+import { ScriptKeeper } from "./script-keeper.ts";
 import { type Step, summarizeSteps } from "./step-summary.ts";
 import { WriteQueue } from "./write-queue.ts";
 
@@ -26,6 +28,8 @@ export class Recorder implements Ledger {
   private readonly setting: RecorderSetting;
   private readonly queue: WriteQueue;
   private readonly files: FileRecorder;
+  private readonly scripts: ScriptKeeper;
+  private readonly programs: ProgramOffers;
   private readonly earlier: EarlierRuns;
   private readonly heartbeat: NodeJS.Timeout;
   private readonly steps = new Map<number, StepRecord>();
@@ -42,6 +46,8 @@ export class Recorder implements Ledger {
       setting.contents,
       (record) => run.provenance && this.write({ kind: "file", record }),
     );
+    this.scripts = new ScriptKeeper(run, setting.contents);
+    this.programs = new ProgramOffers(setting.store, run);
     this.earlier = new EarlierRuns(setting.store, run.runId);
     this.heartbeat = setInterval(() => this.update({}), HEARTBEAT_MS).unref();
     this.update({});
@@ -93,10 +99,11 @@ export class Recorder implements Ledger {
   report(reports: Exclude<Report, { kind: "progress" }>[]): Promise<void> {
     for (const report of reports) {
       if (report.kind === "chunk") this.chunk(report);
+      else if (report.kind === "storedRows") this.noteRows(report);
       else if (report.kind === "files") this.files.group(report, this.stepOf(report.step), this.secrets);
       else if (this.run.provenance) {
         this.write({ kind: "task", record: report.record });
-        if (report.reuse) this.queue.push({ kind: "reuse", record: report.reuse });
+        if (report.reuse) this.queue.push({ kind: "reuse", record: this.programs.offer(report.reuse) });
       }
     }
     return this.queue.room();
@@ -104,6 +111,11 @@ export class Recorder implements Ledger {
 
   saved(file: Parameters<Ledger["saved"]>[0]): Promise<void> {
     return this.files.saved(file, this.stepOf(file.step));
+  }
+
+  async script(path: string): Promise<void> {
+    const scripts = await this.scripts.add(path);
+    if (scripts !== undefined) this.update({ scripts });
   }
 
   notice(text: string): void {
@@ -123,8 +135,8 @@ export class Recorder implements Ledger {
     return (await this.earlier.offers(key)).length > 0;
   }
 
-  finishedPrograms(key: string): Promise<FinishedProgram[]> {
-    return this.earlier.programs(key, this.run.resume);
+  finishedPrograms(question: string): Promise<FinishedProgram[]> {
+    return this.programs.find(question);
   }
 
   finishedPartitions(key: string): Promise<PartitionRecord[]> {
@@ -160,9 +172,12 @@ export class Recorder implements Ledger {
   private chunk(chunk: Parameters<typeof chunkWrites>[0]): void {
     const step = this.stepOf(chunk.step);
     for (const write of chunkWrites(chunk, step, this.setting.contents)) this.queue.push(write);
-    if (chunk.holds !== "rows") return;
-    const place = `${chunk.step}/${chunk.partition}`;
-    this.rowAttempts.set(place, (this.rowAttempts.get(place) ?? new Map()).set(chunk.attempt, step.name));
+    if (chunk.holds === "rows") this.noteRows(chunk);
+  }
+
+  private noteRows({ step, partition, attempt }: { step: number; partition: number; attempt: string }): void {
+    const place = `${step}/${partition}`;
+    this.rowAttempts.set(place, (this.rowAttempts.get(place) ?? new Map()).set(attempt, this.stepOf(step).name));
   }
 
   private update(changes: Partial<RunRecord>): void {
@@ -211,7 +226,9 @@ const OWN_FIELDS = new Set([
     "uses",
     "origin",
     "reusedFrom",
+    "reusedTask",
     "repository",
+    "scripts",
   ],
 ]);
 

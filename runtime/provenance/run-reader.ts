@@ -1,5 +1,5 @@
 import { DamagedDataError } from "../codec/bytes.ts";
-import { type Page, readPages } from "../codec/pages.ts";
+import { isIntact, type Page, readPages } from "../codec/pages.ts";
 import { ValueChunk } from "../codec/value-chunk.ts";
 import { InputError } from "../model/errors.ts";
 import type { ChunkKey, ChunkKind, GroupsAddress, PartitionRecord, RunRecord, StepRecord } from "../model/records.ts";
@@ -115,12 +115,13 @@ export class RunReader {
   private async bytes(key: ChunkKey): Promise<Uint8Array> {
     const bytes = await this.store.chunk(key);
     if (bytes === undefined) throw this.missing(key);
+    if (!isIntact(bytes)) throw this.missing(key, "holds damaged");
     return bytes;
   }
 
-  private missing({ kind, step, partition }: ChunkKey): DamagedDataError {
+  private missing({ kind, step, partition }: ChunkKey, fault = "lacks"): DamagedDataError {
     const place = `step ${step}, partition ${partition} of run ${this.run.runId}`;
-    return new DamagedDataError(`The store lacks ${kind} of ${place}. "rastro verify" lists all that is missing.`);
+    return new DamagedDataError(`The store ${fault} ${kind} of ${place}. "rastro verify" lists every problem.`);
   }
 }
 

@@ -11,6 +11,10 @@ export function refOfRun(runId: string): string {
   throw new InputError(`${JSON.stringify(runId)} is not a run id. "rastro runs" lists them.`);
 }
 
+export function scriptsRefOfRun(runId: string): string {
+  return refOfRun(runId).replace(RUN_REFS, "refs/scripts/");
+}
+
 export function readRef(repository: string, ref: string): string | undefined {
   return readText(`${repository}/${ref}`) ?? packedRefs(repository).get(ref);
 }

@@ -4,16 +4,18 @@ import { isomorphicGit } from "./isomorphic.ts";
 import { ATTRIBUTES, contentIdsIn } from "./lfs-attributes.ts";
 import { walkObjects } from "./reachable.ts";
 import { type Condition, checkObject, readObject } from "./read-object.ts";
-import { allRefs, headRef, offerHead, RUN_REFS, readRef, refOfRun } from "./refs.ts";
+import { allRefs, headRef, offerHead, RUN_REFS, readRef, refOfRun, scriptsRefOfRun } from "./refs.ts";
 
 export { collectGarbage } from "./garbage.ts";
 
 /** Says whether there was a branch. Its objects stay until garbage is collected. */
 export async function deleteRunBranch(repository: string, runId: string): Promise<boolean> {
   const ref = refOfRun(runId);
+  const { git, place } = await isomorphicGit(repository);
+  const scripts = scriptsRefOfRun(runId);
+  if (readRef(repository, scripts) !== undefined) await git.deleteRef({ ...place, ref: scripts });
   if (readRef(repository, ref) === undefined) return false;
   if (headRef(repository) === ref) offerHead(repository, latestRunBut(repository, ref) ?? "refs/heads/main");
-  const { git, place } = await isomorphicGit(repository);
   await git.deleteRef({ ...place, ref });
   return true;
 }

@@ -12,6 +12,8 @@ export interface Ledger {
   report(reports: Exclude<Report, { kind: "progress" }>[]): Promise<void>;
   /** Records, and versions, a file that an action wrote. `partition` is -1 when it holds them all. */
   saved(file: { step: number; action: number; partition: number; path: string; folder: string }): Promise<void>;
+  /** Keeps a copy of the files that a program in `scriptDir` may use, so that it can be run again. */
+  script(path: string): Promise<void>;
   notice(text: string): void;
   /** Resolves when all that was told can be read. */
   flush(): Promise<void>;
@@ -19,7 +21,7 @@ export interface Ledger {
   /** Notes that this run has work under the key, or says whether an earlier run has. */
   offer(key: string, step: number): void;
   isOffered(key: string): Promise<boolean>;
-  finishedPrograms(key: string): Promise<FinishedProgram[]>;
+  finishedPrograms(question: string): Promise<FinishedProgram[]>;
   /** The partitions of earlier runs that have the key. */
   finishedPartitions(key: string): Promise<PartitionRecord[]>;
   /** Copies the chunks of earlier partitions of one step into a step of this run. False if any is gone. */

@@ -1,11 +1,14 @@
+import { resolve } from "node:path";
 import { digestOf } from "../../codec/canonical.ts";
 import { encodeValue } from "../../codec/single-value.ts";
 import { isNarrow, isShuffle, type Operation, type PlanStep, stepName } from "../../dataset/plan.ts";
 import { InputError } from "../../model/errors.ts";
 import type { StepRecord } from "../../model/records.ts";
+import type { Program } from "../../programs/program.ts";
 import { definitionKey } from "../resume-key.ts";
 import { Secrets } from "../secrets.ts";
 import type { StepWork } from "../stage.ts";
+import type { TokenData } from "../tokens.ts";
 import { prepareSource } from "./prepare-source.ts";
 import type { Run } from "./run.ts";
 import type { Shipped } from "./shipper.ts";
@@ -29,6 +32,7 @@ export async function prepareStep(
     checkPrograms(operation, run),
   ]);
   checkPinned(shipped, `The step "${stepName(plan)}"`, run);
+  const keyed = operation.kind === "program" ? await run.shipper.ship(functionsOf(operation.program)) : shipped;
   const secrets = new Secrets(run.secrets);
   const record: StepRecord = {
     ...outlineOf(plan, run.setting.runId),
@@ -48,12 +52,12 @@ export async function prepareStep(
     },
     inputs: source?.inputs,
     origin: source?.origin,
-    notReusable: obstacleToReuse(plan, shipped, run),
+    notReusable: obstacleToReuse(plan, keyed, run),
   };
   const { shipment, broadcasts } = shipped;
   const stored = run.setting.provenance && shipment && !secrets.foundIn([shipment, broadcasts]);
   run.ledger.step(record, stored ? encodeValue({ shipment, broadcasts }) : undefined);
-  const definition = record.notReusable === undefined ? definitionKey(record) : undefined;
+  const definition = record.notReusable === undefined ? definitionKey(keyed, record.digests.options) : undefined;
   const progress = { done: new Map(), unfinished: new Map(), searched: new Set<number>() };
   return { plan, record, parents, work, shipped, source: source?.source, definition, ...progress };
 }
@@ -89,17 +93,19 @@ export function checkPinned({ pinned }: Shipped, subject: string, run: Run): voi
   run.ledger.notice(`${subject} runs on the script's own thread, because ${why}.`);
 }
 
-async function checkPrograms(operation: Operation, { setting }: Run): Promise<unknown> {
+async function checkPrograms(operation: Operation, { setting, ledger }: Run): Promise<unknown> {
   if (operation.kind === "program") {
+    const { program } = operation;
     const { checkProgram } = await import("../../programs/prepare-program.ts");
-    await checkProgram(operation.program, setting);
+    await checkProgram(program, setting);
+    if (program.kind !== "script" || setting.scriptDir === undefined) return undefined;
+    const { compileTemplate } = await import("../../programs/command-template.ts");
+    await ledger.script(resolve(setting.scriptDir, (await compileTemplate(program.template)).program ?? ""));
   } else if (operation.kind === "pipe") {
     const { describePipe } = await import("../../programs/pipe.ts");
-    const { contentId, scriptsDigest, dependencies } = await describePipe(operation.command, {
-      ...setting,
-      env: operation.env,
-    });
-    return [contentId, scriptsDigest, dependencies?.map((file) => file.contentId)];
+    const facts = await describePipe(operation.command, { ...setting, env: operation.env });
+    if (facts.scriptsDigest !== undefined) await ledger.script(facts.path);
+    return [facts.contentId, facts.scriptsDigest, facts.dependencies?.map((file) => file.contentId)];
   }
   return undefined;
 }
@@ -121,16 +127,33 @@ function codeOf(operation: Operation, shipped: Shipped, parents: StepState[]): s
   return parts.filter(Boolean).join("\n\n") || undefined;
 }
 
+/** The rest of a program enters each task's key as it turns out for that group, and a timeout or a schema does not count. */
+function functionsOf(program: Program): unknown {
+  const { onReadLine, onReadErrorLine, filterFiles, extraInfo } = program.options;
+  return {
+    plan: program.kind === "computed" ? program.plan : undefined,
+    onReadLine,
+    onReadErrorLine,
+    filterFiles,
+    extraInfo,
+  };
+}
+
 function obstacleToReuse(
   { alwaysRun, ignored, operation }: PlanStep,
-  { pinned, unseen }: Shipped,
+  { pinned, unseen, shipment }: Shipped,
   run: Run,
 ): string | undefined {
   if (!run.setting.provenance) return "provenance is off";
   if (alwaysRun) return "it is marked alwaysRun";
   if (pinned) return `it uses "${pinned.variable}" on the script's own thread`;
   if (unseen) return `it uses ${unseen}, which no key can see`;
-  if (operation.kind === "program") return undefined;
+  if (operation.kind === "program") {
+    const counts = shipment?.nodes.some(
+      (node) => node.kind === "token" && (node.data as TokenData).kind === "accumulator",
+    );
+    return counts ? "its functions add to an accumulator" : undefined;
+  }
   if (operation.kind === "pipe") return "a piped program runs in the workflow's folder, where it can read any file";
   if (operation.kind === "given") return "it brings in what the script gives it";
   return ignored ? "its values are not stored" : undefined;

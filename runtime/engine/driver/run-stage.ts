@@ -118,6 +118,8 @@ function stageOf(chain: StepState[], sinkPlan: SinkPlan, shipped: Shipped[], run
       plan.cached || plan.readers > 1 || ["program", "pipe", "attempt", "transform"].includes(plan.operation.kind);
     return {
       id: record.id,
+      name: record.name,
+      fields: record.fields,
       parents: record.parents,
       definition: step.definition,
       shared: step.shared,

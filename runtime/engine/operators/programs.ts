@@ -86,18 +86,18 @@ class ProgramRunner {
 
   private async reuse(key: string, input: FileGroup, ordinal: number): Promise<Finished | undefined> {
     const { host, contents, setting } = this.scope.task;
-    for (const { reuse, task } of await host.finishedPrograms(key)) {
+    const question = `${key}@${this.scope.step.id}:${this.scope.partition}:${ordinal}`;
+    for (const { reuse, task } of await host.finishedPrograms(question)) {
       const group = decodeValue(Buffer.from(reuse.output ?? "", "base64"), contents) as FileGroup;
       // The bytes of this run's own tasks are in its workspace; those of another run must be in the repository.
       const own = reuse.runId === setting.runId;
-      if (own && (task.step !== this.scope.step.id || task.input !== this.idOf(this.scope.step.parents[0], ordinal)))
-        continue;
       const { entries } = describeGroup(group);
       const present = own ? [] : await Promise.all(entries.map((entry) => contents.isPersisted(entry)));
       if (present.includes(false)) continue;
       const record: TaskRecord = { ...this.started(input, ordinal, 0), status: "reused", program: task.program };
       record.endedAt = record.startedAt;
       record.reusedFrom = task.reusedFrom ?? task.runId;
+      record.reusedTask = task.reusedTask ?? `${task.step}/${task.id}`;
       return { group, input, ordinal, record, reuse: this.offer(key, group, record) };
     }
     return undefined;

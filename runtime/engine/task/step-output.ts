@@ -111,7 +111,7 @@ export class StepOutput {
   outcome(accumulated: Accumulated): PartitionOutcome {
     const { partition, step, task, whole } = this.scope;
     const { leans, unfitForReuse, reused } = this;
-    const digest = this.hash.copy().update(String(unfitForReuse)).digest("hex");
+    const digest = this.hash.copy().update(`${step.recorded} ${unfitForReuse}`).digest("hex");
     const chunks = step.recorded === "nothing" ? [] : [...this.chunks];
     const place = { step: step.id, partition, attempt: task.attempt };
     return {
