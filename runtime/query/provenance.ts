@@ -1,10 +1,24 @@
 import { clearAbandonedWorkspaces, type Home, type HomeOptions, locateHome } from "../provenance/home.ts";
 import { openStore } from "../stores/open-store.ts";
 import type { Store } from "../stores/store.ts";
+import type { Annotation, Notes } from "./annotations.ts";
+import type { RunDiff } from "./diff/diff-runs.ts";
+import type { Rerun } from "./diff/reruns.ts";
 import { type Element, type ElementsOptions, listElements, scanElements } from "./elements.ts";
 import { Readers } from "./readers.ts";
+import type { Replay } from "./replay/replay.ts";
 import { listRuns, type RunDetails, type RunSummary, showRun } from "./runs.ts";
+import type { SqlTable } from "./sql/list-tables.ts";
+import type { QueryOptions, SqlResult } from "./sql/query.ts";
 import { type Trace, type TraceOptions, trace } from "./trace.ts";
+import type { GcOptions, GcResult } from "./upkeep/gc.ts";
+import type { Verification } from "./upkeep/verify.ts";
+import type { Why, WhyOptions } from "./why.ts";
+
+export interface SqlOptions extends QueryOptions {
+  /** Ends the query, however busy it is. A query with a signal runs in a process of its own. */
+  signal?: AbortSignal;
+}
 
 /** Opens recorded runs for questions. The command line, the job server and the explorer ask through the same code. */
 export async function openProvenance(options: HomeOptions = {}): Promise<Provenance> {
@@ -47,6 +61,71 @@ export class Provenance {
   async trace(element: string, options?: TraceOptions): Promise<Trace> {
     const readers = this.#readers();
     return trace(readers, await readers.element(element), options);
+  }
+
+  /** Answers one read-only query. Each step of the run is a table. */
+  async sql(query: string, options?: SqlOptions): Promise<Record<string, SqlResult["rows"][number][number]>[]> {
+    const { columns, rows } = await this.sqlResult(query, options);
+    return rows.map((row) => Object.fromEntries(columns.map((column, at) => [column, row[at]])));
+  }
+
+  /** As `sql`, with the order of the columns, and whether `limit` left rows out. */
+  async sqlResult(query: string, { signal, ...options }: SqlOptions = {}): Promise<SqlResult> {
+    if (signal === undefined) return (await import("./sql/query.ts")).runQuery(this.#readers(), query, options);
+    const { queryInProcess } = await import("./sql/query-process.ts");
+    return queryInProcess({ home: this.#home, query, ...options }, signal);
+  }
+
+  /** The tables that a query on the run can name. Default: the latest run. */
+  async sqlTables(run?: string): Promise<SqlTable[]> {
+    return (await import("./sql/list-tables.ts")).listTables(this.#readers(), run);
+  }
+
+  /** What made, saved or read a file with the same bytes as the one at `path`. */
+  async why(path: string, options?: WhyOptions): Promise<Why> {
+    return (await import("./why.ts")).whyFile(this.#readers(), path, options);
+  }
+
+  async whyContent(contentId: string, options?: WhyOptions): Promise<Why> {
+    return (await import("./why.ts")).whyContent(this.#readers(), contentId, options);
+  }
+
+  async diff(before: string, after: string): Promise<RunDiff> {
+    return (await import("./diff/diff-runs.ts")).diffRuns(this.#readers(), before, after);
+  }
+
+  /** For a resumed run: why each step that was not wholly reused ran again. */
+  async explainReruns(run: string): Promise<Rerun[]> {
+    return (await import("./diff/reruns.ts")).explainReruns(this.#readers(), run);
+  }
+
+  /** Runs the slice that made an element again, and says whether it came out the same. */
+  async replay(element: string, options?: { signal?: AbortSignal }): Promise<Replay> {
+    return (await import("./replay/replay.ts")).replay(this.#readers(), element, options);
+  }
+
+  /** Sets notes on a run or an element, and gives all that it then has. */
+  async annotate(target: string, notes: Notes): Promise<Annotation[]> {
+    return (await import("./annotations.ts")).annotate(this.#readers(), target, notes);
+  }
+
+  /** The notes on an element, or on a run and all of its elements. */
+  async annotations(target: string): Promise<Annotation[]> {
+    return (await import("./annotations.ts")).listAnnotations(this.#readers(), target);
+  }
+
+  /** Checks the record and the files of one run. Default: of all runs. */
+  async verify(run?: string): Promise<Verification> {
+    return (await import("./upkeep/verify.ts")).verify(this.#readers(), run);
+  }
+
+  async remove(run: string): Promise<{ runId: string }> {
+    return (await import("./upkeep/remove.ts")).removeRun(this.#readers(), this.#home, run);
+  }
+
+  /** Frees the space that only removed runs needed. */
+  async gc(options?: GcOptions): Promise<GcResult> {
+    return (await import("./upkeep/gc.ts")).gc(this.#readers(), this.#home, options);
   }
 
   close(): Promise<void> {

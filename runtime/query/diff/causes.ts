@@ -1,0 +1,174 @@
+import { basename } from "node:path";
+import type { InputFile, Json, ProgramRecord, StepRecord } from "../../model/records.ts";
+import type { RunReader } from "../../provenance/run-reader.ts";
+import { brief, changedParameters, describeParameter, sameButForPlace, withoutPlace } from "./parameters.ts";
+
+/** A step with the run that it belongs to. */
+export interface Side {
+  reader: RunReader;
+  step: StepRecord;
+}
+
+/** One cause, with the text from each run in which a parameter's value would show. */
+interface Finding {
+  cause: string;
+  evidence?: [string, string];
+  variable?: string;
+}
+
+const MAX_OF_A_KIND = 10;
+const RUNS_PROGRAM = new Set(["runScientificApplication", "runCommand", "pipe"]);
+
+/** What differs in the step itself, whatever its parents gave it. Each cause starts with its kind. */
+export async function ownCauses(a: Side, b: Side, sameElements: boolean): Promise<string[]> {
+  // A step that never started has no digests.
+  if (a.step.digests.code === "" || b.step.digests.code === "") return [];
+  const findings = [...code(a, b), ...captured(a, b), ...(await programs(a, b)), ...inputs(a, b)];
+  if (findings.length === 0) findings.push(...options(a, b, sameElements));
+  const parameters = changedParameters(a.reader.run, b.reader.run).filter(({ name, before, after }) =>
+    findings.some(
+      ({ evidence, variable }) =>
+        variable === name ||
+        (evidence && evidence[0] !== evidence[1] && shows(evidence[0], before) && shows(evidence[1], after)),
+    ),
+  );
+  const causes = [...findings.map(({ cause }) => cause), ...parameters.map(describeParameter)];
+  const [was, is] = [a, b].map(({ reader }) => reader.run.preview ?? "off");
+  if (was !== is && b.step.parents.length === 0) causes.push(`parameter "--preview": ${was} → ${is}`);
+  return [...new Set(causes)];
+}
+
+function code({ step: a, reader: runA }: Side, { step: b, reader: runB }: Side): Finding[] {
+  if (a.op !== b.op) return [{ cause: `code: ${a.op} → ${b.op}` }];
+  if (a.digests.code !== b.digests.code) return [{ cause: "code" }];
+  // A command is data to the digests, and stands first in the step's code.
+  const [before, after] = [a, b].map((step) => step.code?.split("\n\n")[0] ?? "");
+  const isCommand = RUNS_PROGRAM.has(a.op) && (a.op === "runScientificApplication" || /^["[]/.test(before));
+  if (!isCommand || sameButForPlace([runA.run, before], [runB.run, after])) return [];
+  return [{ cause: `code: the command ${brief(before)} → ${brief(after)}`, evidence: [before, after] }];
+}
+
+function captured(a: Side, b: Side): Finding[] {
+  const unmatched = ({ step }: Side, { step: other }: Side) =>
+    step.captured.filter(
+      ({ name, digest }) => !other.captured.some((each) => each.name === name && each.digest === digest),
+    );
+  const earlier = unmatched(a, b);
+  return unmatched(b, a).flatMap(({ name, preview: after }) => {
+    // A variable that only one of the two uses comes with a change of code.
+    const before = earlier.find((each) => each.name === name)?.preview;
+    if (before === undefined) return [];
+    if (before !== after && sameButForPlace([a.reader.run, before], [b.reader.run, after])) return [];
+    const change = before === after ? `changed within ${after}` : `${before} → ${after}`;
+    return [{ cause: `captured value "${name}": ${change}`, evidence: [before, after], variable: name }];
+  });
+}
+
+async function programs(a: Side, b: Side): Promise<Finding[]> {
+  if (!RUNS_PROGRAM.has(b.step.op)) return [];
+  const [before, after] = await Promise.all([a, b].map(programsByGroup));
+  const found = new Map<string, Finding>();
+  const [first] = before.values();
+  for (const [group, now] of after) {
+    const then = before.get(group) ?? first;
+    if (then === undefined) continue;
+    const note = (kind: string, detail: string, evidence?: Finding["evidence"]): void => {
+      const name = basename(now.command[0]);
+      if (!found.has(name + kind)) found.set(name + kind, { cause: `program ${name}: ${detail}`, evidence });
+    };
+    const hashes = `${then.contentId.slice(0, 10)} → ${now.contentId.slice(0, 10)}`;
+    if (then.contentId !== now.contentId) note("file", `its file changed (${hashes})`);
+    else if (then.scriptsDigest !== now.scriptsDigest) note("scripts", "another file in scriptDir changed");
+    for (const { path } of changedInputs([a, then.dependencies], [b, now.dependencies])) {
+      note(path, `${path}, which it depends on, changed`);
+    }
+    if (!before.has(group)) continue;
+    for (const [kind, x, y] of [
+      ["command", then.command.join(" "), now.command.join(" ")],
+      ["environment", JSON.stringify(then.env), JSON.stringify(now.env)],
+    ]) {
+      if (!sameButForPlace([a.reader.run, x], [b.reader.run, y]))
+        note(kind, `${kind} ${brief(x)} → ${brief(y)}`, [x, y]);
+    }
+  }
+  return [...found.values()].slice(0, MAX_OF_A_KIND);
+}
+
+/** Groups of one name are told apart by their order. */
+async function programsByGroup({ reader, step }: Side): Promise<Map<string, ProgramRecord>> {
+  const tasks = await reader.store.tasks(step.runId, step.id);
+  tasks.sort((x, y) => (x.input ?? "").localeCompare(y.input ?? "", "en", { numeric: true }));
+  const seen = new Map<string | undefined, Set<string | undefined>>();
+  const found = new Map<string, ProgramRecord>();
+  for (const { group, input, program } of tasks) {
+    const inputs = (seen.get(group) ?? new Set()).add(input);
+    seen.set(group, inputs);
+    if (program) found.set(`${inputs.size} ${group}`, program);
+  }
+  return found;
+}
+
+function inputs(a: Side, b: Side): Finding[] {
+  const changes = changedInputs([a, a.step.inputs], [b, b.step.inputs]);
+  const [before, after] = [a, b].map(({ step }) => (step.inputs ?? []).map(({ path }) => path).join("\n"));
+  const found: Finding[] = changes
+    .slice(0, MAX_OF_A_KIND)
+    .map(({ path, change }) => ({ cause: `input ${path}: ${change}`, evidence: [before, after] }));
+  if (changes.length > MAX_OF_A_KIND)
+    found.push({ cause: `input files: ${changes.length - MAX_OF_A_KIND} more differ` });
+  return found;
+}
+
+/** Files pair up by their path in the project and, where the paths differ, by their content or their name. */
+function changedInputs(...sides: [Side, InputFile[] | undefined][]): { path: string; change: string }[] {
+  let [before, after] = sides.map(([{ reader }, files = []]) =>
+    files.map(({ path, contentId }) => ({ path: withoutPlace(reader.run, path), contentId })),
+  );
+  const changes: { path: string; change: string }[] = [];
+  const keys: ((file: (typeof before)[number]) => string)[] = [
+    ({ path }) => path,
+    ({ contentId }) => contentId,
+    ({ path }) => basename(path),
+  ];
+  for (const keyOf of keys) {
+    const waiting = new Map<string, typeof before>();
+    for (const file of before) waiting.set(keyOf(file), [...(waiting.get(keyOf(file)) ?? []), file]);
+    after = after.filter((file) => {
+      const other = waiting.get(keyOf(file))?.shift();
+      if (other && other.contentId !== file.contentId) changes.push({ path: file.path, change: "changed" });
+      return other === undefined;
+    });
+    before = [...waiting.values()].flat();
+  }
+  return [
+    ...changes,
+    ...after.map(({ path }) => ({ path, change: "added" })),
+    ...before.map(({ path }) => ({ path, change: "removed" })),
+  ];
+}
+
+/** What only the digests show. A source's digest follows its partitions too, so its elements have the last word. */
+function options(a: Side, b: Side, sameElements: boolean): Finding[] {
+  const [x, y] = [a.step, b.step];
+  const differ = x.digests.options !== y.digests.options && a.reader.run.preview === b.reader.run.preview;
+  if (differ && y.op === "pipe") return [{ cause: `program ${y.code?.split("\n")[0]}: its file changed` }];
+  if (differ && y.parents.length === 0) {
+    if (sameElements) return [];
+    if (y.origin) return [{ cause: `input from run ${x.origin?.runId} → ${y.origin.runId}` }];
+    if (y.op === "parallelize") return [{ cause: "input values that the script gave" }];
+    if (y.op === "fileGroup") return [{ cause: "input file groups: their names, extra info or order" }];
+  }
+  const moved = x.captured.some((value, at) => value.digest !== y.captured[at]?.digest) || x.code !== y.code;
+  const changed = differ || (x.digests.captured !== y.digests.captured && !(moved && sameElements));
+  return changed ? [{ cause: "code: the step's options or schema" }] : [];
+}
+
+/** Whether a parameter's value stands in the text as a whole word. */
+function shows(text: string, value: Json): boolean {
+  if (typeof value === "object") return value !== null && Object.values(value).some((each) => shows(text, each));
+  const escaped = String(value)
+    .replace(/^\.\//, "")
+    .replace(/[\\^$.+?()[\]{}|]/g, "\\$&")
+    .replaceAll("*", ".*");
+  return escaped !== "" && new RegExp(`(?<![\\w.])${escaped}(?!\\w|\\.\\d)`).test(text);
+}

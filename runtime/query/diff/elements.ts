@@ -1,0 +1,135 @@
+import { canonicalText } from "../../codec/canonical.ts";
+import { chunksOf } from "../../provenance/run-reader.ts";
+import { type Element, scanElements } from "../elements.ts";
+import { Marks } from "../marks.ts";
+import type { Readers } from "../readers.ts";
+import type { Side } from "./causes.ts";
+
+export interface ElementChanges {
+  /** How many values both runs have. A value that occurs twice counts twice. */
+  same: number;
+  /** How many only the first run has, and only the second. */
+  removed: number;
+  added: number;
+  removedSample: Element[];
+  addedSample: Element[];
+}
+
+const SAMPLE = 5;
+/** The sample is the first elements with any of this many differing values. */
+const SAMPLE_CANDIDATES = 10_000;
+/** Hashes held at once, at eight bytes each. Larger steps are read several times, each for a share of the hashes. */
+const MAX_HELD = 16_000_000;
+
+/** Compares two steps' values as bags, so neither order nor partitions count. */
+export async function compareElements(
+  readers: Readers,
+  a: Side | undefined,
+  b: Side | undefined,
+  held = MAX_HELD,
+): Promise<ElementChanges> {
+  const [before, after] = [await countOf(a), await countOf(b)];
+  if (a && b && (await storedAlike(a, b)))
+    return { same: after, removed: 0, added: 0, removedSample: [], addedSample: [] };
+  if (!a || !b || before === 0 || after === 0) {
+    const [removedSample, addedSample] = [await sample(readers, a), await sample(readers, b)];
+    return { same: 0, removed: before, added: after, removedSample, addedSample };
+  }
+  const shares = Math.ceil((before + after) / held);
+  const [lost, gained] = [new Map<number, number>(), new Map<number, number>()];
+  let same = 0;
+  for (let share = 0; share < shares; share++) {
+    const [x, y] = [await tally(readers, a, share, shares), await tally(readers, b, share, shares)];
+    for (let i = 0, j = 0; i < x.length || j < y.length; ) {
+      if (x[i] === y[j]) [same, i, j] = [same + 1, i + 1, j + 1];
+      else if (j === y.length || x[i] < y[j]) note(lost, x[i++]);
+      else note(gained, y[j++]);
+    }
+  }
+  const [removedSample, addedSample] = [await sample(readers, a, lost), await sample(readers, b, gained)];
+  return { same, removed: before - same, added: after - same, removedSample, addedSample };
+}
+
+/** True when the steps' partitions have the same digests, which spares reading them. */
+export async function storedAlike(a: Side, b: Side): Promise<boolean> {
+  const [x, y] = await Promise.all([a, b].map(({ reader, step }) => reader.partitions(step.id)));
+  return x.length === y.length && x.every(({ identity }, at) => identity !== undefined && identity === y[at].identity);
+}
+
+async function countOf(side: Side | undefined): Promise<number> {
+  return (side ? await side.reader.partitions(side.step.id) : []).reduce((sum, { count }) => sum + count, 0);
+}
+
+function note(counts: Map<number, number>, hash: number): void {
+  if (counts.size < SAMPLE_CANDIDATES) counts.set(hash, (counts.get(hash) ?? 0) + 1);
+}
+
+/** The hashes of one share, in order. */
+async function tally(readers: Readers, side: Side, share: number, shares: number): Promise<Float64Array> {
+  let hashes = new Float64Array(Math.ceil((await countOf(side)) / shares));
+  let size = 0;
+  for await (const { values } of pagesOf(readers, side)) {
+    for (const value of values) {
+      const hash = hashOf(value);
+      if (hash % shares !== share) continue;
+      if (size === hashes.length) {
+        const grown = new Float64Array(Math.ceil(1.25 * size) + 1);
+        grown.set(hashes);
+        hashes = grown;
+      }
+      hashes[size++] = hash;
+    }
+  }
+  return hashes.subarray(0, size).sort();
+}
+
+/** Without `wanted`, the first elements. */
+async function sample(readers: Readers, side: Side | undefined, wanted?: Map<number, number>): Promise<Element[]> {
+  if (side === undefined || wanted?.size === 0) return [];
+  const marks = new Marks();
+  let left = SAMPLE;
+  for await (const { partition, first, values } of pagesOf(readers, side)) {
+    for (let at = 0; at < values.length && left > 0; at++) {
+      if (wanted && !take(wanted, hashOf(values[at]))) continue;
+      marks.add(partition, first + at);
+      left--;
+    }
+    if (left === 0 || wanted?.size === 0) break;
+  }
+  const found: Element[] = [];
+  for await (const page of scanElements(readers, side.reader, side.step, { marks })) found.push(...page);
+  return found;
+}
+
+function take(counts: Map<number, number>, hash: number): boolean {
+  const count = counts.get(hash) ?? 0;
+  if (count > 1) counts.set(hash, count - 1);
+  else counts.delete(hash);
+  return count > 0;
+}
+
+async function* pagesOf(
+  { contents }: Readers,
+  { reader, step }: Side,
+): AsyncGenerator<{ partition: number; first: number; values: unknown[] }> {
+  for (const chunk of (await reader.partitions(step.id)).flatMap(chunksOf)) {
+    const values = await reader.values(chunk);
+    for (const [page, { first }] of values.pages.entries()) {
+      yield { partition: chunk.partition.partition, first: chunk.first + first, values: values.values(page, contents) };
+    }
+  }
+}
+
+/** 53 bits from two multiplicative hashes. A change is missed only if the old and the new value agree in all. */
+function hashOf(value: unknown): number {
+  const text = canonicalText(value);
+  let [low, high] = [0x811c9dc5, 0x1b873593];
+  for (let i = 0; i < text.length; i++) {
+    const unit = text.charCodeAt(i);
+    low = Math.imul(low ^ unit, 0x9e3779b1);
+    low ^= low >>> 15;
+    high = Math.imul(high ^ unit, 0x85ebca6b);
+    high ^= high >>> 13;
+  }
+  return (high >>> 11) * 2 ** 32 + (low >>> 0);
+}

@@ -1,0 +1,66 @@
+import type { StepRecord } from "../../model/records.ts";
+import type { RunReader } from "../../provenance/run-reader.ts";
+import { ownCauses, type Side } from "./causes.ts";
+import { matchSteps } from "./match-steps.ts";
+
+/** Two runs with their steps matched. An ignored step is never shown, so its changes count for those that read it. */
+export class RunPair {
+  readonly before: RunReader;
+  readonly after: RunReader;
+  readonly #matches: Map<StepRecord, StepRecord>;
+
+  constructor(before: RunReader, after: RunReader) {
+    this.before = before;
+    this.after = after;
+    const [hidden, shown] = [true, false].map((ignored) => (step: StepRecord) => step.ignored === ignored);
+    const all = [...matchSteps(before.steps, after.steps)];
+    this.#matches = new Map(all.filter((steps) => steps.every(hidden) || steps.every(shown)));
+  }
+
+  /** A step of the later run, and its match. */
+  sides(step: StepRecord): [Side | undefined, Side] {
+    const earlier = this.#matches.get(step);
+    return [earlier && { reader: this.before, step: earlier }, { reader: this.after, step }];
+  }
+
+  removed(): StepRecord[] {
+    const kept = new Set(this.#matches.values());
+    return this.before.steps.filter((step) => !step.ignored && !kept.has(step));
+  }
+
+  async causes(step: StepRecord, sameElements: boolean): Promise<string[]> {
+    const [a, b] = this.sides(step);
+    if (a === undefined) return [step.ignored ? `code: ${step.op} was added` : "added"];
+    const causes = await ownCauses(a, b, sameElements);
+    const parents = step.parents.map((id) => this.after.step(id));
+    for (const parent of parents.filter(({ ignored }) => ignored)) {
+      for (const cause of await this.causes(parent, sameElements)) {
+        causes.push(cause.endsWith(HIDDEN) ? cause : `${cause}${HIDDEN}`);
+      }
+    }
+    const kept = new Set(this.#matches.values());
+    for (const parent of a.step.parents.map((id) => this.before.step(id))) {
+      if (parent.ignored && !kept.has(parent)) causes.push(`code: ${parent.op} was removed${HIDDEN}`);
+    }
+    return [...new Set(causes)];
+  }
+
+  /** A cause for each step that it reads which `differs`, or which it reads in only one run or in another place. */
+  upstream(step: StepRecord, differs: (parent: StepRecord) => boolean): string[] {
+    const earlier = this.#matches.get(step);
+    if (earlier === undefined) return [];
+    const [then, now] = [shownParents(this.before, earlier), shownParents(this.after, step)];
+    const changed = now.filter((parent, at) => differs(parent) || this.#matches.get(parent) !== then[at]);
+    const gone = then.filter((parent) => !now.some((each) => this.#matches.get(each) === parent));
+    const names = changed.length > 0 ? changed : gone;
+    return [...new Set(names.map(({ name }) => `upstream step "${name}"`))];
+  }
+}
+
+const HIDDEN = " (in an ignored step before it)";
+
+export function shownParents(reader: RunReader, step: StepRecord): StepRecord[] {
+  return step.parents
+    .map((id) => reader.step(id))
+    .flatMap((each) => (each.ignored ? shownParents(reader, each) : each));
+}

@@ -1,0 +1,128 @@
+import { formatElementId } from "../../model/element-id.ts";
+import type { StepRecord } from "../../model/records.ts";
+import type { RunReader } from "../../provenance/run-reader.ts";
+import type { Connection } from "../../stores/sqlite/connection.ts";
+import { filesOfStep, roleOf } from "../counted-files.ts";
+import type { Readers } from "../readers.ts";
+import { showRun } from "../runs.ts";
+import { ScratchTable } from "./scratch-table.ts";
+
+interface RecordTable {
+  /** Each table starts with `run_id`, too. */
+  columns: string[];
+  rows(reader: RunReader, readers: Readers): Promise<Record<string, unknown>[]>;
+}
+
+export type RecordTableName = "runs" | "run_params" | "steps" | "tasks" | "files" | "annotations";
+
+/** The tables that cover all runs. */
+export const RECORD_TABLES: Record<RecordTableName, RecordTable> = {
+  runs: table("name status started_at ended_at seconds user host master params result script", async ({ run }) => [
+    { ...run, ...times(run), script: run.script?.path },
+  ]),
+  run_params: table("name value", async ({ run }) =>
+    Object.entries(run.params ?? {}).map(([name, value]) => ({ name, value })),
+  ),
+  steps: table(
+    "step_id name op parents status elements reused partitions started_at ended_at seconds coarse code captured",
+    async ({ run }, readers) =>
+      (await showRun(readers, run.runId)).steps.map((step) => ({
+        ...step,
+        ...times(step),
+        step_id: step.id,
+        captured: Object.fromEntries(step.captured.map(({ name, preview }) => [name, preview])),
+      })),
+  ),
+  tasks: table(
+    `step_id step task_id partition attempt status started_at ended_at seconds host group_name input output
+     command argv program program_hash env exit_code cpu_ms peak_memory_bytes stdout stderr reused_from error`,
+    (reader) => ofEachStep(reader, taskRows),
+  ),
+  files: table("step_id step element role group_name path size mode content_id task_id git_commit git_path", (reader) =>
+    ofEachStep(reader, fileRows),
+  ),
+  annotations: table("element key value at user", async ({ run, store }) =>
+    (await store.annotations(run.runId)).map((note) => ({ ...note, element: note.element || null })),
+  ),
+};
+
+export async function loadRecords(
+  scratch: Connection,
+  readers: Readers,
+  { name, records }: { name: string; records: RecordTableName },
+): Promise<void> {
+  const { columns, rows } = RECORD_TABLES[records];
+  const target = new ScratchTable(scratch, name, ["run_id", ...columns]);
+  for (const { runId } of await readers.store.runs()) {
+    for (const row of await rows(await readers.run(runId), readers)) {
+      target.add([runId, ...columns.map((column) => row[column])]);
+    }
+  }
+  target.flush();
+}
+
+function table(columns: string, rows: RecordTable["rows"]): RecordTable {
+  return { columns: columns.split(/\s+/), rows };
+}
+
+async function ofEachStep(
+  reader: RunReader,
+  rowsOf: (reader: RunReader, step: StepRecord) => Promise<object[]>,
+): Promise<Record<string, unknown>[]> {
+  const rows: Record<string, unknown>[] = [];
+  for (const step of reader.steps.filter(({ ignored }) => !ignored)) {
+    for (const row of await rowsOf(reader, step)) rows.push({ ...row, step_id: step.id, step: step.name });
+  }
+  return rows;
+}
+
+async function taskRows(reader: RunReader, step: StepRecord): Promise<object[]> {
+  const attempts = new Map((await reader.partitions(step.id)).map((each) => [each.partition, each.attempt]));
+  return (await reader.store.tasks(step.runId, step.id)).map((task) => {
+    const { program } = task;
+    const argv = program?.command ?? task.command;
+    return {
+      ...task,
+      ...times(task),
+      task_id: task.id,
+      status: task.status === "running" && reader.run.status !== "running" ? "crashed" : task.status,
+      group_name: task.group,
+      // The place of a replaced attempt's output now holds another element.
+      output: task.id.startsWith(`${task.partition}-${attempts.get(task.partition)}-`) ? task.output : null,
+      command: argv?.join(" "),
+      argv,
+      program: program?.path,
+      program_hash: program?.contentId,
+      env: program?.env,
+      exit_code: program?.exitCode,
+      cpu_ms: program?.cpuMs,
+      peak_memory_bytes: program?.peakMemoryBytes,
+      stdout: program?.stdout,
+      stderr: program?.stderr,
+      reused_from: task.reusedFrom,
+      error: task.error?.message,
+    };
+  });
+}
+
+async function fileRows(reader: RunReader, step: StepRecord): Promise<object[]> {
+  const read = (step.inputs ?? []).filter(({ partition }) => partition === undefined);
+  return [
+    ...read.map(({ path, size, contentId }) => ({ role: "input", path, size, content_id: contentId })),
+    ...(await filesOfStep(reader, step)).map((file) => ({
+      ...file,
+      element: file.ordinal < 0 ? null : formatElementId(file),
+      role: roleOf(file, step),
+      group_name: file.group,
+      content_id: file.contentId,
+      task_id: file.task,
+      git_commit: file.commit,
+      git_path: file.gitPath,
+    })),
+  ];
+}
+
+function times({ startedAt, endedAt }: { startedAt?: string; endedAt?: string }): object {
+  const seconds = startedAt && endedAt && (Date.parse(endedAt) - Date.parse(startedAt)) / 1000;
+  return { started_at: startedAt, ended_at: endedAt, seconds };
+}

@@ -1,0 +1,69 @@
+import type { RunReader } from "../../provenance/run-reader.ts";
+import { readRef, refOfRun } from "../../versions/refs.ts";
+import { verifyCommit, verifyContent } from "../../versions/upkeep.ts";
+import { filesOfStep } from "../counted-files.ts";
+import type { Readers } from "../readers.ts";
+import { stepProblems } from "./verify-step.ts";
+
+export interface Verification {
+  ok: boolean;
+  /** Each names its run and place. */
+  problems: string[];
+  /** The ids of the runs that were checked. */
+  runs: string[];
+}
+
+const MAX_PROBLEMS_OF_A_STEP = 100;
+
+/** Reads all that one run, or every run, has stored. Work that a run did not finish is no problem. */
+export async function verify(readers: Readers, run?: string): Promise<Verification> {
+  const runs =
+    run === undefined ? (await readers.store.runs()).map(({ runId }) => runId) : [(await readers.run(run)).run.runId];
+  const problems: string[] = [];
+  for (const runId of runs) {
+    try {
+      const reader = await readers.run(runId);
+      const parts = reader.run.provenance ? reader.steps : [];
+      for (const step of parts) {
+        const found = await gather(stepProblems(readers, reader, step));
+        problems.push(...found.map((problem) => `Run ${runId}, step "${step.name}": ${problem}`));
+      }
+      problems.push(...(await gather(fileProblems(readers, reader))).map((problem) => `Run ${runId}: ${problem}`));
+    } catch (error) {
+      problems.push(`Run ${runId} cannot be read: ${(error as Error).message}`);
+    }
+  }
+  return { ok: problems.length === 0, problems, runs };
+}
+
+async function gather(problems: AsyncIterable<string>): Promise<string[]> {
+  const found: string[] = [];
+  try {
+    for await (const problem of problems) {
+      if (found.push(problem) === MAX_PROBLEMS_OF_A_STEP)
+        return [...found, "The check stopped here; there may be more."];
+    }
+  } catch (error) {
+    found.push((error as Error).message);
+  }
+  return found;
+}
+
+async function* fileProblems({ repository }: Readers, reader: RunReader): AsyncGenerator<string> {
+  if (reader.run.repository === undefined) return;
+  const files = (await Promise.all(reader.steps.map((step) => filesOfStep(reader, step)))).flat();
+  const versioned = files.filter(({ commit }) => commit !== undefined);
+  const branch = refOfRun(reader.run.runId);
+  const tip = readRef(repository, branch);
+  if (tip === undefined && versioned.length > 0) yield `The branch ${branch} is missing from ${repository}.`;
+  const seen = new Set<string>();
+  for (const commit of new Set([tip, ...versioned.map((file) => file.commit)])) {
+    if (commit !== undefined) yield* await verifyCommit(repository, commit, seen);
+  }
+  for (const { contentId, path } of versioned) {
+    if (seen.has(contentId)) continue;
+    seen.add(contentId);
+    const condition = await verifyContent(repository, contentId);
+    if (condition !== "intact") yield `The content ${contentId} (${path}) is ${condition}.`;
+  }
+}

@@ -1,0 +1,152 @@
+import { statSync } from "node:fs";
+import { formatElementId } from "../model/element-id.ts";
+import { InputError } from "../model/errors.ts";
+import type { FileRecord, Json, ProgramRecord, StepRecord } from "../model/records.ts";
+import type { RunReader } from "../provenance/run-reader.ts";
+import { contentIdOfFile } from "../versions/content-id.ts";
+import { counts, roleOf } from "./counted-files.ts";
+import type { Element } from "./elements.ts";
+import { Marks } from "./marks.ts";
+import type { Readers } from "./readers.ts";
+import { type PossibleCause, trace } from "./trace.ts";
+
+export interface WhyOptions {
+  /** At most this many sources for each match. */
+  limit?: number;
+  /** At most this many matches. Default: 100, since an empty file matches every other. */
+  matches?: number;
+}
+
+export interface Why {
+  contentId: string;
+  /** Newest first. */
+  matches: WhyMatch[];
+  /** Counts the matches that were left out, too. */
+  total: number;
+}
+
+export interface WhyMatch {
+  /** A step made the file, an action saved it, or a run read it. */
+  kind: "made" | "saved" | "input";
+  runId: string;
+  runName: string;
+  startedAt: string;
+  params: Json;
+  step: string;
+  stepId: number;
+  /** Null for a file of many elements: one that was saved, or read as records. */
+  element: string | null;
+  group?: string;
+  /** The path in the group, or where the file was saved or read. */
+  path: string;
+  /** Null unless a program made the file. */
+  command: string[] | null;
+  program?: Pick<ProgramRecord, "path" | "contentId" | "scriptsDigest">;
+  /** The run that really ran the program, when this one reused its work. */
+  reusedFrom?: string;
+  commit?: string;
+  gitPath?: string;
+  sources: Element[];
+  totalSources: number;
+  coarse: boolean;
+  possibleCauses: PossibleCause[];
+}
+
+interface Found {
+  kind: WhyMatch["kind"];
+  reader: RunReader;
+  step: StepRecord;
+  path: string;
+  file?: FileRecord;
+}
+
+export async function whyFile(readers: Readers, path: string, options?: WhyOptions): Promise<Why> {
+  try {
+    // Opening a named pipe would wait for a writer.
+    if (!statSync(path).isFile()) throw new InputError(`${path} is not a regular file. Give one file at a time.`);
+    return whyContent(readers, (await contentIdOfFile(path)).contentId, options);
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    if (code === undefined) throw error;
+    throw new InputError(code === "ENOENT" ? `There is no file ${path}.` : `${path} cannot be read (${code}).`);
+  }
+}
+
+export async function whyContent(readers: Readers, contentId: string, options: WhyOptions = {}): Promise<Why> {
+  if (!/^[0-9a-f]{40}$/.test(contentId)) {
+    throw new InputError(`${JSON.stringify(contentId)} is not a content id, which has 40 hexadecimal digits.`);
+  }
+  const files = await readers.store.filesWithContent(contentId);
+  const found: Found[] = [];
+  for (const { runId } of await readers.store.runs()) {
+    const reader = await readers.run(runId);
+    for (const step of reader.steps.filter(({ ignored }) => !ignored)) {
+      for (const input of step.inputs ?? []) {
+        if (input.contentId === contentId && input.partition === undefined)
+          found.push({ kind: "input", reader, step, path: input.path });
+      }
+    }
+    for (const file of files.filter((each) => each.runId === runId)) {
+      const step = reader.steps.find(({ id }) => id === file.step);
+      const kind = step && roleOf(file, step);
+      if (!step || !kind || kind === "carried" || (step.ignored && kind !== "saved")) continue;
+      if (await counts(reader, file)) found.push({ kind, reader, step, path: originalOf(file, step), file });
+    }
+  }
+  const matches: WhyMatch[] = [];
+  for (const each of found.slice(0, options.matches ?? 100)) matches.push(await explain(readers, each, options.limit));
+  return { contentId, matches, total: found.length };
+}
+
+function originalOf({ path, partition, contentId }: FileRecord, { inputs = [] }: StepRecord): string {
+  const same = inputs.filter((input) => input.partition === partition && input.contentId === contentId);
+  return (same.find((input) => input.path.endsWith(`/${path}`)) ?? same[0])?.path ?? path;
+}
+
+async function explain(readers: Readers, found: Found, limit: number | undefined): Promise<WhyMatch> {
+  const { kind, reader, step, path, file } = found;
+  const { runId, name: runName, startedAt, params } = reader.run;
+  const task = file?.task === undefined ? undefined : await readers.store.task(runId, step.id, file.task);
+  const { program, reusedFrom } = task ?? {};
+  const traced = file && (await trace(readers, { reader, step, marks: await elementsIn(reader, file) }, { limit }));
+  return {
+    kind,
+    runId,
+    runName,
+    startedAt,
+    params,
+    step: step.name,
+    stepId: step.id,
+    element: file && file.ordinal >= 0 ? formatElementId(file) : null,
+    path,
+    command: program?.command ?? null,
+    ...present({
+      group: file?.group,
+      program: program && {
+        path: program.path,
+        contentId: program.contentId,
+        ...present({ scriptsDigest: program.scriptsDigest }),
+      },
+      reusedFrom: reusedFrom === runId ? undefined : reusedFrom,
+      commit: file?.commit,
+      gitPath: file?.gitPath,
+    }),
+    sources: traced?.elements ?? [],
+    totalSources: traced?.total ?? 0,
+    coarse: traced?.coarse ?? false,
+    possibleCauses: traced?.possibleCauses ?? [],
+  };
+}
+
+async function elementsIn(reader: RunReader, file: FileRecord): Promise<Marks> {
+  const marks = new Marks();
+  if (file.ordinal >= 0) marks.add(file.partition, file.ordinal);
+  for (const { partition, count } of file.ordinal < 0 ? await reader.partitions(file.step) : []) {
+    if (file.partition < 0 || file.partition === partition) marks.addRange(partition, 0, count);
+  }
+  return marks;
+}
+
+function present<T extends object>(fields: T): Partial<T> {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Partial<T>;
+}
