@@ -1,7 +1,7 @@
 import type { Column } from "../codec/column.ts";
 import { shred } from "../codec/shred.ts";
 
-const MASK = "[secret]";
+export const MASK = "[secret]";
 
 /** Masks a run's secrets wherever they appear in what is recorded. */
 export class Secrets {

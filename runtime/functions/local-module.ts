@@ -20,7 +20,14 @@ export function findLocalExport(
   scopes: Record<string, unknown>[],
 ): LocalExport | undefined {
   const path = exportPath(value, file, scopes);
-  if (!path) return undefined;
+  const module = path && describeLocalModule(file);
+  if (!path || !module) return undefined;
+  const { label, unseen } = module;
+  return { node: { kind: "import", how: "local", specifier: file, from: "", path, label }, unseen };
+}
+
+/** `label` is a hash of the module and of all that it imports. Nothing is given for one that starts a run. */
+export function describeLocalModule(file: string): { label: string; unseen: string | undefined } | undefined {
   const hash = createHash("sha256");
   let unseen: string | undefined;
   const files = new Set([file]);
@@ -39,7 +46,7 @@ export function findLocalExport(
       }
     }
   }
-  return { node: { kind: "import", how: "local", specifier: file, from: "", path, label: hash.digest("hex") }, unseen };
+  return { label: hash.digest("hex"), unseen };
 }
 
 /** In how many places a module sets one of its top-level variables, apart from where it declares it. */

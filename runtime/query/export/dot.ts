@@ -1,0 +1,30 @@
+import { portable, type Snapshot } from "./snapshot.ts";
+
+/** The graph of steps, for Graphviz. An edge into a coarse step is dashed. */
+export async function* dot({ run }: Snapshot): AsyncGenerator<string> {
+  yield `digraph run {\n  label=${label(`${run.name} (${run.runId}, ${run.status})`)};\n  node [shape=box, style=rounded];\n`;
+  for (const { id, name, op, status, elements, parents, coarse, origin } of run.steps) {
+    const facts = [
+      op,
+      `${elements} ${elements === 1 ? "element" : "elements"}`,
+      ...(status === "succeeded" ? [] : [status]),
+    ];
+    yield `  step${id} [label=${label(name, facts.join(", "))}${status === "failed" ? ", color=red" : ""}];\n`;
+    for (const parent of parents)
+      yield `  step${parent} -> step${id}${coarse ? ' [style=dashed, label="coarse"]' : ""};\n`;
+    if (origin === undefined) continue;
+    yield `  origin${id} [label=${label(`step ${origin.step} of run ${origin.runId}`)}, style=dotted];\n`;
+    yield `  origin${id} -> step${id};\n`;
+  }
+  yield "}\n";
+}
+
+/** In a label Graphviz reads backslash sequences, such as `\N`, and also HTML entities. Its SVG takes no controls. */
+function label(...lines: string[]): string {
+  const text = portable(lines.join("\n"))
+    .replace(/(?!\n)\p{Cc}/gu, (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`)
+    .replace(/[\\"]/g, "\\$&")
+    .replaceAll("&", "&amp;")
+    .replaceAll("\n", "\\n");
+  return `"${text}"`;
+}

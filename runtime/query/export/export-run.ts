@@ -1,0 +1,87 @@
+import { InputError } from "../../model/errors.ts";
+import type { RunReader } from "../../provenance/run-reader.ts";
+import type { Readers } from "../readers.ts";
+import { takeSnapshot } from "./snapshot.ts";
+import { writeFileWhole, writeFolderWhole } from "./write-whole.ts";
+
+const FORMATS = {
+  "prov-json": { extension: "prov.json", contentType: "application/json" },
+  "prov-n": { extension: "provn", contentType: "text/provenance-notation; charset=utf-8" },
+  "ro-crate": { extension: "crate.zip", contentType: "application/zip" },
+  openlineage: { extension: "openlineage.jsonl", contentType: "application/x-ndjson" },
+  dot: { extension: "dot", contentType: "text/vnd.graphviz; charset=utf-8" },
+};
+
+export type ExportFormat = keyof typeof FORMATS;
+
+export interface ExportOptions {
+  format: ExportFormat | (string & {});
+  /** A file. For `ro-crate` a new folder, unless it ends in `.zip`. */
+  out: string;
+  signal?: AbortSignal;
+}
+
+export interface Exported {
+  runId: string;
+  format: ExportFormat;
+  /** Absolute. */
+  out: string;
+  /** What the export lacks, and why. */
+  notes: string[];
+}
+
+export interface ExportStream {
+  filename: string;
+  contentType: string;
+  body: AsyncIterable<string | Uint8Array>;
+}
+
+/** Writes a run in a standard format. The output appears whole or not at all. */
+export async function exportRun(readers: Readers, run: string, options: ExportOptions): Promise<Exported> {
+  const format = checkFormat(options.format);
+  const { out, signal } = options;
+  if (typeof out !== "string" || out === "") throw new InputError("An export needs the path to write to, as --out.");
+  const reader = await readers.run(run);
+  const notes = reader.run.status === "running" ? ["The run is still going on, so this is its state so far."] : [];
+  const inputs = [reader.run.script, ...reader.steps.flatMap((step) => step.inputs ?? [])];
+  const target = { out, signal, spared: inputs.flatMap((input) => input?.path ?? []) };
+  const written =
+    format === "ro-crate" && !/\.zip$/i.test(out)
+      ? await writeFolderWhole(target, await crateOf(readers, reader, notes))
+      : await writeFileWhole(target, await bodyOf(readers, reader, format, { notes, oneValue: /\.json$/i.test(out) }));
+  return { runId: reader.run.runId, format, out: written, notes };
+}
+
+/** The same as one download. An RO-Crate is a zip. */
+export async function exportStream(readers: Readers, run: string, name: string): Promise<ExportStream> {
+  const format = checkFormat(name);
+  const reader = await readers.run(run);
+  const { extension, contentType } = FORMATS[format];
+  const body = await bodyOf(readers, reader, format, { notes: [], oneValue: false });
+  return { filename: `${reader.run.runId}.${extension}`, contentType, body };
+}
+
+function checkFormat(name: string): ExportFormat {
+  if (Object.hasOwn(FORMATS, name)) return name as ExportFormat;
+  throw new InputError(`There is no format "${name}". Choose one of ${Object.keys(FORMATS).join(", ")}.`);
+}
+
+async function bodyOf(
+  readers: Readers,
+  reader: RunReader,
+  format: ExportFormat,
+  { notes, oneValue }: { notes: string[]; oneValue: boolean },
+): Promise<ExportStream["body"]> {
+  if (format === "ro-crate") return (await import("./zip.ts")).zip(await crateOf(readers, reader, notes));
+  const snapshot = await takeSnapshot(readers, reader);
+  if (format === "dot") return (await import("./dot.ts")).dot(snapshot);
+  if (format === "openlineage") return (await import("./openlineage.ts")).openLineage(snapshot, oneValue);
+  if (!reader.run.provenance) notes.push("The run had provenance off, so there are steps and tasks but no elements.");
+  const { provDocument } = await import("./prov-document.ts");
+  const { provJson, provN } = await import("./prov-syntax.ts");
+  return (format === "prov-n" ? provN : provJson)(await provDocument(snapshot));
+}
+
+async function crateOf(readers: Readers, reader: RunReader, notes: string[]) {
+  return (await import("./ro-crate.ts")).roCrate(await takeSnapshot(readers, reader), notes);
+}

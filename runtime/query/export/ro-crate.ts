@@ -1,0 +1,261 @@
+/** A run as a Workflow Run RO-Crate: w3id.org/ro/wfrun/workflow/0.5, on RO-Crate 1.1. */
+import { basename, relative } from "node:path";
+import { describeGroup, FileGroup } from "../../files/file-group.ts";
+import { formatElementId, parseElementId } from "../../model/element-id.ts";
+import type { FileRecord, Json, TaskRecord } from "../../model/records.ts";
+import { isInside } from "../../programs/dependencies.ts";
+import { scanElements } from "../elements.ts";
+import { CrateFiles, type Entity } from "./crate-files.ts";
+import { executionsOf, portable, portableJson, type Snapshot, type StepExecution } from "./snapshot.ts";
+import type { OutputFile } from "./write-whole.ts";
+
+const METADATA = "ro-crate-metadata.json";
+const WORKFLOW_CRATE = "https://w3id.org/workflowhub/workflow-ro-crate/1.0";
+const PROFILES = [
+  ["https://w3id.org/ro/wfrun/process/0.5", "Process Run Crate", "0.5"],
+  ["https://w3id.org/ro/wfrun/workflow/0.5", "Workflow Run Crate", "0.5"],
+  [WORKFLOW_CRATE, "Workflow RO-Crate", "1.0"],
+].map(([id, name, version]): Entity => ({ "@id": id, "@type": "CreativeWork", name, version }));
+
+/** The metadata file, and the files that it describes. */
+export async function roCrate(snapshot: Snapshot, notes: string[]): Promise<OutputFile[]> {
+  const { run } = snapshot;
+  const executions = await executionsOf(snapshot);
+  const crate = new CrateFiles(snapshot.readers);
+  const user: Entity = { "@id": "#user", "@type": "Person", name: run.user };
+  const language: Entity = {
+    "@id": "#rastro",
+    "@type": "ComputerLanguage",
+    name: "Rastro",
+    version: run.versions.rastro,
+  };
+  const workflow = await addWorkflow(snapshot, crate);
+  const { inputs, outputs, held } = await addData(snapshot, executions, crate);
+  if (run.result !== undefined)
+    outputs.push(crate.addText(["outputs", "result.json"], `${JSON.stringify(run.result, null, 2)}\n`));
+  const parameters = Object.entries(run.params ?? {}).map(([name, value]) => parameterOf(name, value));
+  Object.assign(workflow, {
+    programmingLanguage: reference(language),
+    input: parameters.map(({ formal }) => reference(formal)),
+  });
+  const action: Entity = {
+    "@id": `#run-${run.runId}`,
+    "@type": "CreateAction",
+    name: `Run ${run.runId} of ${run.name}`,
+    description: `Run by Rastro ${run.versions.rastro} with Node ${run.versions.node} on ${run.host}.`,
+    instrument: reference(workflow),
+    agent: reference(user),
+    object: references([...parameters.map(({ value }) => value), ...inputs]),
+    result: references(outputs),
+    ...outcomeOf(run, run.errors[0]?.message),
+  };
+  const { actions, programs } = programActions(snapshot, executions, held, user);
+  const root: Entity = {
+    "@id": "./",
+    "@type": "Dataset",
+    conformsTo: references(PROFILES),
+    name: `${run.name}: run ${run.runId}`,
+    description: `The workflow, inputs and outputs of a run of ${run.name}, whose status is ${run.status}.`,
+    datePublished: new Date().toISOString(),
+    license: "No licence is stated. Ask the workflow's author before you reuse it.",
+    mainEntity: reference(workflow),
+    hasPart: references(crate.entities),
+    mentions: references([action, ...actions]),
+  };
+  const conformsTo = ["https://w3id.org/ro/crate/1.1", WORKFLOW_CRATE].map((id) => ({ "@id": id }));
+  const descriptor: Entity = { "@id": METADATA, "@type": "CreativeWork", about: reference(root), conformsTo };
+  const graph = [
+    [descriptor, root, ...PROFILES, language, user, action],
+    parameters.flatMap(({ formal, value }) => [formal, value]),
+    crate.entities,
+    crate.leftOut,
+    programs,
+    actions,
+  ].flat();
+  for (const { name, description } of crate.leftOut.slice(0, 10)) notes.push(`${name}: ${description}`);
+  if (crate.leftOut.length > 10) notes.push(`${crate.leftOut.length - 10} more files are not in the crate.`);
+  return [{ path: METADATA, executable: false, open: () => metadata(graph) }, ...crate.files];
+}
+
+function* metadata(graph: Entity[]): Generator<string> {
+  yield '{\n"@context": "https://w3id.org/ro/crate/1.1/context",\n"@graph": [\n';
+  for (const [at, entity] of graph.entries()) yield `${at === 0 ? "" : ",\n"}${portableJson(entity)}`;
+  yield "\n]\n}\n";
+}
+
+/** The programs stand beside the workflow as they did in the project. */
+async function addWorkflow({ run }: Snapshot, crate: CrateFiles): Promise<Entity> {
+  const { script, baseDir, scriptDir = baseDir } = run;
+  const steps = run.steps.map(({ id, name, op, parents, code }) => ({ id, name, op, parents, code }));
+  const workflow = script
+    ? crate.addText(["workflow", basename(script.path)], script.text)
+    : crate.addText(["workflow", "steps.json"], `${JSON.stringify({ format: 1, steps }, null, 2)}\n`);
+  const folder = isInside(baseDir, scriptDir) ? relative(baseDir, scriptDir) : basename(scriptDir);
+  const scripts: Entity[] = [];
+  for (const entry of run.scripts ?? []) {
+    const original = `${scriptDir}/${entry.path}`;
+    if (original !== script?.path)
+      scripts.push(await crate.add(["workflow", ...partsOf(`${folder}/${entry.path}`)], { ...entry, original }));
+  }
+  return Object.assign(workflow, {
+    "@type": ["File", "SoftwareSourceCode", "ComputationalWorkflow"],
+    name: run.name,
+    description: script
+      ? undefined
+      : "A plain program made this run, and its text was not recorded. These are its steps.",
+    hasPart: references(scripts),
+  });
+}
+
+/** A file that steps pass on is in the crate once. `held` gives the files of each element. */
+async function addData(snapshot: Snapshot, executions: StepExecution[], crate: CrateFiles) {
+  const { reader, run } = snapshot;
+  const known = new Map<string, Entity>();
+  const once = async (key: string, add: () => Promise<Entity>): Promise<Entity> => {
+    const entity = known.get(key) ?? (await add());
+    known.set(key, entity);
+    return entity;
+  };
+  const inputs: Entity[] = [];
+  const outputs: Entity[] = [];
+  const held = new Map<string, Entity[]>();
+  for (const { id, name, inputs: files = [], ignored } of reader.steps) {
+    for (const { path, size, contentId, partition } of files) {
+      if (partition !== undefined && !ignored) continue;
+      const parts = ["inputs", { name, mark: String(id) }, basename(path)];
+      inputs.push(await once(`${contentId} ${path}`, () => crate.add(parts, { size, contentId, original: path })));
+    }
+  }
+  for (const execution of executions) {
+    const { step } = execution;
+    const isSource = step.parents.length === 0;
+    const isRead = run.actions.some((action) => action.step === step.id);
+    const originals = new Map(
+      step.inputs?.map(({ partition, contentId, path }) => [`${partition} ${contentId}`, path]),
+    );
+    for (const file of await groupFiles(snapshot, execution, isSource || isRead)) {
+      const { partition, ordinal, path, contentId } = file;
+      const folders = [
+        isSource ? "inputs" : isRead ? "outputs" : "steps",
+        { name: step.name, mark: String(step.id) },
+        { name: file.group ?? "", mark: `${partition}-${ordinal}` },
+      ];
+      const original = file.external ?? originals.get(`${partition} ${contentId}`);
+      const add = (): Promise<Entity> =>
+        crate.add([...folders, ...partsOf(path)], { ...file, original, uncopied: file.external !== undefined });
+      // Two tasks that each made the same bytes have a file each.
+      const entity = file.fresh && !isSource ? await add() : await once(`${contentId} ${path}`, add);
+      known.set(`${contentId} ${path}`, entity);
+      const element = formatElementId(file);
+      if (!held.get(element)?.push(entity)) held.set(element, [entity]);
+      if (isSource) inputs.push(entity);
+      else if (isRead) outputs.push(entity);
+    }
+    for (const file of execution.files.filter(({ action }) => action !== undefined)) {
+      const parts = partsOf(file.path).slice(file.partition < 0 ? -1 : -2);
+      outputs.push(await crate.add(["outputs", ...parts], { ...file, original: file.path }));
+    }
+  }
+  const sources = new Set(inputs);
+  return { inputs, outputs: outputs.filter((entity) => !sources.has(entity)), held };
+}
+
+type GroupFile = Omit<FileRecord, "attempt"> & { external?: string };
+
+/** File records list what a step made or versioned. Only its values list what it passed on, and tell `store: false`. */
+async function groupFiles(
+  { readers, reader }: Snapshot,
+  { step, files }: StepExecution,
+  fromValues: boolean,
+): Promise<GroupFile[]> {
+  const recorded = files.filter(({ action }) => action === undefined);
+  if (!fromValues) return recorded;
+  const fresh = new Set(recorded.filter((file) => file.fresh).map((file) => `${formatElementId(file)} ${file.path}`));
+  const found: GroupFile[] = [];
+  for await (const page of scanElements(readers, reader, step)) {
+    for (const { id, value } of page) {
+      const group = Array.isArray(value) && value.length === 2 ? value[1] : value;
+      if (!(group instanceof FileGroup)) continue;
+      for (const entry of describeGroup(group).entries) {
+        found.push({ ...parseElementId(id), ...entry, group: group.name, fresh: fresh.has(`${id} ${entry.path}`) });
+      }
+    }
+    // A step of plain records is not read to its end.
+    if (found.length === 0 && recorded.length === 0) break;
+  }
+  return found;
+}
+
+function programActions({ run }: Snapshot, executions: StepExecution[], held: Map<string, Entity[]>, user: Entity) {
+  const programs = new Map<string, Entity>();
+  const actions: Entity[] = [];
+  for (const { step, partitions, tasks } of executions) {
+    const current = new Set(partitions.map(({ partition, attempt }) => `${partition}-${attempt}`));
+    const shared = executions
+      .find((each) => each.step.id === step.parents[1])
+      ?.partitions.find(({ count }) => count > 0);
+    const sharedFiles = (shared && held.get(formatElementId({ ...shared, ordinal: 0 }))) ?? [];
+    for (const task of tasks) {
+      if (!task.program?.contentId) continue;
+      const { path, contentId, command } = task.program;
+      const program = { "@id": `#program-${contentId}`, "@type": "SoftwareApplication", name: basename(path) };
+      programs.set(contentId, { ...program, identifier: `gitoid:blob:sha1:${contentId}` });
+      const given = new Set([...(held.get(task.input ?? "") ?? []), ...sharedFiles]);
+      const made = current.has(task.id.split("-", 2).join("-")) ? (held.get(task.output ?? "") ?? []) : [];
+      actions.push({
+        "@id": `#task-${step.id}-${task.id}`,
+        "@type": "CreateAction",
+        name: task.group === undefined ? step.name : `${step.name}: ${task.group}`,
+        description: JSON.stringify(command) + (task.reusedFrom ? `, reused from run ${task.reusedFrom}` : ""),
+        instrument: reference(program),
+        agent: reference(user),
+        object: references([...given]),
+        result: references(made.filter((entity) => !given.has(entity))),
+        ...outcomeOf(
+          task.status === "running" && run.status !== "running" ? { ...task, status: "cancelled" } : task,
+          task.error?.message,
+        ),
+      });
+    }
+  }
+  return { actions, programs: [...programs.values()] };
+}
+
+function outcomeOf({ status, startedAt, endedAt }: TaskRecord | Snapshot["run"], message: string | undefined): object {
+  const state =
+    status === "running" ? "Active" : status === "succeeded" || status === "reused" ? "Completed" : "Failed";
+  const error = state === "Failed" ? (message ?? status) : undefined;
+  return { startTime: startedAt, endTime: endedAt, actionStatus: `http://schema.org/${state}ActionStatus`, error };
+}
+
+function parameterOf(name: string, given: Json): { formal: Entity; value: Entity } {
+  const id = encodeURIComponent(portable(name));
+  const types: Record<string, string> = {
+    string: "Text",
+    boolean: "Boolean",
+    number: Number.isInteger(given) ? "Integer" : "Float",
+  };
+  const formal = {
+    "@id": `#parameter-${id}`,
+    "@type": "FormalParameter",
+    name,
+    additionalType: types[typeof given] ?? "Text",
+  };
+  const value = typeof given === "string" ? given : JSON.stringify(given);
+  return {
+    formal,
+    value: { "@id": `#value-${id}`, "@type": "PropertyValue", name, value, exampleOfWork: reference(formal) },
+  };
+}
+
+function partsOf(path: string): string[] {
+  return path.split("/").filter(Boolean);
+}
+
+function reference(entity: Entity): { "@id": string } {
+  return { "@id": entity["@id"] };
+}
+
+function references(entities: Entity[]): { "@id": string }[] | undefined {
+  return entities.length === 0 ? undefined : [...new Set(entities)].map(reference);
+}

@@ -1,0 +1,78 @@
+import { randomUUID } from "node:crypto";
+import {
+  createWriteStream,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+} from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { InputError } from "../../model/errors.ts";
+
+type Body = AsyncIterable<string | Uint8Array> | Iterable<string | Uint8Array>;
+
+export interface OutputFile {
+  /** Relative, and safe on any disk. */
+  path: string;
+  executable: boolean;
+  open(): Body;
+}
+
+interface Target {
+  out: string;
+  /** Files that must not be replaced. */
+  spared: string[];
+  signal: AbortSignal | undefined;
+}
+
+/** Gives the absolute path. An earlier file of that name is replaced only once the new one is whole. */
+export function writeFileWhole({ out, spared, signal }: Target, body: Body): Promise<string> {
+  const path = realPath(out);
+  if (out.endsWith("/") || (existsSync(path) && !statSync(path).isFile())) {
+    throw new InputError(`${out} is not a regular file, and this format is one file. Name a file with --out.`);
+  }
+  if (existsSync(path) && spared.some((input) => realPath(input) === path)) {
+    throw new InputError(`${out} is an input of the run, so it is not replaced. Choose another --out.`);
+  }
+  return throughDraft(path, (draft) => pipeline(body, createWriteStream(draft, { flags: "wx" }), { signal }));
+}
+
+export function writeFolderWhole({ out, signal }: Target, files: OutputFile[]): Promise<string> {
+  const path = realPath(out);
+  // Replacing the current folder, even an empty one, would leave the user's shell in a folder that is gone.
+  if (existsSync(path) && (!statSync(path).isDirectory() || readdirSync(path).length > 0 || path === process.cwd())) {
+    throw new InputError(
+      `${out} exists already, so it is not replaced. Name a new folder, or a .zip file, with --out.`,
+    );
+  }
+  return throughDraft(path, async (draft) => {
+    for (const file of files) {
+      mkdirSync(dirname(join(draft, file.path)), { recursive: true });
+      const options = { flags: "wx", mode: file.executable ? 0o777 : 0o666 };
+      await pipeline(file.open(), createWriteStream(join(draft, file.path), options), { signal });
+    }
+  });
+}
+
+async function throughDraft(path: string, write: (draft: string) => Promise<void>): Promise<string> {
+  const draft = join(dirname(path), `.rastro-export-${randomUUID()}`);
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    await write(draft);
+    renameSync(draft, path);
+    return path;
+  } catch (error) {
+    if (existsSync(draft)) rmSync(draft, { recursive: true, force: true });
+    const { code, syscall } = error as NodeJS.ErrnoException;
+    if (syscall === undefined || syscall === "read") throw error;
+    throw new InputError(`${path} cannot be written (${code}). Choose another --out.`, { cause: error });
+  }
+}
+
+function realPath(path: string): string {
+  return existsSync(path) ? realpathSync(path) : resolve(path);
+}

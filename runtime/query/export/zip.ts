@@ -1,0 +1,23 @@
+import { Readable } from "node:stream";
+import { ZipFile } from "yazl";
+import type { OutputFile } from "./write-whole.ts";
+
+/** Opens one file at a time, and only as fast as the zip is read. */
+export async function* zip(files: OutputFile[]): AsyncGenerator<Uint8Array> {
+  const archive = new ZipFile();
+  const output = archive.outputStream as Readable;
+  let reading: Readable | undefined;
+  archive.on("error", (error) => output.destroy(error));
+  for (const { path, executable, open } of files) {
+    archive.addReadStreamLazy(path, { mode: executable ? 0o100755 : 0o100644 }, (give) => {
+      reading = Readable.from(open(), { objectMode: false }).on("error", (error) => output.destroy(error));
+      give(null, reading);
+    });
+  }
+  archive.end();
+  try {
+    yield* output;
+  } finally {
+    reading?.destroy();
+  }
+}

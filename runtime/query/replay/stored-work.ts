@@ -1,0 +1,92 @@
+import { decodeValue } from "../../codec/single-value.ts";
+import type { Operation } from "../../dataset/plan.ts";
+import type { Stage } from "../../engine/stage.ts";
+import { Tally, WorkRestorer } from "../../engine/task/restore-work.ts";
+import { describeLocalModule } from "../../functions/local-module.ts";
+import type { Shipment } from "../../functions/shipment.ts";
+import type { StepRecord } from "../../model/records.ts";
+import { planKey, type RunReader } from "../../provenance/run-reader.ts";
+import type { Finding } from "./findings.ts";
+import type { Sandbox } from "./sandbox.ts";
+
+export interface StoredWork {
+  kind: "work";
+  operation: Operation;
+  /** Gives a copy of the operation that no task has used yet. What it adds to accumulators goes nowhere. */
+  restore(): Promise<Operation>;
+  changes: Finding[];
+}
+
+export interface Unavailable {
+  kind: "unavailable";
+  reason: string;
+}
+
+interface StoredPlan {
+  shipment: Shipment;
+  broadcasts: Map<number, Shipment>;
+  /** For a source: the classes of the values that the script gave it. */
+  classes?: Shipment;
+}
+
+/** Turns a step's stored functions, and the values that they captured, back into its operation. */
+export async function loadWork(
+  reader: RunReader,
+  step: StepRecord,
+  sandbox: Sandbox,
+): Promise<StoredWork | Unavailable> {
+  const plan = await readPlan(reader, step);
+  if (plan === undefined) {
+    const why = step.notReusable?.endsWith("own thread")
+      ? step.notReusable
+      : "it holds a secret, or a value that cannot leave the script's own thread";
+    return { kind: "unavailable", reason: `The step's code was not stored, because ${why}.` };
+  }
+  const restore = restorerOf(plan, sandbox);
+  try {
+    const changes = [plan.shipment, ...plan.broadcasts.values()].flatMap(changedModules);
+    return { kind: "work", operation: await restore(), restore, changes };
+  } catch (error) {
+    const reason = `The step's code cannot be loaded: ${(error as Error).message} Imported modules are not stored.`;
+    return { kind: "unavailable", reason };
+  }
+}
+
+/** Makes the classes of a source's values known, so that stored instances get their methods back. */
+export async function loadClasses(reader: RunReader, step: StepRecord, sandbox: Sandbox): Promise<void> {
+  const plan = await readPlan(reader, step);
+  if (plan?.classes) await restorerOf({ ...plan, shipment: plan.classes }, sandbox)();
+}
+
+async function readPlan({ store }: RunReader, { runId, id }: StepRecord): Promise<StoredPlan | undefined> {
+  const bytes = await store.chunk(planKey(runId, id));
+  return bytes && (decodeValue(bytes) as StoredPlan);
+}
+
+function restorerOf({ shipment, broadcasts }: StoredPlan, { contents }: Sandbox): () => Promise<Operation> {
+  const restorer = new WorkRestorer(contents);
+  const stage: Stage = { ...stageOf(), broadcasts };
+  return async () => (await restorer.work({ kind: "shipped", shipment }, stage, new Tally())).operation;
+}
+
+export function stageOf(steps: Stage["steps"] = [], sink: Stage["sink"] = { kind: "none" }): Stage {
+  return {
+    id: 0,
+    steps,
+    sink,
+    pinned: true,
+    runsPrograms: false,
+    broadcasts: new Map(),
+    classes: new Map(),
+    secrets: [],
+  };
+}
+
+function changedModules({ nodes }: Shipment): Finding[] {
+  const labels = new Map(
+    nodes.flatMap((node) => (node.kind === "import" && node.how === "local" ? [[node.specifier, node.label]] : [])),
+  );
+  return [...labels]
+    .filter(([file, label]) => describeLocalModule(file)?.label !== label)
+    .map(([file]) => ({ kind: "code", message: `The module ${file}, or one that it imports, has changed since.` }));
+}
