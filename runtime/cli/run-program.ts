@@ -1,6 +1,6 @@
 import { type Command, CommanderError } from "commander";
 import { exitStatus } from "./exit-status.ts";
-import { endProcess, print, watchStreams } from "./streams.ts";
+import { endProcess, hasPrinted, print, watchStreams } from "./streams.ts";
 
 /** Runs the command that the arguments name, and turns what it throws into a message and an exit status. */
 export async function runProgram(program: Command): Promise<void> {
@@ -16,7 +16,8 @@ export async function runProgram(program: Command): Promise<void> {
       const { plain } = await import("./text.ts");
       process.stderr.write(`${plain(error.message)}\n`);
     }
-    if (process.argv.includes("--json")) await print("stdout", `${JSON.stringify({ error })}\n`);
+    if (process.argv.includes("--json") && !hasPrinted("stdout"))
+      await print("stdout", `${JSON.stringify({ error })}\n`);
     await endProcess();
   }
 }

@@ -5,11 +5,17 @@ const direct = {
   stdout: process.stdout.write.bind(process.stdout),
   stderr: process.stderr.write.bind(process.stderr),
 };
+const used = new Set<string>();
 export const exitNow: (status?: number) => never = process.exit.bind(process);
 
 /** Resolves once the text has left the process, or its reader has. */
 export function print(stream: "stdout" | "stderr", text: string | Uint8Array): Promise<void> {
+  used.add(stream);
   return new Promise((done) => (process[stream].writable ? direct[stream](text, () => done()) : done()));
+}
+
+export function hasPrinted(stream: "stdout" | "stderr"): boolean {
+  return used.has(stream);
 }
 
 /** A reader that leaves early, as `head` does, is no failure. Any other lost output is. */

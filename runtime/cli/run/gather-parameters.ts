@@ -60,7 +60,8 @@ export function parameterSchemas({ params }: Pick<Workflow, "params">): Paramete
   const def = params && inputDefinition(params);
   if (def?.type === "object") {
     const isOpen = def.catchall !== undefined && inputDefinition(def.catchall).type !== "never";
-    return { fields: new Map(Object.entries(def.shape)), others: isOpen ? (def.catchall as ZodType) : "refused" };
+    const fields = new Map(Object.entries(def.shape as Record<string, ZodType>));
+    return { fields, others: isOpen ? (def.catchall as ZodType) : "refused" };
   }
   if (def?.type === "record") return { fields: new Map(), others: def.valueType as ZodType };
   const parts = def?.type === "union" ? def.options : def?.type === "intersection" ? [def.left, def.right] : [];

@@ -4,7 +4,7 @@ import { InputError } from "../../model/errors.ts";
 import { answer, globalOptions } from "../answer.ts";
 import { INTERRUPTED } from "../exit-status.ts";
 import { namedValues } from "../option-values.ts";
-import { endProcess, exitNow } from "../streams.ts";
+import { endProcess, exitNow, hasPrinted, print } from "../streams.ts";
 import type { RunFlags } from "./flags.ts";
 import { loadWorkflow } from "./load-workflow.ts";
 import { Screen } from "./screen.ts";
@@ -16,7 +16,7 @@ export async function runCommand(command: Command, file: string, flags: RunFlags
     throw new InputError("--watch-param and --watch-settle need --watch.");
   }
   const screen = new Screen(json ? "stderr" : "stdout");
-  const signal = cancelOnSignals(screen);
+  const signal = cancelOnSignals(screen, json);
   const guard = new ScriptGuard(screen);
   const options: WorkflowRunOptions = {
     file,
@@ -59,11 +59,15 @@ export async function runCommand(command: Command, file: string, flags: RunFlags
   await endProcess();
 }
 
-function cancelOnSignals(screen: Screen): AbortSignal {
+function cancelOnSignals(screen: Screen, json = false): AbortSignal {
   const cancelling = new AbortController();
   for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) {
     process.on(name, () => {
-      if (cancelling.signal.aborted) exitNow(INTERRUPTED);
+      if (cancelling.signal.aborted) {
+        const error = { name: "AbortError", message: "The run was interrupted twice, and quit before it had ended." };
+        if (json && !hasPrinted("stdout")) void print("stdout", `${JSON.stringify({ error })}\n`);
+        exitNow(INTERRUPTED);
+      }
       screen.log("Stopping. Press Ctrl-C again to quit at once.");
       cancelling.abort();
     });

@@ -1,0 +1,54 @@
+import { expect, test } from "vitest";
+import { project, rastro, rastroJson } from "../support/product.ts";
+import { workflowText } from "./workflow-text.ts";
+
+const params = `
+  input: z.string().describe("What to read"), top: z.int().describe("How many").default(10), exact: z.boolean().optional(),
+  sizes: z.array(z.number()).default([]), labels: z.array(z.string()).optional(), mode: z.enum(["fast", "slow"]).default("fast"),
+  token: secret(z.string()).default("built-in-token")`;
+const files = {
+  "w.ts": workflowText("return params;", { params }),
+  "p.yaml": "input: from-file\ntop: 3\nmode: slow\n",
+};
+const given = (...texts) => texts.flatMap((text) => ["--param", text]);
+
+test("values take the schema's types, a repeated name fills a list, and --param wins over --params", async () => {
+  const args = given("input=007=x", "exact=false", "sizes=1,2.5", "labels=a,b", "labels=c", "top=4", "top=5");
+  const { result } = await rastroJson(["run", "w.ts", "--params", "p.yaml", ...args], { cwd: project(files) });
+  expect(result).toEqual({
+    input: "007=x",
+    top: 5,
+    exact: false,
+    sizes: [1, 2.5],
+    labels: ["a,b", "c"],
+    mode: "slow",
+    token: "[secret]",
+  });
+});
+
+test.for([
+  [given("input=a", "top=many"), /top: .*expected number/],
+  [given("top=1"), /input: it is required/],
+  [given("inptu=a"), /no parameter "inptu"\. It has: input, top, exact/],
+  [given("input"), /--param name=value/],
+  [["--params", "absent.json"], /absent\.json/],
+])("%s gives a short error and status 2, and the run is recorded as failed", async ([args, message]) => {
+  const cwd = project(files);
+  const { status, stdout, stderr } = await rastro(["run", "w.ts", ...args], { cwd });
+  expect({ status, stdout }).toEqual({ status: 2, stdout: "" });
+  expect(stderr).toMatch(message);
+  expect(stderr).not.toMatch(/^\s+at /m);
+  expect(await rastroJson(["runs"], { cwd })).toMatchObject([{ name: "trial", status: "failed" }]);
+});
+
+test("--help after a file lists its parameters, and records no run", async () => {
+  const cwd = project(files);
+  const { status, stdout } = await rastro(["run", "w.ts", "--help"], { cwd });
+  expect(status).toBe(0);
+  expect(stdout).toMatch(/input=<string> +\(required\)\n +What to read/);
+  expect(stdout).toMatch(/top=<integer> +\(default: 10\)\n +How many/);
+  expect(stdout).toMatch(/sizes=<list of number>.*\n.*labels.*optional.*\n.*mode=<fast\|slow>/);
+  expect(stdout).toContain("--keep-going");
+  expect(stdout).not.toContain("built-in-token");
+  expect(await rastroJson(["runs"], { cwd })).toEqual([]);
+});
