@@ -1,3 +1,5 @@
+import { StringIndex } from "./string-index.ts";
+
 /** Enough values to tell a column of ids from one with some thousands of distinct values. */
 const TRIAL = 16_384;
 
@@ -6,7 +8,7 @@ export class Dictionary {
   readonly strings: string[] = [];
   /** About how many bytes the strings take. */
   size = 0;
-  private readonly codes = new Map<string, number>();
+  private readonly codes = new StringIndex();
   private seen = 0;
 
   /** False once the strings have proved to be mostly distinct. */
@@ -17,20 +19,12 @@ export class Dictionary {
   encode(values: readonly string[]): Int32Array {
     const encoded = new Int32Array(values.length);
     const { codes, strings } = this;
-    let previous: string | undefined;
-    let code: number | undefined = 0;
     for (let i = 0; i < values.length; i++) {
       const value = values[i];
-      if (value !== previous) {
-        previous = value;
-        code = codes.get(value);
-        if (code === undefined) {
-          code = strings.push(value) - 1;
-          codes.set(value, code);
-          this.size += value.length;
-        }
-      }
-      encoded[i] = code;
+      encoded[i] = codes.numberOf(value, strings.length);
+      if (encoded[i] < strings.length) continue;
+      strings.push(value);
+      this.size += value.length;
     }
     this.seen += values.length;
     return encoded;

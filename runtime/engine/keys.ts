@@ -1,23 +1,26 @@
 import { canonicalText } from "../codec/canonical.ts";
 import { preview } from "../codec/json.ts";
+import { StringIndex } from "../codec/string-index.ts";
 import type { KeyOf } from "../dataset/plan.ts";
 
 /** Numbers keys from 0 in order of first sight, comparing them by value. */
 export class KeyIndex {
   readonly keys: unknown[] = [];
-  private readonly primitives = new Map<unknown, number>();
-  private readonly objects = new Map<unknown, number>();
+  private readonly strings = new StringIndex();
+  private readonly others = new Map<number | string, number>();
 
   slotOf(key: unknown): number {
-    const primitive = typeof key === "string" || typeof key === "number";
-    const slots = primitive ? this.primitives : this.objects;
-    const name = primitive ? key : canonicalText(key);
-    let slot = slots.get(name);
-    if (slot === undefined) {
-      slot = this.keys.push(key) - 1;
-      slots.set(name, slot);
-    }
+    const next = this.keys.length;
+    const slot = typeof key === "string" ? this.strings.numberOf(key, next) : this.otherSlot(key, next);
+    if (slot === next) this.keys.push(key);
     return slot;
+  }
+
+  private otherSlot(key: unknown, next: number): number {
+    const name = typeof key === "number" ? key : canonicalText(key);
+    const known = this.others.get(name);
+    if (known === undefined) this.others.set(name, next);
+    return known ?? next;
   }
 }
 

@@ -16,6 +16,8 @@ export interface PlanCheck {
   runs: number;
   /** How many elements a source has. */
   size?: { min: number; max: number };
+  /** How many operators a plan has. */
+  steps?: { min: number; max: number };
   /** Further runs of each plan, whose results and lineage must be those of the first. */
   variants?: Variant[];
   /** For every context, such as a master or a store. */
@@ -25,11 +27,11 @@ export interface PlanCheck {
 type Variant = "ignoring" | "resumed" | "unrecorded";
 
 /** Runs random plans, and compares their results and lineage with the reference. Gives the operators that it met. */
-export async function checkPlans({ seed, runs, size = { min: 0, max: 9 }, variants = [], options }: PlanCheck) {
+export async function checkPlans({ seed, runs, size = { min: 0, max: 9 }, steps, variants = [], options }: PlanCheck) {
   const home = mkdtempSync(join(tmpdir(), "rastro-plans-"));
   const met = new Set<string>();
   try {
-    const property = fc.asyncProperty(plans(size), async (nodes) => {
+    const property = fc.asyncProperty(plans(size, steps), async (nodes) => {
       await checkPlan(nodes, variants, { master: "local[2]", versionControl: false, home, ...options });
       for (const { op } of nodes) met.add(op);
     });

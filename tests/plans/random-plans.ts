@@ -10,7 +10,7 @@ export type Node = { ignored: boolean; acted: boolean; n: number } & (
 const small = fc.oneof(fc.integer({ min: 0, max: 5 }), fc.constantFrom("1", "a b", "b a c", ""), fc.constant({ k: 2 }));
 
 /** Plans of a few steps. Any step may read any earlier one, so there are diamonds and self-joins. */
-export function plans(size: { min: number; max: number }) {
+export function plans(size: { min: number; max: number }, length = { min: 3, max: 7 }) {
   const marks = { ignored: fc.boolean(), acted: fc.nat(3).map((n) => n === 0), n: fc.integer({ min: 1, max: 4 }) };
   const values = size.min === 0 ? small : fc.oneof(small, fc.nat(300));
   const source = fc.record({
@@ -20,7 +20,10 @@ export function plans(size: { min: number; max: number }) {
   const picks = fc.tuple(fc.nat(3), fc.nat(20));
   const step = fc.record({ ...marks, op: fc.noBias(fc.constantFrom(...Object.keys(operators))), picks });
   return fc
-    .tuple(fc.array(source, { minLength: 1, maxLength: 2 }), fc.array(step, { minLength: 3, maxLength: 7 }))
+    .tuple(
+      fc.array(source, { minLength: 1, maxLength: 2 }),
+      fc.array(step, { minLength: length.min, maxLength: length.max }),
+    )
     .map(([sources, steps]) => {
       const nodes: Node[] = sources.map((each) => ({ ...each, op: "source", parents: [] }));
       const shapes: Shape[] = nodes.map(() => "any");
