@@ -11,7 +11,9 @@ import type { ChunkStore } from "./chunk-store.ts";
 import { type Shuffled, sourceKey } from "./messages.ts";
 import { type AttemptWriter, type Completion, committedTask, StageFolder } from "./stage-folder.ts";
 
-const POLL_MS = 50;
+/** Every core of the cluster lists the same folder, so it does so often only while it waits for an answer. */
+const POLL_MS = 250;
+const ANSWER_POLL_MS = 20;
 
 export interface Assignment {
   setting: RunSetting;
@@ -48,6 +50,7 @@ class Attempt {
   private readonly cancelling = new AbortController();
   private readonly questions = new Map<number, (programs: FinishedProgram[]) => void>();
   private asked = 0;
+  private polled = 0;
 
   constructor(assignment: Assignment, folder: StageFolder) {
     this.assignment = assignment;
@@ -59,7 +62,7 @@ class Attempt {
   async run(): Promise<void> {
     const { writer, folder } = this;
     writer.tell({ kind: "started", host: hostname(), at: new Date().toISOString() });
-    const timer = setInterval(() => this.poll(), POLL_MS);
+    const timer = setInterval(() => this.poll(), ANSWER_POLL_MS);
     try {
       const completion = await this.complete();
       if (!folder.signals().has("abandon")) writer.commit(completion);
@@ -98,10 +101,10 @@ class Attempt {
           : committedTask(setting.workspace, address).blocks(address.channel),
       write: (channel, bytes) => this.writer.write(channel, bytes),
       report: (reports) => this.report(reports.map(this.assignment.asOnDriver)),
-      finishedPrograms: (key) =>
+      finishedPrograms: (question) =>
         new Promise((resolve) => {
           this.questions.set(++this.asked, resolve);
-          this.writer.tell({ kind: "asks", id: this.asked, key });
+          this.writer.tell({ kind: "asks", id: this.asked, question });
         }),
       takeCpus: (count) => cpus.take(count).then(() => () => cpus.giveBack(count)),
       failed: () => {
@@ -125,6 +128,8 @@ class Attempt {
   }
 
   private poll(): void {
+    if (this.questions.size === 0 && Date.now() - this.polled < POLL_MS) return;
+    this.polled = Date.now();
     const signals = this.folder.signals();
     if (signals.has("halt")) this.halting.abort();
     if (signals.has("cancel")) this.cancelling.abort();

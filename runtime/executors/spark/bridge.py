@@ -128,9 +128,10 @@ def runner_for(run):
 
 
 def check_shared(folders):
-    for what, path in folders.items():
-        if not os.access(path, os.R_OK | os.W_OK | os.X_OK):
-            raise Refusal("unshared", what=what, path=path, exists=os.path.exists(path))
+    for folder in folders:
+        seen = os.path.exists(folder["marker"])
+        if not seen or not os.access(folder["path"], os.W_OK):
+            raise Refusal("unshared", what=folder["what"], path=folder["path"], seen=seen)
 
 
 def find_node(names):

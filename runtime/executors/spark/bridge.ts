@@ -1,5 +1,5 @@
 import { type ChildProcess, spawn } from "node:child_process";
-import { closeSync, mkdirSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
+import { closeSync, mkdirSync, mkdtempSync, openSync, rmSync } from "node:fs";
 import { createServer, type Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
@@ -58,7 +58,8 @@ export class Bridge {
       this.child.on("exit", (status, signal) => resolve(signal ?? `status ${status}`));
     }).then((cause) => {
       stopListening();
-      this.fail(sparkFailure(`spark-submit ended (${cause}). ${lastComplaint(this.log)}`, this.log));
+      this.socket?.destroy();
+      this.fail(sparkFailure(`spark-submit ended (${cause}).`, this.log));
     });
   }
 
@@ -135,14 +136,5 @@ function submit({ submit, master, conf, appName, log }: BridgeStart, socketPath:
     });
   } finally {
     closeSync(output);
-  }
-}
-
-function lastComplaint(log: string): string {
-  try {
-    const lines = readFileSync(log, "utf8").trimEnd().split("\n");
-    return lines.findLast((line) => /^\S.*(error|exception)/i.test(line)) ?? lines.at(-1) ?? "";
-  } catch {
-    return "";
   }
 }

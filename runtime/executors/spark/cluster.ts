@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { readFileSync } from "node:fs";
+import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import { inputsOf, type RunSetting, type Stage, type Task } from "../../engine/stage.ts";
 import { entryArguments, entryPath } from "../../installation/locations.ts";
@@ -37,6 +37,8 @@ export class Cluster {
     this.state = [home, setting.workspace, setting.repository ?? home];
     this.runner = runnerStart(choice.conf, start);
     this.mirror = new Mirror(setting.workspace);
+    const marker = markerOf(setting);
+    if (marker) writeFileSync(marker, "");
     this.bridge = new Bridge({ ...choice, appName, log });
     this.checked = this.check(start, log);
     // The first stage reports a failed check.
@@ -60,8 +62,10 @@ export class Cluster {
     }
   }
 
-  close(): Promise<void> {
-    return this.bridge.close();
+  async close(): Promise<void> {
+    await this.bridge.close();
+    const marker = markerOf(this.setting);
+    if (marker) rmSync(marker, { force: true });
   }
 
   /** Starts a runner on each core. An executor that joins later makes the same checks before its first task. */
@@ -127,6 +131,7 @@ export class Cluster {
 function runnerStart(conf: Record<string, string>, { setting, home, store }: ExecutorStart): RunnerStart {
   const { workspace, repository } = setting;
   const address = parseStoreAddress(home, store);
+  const marker = markerOf(setting);
   const own = entryArguments(ENTRY);
   const copy = own.map((argument) => (isAbsolute(argument) ? mirrorOf(workspace) + argument : argument));
   return {
@@ -135,7 +140,15 @@ function runnerStart(conf: Record<string, string>, { setting, home, store }: Exe
     entryDigest: createHash("sha256")
       .update(readFileSync(entryPath(ENTRY)))
       .digest("hex"),
-    shared: { workspace, repository },
+    shared: [
+      { what: "workspace", path: workspace, marker: workspace },
+      ...(repository && marker ? [{ what: "repository" as const, path: repository, marker }] : []),
+    ],
     open: seal<Opening>({ setting, cassandra: address.kind === "cassandra" ? address : undefined }),
   };
+}
+
+/** An executor may have a repository of its own at the same path. It shares the driver's only if it sees this file. */
+function markerOf({ repository, runId }: RunSetting): string | undefined {
+  return repository && join(repository, `spark-run-${runId}`);
 }

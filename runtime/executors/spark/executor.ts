@@ -7,6 +7,8 @@ import { committedTask, StageFolder } from "./stage-folder.ts";
 import { StageWatcher } from "./stage-watcher.ts";
 
 const POLL_MS = 50;
+/** A look at a stage lists all of its attempts. */
+const POLL_MS_PER_TASK = 0.1;
 /** After a cancel, how long tasks have to end their programs and commit what is done, before Spark kills them. */
 const GRACE_MS = 3000;
 
@@ -89,6 +91,6 @@ async function follow(
     }
     await watcher.poll();
     if (last || Date.now() > deadline || (stopped && !watcher.busy)) return;
-    await setTimeout(POLL_MS, undefined, { signal: over }).catch(() => {});
+    await setTimeout(POLL_MS + watcher.size * POLL_MS_PER_TASK, undefined, { signal: over }).catch(() => {});
   }
 }

@@ -28,13 +28,20 @@ export interface StageOrder {
   copied: boolean;
 }
 
+/** A folder of the same name is not enough, so `marker` is a path that only this run has made. */
+export interface SharedFolder {
+  what: "workspace" | "repository";
+  path: string;
+  marker: string;
+}
+
 /** What a Python worker needs to start its runner. */
 export interface RunnerStart {
   node: string[];
   /** For each place where Rastro may be, the arguments for `node`. The last is the entry. */
   installations: string[][];
   entryDigest: string;
-  shared: { workspace: string; repository?: string };
+  shared: SharedFolder[];
   open: Opaque<Opening>;
 }
 
@@ -65,7 +72,7 @@ export type FromBridge = ({ id: number } & JobEnd) | { id?: number; error: strin
 /** Why an executor did not run a task. Trying again would not help, so it is no failure to Spark. */
 export type Refusal = { host: string } & (
   | { kind: "node"; tried: string[]; found: string | null }
-  | { kind: "unshared"; what: keyof RunnerStart["shared"]; path: string; exists: boolean }
+  | { kind: "unshared"; what: SharedFolder["what"]; path: string; seen: boolean }
   | { kind: "rastro" }
   | { kind: "project" }
 );

@@ -1,3 +1,4 @@
+import { readText } from "../../functions/source-files.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Refusal } from "./messages.ts";
 
@@ -6,22 +7,30 @@ class SparkError extends Error {
   override name = "SparkError";
 }
 
-const ADVICE: [sign: RegExp, advice: string][] = [
-  [/Cannot run program "[^"]*python/, "Python is missing. Install it on every machine, or set spark.pyspark.python."],
-  [/Error from python worker/, "An executor's Python could not load PySpark. Check Spark and Python there."],
-  [
-    /Master removed our application|Max number of executor failures|SparkContext was shut down|stopped SparkContext/,
-    "If executors cannot start, check that Java 17 and this version of Spark are on every worker, and see its log.",
-  ],
-];
-
 /** Keeps the lines of Spark's message that say what happened. Its stack traces stay in the log. */
 export function sparkFailure(message: string, log: string): Error {
   const [first = "", ...rest] = message.trim().split("\n");
-  const raised = rest.filter((line) => /^[\w.]*(Error|Exception)\b/.test(line)).slice(-1);
-  const advice = ADVICE.filter(([sign]) => sign.test(message)).map(([, text]) => text);
   const summary = first.replace(/:? ?(org\.apache\.spark\.api\.python\.PythonException|Traceback).*/, "").slice(0, 600);
-  return new SparkError([`Spark failed: ${summary}`, ...raised, ...advice, `Its log is ${log}.`].join("\n"));
+  // When the whole application ends, a job fails with whatever it was doing just then, and only the log has the cause.
+  const causes = first.includes("stage failure") ? taskCauses(message, rest) : applicationCauses(readText(log));
+  return new SparkError([`Spark failed: ${summary}`, ...causes, `Its log is ${log}.`].join("\n"));
+}
+
+function taskCauses(message: string, lines: string[]): string[] {
+  if (/Cannot run program|Error from python worker/.test(message)) {
+    return ["Python did not start on an executor. Install it on every machine, or set spark.pyspark.python."];
+  }
+  return lines.filter((line) => /^[\w.]*(Error|Exception)\b/.test(line)).slice(-1);
+}
+
+function applicationCauses(log: string): string[] {
+  const [, executor, java] = /Executor (\S+) removed: .*Cannot run program "([^"]*java)"/.exec(log) ?? [];
+  if (java !== undefined) {
+    const added = log.split("\n").find((line) => line.includes(`Executor added: ${executor} `));
+    const host = /\((\S+):\d+\)/.exec(added ?? "")?.[1] ?? "one machine";
+    return [`The worker on ${host} has no Java (tried ${java}). Install Java 17 on every machine.`];
+  }
+  return (log.match(/^(\S+ \S+ ERROR |Error|Exception in|[\w.]+Error: ).*/gm) ?? []).slice(0, 2);
 }
 
 export function refusalError(refusal: Refusal): InputError {
@@ -34,7 +43,7 @@ export function refusalError(refusal: Refusal): InputError {
       );
     case "unshared":
       return new InputError(
-        `${executor} cannot ${refusal.exists ? "write to" : "see"} the ${refusal.what} ${refusal.path}. ` +
+        `${executor} cannot ${refusal.seen ? "write to" : "see"} the ${refusal.what} ${refusal.path}. ` +
           `Set RASTRO_${refusal.what.toUpperCase()} to a folder that every machine has at the same path, ` +
           "and that the executors' user may write to.",
       );

@@ -11,7 +11,7 @@ import { type Opaque, seal, unseal } from "./messages.ts";
 export type AttemptEvent =
   | { kind: "started"; host: string; at: string }
   | { kind: "task"; record: TaskRecord }
-  | { kind: "asks"; id: number; key: string }
+  | { kind: "asks"; id: number; question: string }
   /** The user's code has failed. The failure itself comes with the result. */
   | { kind: "failed" }
   /** The attempt has no result. `final` is set when another would fare no better. */

@@ -38,6 +38,10 @@ export class StageWatcher {
     this.listener = listener;
   }
 
+  get size(): number {
+    return this.tasks.size;
+  }
+
   get unfinished(): Task[] {
     return [...this.tasks.values()].filter(({ partition }) => !this.finished.has(partition));
   }
@@ -75,7 +79,7 @@ export class StageWatcher {
         attempt.records.set(`${event.record.step}/${event.record.id}`, event.record);
         return listener.report([{ kind: "task", record: event.record }]);
       case "asks":
-        return this.folder.answer(attempt.id, event.id, await listener.finishedPrograms(event.key));
+        return this.folder.answer(attempt.id, event.id, await listener.finishedPrograms(event.question));
       case "failed":
         attempt.failed = true;
         return listener.failed();
