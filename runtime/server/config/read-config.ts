@@ -1,0 +1,187 @@
+import { InputError } from "../../model/errors.ts";
+import type { Json } from "../../model/records.ts";
+import { parseHocon, type Syntax } from "./parse-hocon.ts";
+
+export type Config = { [key: string]: Json };
+
+/** Maps, so that `__proto__` is a key like any other. */
+type Value = null | boolean | number | string | Value[] | Map<string, Value>;
+
+/** One `path = value` of the text. A later one replaces an earlier, unless both are objects, which merge. */
+interface Definition {
+  path: string[];
+  syntax: Syntax;
+  order: number;
+  place: Place;
+}
+
+interface Place {
+  definitions: Definition[];
+  children: Map<string, Place>;
+  /** While one of its definitions is evaluated, a place shows only the earlier ones. So `a = ${a} b` extends `a`. */
+  shownBefore: number;
+}
+
+/** Substitutions can double a value on every line, so the work is bounded. A value, or 16 characters, count one. */
+const MAX_WORK = 3_000_000;
+const MAX_NESTING = 500;
+const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+const CONSTANTS = new Map(Object.entries({ true: true, false: false, null: null }));
+
+/** The value of a HOCON or JSON text. A substitution sees the text's own keys, and never the environment. */
+export function readConfig(text: string): Config {
+  return toJson(new Resolver(parseHocon(text)).valueAt([]) ?? new Map()) as Config;
+}
+
+export function isObject(value: Json | undefined): value is Config {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+class Resolver {
+  readonly #root = newPlace();
+  #order = 0;
+  #work = 0;
+  #nesting = 0;
+
+  constructor(root: Syntax) {
+    this.#define(this.#root, [], root);
+  }
+
+  valueAt(path: string[]): Value | undefined {
+    const values: Value[] = [];
+    for (const definition of this.#bearingOn(path).sort((a, b) => b.order - a.order)) {
+      let value = this.#evaluateDefinition(definition);
+      if (value === undefined) continue;
+      for (const key of definition.path.slice(path.length).reverse()) value = new Map([[key, value]]);
+      for (const key of path.slice(definition.path.length)) {
+        if (value === undefined) break;
+        if (!(value instanceof Map)) return values.reduceRight<Value | undefined>(merge, undefined);
+        value = value.get(key);
+      }
+      if (value === undefined) continue;
+      values.push(value);
+      if (!(value instanceof Map)) break;
+    }
+    return values.reduceRight<Value | undefined>(merge, undefined);
+  }
+
+  #define(place: Place, path: string[], syntax: Syntax): void {
+    const parts = syntax.kind === "concatenation" ? syntax.parts.filter(({ kind }) => kind !== "space") : [];
+    if (parts[0]?.kind === "substitution" && parts.slice(1).every(({ kind }) => kind === "object")) {
+      // In `a = ${defaults} { ... }`, the fields in braces can then refer to each other.
+      for (const part of parts) this.#define(place, path, part);
+      return;
+    }
+    const own: Syntax = syntax.kind === "object" ? { kind: "object", fields: [] } : syntax;
+    place.definitions.push({ path, syntax: own, order: this.#order++, place });
+    for (const { key, value } of syntax.kind === "object" ? syntax.fields : []) {
+      const child = place.children.get(key) ?? newPlace();
+      place.children.set(key, child);
+      this.#define(child, [...path, key], value);
+    }
+  }
+
+  /** The definitions above the path, at it and below it. */
+  #bearingOn(path: string[]): Definition[] {
+    const above: Place[] = [];
+    let place: Place | undefined = this.#root;
+    for (const key of path) {
+      if (place) above.push(place);
+      place = place?.children.get(key);
+    }
+    const below = place ? [place] : [];
+    for (const { children } of below) for (const child of children.values()) below.push(child);
+    const all = [...above, ...below].flatMap(({ definitions }) => definitions);
+    this.#spend(all.length);
+    return all.filter(({ order, place }) => order < place.shownBefore);
+  }
+
+  #evaluateDefinition({ place, order, syntax }: Definition): Value | undefined {
+    const { shownBefore } = place;
+    place.shownBefore = order;
+    const value = this.#evaluate(syntax);
+    place.shownBefore = shownBefore;
+    return value;
+  }
+
+  /** It gives a new value each time, so `merge` may change what it is given. */
+  #evaluate(syntax: Syntax): Value | undefined {
+    this.#spend(1 + ("text" in syntax ? syntax.text.length >> 4 : 0));
+    switch (syntax.kind) {
+      case "text":
+      case "space":
+        return syntax.text;
+      case "word":
+        return wordValue(syntax.text);
+      case "list":
+        return this.#nested(() => syntax.items.map((item) => this.#evaluate(item)).filter((x) => x !== undefined));
+      case "object":
+        return this.#nested(() =>
+          syntax.fields.reduce<Value>((object, { key, value }) => {
+            const member = this.#evaluate(value);
+            return member === undefined ? object : merge(object, new Map([[key, member]]));
+          }, new Map()),
+        );
+      case "substitution": {
+        const value = this.#nested(() => this.valueAt(syntax.path));
+        if (value !== undefined || syntax.optional) return value;
+        throw new InputError(`line ${syntax.line}: the config gives no value for \${${syntax.path.join(".")}}.`);
+      }
+      case "concatenation":
+        return this.#concatenate(syntax.parts, syntax.line);
+    }
+  }
+
+  #concatenate(parts: Syntax[], line: number): Value | undefined {
+    const values = parts.map((part) => this.#evaluate(part));
+    const solid = values.filter((value, at): value is Value => value !== undefined && parts[at].kind !== "space");
+    if (solid.length === 0) return undefined;
+    if (solid.every((value) => Array.isArray(value))) {
+      this.#spend(solid.reduce((sum, list) => sum + (list.length >> 4), 0));
+      return solid.flat(1) as Value[];
+    }
+    if (solid.every((value) => value instanceof Map)) return (solid as Value[]).reduce(merge);
+    if (solid.some((value) => typeof value === "object" && value !== null)) {
+      throw new InputError(`line ${line}: a list or an object can be joined only to another of its kind.`);
+    }
+    if (values.filter((value) => value !== undefined).length === 1) return solid[0];
+    return parts
+      .map((part, at) => ("text" in part ? part.text : values[at] === undefined ? "" : `${values[at]}`))
+      .join("");
+  }
+
+  #nested<Result>(evaluate: () => Result): Result {
+    if (++this.#nesting > MAX_NESTING) throw new InputError("its substitutions are nested too deep.");
+    const result = evaluate();
+    this.#nesting--;
+    return result;
+  }
+
+  #spend(work: number): void {
+    this.#work += work;
+    if (this.#work > MAX_WORK) throw new InputError("it is too large once its substitutions are made.");
+  }
+}
+
+function newPlace(): Place {
+  return { definitions: [], children: new Map(), shownBefore: Infinity };
+}
+
+function merge(earlier: Value | undefined, later: Value): Value {
+  if (!(earlier instanceof Map && later instanceof Map)) return later;
+  for (const [key, value] of later) earlier.set(key, merge(earlier.get(key), value));
+  return earlier;
+}
+
+/** A number that would lose digits, such as a long id, stays text. */
+function wordValue(word: string): Value {
+  if (CONSTANTS.has(word)) return CONSTANTS.get(word) ?? null;
+  const number = Number(word);
+  const isExact = /^-?\d+$/.test(word) ? Number.isSafeInteger(number) : Number.isFinite(number);
+  return NUMBER.test(word) && isExact ? number : word;
+}
+
+function toJson(value: Value): Json {
+  if (value instanceof Map) return Object.fromEntries([...value].map(([key, member]) => [key, toJson(member)]));
+  return Array.isArray(value) ? value.map(toJson) : value;
+}

@@ -1,0 +1,89 @@
+import { parseParameters, secretsIn } from "../../context/parameters.ts";
+import { type RunningWorkflow, runWorkflow } from "../../context/run-workflow.ts";
+import { errorRecord } from "../../engine/error-record.ts";
+import { Secrets } from "../../engine/secrets.ts";
+import { chooseMaster } from "../../executors/master.ts";
+import { InputError } from "../../model/errors.ts";
+import type { ErrorRecord, RunStatus } from "../../model/records.ts";
+import { type JobStep, jobSteps } from "../jobs/job-steps.ts";
+import { captureOutput } from "./capture-output.ts";
+import { type ContextSettings, secretSettings } from "./context-settings.ts";
+import { type Loaded, loadWork, NoWorkflowError } from "./load-work.ts";
+import type { Checked, Ending, Order } from "./messages.ts";
+
+const PROGRESS_MS = 200;
+const MAX_RESULT = 32 << 20;
+const MAX_ERRORS = 100;
+const STATUS: Partial<Record<RunStatus, Ending["status"]>> = { succeeded: "FINISHED", cancelled: "KILLED" };
+
+const running = new Set<RunningWorkflow>();
+
+export function checkSettings({ master, conf }: ContextSettings): Promise<Checked> {
+  return chooseMaster(master, conf).then(
+    () => ({ kind: "valid", secrets: [] }),
+    (error) => ({ kind: "badSettings", error: errorRecord(error) }),
+  );
+}
+
+/** Loads the job's code and applies its schema. No run is recorded. */
+export async function checkJob(order: Order): Promise<Checked> {
+  let loaded: Loaded;
+  try {
+    loaded = await loadWork(order);
+  } catch (error) {
+    return { kind: error instanceof NoWorkflowError ? "noWorkflow" : "notLoaded", error: errorRecord(error) };
+  }
+  const { workflow, params } = loaded;
+  const secrets = secretSettings(order.settings);
+  try {
+    secrets.push(...secretsIn(workflow.params, params));
+    secrets.push(...secretsIn(workflow.params, await parseParameters(workflow, params)));
+    return { kind: "valid", secrets };
+  } catch (error) {
+    return { kind: "invalid", error: new Secrets(secrets).json(errorRecord(error)) };
+  }
+}
+
+/** Makes the job's run. It never rejects. */
+export async function runJob(
+  order: Order,
+  signal: AbortSignal,
+  onProgress: (steps: JobStep[]) => void,
+): Promise<Ending> {
+  const { runId, home, store, settings, work } = order;
+  let run: RunningWorkflow | undefined;
+  let timer: NodeJS.Timeout | undefined;
+  const onStart = (started: RunningWorkflow): void => {
+    run = started;
+    running.add(started);
+    timer = setInterval(() => onProgress(jobSteps(started.steps(), started.mask)), PROGRESS_MS);
+  };
+  try {
+    const { workflow, ...source } = await loadWork(order);
+    const { master, conf } = settings;
+    const secrets = secretSettings(settings);
+    const start = () =>
+      runWorkflow(workflow, { ...source, runId, home, store, master, conf, secrets, signal, onStart });
+    const isAlone = (): boolean => running.size === 1 && run !== undefined && running.has(run);
+    const [{ status, result, errors }, output] =
+      work.kind === "script" ? await captureOutput(start, isAlone) : [await start()];
+    if (JSON.stringify(result).length > MAX_RESULT) {
+      throw new InputError(
+        `The result of run ${runId} is over ${MAX_RESULT >> 20} MB of JSON. Save it to a file instead.`,
+      );
+    }
+    const ending = { kind: "ended", errors: errors.slice(0, MAX_ERRORS), output: output && run?.mask(output) } as const;
+    return { ...ending, status: STATUS[status] ?? "ERROR", result: status === "succeeded" ? result : undefined };
+  } catch (error) {
+    return { kind: "ended", status: "ERROR", errors: [maskSecretsOfJobs(errorRecord(error))] };
+  } finally {
+    clearInterval(timer);
+    if (run) running.delete(run);
+  }
+}
+
+/** For an error that could be any running job's. */
+export function maskSecretsOfJobs({ name, message, stack }: ErrorRecord): ErrorRecord {
+  const mask = (text: string): string => [...running].reduce((masked, run) => run.mask(masked), text);
+  return { name, message: mask(message), stack: stack && mask(stack) };
+}

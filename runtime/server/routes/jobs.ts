@@ -1,0 +1,81 @@
+import type { FastifyInstance } from "fastify";
+import { z } from "zod";
+import { withoutContextSettings } from "../contexts/context-settings.ts";
+import type { Job, JobDetails } from "../jobs/job.ts";
+import { failureOf, Refusal } from "../refusal.ts";
+import type { Services } from "../services.ts";
+import { within } from "../within.ts";
+import { jobReport } from "./job-report.ts";
+import { configOf, flag, type Named, queryOf, seconds } from "./read-request.ts";
+
+const listQuery = z.object({ limit: z.coerce.number().int().min(0).default(50), status: z.string().optional() });
+const name = z.string().min(1).max(1000).optional();
+const submitQuery = z.object({
+  appName: name,
+  classPath: name,
+  cp: name,
+  mainClass: name,
+  context: name,
+  sync: flag,
+  timeout: seconds.default(10),
+});
+
+export function addJobRoutes(app: FastifyInstance, services: Services): void {
+  const { binaries, book, cancels, data, dispatcher, settings } = services;
+  const report = (job: Job, details?: JobDetails) => jobReport(settings.explorerUrl, job, details);
+
+  app.post("/jobs", async (request, reply) => {
+    const {
+      cp,
+      mainClass,
+      appName = cp,
+      classPath = mainClass,
+      context,
+      sync,
+      timeout,
+    } = queryOf(request, submitQuery);
+    if (appName === undefined) throw new Refusal(400, "The appName parameter is missing. It names an uploaded binary.");
+    if (classPath === undefined) throw new Refusal(400, "The classPath parameter is missing. It names a workflow.");
+    const config = configOf(request);
+    const binary = await binaries.unpack(appName);
+    if (binary === undefined) throw new Refusal(404, `appName ${appName} not found`);
+    await data.provideFor(JSON.stringify(config));
+    const work = { kind: "workflow", ...binary, classPath, params: withoutContextSettings(config) } as const;
+    const { job, done } = await dispatcher.submit({ work, config, context, appName, classPath, user: request.user });
+    reply.header("location", `/jobs/${job.jobId}`);
+    if (!sync) return reply.code(202).send({ ...report(job), status: "STARTED" });
+    const ended = await within(timeout * 1000, done);
+    if (ended) return report(ended.job, ended.details);
+    const message = `The request timed out after ${timeout} s. The job goes on: see /jobs/${job.jobId}.`;
+    return reply
+      .code(500)
+      .send({ jobId: job.jobId, status: "ERROR", result: failureOf({ name: "SyncTimeout", message }) });
+  });
+
+  app.get("/jobs", async (request) => {
+    const { limit, status } = queryOf(request, listQuery);
+    const jobs = (await book.list()).filter((job) => status === undefined || job.status === status.toUpperCase());
+    return jobs.slice(0, limit).map((job) => report(job));
+  });
+
+  app.get<Named>("/jobs/:name", async ({ params }) => {
+    const { job, details } = await book.whole(params.name);
+    return report(job, details);
+  });
+
+  app.get<Named>("/jobs/:name/config", async ({ params }) => (await book.whole(params.name)).details.config);
+
+  app.get<Named>("/jobs/:name/steps", async ({ params }) => {
+    const { jobId, runId, status, explorer } = report(await book.job(params.name));
+    return { jobId, runId, status, explorer, steps: await services.recordedSteps(runId) };
+  });
+
+  app.delete<Named>("/jobs/:name", async ({ params }, reply) => {
+    const before = await book.job(params.name);
+    const { status, failure } = before.status === "RUNNING" ? await cancels.cancel(params.name) : before;
+    if (status === "RUNNING") return reply.code(202).send({ status });
+    if (status === "ERROR") return { status, ERROR: failure };
+    if (status === "KILLED" && before.status === "RUNNING") return { status };
+    throw new Refusal(404, `No running job with ID ${params.name}`);
+  });
+}
