@@ -1,0 +1,58 @@
+import { InputError } from "../model/errors.ts";
+import { type Home, type HomeOptions, locateHome } from "../provenance/home.ts";
+import type { Browsing } from "../query/browse/browsing.ts";
+import { Comparisons } from "../query/browse/comparisons.ts";
+import { ElementSets } from "../query/browse/element-sets.ts";
+import { pacedStore, pacer } from "../query/browse/pace.ts";
+import { Provenance } from "../query/provenance.ts";
+import { Readers } from "../query/readers.ts";
+import type { QueryOptions, SqlResult } from "../query/sql/query.ts";
+import { openStore } from "../stores/open-store.ts";
+import type { Store } from "../stores/store.ts";
+
+export interface Asking extends Browsing {
+  provenance: Provenance;
+  comparisons: Comparisons;
+  /** Answers a query in a process of its own, within the time limit. */
+  sql(query: string, options: QueryOptions): Promise<SqlResult>;
+}
+
+/** The store opens at the first question that finds it there, so the explorer can start before the first run. */
+export class OpenRecord {
+  private readonly home: Home;
+  private readonly sets = new ElementSets();
+  private readonly comparisons = new Comparisons();
+  private readonly sqlSeconds: number;
+  private opening: Promise<Store> | undefined;
+
+  constructor(options: HomeOptions & { sqlSeconds: number }) {
+    this.sqlSeconds = options.sqlSeconds;
+    this.home = locateHome(options);
+  }
+
+  /** The question's reads stop when `signal` aborts. */
+  async ask(signal: AbortSignal): Promise<Asking> {
+    this.opening ??= openStore({ ...this.home, create: false }).catch((error) => {
+      this.opening = undefined;
+      throw error;
+    });
+    const pace = pacer(signal);
+    const store = pacedStore(await this.opening, pace);
+    const readers = new Readers(store, this.home.repository);
+    const provenance = new Provenance(store, this.home);
+    const sql: Asking["sql"] = (query, options) => {
+      const late = AbortSignal.timeout(this.sqlSeconds * 1000);
+      return provenance.sqlResult(query, { ...options, signal: AbortSignal.any([signal, late]) }).catch((error) => {
+        if (!late.aborted) throw error;
+        throw new InputError(
+          `The query was stopped after ${this.sqlSeconds} s. Narrow it, run it with "rastro sql", or start the explorer with a longer --sql-timeout.`,
+        );
+      });
+    };
+    return { readers, pace, sets: this.sets, comparisons: this.comparisons, provenance, sql };
+  }
+
+  async close(): Promise<void> {
+    await (await this.opening?.catch(() => undefined))?.close();
+  }
+}

@@ -1,0 +1,53 @@
+import type { AddressInfo } from "node:net";
+import { join } from "node:path";
+import Fastify from "fastify";
+import { ZodError, z } from "zod";
+import { packageRoot } from "../installation/locations.ts";
+import { InputError } from "../model/errors.ts";
+import type { HomeOptions } from "../provenance/home.ts";
+import { type Access, guardAccess } from "./access.ts";
+import { serveApi } from "./api.ts";
+import { servePages } from "./pages.ts";
+import { OpenRecord } from "./record.ts";
+
+export interface Explorer {
+  url: string;
+  close(): Promise<void>;
+}
+
+/** Whatever is not a page of the app may hold recorded text or files, so it can run nothing and has no origin. */
+const DEFAULT_HEADERS = {
+  "content-security-policy": "sandbox; default-src 'none'; style-src 'unsafe-inline'",
+  "x-content-type-options": "nosniff",
+  "cross-origin-resource-policy": "same-origin",
+  "referrer-policy": "same-origin",
+  "cache-control": "no-store",
+};
+
+export async function startExplorer(
+  options: HomeOptions & Access & { port: number; sqlSeconds: number },
+): Promise<Explorer> {
+  const app = Fastify({ forceCloseConnections: true });
+  const record = new OpenRecord(options);
+  app.addHook("onRequest", async (_request, reply) => void reply.headers(DEFAULT_HEADERS));
+  app.addHook("onClose", () => record.close());
+  app.setErrorHandler((error: Error & { statusCode?: number }, _request, reply) => {
+    const status = error instanceof InputError || error instanceof ZodError ? 400 : (error.statusCode ?? 500);
+    reply.removeHeader("content-disposition").removeHeader("content-length").type("application/json");
+    return reply.code(status).send({ error: error instanceof ZodError ? z.prettifyError(error) : error.message });
+  });
+  guardAccess(app, options);
+  serveApi(app, record);
+  servePages(app, join(packageRoot, "dist/web"));
+  try {
+    await app.listen({ host: options.host, port: options.port });
+  } catch (error) {
+    const reason = (error as NodeJS.ErrnoException).code === "EADDRINUSE" ? "it is in use" : (error as Error).message;
+    throw new InputError(
+      `The explorer cannot listen on ${options.host} port ${options.port}: ${reason}. Choose another with --port; 0 picks a free one.`,
+    );
+  }
+  const host = ["0.0.0.0", "::"].includes(options.host) ? "localhost" : options.host;
+  const { port } = app.server.address() as AddressInfo;
+  return { url: `http://${host.includes(":") ? `[${host}]` : host}:${port}/`, close: () => app.close() };
+}

@@ -1,0 +1,25 @@
+/** What a plot draws. It needs nothing of Node, so the pages also use it for the rows of a query. */
+import { bin, extent, nice, thresholdSturges } from "d3-array";
+
+export type Figure = { kind: "histogram"; bins: Bin[] } | { kind: "scatter"; points: Point[] };
+
+interface Bin {
+  from: number;
+  to: number;
+  count: number;
+}
+
+export interface Point {
+  x: number;
+  y: number;
+  element?: string;
+}
+
+export function histogram(values: number[]): Bin[] {
+  const [least, most] = extent(values);
+  if (least === undefined) return [];
+  const count = Math.min(2 * thresholdSturges(values), 40);
+  const bins = bin().thresholds(count);
+  if (least === most) bins.domain(nice(least - 1, most + 1, count));
+  return bins(values).map(({ x0 = least, x1 = most, length }) => ({ from: x0, to: x1, count: length }));
+}

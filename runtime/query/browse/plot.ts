@@ -1,0 +1,40 @@
+import type { Browsing } from "./browsing.ts";
+import { cellOf, numberOf } from "./conditions.ts";
+import { type Figure, histogram, type Point } from "./figure.ts";
+import { type StepChoice, scanMatches, scopeOf } from "./step-scan.ts";
+
+const MOST_POINTS = 2000;
+const MOST_VALUES = 500_000;
+
+export type Plot = Figure & {
+  total: number;
+  scanned: number;
+  /** The rows with a number in each plotted field, and those without. */
+  rows: number;
+  skipped: number;
+  /** The plot shows one in this many of the rows. */
+  stride: number;
+};
+
+/** A histogram of `x` or, with `y`, a scatter plot. */
+export async function plotStep(browsing: Browsing, choice: StepChoice & { x: string; y?: string }): Promise<Plot> {
+  const scope = await scopeOf(browsing, choice);
+  const most = choice.y === undefined ? MOST_VALUES : MOST_POINTS;
+  let points: Point[] = [];
+  const counts = { rows: 0, skipped: 0, stride: 1 };
+  const scanned = await scanMatches(browsing, scope, choice, ({ id }, rows) => {
+    for (const row of rows) {
+      const x = numberOf(cellOf(row, choice.x));
+      const y = choice.y === undefined ? 0 : numberOf(cellOf(row, choice.y));
+      if (x === undefined || y === undefined) counts.skipped++;
+      else if (counts.rows++ % counts.stride === 0)
+        points.push(choice.y === undefined ? { x, y } : { x, y, element: id });
+      if (points.length <= most) continue;
+      points = points.filter((_, at) => at % 2 === 0);
+      counts.stride *= 2;
+    }
+  });
+  const facts = { ...counts, total: scope.total, scanned };
+  if (choice.y !== undefined) return { kind: "scatter", points, ...facts };
+  return { kind: "histogram", bins: histogram(points.map(({ x }) => x)), ...facts };
+}

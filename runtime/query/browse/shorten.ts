@@ -1,0 +1,55 @@
+import { toJson } from "../../codec/json.ts";
+import { isPlain } from "../../codec/shred.ts";
+import { FileGroup } from "../../files/file-group.ts";
+import type { Json } from "../../model/records.ts";
+
+export type ShortCell = null | boolean | number | string;
+
+const CELL_LENGTH = 200;
+const DEEPEST = 12;
+
+/** A value as one short cell of a table. */
+export function shortCell(value: unknown): ShortCell {
+  if (value instanceof FileGroup) return shortCell(value.name);
+  const json = shorten(value, CELL_LENGTH);
+  return typeof json === "object" && json !== null ? cut(JSON.stringify(json), CELL_LENGTH) : json;
+}
+
+/** A value as JSON of about `size` characters. An ellipsis marks each cut, and what is cut is never visited. */
+export function shorten(value: unknown, size: number): Json {
+  let left = size;
+  function visit(item: unknown, depth: number): Json {
+    left -= 4;
+    if (depth > DEEPEST) return "…";
+    const each = (inner: unknown): Json => visit(inner, depth + 1);
+    if (item instanceof Uint8Array)
+      return `${item.length} bytes: ${each(Buffer.from(item.subarray(0, 48)).toString("hex"))}…`;
+    if (Array.isArray(item) || ArrayBuffer.isView(item))
+      return some(item as unknown[], (item as unknown[]).length, each);
+    if (item instanceof Set || item instanceof Map) return some(item as Iterable<unknown>, item.size, each);
+    const plain = isPlain(item) ? item : toJson(item);
+    if (typeof plain === "string") {
+      const text = cut(plain, Math.max(left + 4, 20));
+      left -= text.length;
+      return text;
+    }
+    if (typeof plain !== "object" || plain === null) return plain;
+    if (Array.isArray(plain)) return some(plain, plain.length, each);
+    const entries = Object.entries(plain);
+    const kept = some(entries, entries.length, ([key, inner]) => [each(key), each(inner)]);
+    return Object.fromEntries(kept.map((entry) => (typeof entry === "string" ? ["…", entry.slice(2)] : entry)));
+  }
+  function some<Item, Kept>(items: Iterable<Item>, count: number, each: (item: Item) => Kept): (Kept | string)[] {
+    const kept: Kept[] = [];
+    for (const item of items) {
+      if (left <= 0) return [...kept, `… ${count - kept.length} more`];
+      kept.push(each(item));
+    }
+    return kept;
+  }
+  return visit(value, 0);
+}
+
+export function cut(text: string, length: number): string {
+  return text.length > length ? `${text.slice(0, length - 1).toWellFormed()}…` : text;
+}

@@ -1,0 +1,1 @@
+export { ElementPage as default } from "../../elements/element-page.tsx";

@@ -1,0 +1,14 @@
+import { Heading } from "../parts/heading.tsx";
+import { Link } from "../parts/link.tsx";
+import { Empty } from "../parts/states.tsx";
+
+export default function NotFound() {
+  return (
+    <>
+      <Heading title="No such page" />
+      <Empty title="Nothing is at this address">
+        Start from <Link href="/">the list of runs</Link>.
+      </Empty>
+    </>
+  );
+}

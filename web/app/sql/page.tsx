@@ -1,0 +1,1 @@
+export { SqlPage as default } from "../../questions/sql-page.tsx";

@@ -1,0 +1,1 @@
+export { WhyPage as default } from "../../questions/why-page.tsx";

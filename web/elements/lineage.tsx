@@ -1,0 +1,95 @@
+import { useMemo } from "react";
+import type { ElementCard } from "../../runtime/query/browse/element-cards.ts";
+import type { Direction } from "../../runtime/query/browse/element-sets.ts";
+import type { LineageNode } from "../../runtime/query/browse/lineage.ts";
+import { pageUrl } from "../data/addresses.ts";
+import { baseName, count } from "../data/format.ts";
+import { useQuery } from "../data/use-query.ts";
+import { Graph } from "../graph/graph.tsx";
+import { Link } from "../parts/link.tsx";
+import { Panel } from "../parts/panel.tsx";
+import { Failure, Loading } from "../parts/states.tsx";
+import { sideOf, useLineage } from "./use-lineage.ts";
+
+export function Lineage({ start }: { start: ElementCard }) {
+  const [{ open = "" }, change] = useQuery();
+  const graph = useLineage(
+    useMemo(() => ({ kind: "element", ...start }), [start]),
+    open,
+  );
+  const edges = [...graph.edges.values()];
+  const opener = (node: LineageNode, direction: Direction) => {
+    const side = sideOf(direction, node.id);
+    if (graph.done.has(side) || graph.busy) return null;
+    const label = `Show ${direction === "back" ? "the parents" : "the children"} of ${nameOf(node)} in ${node.step}`;
+    // A side that already has an edge was only reached, not opened. It may have more, but seldom does.
+    const joined = edges.some((edge) => (direction === "back" ? edge.to : edge.from) === node.id);
+    if (joined && node.kind === "fold") return null;
+    return (
+      <button
+        type="button"
+        className={`opener nopan ${direction} ${joined ? "joined" : ""}`}
+        aria-label={label}
+        title={label}
+        onClick={() => change({ open: open ? `${open},${side}` : side }, "replace")}
+      >
+        +
+      </button>
+    );
+  };
+  const nodes = [...graph.nodes.values()].map((node) => ({
+    id: node.id,
+    card: (
+      <>
+        {opener(node, "back")}
+        <Card node={node} start={start} />
+        {opener(node, "forward")}
+      </>
+    ),
+  }));
+  return (
+    <Panel title="Lineage" aside={graph.busy ? <Loading>Tracing…</Loading> : "sources above, results below"}>
+      {graph.error && <Failure message={graph.error} />}
+      <Graph label="The element's lineage" nodes={nodes} edges={edges} gap={30} />
+      {edges.some(({ dashed }) => dashed) && (
+        <p className="caption">
+          A dashed edge is coarse: the step saw many inputs at once, so the link may not be real.
+        </p>
+      )}
+    </Panel>
+  );
+}
+
+function Card({ node, start }: { node: LineageNode; start: ElementCard }) {
+  const href =
+    node.kind === "fold"
+      ? pageUrl("step", { run: node.runId, step: node.stepId, set: node.id })
+      : pageUrl("element", { id: node.id });
+  return (
+    <Link
+      className={`card ${node.kind}`}
+      href={href}
+      aria-current={node.id === start.id ? "page" : undefined}
+      title={nameOf(node)}
+    >
+      <span className="line small">
+        <span>{node.runId === start.runId ? node.step : `${node.step} · run ${node.runId}`}</span>
+        <span>{detailOf(node)}</span>
+      </span>
+      <span className="line">
+        <strong>{nameOf(node)}</strong>
+      </span>
+    </Link>
+  );
+}
+
+function nameOf(node: LineageNode): string {
+  return node.kind === "fold" ? count(node.count, "element") : node.label.trim() || "(empty text)";
+}
+
+function detailOf(node: LineageNode): string {
+  if (node.kind === "fold") return "folded";
+  const { source, files } = node;
+  if (source) return baseName(source.path) + (files === undefined ? `:${source.line}` : "");
+  return files === undefined ? "" : count(files, "file");
+}

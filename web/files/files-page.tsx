@@ -1,0 +1,167 @@
+"use client";
+import type { StepFolder, TreeView } from "../../runtime/query/browse/file-tree.ts";
+import { apiUrl, pageUrl } from "../data/addresses.ts";
+import { baseName, bytes, count } from "../data/format.ts";
+import { useAnswer } from "../data/use-answer.ts";
+import { useQuery } from "../data/use-query.ts";
+import { Pager, Select } from "../parts/controls.tsx";
+import { Heading, runCrumbs } from "../parts/heading.tsx";
+import { Link } from "../parts/link.tsx";
+import { Panel, Scroll } from "../parts/panel.tsx";
+import { Answered, Empty } from "../parts/states.tsx";
+import { Table } from "../parts/table.tsx";
+import { Preview } from "../previews/preview.tsx";
+import { History } from "./history.tsx";
+
+const PAGE = 200;
+
+export function FilesPage() {
+  const [{ run = "latest", at, path = "", offset }] = useQuery();
+  const asked = useAnswer(
+    "tree",
+    { run, at, path, offset, limit: PAGE },
+    { live: ({ running }) => running, keep: true },
+  );
+  return <Answered asked={asked}>{(tree) => <Files tree={tree} />}</Answered>;
+}
+
+function Files({ tree }: { tree: TreeView }) {
+  const [{ at, offset = "0" }, change] = useQuery();
+  const { runId: run, file, folder } = tree;
+  const steps = useAnswer("step-folders", { run }, { live: tree.running }).answer ?? [];
+  const parts = (file?.path ?? folder).split("/").filter(Boolean);
+  const above = parts.map((_, depth): [string, string] => [
+    parts[depth - 1] ?? "Files",
+    pageUrl("files", { run, at, path: parts.slice(0, depth).join("/") || undefined }),
+  ]);
+  const order = (path: string): number => steps.findIndex((step) => step.folder === path);
+  const entries = folder === "" ? tree.entries.toSorted((a, b) => order(a.path) - order(b.path)) : tree.entries;
+  const listing = (
+    <Panel
+      title={baseName(folder) || "Steps with files"}
+      aside={
+        entries.length > 0 && (
+          <a href={apiUrl("archive", { run, at, path: folder })} download>
+            Download as zip
+          </a>
+        )
+      }
+    >
+      {entries.length === 0 ? (
+        <Empty title="Git holds no files of this run">
+          {tree.versioned
+            ? "File groups, the outputs of programs and saved files appear here."
+            : "It ran with version control off."}
+        </Empty>
+      ) : (
+        <Scroll className="tall">
+          <ul className="entries">
+            {entries.map((entry) => (
+              <li key={entry.path}>
+                <Link
+                  className={entry.kind}
+                  href={pageUrl("files", {
+                    run,
+                    at,
+                    path: entry.path,
+                    offset: entry.kind === "file" && offset !== "0" && offset,
+                  })}
+                  aria-current={entry.path === file?.path ? "page" : undefined}
+                >
+                  <span>{entry.name}</span>
+                  {entry.kind === "file" && <span className="muted">{bytes(entry.size)}</span>}
+                </Link>
+              </li>
+            ))}
+          </ul>
+        </Scroll>
+      )}
+      <Pager offset={Number(offset)} size={PAGE} total={tree.total} onChange={(to) => change({ offset: to })} />
+    </Panel>
+  );
+  return (
+    <>
+      <Heading
+        title={parts.at(-1) ?? "Files"}
+        crumbs={[...runCrumbs(run, tree.runName), ...above]}
+        facts={
+          file ? (
+            <>
+              <span>{bytes(file.size)}</span>
+              <code>{file.contentId}</code>
+              {file.executable && <span>executable</span>}
+            </>
+          ) : (
+            <>
+              <span>{count(tree.total, "entry", "entries")}</span>
+              <code>runs/{run}</code>
+            </>
+          )
+        }
+      >
+        {file && (
+          <Link className="button" href={pageUrl("why", { content: file.contentId, name: file.name })}>
+            What made it
+          </Link>
+        )}
+        <Select
+          label="As of"
+          value={at ?? ""}
+          options={[
+            ["", "the end of the run"],
+            ...steps.map(({ stepId, step }): [string, string] => [String(stepId), `step ${step}`]),
+          ]}
+          onChange={(step) =>
+            change({
+              at: step || undefined,
+              path: steps.find(({ stepId }) => String(stepId) === step)?.folder,
+              offset: undefined,
+            })
+          }
+        />
+      </Heading>
+      <div className="columns list-first">
+        {listing}
+        <div className="stack">
+          {file ? (
+            <>
+              <Preview run={run} path={file.path} title="Preview" />
+              <History run={run} path={file.path} />
+            </>
+          ) : (
+            steps.length > 0 && <StepChanges run={run} steps={steps} />
+          )}
+        </div>
+      </div>
+    </>
+  );
+}
+
+function StepChanges({ run, steps }: { run: string; steps: StepFolder[] }) {
+  return (
+    <Panel
+      title="What each step changed"
+      aside={<Link href={pageUrl("changes", { run, toRun: run })}>Compare any two</Link>}
+    >
+      <Table head={["Step", "Files", "Changes"]}>
+        {steps.map(({ stepId, step, folder }, at) => (
+          <tr key={stepId}>
+            <td>
+              <Link href={pageUrl("step", { run, step: stepId })}>{step}</Link>
+            </td>
+            <td>
+              <Link href={pageUrl("files", { run, path: folder })}>{folder}/</Link>
+            </td>
+            <td className="rest">
+              {at > 0 && (
+                <Link href={pageUrl("changes", { run, path: steps[at - 1].folder, toRun: run, toPath: folder })}>
+                  since {steps[at - 1].step}
+                </Link>
+              )}
+            </td>
+          </tr>
+        ))}
+      </Table>
+    </Panel>
+  );
+}

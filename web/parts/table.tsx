@@ -1,0 +1,83 @@
+import type { ReactNode } from "react";
+import { valueText } from "../data/format.ts";
+import { Code, PlainText } from "./code.tsx";
+import { Scroll } from "./panel.tsx";
+
+/** A heading that ends in `#` stands over numbers, and is set to the right. */
+export function Table({ head, tall, children }: { head: string[]; tall?: boolean; children: ReactNode }) {
+  return (
+    <Scroll className={tall ? "tall" : ""}>
+      <table>
+        <thead>
+          <tr>
+            {head.map((name) => (
+              <th key={name} className={name.endsWith("#") ? "number" : undefined}>
+                {name.replace(/#$/, "")}
+              </th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>{children}</tbody>
+      </table>
+    </Scroll>
+  );
+}
+
+interface GridProps {
+  fields: string[];
+  rows: unknown[][];
+  cell?(value: unknown, field: string): ReactNode;
+}
+
+/** Recorded rows, as they are. */
+export function Grid({ fields, rows, cell }: GridProps) {
+  const numeric = fields.map((_, at) => rows.length > 0 && rows.every((row) => typeof (row[at] ?? 0) === "number"));
+  return (
+    <Scroll>
+      <table>
+        <thead>
+          <tr>
+            {fields.map((field, at) => (
+              <th key={at} className={numeric[at] ? "number" : undefined}>
+                {field || `column ${at + 1}`}
+              </th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {rows.map((row, line) => (
+            <tr key={line}>
+              {fields.map((field, at) => (
+                <td key={at} className={numeric[at] ? "number" : "cell"}>
+                  {cell?.(row[at], field) ?? <Cell value={row[at]} />}
+                </td>
+              ))}
+            </tr>
+          ))}
+        </tbody>
+      </table>
+    </Scroll>
+  );
+}
+
+export function Cell({ value }: { value: unknown }) {
+  if (value === null || value === undefined) return <span className="muted">null</span>;
+  const text = valueText(value);
+  return text.length > 40 ? <span title={text}>{text}</span> : text;
+}
+
+/** Any JSON value, in the form that reads best: a list of like records is a table. */
+export function Value({ value }: { value: unknown }) {
+  if (typeof value === "string") return <PlainText>{value === "" ? "(empty text)" : value}</PlainText>;
+  const shapes = Array.isArray(value) && value.length > 1 ? value.map((item) => JSON.stringify(fieldsOf(item))) : [];
+  if (Array.isArray(value) && new Set(shapes).size === 1 && shapes[0] !== "[]") {
+    return <Grid fields={fieldsOf(value[0])} rows={value.map(Object.values)} />;
+  }
+  const line = JSON.stringify(value);
+  return <Code>{line.length < 70 ? line : JSON.stringify(value, null, 2)}</Code>;
+}
+
+function fieldsOf(item: unknown): string[] {
+  if (Array.isArray(item)) return item.length === 2 ? ["key", "value"] : [];
+  return typeof item === "object" && item !== null ? Object.keys(item) : [];
+}

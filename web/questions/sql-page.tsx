@@ -1,0 +1,158 @@
+"use client";
+import { useEffect, useState } from "react";
+import type { Answers } from "../../runtime/explorer/questions.ts";
+import { type Figure, histogram } from "../../runtime/query/browse/figure.ts";
+import type { SqlTable } from "../../runtime/query/sql/list-tables.ts";
+import { apiUrl, pageUrl } from "../data/addresses.ts";
+import { count } from "../data/format.ts";
+import { useAnswer } from "../data/use-answer.ts";
+import { useQuery } from "../data/use-query.ts";
+import { Pager, Switch } from "../parts/controls.tsx";
+import { Heading } from "../parts/heading.tsx";
+import { Link } from "../parts/link.tsx";
+import { Panel } from "../parts/panel.tsx";
+import { Answered, Empty } from "../parts/states.tsx";
+import { Grid } from "../parts/table.tsx";
+import { AxesChoice } from "../plots/axes-choice.tsx";
+import { Chart } from "../plots/chart.tsx";
+import { RunChoice } from "../runs/run-choice.tsx";
+
+const PAGE = 100;
+const ELEMENT_ID = /^\w{6,}:\d+:\d+:\d+$/;
+
+export function SqlPage() {
+  const [{ run = "latest", q }, change] = useQuery();
+  const [draft, setDraft] = useState(q ?? "");
+  useEffect(() => setDraft(q ?? ""), [q]);
+  const tables = useAnswer("sql-tables", { run });
+  const asked = useAnswer("sql", q ? { run, query: q } : null);
+  const submit = (query: string) =>
+    query === q ? asked.retry() : change({ q: query, offset: undefined, x: undefined, y: undefined });
+  return (
+    <>
+      <Heading
+        title="SQL"
+        facts={<span>Each step of the run is a table. The dialect is SQLite's, and queries only read.</span>}
+      >
+        <RunChoice label="Run" run={run} onChange={(chosen) => change({ run: chosen })} />
+      </Heading>
+      <div className="columns list-first">
+        <Panel title="Tables">
+          <Answered asked={tables}>
+            {(list) => <Tables tables={list} onPick={(table) => submit(`SELECT * FROM ${table.sql} LIMIT 100`)} />}
+          </Answered>
+        </Panel>
+        <div className="stack">
+          <div className="panel">
+            <textarea
+              className="editor"
+              aria-label="Query"
+              placeholder="SELECT … FROM …"
+              spellCheck={false}
+              value={draft}
+              onChange={(event) => setDraft(event.target.value)}
+              onKeyDown={(event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && submit(draft)}
+            />
+            <div className="toolbar">
+              <button type="button" className="primary" onClick={() => submit(draft)}>
+                Run query
+              </button>
+              <span className="muted">or Ctrl+Enter</span>
+            </div>
+          </div>
+          {!q && <Empty title="No query yet">Write one, or pick a table to see its first rows.</Empty>}
+          <Answered asked={asked} waiting="Running the query…">
+            {(result) => <Result result={result} download={apiUrl("sql.csv", { run, query: q })} />}
+          </Answered>
+        </div>
+      </div>
+    </>
+  );
+}
+
+function Tables({ tables, onPick }: { tables: SqlTable[]; onPick(table: SqlTable): void }) {
+  const list = (some: SqlTable[]) => (
+    <ul className="tables">
+      {some.map((table) => (
+        <li key={table.name}>
+          <button type="button" className="link" onClick={() => onPick(table)}>
+            <code>{table.sql}</code>
+          </button>
+          <p>{table.columns.join(", ")}</p>
+        </li>
+      ))}
+    </ul>
+  );
+  return (
+    <>
+      {list(tables.filter(({ stepId }) => stepId !== undefined))}
+      <details className="divided">
+        <summary>Rastro's own tables</summary>
+        {list(tables.filter(({ stepId }) => stepId === undefined))}
+      </details>
+    </>
+  );
+}
+
+function Result({ result: { columns, rows, truncated }, download }: { result: Answers["sql"]; download: string }) {
+  const [{ view, x: chosen, y, offset = "0" }, change] = useQuery();
+  const numeric = columns.filter((_, at) => rows.some((row) => typeof row[at] === "number"));
+  const x = chosen ?? numeric.at(-1);
+  const plotted = view === "plot" && x !== undefined;
+  const points = rows.flatMap((row) => {
+    const [across, up] = [row[columns.indexOf(x ?? "")], y === undefined ? 0 : row[columns.indexOf(y)]];
+    return typeof across === "number" && typeof up === "number"
+      ? [{ x: across, y: up, element: row.find(isElementId) }]
+      : [];
+  });
+  const figure: Figure =
+    y === undefined
+      ? { kind: "histogram", bins: histogram(points.map((point) => point.x)) }
+      : { kind: "scatter", points };
+  return (
+    <Panel
+      title={truncated ? `The first ${count(rows.length, "row")}` : count(rows.length, "row")}
+      aside={
+        <>
+          {plotted && <AxesChoice fields={numeric} x={x} y={y} change={change} />}
+          <a href={download} download>
+            Download CSV
+          </a>
+          {x !== undefined && (
+            <Switch
+              value={plotted ? "Plot" : "Table"}
+              options={["Table", "Plot"]}
+              onChange={(to) => change({ view: to === "Plot" && "plot" })}
+            />
+          )}
+        </>
+      }
+    >
+      {plotted ? (
+        <Chart figure={figure} xName={x} yName={y} />
+      ) : (
+        <>
+          <Grid
+            fields={columns}
+            rows={rows.slice(Number(offset), Number(offset) + PAGE)}
+            cell={(value) =>
+              isElementId(value) ? (
+                <Link className="id" href={pageUrl("element", { id: value })}>
+                  {value}
+                </Link>
+              ) : undefined
+            }
+          />
+          <Pager offset={Number(offset)} size={PAGE} total={rows.length} onChange={(to) => change({ offset: to })} />
+        </>
+      )}
+      {truncated && (
+        <p className="caption">The query has more rows than the page shows or plots. The CSV download has them all.</p>
+      )}
+    </Panel>
+  );
+}
+
+function isElementId(value: unknown): value is string {
+  return typeof value === "string" && ELEMENT_ID.test(value);
+}

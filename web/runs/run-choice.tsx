@@ -1,0 +1,13 @@
+import { moment } from "../data/format.ts";
+import { useAnswer } from "../data/use-answer.ts";
+import { Select } from "../parts/controls.tsx";
+
+export function RunChoice({ label, run = "", onChange }: { label: string; run?: string; onChange(run: string): void }) {
+  const runs = useAnswer("runs", { limit: 200 }).answer?.runs ?? [];
+  const options = runs.map(({ runId, name, startedAt }): [string, string] => [
+    runId,
+    `${name} · ${runId} · ${moment(startedAt)}`,
+  ]);
+  if (!runs.some(({ runId }) => runId === run)) options.unshift([run, run || "choose a run"]);
+  return <Select label={label} value={run} options={options} onChange={onChange} />;
+}

@@ -1,0 +1,202 @@
+import type { ElementPage } from "../../runtime/query/browse/element-page.ts";
+import { pageUrl, type Query } from "../data/addresses.ts";
+import { baseName, count, placeOf } from "../data/format.ts";
+import { useAnswer } from "../data/use-answer.ts";
+import { useQuery } from "../data/use-query.ts";
+import { Pager } from "../parts/controls.tsx";
+import { Link } from "../parts/link.tsx";
+import { Panel, Scroll } from "../parts/panel.tsx";
+import { Answered, Empty, Loading } from "../parts/states.tsx";
+import { Cell } from "../parts/table.tsx";
+import { AxesChoice } from "../plots/axes-choice.tsx";
+import { Chart } from "../plots/chart.tsx";
+import { Filters } from "./filters.tsx";
+
+const PAGE = 25;
+/** A larger step is plotted only when someone asks. */
+const PLOTTED_AT_ONCE = 100_000;
+
+export function StepElements({ run, step, live }: { run: string; step: number; live: boolean }) {
+  const [{ set, where, all, sort, descending, offset = "0", x, y }, change] = useQuery();
+  const scope = { run, step, set, where, all };
+  const asked = useAnswer(
+    "elements",
+    { ...scope, sort, descending, offset, limit: PAGE },
+    { live: live && !all, keep: true },
+  );
+  const page = asked.answer;
+  const plotted = x ?? page?.numeric.at(-1);
+  return (
+    <>
+      <Panel
+        title="Elements"
+        aside={
+          asked.loading && page ? (
+            <Loading>Reading…</Loading>
+          ) : (
+            page && (where ? `${count(page.matching)} of ${count(page.scanned)} match` : count(page.total))
+          )
+        }
+      >
+        <Filters fields={page?.fields ?? []} />
+        {set && (
+          <p className="note">
+            Only the {set.split("~").at(-1)?.startsWith("forward") ? "descendants" : "ancestors"} of{" "}
+            <Link href={pageUrl("element", { id: set.split("~")[0] })}>one element</Link> are shown.
+            <button type="button" onClick={() => change({ set: undefined, offset: undefined })}>
+              Show the whole step
+            </button>
+          </p>
+        )}
+        <Answered asked={asked}>
+          {(page) => (
+            <>
+              <Partial what="The sort and the filter cover" {...page} />
+              {page.elements.length > 0 ? (
+                <Rows page={page} />
+              ) : (
+                <Empty title={where ? "No element matches" : "No elements"}>
+                  {where
+                    ? "Remove a filter to see more."
+                    : live
+                      ? "They appear here as the step makes them."
+                      : "The step gave none."}
+                </Empty>
+              )}
+              {page.moreFields > 0 && (
+                <p className="caption">{count(page.moreFields, "more field")} can be read with SQL.</p>
+              )}
+              <Pager
+                offset={Number(offset)}
+                size={PAGE}
+                total={page.matching}
+                onChange={(to) => change({ offset: to })}
+              />
+            </>
+          )}
+        </Answered>
+      </Panel>
+      {page && plotted !== undefined && (page.total > 1 || x !== undefined) && (
+        <Panel title="Plot" aside={<AxesChoice fields={page.numeric} x={plotted} y={y} change={change} />}>
+          {x !== undefined || page.total <= PLOTTED_AT_ONCE ? (
+            <StepPlot scope={scope} x={plotted} y={y} live={live && !all} />
+          ) : (
+            <Empty title="This step is large">
+              <button type="button" onClick={() => change({ x: plotted })}>
+                Plot {plotted}
+              </button>
+            </Empty>
+          )}
+        </Panel>
+      )}
+    </>
+  );
+}
+
+function Rows({ page }: { page: ElementPage }) {
+  const [{ sort, descending }, change] = useQuery();
+  const sortBy = (field: string) =>
+    change({
+      sort: sort === field && descending ? undefined : field,
+      descending: sort === field && !descending,
+      offset: undefined,
+    });
+  const classOf = (field: string) => (page.numeric.includes(field) ? "number" : "cell");
+  const sourced = page.elements.some(({ source }) => source);
+  const filed = page.elements.some(({ files }) => files !== undefined);
+  const columns = page.fields.length + Number(sourced) + Number(filed);
+  return (
+    <Scroll className="tall">
+      <table>
+        <thead>
+          <tr>
+            <th className="slim">Element</th>
+            {page.fields.map((field) => (
+              <th
+                key={field}
+                className={classOf(field)}
+                aria-sort={sort !== field ? undefined : descending ? "descending" : "ascending"}
+              >
+                <button type="button" onClick={() => sortBy(field)}>
+                  {field || "(no name)"}
+                </button>
+              </th>
+            ))}
+            {filed && <th className="number slim">Files</th>}
+            {sourced && <th>Source</th>}
+          </tr>
+        </thead>
+        {page.elements.map(({ id, rows, moreRows, source, files }) => (
+          <tbody key={id} className="element">
+            {(rows.length > 0 ? rows : [[]]).map((row, line) => (
+              <tr key={line}>
+                <td>
+                  {line === 0 && (
+                    <Link className="id" href={pageUrl("element", { id })}>
+                      {placeOf(id)}
+                    </Link>
+                  )}
+                </td>
+                {page.fields.map((field, at) => (
+                  <td key={field} className={classOf(field)}>
+                    {rows.length > 0 && <Cell value={row[at]} />}
+                  </td>
+                ))}
+                {filed && <td className="number muted">{line === 0 && files}</td>}
+                {sourced && (
+                  <td className="muted" title={source?.path}>
+                    {line === 0 && source && baseName(source.path) + (filed ? "" : `:${source.line}`)}
+                  </td>
+                )}
+              </tr>
+            ))}
+            {moreRows > 0 && (
+              <tr>
+                <td />
+                <td colSpan={columns} className="muted">
+                  and {count(moreRows, "more row")}
+                </td>
+              </tr>
+            )}
+          </tbody>
+        ))}
+      </table>
+    </Scroll>
+  );
+}
+
+function StepPlot({ scope, x, y, live }: { scope: Query; x: string; y?: string; live: boolean }) {
+  const asked = useAnswer("plot", { ...scope, x, y }, { live });
+  return (
+    <Answered asked={asked} waiting="Reading the values…">
+      {(plot) => (
+        <>
+          <Partial what="The plot covers" {...plot} />
+          {plot.rows > 0 ? (
+            <Chart figure={plot} xName={x} yName={y} />
+          ) : (
+            <Empty title="No numbers to plot">Choose other fields, or remove a filter.</Empty>
+          )}
+          <p className="caption">
+            {plot.stride > 1 ? `One in every ${count(plot.stride)} of ` : ""}
+            {count(plot.rows, "row")}.{plot.skipped > 0 && ` ${count(plot.skipped)} without a number are left out.`}
+            {plot.kind === "scatter" && " Click a point for its element."}
+          </p>
+        </>
+      )}
+    </Answered>
+  );
+}
+
+function Partial({ what, scanned, total }: { what: string; scanned: number; total: number }) {
+  const [, change] = useQuery();
+  if (scanned >= total) return null;
+  return (
+    <p className="note warning">
+      {what} only the first {count(scanned)} of {count(total)} elements.
+      <button type="button" onClick={() => change({ all: true, offset: undefined })}>
+        Read them all
+      </button>
+    </p>
+  );
+}

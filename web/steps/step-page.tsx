@@ -1,0 +1,139 @@
+"use client";
+import type { StepView } from "../../runtime/query/browse/views.ts";
+import { pageUrl } from "../data/addresses.ts";
+import { baseName, bytes, count, elapsed } from "../data/format.ts";
+import { useAnswer } from "../data/use-answer.ts";
+import { useQuery } from "../data/use-query.ts";
+import { Code } from "../parts/code.tsx";
+import { Heading, runCrumbs } from "../parts/heading.tsx";
+import { Link } from "../parts/link.tsx";
+import { Pairs, Panel } from "../parts/panel.tsx";
+import { Answered, Empty, Status } from "../parts/states.tsx";
+import { Table } from "../parts/table.tsx";
+import { StepElements } from "./step-elements.tsx";
+import { StepTasks } from "./step-tasks.tsx";
+
+export function StepPage() {
+  const [{ run = "latest", step }] = useQuery();
+  const asked = useAnswer("step", { run, step }, { live: (view) => view.run.status === "running" });
+  return <Answered asked={asked}>{(view) => <Step view={view} />}</Answered>;
+}
+
+function Step({ view }: { view: StepView }) {
+  const { run, step } = view;
+  const live = run.status === "running" && (step.status === "running" || step.status === "waiting");
+  return (
+    <>
+      <Heading
+        title={step.name}
+        crumbs={runCrumbs(run.runId, run.name)}
+        badge={<Status status={step.status} />}
+        facts={
+          <>
+            <code>{step.op}</code>
+            <span>{count(step.elements, "element")}</span>
+            {step.reused > 0 && <span>{count(step.reused)} reused</span>}
+            <span>{count(step.partitions, "partition")}</span>
+            {elapsed(step) !== "–" && <span>{elapsed(step)}</span>}
+          </>
+        }
+      >
+        {view.parents.map(({ id, name }) => (
+          <Link
+            key={id}
+            className="button"
+            href={pageUrl("step", { run: run.runId, step: id })}
+            title="Reads this step"
+          >
+            ← {name}
+          </Link>
+        ))}
+        {view.children.map(({ id, name }) => (
+          <Link
+            key={id}
+            className="button"
+            href={pageUrl("step", { run: run.runId, step: id })}
+            title="Is read by this step"
+          >
+            {name} →
+          </Link>
+        ))}
+      </Heading>
+      <div className="columns aside-last">
+        <div className="stack">
+          {run.provenance ? (
+            <StepElements run={run.runId} step={step.id} live={live} />
+          ) : (
+            <Panel title="Elements">
+              <Empty title="None were recorded">
+                Run the workflow without <code>--no-provenance</code> to keep them.
+              </Empty>
+            </Panel>
+          )}
+          <StepTasks run={run.runId} step={step.id} live={live} />
+        </div>
+        <Definition view={view} />
+      </div>
+    </>
+  );
+}
+
+function Definition({ view: { step, inputs, inputCount } }: { view: StepView }) {
+  const { site, origin } = step;
+  return (
+    <div className="stack">
+      {step.code && (
+        <Panel title="Code" aside={site && <code title={site.path}>{`${baseName(site.path)}:${site.line}`}</code>}>
+          <Code>{step.code}</Code>
+        </Panel>
+      )}
+      <Panel title="Definition">
+        <Pairs
+          pairs={[
+            ["Operator", <code key="op">{step.op}</code>],
+            [
+              "Written at",
+              site && !step.code && <code title={site.path}>{`${baseName(site.path)}:${site.line}`}</code>,
+            ],
+            ["Schema", step.fields ? <code>{step.fields.join(", ")}</code> : "the default one"],
+            [
+              "Lineage",
+              step.coarse ? "coarse: each output derives from all the inputs that the function saw" : "exact",
+            ],
+            [
+              "Reads",
+              origin && (
+                <Link href={pageUrl("step", { run: origin.runId, step: origin.step })}>
+                  a step of run {origin.runId}
+                </Link>
+              ),
+            ],
+            ["Never reused", step.notReusable],
+          ]}
+        />
+      </Panel>
+      {step.captured.length > 0 && (
+        <Panel title="Captured values">
+          <Pairs pairs={step.captured.map(({ name, preview }) => [name, <code key={name}>{preview}</code>])} />
+        </Panel>
+      )}
+      {inputs.length > 0 && (
+        <Panel
+          title="Input files"
+          aside={inputCount > inputs.length && `the first ${inputs.length} of ${count(inputCount)}`}
+        >
+          <Table head={["File", "Size#"]}>
+            {inputs.map(({ path, size }, at) => (
+              <tr key={at}>
+                <td className="rest" title={path}>
+                  {baseName(path)}
+                </td>
+                <td className="number">{bytes(size)}</td>
+              </tr>
+            ))}
+          </Table>
+        </Panel>
+      )}
+    </div>
+  );
+}
