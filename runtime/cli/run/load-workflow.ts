@@ -7,6 +7,7 @@ import { placeOf } from "./user-place.ts";
 
 /** The file's default export or, without one, the only workflow that it exports. */
 export async function loadWorkflow(file: string, guard: ScriptGuard, signal: AbortSignal): Promise<Workflow> {
+  if (signal.aborted) throw new CancelledError();
   const cancelled = new Promise<never>((_, fail) => signal.addEventListener("abort", () => fail(new CancelledError())));
   const exports = await guard
     .during(() => Promise.race([loadModule(file), cancelled]))

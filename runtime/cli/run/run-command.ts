@@ -32,11 +32,15 @@ export async function runCommand(command: Command, file: string, flags: RunFlags
     resume: flags.resume,
     preview: flags.preview,
   };
-  const [{ runOnce }, { gatherParameters }, workflow] = await Promise.all([
+  // Once the workflow's loader is in place, each import is a round trip to its thread. So a run's modules come first.
+  const [{ runOnce }, { gatherParameters }] = await Promise.all([
     import("./run-once.ts"),
     import("./gather-parameters.ts"),
-    loadWorkflow(file, guard, signal),
+    import("../../index.ts"),
+    import("../../executors/threads/executor.ts"),
+    import("../../stores/sqlite/store.ts"),
   ]);
+  const workflow = await loadWorkflow(file, guard, signal);
   if (flags.help) {
     const { describeWorkflow, workflowHelp } = await import("./workflow-help.ts");
     await answer(
