@@ -1,13 +1,25 @@
 import { assemble } from "../codec/assemble.ts";
-import { shred } from "../codec/shred.ts";
+import { isPlain, shred } from "../codec/shred.ts";
 import type { Contents } from "../files/contents.ts";
 import { FileGroup } from "../files/file-group.ts";
 
-/** Gives a fresh copy of a zero value each time, so that a function may change the one that it is given. */
+/**
+ * A deep copy. An operator that puts one input into several outputs gives each its own, as a function may change what
+ * it is given. The bytes of any file group in the value must have been kept.
+ */
+export function copyOf(value: unknown, contents: Contents): unknown {
+  if (typeof value !== "object" || value === null || value instanceof FileGroup) return value;
+  if (Array.isArray(value)) return value.map((item) => copyOf(item, contents));
+  if (!isPlain(value)) return assemble(shred([value], []), 1, contents)[0];
+  const copy = { ...value };
+  for (const key in copy) if (typeof copy[key] === "object") copy[key] = copyOf(copy[key], contents);
+  return copy;
+}
+
+/** Gives a fresh copy of a zero value each time. */
 export async function copier(zero: unknown, contents: Contents): Promise<() => unknown> {
-  if (typeof zero !== "object" || zero === null || zero instanceof FileGroup) return () => zero;
   const groups: FileGroup[] = [];
-  const column = shred([zero], groups);
+  shred([zero], groups);
   await contents.keep(groups);
-  return () => assemble(column, 1, contents)[0];
+  return () => copyOf(zero, contents);
 }

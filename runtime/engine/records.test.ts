@@ -67,6 +67,24 @@ test("a function that changes its input changes no earlier record", async () => 
   expect(valuesOf(await record.elements("latest", "after"))).toEqual(inputs.map(({ n }) => ({ n: n + 1 })));
 });
 
+test("outputs that share an input do not share its object", async () => {
+  await laboratory().run(async (ctx) => {
+    const sales = ctx.parallelize([1, 2, 3].map((n) => ["k", n] as const));
+    const product = ctx.parallelize([["k", { sold: [] as number[] }] as const]);
+    const sell = ([n, { sold }]: readonly [number, { sold: number[] }]) => sold.push(n);
+    expect(await sales.join(product).values().map(sell).collect()).toEqual([1, 1, 1]);
+    expect(await sales.values().cartesian(product.values()).map(sell).collect()).toEqual([1, 1, 1]);
+    expect(
+      await product
+        .values()
+        .sample(true, 9, 1)
+        .map(({ sold }) => sold.push(0))
+        .distinct()
+        .collect(),
+    ).toEqual([1]);
+  });
+});
+
 test("numbers sort as numbers", async () => {
   expect(
     await laboratory().run((ctx) =>

@@ -157,8 +157,10 @@ export class Recorder implements Ledger {
   }
 
   async recorded(run: string, name: string | number): Promise<{ step: StepRecord; partitions: PartitionRecord[] }> {
-    const others = (await this.setting.store.runs()).filter(({ runId }) => runId !== this.run.runId);
-    const reader = await RunReader.open(this.setting.store, run === "latest" ? (others[0]?.runId ?? "") : run);
+    const { store } = this.setting;
+    const latest = run === "latest" ? (await store.runs()).find(({ runId }) => runId !== this.run.runId) : undefined;
+    if (run === "latest" && latest === undefined) throw new InputError(`There is no earlier run in ${store.address}.`);
+    const reader = await RunReader.open(store, latest?.runId ?? run);
     reader.requireProvenance();
     const step = reader.find(name);
     const partitions = (await reader.partitions(step.id)).filter(({ complete }) => complete);

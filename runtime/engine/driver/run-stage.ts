@@ -53,6 +53,7 @@ export async function runStage(
     failed.add(failure.step);
     job.fail(stepErrorOf(failure, involved, run));
   };
+  const succeeded = (): boolean => failed.size === 0 && tasks.every(({ partition }) => sinks.get(partition));
   const active = chain.filter((_, at) => tasks.some(({ start }) => start <= at));
   const shuffle = sinkPlan.kind === "shuffle" ? [sinkPlan.step] : [];
   for (const task of tasks) retract(chain.slice(task.start), task.partition, run);
@@ -86,13 +87,12 @@ export async function runStage(
       setStatus(step, failed.has(step.record.id) ? "failed" : done ? "succeeded" : "stopped", run);
       if (!done) job.broken.add(step);
     }
+    for (const step of succeeded() ? [] : shuffle) {
+      setStatus(step, failed.has(step.record.id) ? "failed" : "stopped", run);
+      job.broken.add(step);
+    }
   }
-  const finished = tasks.flatMap(({ partition }) => sinks.get(partition) ?? []);
-  if (finished.length === tasks.length && failed.size === 0) return { stage: stage.id, sinks: finished };
-  for (const step of shuffle) {
-    setStatus(step, failed.has(step.record.id) ? "failed" : "stopped", run);
-    job.broken.add(step);
-  }
+  if (succeeded()) return { stage: stage.id, sinks: tasks.flatMap(({ partition }) => sinks.get(partition) ?? []) };
   throw new JobStopped();
 }
 

@@ -1,5 +1,6 @@
 import { preview } from "../../codec/json.ts";
 import type { NarrowOperation, StepFunction } from "../../dataset/plan.ts";
+import { copyOf } from "../copies.ts";
 import { asPair, mix } from "../keys.ts";
 import { BATCH, type Batch, type Input, type Inputs, type StepScope } from "../task/scope.ts";
 
@@ -22,9 +23,9 @@ export function elementwise(operation: Elementwise, inputs: Inputs, scope: StepS
     case "filter":
       return filtering(inputs, operation.fn, scope);
     case "flatMap":
-      return expanding(inputs, operation.form === "flatMap" ? operation.fn : expandValues(operation.fn), scope);
+      return expanding(inputs, operation.form === "flatMap" ? operation.fn : expandValues(operation.fn, scope), scope);
     case "sample":
-      return expanding(inputs, sampler(operation, scope.partition), scope);
+      return expanding(inputs, sampler(operation, scope), scope);
     case "outcomes":
       return expanding(inputs, (both) => (asPair(both)[0] === operation.succeeded ? [asPair(both)[1]] : []), scope);
   }
@@ -164,13 +165,13 @@ function mapper(form: "map" | "keyBy" | "mapValues", fn: StepFunction): StepFunc
   };
 }
 
-function expandValues(fn: StepFunction): StepFunction {
+function expandValues(fn: StepFunction, { task }: StepScope): StepFunction {
   return (element) => {
     const [key, value] = asPair(element);
     const many = fn(value);
-    if (Array.isArray(many)) return many.map((item) => [key, item]);
+    if (Array.isArray(many)) return many.map((item) => [copyOf(key, task.contents), item]);
     return (async function* () {
-      for await (const some of inBatches(await many)) for (const item of some) yield [key, item];
+      for await (const some of inBatches(await many)) for (const item of some) yield [copyOf(key, task.contents), item];
     })();
   };
 }
@@ -197,7 +198,7 @@ function attempting(fn: StepFunction): StepFunction {
 /** The same seed and partition always give the same choices. */
 function sampler(
   { withReplacement, fraction, seed }: NarrowOperation & { kind: "sample" },
-  partition: number,
+  { partition, task }: StepScope,
 ): StepFunction {
   let state = mix(mix(seed | 0) ^ mix(Math.floor(seed / 2 ** 32) + 1) ^ mix(~partition));
   const random = (): number => {
@@ -209,7 +210,7 @@ function sampler(
   return (element) => {
     // The number of arrivals of a Poisson process within the time `fraction`.
     const copies: unknown[] = [];
-    for (let time = wait(); time < fraction; time += wait()) copies.push(element);
+    for (let time = wait(); time < fraction; time += wait()) copies.push(copyOf(element, task.contents));
     return copies;
   };
 }

@@ -1,4 +1,5 @@
 import type { Operation } from "../../dataset/plan.ts";
+import { copyOf } from "../copies.ts";
 import { readFrames } from "../frames.ts";
 import { readShuffle } from "../shuffle/read-shuffle.ts";
 import type { Feed, KeptPartition } from "../stage.ts";
@@ -107,7 +108,9 @@ async function* crossed({ left, right }: Of<"cartesian">, scope: StepScope): Asy
       const lefts = Int32Array.from({ length: size }, (_, i) => first + Math.floor((start + i) / others.length));
       const rights = Int32Array.from({ length: size }, (_, i) => (start + i) % others.length);
       yield {
-        values: Array.from(lefts, (ordinal, i) => [values[ordinal - first], others[rights[i]]]),
+        values: Array.from(lefts, (ordinal, i) =>
+          copyOf([values[ordinal - first], others[rights[i]]], scope.task.contents),
+        ),
         edges: [lefts, rights].map((ordinals, parent) => ({
           ...({ kind: "listed", parent, grouped: false, ordinals } as const),
           counts: new Int32Array(size).fill(1),

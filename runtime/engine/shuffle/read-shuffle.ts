@@ -1,5 +1,7 @@
 import { tally } from "../../codec/assemble.ts";
 import type { CombineOperation, GroupOutput, KeyOf, Operation } from "../../dataset/plan.ts";
+import type { Contents } from "../../files/contents.ts";
+import { copyOf } from "../copies.ts";
 import { KeyIndex } from "../keys.ts";
 import { ordering } from "../order.ts";
 import type { BlockAddress } from "../stage.ts";
@@ -22,7 +24,8 @@ export async function* readShuffle(
   } else if (operation.kind === "combine") {
     for await (const slice of slicesByKey(sides, task)) yield* combined(operation, slice, scope);
   } else if (operation.kind === "group") {
-    for await (const slice of slicesByKey(sides, task)) yield* grouped(operation.output, operation.key, slice);
+    for await (const slice of slicesByKey(sides, task))
+      yield* grouped(operation.output, operation.key, slice, task.contents);
   } else {
     for await (const block of sides[0]) yield asTheyAre(Rows.decode(block, task.contents));
   }
@@ -59,7 +62,7 @@ async function* combined({ key, merge }: CombineOperation, slice: Rows[], scope:
   yield output.take();
 }
 
-function* grouped(kind: GroupOutput, key: KeyOf, slice: Rows[]): Generator<Batch> {
+function* grouped(kind: GroupOutput, key: KeyOf, slice: Rows[], contents: Contents): Generator<Batch> {
   const { keys, members } = groupRows(slice);
   const output = new Output(slice, false);
   const [left, right] = members;
@@ -88,7 +91,12 @@ function* grouped(kind: GroupOutput, key: KeyOf, slice: Rows[]): Generator<Batch
         for (let r = 0; r < rights; r++) {
           const leftValue = inLeft > 0 ? output.link(0, left.order[left.starts[slot] + l]) : null;
           const rightValue = inRight > 0 ? output.link(1, right.order[right.starts[slot] + r]) : null;
-          output.push([keys[slot], [leftValue, rightValue]]);
+          // A row's own value goes into the last output that has it, since copies must be made before it can change.
+          const pair = [
+            r + 1 < rights ? copyOf(leftValue, contents) : leftValue,
+            l + 1 < lefts ? copyOf(rightValue, contents) : rightValue,
+          ];
+          output.push([copyOf(keys[slot], contents), pair]);
           if (output.full) yield output.take();
         }
       }
