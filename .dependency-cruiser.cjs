@@ -1,0 +1,62 @@
+/** Each folder of runtime/ may import those listed for it, and no other. docs/architecture.md gives the reasons. */
+const base = ["model", "installation"];
+const data = [...base, "versions", "files", "codec"];
+const planning = [...data, "sources", "programs", "functions", "dataset"];
+const recording = [...planning, "engine", "stores", "provenance"];
+const running = [...recording, "executors", "context", "loader"];
+const layers = {
+  installation: [],
+  model: [],
+  versions: base,
+  files: [...base, "versions"],
+  codec: [...base, "files"],
+  sources: [...base, "versions"],
+  programs: [...base, "versions", "files"],
+  loader: [...base, "functions"],
+  functions: [...base, "codec", "loader"],
+  stores: base,
+  dataset: data,
+  engine: planning,
+  provenance: recording,
+  executors: [...recording, "loader"],
+  context: running,
+  query: [...recording, "executors"],
+  watch: running,
+  explorer: [...base, "codec", "provenance", "stores", "query"],
+  server: [...running, "query", "index.ts"],
+};
+
+module.exports = {
+  forbidden: [
+    ...Object.entries(layers).map(([folder, allowed]) => ({
+      name: `${folder}-imports-one-way`,
+      severity: "error",
+      from: { path: `^runtime/${folder}/` },
+      to: { path: "^runtime/", pathNot: `^runtime/(${[folder, ...allowed].join("|")})(/|$)` },
+    })),
+    {
+      name: "pages-import-only-types-from-the-runtime",
+      severity: "error",
+      from: { path: "^web/" },
+      to: { path: "^runtime/" },
+    },
+    {
+      name: "no-cycles",
+      severity: "error",
+      from: {},
+      to: { circular: true, viaOnly: { dependencyTypesNot: ["dynamic-import"] } },
+    },
+    {
+      name: "no-development-packages-at-run-time",
+      severity: "error",
+      from: { path: "^runtime/" },
+      to: { dependencyTypes: ["npm-dev", "npm-no-pkg"] },
+    },
+  ],
+  options: {
+    exclude: "\\.(test|test-d|test-support|fixture)\\.ts$|^web/(\\.next|out)/",
+    doNotFollow: "node_modules",
+    tsConfig: { fileName: "tsconfig.json" },
+    enhancedResolveOptions: { exportsFields: ["exports"], conditionNames: ["import", "node", "default"] },
+  },
+};
