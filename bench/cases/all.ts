@@ -1,0 +1,27 @@
+import type { Case } from "../case.ts";
+import { bigFile } from "./big-file.ts";
+import { cassandra } from "./cassandra.ts";
+import { empty } from "./empty.ts";
+import { sales } from "./sales.ts";
+import { sciphy } from "./sciphy.ts";
+import { resume, sorts } from "./sorts.ts";
+import { salesTenfold, sciphyTenfold, sortsTenfold, wordcountTenfold } from "./tenfold.ts";
+import { wordcount } from "./wordcount.ts";
+
+/** The quick ones come first, so that a run which is cut short has the most to show. */
+export const cases: Record<string, Case> = {
+  empty,
+  wordcount,
+  sales,
+  resume,
+  cassandra,
+  sorts,
+  "wordcount-tenfold": wordcountTenfold,
+  "sales-tenfold": salesTenfold,
+  "sorts-tenfold": sortsTenfold,
+  "big-file": bigFile,
+  sciphy,
+};
+
+/** It takes longer than all the others together. */
+export const onRequest: Record<string, Case> = { "sciphy-tenfold": sciphyTenfold };

@@ -1,0 +1,3 @@
+import { defineWorkflow } from "rastro";
+
+export default defineWorkflow({ name: "empty", run() {} });
