@@ -5,6 +5,7 @@ import type { Annotation, Notes } from "./annotations.ts";
 import type { RunDiff } from "./diff/diff-runs.ts";
 import type { Rerun } from "./diff/reruns.ts";
 import { type Element, type ElementsOptions, listElements, scanElements } from "./elements.ts";
+import type { Exported, ExportOptions } from "./export/export-run.ts";
 import { Readers } from "./readers.ts";
 import type { Replay } from "./replay/replay.ts";
 import { listRuns, type RunDetails, type RunSummary, showRun } from "./runs.ts";
@@ -102,6 +103,11 @@ export class Provenance {
   /** Runs the slice that made an element again, and says whether it came out the same. */
   async replay(element: string, options?: { signal?: AbortSignal }): Promise<Replay> {
     return (await import("./replay/replay.ts")).replay(this.#readers(), element, options);
+  }
+
+  /** Writes a run as PROV, an RO-Crate, OpenLineage events or DOT. */
+  async export(run: string, options: ExportOptions): Promise<Exported> {
+    return (await import("./export/export-run.ts")).exportRun(this.#readers(), run, options);
   }
 
   /** Sets notes on a run or an element, and gives all that it then has. */

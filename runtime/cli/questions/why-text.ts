@@ -14,10 +14,13 @@ export function whyText(path: string, { contentId, matches, total }: Why): strin
 function matchText(match: WhyMatch): string {
   const { kind, program, sources, totalSources } = match;
   const params = JSON.stringify(match.params);
-  const causes = match.possibleCauses.flatMap(({ step, captured, actions }) => [
-    ...captured.map(({ name, preview }) => `"${step}" captured ${name} = ${preview}`),
-    ...actions.map(({ op, step: read }) => `"${step}" came after ${op} on "${read}"`),
-  ]);
+  const doubts = kind === "input" ? [] : match.possibleCauses;
+  const causes = [
+    ...doubts.flatMap(({ step, captured }) =>
+      captured.map(({ name, preview }) => `"${step}" captured ${name} = ${preview}`),
+    ),
+    ...new Set(doubts.flatMap(({ actions }) => actions.map(({ op, step }) => `the earlier ${op} on "${step}"`))),
+  ];
   const facts: [label: string, text: string | null | undefined][] = [
     ["file", kind === "made" ? `${match.group}/${match.path}` : match.path],
     ["element", match.element],

@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import type { InputFile, Json, ProgramRecord, StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
-import { brief, changedParameters, describeParameter, sameButForPlace, withoutPlace } from "./parameters.ts";
+import { brief, changedParameters, describeParameter, literally, sameButForPlace, withoutPlace } from "./parameters.ts";
 
 /** A step with the run that it belongs to. */
 export interface Side {
@@ -17,6 +17,7 @@ interface Finding {
 }
 
 const MAX_OF_A_KIND = 10;
+const GIVEN_VALUES = "input values that the script gave";
 const RUNS_PROGRAM = new Set(["runScientificApplication", "runCommand", "pipe"]);
 
 /** What differs in the step itself, whatever its parents gave it. Each cause starts with its kind. */
@@ -25,17 +26,24 @@ export async function ownCauses(a: Side, b: Side, sameElements: boolean): Promis
   if (a.step.digests.code === "" || b.step.digests.code === "") return [];
   const findings = [...code(a, b), ...captured(a, b), ...(await programs(a, b)), ...inputs(a, b)];
   if (findings.length === 0) findings.push(...options(a, b, sameElements));
-  const parameters = changedParameters(a.reader.run, b.reader.run).filter(({ name, before, after }) =>
-    findings.some(
-      ({ evidence, variable }) =>
-        variable === name ||
-        (evidence && evidence[0] !== evidence[1] && shows(evidence[0], before) && shows(evidence[1], after)),
-    ),
-  );
-  const causes = [...findings.map(({ cause }) => cause), ...parameters.map(describeParameter)];
+  const causes = [...findings.map(({ cause }) => cause), ...parametersBehind(findings, a, b)];
   const [was, is] = [a, b].map(({ reader }) => reader.run.preview ?? "off");
   if (was !== is && b.step.parents.length === 0) causes.push(`parameter "--preview": ${was} → ${is}`);
   return [...new Set(causes)];
+}
+
+/** The script is not watched, so a parameter is tied to a step by its name or its value, and else only suspected. */
+function parametersBehind(findings: Finding[], a: Side, b: Side): string[] {
+  const changed = changedParameters(a.reader.run, b.reader.run);
+  const seen = changed.filter(({ name, before, after }) =>
+    findings.some(
+      ({ evidence: [was, is] = ["", ""], variable }) =>
+        variable === name || (was !== is && shows(was, before) && shows(is, after)),
+    ),
+  );
+  if (seen.length > 0) return seen.map(describeParameter);
+  const computed = findings.some(({ variable, cause }) => variable !== undefined || cause === GIVEN_VALUES);
+  return computed ? changed.map((change) => `${describeParameter(change)} (possibly)`) : [];
 }
 
 function code({ step: a, reader: runA }: Side, { step: b, reader: runB }: Side): Finding[] {
@@ -155,9 +163,10 @@ function options(a: Side, b: Side, sameElements: boolean): Finding[] {
   if (differ && y.parents.length === 0) {
     if (sameElements) return [];
     if (y.origin) return [{ cause: `input from run ${x.origin?.runId} → ${y.origin.runId}` }];
-    if (y.op === "parallelize") return [{ cause: "input values that the script gave" }];
+    if (y.op === "parallelize") return [{ cause: GIVEN_VALUES }];
     if (y.op === "fileGroup") return [{ cause: "input file groups: their names, extra info or order" }];
   }
+  if (y.op === "wholeTextFiles" && !differ && !sameElements) return [{ cause: "input files: their paths" }];
   const moved = x.captured.some((value, at) => value.digest !== y.captured[at]?.digest) || x.code !== y.code;
   const changed = differ || (x.digests.captured !== y.digests.captured && !(moved && sameElements));
   return changed ? [{ cause: "code: the step's options or schema" }] : [];
@@ -166,9 +175,6 @@ function options(a: Side, b: Side, sameElements: boolean): Finding[] {
 /** Whether a parameter's value stands in the text as a whole word. */
 function shows(text: string, value: Json): boolean {
   if (typeof value === "object") return value !== null && Object.values(value).some((each) => shows(text, each));
-  const escaped = String(value)
-    .replace(/^\.\//, "")
-    .replace(/[\\^$.+?()[\]{}|]/g, "\\$&")
-    .replaceAll("*", ".*");
+  const escaped = String(value).replace(/^\.\//, "").split("*").map(literally).join("[^\\n]*");
   return escaped !== "" && new RegExp(`(?<![\\w.])${escaped}(?!\\w|\\.\\d)`).test(text);
 }

@@ -4,7 +4,7 @@ import type { Side } from "./causes.ts";
 import { compareElements, type ElementChanges } from "./elements.ts";
 import { compareFiles, type FileChanges } from "./files.ts";
 import { changedParameters, type ParameterChange, sameButForPlace } from "./parameters.ts";
-import { RunPair, shownParents } from "./run-pair.ts";
+import { isFinished, RunPair, shownParents } from "./run-pair.ts";
 
 export interface RunDiff {
   /** The ids of the two runs. */
@@ -48,7 +48,7 @@ export async function diffRuns(readers: Readers, a: string, b: string): Promise<
     causes.push(...pair.upstream(step, (parent) => !isSame(diffs.get(parent)?.elements)));
     // A parent that gave the same values may still have given them in another order.
     if (!same && causes.length === 0) causes.push(...pair.upstream(step, (parent) => tainted.has(parent)));
-    if (earlier && !same) causes.push(...lastResort(earlier.step, step, causes.length > 0));
+    if (earlier && !same) causes.push(...(await lastResort(earlier, sides[1], causes.length > 0)));
     const follows =
       shownParents(after, step).some((parent) => tainted.has(parent)) ||
       (earlier !== undefined && shownParents(before, earlier.step).some((parent) => removed.includes(parent)));
@@ -88,9 +88,11 @@ function isSame(elements: ElementChanges | undefined): boolean {
   return elements?.added === 0 && elements.removed === 0;
 }
 
-function lastResort(a: StepRecord, b: StepRecord, explained: boolean): string[] {
-  const unfinished = [a, b].filter(({ status }) => status !== "succeeded");
-  if (unfinished.length > 0) return [`unfinished in run ${unfinished.map(({ runId }) => runId).join(" and ")}`];
+async function lastResort(earlier: Side, later: Side, explained: boolean): Promise<string[]> {
+  const unfinished: string[] = [];
+  for (const side of [earlier, later]) if (!(await isFinished(side))) unfinished.push(side.step.runId);
+  if (unfinished.length > 0) return [`unfinished in run ${unfinished.join(" and ")}`];
+  const [a, b] = [earlier.step, later.step];
   if (explained) return [];
   if (a.partitions !== b.partitions) return [`partitions: ${a.partitions} → ${b.partitions}`];
   return ["unexplained: the same code and input gave other elements"];

@@ -4,6 +4,7 @@ import { type Element, scanElements } from "../elements.ts";
 import { Marks } from "../marks.ts";
 import type { Readers } from "../readers.ts";
 import type { Side } from "./causes.ts";
+import { literally, placesOf } from "./parameters.ts";
 
 export interface ElementChanges {
   /** How many values both runs have. A value that occurs twice counts twice. */
@@ -14,6 +15,8 @@ export interface ElementChanges {
   removedSample: Element[];
   addedSample: Element[];
 }
+
+type Hasher = (value: unknown) => number;
 
 const SAMPLE = 5;
 /** The sample is the first elements with any of this many differing values. */
@@ -35,18 +38,22 @@ export async function compareElements(
     const [removedSample, addedSample] = [await sample(readers, a), await sample(readers, b)];
     return { same: 0, removed: before, added: after, removedSample, addedSample };
   }
+  const hashOf = hasher(a, b);
   const shares = Math.ceil((before + after) / held);
   const [lost, gained] = [new Map<number, number>(), new Map<number, number>()];
   let same = 0;
   for (let share = 0; share < shares; share++) {
-    const [x, y] = [await tally(readers, a, share, shares), await tally(readers, b, share, shares)];
+    const [x, y] = [await tally(readers, a, hashOf, share, shares), await tally(readers, b, hashOf, share, shares)];
     for (let i = 0, j = 0; i < x.length || j < y.length; ) {
       if (x[i] === y[j]) [same, i, j] = [same + 1, i + 1, j + 1];
       else if (j === y.length || x[i] < y[j]) note(lost, x[i++]);
       else note(gained, y[j++]);
     }
   }
-  const [removedSample, addedSample] = [await sample(readers, a, lost), await sample(readers, b, gained)];
+  const [removedSample, addedSample] = [
+    await sample(readers, a, { hashes: lost, hashOf }),
+    await sample(readers, b, { hashes: gained, hashOf }),
+  ];
   return { same, removed: before - same, added: after - same, removedSample, addedSample };
 }
 
@@ -65,7 +72,13 @@ function note(counts: Map<number, number>, hash: number): void {
 }
 
 /** The hashes of one share, in order. */
-async function tally(readers: Readers, side: Side, share: number, shares: number): Promise<Float64Array> {
+async function tally(
+  readers: Readers,
+  side: Side,
+  hashOf: Hasher,
+  share: number,
+  shares: number,
+): Promise<Float64Array> {
   let hashes = new Float64Array(Math.ceil((await countOf(side)) / shares));
   let size = 0;
   for await (const { values } of pagesOf(readers, side)) {
@@ -84,17 +97,21 @@ async function tally(readers: Readers, side: Side, share: number, shares: number
 }
 
 /** Without `wanted`, the first elements. */
-async function sample(readers: Readers, side: Side | undefined, wanted?: Map<number, number>): Promise<Element[]> {
-  if (side === undefined || wanted?.size === 0) return [];
+async function sample(
+  readers: Readers,
+  side: Side | undefined,
+  wanted?: { hashes: Map<number, number>; hashOf: Hasher },
+): Promise<Element[]> {
+  if (side === undefined || wanted?.hashes.size === 0) return [];
   const marks = new Marks();
   let left = SAMPLE;
   for await (const { partition, first, values } of pagesOf(readers, side)) {
     for (let at = 0; at < values.length && left > 0; at++) {
-      if (wanted && !take(wanted, hashOf(values[at]))) continue;
+      if (wanted && !take(wanted.hashes, wanted.hashOf(values[at]))) continue;
       marks.add(partition, first + at);
       left--;
     }
-    if (left === 0 || wanted?.size === 0) break;
+    if (left === 0 || wanted?.hashes.size === 0) break;
   }
   const found: Element[] = [];
   for await (const page of scanElements(readers, side.reader, side.step, { marks })) found.push(...page);
@@ -120,9 +137,18 @@ async function* pagesOf(
   }
 }
 
+/** When the project has moved, a path within it counts from the project's folder on. */
+function hasher(a: Side, b: Side): Hasher {
+  const places = placesOf(a.reader.run, b.reader.run);
+  if (places.length === placesOf(a.reader.run).length && places.length === placesOf(b.reader.run).length) {
+    return (value) => hashText(canonicalText(value));
+  }
+  const paths = new RegExp(`"\\d+:(?:${places.map(literally).join("|")})/`, "g");
+  return (value) => hashText(canonicalText(value).replace(paths, '"./'));
+}
+
 /** 53 bits from two multiplicative hashes. A change is missed only if the old and the new value agree in all. */
-function hashOf(value: unknown): number {
-  const text = canonicalText(value);
+function hashText(text: string): number {
   let [low, high] = [0x811c9dc5, 0x1b873593];
   for (let i = 0; i < text.length; i++) {
     const unit = text.charCodeAt(i);

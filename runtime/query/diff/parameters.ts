@@ -1,4 +1,3 @@
-import { dirname } from "node:path";
 import { canonicalText } from "../../codec/canonical.ts";
 import type { Json, RunRecord } from "../../model/records.ts";
 
@@ -29,9 +28,20 @@ export function sameButForPlace(...sides: [RunRecord, Json][]): boolean {
 }
 
 /** Text with each path in the run's project made relative. */
-export function withoutPlace({ script, cwd }: RunRecord, text: string): string {
-  const roots = [script && dirname(script.path), cwd].filter((root) => root !== undefined && root.length > 1);
-  return roots.reduce<string>((rest, root) => (rest === root ? "." : rest.replaceAll(`${root}/`, "")), text);
+export function withoutPlace(run: RunRecord, text: string): string {
+  const relative = (rest: string, root: string): string =>
+    rest.replaceAll(`${root}/`, "").replace(new RegExp(`${literally(root)}(?=$|['"])`, "g"), ".");
+  return placesOf(run).reduce(relative, text);
+}
+
+/** The folders that move with a project, the deeper first. */
+export function placesOf(...runs: RunRecord[]): string[] {
+  const roots = new Set(runs.flatMap(({ baseDir, cwd }) => [baseDir, cwd]));
+  return [...roots].filter((root) => root.length > 1).sort((a, b) => b.length - a.length);
+}
+
+export function literally(text: string): string {
+  return text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
 }
 
 export function brief(text: string): string {

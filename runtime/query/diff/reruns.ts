@@ -3,7 +3,7 @@ import type { RunReader } from "../../provenance/run-reader.ts";
 import type { Readers } from "../readers.ts";
 import type { Side } from "./causes.ts";
 import { storedAlike } from "./elements.ts";
-import { RunPair, shownParents } from "./run-pair.ts";
+import { isFinished, RunPair, shownParents } from "./run-pair.ts";
 
 export interface Rerun {
   stepId: number;
@@ -84,8 +84,7 @@ async function gaveOtherValues(a: Side | undefined, b: Side): Promise<boolean> {
 }
 
 async function unfinished({ reader, step }: Side): Promise<string[]> {
-  const done = (await reader.partitions(step.id)).filter(({ complete }) => complete).length;
-  if (done > 0 && done >= step.partitions) return [];
+  if (await isFinished({ reader, step })) return [];
   const failed = (await reader.store.tasks(step.runId, step.id)).filter(({ status }) => status === "failed");
   if (failed.length === 0 && step.status !== "failed") return [`run ${step.runId} did not finish it`];
   const groups = [...new Set(failed.flatMap(({ group }) => group ?? []))];

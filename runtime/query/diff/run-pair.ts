@@ -59,6 +59,11 @@ export class RunPair {
 
 const HIDDEN = " (in an ignored step before it)";
 
+export async function isFinished({ reader, step }: Side): Promise<boolean> {
+  const done = (await reader.partitions(step.id)).filter(({ complete }) => complete).length;
+  return done > 0 && done >= step.partitions;
+}
+
 export function shownParents(reader: RunReader, step: StepRecord): StepRecord[] {
   return step.parents
     .map((id) => reader.step(id))

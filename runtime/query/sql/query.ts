@@ -1,6 +1,6 @@
 import { constants, type StatementSyncInstance } from "@photostructure/sqlite";
 import { InputError } from "../../model/errors.ts";
-import { Connection, resultCode, type SqlValue } from "../../stores/sqlite/connection.ts";
+import { Connection, type SqlValue } from "../../stores/sqlite/connection.ts";
 import type { Readers } from "../readers.ts";
 import { Catalogue, type Table } from "./catalogue.ts";
 import { createLineage, fillLineage } from "./lineage-table.ts";
@@ -43,7 +43,7 @@ export async function runQuery(readers: Readers, query: string, options: QueryOp
     await fillLineage(scratch, catalogue, tables, quotedSteps(query));
     return readRows(prepare(scratch, query), limit);
   } catch (error) {
-    throw resultCode(error) === undefined ? error : refusal(error as Error, scratch);
+    throw (error as NodeJS.ErrnoException).code === "ERR_SQLITE_ERROR" ? refusal(error as Error, scratch) : error;
   } finally {
     scratch.close();
   }

@@ -14,7 +14,8 @@ export async function loadSteps(
   source: Table & { kind: "steps" },
 ): Promise<void> {
   const columns = new StepColumns(source.ofAllRuns);
-  for (const step of source.steps) for (const field of step.fields ?? []) columns.placeOf(field);
+  // Adding a column to a table is slow, so those of the first page are there from the start.
+  for (const step of source.steps) await learnColumns(readers, step, columns);
   const table = new ScratchTable(scratch, source.name, columns.names);
   columns.onNew = (name) => table.addColumn(name);
   for (const step of source.steps) {
@@ -25,17 +26,21 @@ export async function loadSteps(
     }
   }
   table.flush();
-  // An empty step without a schema has no known fields. These two are the commonest, and keep a query valid.
-  if (columns.empty) for (const field of ["key", "value"]) columns.placeOf(field);
 }
 
 /** Without a schema, the columns that the step's first elements have. */
 export async function columnsOf(readers: Readers, step: StepRecord): Promise<string[]> {
   const columns = new StepColumns(false);
-  const first = step.fields ? undefined : await scanElements(readers, await readers.run(step.runId), step).next();
-  for (const field of step.fields ?? []) columns.placeOf(field);
-  for (const { rows } of first?.done === false ? first.value : []) for (const row of rows) columns.cells([], row);
+  await learnColumns(readers, step, columns);
   return columns.names;
+}
+
+async function learnColumns(readers: Readers, step: StepRecord, columns: StepColumns): Promise<void> {
+  const first = step.fields ? undefined : await scanElements(readers, await readers.run(step.runId), step).next();
+  const rows = first?.done === false ? first.value.flatMap((element) => element.rows) : [];
+  // An empty step without a schema has no known fields. These two are the commonest, and keep a query valid.
+  const assumed = first?.done && columns.empty ? ["key", "value"] : [];
+  for (const field of step.fields ?? [...assumed, ...rows.flatMap(Object.keys)]) columns.placeOf(field);
 }
 
 /** Gives each field a column. Rastro's own columns come first, so a field of the same name is the one renamed. */

@@ -1,8 +1,8 @@
 import { sum } from "../../codec/assemble.ts";
 import { type Edges, readEdges, readGroupNumbers } from "../../codec/lineage-chunk.ts";
-import type { Page } from "../../codec/pages.ts";
+import { isIntact, type Page } from "../../codec/pages.ts";
 import type { PartitionRecord, StepRecord } from "../../model/records.ts";
-import { type ChunkPlace, chunksOf, type RunReader } from "../../provenance/run-reader.ts";
+import { type ChunkPlace, chunksOf, planKey, type RunReader } from "../../provenance/run-reader.ts";
 import type { Readers } from "../readers.ts";
 
 /** How many places of a partition an edge may point at. */
@@ -12,9 +12,11 @@ type Sizes = (partition: number) => number;
 export async function* stepProblems(readers: Readers, reader: RunReader, step: StepRecord): AsyncGenerator<string> {
   const partitions = await reader.partitions(step.id);
   const complete = partitions.filter((partition) => partition.complete).length;
-  if (step.status === "succeeded" && reader.run.status === "succeeded" && complete < step.partitions) {
+  if (complete < step.partitions && (await wasReadWhole(reader, step))) {
     yield `Only ${complete} of its ${step.partitions} partitions are recorded.`;
   }
+  const plan = await reader.store.chunk(planKey(step.runId, step.id));
+  if (plan !== undefined && !isIntact(plan)) yield "Its stored functions are damaged.";
   const parents = await Promise.all(step.parents.map((id) => sizesOf(reader, reader.step(id).id)));
   if (step.origin) {
     const earlier = await sizesOf(await readers.run(step.origin.runId), step.origin.step);
@@ -69,6 +71,14 @@ async function* partitionProblems(
       }
     });
   }
+}
+
+/** `take` and `first` compute only the partitions that they need. */
+async function wasReadWhole({ store, run }: RunReader, { id }: StepRecord): Promise<boolean> {
+  const actions = run.status === "succeeded" && run.preview === undefined ? await store.actions(run.runId) : [];
+  return actions.some(
+    ({ step, op, status }) => step === id && status === "succeeded" && !["take", "first"].includes(op),
+  );
 }
 
 /** A run that goes on, or was killed, may have recorded an element before the parent's record caught up. */

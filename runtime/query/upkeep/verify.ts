@@ -60,7 +60,7 @@ async function* fileProblems({ repository }: Readers, reader: RunReader): AsyncG
   for (const commit of new Set([tip, ...versioned.map((file) => file.commit)])) {
     if (commit !== undefined) yield* await verifyCommit(repository, commit, seen);
   }
-  for (const { contentId, path } of versioned) {
+  for (const { contentId, path } of [...versioned, ...(reader.run.scripts ?? [])]) {
     if (seen.has(contentId)) continue;
     seen.add(contentId);
     const condition = await verifyContent(repository, contentId);
