@@ -122,10 +122,8 @@ class Events {
     if (status === "running" || status === "waiting") return [event("START", startedAt)];
     // What crashed has no end, so it ends at its last sign of life.
     const { heartbeatAt } = this.snapshot.reader.run;
-    return [
-      event("START", startedAt),
-      event(ENDINGS[status], job.endedAt ?? (heartbeatAt > startedAt ? heartbeatAt : startedAt)),
-    ];
+    const lastSeen = new Date(Math.max(Date.parse(heartbeatAt), Date.parse(startedAt))).toISOString();
+    return [event("START", startedAt), event(ENDINGS[status], job.endedAt ?? lastSeen)];
   }
 
   /** Without an explicit schema the fields, and always their types, are those of the step's first elements. */

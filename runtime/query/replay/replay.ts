@@ -6,7 +6,7 @@ import { type Difference, type Finding, type Replay, type ReplayedStep, StepStop
 import { rerunStep, takenFromRecord } from "./rerun-step.ts";
 import { Sandbox } from "./sandbox.ts";
 import { findSlice, type SliceStep } from "./slice.ts";
-import { checkFiles, storedValues, type Values } from "./stored-values.ts";
+import { checkInputs, storedValues, type Values } from "./stored-values.ts";
 
 export type { Difference, Replay, ReplayedStep } from "./findings.ts";
 
@@ -68,7 +68,7 @@ async function replayStep(slice: SliceStep, inputs: (Values | undefined)[], sand
     }
     if (plan.kind === "stored") {
       const made = await storedValues(slice, sandbox);
-      await checkFiles(slice, made ?? [], sandbox);
+      await checkInputs(slice, made ?? [], sandbox);
       return { outcome: "stored", differing: 0, found, made };
     }
     if (given.length < inputs.length) return { outcome: "unchecked", differing: 0, found };

@@ -112,7 +112,10 @@ async function narrow(operation: NarrowOperation, partition: number, step: Rerun
     const now = made.filter((each) => (inputOf(each) ?? 0) === ordinal).length;
     const input = formatElementId({ runId: parent.runId, step: parent.id, partition, ordinal });
     const subject = step.step.coarse ? `The inputs from ${input} on` : `The input ${input}`;
-    throw new StepStopped({ kind: "lineage", message: `${subject} gave ${then} elements, and now ${now}.` });
+    throw new StepStopped({
+      kind: "lineage",
+      message: `${subject} gave ${then} element${then === 1 ? "" : "s"}, and now ${now}.`,
+    });
   }
 }
 

@@ -10,7 +10,7 @@ import { loadClasses, loadWork, type StoredWork, type Unavailable } from "./stor
 
 /** `marks` holds the elements that the step must give again, and `parents` those that it is given. */
 export interface SliceStep extends Selection {
-  plan: StoredWork | Unavailable | { kind: "stored" | "earlier" };
+  plan: StoredWork | Unavailable | { kind: "stored" } | { kind: "earlier" };
   parents: Selection[];
 }
 

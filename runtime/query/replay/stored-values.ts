@@ -1,4 +1,6 @@
+import { canonicalText } from "../../codec/canonical.ts";
 import { shred } from "../../codec/shred.ts";
+import { MASK } from "../../engine/secrets.ts";
 import { describeGroup, type FileGroup } from "../../files/file-group.ts";
 import { chunksOf } from "../../provenance/run-reader.ts";
 import type { Selection } from "../readers.ts";
@@ -30,10 +32,17 @@ export async function storedValues({ reader, step, marks }: Selection, sandbox: 
   return values;
 }
 
-/** Stops the step unless every file among a source's values can be had as it was. */
-export async function checkFiles({ step }: Selection, values: Values, sandbox: Sandbox): Promise<void> {
+/** Stops the step unless a source's values, and every file among them, can be had as they were. */
+export async function checkInputs({ step }: Selection, values: Values, sandbox: Sandbox): Promise<void> {
   const groups: FileGroup[] = [];
-  for (const partition of Object.values(values)) shred(Object.values(partition), groups);
+  const all = values.flat();
+  shred(all, groups);
+  if (all.some((value) => canonicalText(value).includes(MASK))) {
+    throw new StepStopped({
+      kind: "unavailable",
+      message: "An input holds a masked secret, so its true value was not stored.",
+    });
+  }
   const originals = new Map(step.inputs?.map(({ contentId, path }) => [contentId, path]));
   const lost = new Map<string, { recorded: string; why: string }>();
   for (const entry of groups.flatMap((group) => describeGroup(group).entries)) {

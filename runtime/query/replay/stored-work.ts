@@ -1,3 +1,5 @@
+import { DamagedDataError } from "../../codec/bytes.ts";
+import { isIntact } from "../../codec/pages.ts";
 import { decodeValue } from "../../codec/single-value.ts";
 import type { Operation } from "../../dataset/plan.ts";
 import type { Stage } from "../../engine/stage.ts";
@@ -60,6 +62,11 @@ export async function loadClasses(reader: RunReader, step: StepRecord, sandbox: 
 
 async function readPlan({ store }: RunReader, { runId, id }: StepRecord): Promise<StoredPlan | undefined> {
   const bytes = await store.chunk(planKey(runId, id));
+  if (bytes && !isIntact(bytes)) {
+    throw new DamagedDataError(
+      `The stored code of step ${id} of run ${runId} is damaged. "rastro verify" lists every problem.`,
+    );
+  }
   return bytes && (decodeValue(bytes) as StoredPlan);
 }
 
