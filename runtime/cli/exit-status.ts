@@ -9,8 +9,11 @@ export function exitStatus(thrown: unknown[]): number {
   const causes = thrown.flatMap((error) =>
     error instanceof WorkflowError ? error.errors.map(({ cause }) => cause) : [error],
   );
-  // An error may lose its class on its way from another thread, but not its name.
-  const isInput = (cause: unknown): boolean =>
-    cause instanceof InputError || (cause instanceof Error && cause.name === "InputError");
   return causes.length > 0 && causes.every(isInput) ? 2 : 1;
+}
+
+/** An error may lose its class on its way from another thread, but not its name. A full disk is nobody's input. */
+function isInput(cause: unknown): boolean {
+  if (!(cause instanceof Error) || ("code" in cause && cause.code === "ENOSPC")) return false;
+  return cause instanceof InputError || cause.name === "InputError";
 }

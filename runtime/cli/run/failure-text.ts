@@ -36,6 +36,9 @@ export function adviceText(
   { status, steps, errors }: Omit<RunOutcome, "thrown">,
   { hasProvenance, keepGoing }: { hasProvenance: boolean; keepGoing: boolean },
 ): string | undefined {
+  if (errors.some(({ message }) => /\b(ENOSPC|EDQUOT|EFBIG)\b/.test(message))) {
+    return "The disk is full, or a quota or size limit is reached. Free some space, then add --resume.";
+  }
   if (status === "succeeded" || !hasProvenance || steps.every(({ elements }) => elements === 0)) return undefined;
   if (status === "cancelled") return "What had finished is kept. Add --resume to go on from there.";
   const failed = steps.find(({ id }) => id === errors[0]?.stepId);
