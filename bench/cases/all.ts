@@ -1,7 +1,10 @@
 import type { Case } from "../case.ts";
 import { bigFile } from "./big-file.ts";
 import { cassandra } from "./cassandra.ts";
+import { cluster } from "./cluster.ts";
 import { empty } from "./empty.ts";
+import { explorer } from "./explorer.ts";
+import { jobServer } from "./job-server.ts";
 import { sales } from "./sales.ts";
 import { sciphy } from "./sciphy.ts";
 import { resume, sorts } from "./sorts.ts";
@@ -14,7 +17,10 @@ export const cases: Record<string, Case> = {
   wordcount,
   sales,
   resume,
+  "job-server": jobServer,
+  explorer,
   cassandra,
+  cluster,
   sorts,
   "wordcount-tenfold": wordcountTenfold,
   "sales-tenfold": salesTenfold,
