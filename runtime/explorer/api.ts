@@ -1,9 +1,8 @@
 import { Readable } from "node:stream";
 import type { FastifyInstance, FastifyReply } from "fastify";
 import { z } from "zod";
-import { InputError } from "../model/errors.ts";
+import { hashUpload } from "../query/browse/hash-upload.ts";
 import { NoStoreError } from "../stores/errors.ts";
-import { objectHash } from "../versions/content-id.ts";
 import { downloads } from "./downloads.ts";
 import { type Answers, questions } from "./questions.ts";
 import type { OpenRecord } from "./record.ts";
@@ -34,7 +33,7 @@ export function serveApi(app: FastifyInstance, record: OpenRecord): void {
   app.addContentTypeParser("application/octet-stream", (_request, stream, done) => done(null, stream));
   app.post("/api/content-id", async (request) => {
     const { size } = z.object({ size: z.coerce.number().int().min(0) }).parse(request.query);
-    return { content: await contentIdOfStream(request.raw, size) };
+    return { content: await hashUpload(request.raw, size) };
   });
 }
 
@@ -50,17 +49,4 @@ function attachment(filename: string): string {
     (mark) => `%${mark.charCodeAt(0).toString(16)}`,
   );
   return `attachment; filename="${filename.replace(/[^\w .-]/g, "_")}"; filename*=UTF-8''${encoded}`;
-}
-
-/** Git's hash starts with the size, so that must be known first. Nothing of the file is kept. */
-async function contentIdOfStream(stream: AsyncIterable<Buffer>, size: number): Promise<string> {
-  const hash = objectHash("blob", size);
-  let seen = 0;
-  for await (const chunk of stream) {
-    hash.update(chunk);
-    seen += chunk.length;
-  }
-  if (seen !== size)
-    throw new InputError(`The file has ${seen} bytes, not the ${size} that were announced. Send it again.`);
-  return hash.digest("hex");
 }

@@ -1,5 +1,6 @@
 /** Each question is `GET /api/NAME`, and its answer is JSON. The pages take their types from here. */
 import { z } from "zod";
+import { compareRuns } from "../query/browse/comparison.ts";
 import { cardOf } from "../query/browse/element-cards.ts";
 import { elementPage } from "../query/browse/element-page.ts";
 import { fileChanges, textDiff } from "../query/browse/file-changes.ts";
@@ -8,7 +9,7 @@ import { fileAt, fileHistory, stepFolders, treeView } from "../query/browse/file
 import { lineageAround, sourcesOf } from "../query/browse/lineage.ts";
 import { plotStep } from "../query/browse/plot.ts";
 import { runList } from "../query/browse/run-list.ts";
-import { shortCell } from "../query/browse/shorten.ts";
+import { sqlView } from "../query/browse/sql-answers.ts";
 import { taskPage, taskView, timeline } from "../query/browse/tasks.ts";
 import { elementView, runView, stepView } from "../query/browse/views.ts";
 import { filePlace, flag, paging, stepChoice, text } from "./parameters.ts";
@@ -46,12 +47,11 @@ export const questions = {
   "text-diff": question(twoPlaces, ({ readers }, { toRun, toPath, ...from }) =>
     textDiff(readers, from, { run: toRun, path: toPath }),
   ),
-  compare: question({ a: text, b: text }, ({ readers, comparisons }, { a, b }) => comparisons.of(readers, a, b)),
+  compare: question({ a: text, b: text }, compareRuns),
   "sql-tables": question({ run: text }, ({ provenance }, { run }) => provenance.sqlTables(run)),
-  sql: question({ run: text, query: text }, async ({ sql }, { run, query }) => {
-    const result = await sql(query, { run, limit: SQL_ROWS });
-    return { ...result, rows: result.rows.map((row) => row.map(shortCell)) };
-  }),
+  sql: question({ run: text, query: text }, async ({ sql }, { run, query }) =>
+    sqlView(await sql(query, { run, limit: SQL_ROWS })),
+  ),
   why: question({ content: text }, async ({ provenance }, { content }) => {
     const why = await provenance.whyContent(content, { limit: 8, matches: 20 });
     return {

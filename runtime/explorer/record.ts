@@ -1,8 +1,8 @@
 import { InputError } from "../model/errors.ts";
 import { type Home, type HomeOptions, locateHome } from "../provenance/home.ts";
 import type { Browsing } from "../query/browse/browsing.ts";
-import { Comparisons } from "../query/browse/comparisons.ts";
 import { ElementSets } from "../query/browse/element-sets.ts";
+import { KeptAnswers } from "../query/browse/kept-answers.ts";
 import { pacedStore, pacer } from "../query/browse/pace.ts";
 import { Provenance } from "../query/provenance.ts";
 import { Readers } from "../query/readers.ts";
@@ -12,7 +12,6 @@ import type { Store } from "../stores/store.ts";
 
 export interface Asking extends Browsing {
   provenance: Provenance;
-  comparisons: Comparisons;
   /** Answers a query in a process of its own, within the time limit. */
   sql(query: string, options: QueryOptions): Promise<SqlResult>;
 }
@@ -21,7 +20,7 @@ export interface Asking extends Browsing {
 export class OpenRecord {
   private readonly home: Home;
   private readonly sets = new ElementSets();
-  private readonly comparisons = new Comparisons();
+  private readonly kept = new KeptAnswers();
   private readonly sqlSeconds: number;
   private opening: Promise<Store> | undefined;
 
@@ -49,7 +48,7 @@ export class OpenRecord {
         );
       });
     };
-    return { readers, pace, sets: this.sets, comparisons: this.comparisons, provenance, sql };
+    return { readers, pace, sets: this.sets, kept: this.kept, provenance, sql };
   }
 
   async close(): Promise<void> {

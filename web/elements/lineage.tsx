@@ -22,7 +22,7 @@ export function Lineage({ start }: { start: ElementCard }) {
     const side = sideOf(direction, node.id);
     if (graph.done.has(side) || graph.busy) return null;
     const label = `Show ${direction === "back" ? "the parents" : "the children"} of ${nameOf(node)} in ${node.step}`;
-    // A side that already has an edge was only reached, not opened. It may have more, but seldom does.
+    // A side that was only reached may have more edges. Its button shows on hover or focus, beside the edge.
     const joined = edges.some((edge) => (direction === "back" ? edge.to : edge.from) === node.id);
     if (joined && node.kind === "fold") return null;
     return (
@@ -50,7 +50,7 @@ export function Lineage({ start }: { start: ElementCard }) {
   return (
     <Panel title="Lineage" aside={graph.busy ? <Loading>Tracing…</Loading> : "sources above, results below"}>
       {graph.error && <Failure message={graph.error} />}
-      <Graph label="The element's lineage" nodes={nodes} edges={edges} gap={30} />
+      <Graph label="The element's lineage" nodes={nodes} edges={edges} />
       {edges.some(({ dashed }) => dashed) && (
         <p className="caption">
           A dashed edge is coarse: the step saw many inputs at once, so the link may not be real.
@@ -78,8 +78,22 @@ function Card({ node, start }: { node: LineageNode; start: ElementCard }) {
       </span>
       <span className="line">
         <strong>{nameOf(node)}</strong>
+        {node.kind === "element" && !node.source && <Made paths={node.made} />}
       </span>
     </Link>
+  );
+}
+
+function Made({ paths = [] }: { paths?: string[] }) {
+  if (paths.length === 0) return null;
+  return (
+    <span className="made" title={`New in this step: ${paths.join(", ")}`}>
+      +{" "}
+      {paths
+        .map(baseName)
+        .toSorted((a, b) => a.length - b.length)
+        .join(", ")}
+    </span>
   );
 }
 

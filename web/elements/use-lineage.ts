@@ -34,7 +34,7 @@ export function useLineage(start: LineageNode, opened: string): LineageGraph {
       const next = { ...structuredClone(growing), ...changes };
       setGraph((shown) => (next.busy && shown.nodes.size > next.nodes.size ? { ...shown, busy: true } : next));
     };
-    async function open(direction: Direction, id: string): Promise<LineageLink[]> {
+    async function open(direction: Direction, id: string): Promise<LineageNode[]> {
       const side = sideOf(direction, id);
       if (growing.done.has(side) || !growing.nodes.has(id)) return [];
       if (!known.current.has(side)) show({});
@@ -43,13 +43,16 @@ export function useLineage(start: LineageNode, opened: string): LineageGraph {
         (await fetchJson<LineageLink[]>(apiUrl("lineage", { set: id, direction }), { signal: stop.signal }));
       known.current.set(side, links);
       growing.done.add(side);
-      for (const { node, coarse, goesOn } of links) {
+      const added: LineageNode[] = [];
+      for (const { node: reached, coarse, goesOn } of links) {
+        const node = [...growing.nodes.values()].find((other) => identityOf(other) === identityOf(reached)) ?? reached;
+        added.push(node);
         const [from, to] = direction === "back" ? [node.id, id] : [id, node.id];
         growing.nodes.set(node.id, node);
         growing.edges.set(`${from} ${to}`, { from, to, dashed: coarse });
         if (!goesOn) growing.done.add(sideOf(direction, node.id));
       }
-      return links;
+      return added;
     }
     async function grow(): Promise<void> {
       const waiting: [Direction, string][] = [
@@ -58,7 +61,7 @@ export function useLineage(start: LineageNode, opened: string): LineageGraph {
       ];
       for (const [at, [direction, id]] of waiting.entries()) {
         if (at > 1 && growing.nodes.size >= MOST_NODES) break;
-        for (const { node } of await open(direction, id)) {
+        for (const node of await open(direction, id)) {
           if (node.kind === "element" || node.count <= LARGEST_FOLD) waiting.push([direction, node.id]);
         }
       }
@@ -73,6 +76,10 @@ export function useLineage(start: LineageNode, opened: string): LineageGraph {
     return () => stop.abort();
   }, [start, opened]);
   return graph;
+}
+
+function identityOf(node: LineageNode): string {
+  return node.kind === "fold" ? node.digest : node.id;
 }
 
 function graphOf(start: LineageNode): LineageGraph {

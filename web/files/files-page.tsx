@@ -140,7 +140,7 @@ function Files({ tree }: { tree: TreeView }) {
 function StepChanges({ run, steps }: { run: string; steps: StepFolder[] }) {
   return (
     <Panel
-      title="What each step changed"
+      title="Changes between steps"
       aside={<Link href={pageUrl("changes", { run, toRun: run })}>Compare any two</Link>}
     >
       <Table head={["Step", "Files", "Changes"]}>

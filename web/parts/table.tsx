@@ -34,7 +34,7 @@ export function Grid({ fields, rows, cell }: GridProps) {
   const numeric = fields.map((_, at) => rows.length > 0 && rows.every((row) => typeof (row[at] ?? 0) === "number"));
   return (
     <Scroll>
-      <table>
+      <table className="packed">
         <thead>
           <tr>
             {fields.map((field, at) => (
@@ -73,8 +73,9 @@ export function Value({ value }: { value: unknown }) {
   if (Array.isArray(value) && new Set(shapes).size === 1 && shapes[0] !== "[]") {
     return <Grid fields={fieldsOf(value[0])} rows={value.map(Object.values)} />;
   }
-  const line = JSON.stringify(value);
-  return <Code>{line.length < 70 ? line : JSON.stringify(value, null, 2)}</Code>;
+  const spread = JSON.stringify(value, null, 2);
+  const line = spread.replace(/\n */g, " ");
+  return <Code>{line.length < 80 ? line : spread}</Code>;
 }
 
 function fieldsOf(item: unknown): string[] {

@@ -1,5 +1,5 @@
 "use client";
-import type { Comparison } from "../../runtime/query/browse/comparisons.ts";
+import type { Comparison } from "../../runtime/query/browse/comparison.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { count, elapsed, moment } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";

@@ -1,7 +1,7 @@
 "use client";
 import { useEffect, useState } from "react";
 import type { Answers } from "../../runtime/explorer/questions.ts";
-import { type Figure, histogram } from "../../runtime/query/browse/figure.ts";
+import type { Figure } from "../../runtime/query/browse/figure.ts";
 import type { SqlTable } from "../../runtime/query/sql/list-tables.ts";
 import { apiUrl, pageUrl } from "../data/addresses.ts";
 import { count } from "../data/format.ts";
@@ -94,20 +94,26 @@ function Tables({ tables, onPick }: { tables: SqlTable[]; onPick(table: SqlTable
   );
 }
 
-function Result({ result: { columns, rows, truncated }, download }: { result: Answers["sql"]; download: string }) {
+function Result({
+  result: { columns, rows, truncated, histograms },
+  download,
+}: {
+  result: Answers["sql"];
+  download: string;
+}) {
   const [{ view, x: chosen, y, offset = "0" }, change] = useQuery();
-  const numeric = columns.filter((_, at) => rows.some((row) => typeof row[at] === "number"));
+  const numeric = histograms.map(({ column }) => column);
   const x = chosen ?? numeric.at(-1);
   const plotted = view === "plot" && x !== undefined;
   const points = rows.flatMap((row) => {
-    const [across, up] = [row[columns.indexOf(x ?? "")], y === undefined ? 0 : row[columns.indexOf(y)]];
+    const [across, up] = [row[columns.indexOf(x ?? "")], row[columns.indexOf(y ?? "")]];
     return typeof across === "number" && typeof up === "number"
       ? [{ x: across, y: up, element: row.find(isElementId) }]
       : [];
   });
   const figure: Figure =
     y === undefined
-      ? { kind: "histogram", bins: histogram(points.map((point) => point.x)) }
+      ? { kind: "histogram", bins: histograms.find(({ column }) => column === x)?.bins ?? [] }
       : { kind: "scatter", points };
   return (
     <Panel
@@ -147,7 +153,9 @@ function Result({ result: { columns, rows, truncated }, download }: { result: An
         </>
       )}
       {truncated && (
-        <p className="caption">The query has more rows than the page shows or plots. The CSV download has them all.</p>
+        <p className="caption">
+          The query has more rows than the page shows or plots. The CSV download holds up to a million.
+        </p>
       )}
     </Panel>
   );

@@ -1,7 +1,7 @@
 import type { ErrorRecord } from "../../runtime/model/records.ts";
 import type { RunView } from "../../runtime/query/browse/views.ts";
 import { pageUrl } from "../data/addresses.ts";
-import { commandLine, count } from "../data/format.ts";
+import { count } from "../data/format.ts";
 import { PlainText } from "../parts/code.tsx";
 import { Link } from "../parts/link.tsx";
 
@@ -47,10 +47,8 @@ export function FailureCard({ runId, error }: { runId: string; error: ErrorRecor
           </Link>
         )}
       </div>
-      <p className="message">{error.message}</p>
-      {Array.isArray(command) && (
-        <PlainText>{`$ ${commandLine(command.map(String))}${stderr ? `\n${stderr}` : ""}`}</PlainText>
-      )}
+      <p className="message">{stderr ? error.message.split("\nstderr:")[0] : error.message}</p>
+      {typeof stderr === "string" && stderr !== "" && <PlainText>{stderr}</PlainText>}
       {error.stack && !command && (
         <details>
           <summary>Stack</summary>

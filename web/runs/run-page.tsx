@@ -31,6 +31,7 @@ export function RunPage() {
 
 function Run({ run }: { run: RunView }) {
   const { runId } = run;
+  const timeline = useAnswer("timeline", { run: runId }, { live: run.status === "running" });
   const params = paramsOf(run.params);
   return (
     <>
@@ -74,13 +75,13 @@ function Run({ run }: { run: RunView }) {
       <div className="columns graph-first">
         <Panel title="Steps">
           {run.steps.length > 0 ? (
-            <StepGraph run={run} />
+            <StepGraph run={run} programMs={timeline.answer?.programMs} />
           ) : (
             <Empty title="No steps">A step is recorded when an action first needs it.</Empty>
           )}
         </Panel>
         <div className="stack">
-          <Timeline run={run} />
+          <Timeline run={run} asked={timeline} />
           {run.result !== undefined && run.result !== null && (
             <Panel title="Result">
               <Value value={run.result} />

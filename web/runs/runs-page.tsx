@@ -61,7 +61,7 @@ export function RunsPage() {
               {runs.length === 0 ? (
                 <Empty title="No run matches">Try fewer words, or another status.</Empty>
               ) : (
-                <Table head={["Run", "Status", "Started", "Duration#", "Parameters"]} tall>
+                <Table head={["Run", "Id", "Status", "Started", "Duration#", "Parameters"]} tall>
                   {runs.map((run) => (
                     <tr key={run.runId}>
                       <td>
@@ -75,8 +75,10 @@ export function RunsPage() {
                           <Link className="strong" href={pageUrl("run", { id: run.runId })}>
                             {run.name}
                           </Link>
-                          <code className="muted">{run.runId}</code>
                         </span>
+                      </td>
+                      <td>
+                        <code className="muted">{run.runId}</code>
                       </td>
                       <td>
                         <Status status={run.status} />

@@ -1,15 +1,18 @@
 import type { Step } from "../../runtime/provenance/step-summary.ts";
 import type { RunView } from "../../runtime/query/browse/views.ts";
 import { pageUrl } from "../data/addresses.ts";
-import { count, elapsed } from "../data/format.ts";
+import { count, duration, elapsed } from "../data/format.ts";
 import { Graph } from "../graph/graph.tsx";
 import { Link } from "../parts/link.tsx";
 
-export function StepGraph({ run }: { run: RunView }) {
+export function StepGraph({ run, programMs = {} }: { run: RunView; programMs?: Record<number, number> }) {
   return (
     <Graph
       label="The steps of the run"
-      nodes={run.steps.map((step) => ({ id: String(step.id), card: <StepCard runId={run.runId} step={step} /> }))}
+      nodes={run.steps.map((step) => ({
+        id: String(step.id),
+        card: <StepCard runId={run.runId} step={step} time={timeOf(step, run.steps, programMs[step.id])} />,
+      }))}
       edges={run.steps.flatMap(({ id, parents, coarse, status }) =>
         parents.map((parent) => ({
           from: String(parent),
@@ -22,7 +25,7 @@ export function StepGraph({ run }: { run: RunView }) {
   );
 }
 
-function StepCard({ runId, step }: { runId: string; step: Step }) {
+function StepCard({ runId, step, time }: { runId: string; step: Step; time: string }) {
   const reused = step.reused === step.elements ? "reused" : `${count(step.reused)} reused`;
   const timed = step.status === "succeeded" || step.status === "running";
   return (
@@ -40,7 +43,7 @@ function StepCard({ runId, step }: { runId: string; step: Step }) {
       </span>
       <span className="line small">
         <span>{step.op}</span>
-        <span>{timed ? (step.reused > 0 ? reused : elapsed(step)) : step.status}</span>
+        <span>{timed ? (step.reused > 0 ? reused : time) : step.status}</span>
       </span>
       {step.status === "running" && (
         <span
@@ -50,4 +53,14 @@ function StepCard({ runId, step }: { runId: string; step: Step }) {
       )}
     </Link>
   );
+}
+
+/** Steps that run in one pass share its time, and only a program's own part of that is known. */
+function timeOf(step: Step, steps: Step[], programMs: number | undefined): string {
+  if (programMs !== undefined) return duration(programMs);
+  const overlaps = (parent: Step, child: Step): boolean =>
+    child.parents.includes(parent.id) && child.startedAt !== undefined && child.startedAt < (parent.endedAt ?? "9");
+  return steps.some((other) => overlaps(other, step) || overlaps(step, other))
+    ? `within ${elapsed(step)}`
+    : elapsed(step);
 }

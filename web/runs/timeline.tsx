@@ -2,11 +2,11 @@ import { group, max } from "d3-array";
 import { type ScaleLinear, scaleLinear } from "d3-scale";
 import { useRouter } from "next/navigation";
 import { useRef } from "react";
-import type { TaskLine } from "../../runtime/query/browse/tasks.ts";
+import type { TaskLine, TaskList } from "../../runtime/query/browse/tasks.ts";
 import type { RunView } from "../../runtime/query/browse/views.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { bytes, count, duration } from "../data/format.ts";
-import { useAnswer } from "../data/use-answer.ts";
+import type { Asked } from "../data/use-answer.ts";
 import { Panel } from "../parts/panel.tsx";
 import { Answered, Empty } from "../parts/states.tsx";
 import { useWidth } from "../plots/use-width.ts";
@@ -18,8 +18,7 @@ const STRIP = 46;
 /** Times are in milliseconds from the run's start. */
 type Span = TaskLine & { from: number; to: number };
 
-export function Timeline({ run }: { run: RunView }) {
-  const asked = useAnswer("timeline", { run: run.runId }, { live: run.status === "running" });
+export function Timeline({ run, asked }: { run: RunView; asked: Asked<TaskList> }) {
   const { tasks = [], total = 0 } = asked.answer ?? {};
   const shown =
     tasks.length < total ? `the ${count(tasks.length)} longest of ${count(total)} tasks` : count(total, "task");
@@ -63,7 +62,9 @@ function Lanes({ run, tasks }: { run: RunView; tasks: TaskLine[] }) {
     bottom += row.height + 9;
     return [row];
   });
-  const measured = spans.filter(({ cpuMs, status }) => cpuMs !== undefined && status !== "reused");
+  const measured = spans.filter(
+    ({ cpuMs, peakMemoryBytes, status }) => (cpuMs || peakMemoryBytes) && status !== "reused",
+  );
   const height = bottom + (measured.length > 0 ? 2 * STRIP + 12 : 4);
   return (
     <>
@@ -136,8 +137,8 @@ function Lanes({ run, tasks }: { run: RunView; tasks: TaskLine[] }) {
       </figure>
       <p className="caption">
         {measured.length > 0
-          ? "Solid bars are programs. CPU and memory add up each one's mean use and peak. Click a bar for its command and output."
-          : "CPU and memory are measured for programs, once they end. Click a bar for its task."}
+          ? "Solid bars are programs; pale ones are passes over a partition. CPU adds up the programs' means, and memory their peaks."
+          : "Steps that run in one pass share its bars. CPU and memory are measured only for programs."}
       </p>
     </>
   );

@@ -1,3 +1,4 @@
+import type { ReactNode } from "react";
 import type { ElementPage } from "../../runtime/query/browse/element-page.ts";
 import { pageUrl, type Query } from "../data/addresses.ts";
 import { baseName, count, placeOf } from "../data/format.ts";
@@ -16,7 +17,16 @@ const PAGE = 25;
 /** A larger step is plotted only when someone asks. */
 const PLOTTED_AT_ONCE = 100_000;
 
-export function StepElements({ run, step, live }: { run: string; step: number; live: boolean }) {
+interface StepElementsProps {
+  run: string;
+  step: number;
+  live: boolean;
+  /** What follows the table, and what follows the plot. */
+  below: ReactNode;
+  beside: ReactNode;
+}
+
+export function StepElements({ run, step, live, below, beside }: StepElementsProps) {
   const [{ set, where, all, sort, descending, offset = "0", x, y }, change] = useQuery();
   const scope = { run, step, set, where, all };
   const asked = useAnswer(
@@ -27,69 +37,75 @@ export function StepElements({ run, step, live }: { run: string; step: number; l
   const page = asked.answer;
   const plotted = x ?? page?.numeric.at(-1);
   return (
-    <>
-      <Panel
-        title="Elements"
-        aside={
-          asked.loading && page ? (
-            <Loading>Reading…</Loading>
-          ) : (
-            page && (where ? `${count(page.matching)} of ${count(page.scanned)} match` : count(page.total))
-          )
-        }
-      >
-        <Filters fields={page?.fields ?? []} />
-        {set && (
-          <p className="note">
-            Only the {set.split("~").at(-1)?.startsWith("forward") ? "descendants" : "ancestors"} of{" "}
-            <Link href={pageUrl("element", { id: set.split("~")[0] })}>one element</Link> are shown.
-            <button type="button" onClick={() => change({ set: undefined, offset: undefined })}>
-              Show the whole step
-            </button>
-          </p>
-        )}
-        <Answered asked={asked}>
-          {(page) => (
-            <>
-              <Partial what="The sort and the filter cover" {...page} />
-              {page.elements.length > 0 ? (
-                <Rows page={page} />
-              ) : (
-                <Empty title={where ? "No element matches" : "No elements"}>
-                  {where
-                    ? "Remove a filter to see more."
-                    : live
-                      ? "They appear here as the step makes them."
-                      : "The step gave none."}
-                </Empty>
-              )}
-              {page.moreFields > 0 && (
-                <p className="caption">{count(page.moreFields, "more field")} can be read with SQL.</p>
-              )}
-              <Pager
-                offset={Number(offset)}
-                size={PAGE}
-                total={page.matching}
-                onChange={(to) => change({ offset: to })}
-              />
-            </>
-          )}
-        </Answered>
-      </Panel>
-      {page && plotted !== undefined && (page.total > 1 || x !== undefined) && (
-        <Panel title="Plot" aside={<AxesChoice fields={page.numeric} x={plotted} y={y} change={change} />}>
-          {x !== undefined || page.total <= PLOTTED_AT_ONCE ? (
-            <StepPlot scope={scope} x={plotted} y={y} live={live && !all} />
-          ) : (
-            <Empty title="This step is large">
-              <button type="button" onClick={() => change({ x: plotted })}>
-                Plot {plotted}
+    <div className="columns aside-last">
+      <div className="stack">
+        <Panel
+          title="Elements"
+          aside={
+            asked.loading && page ? (
+              <Loading>Reading…</Loading>
+            ) : (
+              page && (where ? `${count(page.matching)} of ${count(page.scanned)} match` : count(page.total))
+            )
+          }
+        >
+          <Filters fields={page?.fields ?? []} />
+          {set && (
+            <p className="note">
+              Only the {set.split("~").at(-1)?.startsWith("forward") ? "descendants" : "ancestors"} of{" "}
+              <Link href={pageUrl("element", { id: set.split("~")[0] })}>one element</Link> are shown.
+              <button type="button" onClick={() => change({ set: undefined, offset: undefined })}>
+                Show the whole step
               </button>
-            </Empty>
+            </p>
           )}
+          <Answered asked={asked}>
+            {(page) => (
+              <>
+                <Partial what="The sort and the filter cover" {...page} />
+                {page.elements.length > 0 ? (
+                  <Rows page={page} />
+                ) : (
+                  <Empty title={where ? "No element matches" : "No elements"}>
+                    {where
+                      ? "Remove a filter to see more."
+                      : live
+                        ? "They appear here as the step makes them."
+                        : "The step gave none."}
+                  </Empty>
+                )}
+                {page.moreFields > 0 && (
+                  <p className="caption">{count(page.moreFields, "more field")} can be read with SQL.</p>
+                )}
+                <Pager
+                  offset={Number(offset)}
+                  size={PAGE}
+                  total={page.matching}
+                  onChange={(to) => change({ offset: to })}
+                />
+              </>
+            )}
+          </Answered>
         </Panel>
-      )}
-    </>
+        {below}
+      </div>
+      <div className="stack">
+        {page && plotted !== undefined && (page.total > 1 || x !== undefined) && (
+          <Panel title="Plot" aside={<AxesChoice fields={page.numeric} x={plotted} y={y} change={change} />}>
+            {x !== undefined || page.total <= PLOTTED_AT_ONCE ? (
+              <StepPlot scope={scope} x={plotted} y={y} live={live && !all} />
+            ) : (
+              <Empty title="This step is large">
+                <button type="button" onClick={() => change({ x: plotted })}>
+                  Plot {plotted}
+                </button>
+              </Empty>
+            )}
+          </Panel>
+        )}
+        {beside}
+      </div>
+    </div>
   );
 }
 
@@ -103,14 +119,14 @@ function Rows({ page }: { page: ElementPage }) {
     });
   const classOf = (field: string) => (page.numeric.includes(field) ? "number" : "cell");
   const sourced = page.elements.some(({ source }) => source);
-  const filed = page.elements.some(({ files }) => files !== undefined);
-  const columns = page.fields.length + Number(sourced) + Number(filed);
+  const filed = page.elements.some(({ group }) => group !== undefined);
+  const columns = page.fields.length + Number(sourced);
   return (
     <Scroll className="tall">
-      <table>
+      <table className="packed">
         <thead>
           <tr>
-            <th className="slim">Element</th>
+            <th>Element</th>
             {page.fields.map((field) => (
               <th
                 key={field}
@@ -122,18 +138,17 @@ function Rows({ page }: { page: ElementPage }) {
                 </button>
               </th>
             ))}
-            {filed && <th className="number slim">Files</th>}
             {sourced && <th>Source</th>}
           </tr>
         </thead>
-        {page.elements.map(({ id, rows, moreRows, source, files }) => (
+        {page.elements.map(({ id, rows, moreRows, source, group }) => (
           <tbody key={id} className="element">
             {(rows.length > 0 ? rows : [[]]).map((row, line) => (
               <tr key={line}>
                 <td>
                   {line === 0 && (
-                    <Link className="id" href={pageUrl("element", { id })}>
-                      {placeOf(id)}
+                    <Link className={group ? "strong" : "id"} href={pageUrl("element", { id })}>
+                      {group || placeOf(id)}
                     </Link>
                   )}
                 </td>
@@ -142,7 +157,6 @@ function Rows({ page }: { page: ElementPage }) {
                     {rows.length > 0 && <Cell value={row[at]} />}
                   </td>
                 ))}
-                {filed && <td className="number muted">{line === 0 && files}</td>}
                 {sourced && (
                   <td className="muted" title={source?.path}>
                     {line === 0 && source && baseName(source.path) + (filed ? "" : `:${source.line}`)}

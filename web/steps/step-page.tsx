@@ -59,21 +59,23 @@ function Step({ view }: { view: StepView }) {
           </Link>
         ))}
       </Heading>
-      <div className="columns aside-last">
-        <div className="stack">
-          {run.provenance ? (
-            <StepElements run={run.runId} step={step.id} live={live} />
-          ) : (
-            <Panel title="Elements">
-              <Empty title="None were recorded">
-                Run the workflow without <code>--no-provenance</code> to keep them.
-              </Empty>
-            </Panel>
-          )}
-          <StepTasks run={run.runId} step={step.id} live={live} />
+      {run.provenance ? (
+        <StepElements
+          key={`${run.runId} ${step.id}`}
+          run={run.runId}
+          step={step.id}
+          live={live}
+          below={<StepTasks run={run.runId} step={step.id} live={live} />}
+          beside={<Definition view={view} />}
+        />
+      ) : (
+        <div className="columns aside-last">
+          <Empty title="No elements were recorded">
+            Run the workflow without <code>--no-provenance</code> to keep them.
+          </Empty>
+          <Definition view={view} />
         </div>
-        <Definition view={view} />
-      </div>
+      )}
     </>
   );
 }

@@ -1,10 +1,12 @@
 import type { Readers } from "../readers.ts";
 import type { ElementSets } from "./element-sets.ts";
+import type { KeptAnswers } from "./kept-answers.ts";
 import type { Pace } from "./pace.ts";
 
-/** What one of the explorer's questions reads through. Only `sets` outlives the question. */
+/** What one of the explorer's questions reads through. Only `sets` and `kept` outlive the question. */
 export interface Browsing {
   readers: Readers;
   sets: ElementSets;
+  kept: KeptAnswers;
   pace: Pace;
 }

@@ -1,12 +1,12 @@
 import { parseElementId } from "../../model/element-id.ts";
 import { InputError } from "../../model/errors.ts";
-import { type Element, scanElements } from "../elements.ts";
+import type { Element } from "../elements.ts";
 import { Marks } from "../marks.ts";
 import type { Browsing } from "./browsing.ts";
 import { cellOf, compareKeys, numberOf, rowTest, type SortKey, sortKey } from "./conditions.ts";
-import { elementsOf } from "./element-cards.ts";
+import { cardOf, elementsOf } from "./element-cards.ts";
 import { type ShortCell, shortCell } from "./shorten.ts";
-import { type Scope, type StepChoice, scanMatches, scopeOf } from "./step-scan.ts";
+import { keptFor, type Scope, type StepChoice, scanMatches, scopeOf } from "./step-scan.ts";
 
 const MOST_FIELDS = 60;
 const MOST_ROWS = 12;
@@ -24,7 +24,7 @@ export interface ElementPage {
   /** The fields that hold mostly numbers, on this page. */
   numeric: string[];
   moreFields: number;
-  elements: { id: string; rows: ShortCell[][]; moreRows: number; source?: Element["source"]; files?: number }[];
+  elements: { id: string; rows: ShortCell[][]; moreRows: number; source?: Element["source"]; group?: string }[];
   total: number;
   /** The sort and the filter saw this many of the `total`, from the first on. */
   scanned: number;
@@ -38,7 +38,11 @@ interface Found {
 }
 
 /** Without a sort or a filter, it reads only the chunks that it shows. */
-export async function elementPage(browsing: Browsing, choice: PageChoice): Promise<ElementPage> {
+export function elementPage(browsing: Browsing, choice: PageChoice): Promise<ElementPage> {
+  return keptFor(browsing, choice, () => readPage(browsing, choice));
+}
+
+async function readPage(browsing: Browsing, choice: PageChoice): Promise<ElementPage> {
   const scope = await scopeOf(browsing, choice);
   const find = choice.sort !== undefined ? sorted : choice.where.length > 0 ? filtered : inOrder;
   const { elements, ...counts } = await find(browsing, scope, choice);
@@ -53,12 +57,12 @@ export async function elementPage(browsing: Browsing, choice: PageChoice): Promi
     fields,
     numeric: fields.filter((field) => isNumeric(allRows.map((row) => cellOf(row, field)))),
     moreFields: allFields.length - fields.length,
-    elements: shown.map(({ element: { id, source, files }, rows }) => ({
-      id,
+    elements: shown.map(({ element, rows }) => ({
+      id: element.id,
       rows: rows.slice(0, MOST_ROWS).map((row) => fields.map((field) => shortCell(cellOf(row, field)))),
       moreRows: Math.max(rows.length - MOST_ROWS, 0),
-      source,
-      files: files?.length,
+      source: element.source,
+      group: element.files && cardOf(element).label,
     })),
     total: scope.total,
     ...counts,
@@ -71,12 +75,20 @@ function isNumeric(cells: unknown[]): boolean {
 }
 
 async function inOrder({ readers }: Browsing, scope: Scope, { offset, limit }: PageChoice): Promise<Found> {
-  const { reader, step, marks, total } = scope;
-  const elements: Element[] = [];
-  for await (const page of scanElements(readers, reader, step, { marks, skip: offset })) {
-    if (elements.push(...page.slice(0, limit - elements.length)) >= limit) break;
+  const marks = new Marks();
+  let at = 0;
+  for (const { partition, count } of await scope.reader.partitions(scope.step.id)) {
+    if (scope.marks === undefined) {
+      const first = Math.max(offset - at, 0);
+      marks.addRange(partition, first, Math.min(offset + limit - at, count) - first);
+      at += count;
+    }
+    for (const ordinal of scope.marks?.ordinals(partition) ?? []) {
+      if (at >= offset + limit) break;
+      if (at++ >= offset) marks.add(partition, ordinal);
+    }
   }
-  return { elements, scanned: total, matching: total };
+  return { elements: await elementsOf(readers, { ...scope, marks }), scanned: scope.total, matching: scope.total };
 }
 
 async function filtered(browsing: Browsing, scope: Scope, choice: PageChoice): Promise<Found> {

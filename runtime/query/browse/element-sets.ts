@@ -58,8 +58,7 @@ export class ElementSets {
 
   /** A set can change while a run on its way goes on, or when `latest` or a prefix names that run. */
   private async keep(readers: Readers, set: string, marks: Marks): Promise<void> {
-    const [element, ...hops] = set.split("~");
-    for (const name of [element.split(":")[0], ...hops.map((hop) => hop.split(".")[1])]) {
+    for (const name of runsOfSet(set)) {
       const { run } = await readers.run(name);
       if (run.status === "running" || run.runId !== name) return;
     }
@@ -67,6 +66,11 @@ export class ElementSets {
     this.kept.set(set, marks);
     for (const oldest of this.kept.keys()) if (this.kept.size > MOST_KEPT) this.kept.delete(oldest);
   }
+}
+
+export function runsOfSet(set: string): string[] {
+  const [element, ...hops] = set.split("~");
+  return [element.split(":")[0], ...hops.flatMap((hop) => hop.split(".")[1] ?? [])];
 }
 
 async function nearestParents(readers: Readers, start: Selection): Promise<Selection[]> {

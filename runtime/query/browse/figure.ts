@@ -1,9 +1,8 @@
-/** What a plot draws. It needs nothing of Node, so the pages also use it for the rows of a query. */
 import { bin, extent, nice, thresholdSturges } from "d3-array";
 
 export type Figure = { kind: "histogram"; bins: Bin[] } | { kind: "scatter"; points: Point[] };
 
-interface Bin {
+export interface Bin {
   from: number;
   to: number;
   count: number;

@@ -1,6 +1,9 @@
+import { createHash } from "node:crypto";
+import { parseElementId } from "../../model/element-id.ts";
+import type { Readers, Selection } from "../readers.ts";
 import { type Trace, trace } from "../trace.ts";
 import type { Browsing } from "./browsing.ts";
-import { cardOf, type ElementCard, elementsOf } from "./element-cards.ts";
+import { cardOf, type ElementCard, elementsOf, fileRecordsOf, withMade } from "./element-cards.ts";
 import type { Direction } from "./element-sets.ts";
 
 const MOST_UNFOLDED = 3;
@@ -16,6 +19,8 @@ interface Fold {
   stepId: number;
   step: string;
   count: number;
+  /** Equal for folds of the same elements, whichever way they were reached. */
+  digest: string;
 }
 
 export interface LineageLink {
@@ -36,13 +41,31 @@ export async function lineageAround(
     const { step, marks, coarse } = neighbours;
     const goesOn = direction === "forward" || step.parents.length > 0 || step.origin !== undefined;
     const count = marks.count();
-    const nodes: LineageNode[] =
-      count > MOST_UNFOLDED
-        ? [{ kind: "fold", id: neighbours.set, runId: step.runId, stepId: step.id, step: step.name, count }]
-        : (await elementsOf(readers, neighbours)).map((element) => ({ kind: "element", ...cardOf(element) }));
-    links.push(...nodes.map((node) => ({ node, coarse, goesOn })));
+    if (count > MOST_UNFOLDED) {
+      const place = { runId: step.runId, stepId: step.id, step: step.name };
+      links.push({
+        node: { kind: "fold", id: neighbours.set, ...place, count, digest: digestOf(neighbours) },
+        coarse,
+        goesOn,
+      });
+      continue;
+    }
+    for (const element of await elementsOf(readers, neighbours)) {
+      const card = withMade(cardOf(element), await fileRecordsOf(readers, element));
+      links.push({ node: { kind: "element", ...card }, coarse, goesOn });
+    }
   }
   return links;
+}
+
+function digestOf({ step, marks }: Selection): string {
+  const hash = createHash("sha1").update(`${step.runId}:${step.id}`);
+  for (const partition of marks.partitions()) {
+    const mask = marks.mask(partition);
+    // A mask has room to grow, and that room is no part of the set.
+    hash.update(`:${partition}:`).update(mask.subarray(0, mask.lastIndexOf(1) + 1));
+  }
+  return hash.digest("hex");
 }
 
 export interface Sources extends Omit<Trace, "elements"> {
@@ -51,7 +74,11 @@ export interface Sources extends Omit<Trace, "elements"> {
   sets: { set: string; runId: string; stepId: number; step: string }[];
 }
 
-export async function sourcesOf({ readers }: Browsing, id: string): Promise<Sources> {
+export function sourcesOf({ readers, kept }: Browsing, id: string): Promise<Sources> {
+  return kept.of(readers, [parseElementId(id).runId], id, () => traceSources(readers, id));
+}
+
+async function traceSources(readers: Readers, id: string): Promise<Sources> {
   const found = await trace(readers, await readers.element(id), { limit: MOST_ENDS });
   const sets: Sources["sets"] = [];
   for (const { runId, stepId, step } of found.path) {

@@ -1,9 +1,9 @@
 import type { Browsing } from "./browsing.ts";
 import { cellOf, numberOf } from "./conditions.ts";
 import { type Figure, histogram, type Point } from "./figure.ts";
-import { type StepChoice, scanMatches, scopeOf } from "./step-scan.ts";
+import { keptFor, type StepChoice, scanMatches, scopeOf } from "./step-scan.ts";
 
-const MOST_POINTS = 2000;
+const MOST_POINTS = 4000;
 const MOST_VALUES = 500_000;
 
 export type Plot = Figure & {
@@ -16,8 +16,14 @@ export type Plot = Figure & {
   stride: number;
 };
 
+type PlotChoice = StepChoice & { x: string; y?: string };
+
 /** A histogram of `x` or, with `y`, a scatter plot. */
-export async function plotStep(browsing: Browsing, choice: StepChoice & { x: string; y?: string }): Promise<Plot> {
+export function plotStep(browsing: Browsing, choice: PlotChoice): Promise<Plot> {
+  return keptFor(browsing, choice, () => readPlot(browsing, choice));
+}
+
+async function readPlot(browsing: Browsing, choice: PlotChoice): Promise<Plot> {
   const scope = await scopeOf(browsing, choice);
   const most = choice.y === undefined ? MOST_VALUES : MOST_POINTS;
   let points: Point[] = [];

@@ -3,6 +3,7 @@ import { type Element, scanElements } from "../elements.ts";
 import type { Selection } from "../readers.ts";
 import type { Browsing } from "./browsing.ts";
 import { type Condition, rowTest } from "./conditions.ts";
+import { runsOfSet } from "./element-sets.ts";
 
 /** A sort, a filter or a plot reads no more elements than this, unless it is told to read all. */
 const QUICK_SCAN = 100_000;
@@ -33,6 +34,14 @@ export async function scopeOf({ readers, sets }: Browsing, choice: StepChoice): 
   if (selection.step !== step)
     throw new InputError(`That set is of the step "${selection.step.name}", not "${step.name}".`);
   return { ...selection, total: selection.marks.count() };
+}
+
+export function keptFor<Answer>(
+  { readers, kept }: Browsing,
+  choice: StepChoice,
+  find: () => Promise<Answer>,
+): Promise<Answer> {
+  return kept.of(readers, [choice.run, ...(choice.set === undefined ? [] : runsOfSet(choice.set))], choice, find);
 }
 
 /** Visits each element that has a matching row, with those rows alone. Gives the number of elements that it read. */

@@ -17,8 +17,13 @@ export interface TaskList {
   total: number;
 }
 
+export interface Timeline extends TaskList {
+  /** For each step that runs programs, the sum of their times. Fused steps share their own start and end. */
+  programMs: Record<number, number>;
+}
+
 /** The tasks of a run by their start. Of too many, it keeps those that did not succeed, and then the longest. */
-export async function timeline(readers: Readers, run: string): Promise<TaskList> {
+export async function timeline(readers: Readers, run: string): Promise<Timeline> {
   const reader = await readers.run(run);
   const lists = reader.steps.filter(({ ignored }) => !ignored).map(({ runId, id }) => readers.store.tasks(runId, id));
   const tasks = (await Promise.all(lists))
@@ -32,7 +37,12 @@ export async function timeline(readers: Readers, run: string): Promise<TaskList>
     tasks.length > MOST_ON_TIMELINE
       ? tasks.toSorted((a, b) => weight(b) - weight(a)).slice(0, MOST_ON_TIMELINE)
       : tasks;
-  return { tasks: kept.sort(byStart), total: tasks.length };
+  const programMs: Timeline["programMs"] = {};
+  for (const { step, group, startedAt, endedAt } of tasks) {
+    if (group !== undefined && endedAt !== undefined)
+      programMs[step] = (programMs[step] ?? 0) + Date.parse(endedAt) - Date.parse(startedAt);
+  }
+  return { tasks: kept.sort(byStart), total: tasks.length, programMs };
 }
 
 /** Failures come first. */

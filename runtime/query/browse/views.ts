@@ -4,7 +4,7 @@ import type { Step } from "../../provenance/step-summary.ts";
 import type { ElementFile } from "../elements.ts";
 import type { Readers } from "../readers.ts";
 import { type RunDetails, showRun } from "../runs.ts";
-import { cardOf, type ElementCard, elementsOf } from "./element-cards.ts";
+import { cardOf, type ElementCard, elementsOf, fileRecordsOf, withMade } from "./element-cards.ts";
 import { type ShortCell, shortCell, shorten } from "./shorten.ts";
 
 const VALUE_SIZE = 20_000;
@@ -73,14 +73,11 @@ export async function elementView(readers: Readers, id: string): Promise<Element
   const { reader, place } = selection;
   const { runId, op, code, fields } = reader.find(`#${place.step}`);
   const [element] = await elementsOf(readers, selection);
-  const attempt = (await reader.partition(place.step, place.partition))?.attempt;
-  const records = (element.files ? await readers.store.files(runId, place.step, place.partition) : []).filter(
-    (file) => file.ordinal === place.ordinal && file.attempt === attempt,
-  );
+  const records = await fileRecordsOf(readers, element);
   const fresh = new Set(records.filter((file) => file.fresh).map(({ path }) => path));
   const task = records[0]?.task;
   return {
-    card: cardOf(element),
+    card: withMade(cardOf(element), records),
     runName: reader.run.name,
     op,
     code,

@@ -1,9 +1,7 @@
 import { diffRuns, type RunDiff, type StepDiff } from "../diff/diff-runs.ts";
-import type { Readers } from "../readers.ts";
+import type { Browsing } from "./browsing.ts";
 import { cardOf, type ElementCard } from "./element-cards.ts";
 import { shortCell } from "./shorten.ts";
-
-const MOST_KEPT = 16;
 
 export interface Comparison extends Omit<RunDiff, "steps"> {
   steps: (Omit<StepDiff, "elements"> & {
@@ -17,18 +15,8 @@ export interface Comparison extends Omit<RunDiff, "steps"> {
   })[];
 }
 
-/** A comparison reads every element of both runs, so those of runs that have ended are kept. */
-export class Comparisons {
-  private readonly kept = new Map<string, Comparison>();
-
-  async of(readers: Readers, a: string, b: string): Promise<Comparison> {
-    const runs = [(await readers.run(a)).run, (await readers.run(b)).run];
-    const key = runs.map(({ runId }) => runId).join();
-    const comparison = this.kept.get(key) ?? shortened(await diffRuns(readers, a, b));
-    if (runs.every(({ status }) => status !== "running")) this.kept.set(key, comparison);
-    for (const oldest of this.kept.keys()) if (this.kept.size > MOST_KEPT) this.kept.delete(oldest);
-    return comparison;
-  }
+export function compareRuns({ readers, kept }: Browsing, { a, b }: { a: string; b: string }): Promise<Comparison> {
+  return kept.of(readers, [a, b], "comparison", async () => shortened(await diffRuns(readers, a, b)));
 }
 
 function shortened(diff: RunDiff): Comparison {
