@@ -1,5 +1,6 @@
 import { Worker } from "node:worker_threads";
 import { errorRecord } from "../../engine/error-record.ts";
+import { keepConnections } from "../../stores/spool/connection-pool.ts";
 import { checkJob, checkSettings, maskSecretsOfJobs, runJob } from "./job-runner.ts";
 import type { Answers, Request, ToContext, ToServer } from "./messages.ts";
 
@@ -9,6 +10,7 @@ const sendRaw = process.send?.bind(process);
 // Libraries that find `process.send` take it for their own channel.
 process.send = undefined;
 const cancels = new Map<string, AbortController>();
+keepConnections();
 
 process.on("message", async (message: ToContext) => {
   if (message.kind === "cancel") cancels.get(message.runId)?.abort();
