@@ -13,7 +13,7 @@ test("the commands replay and export a run whose script and input are gone", asy
   const cwd = project({
     "text.txt": "a b\nb\n",
     "scripts/shout.sh": "#!/bin/sh\ntr a-z A-Z\n",
-    "marks.ts": "let calls = 0;\nexport function mark(line: string) {\n  calls++;\n  return line + '!';\n}\n",
+    "marks.ts": "let end;\nexport function mark(line: string) {\n  end ??= '!';\n  return line + end;\n}\n",
     "workflow.ts": `import { defineWorkflow } from "rastro";
       import { mark } from "./marks.ts";
       export default defineWorkflow({ name: "loud", scriptDir: "scripts", async run(ctx) {
