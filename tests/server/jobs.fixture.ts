@@ -29,8 +29,8 @@ export const lines = defineWorkflow({
 
 export const login = defineWorkflow({
   name: "login",
-  params: z.object({ user: z.string(), password: secret(z.string()), pin: secret(z.number()) }),
-  run: (_ctx, { password }) => [password.length, password],
+  params: z.object({ user: z.string(), key: z.string(), password: secret(z.string()), pin: secret(z.number()) }),
+  run: (ctx, { key, password }) => [password.length, password, ctx.secret(key)],
 });
 
 export const place = defineWorkflow({

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { project, rastroJson } from "../support/product.ts";
@@ -48,10 +48,15 @@ describe("a job", () => {
     expect(await server.get("/jobs")).toEqual(before);
   });
 
-  test("gets its secrets, and the store keeps none of them", async () => {
-    const { jobId, result } = await server.run("login", "user = ana, password = correct-horse, pin = 731904", "warm");
-    expect(result).toEqual([13, "[secret]"]);
-    expect(await server.get(`/jobs/${jobId}/config`)).toEqual({ user: "ana", password: "[secret]", pin: "[secret]" });
+  test("gets its secrets, and neither its config nor its result shows them", async () => {
+    const config = "user = ana, password = correct-horse, pin = 731904, key = named-later";
+    const { jobId, result } = await server.run("login", config, "warm");
+    expect(result).toEqual([13, "[secret]", "[secret]"]);
+    const [password, pin, key] = Array(3).fill("[secret]");
+    expect(await server.get(`/jobs/${jobId}/config`)).toEqual({ user: "ana", password, pin, key });
+    const database = readdirSync(join(server.cwd, ".rastro")).filter((name) => /\.(db|sqlite)/.test(name));
+    const stored = database.map((name) => readFileSync(join(server.cwd, ".rastro", name), "latin1")).join();
+    expect([stored.includes(jobId), stored.includes("correct-horse")]).toEqual([true, false]);
   });
 
   test("has a fresh temporary directory, which goes with it", async () => {
@@ -130,8 +135,10 @@ describe("a harmful job", () => {
     const { jobId } = (await server.submit("harmful", harm(how, mark), "context=risky")).body;
     const pid = await markedProcess(mark);
     expect((await server.run("square", "n = 4", "warm")).result).toBe(16);
+    const next = server.run("square", "n = 5", "risky");
     expect(await server.call("DELETE", `/jobs/${jobId}`)).toMatchObject({ code: 200, body: { status: "KILLED" } });
     expect((await server.get(`/jobs/${jobId}`)).status).toBe("KILLED");
+    expect((await next).result).toBe(25);
     if (how === "spin") expect(isRunning(pid)).toBe(false);
     await expectNoHarm();
   });

@@ -14,8 +14,8 @@ afterAll(async () => {
 export type Server = Awaited<ReturnType<typeof startServer>>;
 
 /** Starts the built `rastro serve` on a free loopback port. It ends with the test file at the latest. */
-export async function startServer(args: string[] = [], cwd = project()) {
-  const process = startRastro(["serve", "--port", "0", "--json", ...args], { cwd });
+export async function startServer(args: string[] = [], cwd = project(), env: Record<string, string> = {}) {
+  const process = startRastro(["serve", "--port", "0", "--json", ...args], { cwd, env });
   started.add(process);
   await eventually(() => expect(process.output.stdout.includes("\n") || process.child.exitCode !== null).toBe(true));
   const { url, error } = JSON.parse(process.output.stdout || "{}");

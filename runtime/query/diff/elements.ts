@@ -1,4 +1,5 @@
 import { canonicalText } from "../../codec/canonical.ts";
+import type { PartitionRecord } from "../../model/records.ts";
 import { chunksOf } from "../../provenance/run-reader.ts";
 import { type Element, scanElements } from "../elements.ts";
 import { Marks } from "../marks.ts";
@@ -16,6 +17,11 @@ export interface ElementChanges {
   addedSample: Element[];
 }
 
+/** The partitions of a step that must be read. */
+interface Part extends Side {
+  partitions: PartitionRecord[];
+}
+
 type Hasher = (value: unknown) => number;
 
 const SAMPLE = 5;
@@ -27,16 +33,15 @@ const MAX_HELD = 16_000_000;
 /** Compares two steps' values as bags, so neither order nor partitions count. */
 export async function compareElements(
   readers: Readers,
-  a: Side | undefined,
-  b: Side | undefined,
+  first: Side | undefined,
+  second: Side | undefined,
   held = MAX_HELD,
 ): Promise<ElementChanges> {
-  const [before, after] = [await countOf(a), await countOf(b)];
-  if (a && b && (await storedAlike(a, b)))
-    return { same: after, removed: 0, added: 0, removedSample: [], addedSample: [] };
+  const { a, b, alike } = await withoutAlike(first, second);
+  const [before, after] = [countOf(a), countOf(b)];
   if (!a || !b || before === 0 || after === 0) {
     const [removedSample, addedSample] = [await sample(readers, a), await sample(readers, b)];
-    return { same: 0, removed: before, added: after, removedSample, addedSample };
+    return { same: alike, removed: before, added: after, removedSample, addedSample };
   }
   const hashOf = hasher(a, b);
   const shares = Math.ceil((before + after) / held);
@@ -54,17 +59,29 @@ export async function compareElements(
     await sample(readers, a, { hashes: lost, hashOf }),
     await sample(readers, b, { hashes: gained, hashOf }),
   ];
-  return { same, removed: before - same, added: after - same, removedSample, addedSample };
+  return { same: alike + same, removed: before - same, added: after - same, removedSample, addedSample };
 }
 
-/** True when the steps' partitions have the same digests, which spares reading them. */
+/** True when the steps' partitions have the same digests. */
 export async function storedAlike(a: Side, b: Side): Promise<boolean> {
   const [x, y] = await Promise.all([a, b].map(({ reader, step }) => reader.partitions(step.id)));
   return x.length === y.length && x.every(({ identity }, at) => identity !== undefined && identity === y[at].identity);
 }
 
-async function countOf(side: Side | undefined): Promise<number> {
-  return (side ? await side.reader.partitions(side.step.id) : []).reduce((sum, { count }) => sum + count, 0);
+/** Partitions with the same digest hold the same values, so they are counted without being read. */
+async function withoutAlike(a: Side | undefined, b: Side | undefined): Promise<{ a?: Part; b?: Part; alike: number }> {
+  const [x, y] = await Promise.all([a, b].map((side) => side?.reader.partitions(side.step.id) ?? []));
+  const differs = (_: PartitionRecord, at: number): boolean =>
+    x[at]?.identity === undefined || x[at].identity !== y[at]?.identity;
+  return {
+    a: a && { ...a, partitions: x.filter(differs) },
+    b: b && { ...b, partitions: y.filter(differs) },
+    alike: countOf({ partitions: x.filter((each, at) => !differs(each, at)) }),
+  };
+}
+
+function countOf(part: Pick<Part, "partitions"> | undefined): number {
+  return part?.partitions.reduce((sum, { count }) => sum + count, 0) ?? 0;
 }
 
 function note(counts: Map<number, number>, hash: number): void {
@@ -74,12 +91,12 @@ function note(counts: Map<number, number>, hash: number): void {
 /** The hashes of one share, in order. */
 async function tally(
   readers: Readers,
-  side: Side,
+  side: Part,
   hashOf: Hasher,
   share: number,
   shares: number,
 ): Promise<Float64Array> {
-  let hashes = new Float64Array(Math.ceil((await countOf(side)) / shares));
+  let hashes = new Float64Array(Math.ceil(countOf(side) / shares));
   let size = 0;
   for await (const { values } of pagesOf(readers, side)) {
     for (const value of values) {
@@ -99,7 +116,7 @@ async function tally(
 /** Without `wanted`, the first elements. */
 async function sample(
   readers: Readers,
-  side: Side | undefined,
+  side: Part | undefined,
   wanted?: { hashes: Map<number, number>; hashOf: Hasher },
 ): Promise<Element[]> {
   if (side === undefined || wanted?.hashes.size === 0) return [];
@@ -127,9 +144,9 @@ function take(counts: Map<number, number>, hash: number): boolean {
 
 async function* pagesOf(
   { contents }: Readers,
-  { reader, step }: Side,
+  { reader, partitions }: Part,
 ): AsyncGenerator<{ partition: number; first: number; values: unknown[] }> {
-  for (const chunk of (await reader.partitions(step.id)).flatMap(chunksOf)) {
+  for (const chunk of partitions.flatMap(chunksOf)) {
     const values = await reader.values(chunk);
     for (const [page, { first }] of values.pages.entries()) {
       yield { partition: chunk.partition.partition, first: chunk.first + first, values: values.values(page, contents) };

@@ -18,7 +18,7 @@ export class Sandbox {
   private readonly originals = new Originals();
   private readonly scripts = new Map<string, Promise<Scripts>>();
 
-  constructor(repository: string, cancel = new AbortController().signal) {
+  constructor(repository: string, cancel: AbortSignal = new AbortController().signal) {
     this.cancel = cancel;
     this.repository = repository;
     this.contents = new ScratchContents({ workspace: this.workspace, repository });

@@ -22,12 +22,14 @@ export interface GcResult extends Collected {
 
 /** A run of another home cannot be seen, and this is how long it may take to commit a file that it has written. */
 const GRACE_MS = 24 * 3_600_000;
-/** The clock that stamps files runs a little behind the one that runs are timed by. */
+/** The clock that stamps files moves in ticks, so a file can look older than it is. */
+const CLOCK_TICK_MS = 20;
+/** For a running run, whose host may keep another time than the file system. */
 const CLOCK_SLACK_MS = 2000;
 
 /** Removes from the repository what no branch and no run of this store needs, and compacts the store. */
 export async function gc(readers: Readers, home: Home, options: GcOptions = {}): Promise<GcResult> {
-  const started = Date.now() - 20;
+  const started = Date.now() - CLOCK_TICK_MS;
   const { store, repository } = readers;
   await syncSpool(home);
   const runs = (await store.runs()).map(withTrueStatus);
@@ -48,9 +50,9 @@ export async function gc(readers: Readers, home: Home, options: GcOptions = {}):
 
 /** Every live run of the home has a workspace, whichever store it writes to. */
 function workspaceTimes({ workspaces }: Home): number[] {
-  return (existsSync(workspaces) ? readdirSync(workspaces) : []).flatMap(
-    (name) => statSync(join(workspaces, name), { throwIfNoEntry: false })?.birthtimeMs ?? [],
-  );
+  return (existsSync(workspaces) ? readdirSync(workspaces) : [])
+    .filter((name) => name.includes("@"))
+    .flatMap((name) => statSync(join(workspaces, name), { throwIfNoEntry: false })?.birthtimeMs ?? []);
 }
 
 function mayBeShared({ home, repository }: Home, runs: RunRecord[]): boolean {

@@ -6,7 +6,7 @@ import { failureOf, Refusal } from "../refusal.ts";
 import { within } from "../within.ts";
 import { ContextProcess } from "./context-process.ts";
 import type { ContextSettings } from "./context-settings.ts";
-import type { Checked, Ending, Order } from "./messages.ts";
+import type { Checked, Ending, Lost, Order } from "./messages.ts";
 import type { Slots } from "./slots.ts";
 
 export interface ContextPlan {
@@ -54,23 +54,16 @@ export class JobContext {
   /** Starts the process, and refuses settings that no job could run with. */
   async open(): Promise<void> {
     const opened = await this.#liveProcess().ask({ kind: "open", settings: this.plan.settings });
-    if (opened.kind !== "valid") throw new Refusal(400, failureOf(opened.error), "CONTEXT INIT ERROR");
+    if (opened.kind !== "opened") throw new Refusal(400, failureOf(opened.error), "CONTEXT INIT ERROR");
   }
 
   async check(order: Order): Promise<Checked> {
-    const { kind, name, checks, loadTimeoutMs } = this.plan;
-    const checked = await checks.use(this.#stopping.signal, async () => {
-      if (kind === "adHoc") await this.open();
-      const process = this.#liveProcess();
-      const answer = await within(loadTimeoutMs, process.ask({ kind: "check", order }));
-      if (answer !== undefined) return answer;
-      if (this.#runs.size > 0) {
-        const text = `A job keeps context ${name} too busy to answer. Wait for that job, or cancel it.`;
-        throw new Refusal(503, text, "NO SLOTS AVAILABLE");
-      }
-      const message = `The job did not load within ${loadTimeoutMs / 1000} s, so the context's process was ended.`;
-      await process.kill(message);
-      return { kind: "lost", error: { name: "LoadTimeout", message } } as const;
+    const checked = await this.plan.checks.use(this.#stopping.signal, async () => {
+      if (this.plan.kind === "adHoc") await this.open();
+      const hadCompany = this.#runs.size > 0;
+      const first = await this.#checkNow(order);
+      // The job that ended the process may have been another.
+      return first.kind === "lost" && hadCompany ? this.#checkNow(order) : first;
     });
     if (checked === undefined || this.#stopping.signal.aborted) throw new Refusal(409, "Context stop in progress");
     return checked.kind === "lost" ? { ...checked, kind: "notLoaded" } : checked;
@@ -93,7 +86,7 @@ export class JobContext {
     });
     if (ending && (ending.status === "FINISHED" || !cancel.signal.aborted)) return ending;
     const { status, error } = cancel.signal.reason as Interruption;
-    return { kind: "ended", status, errors: [error], output: ending?.output };
+    return { ...ending, kind: "ended", status, errors: [error] };
   }
 
   /** Ends its jobs, then its process. With `force` the jobs get no time to finish their records. */
@@ -102,6 +95,20 @@ export class JobContext {
     if (force) await this.#process?.kill(why.error.message);
     await Promise.all(this.#runs);
     await this.#process?.close();
+  }
+
+  async #checkNow(order: Order): Promise<Checked | Lost> {
+    const { name, loadTimeoutMs } = this.plan;
+    const process = this.#liveProcess();
+    const answer = await within(loadTimeoutMs, process.ask({ kind: "check", order }));
+    if (answer !== undefined) return answer;
+    if (this.#runs.size > 0) {
+      const text = `A job keeps context ${name} too busy to answer. Wait for that job, or cancel it.`;
+      throw new Refusal(503, text, "NO SLOTS AVAILABLE");
+    }
+    const message = `The job did not load within ${loadTimeoutMs / 1000} s, so the context's process was ended.`;
+    await process.kill(message);
+    return { kind: "notLoaded", error: { name: "LoadTimeout", message } };
   }
 
   async #runNow(order: Order, signal: AbortSignal, listener: RunListener): Promise<Ending> {

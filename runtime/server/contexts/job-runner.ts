@@ -9,7 +9,8 @@ import { type JobStep, jobSteps } from "../jobs/job-steps.ts";
 import { captureOutput } from "./capture-output.ts";
 import { type ContextSettings, secretSettings } from "./context-settings.ts";
 import { type Loaded, loadWork, NoWorkflowError } from "./load-work.ts";
-import type { Checked, Ending, Order } from "./messages.ts";
+import { maskConfig } from "./mask-config.ts";
+import type { Answers, Checked, Ending, Order } from "./messages.ts";
 
 const PROGRESS_MS = 200;
 const MAX_RESULT = 32 << 20;
@@ -18,9 +19,9 @@ const STATUS: Partial<Record<RunStatus, Ending["status"]>> = { succeeded: "FINIS
 
 const running = new Set<RunningWorkflow>();
 
-export function checkSettings({ master, conf }: ContextSettings): Promise<Checked> {
+export function checkSettings({ master, conf }: ContextSettings): Promise<Answers["open"]> {
   return chooseMaster(master, conf).then(
-    () => ({ kind: "valid", secrets: [] }),
+    () => ({ kind: "opened" }),
     (error) => ({ kind: "badSettings", error: errorRecord(error) }),
   );
 }
@@ -38,7 +39,8 @@ export async function checkJob(order: Order): Promise<Checked> {
   try {
     secrets.push(...secretsIn(workflow.params, params));
     secrets.push(...secretsIn(workflow.params, await parseParameters(workflow, params)));
-    return { kind: "valid", secrets };
+    const masks = new Secrets(secrets);
+    return { kind: "valid", config: maskConfig(order.config, (text) => masks.text(text)) };
   } catch (error) {
     return { kind: "invalid", error: new Secrets(secrets).json(errorRecord(error)) };
   }
@@ -72,8 +74,15 @@ export async function runJob(
         `The result of run ${runId} is over ${MAX_RESULT >> 20} MB of JSON. Save it to a file instead.`,
       );
     }
-    const ending = { kind: "ended", errors: errors.slice(0, MAX_ERRORS), output: output && run?.mask(output) } as const;
-    return { ...ending, status: STATUS[status] ?? "ERROR", result: status === "succeeded" ? result : undefined };
+    const mask = run?.mask;
+    return {
+      kind: "ended",
+      status: STATUS[status] ?? "ERROR",
+      result: status === "succeeded" ? result : undefined,
+      errors: errors.slice(0, MAX_ERRORS),
+      config: mask && maskConfig(order.config, mask),
+      output: output && mask?.(output),
+    };
   } catch (error) {
     return { kind: "ended", status: "ERROR", errors: [maskSecretsOfJobs(errorRecord(error))] };
   } finally {

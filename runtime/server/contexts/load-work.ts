@@ -4,6 +4,7 @@ import { isWorkflow, type Workflow } from "../../context/workflow.ts";
 import { loadModule } from "../../loader/load-module.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Config } from "../config/read-config.ts";
+import { withoutContextSettings } from "./context-settings.ts";
 import type { Order, Work } from "./messages.ts";
 
 export interface Loaded {
@@ -18,8 +19,8 @@ export class NoWorkflowError extends InputError {}
 /** A binary's folder never changes, and asking the loader's thread again would cost each job a few milliseconds. */
 const modules = new Map<string, Record<string, unknown>>();
 
-export function loadWork({ work, runId }: Order): Promise<Loaded> {
-  return work.kind === "script" ? loadPostedScript(work.text, `script-${runId}.ts`) : loadWorkflow(work);
+export function loadWork({ work, config, runId }: Order): Promise<Loaded> {
+  return work.kind === "script" ? loadPostedScript(work.text, `script-${runId}.ts`) : loadWorkflow(work, config);
 }
 
 async function loadPostedScript(text: string, path: string): Promise<Loaded> {
@@ -33,13 +34,16 @@ async function loadPostedScript(text: string, path: string): Promise<Loaded> {
 }
 
 /** A `classPath` is `name` or `path#name`. */
-async function loadWorkflow({ folder, main, classPath, params }: Extract<Work, { kind: "workflow" }>): Promise<Loaded> {
+async function loadWorkflow(
+  { folder, main, classPath }: Extract<Work, { kind: "workflow" }>,
+  config: Config,
+): Promise<Loaded> {
   const mark = classPath.lastIndexOf("#");
   const file = join(folder, mark > 0 ? classPath.slice(0, mark) : main);
   if (!file.startsWith(folder + sep) || !existsSync(file)) throw new NoWorkflowError("The binary has no such file.");
   const exports = modules.get(file) ?? (await loadModule(file));
   modules.set(file, exports);
-  return { workflow: findWorkflow(exports, classPath.slice(mark + 1)), params, file };
+  return { workflow: findWorkflow(exports, classPath.slice(mark + 1)), params: withoutContextSettings(config), file };
 }
 
 /** A Java class's name, such as `spark.jobserver.WordCountExample`, finds the workflow named by its last part. */

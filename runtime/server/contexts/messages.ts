@@ -5,27 +5,29 @@ import type { ContextSettings } from "./context-settings.ts";
 
 /** What a job runs. */
 export type Work =
-  | { kind: "workflow"; folder: string; main: string; classPath: string; params: Config }
-  | { kind: "script"; text: string };
+  { kind: "workflow"; folder: string; main: string; classPath: string } | { kind: "script"; text: string };
 
 export interface Order {
   runId: string;
   work: Work;
+  config: Config;
   settings: ContextSettings;
   /** It may hold a password, so it travels here and not in the process's arguments. */
   store: string | undefined;
   home: string;
 }
 
+/** A config that comes back from the context has its secrets masked. */
 export type Checked =
-  | { kind: "valid"; secrets: string[] }
-  | { kind: "noWorkflow" | "notLoaded" | "invalid" | "badSettings"; error: ErrorRecord };
+  { kind: "valid"; config: Config } | { kind: "noWorkflow" | "notLoaded" | "invalid"; error: ErrorRecord };
 
 export interface Ending {
   kind: "ended";
   status: "FINISHED" | "ERROR" | "KILLED";
   result?: Json;
   errors: ErrorRecord[];
+  /** Masked again, since `ctx.secret` may have named more secrets. */
+  config?: Config;
   /** What a script printed. */
   output?: string;
 }
@@ -37,7 +39,7 @@ export interface Lost {
 }
 
 export interface Answers {
-  open: Checked;
+  open: { kind: "opened" } | { kind: "badSettings"; error: ErrorRecord };
   check: Checked;
   run: Ending;
 }

@@ -10,7 +10,6 @@ import { type Failure, failureOf, Refusal } from "../refusal.ts";
 import type { Job, WholeJob } from "./job.ts";
 import type { JobBook } from "./job-book.ts";
 import type { JobStep } from "./job-steps.ts";
-import { maskConfig } from "./mask-config.ts";
 
 export interface Submission extends Pick<Job, "appName" | "classPath" | "user"> {
   work: Work;
@@ -57,7 +56,7 @@ export class Dispatcher {
     }
     const context = name === undefined ? contexts.adHoc(labels.classPath, contextSettings(config)) : contexts.get(name);
     const runId = newRunId();
-    const order: Order = { runId, work, settings: context.plan.settings, home: home.home, store: home.store };
+    const order: Order = { runId, work, config, settings: context.plan.settings, home: home.home, store: home.store };
     this.#queue.add(runId);
     try {
       const checked = await context.check(order);
@@ -72,7 +71,7 @@ export class Dispatcher {
         status: "RUNNING",
         startTime: new Date().toISOString(),
       };
-      const whole = { job, details: { config: maskConfig(config, checked.secrets) } };
+      const whole = { job, details: { config: checked.config } };
       await book.begin(whole);
       return this.#start(whole, context, order);
     } catch (error) {
@@ -107,7 +106,7 @@ export class Dispatcher {
 
   async #finish({ job, details }: WholeJob, context: JobContext, ending: Ending): Promise<WholeJob> {
     const { book, contexts } = this.#parts;
-    const { status, result, errors, output } = ending;
+    const { status, result, errors, output, config = details.config } = ending;
     const { kind, settings } = context.plan;
     this.#queue.delete(job.runId);
     if (kind === "adHoc" || (status === "ERROR" && settings.stopOnError)) {
@@ -116,7 +115,7 @@ export class Dispatcher {
     const failure = errors.length > 0 ? shortened(failureOf(errors[0])) : undefined;
     const ended = {
       job: { ...job, status, endTime: new Date().toISOString(), failure },
-      details: { ...details, result, errors, output },
+      details: { config, result, errors, output },
     };
     await book.end(ended);
     this.live.delete(job.jobId);

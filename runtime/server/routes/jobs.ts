@@ -1,6 +1,5 @@
 import type { FastifyInstance } from "fastify";
 import { z } from "zod";
-import { withoutContextSettings } from "../contexts/context-settings.ts";
 import type { Job, JobDetails } from "../jobs/job.ts";
 import { failureOf, Refusal } from "../refusal.ts";
 import type { Services } from "../services.ts";
@@ -40,7 +39,7 @@ export function addJobRoutes(app: FastifyInstance, services: Services): void {
     const binary = await binaries.unpack(appName);
     if (binary === undefined) throw new Refusal(404, `appName ${appName} not found`);
     await data.provideFor(JSON.stringify(config));
-    const work = { kind: "workflow", ...binary, classPath, params: withoutContextSettings(config) } as const;
+    const work = { kind: "workflow", ...binary, classPath } as const;
     const { job, done } = await dispatcher.submit({ work, config, context, appName, classPath, user: request.user });
     reply.header("location", `/jobs/${job.jobId}`);
     if (!sync) return reply.code(202).send({ ...report(job), status: "STARTED" });
