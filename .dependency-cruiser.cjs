@@ -7,6 +7,7 @@ const running = [...recording, "executors", "context", "loader"];
 const layers = {
   installation: [],
   model: [],
+  access: [],
   versions: base,
   files: [...base, "versions"],
   codec: [...base, "files"],
@@ -15,15 +16,15 @@ const layers = {
   loader: [...base, "functions"],
   functions: [...base, "codec", "loader"],
   stores: base,
-  dataset: data,
+  dataset: [...data, "sources", "programs"],
   engine: planning,
   provenance: recording,
   executors: [...recording, "loader"],
   context: running,
   query: [...recording, "executors"],
   watch: running,
-  explorer: [...base, "codec", "provenance", "stores", "query"],
-  server: [...running, "query", "index.ts"],
+  explorer: [...base, "codec", "provenance", "stores", "query", "access"],
+  server: [...running, "query", "access", "index.ts"],
 };
 
 module.exports = {
@@ -38,13 +39,13 @@ module.exports = {
       name: "pages-import-only-types-from-the-runtime",
       severity: "error",
       from: { path: "^web/" },
-      to: { path: "^runtime/" },
+      to: { path: "^runtime/", dependencyTypesNot: ["type-only"] },
     },
     {
       name: "no-cycles",
       severity: "error",
       from: {},
-      to: { circular: true, viaOnly: { dependencyTypesNot: ["dynamic-import"] } },
+      to: { circular: true, viaOnly: { dependencyTypesNot: ["dynamic-import", "type-only", "type-import"] } },
     },
     {
       name: "no-development-packages-at-run-time",
@@ -55,6 +56,7 @@ module.exports = {
   ],
   options: {
     exclude: "\\.(test|test-d|test-support|fixture)\\.ts$|^web/(\\.next|out)/",
+    tsPreCompilationDeps: true,
     doNotFollow: "node_modules",
     tsConfig: { fileName: "tsconfig.json" },
     enhancedResolveOptions: { exportsFields: ["exports"], conditionNames: ["import", "node", "default"] },

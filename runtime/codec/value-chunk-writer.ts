@@ -44,10 +44,6 @@ export class ValueChunkWriter {
     this.compress = options.compress;
   }
 
-  get count(): number {
-    return this.pages.count;
-  }
-
   get size(): number {
     let size = this.out.length;
     for (const { dictionary } of this.dictionaries.values()) size += dictionary.size;

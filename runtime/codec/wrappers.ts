@@ -1,7 +1,7 @@
 import { types } from "node:util";
 import type { Contents } from "../files/contents.ts";
-import type { GroupDescription } from "../files/entry.ts";
 import { describeGroup, FileGroup, groupFrom } from "../files/file-group.ts";
+import type { GroupDescription } from "../model/file-entry.ts";
 import { DamagedDataError } from "./bytes.ts";
 import { prototypeOf, registerClass } from "./classes.ts";
 import { UnsupportedValueError } from "./column.ts";

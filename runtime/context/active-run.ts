@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { setMaxListeners } from "node:events";
-import { hostname, userInfo } from "node:os";
+import { hostname } from "node:os";
 import { resolve } from "node:path";
 import { toJson } from "../codec/json.ts";
 import { wholeNumber } from "../dataset/check-arguments.ts";
@@ -12,16 +12,12 @@ import { chooseMaster } from "../executors/master.ts";
 import { Contents } from "../files/contents.ts";
 import { rastroVersion } from "../installation/locations.ts";
 import type { Json, RunRecord, RunStatus } from "../model/records.ts";
-import {
-  clearAbandonedWorkspaces,
-  createHome,
-  createWorkspace,
-  locateHome,
-  removeWorkspace,
-} from "../provenance/home.ts";
+import { createHome, locateHome } from "../provenance/home.ts";
 import { thisProcess } from "../provenance/liveness.ts";
 import { Recorder } from "../provenance/recorder.ts";
 import type { Step } from "../provenance/step-summary.ts";
+import { userName } from "../provenance/user-name.ts";
+import { clearAbandonedWorkspaces, createWorkspace, removeWorkspace } from "../provenance/workspaces.ts";
 import { openSpooled } from "../stores/spool/open-spooled.ts";
 import type { Store } from "../stores/store.ts";
 import { initRepository } from "../versions/repository.ts";
@@ -176,12 +172,4 @@ export class ActiveRun {
 export function newRunId(): string {
   const bytes = randomBytes(7);
   return `${"abcdef"[bytes[6] % 6]}${bytes.toString("hex", 0, 6).slice(1)}`;
-}
-
-function userName(): string {
-  try {
-    return userInfo().username;
-  } catch {
-    return process.env.USER ?? "unknown";
-  }
 }

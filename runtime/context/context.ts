@@ -41,7 +41,7 @@ export class Context {
   readonly #active: ActiveRun;
   readonly #stop: () => Promise<void>;
 
-  /** A context comes from `createContext`, or is given to a workflow's `run`. */
+  /** @internal A context comes from `createContext`, or is given to a workflow's `run`. */
   constructor(active: ActiveRun, stop: () => Promise<void>) {
     this.runId = active.run.setting.runId;
     this.#active = active;

@@ -55,7 +55,7 @@ export class NamedDatasets {
   readonly #run: NamingRun;
   readonly #own = new Map<number, Dataset<unknown>>();
 
-  /** It comes from `ctx.namedDatasets`. */
+  /** @internal It comes from `ctx.namedDatasets`. */
   constructor(run: NamingRun) {
     this.#run = run;
   }

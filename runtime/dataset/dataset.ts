@@ -14,7 +14,7 @@ import {
   type Summary,
   stepName,
 } from "./plan.ts";
-import type { Awaitable, BackgroundSave, ErrorRecord, Many, Pair, Schema, Transformer, Widened } from "./types.ts";
+import type { Awaitable, BackgroundSave, FailedRecord, Many, Pair, Schema, Transformer, Widened } from "./types.ts";
 
 type Pairs<K, V> = Dataset<Pair<K, V>>;
 type Groups = Dataset<FileGroup>;
@@ -26,7 +26,7 @@ export interface RunOptions extends ProgramOptions {
 
 export interface Outcomes<T, U> {
   results: Dataset<U>;
-  errors: Dataset<ErrorRecord<T>>;
+  errors: Dataset<FailedRecord<T>>;
 }
 
 /** A lazy collection of elements. Each transformation adds a step to the plan; an action runs what it needs. */
@@ -34,7 +34,7 @@ export class Dataset<T> {
   readonly #planner: Planner;
   readonly #step: PlanStep;
 
-  /** Datasets come from a context's sources. */
+  /** @internal Datasets come from a context's sources. */
   constructor(planner: Planner, step: PlanStep) {
     this.#planner = planner;
     this.#step = step;

@@ -4,7 +4,7 @@ import { InputError } from "../model/errors.ts";
 export class Broadcast<T> {
   readonly value: T;
 
-  /** Broadcasts come from `ctx.broadcast`. */
+  /** @internal Broadcasts come from `ctx.broadcast`. */
   constructor(value: T) {
     this.value = value;
   }
@@ -15,7 +15,7 @@ export class Accumulator {
   readonly #add: (amount: number) => void;
   readonly #read: (() => number) | undefined;
 
-  /** Accumulators come from `ctx.accumulator`. */
+  /** @internal Accumulators come from `ctx.accumulator`. */
   constructor(add: (amount: number) => void, read?: () => number) {
     this.#add = add;
     this.#read = read;

@@ -10,14 +10,14 @@ export type Schema<T> =
   | { fields: readonly string[]; row(element: T): Awaitable<Row> }
   | { fields: readonly string[]; rows(element: T): Awaitable<Iterable<Row>> };
 
-export interface ErrorRecord<T> {
+export interface FailedRecord<T> {
   record: T;
   message: string;
 }
 
 export interface Transformer<T, U, P> {
   init?(params: P): unknown;
-  transform(batch: T[]): Awaitable<{ results?: Iterable<U>; errors?: Iterable<ErrorRecord<T>> }>;
+  transform(batch: T[]): Awaitable<{ results?: Iterable<U>; errors?: Iterable<FailedRecord<T>> }>;
   destroy?(): unknown;
 }
 

@@ -1,7 +1,7 @@
 /** What the driver and a task say to each other. All of it can be cloned to a thread or serialised for a cluster. */
 import type { Operation, RowSchema, Summary } from "../dataset/plan.ts";
-import type { FileEntry } from "../files/entry.ts";
 import type { Shipment } from "../functions/shipment.ts";
+import type { FileEntry } from "../model/file-entry.ts";
 import type { ChunkKind, GroupsAddress, ReuseRecord, TaskRecord } from "../model/records.ts";
 import type { ProgramSetting } from "../programs/program.ts";
 import type { Split } from "../sources/source.ts";

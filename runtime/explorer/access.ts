@@ -1,7 +1,9 @@
-import { createHash, createHmac, timingSafeEqual } from "node:crypto";
+import { createHmac } from "node:crypto";
 import { isIP } from "node:net";
 import { hostname } from "node:os";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import { isSecret } from "../access/compare-secret.ts";
+import { isLoopback } from "../access/loopback.ts";
 import { InputError } from "../model/errors.ts";
 
 export interface Access {
@@ -28,7 +30,7 @@ export function guardAccess(app: FastifyInstance, access: Access): void {
     if (isFromAnotherSite(request)) return refuse(reply, 403, "The explorer answers only its own pages.");
     if (!access.password && !access.token) return;
     const url = new URL(`http://explorer${request.url.replace(/^\/*/, "/")}`);
-    if (access.token && same(url.searchParams.get("token"), access.token)) {
+    if (access.token && isSecret(access.token, url.searchParams.get("token"))) {
       // The token leaves the address bar, so that a copied link does not give it away.
       url.searchParams.delete("token");
       reply.header("set-cookie", `${COOKIE}=${cookieOf(access.token)}; Path=/; HttpOnly; SameSite=Lax`);
@@ -42,10 +44,6 @@ export function guardAccess(app: FastifyInstance, access: Access): void {
       access.password ? "Give the password, with any user name." : "Add ?token=TOKEN to the address.",
     );
   });
-}
-
-function isLoopback(host: string): boolean {
-  return host === "localhost" || host === "::1" || (isIP(host) === 4 && host.startsWith("127."));
 }
 
 /** A name that someone else's DNS points here would make their page the explorer's own. An address cannot be pointed. */
@@ -68,28 +66,16 @@ function isFromAnotherSite({ headers, method, routeOptions }: FastifyRequest): b
 function isSignedIn({ headers }: FastifyRequest, { password, token }: Access): boolean {
   const [, scheme, given = ""] = /^(\w+) (.+)$/.exec(headers.authorization ?? "") ?? [];
   if (password && scheme?.toLowerCase() === "basic") {
-    if (
-      same(
-        Buffer.from(given, "base64")
-          .toString()
-          .replace(/^[^:]*:/, ""),
-        password,
-      )
-    )
-      return true;
+    const login = Buffer.from(given, "base64").toString();
+    if (isSecret(password, login.replace(/^[^:]*:/, ""))) return true;
   }
   if (!token) return false;
   const cookie = new RegExp(`(?:^|; *)${COOKIE}=(\\w+)`).exec(headers.cookie ?? "")?.[1];
-  return (scheme?.toLowerCase() === "bearer" && same(given, token)) || same(cookie, cookieOf(token));
+  return (scheme?.toLowerCase() === "bearer" && isSecret(token, given)) || isSecret(cookieOf(token), cookie);
 }
 
 function cookieOf(token: string): string {
   return createHmac("sha256", token).update(COOKIE).digest("hex");
-}
-
-function same(given: string | null | undefined, secret: string): boolean {
-  const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
-  return typeof given === "string" && timingSafeEqual(digest(given), digest(secret));
 }
 
 function refuse(reply: FastifyReply, status: number, error: string): FastifyReply {

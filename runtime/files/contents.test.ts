@@ -41,7 +41,7 @@ test.for(SIZES)(
     rmSync(workspace, { recursive: true });
     const later = new Contents({ repository });
     expect(await later.isPersisted(entry)).toBe(true);
-    expect((await buffer(later.stream(entry))).equals(bytes)).toBe(true);
+    expect((await buffer(later.chunks(entry))).equals(bytes)).toBe(true);
     expectValid(repository);
 
     truncateSync(loosePath(repository, entry.contentId), size / 2 + 5);
@@ -68,7 +68,7 @@ test("a file with a second name is copied, even when it may be moved", async () 
   linkSync(join(folder, "original"), join(folder, "link"));
   const content = await contents.importFile(join(folder, "link"), { move: true });
   writeFileSync(join(folder, "original"), "edited");
-  expect((await buffer(contents.stream({ path: "f", mode: 0o644, ...content }))).equals(bytes)).toBe(true);
+  expect((await buffer(contents.chunks({ path: "f", mode: 0o644, ...content }))).equals(bytes)).toBe(true);
 });
 
 test("past the memory budget the oldest files move to disk", async () => {

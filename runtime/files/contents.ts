@@ -1,8 +1,8 @@
 import * as fs from "node:fs";
 import { copyFile, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
-import { Readable } from "node:stream";
 import { InputError } from "../model/errors.ts";
+import type { FileEntry } from "../model/file-entry.ts";
 import type { InputFile } from "../model/records.ts";
 import {
   type Body,
@@ -16,7 +16,6 @@ import {
 } from "../versions/blobs.ts";
 import { type Content, contentIdOfBytes, contentIdOfFile, SMALL_BYTES } from "../versions/content-id.ts";
 import { abandon, draftPath, hasCode, moveInto, streamWhole, writeWhole } from "../versions/whole-file.ts";
-import type { FileEntry } from "./entry.ts";
 import { type ByteSource, backingOf, type FileGroup, sourceOfBytes } from "./file-group.ts";
 import { MemoryFiles } from "./memory-files.ts";
 import { Originals } from "./originals.ts";
@@ -142,10 +141,6 @@ export class Contents implements ByteSource {
     if (this.#repository === undefined || !(await claimContent(this.#repository, entry.contentId))) return false;
     this.#persisted.add(entry.contentId);
     return true;
-  }
-
-  stream(entry: FileEntry): Readable {
-    return Readable.from(this.chunks(entry), { objectMode: false });
   }
 
   async *chunks(entry: FileEntry): AsyncGenerator<Buffer> {

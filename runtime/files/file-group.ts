@@ -2,9 +2,9 @@ import { constants } from "node:buffer";
 import { Readable } from "node:stream";
 import { inspect, isDeepStrictEqual } from "node:util";
 import { InputError } from "../model/errors.ts";
+import type { FileEntry, GroupDescription } from "../model/file-entry.ts";
 import { contentIdOfBytes } from "../versions/content-id.ts";
 import { decodeText } from "./decode-text.ts";
-import type { FileEntry, GroupDescription } from "./entry.ts";
 import { byPath, checkPaths } from "./group-path.ts";
 
 export interface FileGroupOptions {
@@ -24,6 +24,13 @@ export interface Backing {
   source: ByteSource;
 }
 
+interface FileSummary {
+  name: string;
+  path: string;
+  size: number;
+  contentId: string;
+}
+
 const backings = new WeakMap<GroupFile, Backing>();
 
 /** An immutable set of files, with a name and extra info. */
@@ -33,7 +40,7 @@ export class FileGroup {
   /** Sorted by path. */
   readonly files: readonly GroupFile[];
 
-  /** Groups come from `ctx.fileGroup`, `FileGroup.of` and `FileGroup.merge`. */
+  /** @internal Groups come from `ctx.fileGroup`, `FileGroup.of` and `FileGroup.merge`. */
   constructor(name: string, extraInfo: Record<string, unknown>, files: readonly GroupFile[]) {
     this.name = name;
     this.extraInfo = frozenCopy({ ...extraInfo }, new Map()) as Record<string, unknown>;
@@ -84,7 +91,7 @@ export class FileGroup {
     );
   }
 
-  toJSON() {
+  toJSON(): { name: string; extraInfo: Record<string, unknown>; files: FileSummary[] } {
     return { name: this.name, extraInfo: this.extraInfo, files: this.files.map((file) => file.toJSON()) };
   }
 }
@@ -97,7 +104,7 @@ export class GroupFile {
   readonly path: string;
   readonly size: number;
 
-  /** Files come from `group.files` and `group.file`. */
+  /** @internal Files come from `group.files` and `group.file`. */
   constructor(entry: FileEntry, source: ByteSource) {
     this.name = entry.path.slice(entry.path.lastIndexOf("/") + 1);
     this.path = entry.path;
@@ -126,7 +133,7 @@ export class GroupFile {
     return Readable.from(source.chunks(entry), { objectMode: false });
   }
 
-  toJSON() {
+  toJSON(): FileSummary {
     return { name: this.name, path: this.path, size: this.size, contentId: backingOf(this).entry.contentId };
   }
 

@@ -1,11 +1,9 @@
 import { statSync } from "node:fs";
 import { InputError } from "../model/errors.ts";
+import type { FileEntry } from "../model/file-entry.ts";
 import { contentIdOfFile } from "../versions/content-id.ts";
+import { settledAt, stampOf } from "../versions/file-stamp.ts";
 import { ifPresent } from "../versions/whole-file.ts";
-import type { FileEntry } from "./entry.ts";
-
-/** File times are coarse. A file that changed this recently could change again and keep its time. */
-const SETTLING_MS = 2000;
 
 /** Checks the originals of `store: false` files, and hashes one again only when it may have changed. */
 export class Originals {
@@ -36,9 +34,5 @@ export class Originals {
 function stateOf(path: string) {
   const stats = ifPresent(() => statSync(path, { bigint: true }));
   if (!stats?.isFile()) return undefined;
-  return {
-    size: Number(stats.size),
-    stamp: `${stats.dev} ${stats.ino} ${stats.mtimeNs} ${stats.ctimeNs}`,
-    settled: Date.now() - Number(stats.ctimeMs) > SETTLING_MS,
-  };
+  return { size: Number(stats.size), stamp: stampOf(stats), settled: Date.now() >= settledAt(stats) };
 }

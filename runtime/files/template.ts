@@ -24,7 +24,9 @@ export type Selection =
 export class FileGroupTemplate {
   readonly extraInfo: Record<string, unknown>;
   readonly store: boolean;
+  /** @internal */
   name: string;
+  /** @internal */
   selection: Selection;
 
   /**

@@ -3,7 +3,7 @@
  * add optional fields, and never change the meaning of one.
  */
 
-import type { FileEntry } from "../files/entry.ts";
+import type { FileEntry } from "./file-entry.ts";
 
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 

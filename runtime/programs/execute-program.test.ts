@@ -9,8 +9,9 @@ import { describeGroup, FileGroup, groupFrom } from "../files/file-group.ts";
 import { entryArguments, entryPath } from "../installation/locations.ts";
 import { ProgramError } from "../model/errors.ts";
 import { contentIdOfFile } from "../versions/content-id.ts";
+import { executeProgram } from "./execute-program.ts";
 import { pipeLines } from "./pipe.ts";
-import { closePrograms, executeProgram, prepareProgram } from "./run-program.ts";
+import { prepareProgram } from "./prepare-program.ts";
 import { makeTaskDirectory, removeStaging } from "./staging.ts";
 
 const root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "lab's data & notes ")));
@@ -25,7 +26,6 @@ fs.mkdirSync(staging);
 
 afterEach(() => expect(fs.readdirSync(staging)).toEqual([]));
 afterAll(async () => {
-  await closePrograms();
   await removeStaging(staging);
   fs.rmSync(root, { recursive: true });
 });

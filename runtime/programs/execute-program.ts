@@ -1,9 +1,9 @@
 import { lstatSync, mkdirSync, renameSync, rmdirSync, unlinkSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import type { Contents } from "../files/contents.ts";
-import type { FileEntry } from "../files/entry.ts";
 import { backingOf, describeGroup, type FileGroup, groupFrom } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
+import type { FileEntry } from "../model/file-entry.ts";
 import type { ProgramRecord } from "../model/records.ts";
 import { isRecord } from "./check-options.ts";
 import { collectFile, type FoundFile, isUnchanged, listDirectory, outputFile } from "./collect-directory.ts";

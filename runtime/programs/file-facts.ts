@@ -1,6 +1,7 @@
 import { type BigIntStats, statSync } from "node:fs";
 import type { InputFile } from "../model/records.ts";
 import { contentIdOfFile } from "../versions/content-id.ts";
+import { settledAt, stampOf } from "../versions/file-stamp.ts";
 
 /** The size and content id of a file outside any group. Links are followed, as the program would follow them. */
 export const describeFile = perVersion<InputFile>(async (path) => {
@@ -25,17 +26,6 @@ export function perVersion<T>(read: (path: string, size: number) => Promise<T>):
     }
     return found;
   };
-}
-
-/** Differs after any change to a settled file. A program can set the mtime back, but not the ctime. */
-export function stampOf(stats: BigIntStats): string {
-  return `${stats.dev}:${stats.ino}:${stats.size}:${stats.mtimeNs}:${stats.ctimeNs}`;
-}
-
-/** File times advance in steps. Until this moment, a second change could get the same ctime as the last. */
-export function settledAt(stats: BigIntStats): number {
-  const wholeSeconds = stats.ctimeNs % 1_000_000_000n === 0n;
-  return Number(stats.ctimeMs) + (wholeSeconds ? 2100 : 25);
 }
 
 /** Like `stat`, with nothing for a path that leads nowhere, whatever the cause. */

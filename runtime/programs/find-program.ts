@@ -1,9 +1,9 @@
 import { accessSync, constants } from "node:fs";
 import { open } from "node:fs/promises";
 import { basename, delimiter, isAbsolute, join, posix, resolve } from "node:path";
-import type { FileEntry } from "../files/entry.ts";
 import { describeGroup, type FileGroup } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
+import type { FileEntry } from "../model/file-entry.ts";
 import { isInside } from "./dependencies.ts";
 import { perVersion, statIfAny } from "./file-facts.ts";
 import type { ProgramOptions } from "./program.ts";

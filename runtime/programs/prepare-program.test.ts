@@ -5,7 +5,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, expect, test } from "vitest";
 import { FileGroup } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
-import { checkProgram, prepareProgram } from "./run-program.ts";
+import { settledAt } from "../versions/file-stamp.ts";
+import { checkProgram, prepareProgram } from "./prepare-program.ts";
 
 const root = fs.mkdtempSync(join(tmpdir(), "lab's data & notes "));
 afterAll(() => fs.rmSync(root, { recursive: true }));
@@ -93,7 +94,7 @@ test.each(["scripts/run.sh", "scripts/lib/a.conf", "db/x", "ref.fa"])(
     const path = join(setting.baseDir, name);
     fs.utimesSync(path, 1000, 1000);
     // Only a file that has settled is remembered at all.
-    await sleep(50);
+    await sleep(settledAt(fs.statSync(path, { bigint: true })) - Date.now() + 5);
     const seen = new Set([JSON.stringify(await identity(usingAll(setting), setting))]);
     for (const byte of "XYZ") {
       fs.writeFileSync(path, byte + FILES[name].slice(1));

@@ -1,7 +1,7 @@
 import { posix, relative } from "node:path";
-import type { FileEntry } from "../files/entry.ts";
 import { describeGroup, type FileGroup } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
+import type { FileEntry } from "../model/file-entry.ts";
 import type { Json } from "../model/records.ts";
 import { checkCommand, checkOptions, isRecord } from "./check-options.ts";
 import { compileTemplate } from "./command-template.ts";

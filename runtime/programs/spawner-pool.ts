@@ -28,14 +28,8 @@ export async function launchProgram(launch: Launch, sink: OutputSink, signal: Ab
   return ending;
 }
 
-/** Ends this thread's spawners, and the programs that they run. A later program starts a new one. */
-export async function closePrograms(): Promise<void> {
-  await Promise.all([...spawners].map((spawner) => spawner.close()));
-}
-
 class Spawner {
   readonly #process: ChildProcess;
-  readonly #gone: Promise<void>;
   #job: { sink: OutputSink; finish: (ending: Ending) => void; pid?: number } | undefined;
 
   constructor() {
@@ -48,7 +42,7 @@ class Spawner {
       stdio: ["ignore", "ignore", "inherit", "ipc"],
     });
     this.#process.on("message", (report: SpawnerReport) => this.#receive(report));
-    this.#gone = new Promise<string>((settle) => {
+    void new Promise<string>((settle) => {
       this.#process.on("error", (error) => settle(error.message));
       this.#process.on("exit", (code, signal) => settle(signal ?? `status ${code}`));
     }).then((cause) => {
@@ -71,13 +65,6 @@ class Spawner {
   send(request: SpawnerRequest): void {
     // The callback takes the error of a channel that has just closed; the exit that follows ends the job.
     if (this.#process.connected) this.#process.send(request, () => {});
-  }
-
-  close(): Promise<void> {
-    this.#retire();
-    this.#process.ref();
-    if (this.#process.connected) this.#process.disconnect();
-    return this.#gone;
   }
 
   #receive(report: SpawnerReport): void {

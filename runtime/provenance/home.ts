@@ -1,10 +1,6 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
-import { hostname } from "node:os";
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { stagingOf } from "../engine/stage.ts";
 import { InputError } from "../model/errors.ts";
-import type { ProcessIdentity } from "../model/records.ts";
-import { isAlive, thisProcess } from "./liveness.ts";
 
 /** The layout of a home's folders. The store, the chunks and the spool have versions of their own. */
 const HOME_FORMAT = 1;
@@ -48,30 +44,6 @@ export function createHome({ home }: Home): void {
     throw new InputError(
       `The home ${home} cannot be written (${(error as Error).message}). Choose another with --home.`,
     );
-  }
-}
-
-/** A scratch folder for one run. Its name says whose it is, so that one left by a killed run can be told and cleared. */
-export function createWorkspace({ workspaces }: Home, runId: string): string {
-  const { pid, started } = thisProcess();
-  const workspace = join(workspaces, [runId, pid, started, encodeURIComponent(hostname())].join("@"));
-  mkdirSync(workspace, { recursive: true });
-  return workspace;
-}
-
-export async function removeWorkspace(workspace: string): Promise<void> {
-  const { removeStaging } = await import("../programs/staging.ts");
-  await removeStaging(stagingOf({ workspace }));
-  rmSync(workspace, { recursive: true, force: true, maxRetries: 3 });
-}
-
-export async function clearAbandonedWorkspaces({ workspaces }: Home): Promise<void> {
-  for (const name of existsSync(workspaces) ? readdirSync(workspaces) : []) {
-    const [, pid, started, host] = name.split("@");
-    const owner: ProcessIdentity = { pid: Number(pid), started };
-    // Someone else's folder may not be ours to remove, and that must not stop the command.
-    if (host === encodeURIComponent(hostname()) && !isAlive(owner))
-      await removeWorkspace(join(workspaces, name)).catch(() => {});
   }
 }
 

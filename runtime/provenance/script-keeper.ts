@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { relative } from "node:path";
 import type { Contents } from "../files/contents.ts";
-import type { FileEntry } from "../files/entry.ts";
+import type { FileEntry } from "../model/file-entry.ts";
 import type { RunRecord } from "../model/records.ts";
 
 /** A folder past either bound is an installation rather than a workflow's scripts. Its digest is recorded all the same. */

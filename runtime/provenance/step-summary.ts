@@ -1,3 +1,4 @@
+import { pick } from "../model/pick.ts";
 import type { CapturedValue, PartitionRecord, Site, StepRecord } from "../model/records.ts";
 
 /** A step as readers see it. */
@@ -24,6 +25,11 @@ export interface Step {
   origin?: StepRecord["origin"];
 }
 
+const DETAILS = [
+  ...(["status", "partitions", "coarse", "startedAt", "endedAt", "fields"] as const),
+  ...(["code", "site", "captured", "notReusable", "origin"] as const),
+];
+
 export function summarizeSteps(
   steps: readonly StepRecord[],
   partitionsOf: (step: number) => Iterable<PartitionRecord>,
@@ -34,44 +40,14 @@ export function summarizeSteps(
   return steps
     .filter((step) => !step.ignored)
     .sort((a, b) => a.id - b.id)
-    .map(
-      ({
-        id,
-        name,
-        op,
-        parents,
-        status,
-        partitions,
-        coarse,
-        startedAt,
-        endedAt,
-        fields,
-        code,
-        site,
-        captured,
-        notReusable,
-        origin,
-      }) => {
-        const counts = { elements: 0, reused: 0, partitionsDone: 0 };
-        for (const partition of partitionsOf(id)) {
-          counts.elements += partition.count;
-          counts.reused += partition.reused;
-          if (partition.complete) counts.partitionsDone++;
-        }
-        const details = {
-          status,
-          partitions,
-          coarse,
-          startedAt,
-          endedAt,
-          fields,
-          code,
-          site,
-          captured,
-          notReusable,
-          origin,
-        };
-        return { id, name, op, parents: [...new Set(parents.flatMap(visible))], ...counts, ...details };
-      },
-    );
+    .map((step) => {
+      const { id, name, op, parents } = step;
+      const counts = { elements: 0, reused: 0, partitionsDone: 0 };
+      for (const partition of partitionsOf(id)) {
+        counts.elements += partition.count;
+        counts.reused += partition.reused;
+        if (partition.complete) counts.partitionsDone++;
+      }
+      return { id, name, op, parents: [...new Set(parents.flatMap(visible))], ...counts, ...pick(step, DETAILS) };
+    });
 }

@@ -1,7 +1,7 @@
-import { userInfo } from "node:os";
 import { formatElementId } from "../model/element-id.ts";
 import { InputError } from "../model/errors.ts";
 import type { AnnotationRecord } from "../model/records.ts";
+import { userName } from "../provenance/user-name.ts";
 import type { Readers } from "./readers.ts";
 
 export interface Annotation extends Omit<AnnotationRecord, "element"> {
@@ -55,12 +55,4 @@ function checked(notes: Notes): [string, string][] {
 
 function shown(record: AnnotationRecord): Annotation {
   return { ...record, element: record.element || null };
-}
-
-function userName(): string {
-  try {
-    return userInfo().username;
-  } catch {
-    return process.env.USER ?? "unknown";
-  }
 }

@@ -1,4 +1,5 @@
-import { clearAbandonedWorkspaces, type Home, type HomeOptions, locateHome } from "../provenance/home.ts";
+import { type Home, type HomeOptions, locateHome } from "../provenance/home.ts";
+import { clearAbandonedWorkspaces } from "../provenance/workspaces.ts";
 import { openStore } from "../stores/open-store.ts";
 import type { Store } from "../stores/store.ts";
 import type { Annotation, Notes } from "./annotations.ts";
@@ -34,7 +35,7 @@ export class Provenance {
   readonly #store: Store;
   readonly #home: Home;
 
-  /** It comes from `openProvenance`. */
+  /** @internal It comes from `openProvenance`. */
   constructor(store: Store, home: Home) {
     this.#store = store;
     this.#home = home;
@@ -87,6 +88,7 @@ export class Provenance {
     return (await import("./why.ts")).whyFile(this.#readers(), path, options);
   }
 
+  /** @internal For the explorer, which hashes an upload as it arrives. */
   async whyContent(contentId: string, options?: WhyOptions): Promise<Why> {
     return (await import("./why.ts")).whyContent(this.#readers(), contentId, options);
   }
@@ -95,7 +97,7 @@ export class Provenance {
     return (await import("./diff/diff-runs.ts")).diffRuns(this.#readers(), before, after);
   }
 
-  /** For a resumed run: why each step that was not wholly reused ran again. */
+  /** @internal For the command line's report of a resumed run: why each step that was not wholly reused ran again. */
   async explainReruns(run: string): Promise<Rerun[]> {
     return (await import("./diff/reruns.ts")).explainReruns(this.#readers(), run);
   }

@@ -1,36 +1,31 @@
+import { pick } from "../model/pick.ts";
 import type { ActionRecord, RunRecord } from "../model/records.ts";
 import { withTrueStatus } from "../provenance/liveness.ts";
 import { type Step, summarizeSteps } from "../provenance/step-summary.ts";
 import type { Readers } from "./readers.ts";
 
-export type RunSummary = Pick<
-  RunRecord,
-  "runId" | "name" | "status" | "startedAt" | "endedAt" | "params" | "host" | "user"
->;
+// Listed, so that a field which the record gains does not become a promise by accident.
+const SUMMARY = ["runId", "name", "status", "startedAt", "endedAt", "params", "host", "user"] as const;
+const DETAILS = [
+  ...SUMMARY,
+  ...(["result", "errors", "script", "scripts", "cwd", "baseDir", "scriptDir", "versions"] as const),
+  ...(["master", "provenance", "repository", "resume", "preview", "uses"] as const),
+] as const;
 
-export interface RunDetails extends Omit<RunRecord, "heartbeatAt" | "process"> {
+export type RunSummary = Pick<RunRecord, (typeof SUMMARY)[number]>;
+
+export interface RunDetails extends Pick<RunRecord, (typeof DETAILS)[number]> {
   steps: Step[];
   actions: ActionRecord[];
 }
 
 export async function listRuns({ store }: Readers): Promise<RunSummary[]> {
-  return (await store.runs())
-    .map(withTrueStatus)
-    .map(({ runId, name, status, startedAt, endedAt, params, host, user }) => ({
-      runId,
-      name,
-      status,
-      startedAt,
-      endedAt,
-      params,
-      host,
-      user,
-    }));
+  return (await store.runs()).map((run) => pick(withTrueStatus(run), SUMMARY));
 }
 
 export async function showRun(readers: Readers, name: string): Promise<RunDetails> {
   const reader = await readers.run(name);
-  const { heartbeatAt: _, process: __, ...run } = reader.run;
+  const run = pick(reader.run, DETAILS);
   const partitions = new Map(
     await Promise.all(reader.steps.map(async ({ id }) => [id, await reader.partitions(id)] as const)),
   );

@@ -1,6 +1,6 @@
 import type { AddressInfo } from "node:net";
+import { isLoopback } from "../access/loopback.ts";
 import { InputError } from "../model/errors.ts";
-import { isLoopback } from "./access/loopback.ts";
 import { createApp } from "./app.ts";
 import { addRoutes } from "./routes/add-routes.ts";
 import { startServices } from "./services.ts";

@@ -1,12 +1,16 @@
-import { closeSync, createReadStream, openSync, readSync, statSync } from "node:fs";
+import { type BigIntStats, closeSync, createReadStream, openSync, readSync, statSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
 import { InputError } from "../model/errors.ts";
+import { settledAt, stampOf } from "../versions/file-stamp.ts";
 
 const PIECE_BYTES = 64 * 1024;
-const CLOCK_TICK_MS = 12;
 
 /** The bytes of a range in pieces, unpacked if they are gzip. */
-export async function* fileBytes(path: string, range: { start: number; end: number }, gzip: boolean) {
+export async function* fileBytes(
+  path: string,
+  range: { start: number; end: number },
+  gzip: boolean,
+): AsyncGenerator<Buffer> {
   try {
     yield* gzip ? unpackedPieces(path) : plainPieces(path, range.start, range.end);
   } catch (error) {
@@ -16,20 +20,24 @@ export async function* fileBytes(path: string, range: { start: number; end: numb
 
 /** Changes whenever the file is written or replaced. */
 export function fileStamp(path: string): string {
+  return stampOf(statsOf(path));
+}
+
+/** Waits until a write could no longer leave the stamp as it was. */
+export async function settledFileStamp(path: string): Promise<string> {
+  const stats = statsOf(path);
+  // A file server's clock may be ahead of ours.
+  const wait = settledAt(stats) - Math.max(Date.now(), Number(stats.ctimeMs));
+  if (wait > 0) await setTimeout(wait);
+  return stampOf(stats);
+}
+
+function statsOf(path: string): BigIntStats {
   try {
-    const { size, ino, mtimeNs, ctimeNs } = statSync(path, { bigint: true });
-    return `${size}:${ino}:${mtimeNs}:${ctimeNs}`;
+    return statSync(path, { bigint: true });
   } catch (error) {
     throw unreadable(path, error);
   }
-}
-
-/** File times move in ticks, so a write in the same tick as the last would leave the stamp as it was. */
-export async function settledFileStamp(path: string): Promise<string> {
-  const stamp = fileStamp(path);
-  const age = Date.now() - statSync(path).ctimeMs;
-  if (Math.abs(age) < CLOCK_TICK_MS) await setTimeout(CLOCK_TICK_MS - age);
-  return stamp;
 }
 
 export function fileChanged(path: string): InputError {

@@ -18,7 +18,11 @@ export interface Cut {
 }
 
 /** One pass over a file gives its content id, and the first start of a record at or past each of the rising `targets`. */
-export async function scanFile(path: string, targets: number[], layout: CsvLayout | undefined) {
+export async function scanFile(
+  path: string,
+  targets: number[],
+  layout: CsvLayout | undefined,
+): Promise<{ size: number; contentId: string; cuts: Cut[] }> {
   let file: number | undefined;
   try {
     file = openSync(path, "r");

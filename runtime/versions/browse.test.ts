@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { readdirSync } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { changedPaths, listCommits, listFolder, pathHistory, streamFile } from "./browse.ts";
+import { changedPaths, listCommits, listFolder, lookUp, streamContent } from "./browse.ts";
 import { contentIdOfBytes } from "./content-id.ts";
 import { looseIds, packLooseObjects } from "./pack.ts";
 import { RunBranch } from "./run-branch.ts";
@@ -39,7 +39,9 @@ test.for(Object.keys(repack))("files are listed and read from %s", async (form) 
     Object.entries(files).map(([name, bytes]) => ({ name, size: bytes.length, contentId: contentIdOfBytes(bytes) })),
   );
   for (const [name, bytes] of Object.entries(files)) {
-    const read = await buffer(await streamFile(repository, { runId: "r1", path: `s/g/${name}` }));
+    const read = await buffer(
+      streamContent(repository, await lookUp(repository, { runId: "r1", path: `s/g/${name}` })),
+    );
     expect(read.equals(bytes), name).toBe(true);
   }
   expectValid(repository);
@@ -59,22 +61,16 @@ test("packing waits for many objects, and a packed object is not written again",
   expectValid(repository);
 });
 
-test("the history of a path holds only the commits that changed it", async () => {
+test("a run's commits are listed as git lists them", async () => {
   const repository = await newRepository();
   const branch = new RunBranch({ repository, runId: "r1", user: "tester" });
   for (const files of [{ a: "1" }, { a: "1", b: "1" }, { a: "22", b: "1" }, { b: "1" }]) {
     const entries = await stored(repository, files);
     branch.add({ step: { id: 1, name: "s" }, group: "g", place: { partition: 0, ordinal: 0 }, entries });
   }
-  await branch.close();
-  const ids = (...args) =>
-    git(repository, "rev-list", "runs/r1", ...args)
-      .trim()
-      .split("\n");
-  expect(await listCommits(repository, { runId: "r1" })).toMatchObject(ids().map((id) => ({ id, author: "tester" })));
-  const history = await pathHistory(repository, { runId: "r1", path: "s/g/a" });
-  expect(history.map(({ commit }) => commit.id)).toEqual(ids("--", "s/g/a"));
-  expect(history.map(({ entry }) => entry?.size)).toEqual([undefined, 2, 1]);
+  await branch.flush();
+  const ids = git(repository, "rev-list", "runs/r1").trim().split("\n");
+  expect(await listCommits(repository, { runId: "r1" })).toMatchObject(ids.map((id) => ({ id, author: "tester" })));
 });
 
 test("two commits or two folders are compared file by file", async () => {
@@ -98,5 +94,5 @@ test("a wrong run, commit or path is named in the error", async () => {
   expect(await listFolder(repository, { runId: "none" })).toEqual([]);
   await expect(listFolder(repository, { runId: "../../../config" })).rejects.toThrow("is not a run id");
   await expect(listFolder(repository, { commit: "../x" })).rejects.toThrow("is not a commit");
-  await expect(streamFile(repository, { runId: "none", path: "a" })).rejects.toThrow('no file "a" in run none');
+  await expect(listFolder(repository, { runId: "none", path: "a" })).rejects.toThrow('no folder "a" in run none');
 });

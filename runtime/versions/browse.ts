@@ -15,7 +15,7 @@ export type Revision = { commit: string } | { runId: string };
 export type Location = Revision & { path?: string };
 
 /** The size and the content id are those of the real bytes, also for a Git LFS file. */
-export type ListedFile = { kind: "file"; name: string; path: string; executable: boolean; lfs: boolean } & Content;
+export type ListedFile = { kind: "file"; name: string; path: string; executable: boolean } & Content;
 export type Listed = ListedFile | { kind: "folder"; name: string; path: string };
 
 export interface Change {
@@ -36,7 +36,7 @@ export async function listFolder(repository: string, location: Location): Promis
   const path = partsOf(location).join("/");
   const node = find(repository, location);
   if (!node && path === "") return [];
-  if (node?.mode !== FOLDER) throw notFound("folder", location);
+  if (node?.mode !== FOLDER) throw notFound(location);
   return childrenOf(repository, node).map((child) => describe(repository, child, below(path, child.name)));
 }
 
@@ -44,12 +44,6 @@ export async function listFolder(repository: string, location: Location): Promis
 export async function lookUp(repository: string, location: Location): Promise<Listed | undefined> {
   const node = find(repository, location);
   return node && describe(repository, node, partsOf(location).join("/"));
-}
-
-export async function streamFile(repository: string, location: Location): Promise<Readable> {
-  const file = await lookUp(repository, location);
-  if (file?.kind !== "file") throw notFound("file", location);
-  return streamContent(repository, file);
 }
 
 /** The stream fails if the bytes are missing or damaged. */
@@ -69,19 +63,6 @@ export async function listCommits(repository: string, revision: Revision): Promi
     commits.push(readCommit(repository, id));
   }
   return commits;
-}
-
-/** The commits that added, changed or removed a path, newest first. `entry` is what each left there. */
-export async function pathHistory(
-  repository: string,
-  location: Location,
-): Promise<{ commit: Commit; entry: Listed | undefined }[]> {
-  const path = partsOf(location).join("/");
-  const commits = await listCommits(repository, location);
-  const states = commits.map((commit) => ({ commit, node: find(repository, { commit: commit.id, path }) }));
-  return states
-    .filter(({ node }, n) => !isSame(node, states[n + 1]?.node))
-    .map(({ commit, node }) => ({ commit, entry: node && describe(repository, node, path) }));
 }
 
 /** The files that differ between two commits, or two folders of any commits. An absent folder counts as empty. */
@@ -137,7 +118,7 @@ function describe(repository: string, { name, mode, id, realId }: Node, path: st
   if (mode === FOLDER) return { kind: "folder", name, path };
   const pointer = realId ? parsePointer(readObject(repository, id).bytes.toString()) : undefined;
   const size = pointer?.size ?? objectSize(repository, id);
-  return { kind: "file", name, path, size, contentId: realId ?? id, executable: mode === EXECUTABLE, lfs: !!pointer };
+  return { kind: "file", name, path, size, contentId: realId ?? id, executable: mode === EXECUTABLE };
 }
 
 function isSame(a: Node | undefined, b: Node | undefined): boolean {
@@ -152,7 +133,7 @@ function below(folder: string, name: string): string {
   return folder && name ? `${folder}/${name}` : folder + name;
 }
 
-function notFound(what: string, location: Location): InputError {
+function notFound(location: Location): InputError {
   const where = "runId" in location ? `run ${location.runId}` : `commit ${location.commit}`;
-  return new InputError(`Git holds no ${what} "${location.path ?? ""}" in ${where}.`);
+  return new InputError(`Git holds no folder "${location.path ?? ""}" in ${where}.`);
 }

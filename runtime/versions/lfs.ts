@@ -28,7 +28,7 @@ export function findPointer(repository: string, contentId: string): LfsPointer |
   return parsePointer(ifPresent(() => readFileSync(path, "latin1")) ?? "");
 }
 
-export async function writeLfs(repository: string, content: Content, chunks: AsyncIterable<Uint8Array>) {
+export async function writeLfs(repository: string, content: Content, chunks: AsyncIterable<Uint8Array>): Promise<void> {
   const hash = createHash("sha256");
   async function* hashed() {
     for await (const chunk of chunks) {

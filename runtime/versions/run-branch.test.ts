@@ -62,7 +62,7 @@ test("equal and unsafe names are kept apart, in the order of their places", asyn
   const names = ["reads", "Reads", "reads", "a/b", "..", ".git", "", ".gitmodules"];
   for (const [n, group] of [...names.entries()].reverse()) branch.add({ step, group, place: at(n), entries });
   branch.add({ step: { id: 4, name: "align" }, group: "x", place: at(0), entries });
-  await branch.close();
+  await branch.flush();
   const folders = ["Reads@0.1", "_..", "_.git", "_.gitmodules", "_", "a%2Fb", "reads", "reads@0.2"];
   expect(pathsIn(repository, "runs/r1")).toEqual([...folders.map((name) => `align/${name}/f`), "align@4/x/f"]);
   expectValid(repository);
@@ -83,7 +83,7 @@ test("any names give a valid repository in which each reported path holds its ow
     const entries = await stored(repository, Object.fromEntries(paths.map((path) => [path, hostile(path)])));
     added.push({ entries, done: branch.add({ step: { id: n % 40, name: stepName }, group, place: at(n), entries }) });
   }
-  await branch.close();
+  await branch.flush();
   const lines = git(repository, "ls-tree", "-rz", "runs/r1").split("\0");
   const ids = new Map(lines.map((line) => [line.slice(53), line.slice(12, 52)]));
   for (const { entries, done } of added) {
@@ -102,7 +102,7 @@ test("a place that is added again is replaced, and each answer names a commit wi
   expect(pathsIn(repository, (await answers[0]).commit)).toEqual(["align/g/old"]);
   expect(pathsIn(repository, "runs/r1")).toEqual(["align/g/new"]);
   branch.add({ step, group: "g", place: at(0), entries: [] });
-  await branch.close();
+  await branch.flush();
   expect(pathsIn(repository, "runs/r1")).toEqual([]);
   expectValid(repository);
 });
@@ -115,7 +115,7 @@ test("external files are left out, and a group with absent bytes fails alone", a
   ).toBeUndefined();
   branch.add({ step, group: "good", place: at(1), entries: await stored(repository, { f: "x" }) });
   await expect(branch.add({ step, group: "bad", place: at(2), entries: [absent] })).rejects.toThrow("lacks the object");
-  await branch.close();
+  await branch.flush();
   expect(pathsIn(repository, "runs/r1")).toEqual(["align/good/f"]);
   expectValid(repository);
 });
@@ -151,6 +151,6 @@ test("git lfs fetches large files, whatever their names and the group's own attr
   for (const [path, bytes] of Object.entries(files)) expect(readFileSync(join(clone, "s/g", path))).toEqual(bytes);
   expect(git(clone, "status", "--porcelain")).toBe("");
   expect(git(clone, "lfs", "fsck")).toContain("OK");
-  expect(await listFolder(repository, { runId: "r1", path: "s/g/sub" })).toMatchObject([{ lfs: true, size: 5000 }]);
+  expect(await listFolder(repository, { runId: "r1", path: "s/g/sub" })).toMatchObject([{ size: 5000 }]);
   expectValid(repository);
 });

@@ -1,3 +1,4 @@
+import { commandLine } from "../model/command-line.ts";
 import { CommitPace } from "./commit-pace.ts";
 import { writeCommit } from "./commits.ts";
 import { type VersionedFile, writeGroupTree } from "./group-tree.ts";
@@ -80,10 +81,6 @@ export class RunBranch {
   /** Commits all that waits. A failure rejects the promises of `add`, and not this one. */
   flush(): Promise<void> {
     return this.#commitDue(Number.POSITIVE_INFINITY);
-  }
-
-  close(): Promise<void> {
-    return this.flush();
   }
 
   #stepFolder({ id, name }: GroupVersion["step"]): StepFolder {
@@ -193,16 +190,11 @@ function batchesOf(waiting: Waiting[]): Waiting[][] {
 function messageFor(runId: string, stepName: string, placed: Placed[]): string {
   const command = placed.find(({ version }) => version.command)?.version.command;
   const count = placed.length === 1 ? "1 group" : `${placed.length} groups`;
-  const summary = command ? `${commandLine(command).replace(/(?<=^.{60}).+/u, "…")} (${count})` : count;
+  const summary = command ? `${oneLine(commandLine(command)).replace(/(?<=^.{60}).+/u, "…")} (${count})` : count;
   const lines = placed.map(({ folder, version }) =>
-    version.command ? `${folder}: ${commandLine(version.command)}` : folder,
+    version.command ? `${folder}: ${oneLine(commandLine(version.command))}` : folder,
   );
   return `${oneLine(stepName)}: ${summary}\n\n${lines.join("\n")}\n\nRun: ${runId}\n`;
-}
-
-function commandLine(command: readonly string[]): string {
-  const quoted = command.map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`));
-  return oneLine(quoted.join(" "));
 }
 
 /** A NUL fails `git fsck`, and other control characters would forge lines or steer a terminal. */

@@ -57,6 +57,6 @@ export async function commitRun(repository: string, runId: string, files: Record
   const branch = new RunBranch({ repository, runId, user: "tester" });
   const entries = await stored(repository, files);
   const added = branch.add({ step: { id: 1, name: "s" }, group: "g", place: { partition: 0, ordinal: 0 }, entries });
-  await branch.close();
+  await branch.flush();
   return (await added)?.commit ?? "";
 }

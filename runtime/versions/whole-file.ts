@@ -19,7 +19,11 @@ export function writeWhole(scratch: string, path: string, data: Uint8Array | str
 }
 
 /** As `writeWhole`. `path` is asked for after the last chunk, so it may depend on the bytes. */
-export async function streamWhole(scratch: string, path: () => string, chunks: AsyncIterable<Uint8Array>) {
+export async function streamWhole(
+  scratch: string,
+  path: () => string,
+  chunks: AsyncIterable<Uint8Array>,
+): Promise<void> {
   const draft = draftPath(scratch);
   try {
     mkdirSync(scratch, { recursive: true });

@@ -28,7 +28,7 @@ export async function streamLoose(
   id: string,
   { type, size }: { type: ObjectType; size: number },
   chunks: AsyncIterable<Uint8Array>,
-) {
+): Promise<void> {
   async function* withHeader() {
     yield objectHeader(type, size);
     yield* chunks;

@@ -1,7 +1,8 @@
-import { spawnSync } from "node:child_process";
-import { existsSync } from "node:fs";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { needPrograms } from "../support/needs.ts";
 import { builtPackage, project, rastro, rastroJson, startRastro } from "../support/product.ts";
 import { workflowText } from "./workflow-text.ts";
@@ -67,22 +68,31 @@ test("a preview shows each step's input and output for the first ten records, an
   expect(existsSync(join(cwd, "out.txt"))).toBe(false);
 });
 
-test("on a terminal, progress is redrawn in place and gives way to the summary", (context) => {
+test("on a terminal, progress is redrawn in place and gives way to the summary", async (context) => {
   needPrograms(context, "script");
-  const body =
-    'return ctx.parallelize([1, 2], 2).map((n) => new Promise((done) => setTimeout(done, n * 1000, n))).setName("slow").count();';
-  const { stdout, status } = spawnSync("script", ["-qec", '"$NODE" "$MAIN" run w.ts', "/dev/null"], {
-    cwd: project({ "w.ts": workflowText(body) }),
+  const body = `const { existsSync } = await import("node:fs");
+    return ctx.parallelize([1, 2], 2).map(async () => {
+      while (!existsSync("go")) await new Promise((done) => setTimeout(done, 20));
+    }).setName("slow").count();`;
+  const cwd = project({ "w.ts": workflowText(body) });
+  const terminal = spawn("script", ["-qec", '"$NODE" "$MAIN" run w.ts', "/dev/null"], {
+    cwd,
     env: {
       PATH: process.env.PATH,
       TERM: "xterm",
       NODE: process.execPath,
       MAIN: join(builtPackage(), "dist/cli/main.entry.js"),
     },
-    encoding: "utf8",
   });
-  expect(status).toBe(0);
-  expect(stdout).toMatch(/slow +[█░]{20} [01]\/2 +running/);
+  onTestFinished(() => void terminal.kill());
+  const ended = once(terminal, "close");
+  let stdout = "";
+  terminal.stdout.setEncoding("utf8").on("data", (text) => {
+    stdout += text;
+  });
+  await expect.poll(() => stdout, { timeout: 60_000 }).toMatch(/slow +[█░]{20} [01]\/2 +running/);
+  writeFileSync(join(cwd, "go"), "");
+  expect((await ended)[0]).toBe(0);
   const [, summary] = /^[\s\S]*\[2K([\s\S]*)$/.exec(stdout);
   expect(summary).toMatch(/slow +map +1 +succeeded +2/);
   expect(summary).not.toContain("░");

@@ -11,7 +11,7 @@ import { TopBar } from "../shell/top-bar.tsx";
 /** It runs before the first paint, so a chosen theme never flashes the other. */
 const APPLY_THEME = 'try{const t=localStorage.getItem("theme");if(t)document.documentElement.dataset.theme=t}catch{}';
 
-export default function Layout({ children }: { children: ReactNode }) {
+export default function Layout({ children }: { children: ReactNode }): ReactNode {
   return (
     <html lang="en" suppressHydrationWarning>
       <head>

@@ -1,4 +1,5 @@
 "use client";
+import type { ReactNode } from "react";
 import type { ElementView } from "../../runtime/query/browse/views.ts";
 import { apiUrl, pageUrl } from "../data/addresses.ts";
 import { baseName, bytes, commandLine, count, duration, elapsed } from "../data/format.ts";
@@ -17,13 +18,13 @@ import { SourcesPanel } from "./sources.tsx";
 /** Of a group's own files, one with a picture is shown first. */
 const PICTURED = /\.(nwk|newick|tre|tree|png|jpe?g|svg)$|tree/i;
 
-export function ElementPage() {
+export function ElementPage(): ReactNode {
   const [{ id }] = useQuery();
   const asked = useAnswer("element", { id });
   return <Answered asked={asked}>{(view) => <Element key={view.card.id} view={view} />}</Answered>;
 }
 
-function Element({ view }: { view: ElementView }) {
+function Element({ view }: { view: ElementView }): ReactNode {
   const { card, table } = view;
   const { runId, source } = card;
   return (
@@ -88,7 +89,7 @@ function Element({ view }: { view: ElementView }) {
   );
 }
 
-function Files({ view: { card, files } }: { view: ElementView }) {
+function Files({ view: { card, files } }: { view: ElementView }): ReactNode {
   const [{ file: chosen }, change] = useQuery();
   const kept = files.filter(({ gitPath }) => gitPath !== undefined);
   const shown =
@@ -157,7 +158,7 @@ function Files({ view: { card, files } }: { view: ElementView }) {
   );
 }
 
-function MadeBy({ view: { task, code } }: { view: ElementView }) {
+function MadeBy({ view: { task, code } }: { view: ElementView }): ReactNode {
   if (!task?.program) {
     return (
       code && (

@@ -1,4 +1,4 @@
-import { useMemo } from "react";
+import { type ReactNode, useMemo } from "react";
 import type { ElementCard } from "../../runtime/query/browse/element-cards.ts";
 import type { Direction } from "../../runtime/query/browse/element-sets.ts";
 import type { LineageNode } from "../../runtime/query/browse/lineage.ts";
@@ -11,7 +11,7 @@ import { Panel } from "../parts/panel.tsx";
 import { Failure, Loading } from "../parts/states.tsx";
 import { sideOf, useLineage } from "./use-lineage.ts";
 
-export function Lineage({ start }: { start: ElementCard }) {
+export function Lineage({ start }: { start: ElementCard }): ReactNode {
   const [{ open = "" }, change] = useQuery();
   const graph = useLineage(
     useMemo(() => ({ kind: "element", ...start }), [start]),
@@ -60,7 +60,7 @@ export function Lineage({ start }: { start: ElementCard }) {
   );
 }
 
-function Card({ node, start }: { node: LineageNode; start: ElementCard }) {
+function Card({ node, start }: { node: LineageNode; start: ElementCard }): ReactNode {
   const href =
     node.kind === "fold"
       ? pageUrl("step", { run: node.runId, step: node.stepId, set: node.id })
@@ -84,7 +84,7 @@ function Card({ node, start }: { node: LineageNode; start: ElementCard }) {
   );
 }
 
-function Made({ paths = [] }: { paths?: string[] }) {
+function Made({ paths = [] }: { paths?: string[] }): ReactNode {
   if (paths.length === 0) return null;
   return (
     <span className="made" title={`New in this step: ${paths.join(", ")}`}>

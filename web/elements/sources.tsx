@@ -1,3 +1,4 @@
+import type { ReactNode } from "react";
 import type { ElementCard } from "../../runtime/query/browse/element-cards.ts";
 import type { PossibleCause } from "../../runtime/query/trace.ts";
 import { pageUrl } from "../data/addresses.ts";
@@ -8,7 +9,7 @@ import { Pairs, Panel } from "../parts/panel.tsx";
 import { Answered } from "../parts/states.tsx";
 import { Table } from "../parts/table.tsx";
 
-export function SourcesPanel({ id }: { id: string }) {
+export function SourcesPanel({ id }: { id: string }): ReactNode {
   const asked = useAnswer("sources", { id });
   const sources = asked.answer;
   if (sources?.total === 1 && sources.elements[0].id === id) return null;
@@ -41,7 +42,7 @@ export function SourcesPanel({ id }: { id: string }) {
   );
 }
 
-export function SourceTable({ elements }: { elements: ElementCard[] }) {
+export function SourceTable({ elements }: { elements: ElementCard[] }): ReactNode {
   return (
     <Table head={["Source", "Step", "Value"]}>
       {elements.map(({ id, step, label, source, files }) => (
@@ -61,7 +62,7 @@ export function SourceTable({ elements }: { elements: ElementCard[] }) {
   );
 }
 
-export function CoarseNote() {
+export function CoarseNote(): ReactNode {
   return (
     <p className="note warning">
       The trace passes a step that saw many inputs at once, so some sources may have had no part in it.
@@ -69,7 +70,7 @@ export function CoarseNote() {
   );
 }
 
-export function PossibleCauses({ causes, className }: { causes: PossibleCause[]; className: string }) {
+export function PossibleCauses({ causes, className }: { causes: PossibleCause[]; className: string }): ReactNode {
   return (
     <details className={className} open={causes.some(({ actions }) => actions.length > 0)}>
       <summary>Possible causes that no edge shows</summary>

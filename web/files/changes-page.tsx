@@ -1,4 +1,5 @@
 "use client";
+import type { ReactNode } from "react";
 import type { TextDiff } from "../../runtime/query/browse/file-changes.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { baseName, count } from "../data/format.ts";
@@ -11,7 +12,7 @@ import { Panel, Scroll } from "../parts/panel.tsx";
 import { Answered, Empty } from "../parts/states.tsx";
 import { RunChoice } from "../runs/run-choice.tsx";
 
-export function ChangesPage() {
+export function ChangesPage(): ReactNode {
   const [{ run = "latest", path = "", toRun = run, toPath = "", file }, change] = useQuery();
   const asked = useAnswer("changes", { run, path, toRun, toPath });
   return (
@@ -87,7 +88,7 @@ function Side({
   run: string;
   path: string;
   onChange(run: string, path?: string): void;
-}) {
+}): ReactNode {
   const folders = useAnswer("step-folders", { run }).answer?.map(({ folder }) => folder) ?? [];
   return (
     <>
@@ -102,7 +103,7 @@ function Side({
   );
 }
 
-function FileDiff(places: { run: string; path: string; toRun: string; toPath: string }) {
+function FileDiff(places: { run: string; path: string; toRun: string; toPath: string }): ReactNode {
   return (
     <Answered asked={useAnswer("text-diff", places)}>
       {(diff) =>
@@ -118,7 +119,7 @@ function FileDiff(places: { run: string; path: string; toRun: string; toPath: st
   );
 }
 
-function Hunks({ hunks, cut }: Extract<TextDiff, { kind: "lines" }>) {
+function Hunks({ hunks, cut }: Extract<TextDiff, { kind: "lines" }>): ReactNode {
   const rows = hunks.flatMap(({ oldStart, newStart, lines }) => {
     let [old, now] = [oldStart, newStart];
     return lines.map((line, at) => ({

@@ -1,4 +1,5 @@
 "use client";
+import type { ReactNode } from "react";
 import type { StepFolder, TreeView } from "../../runtime/query/browse/file-tree.ts";
 import { apiUrl, pageUrl } from "../data/addresses.ts";
 import { baseName, bytes, count } from "../data/format.ts";
@@ -15,7 +16,7 @@ import { History } from "./history.tsx";
 
 const PAGE = 200;
 
-export function FilesPage() {
+export function FilesPage(): ReactNode {
   const [{ run = "latest", at, path = "", offset }] = useQuery();
   const asked = useAnswer(
     "tree",
@@ -25,7 +26,7 @@ export function FilesPage() {
   return <Answered asked={asked}>{(tree) => <Files tree={tree} />}</Answered>;
 }
 
-function Files({ tree }: { tree: TreeView }) {
+function Files({ tree }: { tree: TreeView }): ReactNode {
   const [{ at, offset = "0" }, change] = useQuery();
   const { runId: run, file, folder } = tree;
   const steps = useAnswer("step-folders", { run }, { live: tree.running }).answer ?? [];
@@ -137,7 +138,7 @@ function Files({ tree }: { tree: TreeView }) {
   );
 }
 
-function StepChanges({ run, steps }: { run: string; steps: StepFolder[] }) {
+function StepChanges({ run, steps }: { run: string; steps: StepFolder[] }): ReactNode {
   return (
     <Panel
       title="Changes between steps"

@@ -1,3 +1,4 @@
+import type { ReactNode } from "react";
 import type { FileVersion } from "../../runtime/query/browse/file-tree.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { bytes, moment } from "../data/format.ts";
@@ -7,7 +8,7 @@ import { Panel } from "../parts/panel.tsx";
 import { Answered } from "../parts/states.tsx";
 import { Table } from "../parts/table.tsx";
 
-export function History({ run, path }: { run: string; path: string }) {
+export function History({ run, path }: { run: string; path: string }): ReactNode {
   const asked = useAnswer("history", { run, path });
   const versions = (title: string, column: string, list: FileVersion[]) =>
     list.length > 0 && (
@@ -57,7 +58,7 @@ export function History({ run, path }: { run: string; path: string }) {
   );
 }
 
-function Difference({ before, after }: { before?: FileVersion; after: FileVersion }) {
+function Difference({ before, after }: { before?: FileVersion; after: FileVersion }): ReactNode {
   if (before === undefined) return <span className="tag added">first</span>;
   if (before.contentId === after.contentId) return <span className="muted">the same</span>;
   return (

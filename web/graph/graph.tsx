@@ -30,7 +30,7 @@ export interface GraphProps {
 }
 
 /** A graph that flows down the page. It grows with its content, so the page scrolls and the graph seldom has to. */
-export function Graph(props: GraphProps) {
+export function Graph(props: GraphProps): ReactNode {
   return (
     <ReactFlowProvider>
       <Canvas {...props} />
@@ -38,7 +38,7 @@ export function Graph(props: GraphProps) {
   );
 }
 
-function Canvas({ label, nodes, edges }: GraphProps) {
+function Canvas({ label, nodes, edges }: GraphProps): ReactNode {
   const frame = useRef<HTMLElement>(null);
   const width = useWidth(frame);
   const flow = useReactFlow();
@@ -155,11 +155,11 @@ function pathAlong(from: Point, points: Point[], to: Point): string {
   return path;
 }
 
-function RoutedEdge({ data, markerEnd }: EdgeProps<Edge<{ path: string }>>) {
+function RoutedEdge({ data, markerEnd }: EdgeProps<Edge<{ path: string }>>): ReactNode {
   return <BaseEdge path={data?.path ?? ""} markerEnd={markerEnd} interactionWidth={0} />;
 }
 
-function CardNode({ data }: NodeProps<Node<{ card: ReactNode }>>) {
+function CardNode({ data }: NodeProps<Node<{ card: ReactNode }>>): ReactNode {
   return (
     <>
       <Handle type="target" position={Position.Top} isConnectable={false} />

@@ -1,3 +1,4 @@
+import type { ReactNode } from "react";
 import { Scroll } from "./panel.tsx";
 
 const TOKEN =
@@ -5,7 +6,7 @@ const TOKEN =
 const KINDS = ["comment", "string", "number", "keyword"];
 
 /** TypeScript or JSON, lightly coloured. */
-export function Code({ children: text }: { children: string }) {
+export function Code({ children: text }: { children: string }): ReactNode {
   const parts = [];
   let end = 0;
   for (const match of text.matchAll(TOKEN)) {
@@ -28,7 +29,7 @@ export function Code({ children: text }: { children: string }) {
   );
 }
 
-export function PlainText({ children }: { children: string }) {
+export function PlainText({ children }: { children: string }): ReactNode {
   return (
     <Scroll>
       <pre className="wrapped">{children}</pre>

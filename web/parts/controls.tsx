@@ -1,3 +1,4 @@
+import type { ReactNode } from "react";
 import { count } from "../data/format.ts";
 
 interface SelectProps {
@@ -7,7 +8,7 @@ interface SelectProps {
   onChange(value: string): void;
 }
 
-export function Select({ label, value, options, onChange }: SelectProps) {
+export function Select({ label, value, options, onChange }: SelectProps): ReactNode {
   return (
     <label className="field">
       <span>{label}</span>
@@ -32,7 +33,7 @@ export function Switch({
   value: string;
   options: string[];
   onChange(value: string): void;
-}) {
+}): ReactNode {
   return (
     <div className="switch">
       {options.map((option) => (
@@ -51,7 +52,7 @@ interface PagerProps {
   onChange(offset: number | undefined): void;
 }
 
-export function Pager({ offset, size, total, onChange }: PagerProps) {
+export function Pager({ offset, size, total, onChange }: PagerProps): ReactNode {
   if (total <= size && offset === 0) return null;
   const last = Math.max(Math.ceil(total / size) - 1, 0) * size;
   const button = (label: string, to: number) => (

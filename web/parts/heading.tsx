@@ -13,7 +13,7 @@ interface HeadingProps {
   children?: ReactNode;
 }
 
-export function Heading({ title, crumbs = [], badge, facts, children }: HeadingProps) {
+export function Heading({ title, crumbs = [], badge, facts, children }: HeadingProps): ReactNode {
   return (
     <div className="heading">
       <title>{`${title} · Rastro`}</title>

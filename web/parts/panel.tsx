@@ -1,6 +1,14 @@
 import type { ReactNode } from "react";
 
-export function Panel({ title, aside, children }: { title: string; aside?: ReactNode; children: ReactNode }) {
+export function Panel({
+  title,
+  aside,
+  children,
+}: {
+  title: string;
+  aside?: ReactNode;
+  children: ReactNode;
+}): ReactNode {
   return (
     <section className="panel">
       <header>
@@ -13,7 +21,7 @@ export function Panel({ title, aside, children }: { title: string; aside?: React
 }
 
 /** What scrolls must take the focus, or a keyboard cannot scroll it. */
-export function Scroll({ className = "", children }: { className?: string; children: ReactNode }) {
+export function Scroll({ className = "", children }: { className?: string; children: ReactNode }): ReactNode {
   return (
     // biome-ignore lint/a11y/noNoninteractiveTabindex: see above.
     <div className={`scroll ${className}`} tabIndex={0}>
@@ -23,7 +31,7 @@ export function Scroll({ className = "", children }: { className?: string; child
 }
 
 /** Names and values. A pair without a value is left out. */
-export function Pairs({ pairs }: { pairs: [name: string, value: ReactNode][] }) {
+export function Pairs({ pairs }: { pairs: [name: string, value: ReactNode][] }): ReactNode {
   return (
     <dl className="pairs">
       {pairs

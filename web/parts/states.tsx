@@ -9,7 +9,7 @@ interface AnsweredProps<T> {
 }
 
 /** Shows an answer, or that it is on its way, or why it did not come. */
-export function Answered<T>({ asked, waiting, children }: AnsweredProps<T>) {
+export function Answered<T>({ asked, waiting, children }: AnsweredProps<T>): ReactNode {
   return (
     <>
       {asked.error !== undefined && <Failure message={asked.error} retry={asked.retry} />}
@@ -18,7 +18,7 @@ export function Answered<T>({ asked, waiting, children }: AnsweredProps<T>) {
   );
 }
 
-export function Loading({ children = "Loading…" }: { children?: ReactNode }) {
+export function Loading({ children = "Loading…" }: { children?: ReactNode }): ReactNode {
   return (
     <p className="loading" role="status">
       {children}
@@ -26,7 +26,7 @@ export function Loading({ children = "Loading…" }: { children?: ReactNode }) {
   );
 }
 
-export function Failure({ message, retry }: { message: string; retry?(): void }) {
+export function Failure({ message, retry }: { message: string; retry?(): void }): ReactNode {
   return (
     <div className="failure" role="alert">
       <p className="message">{message}</p>
@@ -42,7 +42,7 @@ export function Failure({ message, retry }: { message: string; retry?(): void })
   );
 }
 
-export function Empty({ title, children }: { title: string; children?: ReactNode }) {
+export function Empty({ title, children }: { title: string; children?: ReactNode }): ReactNode {
   return (
     <div className="empty">
       <strong>{title}</strong>
@@ -51,6 +51,6 @@ export function Empty({ title, children }: { title: string; children?: ReactNode
   );
 }
 
-export function Status({ status }: { status: string }) {
+export function Status({ status }: { status: string }): ReactNode {
   return <span className={`status ${status}`}>{status}</span>;
 }

@@ -4,7 +4,7 @@ import { Code, PlainText } from "./code.tsx";
 import { Scroll } from "./panel.tsx";
 
 /** A heading that ends in `#` stands over numbers, and is set to the right. */
-export function Table({ head, tall, children }: { head: string[]; tall?: boolean; children: ReactNode }) {
+export function Table({ head, tall, children }: { head: string[]; tall?: boolean; children: ReactNode }): ReactNode {
   return (
     <Scroll className={tall ? "tall" : ""}>
       <table>
@@ -30,7 +30,7 @@ interface GridProps {
 }
 
 /** Recorded rows, as they are. */
-export function Grid({ fields, rows, cell }: GridProps) {
+export function Grid({ fields, rows, cell }: GridProps): ReactNode {
   const numeric = fields.map((_, at) => rows.length > 0 && rows.every((row) => typeof (row[at] ?? 0) === "number"));
   return (
     <Scroll>
@@ -60,14 +60,14 @@ export function Grid({ fields, rows, cell }: GridProps) {
   );
 }
 
-export function Cell({ value }: { value: unknown }) {
+export function Cell({ value }: { value: unknown }): ReactNode {
   if (value === null || value === undefined) return <span className="muted">null</span>;
   const text = valueText(value);
   return text.length > 40 ? <span title={text}>{text}</span> : text;
 }
 
 /** Any JSON value, in the form that reads best: a list of like records is a table. */
-export function Value({ value }: { value: unknown }) {
+export function Value({ value }: { value: unknown }): ReactNode {
   if (typeof value === "string") return <PlainText>{value === "" ? "(empty text)" : value}</PlainText>;
   const shapes = Array.isArray(value) && value.length > 1 ? value.map((item) => JSON.stringify(fieldsOf(item))) : [];
   if (Array.isArray(value) && new Set(shapes).size === 1 && shapes[0] !== "[]") {

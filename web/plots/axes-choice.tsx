@@ -1,7 +1,18 @@
+import type { ReactNode } from "react";
 import type { Change } from "../data/use-query.ts";
 import { Select } from "../parts/controls.tsx";
 
-export function AxesChoice({ fields, x, y, change }: { fields: string[]; x: string; y?: string; change: Change }) {
+export function AxesChoice({
+  fields,
+  x,
+  y,
+  change,
+}: {
+  fields: string[];
+  x: string;
+  y?: string;
+  change: Change;
+}): ReactNode {
   const options = [...new Set([...fields, x, y ?? x])];
   return (
     <>

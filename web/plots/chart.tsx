@@ -1,7 +1,7 @@
 import { extent, max } from "d3-array";
 import { type ScaleLinear, scaleLinear } from "d3-scale";
 import { useRouter } from "next/navigation";
-import { useRef } from "react";
+import { type ReactNode, useRef } from "react";
 import type { Figure } from "../../runtime/query/browse/figure.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { count } from "../data/format.ts";
@@ -12,7 +12,7 @@ const EDGE = { left: 72, right: 28, top: 26, bottom: 44 };
 
 type Scale = ScaleLinear<number, number>;
 
-export function Chart({ figure, xName, yName = "rows" }: { figure: Figure; xName: string; yName?: string }) {
+export function Chart({ figure, xName, yName = "rows" }: { figure: Figure; xName: string; yName?: string }): ReactNode {
   const frame = useRef<HTMLElement>(null);
   const width = useWidth(frame);
   const router = useRouter();

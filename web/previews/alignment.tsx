@@ -1,3 +1,4 @@
+import type { ReactNode } from "react";
 import { count } from "../data/format.ts";
 import { Scroll } from "../parts/panel.tsx";
 
@@ -9,7 +10,7 @@ const TOP = 44;
 const AMINO_ACIDS = ["AILMFWV", "KR", "DE", "NQST", "C", "G", "P", "HY"];
 const NUCLEOTIDES = ["C", "TU", "", "A", "", "G"];
 
-export function Alignment({ text }: { text: string }) {
+export function Alignment({ text }: { text: string }): ReactNode {
   const all = text
     .split(/^>/m)
     .slice(1)

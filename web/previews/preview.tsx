@@ -31,7 +31,7 @@ export function Preview({
   path: string;
   title: string;
   children?: ReactNode;
-}) {
+}): ReactNode {
   const [{ raw }, change] = useQuery();
   const asked = useAnswer("preview", { run, path });
   const view = asked.answer && VIEWS[asked.answer.kind];
@@ -72,7 +72,7 @@ export function Preview({
   );
 }
 
-function Text({ kind, text }: { kind: FilePreview["kind"]; text: string }) {
+function Text({ kind, text }: { kind: FilePreview["kind"]; text: string }): ReactNode {
   if (text === "") return <Empty title="The file is empty" />;
   if (kind === "fasta") return <Alignment text={text} />;
   if (kind === "newick") return <Tree text={text} />;
@@ -86,7 +86,7 @@ function Text({ kind, text }: { kind: FilePreview["kind"]; text: string }) {
   );
 }
 
-function Sheet({ rows }: { rows: string[][] }) {
+function Sheet({ rows }: { rows: string[][] }): ReactNode {
   const columns = Math.max(...rows.slice(0, MOST_ROWS + 1).map((row) => row.length));
   // A first line with a number in it is data.
   const headed = rows[0].every((cell) => cell === "" || Number.isNaN(Number(cell)));

@@ -1,6 +1,6 @@
 import { max } from "d3-array";
 import { scaleLinear } from "d3-scale";
-import { useRef } from "react";
+import { type ReactNode, useRef } from "react";
 import { count } from "../data/format.ts";
 import { PlainText } from "../parts/code.tsx";
 import { Scroll } from "../parts/panel.tsx";
@@ -20,7 +20,7 @@ interface Placed {
   span?: [number, number];
 }
 
-export function Tree({ text }: { text: string }) {
+export function Tree({ text }: { text: string }): ReactNode {
   const root = text.split(/[(,]/).length <= MOST_CLADES ? parseNewick(text) : undefined;
   if (root) return <Phylogram root={root} scaled={/:\s*[\d.]/.test(text)} />;
   return (
@@ -31,7 +31,7 @@ export function Tree({ text }: { text: string }) {
   );
 }
 
-function Phylogram({ root, scaled }: { root: Clade; scaled: boolean }) {
+function Phylogram({ root, scaled }: { root: Clade; scaled: boolean }): ReactNode {
   const frame = useRef<HTMLElement>(null);
   const width = useWidth(frame);
   const placed = place(root, scaled);

@@ -1,4 +1,5 @@
 "use client";
+import type { ReactNode } from "react";
 import type { Comparison } from "../../runtime/query/browse/comparison.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { count, elapsed, moment } from "../data/format.ts";
@@ -13,7 +14,7 @@ import { RunChoice } from "../runs/run-choice.tsx";
 
 type StepDiff = Comparison["steps"][number];
 
-export function ComparePage() {
+export function ComparePage(): ReactNode {
   const [{ a, b }, change] = useQuery();
   const asked = useAnswer("compare", a && b ? { a, b } : null);
   return (
@@ -46,7 +47,7 @@ export function ComparePage() {
   );
 }
 
-function Side({ label, run, onChange }: { label: string; run?: string; onChange(run: string): void }) {
+function Side({ label, run, onChange }: { label: string; run?: string; onChange(run: string): void }): ReactNode {
   const { answer } = useAnswer("run", run ? { run } : null);
   return (
     <div className="panel">
@@ -68,7 +69,7 @@ function Side({ label, run, onChange }: { label: string; run?: string; onChange(
   );
 }
 
-function Differences({ comparison }: { comparison: Comparison }) {
+function Differences({ comparison }: { comparison: Comparison }): ReactNode {
   const { parameters, steps, changed, resultChanged } = comparison;
   const first = steps.filter((step) => step.first).map(({ name }) => `“${name}”`);
   return (
@@ -145,7 +146,7 @@ function Differences({ comparison }: { comparison: Comparison }) {
   );
 }
 
-function Samples({ comparison, step: { elements, files } }: { comparison: Comparison; step: StepDiff }) {
+function Samples({ comparison, step: { elements, files } }: { comparison: Comparison; step: StepDiff }): ReactNode {
   const fileCount = files.added + files.changed + files.removed;
   const fileLines = files.sample.map(({ change, path, before, after }) => {
     const [old, now] = [before?.gitPath, after?.gitPath];

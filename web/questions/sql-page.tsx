@@ -1,5 +1,5 @@
 "use client";
-import { useEffect, useState } from "react";
+import { type ReactNode, useEffect, useState } from "react";
 import type { Answers } from "../../runtime/explorer/questions.ts";
 import type { Figure } from "../../runtime/query/browse/figure.ts";
 import type { SqlTable } from "../../runtime/query/sql/list-tables.ts";
@@ -20,7 +20,7 @@ import { RunChoice } from "../runs/run-choice.tsx";
 const PAGE = 100;
 const ELEMENT_ID = /^\w{6,}:\d+:\d+:\d+$/;
 
-export function SqlPage() {
+export function SqlPage(): ReactNode {
   const [{ run = "latest", q }, change] = useQuery();
   const [draft, setDraft] = useState(q ?? "");
   useEffect(() => setDraft(q ?? ""), [q]);
@@ -70,7 +70,7 @@ export function SqlPage() {
   );
 }
 
-function Tables({ tables, onPick }: { tables: SqlTable[]; onPick(table: SqlTable): void }) {
+function Tables({ tables, onPick }: { tables: SqlTable[]; onPick(table: SqlTable): void }): ReactNode {
   const list = (some: SqlTable[]) => (
     <ul className="tables">
       {some.map((table) => (
@@ -100,7 +100,7 @@ function Result({
 }: {
   result: Answers["sql"];
   download: string;
-}) {
+}): ReactNode {
   const [{ view, x: chosen, y, offset = "0" }, change] = useQuery();
   const numeric = histograms.map(({ column }) => column);
   const x = chosen ?? numeric.at(-1);

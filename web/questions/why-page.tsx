@@ -1,5 +1,5 @@
 "use client";
-import { use } from "react";
+import { type ReactNode, use } from "react";
 import type { Answers } from "../../runtime/explorer/questions.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { commandLine, count, moment } from "../data/format.ts";
@@ -14,7 +14,7 @@ import { AskWhy } from "../shell/drop-target.tsx";
 
 const VERBS = { made: "Made by", saved: "Saved from", input: "Read by" };
 
-export function WhyPage() {
+export function WhyPage(): ReactNode {
   const [{ content, name = "this file", unread }] = useQuery();
   const askWhy = use(AskWhy);
   const asked = useAnswer("why", content ? { content } : null);
@@ -70,7 +70,7 @@ export function WhyPage() {
   );
 }
 
-function Match({ match }: { match: Answers["why"]["matches"][number] }) {
+function Match({ match }: { match: Answers["why"]["matches"][number] }): ReactNode {
   const { runId: run, element, gitPath, sources, totalSources } = match;
   return (
     <Panel

@@ -1,3 +1,4 @@
+import type { ReactNode } from "react";
 import type { ErrorRecord } from "../../runtime/model/records.ts";
 import type { RunView } from "../../runtime/query/browse/views.ts";
 import { pageUrl } from "../data/addresses.ts";
@@ -5,7 +6,7 @@ import { count } from "../data/format.ts";
 import { PlainText } from "../parts/code.tsx";
 import { Link } from "../parts/link.tsx";
 
-export function Failures({ run }: { run: RunView }) {
+export function Failures({ run }: { run: RunView }): ReactNode {
   if (run.status === "crashed") {
     return (
       <p className="note warning">
@@ -29,7 +30,7 @@ export function Failures({ run }: { run: RunView }) {
   );
 }
 
-export function FailureCard({ runId, error }: { runId: string; error: ErrorRecord }) {
+export function FailureCard({ runId, error }: { runId: string; error: ErrorRecord }): ReactNode {
   const { stderr, command } = error.fields ?? {};
   return (
     <section className="failure">

@@ -1,4 +1,5 @@
 "use client";
+import type { ReactNode } from "react";
 import type { RunView } from "../../runtime/query/browse/views.ts";
 import { apiUrl, pageUrl } from "../data/addresses.ts";
 import { baseName, count, elapsed, moment } from "../data/format.ts";
@@ -23,13 +24,13 @@ const EXPORTS = [
   ["dot", "Graphviz"],
 ];
 
-export function RunPage() {
+export function RunPage(): ReactNode {
   const [{ id = "latest" }] = useQuery();
   const asked = useAnswer("run", { run: id }, { live: ({ status }) => status === "running" });
   return <Answered asked={asked}>{(run) => <Run run={run} />}</Answered>;
 }
 
-function Run({ run }: { run: RunView }) {
+function Run({ run }: { run: RunView }): ReactNode {
   const { runId } = run;
   const timeline = useAnswer("timeline", { run: runId }, { live: run.status === "running" });
   const params = paramsOf(run.params);
@@ -116,7 +117,7 @@ function Run({ run }: { run: RunView }) {
   );
 }
 
-function Actions({ run }: { run: RunView }) {
+function Actions({ run }: { run: RunView }): ReactNode {
   if (run.actions.length === 0) return null;
   return (
     <Panel title="Actions">
@@ -145,7 +146,7 @@ function Actions({ run }: { run: RunView }) {
   );
 }
 
-function Setting({ run }: { run: RunView }) {
+function Setting({ run }: { run: RunView }): ReactNode {
   const earlier = run.uses.map((id) => (
     <Link key={id} href={pageUrl("run", { id })}>
       {id}{" "}

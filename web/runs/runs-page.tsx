@@ -1,5 +1,5 @@
 "use client";
-import { useState } from "react";
+import { type ReactNode, useState } from "react";
 import type { Json } from "../../runtime/model/records.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { count, elapsed, moment, valueText } from "../data/format.ts";
@@ -14,7 +14,7 @@ import { Table } from "../parts/table.tsx";
 const PAGE = 50;
 const STATUSES = ["running", "succeeded", "failed", "cancelled", "crashed"];
 
-export function RunsPage() {
+export function RunsPage(): ReactNode {
   const [{ q = "", status, offset = "0" }, change] = useQuery();
   const asked = useAnswer("runs", { search: q, status, offset, limit: PAGE }, { live: true, keep: true });
   const [picked, setPicked] = useState<string[]>([]);
@@ -112,7 +112,7 @@ export function paramsOf(params: Json): [string, string][] {
   ]);
 }
 
-function FirstRun() {
+function FirstRun(): ReactNode {
   return (
     <div className="panel">
       <Empty title="No runs are recorded here yet">

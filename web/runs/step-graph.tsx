@@ -1,3 +1,4 @@
+import type { ReactNode } from "react";
 import type { Step } from "../../runtime/provenance/step-summary.ts";
 import type { RunView } from "../../runtime/query/browse/views.ts";
 import { pageUrl } from "../data/addresses.ts";
@@ -5,7 +6,7 @@ import { count, duration, elapsed } from "../data/format.ts";
 import { Graph } from "../graph/graph.tsx";
 import { Link } from "../parts/link.tsx";
 
-export function StepGraph({ run, programMs = {} }: { run: RunView; programMs?: Record<number, number> }) {
+export function StepGraph({ run, programMs = {} }: { run: RunView; programMs?: Record<number, number> }): ReactNode {
   return (
     <Graph
       label="The steps of the run"
@@ -25,7 +26,7 @@ export function StepGraph({ run, programMs = {} }: { run: RunView; programMs?: R
   );
 }
 
-function StepCard({ runId, step, time }: { runId: string; step: Step; time: string }) {
+function StepCard({ runId, step, time }: { runId: string; step: Step; time: string }): ReactNode {
   const reused = step.reused === step.elements ? "reused" : `${count(step.reused)} reused`;
   const timed = step.status === "succeeded" || step.status === "running";
   return (

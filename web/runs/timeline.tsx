@@ -1,7 +1,7 @@
 import { group, max } from "d3-array";
 import { type ScaleLinear, scaleLinear } from "d3-scale";
 import { useRouter } from "next/navigation";
-import { useRef } from "react";
+import { type ReactNode, useRef } from "react";
 import type { TaskLine, TaskList } from "../../runtime/query/browse/tasks.ts";
 import type { RunView } from "../../runtime/query/browse/views.ts";
 import { pageUrl } from "../data/addresses.ts";
@@ -18,7 +18,7 @@ const STRIP = 46;
 /** Times are in milliseconds from the run's start. */
 type Span = TaskLine & { from: number; to: number };
 
-export function Timeline({ run, asked }: { run: RunView; asked: Asked<TaskList> }) {
+export function Timeline({ run, asked }: { run: RunView; asked: Asked<TaskList> }): ReactNode {
   const { tasks = [], total = 0 } = asked.answer ?? {};
   const shown =
     tasks.length < total ? `the ${count(tasks.length)} longest of ${count(total)} tasks` : count(total, "task");
@@ -39,7 +39,7 @@ export function Timeline({ run, asked }: { run: RunView; asked: Asked<TaskList> 
   );
 }
 
-function Lanes({ run, tasks }: { run: RunView; tasks: TaskLine[] }) {
+function Lanes({ run, tasks }: { run: RunView; tasks: TaskLine[] }): ReactNode {
   const frame = useRef<HTMLElement>(null);
   const width = useWidth(frame);
   const router = useRouter();
@@ -153,7 +153,7 @@ interface StripProps {
   text(peak: number): string;
 }
 
-function Strip({ name, top, x, spans, amount, text }: StripProps) {
+function Strip({ name, top, x, spans, amount, text }: StripProps): ReactNode {
   const changes = spans
     .flatMap((span) => [
       [span.from, amount(span)],

@@ -8,7 +8,7 @@ import { fetchJson } from "../data/use-answer.ts";
 export const AskWhy = createContext<(file: File) => void>(() => {});
 
 /** A file can be dropped on any page. */
-export function DropTarget({ children }: { children: ReactNode }) {
+export function DropTarget({ children }: { children: ReactNode }): ReactNode {
   const router = useRouter();
   const [notice, setNotice] = useState<string>();
   const askWhy = useCallback(

@@ -1,5 +1,6 @@
 "use client";
 import { usePathname } from "next/navigation";
+import type { ReactNode } from "react";
 import { Link } from "../parts/link.tsx";
 
 const PLACES = [
@@ -9,7 +10,7 @@ const PLACES = [
   ["Why", "/why/"],
 ];
 
-export function TopBar() {
+export function TopBar(): ReactNode {
   const path = usePathname();
   return (
     <header className="top-bar">

@@ -1,3 +1,4 @@
+import type { ReactNode } from "react";
 import type { Condition } from "../../runtime/query/browse/conditions.ts";
 import { useQuery } from "../data/use-query.ts";
 
@@ -11,7 +12,7 @@ const SIGNS: Record<Condition["op"], string> = {
   ">=": "≥",
 };
 
-export function Filters({ fields }: { fields: string[] }) {
+export function Filters({ fields }: { fields: string[] }): ReactNode {
   const [{ where }, change] = useQuery();
   const conditions = parsed(where);
   const apply = (next: Condition[]) =>

@@ -26,7 +26,7 @@ interface StepElementsProps {
   beside: ReactNode;
 }
 
-export function StepElements({ run, step, live, below, beside }: StepElementsProps) {
+export function StepElements({ run, step, live, below, beside }: StepElementsProps): ReactNode {
   const [{ set, where, all, sort, descending, offset = "0", x, y }, change] = useQuery();
   const scope = { run, step, set, where, all };
   const asked = useAnswer(
@@ -109,7 +109,7 @@ export function StepElements({ run, step, live, below, beside }: StepElementsPro
   );
 }
 
-function Rows({ page }: { page: ElementPage }) {
+function Rows({ page }: { page: ElementPage }): ReactNode {
   const [{ sort, descending }, change] = useQuery();
   const sortBy = (field: string) =>
     change({
@@ -179,7 +179,7 @@ function Rows({ page }: { page: ElementPage }) {
   );
 }
 
-function StepPlot({ scope, x, y, live }: { scope: Query; x: string; y?: string; live: boolean }) {
+function StepPlot({ scope, x, y, live }: { scope: Query; x: string; y?: string; live: boolean }): ReactNode {
   const asked = useAnswer("plot", { ...scope, x, y }, { live });
   return (
     <Answered asked={asked} waiting="Reading the values…">
@@ -202,7 +202,7 @@ function StepPlot({ scope, x, y, live }: { scope: Query; x: string; y?: string; 
   );
 }
 
-function Partial({ what, scanned, total }: { what: string; scanned: number; total: number }) {
+function Partial({ what, scanned, total }: { what: string; scanned: number; total: number }): ReactNode {
   const [, change] = useQuery();
   if (scanned >= total) return null;
   return (

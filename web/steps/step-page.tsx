@@ -1,4 +1,5 @@
 "use client";
+import type { ReactNode } from "react";
 import type { StepView } from "../../runtime/query/browse/views.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { baseName, bytes, count, elapsed } from "../data/format.ts";
@@ -13,13 +14,13 @@ import { Table } from "../parts/table.tsx";
 import { StepElements } from "./step-elements.tsx";
 import { StepTasks } from "./step-tasks.tsx";
 
-export function StepPage() {
+export function StepPage(): ReactNode {
   const [{ run = "latest", step }] = useQuery();
   const asked = useAnswer("step", { run, step }, { live: (view) => view.run.status === "running" });
   return <Answered asked={asked}>{(view) => <Step view={view} />}</Answered>;
 }
 
-function Step({ view }: { view: StepView }) {
+function Step({ view }: { view: StepView }): ReactNode {
   const { run, step } = view;
   const live = run.status === "running" && (step.status === "running" || step.status === "waiting");
   return (
@@ -80,7 +81,7 @@ function Step({ view }: { view: StepView }) {
   );
 }
 
-function Definition({ view: { step, inputs, inputCount } }: { view: StepView }) {
+function Definition({ view: { step, inputs, inputCount } }: { view: StepView }): ReactNode {
   const { site, origin } = step;
   return (
     <div className="stack">

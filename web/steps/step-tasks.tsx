@@ -1,3 +1,4 @@
+import type { ReactNode } from "react";
 import { pageUrl } from "../data/addresses.ts";
 import { bytes, commandLine, count, duration, elapsed } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";
@@ -10,7 +11,7 @@ import { Table } from "../parts/table.tsx";
 
 const PAGE = 12;
 
-export function StepTasks({ run, step, live }: { run: string; step: number; live: boolean }) {
+export function StepTasks({ run, step, live }: { run: string; step: number; live: boolean }): ReactNode {
   const [{ tasks: offset = "0" }, change] = useQuery();
   const asked = useAnswer("tasks", { run, step, offset, limit: PAGE }, { live, keep: true });
   if (asked.answer?.total === 0) return null;

@@ -1,4 +1,5 @@
 "use client";
+import type { ReactNode } from "react";
 import type { TaskView } from "../../runtime/query/browse/tasks.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { bytes, commandLine, duration, elapsed, moment } from "../data/format.ts";
@@ -11,13 +12,13 @@ import { Pairs, Panel } from "../parts/panel.tsx";
 import { Answered, Status } from "../parts/states.tsx";
 import { FailureCard } from "../runs/failures.tsx";
 
-export function TaskPage() {
+export function TaskPage(): ReactNode {
   const [{ run, step, id }] = useQuery();
   const asked = useAnswer("task", { run, step, id }, { live: ({ task }) => task.status === "running" });
   return <Answered asked={asked}>{(view) => <Task {...view} />}</Answered>;
 }
 
-function Task({ runName, stepName, task }: TaskView) {
+function Task({ runName, stepName, task }: TaskView): ReactNode {
   const { runId, program } = task;
   const command = program?.command ?? task.command;
   const element = (id?: string) =>

@@ -1,3 +1,4 @@
+import { commandLine } from "../../model/command-line.ts";
 import type { Why, WhyMatch } from "../../query/why.ts";
 import { elementLine } from "../inspect/element-text.ts";
 import { counted, oneLine, plain } from "../text.ts";
@@ -24,7 +25,7 @@ function matchText(match: WhyMatch): string {
   const facts: [label: string, text: string | null | undefined][] = [
     ["file", kind === "made" ? `${match.group}/${match.path}` : match.path],
     ["element", match.element],
-    ["command", match.command?.map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : JSON.stringify(word))).join(" ")],
+    ["command", match.command && commandLine(match.command)],
     ["program", program && `${program.path} (${program.contentId})`],
     ["reused", match.reusedFrom && `from run ${match.reusedFrom}, which really made it`],
     ["parameters", params === "{}" ? undefined : params],

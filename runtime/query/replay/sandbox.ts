@@ -2,10 +2,10 @@ import { mkdtempSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Contents } from "../../files/contents.ts";
-import type { FileEntry } from "../../files/entry.ts";
 import { Originals } from "../../files/originals.ts";
+import type { FileEntry } from "../../model/file-entry.ts";
 import type { RunRecord } from "../../model/records.ts";
-import { removeWorkspace } from "../../provenance/home.ts";
+import { removeWorkspace } from "../../provenance/workspaces.ts";
 import { hasContent } from "../../versions/blobs.ts";
 import { restoreScripts, type Scripts } from "./scripts.ts";
 

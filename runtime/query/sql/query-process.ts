@@ -14,7 +14,7 @@ export type QueryReply = { kind: "answered"; result: SqlResult } | { kind: "refu
 /** Nothing can interrupt SQLite inside a thread, so a query that may have to stop gets a process of its own. */
 export function queryInProcess(request: QueryRequest, signal: AbortSignal): Promise<SqlResult> {
   signal.throwIfAborted();
-  const child = spawn(process.execPath, entryArguments("query/sql/query.entry"), {
+  const child = spawn(process.execPath, [...entryArguments("query/sql/query.entry"), String(process.pid)], {
     stdio: ["ignore", "ignore", "ignore", "ipc"],
     serialization: "advanced",
   });

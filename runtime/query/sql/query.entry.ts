@@ -1,13 +1,11 @@
-import { Worker } from "node:worker_threads";
+import { endWithParent } from "../../installation/end-with-parent.ts";
 import { InputError } from "../../model/errors.ts";
 import { openStore } from "../../stores/open-store.ts";
 import { Readers } from "../readers.ts";
 import { runQuery } from "./query.ts";
 import type { QueryReply, QueryRequest } from "./query-process.ts";
 
-// While SQLite holds the main thread, only another thread can see that whoever asked is gone.
-const WATCH = `setInterval(() => process.ppid === ${process.ppid} || process.kill(process.pid, "SIGKILL"), 500)`;
-new Worker(WATCH, { eval: true, execArgv: [] }).unref();
+endWithParent(Number(process.argv[2]));
 
 process.on("message", async (request: QueryRequest) => process.send?.(await reply(request)));
 

@@ -1,4 +1,4 @@
-import { createHash, timingSafeEqual } from "node:crypto";
+import { isSecret } from "../../access/compare-secret.ts";
 import { InputError } from "../../model/errors.ts";
 import type { ServerSettings } from "../settings.ts";
 import { readSettingFile } from "./read-setting-file.ts";
@@ -32,7 +32,8 @@ export async function loadCredentials(settings: ServerSettings): Promise<Credent
     async identify(header = "") {
       const [, scheme, proof] = /^(basic|bearer) +(\S+)$/i.exec(header) ?? [];
       if (scheme === undefined) return undefined;
-      if (scheme.toLowerCase() === "bearer") return tokens.some((token) => isSame(token, proof)) ? "token" : undefined;
+      if (scheme.toLowerCase() === "bearer")
+        return tokens.some((token) => isSecret(token, proof)) ? "token" : undefined;
       // An empty password must never reach LDAP, which may take it as an anonymous bind and succeed.
       const [, user, password] = /^([^:]+):(.+)$/s.exec(Buffer.from(proof, "base64").toString()) ?? [];
       if (user === undefined) return undefined;
@@ -54,7 +55,7 @@ function readUsers(path: string): PasswordCheck {
     if (/^[^:]+:./.test(text)) return text;
     throw new InputError(`${place}: each line must be name:password.`);
   });
-  return (user, password) => logins.some((login) => isSame(login, `${user}:${password}`));
+  return (user, password) => logins.some((login) => isSecret(login, `${user}:${password}`));
 }
 
 function entriesOf(option: string, path: string): { text: string; place: string }[] {
@@ -64,10 +65,4 @@ function entriesOf(option: string, path: string): { text: string; place: string 
     .filter(({ text }) => !/^\s*(#|$)/.test(text));
   if (entries.length === 0) throw new InputError(`The file of ${option}, ${path}, has no entries.`);
   return entries;
-}
-
-/** The time that it takes says nothing about how much was right. */
-function isSame(known: string, given: string): boolean {
-  const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
-  return timingSafeEqual(digest(known), digest(given));
 }

@@ -1,10 +1,10 @@
 import type { TLSSocket } from "node:tls";
 import type { FastifyInstance, FastifyRequest } from "fastify";
+import { isLoopback } from "../../access/loopback.ts";
 import { InputError } from "../../model/errors.ts";
 import { Refusal } from "../refusal.ts";
 import type { ServerSettings } from "../settings.ts";
 import { loadCredentials } from "./credentials.ts";
-import { isLoopback } from "./loopback.ts";
 
 declare module "fastify" {
   interface FastifyRequest {

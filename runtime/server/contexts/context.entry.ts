@@ -1,5 +1,5 @@
-import { Worker } from "node:worker_threads";
 import { errorRecord } from "../../engine/error-record.ts";
+import { endWithParent } from "../../installation/end-with-parent.ts";
 import { keepConnections } from "../../stores/spool/connection-pool.ts";
 import { checkJob, checkSettings, maskSecretsOfJobs, runJob } from "./job-runner.ts";
 import type { Answers, Request, ToContext, ToServer } from "./messages.ts";
@@ -25,9 +25,7 @@ process.on("uncaughtException", (thrown) => {
 // The server's terminal may be gone, and that is no reason for a job to fail.
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
 
-// A job that spins never hears "disconnect", so another thread watches for the server's death.
-const watch = `setInterval(() => process.ppid === ${Number(process.argv[2])} || process.kill(process.pid, "SIGKILL"), 1000)`;
-new Worker(watch, { eval: true, execArgv: [] }).unref();
+endWithParent(Number(process.argv[2]));
 
 async function answer(request: Request & { id: number }): Promise<Answers[keyof Answers]> {
   if (request.kind === "open") return checkSettings(request.settings);

@@ -15,7 +15,7 @@ export interface TypedColumn {
 }
 
 /** A cell of another type than its column goes to a second column, such as `score::text`. */
-export function typedColumn(table: TypedTable, position: number, type: CellType): TypedColumn {
+function typedColumn(table: TypedTable, position: number, type: CellType): TypedColumn {
   const name = table.columns[position] ?? "";
   return { name: table.types[position] === type ? name : `${name}::${type}`, position, type };
 }

@@ -1,3 +1,0 @@
-export { executeProgram, type Outcome } from "./execute-program.ts";
-export { checkProgram, type Invocation, prepareProgram } from "./prepare-program.ts";
-export { closePrograms } from "./spawner-pool.ts";
