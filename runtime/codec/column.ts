@@ -16,6 +16,13 @@ export type Column =
   /** Dates, Maps, class instances and the like, each as the plain value that stands for it. */
   | { kind: "wrapped"; type: string; inner: Column };
 
+/** Whether any of the values has methods of the user's, which the column does not hold. */
+export function holdsInstances(column: Column): boolean {
+  if (column.kind === "wrapped") return /^(class |Error$)/.test(column.type) || holdsInstances(column.inner);
+  if (column.kind === "list") return holdsInstances(column.items);
+  return "children" in column && column.children.some(holdsInstances);
+}
+
 /** A value that cannot be recorded or sent to another task. */
 export class UnsupportedValueError extends TypeError {
   override name = "UnsupportedValueError";

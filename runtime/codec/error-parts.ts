@@ -1,5 +1,5 @@
 import { InputError, ProgramError } from "../model/errors.ts";
-import { prototypeOf, registerClass } from "./classes.ts";
+import { keyOfClass, prototypeOf } from "./classes.ts";
 
 export interface ErrorParts {
   /** The keys of the error's class and of those it extends, nearest first. */
@@ -30,7 +30,7 @@ export function partsOfError(error: Error): ErrorParts {
   const classes: string[] = [];
   for (let at = Object.getPrototypeOf(error); at !== null && at !== Object.prototype; at = Object.getPrototypeOf(at)) {
     const shared = [...SHARED].find(([, prototype]) => prototype === at);
-    classes.push(shared?.[0] ?? registerClass(at.constructor));
+    classes.push(shared?.[0] ?? keyOfClass(at.constructor));
   }
   const own = Object.getOwnPropertyNames(error).filter((key) => !["name", "message", "stack"].includes(key));
   const fields = Object.fromEntries(own.map((key) => [key, Reflect.get(error, key)]));

@@ -3,7 +3,7 @@ import type { Contents } from "../files/contents.ts";
 import { describeGroup, FileGroup, groupFrom } from "../files/file-group.ts";
 import type { GroupDescription } from "../model/file-entry.ts";
 import { DamagedDataError } from "./bytes.ts";
-import { prototypeOf, registerClass } from "./classes.ts";
+import { type Class, keyOfClass, prototypeOf } from "./classes.ts";
 import { UnsupportedValueError } from "./column.ts";
 import { type ErrorParts, errorFrom, partsOfError } from "./error-parts.ts";
 
@@ -38,7 +38,8 @@ export function wrapperOf(value: object): string {
   if (prototype === null) return "bare";
   // A plain object of another realm, or one made by Object.create from a plain object.
   if (prototype.constructor?.name === "Object" && !(Symbol.toStringTag in value)) return "entries";
-  return `class ${classKey(prototype)}`;
+  if (!checked.has(prototype)) refuseHiddenState(prototype);
+  return `class ${keyOfClass(prototype.constructor as Class)}`;
 }
 
 /** The plain value that stands for an object. */
@@ -87,12 +88,10 @@ export function wrap(type: string, plain: unknown, contents: Contents | undefine
   return new view((plain as Uint8Array<ArrayBuffer>).buffer);
 }
 
-const classKeys = new WeakMap<object, string>();
+const checked = new WeakSet<object>();
 
 /** Refuses a class whose state is not in its fields, since its instances would come back empty. */
-function classKey(prototype: object): string {
-  let key = classKeys.get(prototype);
-  if (key !== undefined) return key;
+function refuseHiddenState(prototype: object): void {
   const name = prototype.constructor?.name || "an unnamed class";
   for (let at = prototype; at !== null && at !== Object.prototype; at = Object.getPrototypeOf(at)) {
     const source = Object.hasOwn(at, "constructor") ? Function.prototype.toString.call(at.constructor) : "";
@@ -103,7 +102,5 @@ function classKey(prototype: object): string {
       );
     }
   }
-  key = registerClass(prototype.constructor as new () => unknown);
-  classKeys.set(prototype, key);
-  return key;
+  checked.add(prototype);
 }

@@ -10,6 +10,7 @@ import { Shipper } from "../engine/driver/shipper.ts";
 import { errorRecords } from "../engine/error-record.ts";
 import { chooseMaster } from "../executors/master.ts";
 import { Contents } from "../files/contents.ts";
+import { callSite } from "../functions/call-site.ts";
 import { rastroVersion } from "../installation/locations.ts";
 import type { Json, RunRecord, RunStatus } from "../model/records.ts";
 import { createHome, locateHome } from "../provenance/home.ts";
@@ -54,6 +55,7 @@ export class ActiveRun {
       resume = false,
       preview,
     } = options;
+    const script = options.script?.path ?? callSite()?.path;
     if (preview !== undefined) wholeNumber("preview", preview, 1);
     const onNotice = options.onNotice ?? ((text: string) => void process.stderr.write(`${text}\n`));
     const home = locateHome(options);
@@ -82,6 +84,7 @@ export class ActiveRun {
         parallelism,
         keepGoing: options.keepGoing ?? false,
       };
+      const shipper = await Shipper.open(script);
       const contents = new Contents(setting);
       const executor = await chosen.start({ setting, contents, appName, onNotice, home: home.home, store: home.store });
       const secrets = [...(options.secrets ?? [])];
@@ -119,7 +122,7 @@ export class ActiveRun {
         resume,
         preview,
         ledger: recorder,
-        shipper: new Shipper(contents),
+        shipper,
         nextStage: () => ++stages,
       };
       const active = new ActiveRun(run, recorder, store, options.signal);

@@ -1,4 +1,5 @@
 import { assemble } from "../codec/assemble.ts";
+import type { Column } from "../codec/column.ts";
 import { isPlain, shred } from "../codec/shred.ts";
 import type { Contents } from "../files/contents.ts";
 import { FileGroup } from "../files/file-group.ts";
@@ -14,6 +15,17 @@ export function copyOf(value: unknown, contents: Contents): unknown {
   const copy = { ...value };
   for (const key in copy) if (typeof copy[key] === "object") copy[key] = copyOf(copy[key], contents);
   return copy;
+}
+
+/** The values as a read from the record would give them: no two share an object, and none is a captured one. */
+export async function copiesOf(
+  { values, column }: { values: readonly unknown[]; column?: Column },
+  contents: Contents,
+): Promise<readonly unknown[]> {
+  const groups: FileGroup[] = [];
+  const recorded = column ?? shred(values, groups);
+  if (groups.length > 0) await contents.keep(groups);
+  return recorded.kind === "leaf" ? values : assemble(recorded, values.length, contents);
 }
 
 /** Gives a fresh copy of a zero value each time. */

@@ -26,9 +26,16 @@ export function partitionKey(definition: string, partition: number, partitions: 
   return digestOf(["partition", definition, partition, partitions, inputs]);
 }
 
-/** A partition is known by its encoded values, so a step that runs again and gives the same ones changes no later key. */
-export function partitionIdentity(valuesDigest: string, leansOn: string | undefined): string {
-  return digestOf(["values", valuesDigest, leansOn]);
+/**
+ * A partition is known by its encoded values, so a step that runs again and gives the same ones changes no later key.
+ * The methods of instances are not among the values, so a partition with any is also known by its `maker`.
+ */
+export function partitionIdentity(
+  valuesDigest: string,
+  leansOn: string | undefined,
+  maker: string | undefined,
+): string {
+  return digestOf(["values", valuesDigest, leansOn, maker]);
 }
 
 function groupIdentity({ name, extraInfo, files }: FileGroup): unknown {

@@ -1,4 +1,5 @@
 /** What the driver and a task say to each other. All of it can be cloned to a thread or serialised for a cluster. */
+import type { Class } from "../codec/classes.ts";
 import type { Operation, RowSchema, Summary } from "../dataset/plan.ts";
 import type { Shipment } from "../functions/shipment.ts";
 import type { FileEntry } from "../model/file-entry.ts";
@@ -33,7 +34,7 @@ export interface Stage {
   /** Programs mostly wait, so a worker may take more than one such task at once. */
   runsPrograms: boolean;
   broadcasts: Map<number, Shipment>;
-  /** Shipments with classes whose instances may be among the elements, by digest. */
+  /** The classes whose instances may be among the elements, by key. */
   classes: Map<string, Shipment>;
   secrets: string[];
 }
@@ -43,6 +44,8 @@ export interface StepWork {
   schema?: RowSchema;
   /** For the sink of an action, which stands beside the step that it reads. */
   summary?: Summary;
+  /** Classes that the step takes along, each for the instances that were stored under the keys. */
+  classes?: { type: Class; keys: string[] }[];
 }
 
 /** A value with functions in it: shipped, or the driver's own when it is pinned. */
@@ -60,6 +63,8 @@ export interface StageStep {
   /** Whether later tasks can read the values back. */
   kept: boolean;
   versioned: boolean;
+  /** Set when its functions may change what they are given, which other elements may share. */
+  copiesInputs?: boolean;
   /** For a program: the digest of its functions and options, when its tasks may be reused. */
   definition?: string;
   /** For a program: the encoded group that was given as `with`, and its partition. */
@@ -181,6 +186,7 @@ export interface PartitionOutcome {
   /** A digest of the encoded values. When they lean on the parent's, they are known only together with those. */
   digest: string;
   leans: boolean;
+  holdsInstances: boolean;
   /** Set when the record is not the whole truth: values were redacted, or name files that may be gone later. */
   unfitForReuse: boolean;
   accumulated: Accumulated;

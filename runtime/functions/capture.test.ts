@@ -8,15 +8,17 @@ import fc from "fast-check";
 import { escapePath } from "tinyglobby";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { prototypeOf, registerClass } from "../codec/classes.ts";
+import { keyOfClass, prototypeOf } from "../codec/classes.ts";
 import { InputError } from "../model/errors.ts";
 import { callSite } from "./call-site.ts";
-import { capture } from "./capture.ts";
+import { capture as captureNow } from "./capture.ts";
 import { restore } from "./restore.ts";
 import { mapStack } from "./stack.ts";
+import { whenLoaded } from "./still-loading.ts";
 
 const noTokens = { tokenFor: () => undefined };
 const noValues = { valueFor: () => undefined };
+const capture = (value, hooks) => whenLoaded(() => captureNow(value, hooks));
 const take = (value) => capture(value, noTokens);
 
 async function travel(value) {
@@ -103,10 +105,10 @@ describe("what travels", () => {
     expect([first.make(2).perimeter, first.big.perimeter, first.big.kind()]).toEqual([8, 20, "square"]);
     expect([second.test(first.big), second.isOne()]).toEqual([true, true]);
     const copied = Object.getPrototypeOf(first.big);
-    expect(registerClass(Square)).toBe(registerClass(copied.constructor));
-    expect(prototypeOf(registerClass(copied.constructor))).toBe(copied);
-    expect((await take(() => big)).shipment.hasClasses).toBe(true);
-    expect((await take(() => unit)).shipment.hasClasses).toBe(false);
+    expect(keyOfClass(Square)).toBe(keyOfClass(copied.constructor));
+    expect(prototypeOf(keyOfClass(copied.constructor))).toBe(copied);
+    expect((await take(() => big)).classes.size).toBe(2);
+    expect((await take(() => unit)).classes.size).toBe(0);
   });
 
   it("carries a constructor function with its prototype", async () => {
@@ -128,7 +130,7 @@ describe("what travels", () => {
 
   it("registers the class of a package's instance", async () => {
     const option = new Option("--top");
-    expect((await take(() => option)).shipment.hasClasses).toBe(true);
+    expect((await take(() => option)).classes.has(Option)).toBe(true);
     expect((await travel(() => option))()).toBeInstanceOf(Option);
   });
 

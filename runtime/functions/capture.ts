@@ -1,67 +1,29 @@
 import { createHash } from "node:crypto";
 import { inspect } from "node:util";
-import { registerClass } from "../codec/classes.ts";
+import { type Class, classKey, keyOfClass, registerClass } from "../codec/classes.ts";
 import { InputError } from "../model/errors.ts";
 import type { CapturedValue } from "../model/records.ts";
 import { digestOf } from "./digest.ts";
-import { isDriverScript } from "./driver-scripts.ts";
 import { indexBuiltIns, isObject } from "./importables.ts";
-import { countAssignments, findLocalExport } from "./local-module.ts";
 import { pack } from "./pack.ts";
-import type { Holder, Obstacle, Packing } from "./packing.ts";
-import type { Capture, CaptureHooks, Shipment, ShippedNode, Slot } from "./shipment.ts";
+import type { Obstacle, Packing } from "./packing.ts";
+import { holdersOf, planReimports } from "./reimports.ts";
+import type { Capture, CaptureHooks, ShippedNode, Slot } from "./shipment.ts";
+import { StillLoading } from "./still-loading.ts";
+
+export { importPackagesOf } from "./importables.ts";
 
 const PREVIEW_LENGTH = 200;
 
-/** Prepares a value that holds functions to travel to another thread or machine. */
-export async function capture(value: unknown, hooks: CaptureHooks): Promise<Capture> {
+/** Prepares a value that holds functions to travel to another thread or machine. It may throw `StillLoading`. */
+export function capture(value: unknown, hooks: CaptureHooks): Capture {
   const shared = { hooks, reimported: new Map(), internals: new Map() };
   for (;;) {
     indexBuiltIns();
     const { packing, root } = pack(value, shared);
-    if (packing.waiting.length > 0) await Promise.all(packing.waiting);
-    else if (!planReimports(packing)) return conclude(packing, root);
+    if (packing.waiting.length > 0) throw new StillLoading(Promise.all(packing.waiting));
+    if (!planReimports(packing)) return conclude(packing, root);
   }
-}
-
-/** Looks for obstacles that go away when the worker imports a module of the user's for itself. */
-function planReimports(packing: Packing): boolean {
-  const before = packing.reimported.size;
-  for (const obstacle of packing.obstacles) {
-    // A counter or a changed object would be changed in each worker's copy, where the script cannot see it.
-    if (obstacle.kind === "update" || obstacle.kind === "mutation") continue;
-    for (const holder of holdersOf(obstacle)) {
-      const { file, scopes } = holder;
-      if (!file || holder.isPackage) continue;
-      const found = findLocalExport(holder.fn, file, scopes);
-      if (!found) continue;
-      const setting = findSetting(packing, holdersOf(obstacle));
-      if (setting) {
-        obstacle.kind = "untravelled";
-        obstacle.reason = `its module keeps state of its own, and the script may have set "${setting}" there`;
-      } else packing.reimported.set(holder.fn, { ...found, unseen: found.unseen ?? packing.unseen });
-      break;
-    }
-  }
-  return packing.reimported.size > before;
-}
-
-/** A variable that other functions of its module set, as `configure` would. A fresh import would lose its value. */
-function findSetting({ variables, obstacles }: Packing, holders: Holder[]): string | undefined {
-  const files = new Set(holders.map(({ file }) => file));
-  const used = [...variables, ...obstacles.map(({ variable, holder }) => ({ name: variable, holder }))];
-  return used.find(({ name, holder }) => {
-    const file = holder?.file;
-    if (!file || !files.has(file) || isDriverScript(file)) return false;
-    const own = obstacles.filter((other) => other.variable === name && other.holder?.file === file);
-    return countAssignments(file, name) > own.filter(({ kind }) => kind !== "mutation").length;
-  })?.name;
-}
-
-function holdersOf(obstacle: Obstacle): Holder[] {
-  const holders: Holder[] = [];
-  for (let holder = obstacle.holder; holder; holder = holder.origin.holder) holders.push(holder);
-  return holders;
 }
 
 function conclude(packing: Packing, root: Slot): Capture {
@@ -73,20 +35,22 @@ function conclude(packing: Packing, root: Slot): Capture {
         "the script would never see the change. To count or sum, use ctx.accumulator; else return the value.",
     );
   }
-  for (const type of packing.classes) registerClass(type as never);
   const { code, data } = digestOf(nodes, root);
   const result: Capture = {
     codeDigest: code,
     capturedDigest: data,
     captured: listCaptured(packing),
     code: packing.ownFunctions.map((original) => original.text()).join("\n\n"),
+    classes: identifyClasses(packing),
+    changed: packing.changed,
+    mayChangeArguments: packing.mayChangeArguments,
   };
   const opaque = obstacles.find(({ kind }) => kind !== "mutation");
   const unseen = packing.unseen ?? (opaque && nameOf(opaque));
   if (unseen !== undefined) result.unseen = unseen;
   const [obstacle] = obstacles;
   if (obstacle) result.pinned = { variable: nameOf(obstacle), reason: obstacle.reason };
-  else result.shipment = toShipment(packing, root);
+  else result.shipment = { version: 1, root, nodes };
   return result;
 }
 
@@ -95,13 +59,22 @@ function nameOf(obstacle: Obstacle): string {
   return holdersOf(obstacle).findLast((holder) => holder.isPackage)?.origin.variable ?? obstacle.variable;
 }
 
-function toShipment({ nodes, classes }: Packing, root: Slot): Shipment {
-  nodes.forEach((node, index) => {
-    if (node.kind !== "function" || !node.members) return;
-    const { code, data, reach } = digestOf(nodes, [index]);
-    node.identity = { digest: sha256(code + data + sha256(node.source)), reach };
-  });
-  return { version: 1, hasClasses: classes.size > 0, root, nodes };
+/** A class is known by its code and by the values that this captures, since its instances act on both. */
+function identifyClasses({ nodes, classes }: Packing): Capture["classes"] {
+  const identified: Capture["classes"] = new Map();
+  for (const [fn, node] of classes) {
+    const type = fn as unknown as Class;
+    if (node.kind === "import") {
+      identified.set(type, { key: keyOfClass(type), imported: { version: 1, root: [0], nodes: [node] } });
+      continue;
+    }
+    const { code, data, reach } = digestOf(nodes, [nodes.indexOf(node)]);
+    const key = classKey(node.name, code + data);
+    node.identity = { key, digest: sha256(code + data + sha256(node.source)), reach };
+    registerClass(type, key);
+    identified.set(type, { key });
+  }
+  return identified;
 }
 
 function listCaptured({ variables, nodes, hooks }: Packing): CapturedValue[] {

@@ -5,6 +5,9 @@ import { nameScript } from "./stack.ts";
 /** Stands for `import.meta`, and is as long, so that columns stay true. */
 export const META_VARIABLE = "$importMeta";
 
+/** Stands for what a class extends. It is one letter, so that it fits in the place of any expression. */
+export const BASE_VARIABLE = "ᛒ";
+
 /** One fresh set of a function's variables. They are set apart from `define`, so that functions can form cycles. */
 export interface Closure {
   setters: ((value: unknown) => void)[];

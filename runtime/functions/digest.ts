@@ -62,8 +62,8 @@ function encode(value: Exclude<Slot, [number]>): string {
 function codeOf(node: ShippedNode): string | undefined {
   if (node.kind === "import") return JSON.stringify([node.label, node.path]);
   if (node.kind !== "function") return undefined;
-  // An instance is stored under its class's name.
-  return JSON.stringify([node.shape, node.strict, node.form === "class" && node.name]);
+  // Code can read a function's name, and put it in a result.
+  return JSON.stringify([node.shape, node.strict, node.name]);
 }
 
 function headOf(node: ShippedNode): string {

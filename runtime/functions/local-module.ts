@@ -11,6 +11,8 @@ import { unseenInText, unseenModule } from "./unseen.ts";
 export interface LocalExport {
   node: ImportNode;
   unseen: string | undefined;
+  /** The module, and the user's modules that it imports. */
+  files: string[];
 }
 
 /** The way to import a value again from the user's module `file`, whose variables are in `scopes`. */
@@ -22,12 +24,12 @@ export function findLocalExport(
   const path = exportPath(value, file, scopes);
   const module = path && describeLocalModule(file);
   if (!path || !module) return undefined;
-  const { label, unseen } = module;
-  return { node: { kind: "import", how: "local", specifier: file, from: "", path, label }, unseen };
+  const { label, ...rest } = module;
+  return { node: { kind: "import", how: "local", specifier: file, from: "", path, label }, ...rest };
 }
 
 /** `label` is a hash of the module and of all that it imports. Nothing is given for one that starts a run. */
-export function describeLocalModule(file: string): { label: string; unseen: string | undefined } | undefined {
+export function describeLocalModule(file: string): ({ label: string } & Omit<LocalExport, "node">) | undefined {
   const hash = createHash("sha256");
   let unseen: string | undefined;
   const files = new Set([file]);
@@ -46,16 +48,7 @@ export function describeLocalModule(file: string): { label: string; unseen: stri
       }
     }
   }
-  return { label: hash.digest("hex"), unseen };
-}
-
-/** In how many places a module sets one of its top-level variables, apart from where it declares it. */
-export function countAssignments(file: string, name: string): number {
-  const text = readText(file);
-  const variable = name.replace(/[^\w]/g, "\\$&");
-  if (!new RegExp(`^(export )?(let|var) (.*, *)?${variable}\\b`, "m").test(text)) return 0;
-  const assignment = new RegExp(`(?<![\\w$.]|(let|var|const) )${variable}\\s*([-+*?|]*=(?![=>])|\\+\\+)`, "g");
-  return text.match(assignment)?.length ?? 0;
+  return { label: hash.digest("hex"), unseen, files: [...files] };
 }
 
 function exportPath(value: object, file: string, scopes: Record<string, unknown>[]): string[] | undefined {

@@ -32,6 +32,15 @@ export function mutates(
   return false;
 }
 
+/** The objects that a path passes. A module is no part of what changes. */
+export function objectsAlong(value: unknown, [key, ...rest]: string[]): object[] {
+  if (typeof value !== "object" || value === null) return [];
+  return [
+    ...(isNamespace(value) ? [] : [value]),
+    ...(key === undefined ? [] : objectsAlong(dataMember(value, key), rest)),
+  ];
+}
+
 /** A use of the end of a chain under another name, as a use of the chain's start. */
 export function continued(use: Use, next: Use): Use {
   return { ...next, path: use.deeper ? use.path : [...use.path, ...next.path], deeper: use.deeper || next.deeper };

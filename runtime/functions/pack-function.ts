@@ -1,3 +1,4 @@
+import { BASE_VARIABLE } from "./compile-function.ts";
 import { packageExports, packageLabel, packageOfFile } from "./importables.ts";
 import type { AnyFunction, Script } from "./inspect-function.ts";
 import { findOriginal } from "./original-source.ts";
@@ -5,8 +6,9 @@ import { internalsOf, packProperties, untravelled } from "./pack-object.ts";
 import { packVariable } from "./pack-variable.ts";
 import type { Holder, Origin, Packing } from "./packing.ts";
 import { parseFunction } from "./parse-function.ts";
-import type { FunctionNode, ImportNode, ShippedNode } from "./shipment.ts";
+import type { FunctionNode, ImportNode, ShippedNode, Slot } from "./shipment.ts";
 import { isPackageFile, isRastroFile, readText } from "./source-files.ts";
+import { STANDARD_GLOBALS } from "./standard-globals.ts";
 import { unseenInText } from "./unseen.ts";
 
 const INTRINSIC_KEYS: PropertyKey[] = ["length", "name", "prototype", "arguments", "caller"];
@@ -16,9 +18,10 @@ export function packFunction(fn: AnyFunction, origin: Origin, packing: Packing, 
   const source = Function.prototype.toString.call(fn);
   const byImport = (node: ImportNode) => {
     if (node.from || node.how === "local") {
-      if (isConstructor(fn, source)) packing.classes.add(fn);
+      if (isConstructor(fn, source)) packing.classes.set(fn, node);
       packing.unseen ??= unseenInText(source);
     }
+    packing.mayChangeArguments = true;
     const name = node.how === "global" ? node.path.join(".") : fn.name;
     if (!origin.holder) packing.ownFunctions.push({ text: () => (node.how === "local" ? source : name) });
     return node;
@@ -58,7 +61,7 @@ export function packFunction(fn: AnyFunction, origin: Origin, packing: Packing, 
   const holder: Holder = { fn, file: script.file, scopes, imports, isPackage, origin };
   const inner: Origin = { variable: origin.holder ? origin.variable : fn.name || origin.variable, holder };
   if (!origin.holder && !isPackage) packing.ownFunctions.push(original);
-  if (isConstructor(fn, source)) packing.classes.add(fn);
+  packing.mayChangeArguments ||= parsed.writes;
   if (parsed.usesImport) packing.unseen ??= "import()";
   if (parsed.borrowed) {
     const reason = `the function uses ${parsed.borrowed} of the code around it, which cannot travel`;
@@ -89,7 +92,8 @@ export function packFunction(fn: AnyFunction, origin: Origin, packing: Packing, 
     const written = original.nameAt(uses[0]?.offset ?? 0);
     // esbuild numbers a variable that shadows another.
     const shownName = written && name.startsWith(written) && /^\d+$/.test(name.slice(written.length)) ? written : name;
-    const binding = packVariable({ name, shownName, uses, holder }, packing);
+    const binding =
+      name === BASE_VARIABLE ? packBase(fn, inner, packing) : packVariable({ name, shownName, uses, holder }, packing);
     // Which globals are meant is part of the code; the shape knows free variables only by their order.
     node.shape += binding ? " _" : ` ${name}`;
     if (!binding) continue;
@@ -98,6 +102,7 @@ export function packFunction(fn: AnyFunction, origin: Origin, packing: Packing, 
     if (uses.some((use) => use.eager)) node.eager.push(name);
   }
   if (isConstructor(fn, source)) {
+    packing.classes.set(fn, node);
     const { prototype } = fn;
     const added = Reflect.ownKeys(prototype).filter(
       (key) => key !== "constructor" && !isDeclaredIn(source, prototype, key),
@@ -107,6 +112,17 @@ export function packFunction(fn: AnyFunction, origin: Origin, packing: Packing, 
     if (parsed.form !== "class" && parent !== Object.prototype) node.members.parent = packing.slot(parent, inner);
   }
   return node;
+}
+
+function packBase(fn: AnyFunction, origin: Origin, packing: Packing): { slot: Slot } {
+  const base: AnyFunction = Object.getPrototypeOf(fn);
+  // Node defines some globals, such as `EventTarget`, on first use, so the index of built-ins may lack them.
+  if (STANDARD_GLOBALS.has(base.name) && Reflect.get(globalThis, base.name) === base) {
+    return {
+      slot: packing.add({ kind: "import", how: "global", specifier: "", from: "", path: [base.name], label: "" }),
+    };
+  }
+  return { slot: packing.slot(base, origin) };
 }
 
 /** A class, or a function that is used as one: its prototype has been given members. */

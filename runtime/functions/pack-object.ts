@@ -71,7 +71,13 @@ export function packProperties(value: object, keys: PropertyKey[], origin: Origi
 /** Notes that a value cannot travel. No digest can see into it, so work that uses it is not reused. */
 export function untravelled(description: string, origin: Origin, packing: Packing): ShippedNode {
   packing.obstacles.push({ ...origin, kind: "untravelled", reason: `it holds ${description}, which cannot travel` });
+  packing.mayChangeArguments = true;
   return { kind: "token", data: undefined, digest: description };
+}
+
+export function noteIfChanging(value: object, origin: Origin, packing: Packing): void {
+  if (!packing.hooks.changing?.has(value)) return;
+  packing.obstacles.push({ ...origin, kind: "mutation", reason: "the function of an earlier step changes it" });
 }
 
 export function internalsOf(fn: AnyFunction, packing: Packing): Internals {

@@ -1,8 +1,8 @@
 import { types } from "node:util";
 import { META_VARIABLE } from "./compile-function.ts";
 import { findBuiltIn, isObject } from "./importables.ts";
-import { continued, isNamespace, mutates, readExport } from "./mutation.ts";
-import { isZod } from "./pack-object.ts";
+import { continued, isNamespace, mutates, objectsAlong, readExport } from "./mutation.ts";
+import { isZod, noteIfChanging } from "./pack-object.ts";
 import type { Holder, Packing } from "./packing.ts";
 import { parseFunction, type Use } from "./parse-function.ts";
 import type { HomePart, Slot } from "./shipment.ts";
@@ -65,6 +65,10 @@ export function packVariable(variable: Variable, packing: Packing): { slot: Slot
     for (const use of uses) packing.unseen ??= unseenGlobal([name, ...use.path], use);
     return undefined;
   }
+  if (!scope && !(name in globalThis) && uses.some((use) => use.eager)) {
+    const reason = "a class needed it only to be defined, so its value is gone";
+    packing.obstacles.push({ kind: "untravelled", variable: shownName, holder, reason });
+  }
   if (!scope) {
     packing.unseen ??= `the global ${name}`;
     if (!(name in globalThis)) return undefined;
@@ -93,6 +97,7 @@ function narrow(value: unknown, uses: Use[], place: Place, packing: Packing): Sl
     if (!holder.isPackage) packing.variables.push({ name, value, slot, holder });
     return slot;
   }
+  noteIfChanging(value, { variable: name, holder }, packing);
   const keys = [...new Set(uses.map((use) => use.path[0] ?? ""))];
   const values = keys.map((key) => {
     const member = readExport(value, key);
@@ -132,8 +137,10 @@ function noteMutations(value: unknown, { shownName, uses, holder }: Variable, pa
     const parameterUses = parseFunction(Function.prototype.toString.call(helper))?.parameterUses[place] ?? [];
     return parameterUses.map((next) => continued(use, next));
   });
-  const use = [...uses, ...inHelpers].find((candidate) => mutates(value, candidate, isExempt));
+  const changes = [...uses, ...inHelpers].filter((candidate) => mutates(value, candidate, isExempt));
+  const [use] = changes;
   if (!use) return;
+  packing.changed.push(...changes.flatMap(({ path }) => objectsAlong(value, path)));
   const variable = COMPILED_IMPORT.test(shownName) ? (use.path[0] ?? shownName) : shownName;
   packing.obstacles.push({ kind: "mutation", variable, holder, reason: "the function changes it" });
 }

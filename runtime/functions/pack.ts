@@ -2,7 +2,7 @@ import { types } from "node:util";
 import { findBuiltIn, isObject } from "./importables.ts";
 import type { AnyFunction } from "./inspect-function.ts";
 import { packFunction } from "./pack-function.ts";
-import { packObject, untravelled } from "./pack-object.ts";
+import { noteIfChanging, packObject, untravelled } from "./pack-object.ts";
 import type { Origin, Packing } from "./packing.ts";
 import type { ShippedNode, Slot } from "./shipment.ts";
 import { unseenImport } from "./unseen.ts";
@@ -23,7 +23,9 @@ export function pack(
     unseen: undefined,
     variables: [],
     ownFunctions: [],
-    classes: new Set(),
+    classes: new Map(),
+    changed: [],
+    mayChangeArguments: false,
     add: (node) => [packing.nodes.push(node) - 1],
     slot(member, origin) {
       if (!isObject(member) && typeof member !== "symbol") return member as Slot;
@@ -44,6 +46,7 @@ function describe(value: object | symbol, origin: Origin, packing: Packing): Shi
   if (typeof value === "symbol") return describeSymbol(value);
   const token = packing.hooks.tokenFor(value, origin.variable);
   if (token) return { kind: "token", data: token.data, digest: token.digest };
+  noteIfChanging(value, origin, packing);
 
   const local = packing.reimported.get(value);
   // A package's prototype travels by way of its class, which thereby gets registered.
@@ -51,6 +54,7 @@ function describe(value: object | symbol, origin: Origin, packing: Packing): Shi
   const imported = local?.node ?? findBuiltIn(value) ?? imports?.get(value);
   if (imported) {
     packing.unseen ??= local ? local.unseen : unseenImport(imported);
+    packing.mayChangeArguments = true;
     if (typeof value !== "function") return imported;
     return packFunction(value as AnyFunction, origin, packing, imported);
   }

@@ -1,7 +1,7 @@
 import type { AnyFunction, Internals } from "./inspect-function.ts";
 import type { LocalExport } from "./local-module.ts";
 import type { Original } from "./original-source.ts";
-import type { CaptureHooks, ImportNode, ShippedNode, Slot } from "./shipment.ts";
+import type { CaptureHooks, FunctionNode, ImportNode, ShippedNode, Slot } from "./shipment.ts";
 
 /** How the walk came to a value. */
 export interface Origin {
@@ -40,9 +40,12 @@ export interface Packing {
   add(node: ShippedNode): Slot;
   obstacles: Obstacle[];
   /** Indexes of packages that are still loading. With any, the walk is incomplete and is done again. */
-  waiting: Promise<void>[];
+  waiting: Promise<unknown>[];
   unseen: string | undefined;
   variables: { name: string; value: unknown; slot: Slot; holder: Holder }[];
   ownFunctions: Pick<Original, "text">[];
-  classes: Set<AnyFunction>;
+  /** Each class with its node. */
+  classes: Map<AnyFunction, FunctionNode | ImportNode>;
+  changed: object[];
+  mayChangeArguments: boolean;
 }

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { type AnyNode, type Options, parse } from "acorn";
 import { analyze } from "eslint-scope";
-import { META_VARIABLE } from "./compile-function.ts";
+import { BASE_VARIABLE, META_VARIABLE } from "./compile-function.ts";
 import type { FunctionNode } from "./shipment.ts";
 
 /** One place where a variable is used. */
@@ -38,7 +38,9 @@ export interface ParsedFunction {
   borrowed?: string;
   usesImport: boolean;
   hasPrivateMembers: boolean;
-  /** The source, with `import.meta` turned into a variable of the same length. */
+  /** False when the source has no sign of changing an object, apart from one that it captures. */
+  writes: boolean;
+  /** The source, with `import.meta` and a base class turned into variables of the same length. */
   source: string;
   /** Offsets of the starts of tokens. */
   tokens: number[];
@@ -79,11 +81,16 @@ function parseAs(source: string, form: "expression" | "method"): ParsedFunction 
   const isClass = root.type === "ClassExpression";
 
   const meta = nodes.find((node) => node.type === "MetaProperty" && node.meta.name === "import");
-  if (meta) {
-    const text = source.slice(0, meta.start - before.length) + META_VARIABLE + source.slice(meta.end - before.length);
-    const rewritten = parseAs(text, form);
-    // A class is known by its exact text, which must therefore not change.
-    return rewritten && isClass ? { ...rewritten, borrowed: "import.meta" } : rewritten;
+  const replaced = ({ start, end }: AnyNode, variable: string) => {
+    const [from, to] = [start - before.length, end - before.length];
+    const blanks = source.slice(from + variable.length, to).replace(/./g, " ");
+    return parseAs(source.slice(0, from) + variable + blanks + source.slice(to), form);
+  };
+  if (meta) return replaced(meta, META_VARIABLE);
+  // The engine forgets a variable that is used only after `extends`, but the class itself knows its base.
+  const base = isClass ? root.superClass : undefined;
+  if (base && base.type !== "Literal" && !(base.type === "Identifier" && base.name === BASE_VARIABLE)) {
+    return replaced(base, BASE_VARIABLE);
   }
 
   const manager = analyze(program as never, { ecmaVersion: 2025, sourceType: "module" });
@@ -148,6 +155,7 @@ function parseAs(source: string, form: "expression" | "method"): ParsedFunction 
     borrowed,
     usesImport: nodes.some((node) => node.type === "ImportExpression"),
     hasPrivateMembers: nodes.some((node) => node.type === "PrivateIdentifier"),
+    writes: nodes.some((node) => mayWrite(node, parents, (name) => aliases.get(name)?.startsWith("free") ?? false)),
     source,
     tokens: starts.filter((start) => start >= 0 && start < source.length),
   };
@@ -216,6 +224,17 @@ function isTarget(node: AnyNode, parent: AnyNode, grandparent: AnyNode | undefin
     default:
       return false;
   }
+}
+
+const CHANGING_METHOD =
+  /^(push|pop|shift|unshift|splice|sort|reverse|fill|copy|copyWithin|add|clear|append|assign|(set|delete|define|write|swap).*)$/;
+
+function mayWrite(node: AnyNode, parents: Map<AnyNode, AnyNode>, isCaptured: (name: AnyNode) => boolean): boolean {
+  const parent = parents.get(node);
+  if (node.type !== "MemberExpression" || !parent) return false;
+  if (isTarget(node, parent, parents.get(parent)) || writesToFirstArgument(node)) return true;
+  if (node.computed) return parent.type === "CallExpression" && parent.callee === node;
+  return node.property.type === "Identifier" && CHANGING_METHOD.test(node.property.name) && !isCaptured(node.object);
 }
 
 function writesToFirstArgument(callee: AnyNode): boolean {

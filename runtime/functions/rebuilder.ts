@@ -36,12 +36,12 @@ export class Rebuilder {
       this.#fill(index);
       if (this.#missed) throw new Error("The captured classes need each other to be defined, and cannot be rebuilt.");
     }
-    for (const { digest, reach } of identities) {
+    for (const { key, digest, reach } of identities) {
       if (!classes.has(digest)) {
         const values = reach.map((index) => this.#values.get(index));
         classes.set(digest, { values, closures: reach.map((index) => this.#closures.get(index)) });
       }
-      registerClass(classes.get(digest)?.values[0] as never);
+      registerClass(classes.get(digest)?.values[0] as never, key);
     }
     return value;
   }

@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { registerClass } from "../codec/classes.ts";
+import { keyOfClass } from "../codec/classes.ts";
 import { packageRoot } from "../installation/locations.ts";
 import { InputError } from "../model/errors.ts";
 import { importFrom } from "./home-module.ts";
@@ -41,7 +41,7 @@ async function importValue(node: ImportNode): Promise<unknown> {
     value = Reflect.get(Object(value), member);
   }
   const isForeign = node.from !== "" || node.how === "local";
-  if (isForeign && typeof value === "function" && value.prototype) registerClass(value as never);
+  if (isForeign && typeof value === "function" && value.prototype) keyOfClass(value as never);
   return value;
 }
 

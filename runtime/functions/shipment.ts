@@ -1,3 +1,4 @@
+import type { Class } from "../codec/classes.ts";
 import type { CapturedValue } from "../model/records.ts";
 
 /**
@@ -6,8 +7,6 @@ import type { CapturedValue } from "../model/records.ts";
  */
 export interface Shipment {
   version: 1;
-  /** True when a class travels, so that elements may be its instances. */
-  hasClasses: boolean;
   root: Slot;
   nodes: ShippedNode[];
 }
@@ -77,8 +76,11 @@ export interface FunctionNode extends Properties {
   file?: string;
   positions: number[];
   usesImport: boolean;
-  /** For a class: a digest of all that it reaches, and those nodes in the order of the digest. */
-  identity?: { digest: string; reach: number[] };
+  /**
+   * For a class: the key of its instances, which covers all that it reaches; that and its exact text; and the nodes
+   * that it reaches, in the order of the digest.
+   */
+  identity?: { key: string; digest: string; reach: number[] };
 }
 
 export interface ImportNode {
@@ -109,12 +111,20 @@ export interface Capture {
   code: string;
   /** What the functions use that no digest can see, such as `node:fs` or `Math.random`. Their work is not reused. */
   unseen?: string;
+  /** The classes that are reached. One that a worker imports has the shipment which does so. */
+  classes: Map<Class, { key: string; imported?: Shipment }>;
+  /** The captured objects that the functions change. */
+  changed: object[];
+  /** False only when the functions surely leave their arguments as they are. */
+  mayChangeArguments: boolean;
 }
 
 /** How the caller's own objects travel: accumulators, broadcasts, file groups and the package's exports. */
 export interface CaptureHooks {
   /** Asked first about every object and function. It may throw to refuse one. */
   tokenFor(value: object, variable: string): Token | undefined;
+  /** Objects that will change before the functions run, so that a copy made now would be wrong. */
+  changing?: ReadonlySet<object>;
 }
 
 export interface Token {

@@ -73,7 +73,9 @@ const PROJECT = {
 
 const INDEX = `import { Worker } from "node:worker_threads";
   import { entryPath } from "${packageRoot}/runtime/installation/locations.ts";
-  export { capture } from "${packageRoot}/runtime/functions/capture.ts";
+  import { capture as captureNow } from "${packageRoot}/runtime/functions/capture.ts";
+  import { whenLoaded } from "${packageRoot}/runtime/functions/still-loading.ts";
+  export const capture = (value, hooks) => whenLoaded(() => captureNow(value, hooks));
   export { callSite } from "${packageRoot}/runtime/functions/call-site.ts";
   let worker;
   export function inWorker({ shipment, pinned }) {

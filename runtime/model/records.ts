@@ -145,6 +145,8 @@ export interface PartitionRecord {
   identity?: string;
   /** What the step's functions added to each accumulator, so that a run which reuses the partition adds it too. */
   accumulated?: [accumulator: number, sum: number][];
+  /** On partition 0 of a shuffle: the same for its first half. */
+  accumulatedBefore?: [accumulator: number, sum: number][];
 }
 
 export interface GroupsAddress {

@@ -40,8 +40,9 @@ test("SciPhy gives each real FASTA file its own tree, lineage and versions", { t
     expect(fit.rows.map((row) => row.model)).toEqual(["WAG", "LG", "JTT"]);
     const best = Math.max(...fit.rows.map((row) => row.likelihood));
     expect(fit.rows).toContainEqual({ model, likelihood: best });
-    expect(likelihood).toBeLessThan(0);
-    expect(Math.abs(likelihood / best - 1)).toBeLessThan(0.05);
+    const search = ["-T", "2", "-p", "1", "-m", `PROTGAMMA${model}`, "-s", `out/${name}/alignment.phy`, "-n", name];
+    expect(likelihood).toBe(Number(/Score of best tree (\S+)/.exec(run("raxmlHPC", ...search))[1]));
+    expect(saved("tree.nwk")).toBe(readFileSync(join(cwd, `RAxML_bestTree.${name}`), "utf8"));
 
     const trace = await provenance.trace(id);
     expect(trace.elements.map(({ source }) => source.path)).toEqual([join(input, name)]);

@@ -278,7 +278,7 @@ describe("what is missing is named", () => {
   test("Node on an executor", async (context) => {
     await needCluster(context);
     const flags = sparkFlags(ONE_JVM, { "spark.rastro.node": "/opt/no/node" });
-    expect(await errorOf(flags, {}, 1)).toMatch(/The executor on \S+ has no Node \(tried \/opt\/no\/node\)/);
+    expect(await errorOf(flags, {}, 2)).toMatch(/The executor on \S+ has no Node \(tried \/opt\/no\/node\)/);
   });
 
   test("Java on a worker", async (context) => {
@@ -290,7 +290,7 @@ describe("what is missing is named", () => {
     await needCluster(context);
     const repository = project();
     const flags = sparkFlags(ONE_JVM, await hiding(context, repository));
-    expect(await errorOf(flags, { RASTRO_REPOSITORY: repository }, 1)).toMatch(
+    expect(await errorOf(flags, { RASTRO_REPOSITORY: repository }, 2)).toMatch(
       /cannot see the repository .*Set RASTRO_REPOSITORY/,
     );
   });
@@ -299,7 +299,7 @@ describe("what is missing is named", () => {
     await needCluster(context);
     const workspace = project();
     const flags = sparkFlags(ONE_JVM, await hiding(context, workspace));
-    expect(await errorOf(flags, { RASTRO_WORKSPACE: workspace }, 1)).toMatch(
+    expect(await errorOf(flags, { RASTRO_WORKSPACE: workspace }, 2)).toMatch(
       /cannot see the workspace .*Set RASTRO_WORKSPACE/,
     );
   });

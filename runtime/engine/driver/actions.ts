@@ -15,6 +15,7 @@ import { checkPinned } from "./prepare-step.ts";
 import type { Run } from "./run.ts";
 import { checkDestination, type Lines, saveLines } from "./save-lines.ts";
 import type { Scheduler } from "./scheduler.ts";
+import type { Snapshot } from "./snapshots.ts";
 import { allPartitions, countsOf, type StepState } from "./step-state.ts";
 
 export interface ActionScope {
@@ -24,6 +25,8 @@ export interface ActionScope {
   run: Run;
   /** The files that the run's sources read. */
   inputs: ReadonlySet<string>;
+  /** The functions of an action that summarizes. */
+  summary: Snapshot | undefined;
 }
 
 export async function performAction(action: Action, scope: ActionScope): Promise<unknown> {
@@ -68,12 +71,13 @@ async function take(count: number, scope: ActionScope): Promise<unknown[]> {
   }
 }
 
-async function summarize(summary: Summary, { step, record, scheduler, run }: ActionScope): Promise<unknown> {
-  const work = { operation: { kind: "given" }, summary } as const;
-  const shipped = await run.shipper.ship(work);
+async function summarize(summary: Summary, { step, record, scheduler, run, ...scope }: ActionScope): Promise<unknown> {
+  if (scope.summary === undefined) throw new Error("An action's functions were not captured.");
+  const { work, shipped, copiesInputs } = scope.summary;
+  await run.contents.keep(shipped.groups);
   checkPinned(shipped, `${record.op} on "${step.record.name}"`, run);
   record.code = shipped.code || undefined;
-  const beside = { ...step, work, shipped, record: { ...step.record, site: record.site } };
+  const beside = { ...step, work, shipped, copiesInputs, record: { ...step.record, site: record.site } };
   const { sinks } = await scheduler.compute(step, allPartitions(step), {
     kind: "summary",
     step: beside,

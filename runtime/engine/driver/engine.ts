@@ -1,6 +1,7 @@
 import { preview } from "../../codec/json.ts";
 import { type Action, type Given, type Operation, type Planner, type PlanStep, stepName } from "../../dataset/plan.ts";
 import { callSite } from "../../functions/call-site.ts";
+import { whenLoaded } from "../../functions/still-loading.ts";
 import { InputError } from "../../model/errors.ts";
 import type { ActionRecord } from "../../model/records.ts";
 import { CancelledError, StepError, WorkflowError } from "../../model/workflow-error.ts";
@@ -10,6 +11,7 @@ import { Job, JobStopped } from "./job.ts";
 import { outlineOf, prepareStep } from "./prepare-step.ts";
 import type { Run } from "./run.ts";
 import { Scheduler } from "./scheduler.ts";
+import { Snapshots } from "./snapshots.ts";
 import type { StepState } from "./step-state.ts";
 
 /** Takes a run's plan as its datasets build it, and performs their actions. */
@@ -17,6 +19,7 @@ export class Engine implements Planner {
   /** What the run's actions rejected with, whether or not the script caught it. */
   readonly failures: { error: unknown; background: boolean }[] = [];
   private readonly run: Run;
+  private readonly snapshots: Snapshots;
   private readonly prepared = new Map<PlanStep, Promise<StepState>>();
   private readonly states = new Map<PlanStep, StepState>();
   private readonly underWay = new Set<Promise<unknown>>();
@@ -27,6 +30,10 @@ export class Engine implements Planner {
 
   constructor(run: Run) {
     this.run = run;
+    this.snapshots = new Snapshots(run, (plan) => {
+      const state = this.states.get(plan);
+      return state !== undefined && state.done.size === state.record.partitions;
+    });
   }
 
   step(op: string, operation: Operation, parents: PlanStep[], given?: Given): PlanStep {
@@ -69,7 +76,12 @@ export class Engine implements Planner {
       cancel.throwIfAborted();
       this.run.executor.expectWork();
       ledger.action(record);
-      const step = await this.prepareAll(plan, job);
+      const needed = withAncestors(plan);
+      for (const each of needed) each.started = true;
+      const taking = whenLoaded(() => this.snapshots.takeAll(needed, "summary" in action ? action.summary : undefined));
+      // A step that cannot be captured fails again, and is named, when it is prepared.
+      taking.catch(() => {});
+      const step = await this.prepareAll(needed, job);
       const inputs = new Set(
         [...this.states.values()].flatMap((state) => state.record.inputs ?? []).map(({ path }) => path),
       );
@@ -77,6 +89,7 @@ export class Engine implements Planner {
         step,
         record,
         inputs,
+        summary: await taking,
         run: this.run,
         scheduler: new Scheduler(this.run, job),
       });
@@ -98,12 +111,9 @@ export class Engine implements Planner {
   }
 
   /** Prepares every step that the action needs before any runs, so that a slip in the last costs no wait. */
-  private async prepareAll(target: PlanStep, job: Job): Promise<StepState> {
-    const needed = new Set([target]);
-    for (const step of needed) for (const parent of step.parents) needed.add(parent);
+  private async prepareAll(needed: PlanStep[], job: Job): Promise<StepState> {
     const after = [...this.finishedActions];
-    const inOrder = [...needed].sort((a, b) => a.id - b.id);
-    const states = await job.all(inOrder.map((plan) => this.prepare(plan, after, job)));
+    const states = await job.all(needed.map((plan) => this.prepare(plan, after, job)));
     return states[states.length - 1];
   }
 
@@ -111,15 +121,20 @@ export class Engine implements Planner {
     const known = this.prepared.get(plan);
     if (known !== undefined)
       return known.catch(() => (job.errors.length > 0 ? known : this.prepare(plan, afterActions, job)));
-    plan.started = true;
     const preparing = (async () => {
       try {
         const parents = await job.all(plan.parents.map((parent) => this.prepare(parent, afterActions, job)));
-        const state = await prepareStep(plan, parents, afterActions, this.run);
+        const snapshot = await whenLoaded(() => {
+          this.snapshots.takeAll([plan]);
+          return this.snapshots.of(plan);
+        });
+        const state = await prepareStep(plan, snapshot, parents, afterActions, this.run);
+        this.snapshots.release(plan);
         this.states.set(plan, state);
         return state;
       } catch (cause) {
         this.prepared.delete(plan);
+        this.snapshots.forget(plan);
         const own = !(cause instanceof JobStopped);
         this.run.ledger.step({ ...outlineOf(plan, this.run.setting.runId), status: own ? "failed" : "stopped" });
         if (own) job.fail(new StepError({ step: stepName(plan), stepId: plan.id, site: plan.site, cause }));
@@ -129,4 +144,11 @@ export class Engine implements Planner {
     this.prepared.set(plan, preparing);
     return preparing;
   }
+}
+
+/** Parents come first. */
+function withAncestors(target: PlanStep): PlanStep[] {
+  const needed = new Set([target]);
+  for (const step of needed) for (const parent of step.parents) needed.add(parent);
+  return [...needed].sort((a, b) => a.id - b.id);
 }

@@ -4,35 +4,33 @@ import { encodeValue } from "../../codec/single-value.ts";
 import { isNarrow, isShuffle, type Operation, type PlanStep, stepName } from "../../dataset/plan.ts";
 import { InputError } from "../../model/errors.ts";
 import type { StepRecord } from "../../model/records.ts";
-import type { Program } from "../../programs/program.ts";
 import { definitionKey } from "../resume-key.ts";
 import { Secrets } from "../secrets.ts";
-import type { StepWork } from "../stage.ts";
 import type { TokenData } from "../tokens.ts";
 import { prepareSource } from "./prepare-source.ts";
 import type { Run } from "./run.ts";
 import type { Shipped } from "./shipper.ts";
+import type { Snapshot } from "./snapshots.ts";
 import type { StepState } from "./step-state.ts";
 
 /** More partitions than this cost more in small blocks than they gain. A larger share spills instead. */
 const MAX_DEFAULT_PARTITIONS = 200;
 
-/** Does all that can be done, and can fail, before a step runs: captures its functions, finds its files and programs. */
+/** Does all that can be done, and can fail, before a step runs: finds its files and programs. */
 export async function prepareStep(
   plan: PlanStep,
+  { work, shipped, keyed, copiesInputs, values }: Snapshot,
   parents: StepState[],
   afterActions: number[],
   run: Run,
 ): Promise<StepState> {
   const { operation } = plan;
-  const work: StepWork = { operation, schema: plan.schema };
-  const [shipped, source, program] = await Promise.all([
-    run.shipper.ship(work),
-    plan.given && prepareSource(plan.given, plan.id, run),
+  const [source, program] = await Promise.all([
+    plan.given && prepareSource(plan.given, values, plan.id, run),
     checkPrograms(operation, run),
+    run.contents.keep(shipped.groups),
   ]);
   checkPinned(shipped, `The step "${stepName(plan)}"`, run);
-  const keyed = operation.kind === "program" ? await run.shipper.ship(functionsOf(operation.program)) : shipped;
   const secrets = new Secrets(run.secrets);
   const record: StepRecord = {
     ...outlineOf(plan, run.setting.runId),
@@ -59,7 +57,7 @@ export async function prepareStep(
   run.ledger.step(record, stored ? encodeValue({ shipment, broadcasts }) : undefined);
   const definition = record.notReusable === undefined ? definitionKey(keyed, record.digests.options) : undefined;
   const progress = { done: new Map(), unfinished: new Map(), searched: new Set<number>() };
-  return { plan, record, parents, work, shipped, source: source?.source, definition, ...progress };
+  return { plan, record, parents, work, shipped, copiesInputs, source: source?.source, definition, ...progress };
 }
 
 /** The record of a step of which nothing is known but its place in the plan. */
@@ -125,18 +123,6 @@ function codeOf(operation: Operation, shipped: Shipped, parents: StepState[]): s
   if (operation.kind === "program" && operation.program.kind === "command")
     parts.unshift(JSON.stringify(operation.program.command));
   return parts.filter(Boolean).join("\n\n") || undefined;
-}
-
-/** The rest of a program enters each task's key as it turns out for that group, and a timeout or a schema does not count. */
-function functionsOf(program: Program): unknown {
-  const { onReadLine, onReadErrorLine, filterFiles, extraInfo } = program.options;
-  return {
-    plan: program.kind === "computed" ? program.plan : undefined,
-    onReadLine,
-    onReadErrorLine,
-    filterFiles,
-    extraInfo,
-  };
 }
 
 function obstacleToReuse(

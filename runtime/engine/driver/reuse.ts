@@ -1,12 +1,13 @@
+import { randomUUID } from "node:crypto";
 import { digestOf } from "../../codec/canonical.ts";
-import { isNarrow, isShuffle } from "../../dataset/plan.ts";
+import { isShuffle } from "../../dataset/plan.ts";
 import type { PartitionRecord } from "../../model/records.ts";
-import { partitionKey } from "../resume-key.ts";
+import { definitionKey, partitionKey } from "../resume-key.ts";
 import type { KeptPartition } from "../stage.ts";
 import { neededOf } from "./feeds.ts";
 import { put } from "./prepare-source.ts";
 import type { Run } from "./run.ts";
-import { allPartitions, fusesWithParent, type StepState } from "./step-state.ts";
+import { allPartitions, type StepState } from "./step-state.ts";
 
 /** Programs are reused group by group, inside their tasks. Every other step is reused by the partition, here. */
 export function reusedByPartition(step: StepState): boolean {
@@ -23,10 +24,21 @@ const wholeInputs = new WeakMap<StepState, string>();
 /** The key under which a finished partition is offered and looked for. The partitions that it reads must be done. */
 export function keyOf(step: StepState, partition: number): string | undefined {
   if (step.definition === undefined || !reusedByPartition(step)) return undefined;
-  const readsAll = isShuffle(step.plan.operation) || (isNarrow(step.plan.operation) && !fusesWithParent(step));
+  return partitionKey(step.definition, partition, step.record.partitions, inputsOf(step, partition));
+}
+
+/** What stands behind the methods of a partition's instances: the step that made them, and all that it read. */
+export function makerOf(step: StepState, partition: number): string {
+  const { shipped } = step;
+  if (shipped.unseen !== undefined || shipped.pinned !== undefined) return randomUUID();
+  return partitionKey(definitionKey(shipped, ""), partition, step.record.partitions, inputsOf(step, partition));
+}
+
+function inputsOf(step: StepState, partition: number): string {
+  const { operation } = step.plan;
   const inputs = wholeInputs.get(step) ?? digestOfInputs(step, partition);
-  if (readsAll) wholeInputs.set(step, inputs);
-  return partitionKey(step.definition, partition, step.record.partitions, inputs);
+  if (isShuffle(operation) || operation.kind === "index") wholeInputs.set(step, inputs);
+  return inputs;
 }
 
 function digestOfInputs(step: StepState, partition: number): string {
@@ -73,6 +85,7 @@ async function adopt(step: StepState, earlier: PartitionRecord[], run: Run): Pro
     let kept: Promise<KeptPartition> | undefined;
     step.done.set(partition, { record, kept: () => (kept ??= put(run.ledger.frames(old, id), id, partition, run)) });
     run.shipper.count(old.accumulated ?? [], `${id}/${partition}`);
+    run.shipper.count(old.accumulatedBefore ?? [], `${id}/before ${partition}`);
     run.ledger.partition(record, keyOf(step, partition));
   }
   return true;

@@ -14,7 +14,7 @@ import {
   type TaskResult,
 } from "../stage.ts";
 import { type Job, JobStopped } from "./job.ts";
-import { keyOf } from "./reuse.ts";
+import { keyOf, makerOf } from "./reuse.ts";
 import type { Run } from "./run.ts";
 import type { Shipped } from "./shipper.ts";
 import type { StepState } from "./step-state.ts";
@@ -123,8 +123,8 @@ function stageOf(chain: StepState[], sinkPlan: SinkPlan, shipped: Shipped[], run
       parents: record.parents,
       definition: step.definition,
       shared: step.shared,
-      work:
-        own.shipment && !pinned ? { kind: "shipped", shipment: own.shipment } : { kind: "pinned", value: step.work },
+      copiesInputs: step.copiesInputs,
+      work: own.shipment ? { kind: "shipped", shipment: own.shipment } : { kind: "pinned", value: step.work },
       recorded: !provenance ? "nothing" : record.ignored ? "lineage" : "all",
       kept: provenance || target || precious || (plan.versioned ?? false),
       versioned: (plan.versioned ?? false) && !record.ignored,
@@ -159,8 +159,13 @@ function accept(outcomes: PartitionOutcome[], chain: StepState[], stage: Stage, 
       continue;
     }
     const leansOn = outcome.leans ? step.parents[0].done.get(partition)?.record.identity : undefined;
-    record.identity = partitionIdentity(outcome.digest, leansOn);
+    record.identity = partitionIdentity(
+      outcome.digest,
+      leansOn,
+      outcome.holdsInstances ? makerOf(step, partition) : undefined,
+    );
     if (accumulated.length > 0) record.accumulated = accumulated;
+    if (partition === 0 && step.shuffled?.accumulated.length) record.accumulatedBefore = step.shuffled.accumulated;
     const kept = { step: outcome.step, partition, blocks: { stage: stage.id, partition, channel: KEPT } };
     step.done.set(partition, { record, kept: stage.steps[at].kept ? async () => kept : undefined });
     run.shipper.count(accumulated, `${outcome.step}/${partition}`);

@@ -19,6 +19,7 @@ import {
   keptPartition,
   type Shuffled,
   type StepState,
+  sharesThread,
 } from "./step-state.ts";
 
 /** Cuts the plan of one action into stages, and runs each once its inputs are there. Independent branches run at once. */
@@ -38,6 +39,7 @@ export class Scheduler {
 
   /** Passes the partitions into a sink. Only those steps run that no earlier stage has kept. */
   async compute(target: StepState, wanted: number[], sink: SinkPlan): Promise<StageOutput> {
+    if ("step" in sink && !sharesThread(sink.step, target)) await this.keep(target, wanted);
     if (this.run.resume) for (const step of chainTo(target, wanted)) await this.reuse(step, wanted);
     for (;;) {
       const chain = chainTo(target, wanted);
@@ -153,10 +155,11 @@ export class Scheduler {
     );
     const tasksOf = ({ stage, sinks }: StageOutput): Shuffled["sides"][number] =>
       sinks.map((_, partition) => ({ stage, partition }));
-    if (operation.kind === "combine") {
-      return { sides: outputs.map(tasksOf), groups: outputs[0].sinks.flatMap((sink) => sink.groups ?? []) };
-    }
-    if (operation.kind !== "sort" || partitions === 1) return { sides: outputs.map(tasksOf) };
+    const accumulated = outputs.flatMap(({ sinks }) => sinks.flatMap((sink) => sink.accumulated));
+    const shuffled = { sides: outputs.map(tasksOf), accumulated };
+    if (operation.kind === "combine")
+      return { ...shuffled, groups: outputs[0].sinks.flatMap((sink) => sink.groups ?? []) };
+    if (operation.kind !== "sort" || partitions === 1) return shuffled;
     const { ascending } = operation;
     const samples = outputs[0].sinks.flatMap(({ result }) =>
       result ? [decodeValue(result, this.run.contents) as KeySample] : [],
@@ -170,7 +173,10 @@ export class Scheduler {
       }),
     );
     const bounds = encodeValue(boundsOf(samples, partitions, ascending));
-    return { sides: [tasksOf(await runStage([], tasks, { kind: "ranges", bounds, ascending }, this.job, this.run))] };
+    return {
+      accumulated,
+      sides: [tasksOf(await runStage([], tasks, { kind: "ranges", bounds, ascending }, this.job, this.run))],
+    };
   }
 
   /** Looks for a step's partitions in earlier runs. Their keys need its inputs, so those are computed first. */

@@ -3,8 +3,8 @@ import { preview } from "../../codec/json.ts";
 import { encodeValue } from "../../codec/single-value.ts";
 import { Dataset } from "../../dataset/dataset.ts";
 import { Accumulator, Broadcast } from "../../dataset/shared-values.ts";
-import type { Contents } from "../../files/contents.ts";
 import { FileGroup } from "../../files/file-group.ts";
+import type { capture } from "../../functions/capture.ts";
 import type { Capture, Shipment, Token } from "../../functions/shipment.ts";
 import { InputError } from "../../model/errors.ts";
 import { SHARED_EXPORTS } from "../shared-exports.ts";
@@ -14,23 +14,32 @@ import type { TokenData } from "../tokens.ts";
 export interface Shipped extends Capture {
   /** The broadcasts that the value reaches, by id. */
   broadcasts: Map<number, Shipment>;
+  /** The file groups that it reaches. Their bytes must be kept before a worker gets it. */
+  groups: FileGroup[];
 }
 
 /** Captures a run's functions for its workers, and keeps the values that they share with the script. */
 export class Shipper {
-  /** Shipments that hold classes, so that every worker can give instances their methods back. */
+  /** The run's classes by key, so that every worker can give instances their methods back. */
   readonly classes = new Map<string, Shipment>();
   /** Objects that only the script may use, such as its context. */
   readonly driverOnly = new WeakSet<object>();
-  private readonly contents: Contents;
+  private readonly capture: typeof capture;
   private readonly sums: number[] = [];
   private readonly accumulators = new Map<object, number>();
   private readonly broadcasts = new Map<Broadcast<unknown>, { id: number; shipped?: Shipped }>();
   private readonly counted = new Set<string>();
   private readonly exportNames = new Map([...SHARED_EXPORTS].map(([name, value]) => [value, name]));
 
-  constructor(contents: Contents) {
-    this.contents = contents;
+  /** Loads ahead what a capture needs, so that an action can take its values before the script goes on. */
+  static async open(script: string | undefined): Promise<Shipper> {
+    const { capture, importPackagesOf } = await import("../../functions/capture.ts");
+    if (script !== undefined) await importPackagesOf(script);
+    return new Shipper(capture);
+  }
+
+  private constructor(take: typeof capture) {
+    this.capture = take;
   }
 
   accumulator(initial: number): Accumulator {
@@ -54,22 +63,19 @@ export class Shipper {
     return broadcast;
   }
 
-  async ship(value: unknown): Promise<Shipped> {
-    const { capture } = await import("../../functions/capture.ts");
+  /** It may throw `StillLoading`. */
+  ship(value: unknown, changing?: ReadonlySet<object>): Shipped {
     for (;;) {
       const met = { broadcasts: new Set<Broadcast<unknown>>(), groups: [] as FileGroup[] };
-      const captured = await capture(value, { tokenFor: (object, variable) => this.tokenFor(object, variable, met) });
+      const tokenFor = (object: object, variable: string) => this.tokenFor(object, variable, met);
+      const captured = this.capture(value, { tokenFor, changing });
       const entries = [...met.broadcasts].map((each) => ({ value: each.value, entry: this.entryOf(each) }));
       // A broadcast's digest is a part of the capture, so the capture is made again once each digest is known.
       const waiting = entries.filter(({ entry }) => entry.shipped === undefined);
-      for (const { value: inner, entry } of waiting) entry.shipped = await this.ship(inner);
+      for (const { value: inner, entry } of waiting) entry.shipped = this.ship(inner);
       if (waiting.length > 0) continue;
-      await this.contents.keep(met.groups);
-      if (captured.shipment?.hasClasses) this.classes.set(captured.codeDigest, captured.shipment);
-      return entries.reduce<Shipped>((all, { entry }) => withBroadcast(all, entry), {
-        ...captured,
-        broadcasts: new Map(),
-      });
+      const own = { ...captured, broadcasts: new Map(), groups: met.groups };
+      return entries.reduce<Shipped>((all, { entry }) => withBroadcast(all, entry), own);
     }
   }
 
@@ -121,5 +127,8 @@ function withBroadcast(all: Shipped, { id, shipped }: { id: number; shipped?: Sh
     pinned,
     shipment: pinned ? undefined : all.shipment,
     unseen: all.unseen ?? shipped?.unseen,
+    groups: [...all.groups, ...(shipped?.groups ?? [])],
+    classes: new Map([...(shipped?.classes ?? []), ...all.classes]),
+    mayChangeArguments: all.mayChangeArguments || (shipped?.mayChangeArguments ?? false),
   };
 }

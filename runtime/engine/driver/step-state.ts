@@ -1,7 +1,7 @@
 import { isNarrow, type PlanStep } from "../../dataset/plan.ts";
 import type { GroupsAddress, PartitionRecord, StepRecord } from "../../model/records.ts";
 import type { Split } from "../../sources/source.ts";
-import type { BlockAddress, KeptPartition, StageStep, StepWork } from "../stage.ts";
+import type { Accumulated, BlockAddress, KeptPartition, StageStep, StepWork } from "../stage.ts";
 import type { Shipped } from "./shipper.ts";
 
 /** What the driver knows of a step that an action has needed. */
@@ -11,6 +11,7 @@ export interface StepState {
   parents: StepState[];
   work: StepWork;
   shipped: Shipped;
+  copiesInputs: boolean;
   /** Where a source's elements come from, for each partition. */
   source?:
     | { kind: "splits"; partitions: Split[][] }
@@ -42,6 +43,8 @@ export interface Shuffled {
   /** For each parent, the tasks that wrote. */
   sides: Omit<BlockAddress, "channel">[][];
   groups?: GroupsAddress[];
+  /** What the step's functions added to accumulators in this first half. */
+  accumulated: Accumulated;
 }
 
 export function allPartitions(step: StepState): number[] {
@@ -59,6 +62,12 @@ export function keptPartition(step: StepState, partition: number): Promise<KeptP
 }
 
 /** Whether the step can run in one pass with its first parent. An index needs the counts of all partitions first. */
-export function fusesWithParent({ plan }: StepState): boolean {
-  return isNarrow(plan.operation) && plan.operation.kind !== "index";
+export function fusesWithParent(step: StepState): boolean {
+  const { operation } = step.plan;
+  return isNarrow(operation) && operation.kind !== "index" && sharesThread(step, step.parents[0]);
+}
+
+/** A step on the script's thread uses the script's own objects. Any other must run from its copies, as its key says. */
+export function sharesThread(one: StepState, other: StepState): boolean {
+  return (one.shipped.pinned === undefined) === (other.shipped.pinned === undefined);
 }

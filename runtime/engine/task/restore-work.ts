@@ -1,3 +1,4 @@
+import { type Class, standIn } from "../../codec/classes.ts";
 import { decodeValue } from "../../codec/single-value.ts";
 import { Accumulator, Broadcast } from "../../dataset/shared-values.ts";
 import type { Contents } from "../../files/contents.ts";
@@ -34,13 +35,17 @@ export class WorkRestorer {
 
   /** Each call gives its own copy of what the functions capture, so no task sees what another did to it. */
   async work(work: Work, stage: Stage, tally: Tally): Promise<StepWork> {
-    return work.kind === "pinned" ? work.value : ((await this.restore(work.shipment, stage, tally)) as StepWork);
+    if (work.kind === "pinned") return work.value;
+    const restored = (await this.restore(work.shipment, stage, tally)) as StepWork;
+    for (const { type, keys } of restored.classes ?? []) for (const key of keys) standIn(type, key);
+    return restored;
   }
 
+  /** An earlier task may have put a newer class in the place of one, so each task starts from the run's own. */
   async loadClasses(stage: Stage): Promise<void> {
-    for (const [digest, shipment] of stage.classes) {
-      if (!this.classes.has(digest)) this.classes.set(digest, this.restore(shipment, stage, new Tally()));
-      await this.classes.get(digest);
+    for (const [key, shipment] of stage.classes) {
+      if (!this.classes.has(key)) this.classes.set(key, this.restore(shipment, stage, new Tally()));
+      standIn((await this.classes.get(key)) as Class, key);
     }
   }
 

@@ -1,3 +1,4 @@
+import type { Column } from "../../codec/column.ts";
 import { preview } from "../../codec/json.ts";
 import type { Edges } from "../../codec/lineage-chunk.ts";
 import type { WrittenPage } from "../../codec/value-chunk-writer.ts";
@@ -28,6 +29,8 @@ export interface Input {
   /** The ordinal of the first. */
   first: number;
   page?: WrittenPage;
+  /** The values as they were recorded, if they were. */
+  column?: Column;
 }
 
 export type Inputs = AsyncIterable<Input>;

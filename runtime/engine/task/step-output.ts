@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
-import type { Column } from "../../codec/column.ts";
+import { assemble } from "../../codec/assemble.ts";
+import { type Column, holdsInstances } from "../../codec/column.ts";
 import { writeEdges } from "../../codec/lineage-chunk.ts";
 import { PageWriter } from "../../codec/pages.ts";
 import { shred } from "../../codec/shred.ts";
@@ -35,6 +36,7 @@ export class StepOutput {
   private flushed = 0;
   private readonly hash = createHash("sha256");
   private leans = false;
+  private holdsInstances = false;
   private unfitForReuse = false;
 
   constructor(scope: StepScope, schema: RowSchema | undefined, before: StepOutput | undefined) {
@@ -60,8 +62,12 @@ export class StepOutput {
       this.unfitForReuse = true;
       await this.scope.task.contents.keep(groups);
     }
+    this.holdsInstances ||= values !== undefined && holdsInstances(values);
     if (this.scope.step.versioned || groups.length > 0) await this.noteFiles(batch);
-    return { batch, values, rows: this.schema && shred(await this.rowsOf(this.schema, batch.values), []) };
+    if (this.schema === undefined) return { batch, values, rows: undefined };
+    const { step, task } = this.scope;
+    const elements = step.copiesInputs && values ? assemble(values, batch.values.length, task.contents) : batch.values;
+    return { batch, values, rows: shred(await this.rowsOf(this.schema, elements), []) };
   }
 
   add({ batch, values, rows }: Prepared): Input {
@@ -75,7 +81,7 @@ export class StepOutput {
     }
     if (batch.program?.reused) this.reused++;
     this.count += count;
-    return { values: batch.values, first: this.count - count, page };
+    return { values: batch.values, first: this.count - count, page, column: values };
   }
 
   /** Closes the chunks being written. `kept` is for the task's frame, and `reports` for the store. */
@@ -110,7 +116,7 @@ export class StepOutput {
   /** What has been flushed so far. */
   outcome(accumulated: Accumulated): PartitionOutcome {
     const { partition, step, task, whole } = this.scope;
-    const { leans, unfitForReuse, reused } = this;
+    const { leans, holdsInstances, unfitForReuse, reused } = this;
     const digest = this.hash.copy().update(`${step.recorded} ${unfitForReuse}`).digest("hex");
     const chunks = step.recorded === "nothing" ? [] : [...this.chunks];
     const place = { step: step.id, partition, attempt: task.attempt };
@@ -122,6 +128,7 @@ export class StepOutput {
       chunks,
       digest,
       leans,
+      holdsInstances,
       unfitForReuse,
       accumulated,
     };

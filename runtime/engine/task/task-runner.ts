@@ -5,6 +5,7 @@ import { isNarrow, isShuffle, type NarrowOperation } from "../../dataset/plan.ts
 import { Contents } from "../../files/contents.ts";
 import type { FileGroup } from "../../files/file-group.ts";
 import type { TaskRecord } from "../../model/records.ts";
+import { copiesOf } from "../copies.ts";
 import { errorRecord } from "../error-record.ts";
 import { mapPartition, pipe, transform } from "../operators/coarse.ts";
 import { elementwise } from "../operators/elementwise.ts";
@@ -61,7 +62,7 @@ export class TaskRunner {
         last = new StepScope(scope, step, last);
         const { operation, schema } = work;
         const batches = isNarrow(operation)
-          ? narrow(operation, unlessHalted(inputs, last), last, tally)
+          ? narrow(operation, inputsFor(last, inputs), last, tally)
           : untilHalted(head(operation, task.feed, last), last);
         inputs = output.record(batches, last, schema);
       }
@@ -100,7 +101,7 @@ export class TaskRunner {
     const scope = new StepScope(last.task, sink.step, last);
     const work = await this.restorer.work(sink.step.work, stage, tally);
     try {
-      const elements = unlessHalted(inputs, scope);
+      const elements = inputsFor(scope, inputs);
       const { result, groups } =
         sink.kind === "shuffle" && isShuffle(work.operation)
           ? await writeShuffle(work.operation, sink, elements, scope)
@@ -156,11 +157,14 @@ async function* untilHalted<T>(items: AsyncIterable<T>, scope: StepScope): Async
   }
 }
 
-/** Later steps skip what comes, but go on pulling, so that programs which were running get recorded. */
-async function* unlessHalted(inputs: Inputs, scope: StepScope): Inputs {
+/** A halted step skips what comes, but goes on pulling, so that programs which were running get recorded. */
+async function* inputsFor(scope: StepScope, inputs: Inputs): Inputs {
+  const { task, stage, contents } = scope.task;
+  // What is read back from a block is a copy already.
+  const copying = scope.step.copiesInputs && task.start < stage.steps.length && scope.step !== stage.steps[task.start];
   for await (const input of inputs) {
     if (scope.halted) scope.cutShort();
-    else yield input;
+    else yield copying ? { ...input, values: await copiesOf(input, contents) } : input;
   }
 }
 

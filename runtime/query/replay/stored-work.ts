@@ -27,8 +27,6 @@ export interface Unavailable {
 interface StoredPlan {
   shipment: Shipment;
   broadcasts: Map<number, Shipment>;
-  /** For a source: the classes of the values that the script gave it. */
-  classes?: Shipment;
 }
 
 /** Turns a step's stored functions, and the values that they captured, back into its operation. */
@@ -57,7 +55,8 @@ export async function loadWork(
 /** Makes the classes of a source's values known, so that stored instances get their methods back. */
 export async function loadClasses(reader: RunReader, step: StepRecord, sandbox: Sandbox): Promise<void> {
   const plan = await readPlan(reader, step);
-  if (plan?.classes) await restorerOf({ ...plan, shipment: plan.classes }, sandbox)();
+  const hasClasses = plan?.shipment.nodes.some((node) => node.kind === "object" && node.keys.includes("classes"));
+  if (plan && hasClasses) await restorerOf(plan, sandbox)();
 }
 
 async function readPlan({ store }: RunReader, { runId, id }: StepRecord): Promise<StoredPlan | undefined> {

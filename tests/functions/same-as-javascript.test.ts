@@ -1,0 +1,209 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { project, rastro, rastroJson } from "../support/product.ts";
+
+/** Through the built command, since vitest rewrites modules and hides some of these cases. */
+function workflow(top: string, body: string, files: Record<string, string> = {}) {
+  const text = `import { defineWorkflow } from "rastro";\n${top}
+    export default defineWorkflow({ name: "w", async run(ctx, params) { ${body} } });`;
+  const cwd = project({ ...files, "w.ts": text });
+  return {
+    cwd,
+    run: (...flags: string[]) => rastroJson(["run", "w.ts", "--master", "local[2]", ...flags], { cwd }),
+    edit: (path: string, from: string, to: string) =>
+      writeFileSync(join(cwd, path), readFileSync(join(cwd, path), "utf8").replace(from, to)),
+  };
+}
+
+const READ = "const OFFSET = 33; class Read { constructor(public q: number) {} score() { return this.q - OFFSET; } }";
+
+describe("instances", () => {
+  test("are scored again on resume when a value behind their method changes, and only then", async () => {
+    const { run, edit } = workflow(
+      READ,
+      "return ctx.parallelize([70, 80], 1).map((q) => new Read(q)).map((read) => read.score()).collect();",
+    );
+    expect((await run()).result).toEqual([37, 47]);
+    edit("w.ts", "score() {", "score()\n{");
+    expect(await run("--resume")).toMatchObject({ result: [37, 47], steps: [{}, { reused: 2 }, { reused: 2 }] });
+    edit("w.ts", "33", "64");
+    expect((await run("--resume")).result).toEqual([6, 16]);
+  });
+
+  test("are scored again on resume when their method reads a file", async () => {
+    const { run, edit } = workflow(
+      `import { readFileSync } from "node:fs"; class Probe { n = 1; read() { return readFileSync("a", "utf8"); } }`,
+      "return ctx.parallelize([new Probe()]).repartition(1).map((probe) => probe.read()).collect();",
+      { a: "old" },
+    );
+    await run();
+    edit("a", "old", "new");
+    expect((await run("--resume")).result).toEqual(["new"]);
+  });
+
+  test("of two classes with one text keep their own methods", async () => {
+    const { run } = workflow(
+      "const model = (k) => class Model { constructor(public x: number) {} y() { return this.x * k; } };",
+      `const [A, B, numbers] = [model(2), model(10), ctx.parallelize([1, 2], 1)];
+      const made = numbers.map((x) => new A(x)).union(numbers.map((x) => new B(x)), ctx.parallelize([new A(3), new B(3)]));
+      return [await made.map((each) => each.y()).collect(), (await made.collect()).map((each) => each instanceof A)];`,
+    );
+    expect((await run()).result).toEqual([
+      [2, 4, 10, 20, 6, 30],
+      [true, true, false, false, true, false],
+    ]);
+  });
+
+  test.for([[], ["--no-provenance"]])("act on the values that stand when a later step begins %s", async (flags) => {
+    const { run } = workflow(
+      "let cutoff = 0; class Read { constructor(public q: number) {} good() { return this.q > cutoff; } }",
+      `const reads = ctx.parallelize([1, 2, 3, 4], 2).map((q) => new Read(q));
+      const counts = [];
+      for (cutoff of [0, 2, 3, 0]) counts.push(await reads.filter((read) => read.good()).count());
+      cutoff = 9;
+      return [counts, await reads.filter((read) => read instanceof Read).count()];`,
+    );
+    expect((await run(...flags)).result).toEqual([[4, 2, 1, 4], 4]);
+    expect((await run(...flags, "--resume")).result).toEqual([[4, 2, 1, 4], 4]);
+  });
+
+  test("add to an accumulator from a later step", async () => {
+    const { run } = workflow(
+      "",
+      `const calls = ctx.accumulator(0);
+      class Cell { note() { calls.add(1); } }
+      await ctx.parallelize([1, 2, 3], 2).map(() => new Cell()).repartition(2).foreach((cell) => cell.note());
+      return calls.value;`,
+    );
+    expect((await run()).result).toBe(3);
+  });
+
+  test("that the script gave are replayed with their methods", async () => {
+    const { run, cwd } = workflow(
+      READ,
+      "return ctx.parallelize([new Read(40)]).map((read) => read.score()).collect();",
+    );
+    expect((await run()).result).toEqual([7]);
+    expect(await rastroJson(["replay", "latest:2:0:0"], { cwd })).toMatchObject({ reproduced: true });
+  });
+
+  test("inherit from a base that nothing else names, even one with a global's name", async () => {
+    const { run } = workflow(
+      `class Event { depth = 7; } class Quake extends Event {}
+      const loud = (Base) => class extends Base { shout() { return this.depth + "!"; } };
+      class Big extends loud(Quake) {} class Target extends EventTarget {}`,
+      "return ctx.parallelize([1]).map(() => [new Big().shout(), new Target() instanceof EventTarget]).collect();",
+    );
+    expect((await run()).result).toEqual([["7!", true]]);
+  });
+});
+
+describe("a function that changes its input changes no other element", () => {
+  test.for([[], ["--no-provenance"]])("%s", async (flags) => {
+    const { run } = workflow(
+      "const START = { n: 0 };",
+      `const rows = ctx.parallelize([{ site: "A", year: "y1", n: 1 }, { site: "A", year: "y2", n: 10 }], 1);
+      return Promise.all([
+        rows.flatMap((row) => [[row.site, row], [row.year, row]])
+          .reduceByKey((a, b) => { a.n += b.n; return a; }).mapValues((row) => row.n).sortByKey().collect(),
+        rows.map(() => START).map((counter) => ++counter.n).collect(),
+        rows.map(() => [2, 1]).setSchema({ fields: ["least"], row: (list) => [list.sort()[0]] }).map(String).collect(),
+      ]);`,
+    );
+    expect((await run(...flags)).result).toEqual([
+      [
+        ["A", 11],
+        ["y1", 1],
+        ["y2", 10],
+      ],
+      [1, 1],
+      ["2,1", "2,1"],
+    ]);
+  });
+});
+
+describe("the script's values", () => {
+  test("are those that stood when the action was called", async () => {
+    const { run } = workflow(
+      `import { z } from "zod"; import { above } from "./above.ts";`,
+      `const [numbers, limits, rows] = [ctx.parallelize([1, 2, 3, 4, 5], 1), { min: 0 }, [{ n: 0 }]];
+      const jobs = [];
+      for (const min of [1, 2, 4]) {
+        limits.min = rows[0].n = z.number().parse(min);
+        jobs.push(numbers.filter((x) => above(x, limits.min)).count());
+        jobs.push(numbers.aggregate(0, (sum) => sum + limits.min, (a, b) => a + b));
+        jobs.push(ctx.parallelize(rows).map(({ n }) => n).first());
+      }
+      return Promise.all(jobs);`,
+      { "above.ts": "export const above = (x, min) => x > min;" },
+    );
+    expect((await run()).result).toEqual([4, 5, 1, 3, 10, 2, 1, 20, 4]);
+  });
+
+  test("that an earlier step fills are seen by later ones, on resume too", async () => {
+    const { run } = workflow(
+      "",
+      `const ids = new Map();
+      return ctx.parallelize(["a", "b"], 1).map((name) => { ids.set(name, params.id); return name; })
+        .repartition(1).map((name) => ids.get(name) ?? null).collect();`,
+    );
+    expect((await run("--param", "id=1")).result).toEqual(["1", "1"]);
+    expect((await run("--param", "id=2", "--resume")).result).toEqual(["2", "2"]);
+  });
+
+  test.for([
+    ["a variable of another module", "setScale(5)", "scale"],
+    ["an exported object", "config.scale = 5", "config.scale"],
+    ["an object that the module keeps", "configure(5)", "own.scale"],
+  ])("in %s reach a module that keeps a cache", async ([, setting, used]) => {
+    const { cwd } = workflow(
+      `import { setScale } from "./settings.ts"; import { config, configure, weigh } from "./model.ts";`,
+      `${setting}; return ctx.parallelize([0, 1], 1).map((at) => weigh(at)).collect();`,
+      {
+        "settings.ts": "export let scale = 1; export function setScale(value) { scale = value; }",
+        "model.ts": `import { scale } from "./settings.ts";\nlet table;
+          export const config = { scale: 1 };\nconst own = { scale: 1 };
+          export function configure(value) { own.scale = value; }
+          export function weigh(at) { table ??= [10, 20]; return table[at] * ${used}; }`,
+      },
+    );
+    const { stdout, stderr } = await rastro(["run", "w.ts", "--json"], { cwd });
+    expect(JSON.parse(stdout).result).toEqual([50, 100]);
+    expect(stderr).toContain(`may have set "${used}"`);
+  });
+});
+
+describe("resume", () => {
+  test("gives accumulators what shuffles, and steps before a pinned action, had added", async () => {
+    const { run } = workflow(
+      "",
+      `const sums = [0, 0, 0].map(() => ctx.accumulator(0));
+      const [merges, keys, tests] = sums;
+      const numbers = ctx.parallelize([1, 2, 3, 4], 1);
+      await numbers.map((x) => [x % 2, x]).reduceByKey((a, b) => { merges.add(1); return a + b; }).collect();
+      await numbers.groupBy((x) => { keys.add(1); return x % 2; }, 2).collect();
+      const kept = [];
+      await numbers.filter((x) => { tests.add(1); return x > 2; }).foreach((x) => { kept.push(x); });
+      return [sums.map(({ value }) => value), kept];`,
+    );
+    const result = [
+      [2, 4, 4],
+      [3, 4],
+    ];
+    expect((await run()).result).toEqual(result);
+    const steps = [0, 4, 2, 2, 2].map((reused) => ({ reused }));
+    expect(await run("--resume")).toMatchObject({ result, steps });
+    expect(await run("--resume")).toMatchObject({ result, steps });
+  });
+
+  test("runs a step again when a function whose name it reads is renamed", async () => {
+    const { run, edit } = workflow(
+      "const metrics = [function mean() {}];",
+      "return ctx.parallelize([1]).flatMap(() => metrics.map(({ name }) => name)).collect();",
+    );
+    await run();
+    edit("w.ts", "mean", "average");
+    expect((await run("--resume")).result).toEqual(["average"]);
+  });
+});
