@@ -200,8 +200,10 @@ export interface ProgramRecord {
   contentId: string;
   /** A digest of everything in `scriptDir`, for a program that lies there. */
   scriptsDigest?: string;
-  /** The files named by `dependsOn`. */
+  /** The files named by `dependsOn` or by an argument, and those beside a script that it names. */
   dependencies?: InputFile[];
+  /** Why `--resume` cannot reuse this task. */
+  notReusable?: string;
   /** The declared environment. The inherited one is never recorded. */
   env: { [name: string]: string };
   exitCode: number | null;
@@ -251,6 +253,8 @@ export interface FileRecord {
   fresh: boolean;
   /** The action that saved the file. */
   action?: number;
+  /** Set for a saved file that holds a secret. Git has no copy, and no export may take one. */
+  secret?: true;
   /** Where git holds the file. Absent when it holds no copy. */
   commit?: string;
   gitPath?: string;

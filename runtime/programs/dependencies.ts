@@ -1,4 +1,5 @@
 import { type Dirent, readdirSync, realpathSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { isAbsolute, join, relative, resolve } from "node:path";
 import { InputError } from "../model/errors.ts";
 import type { InputFile } from "../model/records.ts";
@@ -7,10 +8,18 @@ import { describeFile, statIfAny } from "./file-facts.ts";
 const SKIPPED_FOLDERS = new Set(["node_modules", ".git", ".rastro", "__pycache__"]);
 /** Their files are made up as they are read. */
 const SYSTEM_FOLDERS = /^\/(proc\/|sys\/|dev\/(fd\/|std))/;
+/** A lone slash is a separator, as in `cut -d /`, and the others are for scratch files. */
+const NO_INPUT = new Set(["/", "/tmp", "/var/tmp", "/dev/shm", tmpdir()]);
 
-/** The files named by `dependsOn`, and those that arguments name by an absolute path, sorted by path. */
-export async function findDependencies(dependsOn: string[], args: string[], baseDir: string): Promise<InputFile[]> {
+/** The files named by `dependsOn`, those that arguments name by an absolute path, and `others`, sorted by path. */
+export async function findDependencies(
+  dependsOn: string[],
+  args: string[],
+  baseDir: string,
+  others: string[] = [],
+): Promise<InputFile[]> {
   const paths = [
+    ...others,
     ...dependsOn.flatMap((name) => declaredFiles(name, baseDir)),
     ...args.flatMap((a) => fileNamedBy(a) ?? []),
   ];
@@ -27,8 +36,19 @@ export function declaredFiles(name: string, baseDir: string): string[] {
 
 /** The existing file that an argument such as `/data/ref.fa` or `--reference=/data/ref.fa` names. */
 export function fileNamedBy(argument: string): string | undefined {
+  return pathNamedBy(argument, "isFile");
+}
+
+/** A folder that an argument names, and that nothing covers. What a program reads there, no key can see. */
+export function unseenFolder(args: string[], covered: string[]): string | undefined {
+  return args
+    .flatMap((argument) => pathNamedBy(argument, "isDirectory") ?? [])
+    .find((path) => !NO_INPUT.has(resolve(path)) && !covered.some((folder) => isInside(folder, path)));
+}
+
+function pathNamedBy(argument: string, kind: "isFile" | "isDirectory"): string | undefined {
   const path = argument.replace(/^[\w.-]+=/, "");
-  return isAbsolute(path) && !SYSTEM_FOLDERS.test(path) && statIfAny(path)?.isFile() ? path : undefined;
+  return isAbsolute(path) && !SYSTEM_FOLDERS.test(path) && statIfAny(path)?.[kind]() ? path : undefined;
 }
 
 export async function describeFiles(paths: string[]): Promise<InputFile[]> {

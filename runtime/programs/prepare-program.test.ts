@@ -2,7 +2,7 @@ import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { afterAll, expect, test } from "vitest";
+import { afterAll, describe, expect, test } from "vitest";
 import { FileGroup } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
 import { settledAt } from "../versions/file-stamp.ts";
@@ -135,4 +135,44 @@ test("a script that an interpreter is given brings its siblings into the identit
   const of = (setting) => identity(command(["sh", join(setting.scriptDir, "run.sh")]), setting);
   expect(await of(project(FILES))).toEqual(await of(project(FILES)));
   expect(await of(project(FILES))).not.toEqual(await of(project({ ...FILES, "scripts/lib/a.conf": "2" })));
+});
+
+describe("what a script imports or opens beside itself enters the identity", () => {
+  const files = {
+    "lib/fit.py": "#!/bin/sh\nimport helper\nfrom models.tree import grow",
+    "lib/helper.py": 'open("settings.json")',
+    "lib/settings.json": "",
+    "lib/models/__init__.py": "",
+    "lib/models/tree.py": "",
+    "lib/results.csv": "",
+    "scripts/other.sh": "",
+  };
+  test.each([
+    ["an interpreter is given it", "scripts", ({ baseDir }) => command(["sh", join(baseDir, "lib/fit.py")])],
+    ["scriptDir links to it", "scripts", () => script("linked.py")],
+    ["scriptDir is the project", ".", () => script("lib/fit.py")],
+  ])("when %s", async (_, scriptDir, program) => {
+    const of = (change) => {
+      const setting = project({ ...files, ...change }, scriptDir);
+      fs.chmodSync(join(setting.baseDir, "lib/fit.py"), 0o755);
+      fs.symlinkSync("../lib/fit.py", join(setting.baseDir, "scripts/linked.py"));
+      return identity(program(setting), setting);
+    };
+    const plain = await of({});
+    expect(await of({ "lib/results.csv": "2" })).toEqual(plain);
+    for (const name of ["helper.py", "settings.json", "models/__init__.py", "models/tree.py"]) {
+      expect(await of({ [`lib/${name}`]: "2" }), name).not.toEqual(plain);
+    }
+  });
+});
+
+test("a program that is given a folder is reused only if dependsOn names it", async () => {
+  const setting = project(FILES);
+  const prepare = (word, options) => prepareProgram(command(["ls", word], options), group, undefined, setting);
+  const db = join(setting.baseDir, "db");
+  expect(await prepare(`--db=${db}`)).toMatchObject({
+    reuse: false,
+    facts: { notReusable: expect.stringContaining(db) },
+  });
+  expect([(await prepare(db, { dependsOn: ["db"] })).reuse, (await prepare("/")).reuse]).toEqual([true, true]);
 });

@@ -1,13 +1,14 @@
-import { posix, relative } from "node:path";
+import { isAbsolute, posix, relative, resolve } from "node:path";
 import { describeGroup, type FileGroup } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import type { Json } from "../model/records.ts";
 import { checkCommand, checkOptions, isRecord } from "./check-options.ts";
 import { compileTemplate } from "./command-template.ts";
-import { declaredFiles, fileNamedBy, findDependencies, isInside } from "./dependencies.ts";
+import { declaredFiles, fileNamedBy, findDependencies, isInside, unseenFolder } from "./dependencies.ts";
 import { describeFile } from "./file-facts.ts";
 import { findInGroup, findInstalled, findScript, namesGroupFile } from "./find-program.ts";
+import { neighboursOf } from "./neighbours.ts";
 import type { CommandPlan, Program, ProgramOptions, ProgramSetting } from "./program.ts";
 import type { ProgramFacts } from "./run-process.ts";
 import { digestScripts } from "./scripts-digest.ts";
@@ -90,16 +91,27 @@ export async function prepareProgram(
   const script = program.kind === "script" ? path : scriptAmong(command, setting);
   const scriptDir = script === undefined ? undefined : setting.scriptDir;
   const scriptsDigest = script && scriptDir && (await digestScripts(script, scriptDir, setting));
-  const dependencies = await findDependencies(options.dependsOn ?? [], args, setting.baseDir);
+  const { dependsOn = [] } = options;
+  const named = [...(isAbsolute(path) ? [path] : []), ...args.flatMap((word) => fileNamedBy(word) ?? [])];
+  const neighbours = await neighboursOf(named, scriptDir);
+  const dependencies = await findDependencies(dependsOn, args, setting.baseDir, neighbours);
+  const whollyDigested = scriptDir === undefined || isInside(scriptDir, setting.baseDir) ? [] : [scriptDir];
+  const folder = unseenFolder(args, [...dependsOn.map((each) => resolve(setting.baseDir, each)), ...whollyDigested]);
+  const notReusable =
+    options.reuse === false
+      ? "it has reuse: false"
+      : folder && `it is given the folder ${folder}, which dependsOn does not name`;
   const facts: ProgramFacts = {
     command,
     path,
     contentId,
     ...(scriptsDigest && { scriptsDigest }),
     ...(dependencies.length > 0 && { dependencies }),
+    ...(notReusable && { notReusable }),
     env: { ...options.env },
   };
-  const { cpus = 1, retries = 0, reuse = true } = options;
+  const { cpus = 1, retries = 0 } = options;
+  const reuse = notReusable === undefined;
   const identity = identityOf(facts, options, setting.baseDir);
   const family =
     program.kind === "script" ? program.template : String(program.kind === "command" ? command : program.plan);

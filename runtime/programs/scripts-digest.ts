@@ -1,11 +1,11 @@
 import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
-import { basename, relative } from "node:path";
+import { basename, parse, relative } from "node:path";
 import { describeFiles, filesUnder, isInside } from "./dependencies.ts";
 import { perVersion, statIfAny } from "./file-facts.ts";
 import type { ProgramSetting } from "./program.ts";
 
-const CODE_FILE = /\.(sh|bash|zsh|awk|sed|py|r|pl|pm|rb|jl|lua|m|tcl|[cm]?[jt]s|jar|so)$/i;
+export const CODE_FILE = /\.(sh|bash|zsh|awk|sed|py|r|pl|pm|rb|jl|lua|m|tcl|[cm]?[jt]s|jar|so)$/i;
 const LONGEST_SEARCHED_BYTES = 256 * 1024;
 /** To look at more files than this for every task would cost more than a short program does. */
 const MANY_FILES = 200;
@@ -42,13 +42,15 @@ export async function usableAmong(
 
 /**
  * The project's own folder also holds data and results, and with those in the digest nothing would ever be reused.
- * There it covers code, and each file whose name stands in the script or in a file so named.
+ * There it covers code, and each file whose name stands in the script, or in a file or module so named.
  */
 async function codeAmong(paths: string[], script: string): Promise<string[]> {
   const named = new Set([script]);
   for (const path of named) {
     const text = await textOf(path);
-    for (const other of paths) if (mentions(text, basename(other))) named.add(other);
+    const words = await namesIn(path);
+    const isImported = (other: string): boolean => CODE_FILE.test(other) && words.has(parse(other).name);
+    for (const other of paths) if (mentions(text, basename(other)) || isImported(other)) named.add(other);
   }
   return paths.filter((path) => named.has(path) || isCode(path));
 }
@@ -65,3 +67,9 @@ function mentions(text: string, name: string): boolean {
 }
 
 const textOf = perVersion(async (path, size) => (size <= LONGEST_SEARCHED_BYTES ? readFile(path, "utf8") : ""));
+
+/** Every word of a file that could name another: `import lib.fit` gives `lib.fit`, `lib` and `fit`. */
+export const namesIn = perVersion(async (path) => {
+  const words = (await textOf(path)).match(/[\p{L}\p{N}_][\p{L}\p{N}_.-]*/gu) ?? [];
+  return new Set(words.flatMap((word) => [word, ...word.split(".")]));
+});

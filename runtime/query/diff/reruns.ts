@@ -24,7 +24,9 @@ export async function explainReruns(readers: Readers, run: string): Promise<Reru
   const reruns: Rerun[] = [];
   for (const step of reader.steps) {
     if (step.ignored || !(await didWork(reader, step))) continue;
-    const reasons = [...(step.notReusable ? [step.notReusable] : []), ...(pair ? await against(pair, step) : [])];
+    const tasks = await reader.store.tasks(step.runId, step.id);
+    const never = step.notReusable ?? tasks.find(({ program }) => program?.notReusable)?.program?.notReusable;
+    const reasons = [...(never ? [never] : []), ...(pair ? await against(pair, step) : [])];
     if (reasons.length === 0) reasons.push(pair ? lastResort(pair, step) : none);
     reruns.push({ stepId: step.id, step: step.name, reasons });
   }
@@ -101,5 +103,5 @@ function lastResort(pair: RunPair, step: StepRecord): string {
   const hidden = step.parents.map((id) => pair.after.step(id)).find(({ ignored }) => ignored);
   if (hidden) return "it reads an ignored step, whose values are not stored";
   if (repository === undefined) return `run ${runId} kept no files, as version control was off`;
-  return `run ${runId} left no work that fits: its files are gone, or the step asks not to be reused`;
+  return `run ${runId} left no work that fits, or its files are gone`;
 }
