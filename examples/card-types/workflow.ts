@@ -26,7 +26,8 @@ class CardTyper implements Transformer<Payment, Payment, Record<string, string[]
     const results = [];
     const errors = [];
     for (const record of batch) {
-      const number = (record.credit_card ?? "").replace(/[ -]/g, "");
+      if (!("credit_card" in record)) throw new Error(`There is no credit_card column in ${Object.keys(record)}.`);
+      const number = record.credit_card.replace(/[ -]/g, "");
       const type = this.longestFirst.find(({ prefix }) => number.startsWith(prefix))?.type;
       if (number === "") errors.push({ record, message: "The card number is missing" });
       else if (/\D/.test(number)) errors.push({ record, message: "The card number is not all digits" });

@@ -7,14 +7,16 @@ import type { Given, Operation } from "../dataset/plan.ts";
 import type { Accumulator, Broadcast } from "../dataset/shared-values.ts";
 import type { FileGroup } from "../files/file-group.ts";
 import { FileGroupTemplate } from "../files/template.ts";
+import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import { schemaFields } from "../sources/apply-schema.ts";
 import type { CsvOptions, TextOptions } from "../sources/source.ts";
 import { ActiveRun } from "./active-run.ts";
-import type { ContextOptions } from "./options.ts";
+import { CONTEXT_OPTIONS, type ContextOptions } from "./options.ts";
 import { NamedDatasets, NamedObjects } from "./shared-names.ts";
 
 /** Starts a run for a plain program. It ends at `stop`, or when the program has nothing left to do. */
 export async function createContext(options: ContextOptions = {}): Promise<Context> {
+  refuseUnknownOptions("createContext", options, CONTEXT_OPTIONS);
   const active = await ActiveRun.start(options);
   let stopping: Promise<void> | undefined;
   const stop = (): Promise<void> => {

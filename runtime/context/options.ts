@@ -24,3 +24,8 @@ export interface ContextOptions extends HomeOptions {
   /** Gets what the user should know but that is no failure. Default: a line on stderr. */
   onNotice?(text: string): void;
 }
+
+export const CONTEXT_OPTIONS: (keyof ContextOptions)[] = [
+  ...(["appName", "master", "conf", "scriptDir", "provenance", "versionControl", "home", "store"] as const),
+  ...(["keepGoing", "resume", "preview", "signal", "onNotice"] as const),
+];

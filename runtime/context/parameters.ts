@@ -1,5 +1,6 @@
 import type { ZodType } from "zod";
 import { InputError } from "../model/errors.ts";
+import { convertValues, type Unreadable } from "../sources/convert-values.ts";
 import type { Workflow } from "./workflow.ts";
 
 /** Parameters that a workflow's schema refuses. */
@@ -8,11 +9,13 @@ export class ParameterError extends InputError {}
 /** Applies the workflow's schema. The message names each parameter at fault, and never shows a value. */
 export async function parseParameters({ name, params }: Workflow, given: Record<string, unknown>): Promise<unknown> {
   if (params === undefined) return given;
-  const parsed = await params.safeParseAsync(given);
-  if (parsed.success) return parsed.data;
-  const problems = parsed.error.issues.map(({ path, message }) => {
-    const missing = path.length === 1 && given[String(path[0])] === undefined;
-    return `  ${path.join(".") || "parameters"}: ${missing ? "it is required" : message}`;
+  const unreadable: Unreadable[] = [];
+  const values = convertValues(params, given, unreadable);
+  const parsed = unreadable.length === 0 ? await params.safeParseAsync(values) : undefined;
+  if (parsed?.success) return parsed.data;
+  const problems = (parsed?.error.issues ?? unreadable).map(({ path, message }) => {
+    const value = path.reduce<unknown>((holder, key) => Reflect.get(Object(holder), key), given);
+    return `  ${path.join(".") || "parameters"}: ${value === undefined ? "it is required" : message}`;
   });
   throw new ParameterError(`The parameters of "${name}" are wrong:\n${problems.join("\n")}`);
 }

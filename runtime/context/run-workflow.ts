@@ -76,7 +76,7 @@ export async function runWorkflow(workflow: Workflow, options: WorkflowRunOption
   const status = await active.end(thrown, result);
   const secrets = new Secrets(run.secrets);
   const errors = thrown.flatMap(errorRecords).map((error) => ({ ...secrets.json(error), element: error.element }));
-  return { runId: ctx.runId, status, result: secrets.json(result), errors, steps: active.steps(), thrown };
+  return { runId: ctx.runId, status, result: secrets.data(result), errors, steps: active.steps(), thrown };
 }
 
 function resultOf(returned: unknown): Json {

@@ -1,5 +1,6 @@
 import type { output, ZodType } from "zod";
 import { wrong } from "../dataset/check-arguments.ts";
+import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import type { Context } from "./context.ts";
 
 export interface Workflow<Params extends ZodType = ZodType, Result = unknown> {
@@ -14,6 +15,8 @@ export interface Workflow<Params extends ZodType = ZodType, Result = unknown> {
   run(ctx: Context, params: output<Params>): Result | Promise<Result>;
 }
 
+const FIELDS = ["name", "description", "params", "scriptDir", "provenance", "versionControl", "run"];
+
 export function defineWorkflow<Params extends ZodType = ZodType<Record<string, unknown>>, Result = unknown>(
   workflow: Workflow<Params, Result>,
 ): Workflow<Params, Result> {
@@ -23,6 +26,7 @@ export function defineWorkflow<Params extends ZodType = ZodType<Record<string, u
   if (workflow.params !== undefined && typeof workflow.params?.safeParse !== "function") {
     throw wrong("defineWorkflow", "a zod schema as params, such as z.object({ input: z.string() })", workflow.params);
   }
+  refuseUnknownOptions("defineWorkflow", workflow, FIELDS);
   return workflow;
 }
 

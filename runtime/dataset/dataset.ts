@@ -1,6 +1,7 @@
 import { randomInt } from "node:crypto";
 import type { FileGroup, GroupFile } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
+import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import type { CommandPlan, Program, ProgramOptions } from "../programs/program.ts";
 import { partitionCount, rowSchema, stepFunction, text, wholeNumber, wrong } from "./check-arguments.ts";
 import {
@@ -145,8 +146,10 @@ export class Dataset<T> {
   /** The transformer sees a whole batch, so each result derives from all of it. */
   transform<U, P = undefined>(
     transformer: Transformer<T, U, P>,
-    { params, batchSize = 1000 }: { params?: P; batchSize?: number } = {},
+    options: { params?: P; batchSize?: number } = {},
   ): Outcomes<T, U> {
+    refuseUnknownOptions("transform", options, ["params", "batchSize"]);
+    const { params, batchSize = 1000 } = options;
     stepFunction("transform", transformer?.transform);
     return this.#outcomes("transform", {
       kind: "transform",
@@ -384,8 +387,15 @@ export class Dataset<T> {
   }
 
   /** The rows of the step's schema, under a header. Paths mean what they do for `saveAsTextFile`. */
-  async saveAsCsv(path: string, { guardFormulas = true }: { guardFormulas?: boolean } = {}): Promise<void> {
-    return this.#perform("saveAsCsv", { kind: "saveCsv", path: text("saveAsCsv", path), guardFormulas });
+  async saveAsCsv(
+    path: string,
+    options: { delimiter?: "," | ";" | "\t"; guardFormulas?: boolean } = {},
+  ): Promise<void> {
+    refuseUnknownOptions("saveAsCsv", options, ["delimiter", "guardFormulas"]);
+    const { delimiter = /\.tsv(\.gz)?$/i.test(text("saveAsCsv", path)) ? "\t" : ",", guardFormulas = true } = options;
+    if (![",", ";", "\t"].includes(delimiter))
+      throw wrong("saveAsCsv", "a comma, a semicolon or a tab as delimiter", delimiter);
+    return this.#perform("saveAsCsv", { kind: "saveCsv", path: text("saveAsCsv", path), delimiter, guardFormulas });
   }
 
   #then<U>(op: string, operation: Operation, ...others: Dataset<unknown>[]): Dataset<U> {

@@ -101,7 +101,7 @@ export type Action =
   | { kind: "take"; count: number }
   | { kind: "summarize"; summary: Summary }
   | { kind: "saveText"; path: string }
-  | { kind: "saveCsv"; path: string; guardFormulas: boolean }
+  | { kind: "saveCsv"; path: string; delimiter: string; guardFormulas: boolean }
   | { kind: "saveFiles"; path: string; signal: AbortSignal };
 
 /** An action that each task does for its partition, and whose results the driver merges. */

@@ -22,19 +22,25 @@ export class Secrets {
     return this.forms.reduce((masked, form) => masked.replaceAll(form, MASK), text);
   }
 
+  /** CSV doubles a quote. */
+  inText(text: string): boolean {
+    return this.forms.some((form) => text.includes(form) || text.includes(form.replaceAll('"', '""')));
+  }
+
   /** For text that may have been cut in the middle of a secret. */
   preview(text: string): string {
     const masked = this.text(text);
     return this.forms.some((form) => form.length > 4 && masked.includes(form.slice(0, 4))) ? MASK : masked;
   }
 
-  /** Masks every string of plain data, keys too. */
+  /** Masks every string of plain data, keys too. Numbers stay, since in a record they are counts and ids. */
   json<T>(value: T): T {
-    if (!this.any) return value;
-    if (typeof value === "string") return this.text(value) as T;
-    if (typeof value !== "object" || value === null) return value;
-    if (Array.isArray(value)) return value.map((item) => this.json(item)) as T;
-    return Object.fromEntries(Object.entries(value).map(([key, item]) => [this.text(key), this.json(item)])) as T;
+    return this.any ? (this.walk(value, false) as T) : value;
+  }
+
+  /** The same for the user's own data, in which a number may be a secret too, as a PIN is. */
+  data<T>(value: T): T {
+    return this.any ? (this.walk(value, true) as T) : value;
   }
 
   foundIn(value: unknown): boolean {
@@ -47,7 +53,7 @@ export class Secrets {
   column(column: Column): Column {
     switch (column.kind) {
       case "leaf":
-        return replaced(column, "values", (value) => (typeof value === "string" ? this.text(value) : value));
+        return replaced(column, "values", (value) => this.walk(value, true));
       case "bytes":
         return replaced(column, "values", (bytes) => (this.inBytes(bytes) ? new Uint8Array(bytes.length) : bytes));
       case "list": {
@@ -63,6 +69,15 @@ export class Secrets {
         return masked.kind === "record" ? replaced(masked, "keys", (key) => this.text(key)) : masked;
       }
     }
+  }
+
+  private walk(value: unknown, numbers: boolean): unknown {
+    if (typeof value === "string") return this.text(value);
+    if (typeof value === "number" || typeof value === "bigint")
+      return numbers && this.forms.includes(`${value}`) ? MASK : value;
+    if (typeof value !== "object" || value === null) return value;
+    if (Array.isArray(value)) return value.map((item) => this.walk(item, numbers));
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [this.text(key), this.walk(item, numbers)]));
   }
 
   private inBytes(bytes: Uint8Array): boolean {

@@ -3,6 +3,7 @@ import { Readable } from "node:stream";
 import { inspect, isDeepStrictEqual } from "node:util";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry, GroupDescription } from "../model/file-entry.ts";
+import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import { contentIdOfBytes } from "../versions/content-id.ts";
 import { decodeText } from "./decode-text.ts";
 import { byPath, checkPaths } from "./group-path.ts";
@@ -172,7 +173,9 @@ export function nameAfterFile(path: string): string {
   return path.slice(path.lastIndexOf("/") + 1).replace(/(?<=.)\.[^.]*$/, "");
 }
 
-export function checkOptions({ name, extraInfo }: FileGroupOptions): void {
+export function checkOptions(options: FileGroupOptions): void {
+  refuseUnknownOptions("a file group", options, ["name", "extraInfo"]);
+  const { name, extraInfo } = options;
   if (name !== undefined && typeof name !== "string") {
     throw new InputError(`A file group's name must be a string, and ${inspect(name)} is not.`);
   }

@@ -1,6 +1,7 @@
 import { basename, dirname, relative, resolve } from "node:path";
 import { inspect } from "node:util";
 import { InputError } from "../model/errors.ts";
+import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import { checkOptions, type FileGroupOptions, nameAfterFile } from "./file-group.ts";
 
 export interface TemplateOptions extends FileGroupOptions {
@@ -19,6 +20,8 @@ export interface DirectoryOptions extends TemplateOptions {
 export type Selection =
   | { kind: "files"; baseDir: string | null; paths: string[] }
   | { kind: "directory"; baseDir: string; recursive: boolean; filter: DirectoryOptions["filter"] };
+
+const OPTIONS = ["name", "extraInfo", "store", "keepBaseDir", "recursive", "filter"];
 
 /** Says which files on disk make one file group. Nothing is read until an action needs the group. */
 export class FileGroupTemplate {
@@ -39,6 +42,7 @@ export class FileGroupTemplate {
     extraInfo: Record<string, unknown> = {},
     options: Omit<TemplateOptions, "extraInfo"> = {},
   ) {
+    refuseUnknownOptions("a FileGroupTemplate", options, OPTIONS);
     checkOptions({ name: options.name, extraInfo });
     const base = baseDir === null ? null : resolve(checkedPath(baseDir));
     const files = [...new Set(checkedPaths(paths).map((path) => locate(base, path)))];

@@ -45,14 +45,14 @@ export class FileRecorder {
   }
 
   async saved(
-    file: { action: number; partition: number; path: string; folder: string },
+    file: { action: number; partition: number; path: string; folder: string; secret: boolean },
     step: StepRecord,
   ): Promise<void> {
-    const { action, partition, path, folder } = file;
-    const versioned = this.run.repository !== undefined;
+    const { action, partition, path, folder, secret } = file;
+    const versioned = this.run.repository !== undefined && !secret;
     const content = await (versioned ? this.contents.importFile(path, { move: false }) : contentIdOfFile(path));
     const entry = { path: basename(path), mode: 0o644, ...content };
-    await this.contents.persist([entry]);
+    if (versioned) await this.contents.persist([entry]);
     // No element has a negative ordinal, so the folder cannot take the place of a group's.
     const version = { step, group: folder, place: { partition, ordinal: -action }, entries: [entry] };
     this.commitThen(versioned ? version : undefined, (committed) => [
@@ -65,6 +65,7 @@ export class FileRecorder {
         path,
         action,
         fresh: true,
+        ...(secret && { secret }),
         ...placeInGit(committed, entry.path),
       },
     ]);

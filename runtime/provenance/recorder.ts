@@ -237,6 +237,9 @@ const OWN_FIELDS = new Set([
 function maskRecord<T extends object>(record: T, secrets: Secrets): T {
   if (!secrets.any) return record;
   return Object.fromEntries(
-    Object.entries(record).map(([key, value]) => [key, OWN_FIELDS.has(key) ? value : secrets.json(value)]),
+    Object.entries(record).map(([key, value]) => {
+      if (key === "params" || key === "result") return [key, secrets.data(value)];
+      return [key, OWN_FIELDS.has(key) ? value : secrets.json(value)];
+    }),
   ) as T;
 }

@@ -5,11 +5,11 @@ import { type Step, summarizeSteps } from "../provenance/step-summary.ts";
 import type { Readers } from "./readers.ts";
 
 // Listed, so that a field which the record gains does not become a promise by accident.
-const SUMMARY = ["runId", "name", "status", "startedAt", "endedAt", "params", "host", "user"] as const;
+const SUMMARY = ["runId", "name", "status", "startedAt", "endedAt", "params", "preview", "host", "user"] as const;
 const DETAILS = [
   ...SUMMARY,
   ...(["result", "errors", "script", "scripts", "cwd", "baseDir", "scriptDir", "versions"] as const),
-  ...(["master", "provenance", "repository", "resume", "preview", "uses"] as const),
+  ...(["master", "provenance", "repository", "resume", "uses"] as const),
 ] as const;
 
 export type RunSummary = Pick<RunRecord, (typeof SUMMARY)[number]>;

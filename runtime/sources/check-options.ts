@@ -1,5 +1,6 @@
 import { inspect } from "node:util";
 import { InputError } from "../model/errors.ts";
+import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import type { CsvOptions, FileSource } from "./source.ts";
 
 const MAX_PARTITIONS = 100_000;
@@ -29,7 +30,12 @@ const RULES: Record<keyof CsvOptions, [expected: string, holds: (value: unknown)
 };
 
 /** A workflow is run without a type check, so its options can hold anything. */
-export function checkOptions({ pattern, options }: FileSource): void {
+export function checkOptions({ format, pattern, options }: FileSource): void {
+  refuseUnknownOptions(
+    `the source ${pattern}`,
+    options,
+    format === "csv" ? ["schema", ...Object.keys(RULES)] : ["encoding", "partitions"],
+  );
   const given: CsvOptions = options;
   for (const [name, [expected, holds]] of Object.entries(RULES)) {
     const value = given[name as keyof CsvOptions];

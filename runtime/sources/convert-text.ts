@@ -27,7 +27,12 @@ export function inputDefinition(schema: core.$ZodType): Definition {
 }
 
 export function accepts(schema: core.$ZodType, value: unknown): boolean {
-  return (schema as ZodType).safeParse(value).success;
+  try {
+    return (schema as ZodType).safeParse(value).success;
+  } catch {
+    // A schema with an async check cannot be asked now. It has its say when the value is parsed.
+    return true;
+  }
 }
 
 type Definition = core.$ZodTypes["_zod"]["def"];

@@ -1,11 +1,11 @@
 /** One row of RFC 4180 CSV, with its line end. `guardFormulas` keeps a spreadsheet from running text as a formula. */
-export function csvLine(cells: unknown[], options: { guardFormulas: boolean }): string {
+export function csvLine(cells: unknown[], options: { guardFormulas: boolean; delimiter?: string }): string {
   const texts = Array.from(cells, (cell) => {
     const text = cellText(cell);
     return quoted(options.guardFormulas && typeof cell === "string" && isFormula(text) ? `'${text}` : text);
   });
   // A lone empty cell would make a blank line, which readers skip.
-  return texts.length === 1 && texts[0].trim() === "" ? `"${texts[0]}"\n` : `${texts.join(",")}\n`;
+  return texts.length === 1 && texts[0].trim() === "" ? `"${texts[0]}"\n` : `${texts.join(options.delimiter ?? ",")}\n`;
 }
 
 function cellText(cell: unknown): string {

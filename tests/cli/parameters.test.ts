@@ -27,7 +27,7 @@ test("values take the schema's types, a repeated name fills a list, and --param 
 });
 
 test.for([
-  [given("input=a", "top=many"), /top: .*expected number/],
+  [given("input=a", "top=many"), /top: it cannot be read as a number/],
   [given("top=1"), /input: it is required/],
   [given("inptu=a"), /no parameter "inptu"\. It has: input, top, exact/],
   [given("input"), /--param name=value/],
@@ -51,4 +51,38 @@ test("--help after a file lists its parameters, and records no run", async () =>
   expect(stdout).toContain("--keep-going");
   expect(stdout).not.toContain("built-in-token");
   expect(await rastroJson(["runs"], { cwd })).toEqual([]);
+});
+
+const typed = workflowText("return params;", {
+  params: `day: z.coerce.date().optional(), on: z.coerce.boolean().optional(), n: z.coerce.number().optional(),
+    big: z.bigint().optional(), span: z.object({ from: z.date(), to: z.array(z.date()).optional() }).optional(),
+    id: z.union([z.number(), z.string()]).optional()`,
+});
+
+test("a file's values are read as those of --param are", async () => {
+  const values = { day: "01.03.2024", on: "false", big: 5, span: { from: "2024-03-02", to: ["3 Mar 2024"] }, id: "5" };
+  const cwd = project({ "w.ts": typed, "p.json": JSON.stringify(values) });
+  const day = (n) => `2024-03-0${n}T00:00:00.000Z`;
+  const { result } = await rastroJson(["run", "w.ts", "--params", "p.json"], { cwd });
+  expect(result).toEqual({ day: day(1), on: false, big: "5", span: { from: day(2), to: [day(3)] }, id: "5" });
+});
+
+test.for([
+  ["day=01/03/2024", "day: it cannot be read as a date"],
+  ["on=flase", "on: it cannot be read as a boolean"],
+  ["n=", "n: it cannot be read as a number"],
+  ["span={}", "span.from: it is required"],
+])("%s is refused, and zod does not guess", async ([text, message]) => {
+  const { errors } = await rastroJson(["run", "w.ts", ...given(text)], { cwd: project({ "w.ts": typed }), status: 2 });
+  expect(errors[0].message).toContain(message);
+});
+
+test.for([
+  ['await ctx.csvFile("p.yaml", { headers: false }).count();', /"headers" is not an option.* header,/],
+  ['await ctx.textFile("p.yaml", { delimiter: "," }).count();', /"delimiter" is not an option/],
+  ['FileGroupTemplate.ofFile("p.yaml", { extrainfo: {} });', /"extrainfo" is not an option/],
+  ['await (await import("rastro")).createContext({ versioncontrol: false });', /"versioncontrol" is not an option/],
+])("a misspelt option is refused: %s", async ([body, message]) => {
+  const cwd = project({ ...files, "w.ts": workflowText(body) });
+  expect((await rastroJson(["run", "w.ts"], { cwd, status: 2 })).errors[0].message).toMatch(message);
 });

@@ -69,6 +69,25 @@ test.for([[`tokn=${token}`], [token], [`token=${token}`, "typo=1"], [`token=${to
   },
 );
 
+test("a secret number is masked, and a saved file that holds one stays out of git and of a crate", async () => {
+  const body = `const { pin } = params;
+    const held = ctx.parallelize([1]).map((n) => ({ n, pin })).setName("held");
+    await held.saveAsCsv("held.tsv");
+    return held.collect();`;
+  const cwd = project({ "w.ts": workflowText(body, { params: "pin: secret(z.number())" }) });
+  const ran = await rastroJson(["run", "w.ts", "--param", "pin=83749261"], { cwd });
+  expect(ran.result).toEqual([{ n: 1, pin: "[secret]" }]);
+  expect(readFileSync(join(cwd, "held.tsv"), "utf8")).toBe("n\tpin\n1\t83749261\n");
+  expect((await rastroJson(["show", "latest"], { cwd })).params).toEqual({ pin: "[secret]" });
+  expect(await rastroJson(["elements", "latest", "held"], { cwd })).toMatchObject([{ value: ran.result[0] }]);
+  expect((await rastroJson(["why", "held.tsv"], { cwd })).matches).toMatchObject([{ step: "held" }]);
+  expect(await rastroJson(["verify"], { cwd })).toMatchObject({ ok: true });
+  const { notes } = await rastroJson(["export", "latest", "--format", "ro-crate", "--out", ".rastro/crate"], { cwd });
+  expect(notes.join()).toContain("held.tsv");
+  expect(bytesOfHome(cwd)).not.toContain("83749261");
+  expect(execFileSync("git", ["-C", join(cwd, ".rastro/repository.git"), "count-objects"]).toString()).toMatch(/^0 /);
+});
+
 function bytesOfHome(cwd) {
   return readdirSync(join(cwd, ".rastro"), { recursive: true })
     .map((name) => join(cwd, ".rastro", name))

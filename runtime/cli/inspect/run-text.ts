@@ -9,7 +9,13 @@ export function runsText(runs: RunSummary[]): string {
   if (runs.length === 0) return 'No runs are recorded here. "rastro init" writes a workflow to try.';
   return table(
     ["run", "name", "status", "started", "took"],
-    runs.map((run) => [run.runId, run.name, run.status, localTime(run.startedAt), duration(run)]),
+    runs.map((run) => [
+      run.runId,
+      run.preview ? `${run.name} (preview)` : run.name,
+      run.status,
+      localTime(run.startedAt),
+      duration(run),
+    ]),
   );
 }
 

@@ -10,6 +10,7 @@ import type { ActionRecord } from "../../model/records.ts";
 import { csvLine } from "../../sources/csv-text.ts";
 import { lineOf } from "../operators/coarse.ts";
 import { defaultRow, schemaRows } from "../schema-rows.ts";
+import { Secrets } from "../secrets.ts";
 import { summarizer } from "../summaries.ts";
 import { checkPinned } from "./prepare-step.ts";
 import type { Run } from "./run.ts";
@@ -125,20 +126,25 @@ async function saveText(action: Action & { kind: "saveText" | "saveCsv" }, scope
   await checkDestination(action.path, scope.inputs);
   await scheduler.keep(step);
   if (run.preview !== undefined) return;
-  const format = action.kind === "saveCsv" ? await csvFormat(action.guardFormulas, scope) : textFormat;
+  const format = action.kind === "saveCsv" ? await csvFormat(action, scope) : textFormat;
+  const secrets = new Secrets(run.secrets);
+  let secret = false;
   const lines: Lines = {
     ...format,
     partitions: step.record.partitions,
     async *textOf(partition) {
       for await (const values of scheduler.values(step, partition)) {
         run.cancel.throwIfAborted();
-        yield await format.text(values);
+        const text = await format.text(values);
+        secret ||= secrets.inText(text);
+        yield text;
       }
     },
   };
   for (const file of await saveLines(action.path, lines)) {
-    await run.ledger.saved({ ...file, step: step.record.id, action: record.id, folder: basename(action.path) });
+    await run.ledger.saved({ ...file, step: step.record.id, action: record.id, folder: basename(action.path), secret });
   }
+  if (secret) run.ledger.notice(`${action.path} holds a secret, so git has no copy of it.`);
 }
 
 type Format = Pick<Lines, "header" | "extension"> & { text(values: unknown[]): string | Promise<string> };
@@ -149,19 +155,19 @@ const textFormat: Format = {
   text: (values) => values.map((value) => `${lineOf(value)}\n`).join(""),
 };
 
-async function csvFormat(guardFormulas: boolean, scope: ActionScope): Promise<Format> {
+async function csvFormat(style: Action & { kind: "saveCsv" }, scope: ActionScope): Promise<Format> {
   const { schema } = scope.step.plan;
   const fields = schema?.fields ?? (await defaultFields(scope));
   const cellsOf = (row: Record<string, unknown>): unknown[] =>
     fields.map((field) => (Object.hasOwn(row, field) ? row[field] : null));
   return {
-    header: fields.length === 0 ? "" : csvLine(fields, { guardFormulas }),
+    header: fields.length === 0 ? "" : csvLine(fields, style),
     extension: ".csv",
     async text(values) {
       let text = "";
       for (const value of values) {
         const rows = schema ? schemaRows(schema, value) : [cellsOf(defaultRow(value))];
-        for (const cells of rows instanceof Promise ? await rows : rows) text += csvLine(cells, { guardFormulas });
+        for (const cells of rows instanceof Promise ? await rows : rows) text += csvLine(cells, style);
       }
       return text;
     },

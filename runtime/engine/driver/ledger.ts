@@ -11,7 +11,14 @@ export interface Ledger {
   /** Resolves when there is room for more. */
   report(reports: Exclude<Report, { kind: "progress" }>[]): Promise<void>;
   /** Records, and versions, a file that an action wrote. `partition` is -1 when it holds them all. */
-  saved(file: { step: number; action: number; partition: number; path: string; folder: string }): Promise<void>;
+  saved(file: {
+    step: number;
+    action: number;
+    partition: number;
+    path: string;
+    folder: string;
+    secret: boolean;
+  }): Promise<void>;
   /** Keeps a copy of the files that a program in `scriptDir` may use, so that it can be run again. */
   script(path: string): Promise<void>;
   notice(text: string): void;

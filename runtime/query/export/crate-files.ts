@@ -22,6 +22,7 @@ export interface RecordedFile extends Content {
   original?: string;
   /** Set for `store: false`, which says that the file is too big to copy. */
   uncopied?: boolean;
+  secret?: boolean;
 }
 
 const MEDIA_TYPES: Record<string, string | undefined> = {
@@ -52,9 +53,12 @@ export class CrateFiles {
   }
 
   /** The bytes come from the repository, or else from an original that has not changed. */
-  async add(parts: Part[], { contentId, size, mode = 0o644, original, uncopied }: RecordedFile): Promise<Entity> {
+  async add(
+    parts: Part[],
+    { contentId, size, mode = 0o644, original, uncopied, secret }: RecordedFile,
+  ): Promise<Entity> {
     const entry = { path: parts.map(nameOf).join("/"), contentId, size, mode };
-    const stored = hasContent(this.readers.repository, contentId);
+    const stored = !secret && hasContent(this.readers.repository, contentId);
     const facts = { identifier: `gitoid:blob:sha1:${contentId}`, alternateName: original };
     const executable = (mode & 0o100) !== 0;
     if (stored)
@@ -62,13 +66,16 @@ export class CrateFiles {
         this.include(parts, size, { executable, open: () => this.readers.contents.chunks(entry) }),
         facts,
       );
-    if (original !== undefined && !uncopied && (await this.originals.isUnchanged(original, entry))) {
+    if (original !== undefined && !uncopied && !secret && (await this.originals.isUnchanged(original, entry))) {
       return Object.assign(
         this.include(parts, size, { executable, open: () => checked(entry, fileChunks(original)) }),
         facts,
       );
     }
-    const why = uncopied ? "it was given with store: false" : "no copy was stored, and the file has changed or is gone";
+    const lost = uncopied
+      ? "it was given with store: false"
+      : "no copy was stored, and the file has changed or is gone";
+    const why = secret ? "it holds a secret" : lost;
     const entity = {
       "@id": `#left-out-${this.leftOut.length + 1}`,
       "@type": "CreativeWork",

@@ -32,7 +32,7 @@ interface Target {
 /** Gives the absolute path. An earlier file of that name is replaced only once the new one is whole. */
 export function writeFileWhole({ out, spared, signal }: Target, body: Body): Promise<string> {
   const path = realPath(out);
-  if (out.endsWith("/") || (existsSync(path) && !statSync(path).isFile())) {
+  if (out.endsWith("/") || (existsSync(out) && !statSync(out).isFile())) {
     throw new InputError(`${out} is not a regular file, and this format is one file. Name a file with --out.`);
   }
   if (existsSync(path) && spared.some((input) => realPath(input) === path)) {
