@@ -2,13 +2,13 @@ import { readBlob, writeBlob } from "./blobs.ts";
 import type { ByteReader, ByteWriter } from "./bytes.ts";
 import { readIntegers, writeIntegers } from "./integers.ts";
 
-const SCALES = [1, 10, 100, 1000, 10_000, 1_000_000];
+const SCALES = [10, 100, 1000, 10_000, 1_000_000];
 const DOUBLES = 0;
 
 /** Measurements mostly have a few decimals, so they are written as scaled integers when that loses nothing. */
 export function writeNumbers(out: ByteWriter, values: readonly number[], compress: boolean): void {
   const scaled = new Int32Array(values.length);
-  const scale = SCALES.find((candidate) => scaleInto(scaled, values, candidate));
+  const scale = copyIntegers(scaled, values) ? 1 : SCALES.find((candidate) => scaleInto(scaled, values, candidate));
   out.unsigned(scale ?? DOUBLES);
   if (scale === undefined) writeBlob(out, new Uint8Array(new Float64Array(values).buffer), compress);
   else writeIntegers(out, scaled);
@@ -26,6 +26,15 @@ export function readNumbers(input: ByteReader, count: number): number[] {
   if (scale === 1) for (let i = 0; i < count; i++) values[i] = scaled[i];
   else for (let i = 0; i < count; i++) values[i] = scaled[i] / scale;
   return values;
+}
+
+function copyIntegers(integers: Int32Array, values: readonly number[]): boolean {
+  for (let i = 0; i < values.length; i++) {
+    const value = values[i];
+    if ((value | 0) !== value || (value === 0 && 1 / value < 0)) return false;
+    integers[i] = value;
+  }
+  return true;
 }
 
 function scaleInto(scaled: Int32Array, values: readonly number[], scale: number): boolean {

@@ -26,6 +26,8 @@ class Shredder {
     if (allPrimitive(values)) return { kind: "leaf", values };
     if (depth === 12) this.refuseCycles();
     if (depth > 4 * MAX_DEPTH) throw tooDeep();
+    const pairs = pairsOf(values);
+    if (pairs) return { kind: "tuple", children: pairs.map((side) => this.column(side, depth + 1)) };
     if (allArrays(values)) return this.arrays(values, depth);
     return this.records(values, depth) ?? this.mixed(values, depth);
   }
@@ -101,6 +103,20 @@ function allPrimitive(values: readonly unknown[]): values is Primitive[] {
     }
   }
   return true;
+}
+
+/** Pairs are the commonest elements, so they get a single pass of their own. */
+function pairsOf(values: readonly unknown[]): unknown[][] | undefined {
+  if (!Array.isArray(values[0]) || values[0].length !== 2) return undefined;
+  const sides = [new Array<unknown>(values.length), new Array<unknown>(values.length)];
+  const [keys, others] = sides;
+  for (let i = 0; i < values.length; i++) {
+    const pair = values[i];
+    if (!Array.isArray(pair) || pair.length !== 2) return undefined;
+    keys[i] = pair[0];
+    others[i] = pair[1];
+  }
+  return sides;
 }
 
 function allArrays(values: readonly unknown[]): values is unknown[][] {

@@ -117,8 +117,8 @@ export interface InputFile {
   size: number;
   /** The git blob id of the file's bytes. */
   contentId: string;
-  /** For a source of file groups, where each group is a partition: the group that holds the file. */
-  partition?: number;
+  /** For a source of file groups: the group that holds the file, as `PARTITION:ORDINAL`. */
+  group?: string;
 }
 
 /**

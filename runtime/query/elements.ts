@@ -119,7 +119,7 @@ export async function* scanElements(
         if (passOver(partition.partition, start, count)) continue;
         const pageValues = values?.values(page, readers.contents) ?? [];
         const cells = rows?.values(page, readers.contents) as unknown[][][] | undefined;
-        const sourceOf = sources(step, partition, lineage?.[page]);
+        const sourceOf = sources(step, partition, start, lineage?.[page]);
         const elements: Element[] = [];
         for (const ordinal of marks?.ordinals(partition.partition, start, count) ??
           Array.from({ length: count }, (_, at) => start + at)) {
@@ -154,17 +154,23 @@ function keyed(fields: string[], cells: unknown[]): Record<string, unknown> {
 function sources(
   { inputs }: StepRecord,
   { partition }: PartitionRecord,
+  start: number,
   page: Page | undefined,
 ): ((at: number) => Element["source"]) | undefined {
   if (inputs === undefined || page === undefined) return undefined;
   const [edges] = readEdges(page);
   if (edges?.kind === "lines")
     return (at) => ({ path: inputs[edges.input].path, line: edges.first + (edges.offsets?.[at] ?? at) });
-  // A file group's source is its file or, when it has several, the folder that holds them all.
-  const paths = inputs.filter((input) => input.partition === partition).map(({ path }) => path.split("/"));
-  if (paths.length === 0) return undefined;
-  const shared = paths[0].findIndex((part, at) => paths.some((path) => path[at] !== part));
-  return () => ({ path: paths[0].slice(0, shared < 0 ? undefined : shared).join("/") || "/", line: 1 });
+  const ofPartition = inputs.filter(({ group }) => group?.startsWith(`${partition}:`));
+  return (at) => {
+    // A file group's source is its file or, when it has several, the folder that holds them all.
+    const paths = ofPartition
+      .filter(({ group }) => group === `${partition}:${start + at}`)
+      .map(({ path }) => path.split("/"));
+    if (paths.length === 0) return undefined;
+    const shared = paths[0].findIndex((part, index) => paths.some((path) => path[index] !== part));
+    return { path: paths[0].slice(0, shared < 0 ? undefined : shared).join("/") || "/", line: 1 };
+  };
 }
 
 function filesOf(group: FileGroup, records: FileRecord[]): ElementFile[] {

@@ -82,7 +82,7 @@ export async function whyContent(readers: Readers, contentId: string, options: W
     const reader = await readers.run(runId);
     for (const step of reader.steps.filter(({ ignored }) => !ignored)) {
       for (const input of step.inputs ?? []) {
-        if (input.contentId === contentId && input.partition === undefined)
+        if (input.contentId === contentId && input.group === undefined)
           found.push({ kind: "input", reader, step, path: input.path });
       }
     }
@@ -98,8 +98,8 @@ export async function whyContent(readers: Readers, contentId: string, options: W
   return { contentId, matches, total: found.length };
 }
 
-function originalOf({ path, partition, contentId }: FileRecord, { inputs = [] }: StepRecord): string {
-  const same = inputs.filter((input) => input.partition === partition && input.contentId === contentId);
+function originalOf({ path, partition, ordinal, contentId }: FileRecord, { inputs = [] }: StepRecord): string {
+  const same = inputs.filter((input) => input.group === `${partition}:${ordinal}` && input.contentId === contentId);
   return (same.find((input) => input.path.endsWith(`/${path}`)) ?? same[0])?.path ?? path;
 }
 

@@ -32,6 +32,11 @@ export async function runCommand(command: Command, file: string, flags: RunFlags
     resume: flags.resume,
     preview: flags.preview,
   };
+  if (!flags.help && /^(local(\[(\*|\d+)\])?)?$/.test(flags.master ?? "")) {
+    // Another core can start the first threads while this one loads the workflow.
+    const { ThreadLane } = await import("../../executors/threads/thread-lane.ts");
+    ThreadLane.warm(flags.master === "local" || flags.master === "local[1]" ? 1 : 2);
+  }
   // Once the workflow's loader is in place, each import is a round trip to its thread. So a run's modules come first.
   const [{ runOnce }, { gatherParameters }] = await Promise.all([
     import("./run-once.ts"),

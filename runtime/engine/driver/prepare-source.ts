@@ -12,6 +12,9 @@ export interface PreparedSource extends Pick<StepRecord, "partitions" | "inputs"
   options: unknown;
 }
 
+/** A partition for each group lets work of unequal length share the cores evenly. More than this only cost time. */
+const GROUP_PARTITIONS = 100;
+
 /** Finds a source's inputs, or hands on the values that the script gave. */
 export async function prepareSource(
   given: Given,
@@ -33,9 +36,13 @@ export async function prepareSource(
     case "groups": {
       const { loadTemplates } = await import("../../files/load-templates.ts");
       const loaded = await loadTemplates(given.templates.slice(0, run.preview), run.contents);
-      const inputs = loaded.inputs.flatMap((files, partition) => files.map((file) => ({ ...file, partition })));
-      // A partition for each group lets programs of unequal length share the cores evenly.
-      const partitions = loaded.groups.length === 0 ? [[]] : loaded.groups.map((group) => [group]);
+      const size = Math.ceil(loaded.groups.length / Math.max(GROUP_PARTITIONS, 16 * parallelism)) || 1;
+      const inputs = loaded.inputs.flatMap((files, at) =>
+        files.map((file) => ({ ...file, group: `${Math.floor(at / size)}:${at % size}` })),
+      );
+      const partitions = Array.from({ length: Math.ceil(loaded.groups.length / size) || 1 }, (_, at) =>
+        loaded.groups.slice(at * size, (at + 1) * size),
+      );
       return { ...(await handOn(encodeGiven(partitions), step, run)), inputs, options: undefined };
     }
     case "recorded":

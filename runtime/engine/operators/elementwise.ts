@@ -3,6 +3,7 @@ import type { NarrowOperation, StepFunction } from "../../dataset/plan.ts";
 import { copyOf } from "../copies.ts";
 import { asPair, mix } from "../keys.ts";
 import { BATCH, type Batch, type Input, type Inputs, type StepScope } from "../task/scope.ts";
+import { type Cursor, eachInput, type Waiting } from "./each-input.ts";
 
 type Elementwise = Exclude<NarrowOperation, { kind: "transform" | "mapPartitions" | "pipe" | "program" }>;
 
@@ -33,47 +34,49 @@ export function elementwise(operation: Elementwise, inputs: Inputs, scope: StepS
 
 async function* mapping(inputs: Inputs, fn: StepFunction, scope: StepScope): AsyncGenerator<Batch> {
   for await (const input of inputs) {
-    const { values } = input;
-    const outputs = new Array<unknown>(values.length);
-    let made = 0;
+    const outputs = new Array<unknown>(input.values.length);
     let counts: Int32Array | undefined;
-    for (let i = 0; i < values.length; i++) {
-      try {
-        const output = fn(values[i]);
-        outputs[made] = output instanceof Promise ? await output : output;
-        made++;
-      } catch (error) {
-        counts ??= new Int32Array(values.length).fill(1);
-        counts[i] = 0;
-        scope.failOn(error, values[i], input.first + i);
-        if (!scope.halted) continue;
-        counts.fill(0, i);
-        break;
-      }
-    }
-    outputs.length = made;
-    yield batchOf(outputs, input, 0, counts, scope);
+    const skip = (at: number): void => {
+      counts ??= new Int32Array(outputs.length).fill(1);
+      counts[at] = 0;
+    };
+    await eachInput(input, scope, (cursor) => mapFrom(cursor, input.values, fn, outputs), { skip });
+    yield batchOf(counts ? outputs.filter((_, at) => counts?.[at]) : outputs, input, 0, counts, scope);
   }
+}
+
+function mapFrom(cursor: Cursor, values: readonly unknown[], fn: StepFunction, outputs: unknown[]): Waiting {
+  for (let i = cursor.at; i < values.length; cursor.at = ++i) {
+    const output = fn(values[i]);
+    if (output instanceof Promise) return output.then(storeIn(outputs, i));
+    outputs[i] = output;
+  }
+  return undefined;
+}
+
+function storeIn(outputs: unknown[], at: number): (value: unknown) => void {
+  return (value) => {
+    outputs[at] = value;
+  };
 }
 
 async function* filtering(inputs: Inputs, fn: StepFunction, scope: StepScope): AsyncGenerator<Batch> {
   for await (const input of inputs) {
-    const { values } = input;
-    const outputs: unknown[] = [];
-    const counts = new Int32Array(values.length);
-    for (let i = 0; i < values.length; i++) {
-      try {
-        const verdict = fn(values[i]);
-        if (!(verdict instanceof Promise ? await verdict : verdict)) continue;
-        outputs.push(values[i]);
-        counts[i] = 1;
-      } catch (error) {
-        scope.failOn(error, values[i], input.first + i);
-        if (scope.halted) break;
-      }
-    }
-    yield batchOf(outputs, input, 0, counts, scope);
+    const verdicts = new Array<unknown>(input.values.length);
+    await eachInput(input, scope, (cursor) => mapFrom(cursor, input.values, fn, verdicts));
+    const counts = new Int32Array(verdicts.length);
+    yield batchOf(chosen(input.values, verdicts, counts), input, 0, counts, scope);
   }
+}
+
+function chosen(values: readonly unknown[], verdicts: unknown[], counts: Int32Array): unknown[] {
+  const outputs: unknown[] = [];
+  for (let i = 0; i < values.length; i++) {
+    if (!verdicts[i]) continue;
+    outputs.push(values[i]);
+    counts[i] = 1;
+  }
+  return outputs;
 }
 
 /** One input may give millions of outputs, so a batch can end in the middle of them. */
@@ -90,32 +93,43 @@ async function* expanding(inputs: Inputs, fn: StepFunction, scope: StepScope): A
       start = last;
       return batch;
     };
-    for (let i = 0; i < values.length; i++) {
+    for (const cursor = { at: 0 }; cursor.at < values.length; cursor.at++) {
       try {
-        const given = fn(values[i]);
-        const many = given instanceof Promise ? await given : given;
-        if (Array.isArray(many) && many.length <= BATCH) {
-          for (let at = 0; at < many.length; at++) outputs.push(many[at]);
-          counts[i] = many.length;
-          if (outputs.length >= 2 * BATCH) yield close(i);
-          continue;
-        }
-        for await (const some of inBatches(many)) {
+        const given = expandFrom(cursor, values, fn, outputs, counts);
+        if (cursor.at === values.length) break;
+        for await (const some of inBatches(await given)) {
           for (const output of some) outputs.push(output);
-          counts[i] += some.length;
+          counts[cursor.at] += some.length;
           if (outputs.length < BATCH) continue;
-          yield close(i);
+          yield close(cursor.at);
           if (scope.halted) return scope.cutShort();
         }
       } catch (error) {
-        outputs.length -= counts[i];
-        counts[i] = 0;
-        scope.failOn(error, values[i], input.first + i);
+        outputs.length -= counts[cursor.at];
+        counts[cursor.at] = 0;
+        scope.failOn(error, values[cursor.at], input.first + cursor.at);
         if (scope.halted) break;
       }
     }
     yield close(values.length - 1);
   }
+}
+
+/** The hot loop, for lists that fit in the batch. It stops at anything else that the function gives, and returns it. */
+function expandFrom(
+  cursor: Cursor,
+  values: readonly unknown[],
+  fn: StepFunction,
+  outputs: unknown[],
+  counts: Int32Array,
+): unknown {
+  for (let i = cursor.at; i < values.length; cursor.at = ++i) {
+    const many = fn(values[i]);
+    if (!Array.isArray(many) || outputs.length + many.length > 2 * BATCH) return many;
+    for (let at = 0; at < many.length; at++) outputs.push(many[at]);
+    counts[i] = many.length;
+  }
+  return undefined;
 }
 
 /** Reads what a function returned as many elements. */

@@ -4,10 +4,12 @@ import { decodeValue } from "../../codec/single-value.ts";
 import type { CombineOperation, ShuffleOperation, StepFunction } from "../../dataset/plan.ts";
 import type { GroupsAddress } from "../../model/records.ts";
 import { copier } from "../copies.ts";
-import { asPair, bucketOf, KeyIndex, keyOf } from "../keys.ts";
+import { asPair, bucketOf, keyOf } from "../keys.ts";
+import { type Cursor, eachInput, type Waiting } from "../operators/each-input.ts";
 import { ordering } from "../order.ts";
 import type { BlockAddress, Sink } from "../stage.ts";
-import type { Inputs, StepScope, TaskScope } from "../task/scope.ts";
+import type { Input, Inputs, StepScope, TaskScope } from "../task/scope.ts";
+import { Combiners } from "./combiners.ts";
 import { Buckets, Rows } from "./rows.ts";
 
 type ShuffleSink = Extract<Sink, { kind: "shuffle" }>;
@@ -55,22 +57,24 @@ async function deal(
   const carried = !grouping || typeof where === "function" ? "element" : where === "pair" ? "value" : "nothing";
   const bare = carried === "nothing" || (grouping && operation.output === "subtract" && side === 1);
   const sample: KeySample = { keys: [], weight: 1 };
-  for await (const { values, first } of inputs) {
-    for (let i = 0; i < values.length; i++) {
-      const element = values[i];
-      const ordinal = first + i;
-      try {
-        const given = where === undefined ? null : keyOf(where, element);
-        const key = given instanceof Promise ? await given : given;
-        const channel = grouping ? bucketOf(key, partitions) : where ? 0 : (partition + ordinal) % partitions;
-        const value = bare ? null : carried === "value" ? asPair(element)[1] : element;
-        buckets.at(channel).add(key, value, partition, ordinal);
-        if (operation.kind === "sort" && ordinal % sample.weight === 0) addToSample(sample, key);
-      } catch (error) {
-        scope.failOn(error, element, ordinal, { step: scope.step.parents[side] });
-        if (scope.halted) break;
-      }
+  const send = (key: unknown, element: unknown, ordinal: number): void => {
+    const channel = grouping ? bucketOf(key, partitions) : where ? 0 : (partition + ordinal) % partitions;
+    const value = bare ? null : carried === "value" ? asPair(element)[1] : element;
+    buckets.at(channel).add(key, value, partition, ordinal);
+    if (operation.kind === "sort" && ordinal % sample.weight === 0) addToSample(sample, key);
+  };
+  const sendLater = async (key: Promise<unknown>, element: unknown, ordinal: number): Promise<void> =>
+    send(await key, element, ordinal);
+  const sendFrom = (cursor: Cursor, { values, first }: Input): Waiting => {
+    for (let i = cursor.at; i < values.length; cursor.at = ++i) {
+      const key = where === undefined ? null : keyOf(where, values[i]);
+      if (key instanceof Promise) return sendLater(key, values[i], first + i);
+      send(key, values[i], first + i);
     }
+    return undefined;
+  };
+  for await (const input of inputs) {
+    await eachInput(input, scope, (cursor) => sendFrom(cursor, input), { step: scope.step.parents[side] });
     await buckets.flushIfFull();
   }
   return operation.kind === "sort" ? sample : undefined;
@@ -90,44 +94,27 @@ async function combine(
   buckets: Buckets,
   scope: StepScope,
 ): Promise<GroupsAddress> {
-  const { add } = operation;
-  const paired = operation.key === "pair";
-  const start = await starter(operation, scope.task);
+  const how = { paired: operation.key === "pair", start: await starter(operation, scope.task), add: operation.add };
   const groups = new GroupsWriter(scope);
-  let index = new KeyIndex();
-  let combiners: unknown[] = [];
-  let firsts: number[] = [];
-  let base = 0;
+  let held = new Combiners(how, 0);
   const send = async (): Promise<void> => {
-    for (const [slot, key] of index.keys.entries()) {
-      buckets.at(bucketOf(key, partitions)).add(key, [combiners[slot], firsts[slot]], scope.partition, base + slot);
-    }
+    const { index, totals, firsts, base } = held;
+    held = new Combiners(how, base + totals.length);
+    // After a failure nothing of the partition is read.
+    if (!scope.whole) return;
+    index.keys.forEach((key, slot) => {
+      buckets.at(bucketOf(key, partitions)).add(key, [totals[slot], firsts[slot]], scope.partition, base + slot);
+    });
     await buckets.flush();
-    base += index.keys.length;
-    [index, combiners, firsts] = [new KeyIndex(), [], []];
   };
-  for await (const { values, first } of inputs) {
-    const numbers = new Int32Array(values.length);
-    for (let i = 0; i < values.length; i++) {
-      try {
-        const pair = paired ? asPair(values[i]) : undefined;
-        const slot = index.slotOf(pair ? pair[0] : values[i]);
-        numbers[i] = base + slot;
-        const value = pair ? pair[1] : null;
-        const known = firsts[slot] !== undefined;
-        if (known && add === undefined) continue;
-        const combined = known && add ? add(combiners[slot], value) : start(value);
-        combiners[slot] = combined instanceof Promise ? await combined : combined;
-        if (!known) firsts[slot] = first + i;
-      } catch (error) {
-        scope.failOn(error, values[i], first + i);
-        if (scope.halted) break;
-      }
-    }
+  for await (const input of inputs) {
+    const numbers = new Int32Array(input.values.length);
+    await eachInput(input, scope, (cursor) => held.addFrom(cursor, input, numbers));
     await groups.add(numbers);
-    if (firsts.length > MAX_COMBINERS || first - (firsts[0] ?? first) > MAX_COMBINED) await send();
+    if (held.totals.length > MAX_COMBINERS || input.first - (held.firsts[0] ?? input.first) > MAX_COMBINED)
+      await send();
   }
-  if (scope.whole) await send();
+  await send();
   return groups.finish();
 }
 

@@ -8,6 +8,7 @@ import type { TaskRecord } from "../../model/records.ts";
 import { copiesOf } from "../copies.ts";
 import { errorRecord } from "../error-record.ts";
 import { mapPartition, pipe, transform } from "../operators/coarse.ts";
+import { type Cursor, eachInput, type Waiting } from "../operators/each-input.ts";
 import { elementwise } from "../operators/elementwise.ts";
 import { head, readKept } from "../operators/heads.ts";
 import { Secrets } from "../secrets.ts";
@@ -118,16 +119,15 @@ export class TaskRunner {
   private async summarize(summary: StepWork["summary"], inputs: Inputs, scope: StepScope): Promise<unknown> {
     if (summary === undefined) throw new Error("A stage ends in a summary that did not come with it.");
     const summing = await summarizer(summary, this.contents);
-    for await (const { values, first } of inputs) {
-      for (let i = 0; i < values.length; i++) {
-        try {
-          const added = summing.add(values[i]);
-          if (added instanceof Promise) await added;
-        } catch (error) {
-          scope.failOn(error, values[i], first + i, { step: scope.step.id });
-          if (scope.halted) break;
-        }
+    const addFrom = (cursor: Cursor, values: readonly unknown[]): Waiting => {
+      for (let i = cursor.at; i < values.length; cursor.at = ++i) {
+        const added = summing.add(values[i]);
+        if (added instanceof Promise) return added;
       }
+      return undefined;
+    };
+    for await (const input of inputs) {
+      await eachInput(input, scope, (cursor) => addFrom(cursor, input.values), { step: scope.step.id });
     }
     return summing.partial();
   }

@@ -46,7 +46,7 @@ export class Derivations {
   private readonly steps: Map<number, StepRecord>;
   private readonly chunks = new Map<string, (Page & { links?: PageLinks })[]>();
   private readonly members = new Map<number, GroupMembers>();
-  private readonly groupInputs = new Map<StepRecord, Map<number | undefined, number[]>>();
+  private readonly groupInputs = new Map<StepRecord, Map<string | undefined, number[]>>();
 
   constructor(reader: RunReader) {
     this.reader = reader;
@@ -197,18 +197,17 @@ export class Derivations {
     return { links: page.links, at: ordinal - chunk.first - page.first };
   }
 
-  /** A source of file groups has a partition for each group. */
-  private inputsOfGroup({ step, partition }: Place): number[] {
+  private inputsOfGroup({ step, partition, ordinal }: Place): number[] {
     if (step.inputs === undefined) return [];
     let inputs = this.groupInputs.get(step);
     if (inputs === undefined) {
       inputs = new Map();
       for (const [at, file] of step.inputs.entries()) {
-        if (!inputs.get(file.partition)?.push(at)) inputs.set(file.partition, [at]);
+        if (!inputs.get(file.group)?.push(at)) inputs.set(file.group, [at]);
       }
       this.groupInputs.set(step, inputs);
     }
-    return inputs.get(partition) ?? [];
+    return inputs.get(`${partition}:${ordinal}`) ?? [];
   }
 
   private parentOf(step: StepRecord, { parent }: { parent: number }): StepRecord {

@@ -120,8 +120,8 @@ async function addData(snapshot: Snapshot, executions: StepExecution[], crate: C
   const outputs: Entity[] = [];
   const held = new Map<string, Entity[]>();
   for (const { id, name, inputs: files = [], ignored } of reader.steps) {
-    for (const { path, size, contentId, partition } of files) {
-      if (partition !== undefined && !ignored) continue;
+    for (const { path, size, contentId, group } of files) {
+      if (group !== undefined && !ignored) continue;
       const parts = ["inputs", { name, mark: String(id) }, basename(path)];
       inputs.push(await once(`${contentId} ${path}`, () => crate.add(parts, { size, contentId, original: path })));
     }
@@ -130,9 +130,7 @@ async function addData(snapshot: Snapshot, executions: StepExecution[], crate: C
     const { step } = execution;
     const isSource = step.parents.length === 0;
     const isRead = run.actions.some((action) => action.step === step.id);
-    const originals = new Map(
-      step.inputs?.map(({ partition, contentId, path }) => [`${partition} ${contentId}`, path]),
-    );
+    const originals = new Map(step.inputs?.map(({ group, contentId, path }) => [`${group} ${contentId}`, path]));
     for (const file of await groupFiles(snapshot, execution, isSource || isRead)) {
       const { partition, ordinal, path, contentId } = file;
       const folders = [
@@ -140,7 +138,7 @@ async function addData(snapshot: Snapshot, executions: StepExecution[], crate: C
         { name: step.name, mark: String(step.id) },
         { name: file.group ?? "", mark: `${partition}-${ordinal}` },
       ];
-      const original = file.external ?? originals.get(`${partition} ${contentId}`);
+      const original = file.external ?? originals.get(`${partition}:${ordinal} ${contentId}`);
       const add = (): Promise<Entity> =>
         crate.add([...folders, ...partsOf(path)], { ...file, original, uncopied: file.external !== undefined });
       // Two tasks that each made the same bytes have a file each.

@@ -106,7 +106,7 @@ async function taskRows(reader: RunReader, step: StepRecord): Promise<object[]> 
 }
 
 async function fileRows(reader: RunReader, step: StepRecord): Promise<object[]> {
-  const read = (step.inputs ?? []).filter(({ partition }) => partition === undefined);
+  const read = (step.inputs ?? []).filter(({ group }) => group === undefined);
   return [
     ...read.map(({ path, size, contentId }) => ({ role: "input", path, size, content_id: contentId })),
     ...(await filesOfStep(reader, step)).map((file) => ({
