@@ -1,5 +1,6 @@
 import { lstatSync, mkdirSync, renameSync, rmdirSync, unlinkSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
+import { setImmediate } from "node:timers/promises";
 import type { Contents } from "../files/contents.ts";
 import { backingOf, describeGroup, type FileGroup, groupFrom } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
@@ -18,6 +19,8 @@ interface Services {
   contents: Contents;
   staging: string;
   signal: AbortSignal;
+  /** Called when the process has ended well, before its files are collected. */
+  onSuccess?(): void;
 }
 
 /** A slower task gains nothing from tmpfs. */
@@ -71,6 +74,9 @@ async function attempt(
       return await attempt(invocation, entries, "disk", services);
     }
 
+    services.onSuccess?.();
+    // What that call started gets its turn first.
+    await setImmediate();
     if (options.stdout) placeStdout(directory, options.stdout);
     const listing = listDirectory(directory);
     files = listing.files;

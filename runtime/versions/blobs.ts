@@ -1,7 +1,7 @@
 import { createReadStream, existsSync } from "node:fs";
 import { type Content, contentIdOfFile, objectHash, SMALL_BYTES } from "./content-id.ts";
 import { findPointer, lfsPath, lfsThreshold, pointersFolder, writeLfs } from "./lfs.ts";
-import { type Condition, checkObject, chunksOf, openObject, release } from "./read-object.ts";
+import { type Condition, checkObject, chunksOf, hasObject, openObject } from "./read-object.ts";
 import { claimObject, renew, streamLoose, writeLoose } from "./write-object.ts";
 
 /** The bytes of a file: whole when it is small, else in chunks. */
@@ -40,10 +40,7 @@ export async function checkContent(repository: string, contentId: string): Promi
 }
 
 export function hasContent(repository: string, contentId: string): boolean {
-  if (lfsFile(repository, contentId)) return true;
-  const object = openObject(repository, contentId, 0);
-  if (object) release(object);
-  return object !== undefined;
+  return hasObject(repository, contentId) || lfsFile(repository, contentId) !== undefined;
 }
 
 /** The caller must start to read what it gets, or a file stays open. */

@@ -1,9 +1,8 @@
-import { existsSync } from "node:fs";
 import { hasContent } from "./blobs.ts";
 import { findPointer, pointerText } from "./lfs.ts";
 import { ATTRIBUTES, attributesLine } from "./lfs-attributes.ts";
 import { nameInGit } from "./names.ts";
-import { loosePath, missingObject } from "./read-object.ts";
+import { missingObject } from "./read-object.ts";
 import { EXECUTABLE, FOLDER, PLAIN, type TreeItem, writeTree } from "./trees.ts";
 import { writeObject } from "./write-object.ts";
 
@@ -29,7 +28,7 @@ export async function writeGroupTree(repository: string, files: readonly Version
     }
     let id = file.contentId;
     // A tree that names an absent blob would break every later clone of the repository.
-    if (!existsSync(loosePath(repository, id)) && !hasContent(repository, id)) throw missingObject(repository, id);
+    if (!hasContent(repository, id)) throw missingObject(repository, id);
     const pointer = findPointer(repository, id);
     if (pointer) {
       attributes.push(attributesLine(name, id));

@@ -48,6 +48,13 @@ export function openObject(repository: string, id: string, limit = SMALL_BYTES):
   }
 }
 
+/** It reads no object, so it says nothing about damage. */
+export function hasObject(repository: string, id: string): boolean {
+  if (!isObjectId(id)) return false;
+  const inAny = (packs: PackIndex[]): boolean => packs.some((pack) => pack.offsetOf(id) !== undefined);
+  return existsSync(loosePath(repository, id)) || inAny(knownPacks(repository)) || inAny(currentPacks(repository));
+}
+
 export function readObject(repository: string, id: string): WholeObject {
   const object = openObject(repository, id, Number.POSITIVE_INFINITY);
   if (object?.kind !== "whole") throw missingObject(repository, id);
@@ -89,7 +96,8 @@ export async function checkObject(repository: string, id: string): Promise<Condi
     const object = openObject(repository, id);
     if (!object) return "missing";
     const hash = objectHash(object.type, object.size);
-    for await (const chunk of chunksOf(object)) hash.update(chunk);
+    if (object.kind === "whole") hash.update(object.bytes);
+    else for await (const chunk of chunksOf(object)) hash.update(chunk);
     return hash.digest("hex") === id ? "intact" : "damaged";
   } catch (error) {
     if (isSystemError(error)) throw error;

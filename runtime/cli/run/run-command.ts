@@ -32,6 +32,7 @@ export async function runCommand(command: Command, file: string, flags: RunFlags
     resume: flags.resume,
     preview: flags.preview,
   };
+  await optimiseLater();
   if (!flags.help && /^(local(\[(\*|\d+)\])?)?$/.test(flags.master ?? "")) {
     // Another core can start the first threads while this one loads the workflow.
     const { ThreadLane } = await import("../../executors/threads/thread-lane.ts");
@@ -82,4 +83,9 @@ function cancelOnSignals(screen: Screen, json = false): AbortSignal {
     });
   }
   return cancelling.signal;
+}
+
+/** Node 20 optimises a function after a few hundred calls. In a run of seconds that takes a core, and never pays off. */
+async function optimiseLater(): Promise<void> {
+  if (process.versions.v8.startsWith("11.")) (await import("node:v8")).setFlagsFromString("--interrupt-budget=400000");
 }

@@ -12,6 +12,9 @@ import { errorRecord } from "../error-record.ts";
 import { programKey } from "../resume-key.ts";
 import { stagingOf } from "../stage.ts";
 import type { Batch, Inputs, StepScope } from "../task/scope.ts";
+import { Cores } from "./cores.ts";
+
+const BRIEF_MS = 50;
 
 interface Finished {
   group: FileGroup;
@@ -44,11 +47,13 @@ class ProgramRunner {
   private readonly program: Program;
   private readonly scope: StepScope;
   private readonly shared: FileGroup | undefined;
+  private readonly cores: Cores;
   private outputs = 0;
 
   constructor(program: Program, scope: StepScope) {
     this.program = program;
     this.scope = scope;
+    this.cores = new Cores(scope.task.host);
     const { shared } = scope.step;
     this.shared = shared && (decodeValue(shared.bytes, scope.task.contents) as FileGroup);
   }
@@ -113,14 +118,18 @@ class ProgramRunner {
     const { host, contents, setting } = scope.task;
     const input = invocation.group;
     for (let retry = 0; ; retry++) {
-      const release = await host.takeCpus(invocation.cpus);
+      const { release, passOn } = await this.cores.take(invocation.cpus);
       if (scope.halted) {
         release();
         return void scope.cutShort();
       }
       const started = this.started(input, ordinal, retry);
       this.note({ ...started, command: invocation.command });
-      const outcome = await executeProgram(invocation, { contents, staging: stagingOf(setting), signal: host.cancel });
+      const began = performance.now();
+      // The next program starts while a brief one's files are collected. Others can wait for their turn at the driver.
+      const onSuccess = (): void => (performance.now() - began < BRIEF_MS ? passOn() : undefined);
+      const services = { contents, staging: stagingOf(setting), signal: host.cancel, onSuccess };
+      const outcome = await executeProgram(invocation, services);
       const ended = { ...started, endedAt: new Date().toISOString(), program: outcome.record };
       if (outcome.kind === "succeeded") {
         release();
