@@ -18,6 +18,8 @@ export const Tag = {
   copied: 11,
   /** Pieces of the strings in a leaf of the parent's page. */
   slices: 12,
+  /** Records of strings, as lines with a delimiter between the fields. */
+  table: 13,
 } as const;
 
 /** In an assorted leaf, a value's tag is its index here, or one of the three that follow. */

@@ -8,7 +8,7 @@ export class Dictionary {
   readonly strings: string[] = [];
   /** About how many bytes the strings take. */
   size = 0;
-  private readonly codes = new StringIndex();
+  private readonly codes = new StringIndex(this.strings);
   private seen = 0;
 
   /** False once the strings have proved to be mostly distinct. */
@@ -17,15 +17,10 @@ export class Dictionary {
   }
 
   encode(values: readonly string[]): Int32Array {
-    const encoded = new Int32Array(values.length);
-    const { codes, strings } = this;
-    for (let i = 0; i < values.length; i++) {
-      const value = values[i];
-      encoded[i] = codes.numberOf(value, strings.length);
-      if (encoded[i] < strings.length) continue;
-      strings.push(value);
-      this.size += value.length;
-    }
+    const { strings } = this;
+    const known = strings.length;
+    const encoded = this.codes.numbersOf(values);
+    for (let i = known; i < strings.length; i++) this.size += strings[i].length;
     this.seen += values.length;
     return encoded;
   }

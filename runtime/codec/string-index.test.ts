@@ -2,16 +2,14 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { StringIndex } from "./string-index.ts";
 
-test("strings get the numbers that a Map would give them", () => {
+test("strings are numbered in order of first sight", () => {
   const text = fc.string({ unit: fc.constantFrom("\0", "a", "\x7f", "\x80", "š"), maxLength: 15, size: "max" });
   const property = fc.property(fc.array(text, { maxLength: 400, size: "max" }), (texts) => {
-    const index = new StringIndex();
-    const map = new Map<string, number>();
-    for (const each of [...texts, ...texts]) {
-      const number = index.numberOf(each, map.size);
-      if (!map.has(each)) map.set(each, map.size);
-      expect(number).toBe(map.get(each));
-    }
+    const seen: string[] = [];
+    const index = new StringIndex(seen);
+    const numbers = [...index.numbersOf(texts), ...texts.map((each) => index.numberOf(each))];
+    expect(seen).toEqual([...new Set(texts)]);
+    expect(numbers.map((number) => seen[number])).toEqual([...texts, ...texts]);
   });
   fc.assert(property, { seed: 3, numRuns: 50 });
 });

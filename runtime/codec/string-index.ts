@@ -1,49 +1,69 @@
 const ENTRY = 4;
 /** Thirteen characters of seven bits, and their number, fit in three 32-bit words. */
 const PACKED_LENGTH = 13;
+/** In the place of a hash: the string cannot be packed. */
+const UNPACKED = -1;
+const WINDOW = 256;
+
+/** The strings in hand: three words and a hash for each. The last place takes a sum that nothing reads. */
+const packed = new Int32Array(WINDOW * ENTRY + 1);
 
 /**
- * Maps strings to numbers. A Map has to hash a fresh string and then follow pointers to compare it. A short ASCII
- * string is packed into three integers here, so that one probe of one flat table settles it, about twice as fast.
+ * Numbers strings in order of first sight. A Map has to hash a fresh string and then follow pointers to compare it.
+ * A short ASCII string is packed into three integers here, so that one probe of one flat table settles it.
  */
 export class StringIndex {
   /** Each entry is the three words, and the number plus one. */
   private table = new Int32Array(16 * ENTRY);
-  private packed = 0;
+  private entries = 0;
   private readonly others = new Map<string, number>();
+  private readonly seen: unknown[];
 
-  /** The string's number. A new string gets `next`. */
-  numberOf(text: string, next: number): number {
-    const { length } = text;
-    if (length > PACKED_LENGTH) return this.unpacked(text, next);
-    // The length goes in first, so that leading NULs count.
-    let low = length;
-    let middle = 0;
-    let high = 0;
-    let seen = 0;
-    for (let i = 0; i < length; i++) {
-      const code = text.charCodeAt(i);
-      seen |= code;
-      high = (high << 7) | (middle >>> 25);
-      middle = (middle << 7) | (low >>> 25);
-      low = (low << 7) | code;
-    }
-    if (seen > 127) return this.unpacked(text, next);
-    const { table } = this;
-    const at = probe(table, low, middle, high);
-    if (table[at + 3] !== 0) return table[at + 3] - 1;
-    table[at] = low;
-    table[at + 1] = middle;
-    table[at + 2] = high;
-    table[at + 3] = next + 1;
-    if (++this.packed * 2 * ENTRY > table.length) this.grow();
-    return next;
+  /** A new string is appended to `seen`, and its place there is its number. */
+  constructor(seen: unknown[]) {
+    this.seen = seen;
   }
 
-  private unpacked(text: string, next: number): number {
+  numberOf(text: string): number {
+    pack(text, 0);
+    return this.find(text, 0);
+  }
+
+  /** Most of a probe's time is the wait for memory. Here the waits of many strings overlap. */
+  numbersOf(texts: readonly string[]): Int32Array {
+    const numbers = new Int32Array(texts.length);
+    for (let start = 0; start < texts.length; start += WINDOW) this.findWindow(texts, start, numbers);
+    return numbers;
+  }
+
+  private findWindow(texts: readonly string[], start: number, numbers: Int32Array): void {
+    const count = Math.min(WINDOW, texts.length - start);
+    for (let i = 0; i < count; i++) pack(texts[start + i], i * ENTRY);
+    const { table } = this;
+    let touched = 0;
+    for (let i = 0; i < count; i++) touched ^= table[packed[i * ENTRY + 3] & (table.length - ENTRY)];
+    packed[WINDOW * ENTRY] = touched;
+    for (let i = 0; i < count; i++) numbers[start + i] = this.find(texts[start + i], i * ENTRY);
+  }
+
+  private find(text: string, from: number): number {
+    if (packed[from + 3] === UNPACKED) return this.findUnpacked(text);
+    const at = probe(this.table, packed[from], packed[from + 1], packed[from + 2], packed[from + 3]);
+    return this.table[at + 3] === 0 ? this.add(text, from, at) : this.table[at + 3] - 1;
+  }
+
+  private add(text: string, from: number, at: number): number {
+    for (let word = 0; word < 3; word++) this.table[at + word] = packed[from + word];
+    this.table[at + 3] = this.seen.push(text);
+    if (++this.entries * 2 * ENTRY > this.table.length) this.grow();
+    return this.seen.length - 1;
+  }
+
+  private findUnpacked(text: string): number {
     const known = this.others.get(text);
-    if (known === undefined) this.others.set(text, next);
-    return known ?? next;
+    if (known !== undefined) return known;
+    this.others.set(text, this.seen.length);
+    return this.seen.push(text) - 1;
   }
 
   private grow(): void {
@@ -51,18 +71,43 @@ export class StringIndex {
     const table = new Int32Array(2 * old.length);
     for (let from = 0; from < old.length; from += ENTRY) {
       if (old[from + 3] === 0) continue;
-      const to = probe(table, old[from], old[from + 1], old[from + 2]);
+      const hash = hashOf(old[from], old[from + 1], old[from + 2]);
+      const to = probe(table, old[from], old[from + 1], old[from + 2], hash);
       for (let word = 0; word < ENTRY; word++) table[to + word] = old[from + word];
     }
     this.table = table;
   }
 }
 
-/** Where the string's entry is, or the free one where it belongs. */
-function probe(table: Int32Array, low: number, middle: number, high: number): number {
-  const mask = table.length - ENTRY;
+function pack(text: string, to: number): void {
+  const { length } = text;
+  // The length goes in first, so that leading NULs count.
+  let low = length;
+  let middle = 0;
+  let high = 0;
+  let codes = length > PACKED_LENGTH ? 128 : 0;
+  for (let i = 0, end = codes === 0 ? length : 0; i < end; i++) {
+    const code = text.charCodeAt(i);
+    codes |= code;
+    high = (high << 7) | (middle >>> 25);
+    middle = (middle << 7) | (low >>> 25);
+    low = (low << 7) | code;
+  }
+  packed[to] = low;
+  packed[to + 1] = middle;
+  packed[to + 2] = high;
+  packed[to + 3] = codes > 127 ? UNPACKED : hashOf(low, middle, high);
+}
+
+function hashOf(low: number, middle: number, high: number): number {
   const mixed = Math.imul(low ^ Math.imul(middle ^ Math.imul(high, 0x27d4eb2f), 0x85ebca6b), 0x9e3779b1);
-  let at = (Math.imul(mixed ^ (mixed >>> 15), 0xc2b2ae35) >>> 7) & mask;
+  return Math.imul(mixed ^ (mixed >>> 15), 0xc2b2ae35) >>> 7;
+}
+
+/** Where the string's entry is, or the free one where it belongs. */
+function probe(table: Int32Array, low: number, middle: number, high: number, hash: number): number {
+  const mask = table.length - ENTRY;
+  let at = hash & mask;
   while (table[at + 3] !== 0 && ((table[at] ^ low) | (table[at + 1] ^ middle) | (table[at + 2] ^ high)) !== 0) {
     at = (at + ENTRY) & mask;
   }

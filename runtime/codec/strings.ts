@@ -44,3 +44,8 @@ export function writeString(out: ByteWriter, value: string): void {
 export function readString(input: ByteReader): string {
   return JSON.parse(input.sized().toString("utf8")) as string;
 }
+
+export function allStrings(values: readonly unknown[]): values is string[] {
+  for (let i = 0; i < values.length; i++) if (typeof values[i] !== "string") return false;
+  return true;
+}

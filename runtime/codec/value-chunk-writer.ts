@@ -7,7 +7,7 @@ import { Dictionary } from "./dictionary.ts";
 import { writeIntegers } from "./integers.ts";
 import { writeNumbers } from "./numbers.ts";
 import { PageWriter } from "./pages.ts";
-import { writeLines, writeString, writeStrings } from "./strings.ts";
+import { allStrings, writeLines, writeString, writeStrings } from "./strings.ts";
 
 /** Shorter leaves are written out: a dictionary or a reference to another leaf would gain nothing. */
 const WORTH_SHARING = 64;
@@ -23,6 +23,8 @@ export interface PageOrigin {
   parent?: WrittenPage & Basis;
   /** The values, when they are lines of text that are at hand as UTF-8. */
   utf8?: Uint8Array;
+  /** With it, each of those lines is a record's fields, which it separates. */
+  delimiter?: string;
 }
 
 /** Encodes the values of one partition of one step, page by page, into successive chunks. */
@@ -60,7 +62,8 @@ export class ValueChunkWriter {
     this.indexes = undefined;
     this.leaves = [];
     this.pageLeans = false;
-    this.column(column, "", true);
+    if (column.kind === "record" && origin.utf8 && origin.delimiter) this.table(column, origin.utf8, origin.delimiter);
+    else this.column(column, "", true);
     const written = { sequence: this.sequence, page: this.pages.pages, leaves: this.leaves };
     this.pages.endPage(count);
     return written;
@@ -80,6 +83,17 @@ export class ValueChunkWriter {
     this.parentSequence = undefined;
     this.sequence++;
     return this.pages.finish(header.view());
+  }
+
+  /** Compressing the text of a table takes a fraction of the time of encoding each cell. */
+  private table({ keys, children }: Column & { kind: "record" }, utf8: Uint8Array, delimiter: string): void {
+    const { out } = this;
+    out.unsigned(Tag.table);
+    out.unsigned(keys.length);
+    writeStrings(out, keys, this.compress);
+    writeString(out, delimiter);
+    writeLines(out, utf8, this.compress);
+    this.leaves = children.flatMap((child) => (child.kind === "leaf" ? [child.values] : []));
   }
 
   /** A column is aligned while it holds one value for each element of the page. */
@@ -168,7 +182,7 @@ export class ValueChunkWriter {
 
   private leaf(values: readonly Primitive[], path: string): void {
     const { out } = this;
-    if (path === "" && this.origin.utf8 !== undefined) {
+    if (path === "" && this.origin.utf8 !== undefined && this.origin.delimiter === undefined) {
       out.unsigned(Tag.strings);
       writeLines(out, this.origin.utf8, this.compress);
     } else if (allNumbers(values)) {
@@ -204,11 +218,6 @@ export class ValueChunkWriter {
 
 function allNumbers(values: readonly Primitive[]): values is number[] {
   for (let i = 0; i < values.length; i++) if (typeof values[i] !== "number") return false;
-  return true;
-}
-
-function allStrings(values: readonly Primitive[]): values is string[] {
-  for (let i = 0; i < values.length; i++) if (typeof values[i] !== "string") return false;
   return true;
 }
 

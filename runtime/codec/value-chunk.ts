@@ -80,6 +80,13 @@ class PageReader {
         const keys = readStrings(input, input.unsigned());
         return { kind: "record", keys, children: keys.map(() => this.column(count, aligned)) };
       }
+      case Tag.table: {
+        const keys = readStrings(input, input.unsigned());
+        const delimiter = readString(input);
+        const columns = columnsOf(readStrings(input, count), delimiter, keys.length);
+        this.leaves.push(...columns);
+        return { kind: "record", keys, children: columns.map((values) => ({ kind: "leaf", values })) };
+      }
       case Tag.list: {
         const lengths = readIntegers(input, count);
         return { kind: "list", lengths, items: this.column(sum(lengths), false) };
@@ -147,6 +154,20 @@ class PageReader {
     const counts = inputs === 0 ? undefined : readIntegers(input, inputs);
     return { leaves, indexes: inputIndexes({ leaves, offset, counts }, count) };
   }
+}
+
+function columnsOf(lines: string[], delimiter: string, width: number): string[][] {
+  const columns = Array.from({ length: width }, () => new Array<string>(lines.length));
+  for (let row = 0; row < lines.length; row++) {
+    const line = lines[row];
+    for (let at = 0, start = 0; at < width; at++) {
+      const end = at + 1 < width ? line.indexOf(delimiter, start) : line.length;
+      if (end < 0) throw new DamagedDataError("A chunk holds a row with too few cells.");
+      columns[at][row] = line.slice(start, end);
+      start = end + 1;
+    }
+  }
+  return columns;
 }
 
 function pick(values: readonly Primitive[], indexes: Int32Array): Primitive[] {

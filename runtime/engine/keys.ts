@@ -1,26 +1,29 @@
 import { canonicalText } from "../codec/canonical.ts";
 import { preview } from "../codec/json.ts";
 import { StringIndex } from "../codec/string-index.ts";
+import { allStrings } from "../codec/strings.ts";
 import type { KeyOf } from "../dataset/plan.ts";
 
 /** Numbers keys from 0 in order of first sight, comparing them by value. */
 export class KeyIndex {
   readonly keys: unknown[] = [];
-  private readonly strings = new StringIndex();
+  private readonly strings = new StringIndex(this.keys);
   private readonly others = new Map<number | string, number>();
 
   slotOf(key: unknown): number {
-    const next = this.keys.length;
-    const slot = typeof key === "string" ? this.strings.numberOf(key, next) : this.otherSlot(key, next);
-    if (slot === next) this.keys.push(key);
-    return slot;
-  }
-
-  private otherSlot(key: unknown, next: number): number {
+    if (typeof key === "string") return this.strings.numberOf(key);
     const name = typeof key === "number" ? key : canonicalText(key);
     const known = this.others.get(name);
-    if (known === undefined) this.others.set(name, next);
-    return known ?? next;
+    if (known !== undefined) return known;
+    this.others.set(name, this.keys.length);
+    return this.keys.push(key) - 1;
+  }
+
+  slotsOf(keys: readonly unknown[]): Int32Array {
+    if (allStrings(keys)) return this.strings.numbersOf(keys);
+    const slots = new Int32Array(keys.length);
+    for (let i = 0; i < keys.length; i++) slots[i] = this.slotOf(keys[i]);
+    return slots;
   }
 }
 

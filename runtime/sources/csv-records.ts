@@ -1,6 +1,6 @@
 import { InputError } from "../model/errors.ts";
 import { CsvTokenizer } from "./csv-tokenizer.ts";
-import { countLineEnds, skipLines } from "./line-ends.ts";
+import { CR, countLineEnds, LF, skipLines } from "./line-ends.ts";
 import { objectMaker } from "./object-maker.ts";
 import type { CsvLayout, SourceBatch } from "./source.ts";
 import { type TextBlock, type TextRange, textBlocks } from "./text-blocks.ts";
@@ -10,19 +10,28 @@ export async function* csvRecords(range: TextRange, layout: CsvLayout): AsyncGen
   const toObject = objectMaker<string[]>(layout.columns, (_, index) => `source[${index}]`);
   let values: unknown[] = [];
   let lines: number[] = [];
+  let verbatim = true;
+  // An object puts keys such as "2024" first, and then its fields are not in the order of the cells.
+  const inOrder = Object.keys(toObject(layout.columns) as object).every((key, at) => key === layout.columns[at]);
   const firstLine = Math.max(range.firstLine, layout.dataLine);
   const tokenizer = new CsvTokenizer(layout, range.path, firstLine, (cells, line, hasQuotes) => {
     // In a table of one column, `""` is the only way to write an empty value.
     if (isBlankRow(cells) && !(hasQuotes && width === 1)) return;
     values.push(toObject(cells.length === width ? cells : fitRow(cells, layout, `${range.path}, line ${line}`)));
     lines.push(line);
+    if (hasQuotes || cells.length !== width) verbatim = false;
   });
   for await (const block of textBlocks(range)) {
     const blockLine = tokenizer.line;
     tokenizer.write(textFromLine(block, layout.dataLine));
     if (values.length === 0) continue;
     const oneOnEachLine = lines[0] === blockLine && tokenizer.line - blockLine === values.length;
-    yield { values, lines: oneOnEachLine ? blockLine : Uint32Array.from(lines), notation: layout.notation };
+    const { utf8, firstLine: start } = block;
+    verbatim &&=
+      inOrder && oneOnEachLine && start === blockLine && !layout.trim && utf8.at(-1) === LF && !utf8.includes(CR);
+    const text = verbatim ? { utf8, delimiter: layout.delimiter } : {};
+    yield { values, lines: oneOnEachLine ? blockLine : Uint32Array.from(lines), notation: layout.notation, ...text };
+    verbatim = true;
     values = [];
     lines = [];
   }

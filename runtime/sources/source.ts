@@ -100,6 +100,8 @@ export interface SourceBatch {
   lines: number | Uint32Array;
   /** For lines of text, when it is at hand: exactly the UTF-8 of the values, each followed by "\n". */
   utf8?: Uint8Array;
+  /** Given with `utf8` for rows of a table, when each line is just the fields of its row with this between them. */
+  delimiter?: string;
   /** For CSV rows. */
   notation?: Notation;
 }

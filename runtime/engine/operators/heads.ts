@@ -52,7 +52,8 @@ async function* records({ splits, limit }: Of<"splits">, operation: Operation): 
       const values = schema
         ? (await import("../../sources/apply-schema.ts")).applySchema(schema, batch, split.path)
         : batch.values;
-      yield { values, utf8: batch.utf8, edges: [{ kind: "lines", input: split.input, first, offsets }] };
+      const text = schema ? {} : { utf8: batch.utf8, delimiter: batch.delimiter };
+      yield { values, ...text, edges: [{ kind: "lines", input: split.input, first, offsets }] };
       left -= values.length;
       if (left === 0) return;
     }

@@ -1,3 +1,4 @@
+import { allStrings } from "../../codec/strings.ts";
 import type { StepFunction } from "../../dataset/plan.ts";
 import { asPair, KeyIndex } from "../keys.ts";
 import type { Cursor, Waiting } from "../operators/each-input.ts";
@@ -28,13 +29,19 @@ export class Combiners {
     this.base = base;
   }
 
+  /** The slots of a whole batch, which is quicker, if its keys are strings and so cannot fail. */
+  slotsOf({ values }: Input): Int32Array | undefined {
+    const keys = this.how.paired ? keysOf(values) : values;
+    return keys && allStrings(keys) ? this.index.slotsOf(keys) : undefined;
+  }
+
   /** Adds inputs, and notes each one's group number. */
-  addFrom(cursor: Cursor, { values, first }: Input, numbers: Int32Array): Waiting {
+  addFrom(cursor: Cursor, { values, first }: Input, slots: Int32Array | undefined, numbers: Int32Array): Waiting {
     const { index, totals, firsts, base } = this;
     const { paired, start, add } = this.how;
     for (let i = cursor.at; i < values.length; cursor.at = ++i) {
       const pair = paired ? asPair(values[i]) : undefined;
-      const slot = index.slotOf(pair ? pair[0] : values[i]);
+      const slot = slots ? slots[i] : index.slotOf(pair ? pair[0] : values[i]);
       numbers[i] = base + slot;
       if (slot === totals.length) {
         totals.push(UNSTARTED);
@@ -52,4 +59,14 @@ export class Combiners {
   private async settle(slot: number, total: Promise<unknown>): Promise<void> {
     this.totals[slot] = await total;
   }
+}
+
+function keysOf(pairs: readonly unknown[]): unknown[] | undefined {
+  const keys = new Array<unknown>(pairs.length);
+  for (let i = 0; i < pairs.length; i++) {
+    const pair = pairs[i];
+    if (!Array.isArray(pair) || pair.length !== 2) return undefined;
+    keys[i] = pair[0];
+  }
+  return keys;
 }

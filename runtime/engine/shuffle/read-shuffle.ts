@@ -114,11 +114,7 @@ interface Members {
 
 function groupRows(slice: Rows[]): { keys: unknown[]; members: Members[] } {
   const index = new KeyIndex();
-  const slotsBySide = slice.map(({ keys }) => {
-    const slots = new Int32Array(keys.length);
-    for (let i = 0; i < keys.length; i++) slots[i] = index.slotOf(keys[i]);
-    return slots;
-  });
+  const slotsBySide = slice.map(({ keys }) => index.slotsOf(keys));
   const members = slotsBySide.map((slots) => {
     const counts = tally(slots, index.keys.length);
     const starts = new Int32Array(counts.length + 1);

@@ -109,7 +109,8 @@ async function combine(
   };
   for await (const input of inputs) {
     const numbers = new Int32Array(input.values.length);
-    await eachInput(input, scope, (cursor) => held.addFrom(cursor, input, numbers));
+    const slots = held.slotsOf(input);
+    await eachInput(input, scope, (cursor) => held.addFrom(cursor, input, slots, numbers));
     await groups.add(numbers);
     if (held.totals.length > MAX_COMBINERS || input.first - (held.firsts[0] ?? input.first) > MAX_COMBINED)
       await send();

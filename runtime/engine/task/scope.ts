@@ -19,6 +19,7 @@ export interface Batch {
   /** The batch that the first of the edges points into, when those are `same` or `fanOut`. */
   from?: Input;
   utf8?: Uint8Array;
+  delimiter?: string;
   /** For a program's output, which is a batch of one. */
   program?: { task: string; command: string[]; reused: boolean; inputContents: Set<string> };
 }

@@ -135,10 +135,10 @@ export class StepOutput {
   }
 
   /** A page may lean on its parent's only if whoever gets the one also gets the other, in the same frame. */
-  private originOf({ from, edges: [edges], utf8 }: Batch): PageOrigin {
+  private originOf({ from, edges: [edges], utf8, delimiter }: Batch): PageOrigin {
     const { before } = this;
     if (from?.page === undefined || before === undefined || !before.offers(from.page, this.scope.step.recorded))
-      return { utf8 };
+      return { utf8, delimiter };
     if (edges.kind !== "same" && edges.kind !== "fanOut") return {};
     const counts = edges.kind === "fanOut" ? edges.counts : undefined;
     return { parent: { ...from.page, offset: edges.first - from.first, counts } };
