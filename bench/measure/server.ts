@@ -5,6 +5,7 @@ import { rastro } from "./contenders.ts";
 import { environment } from "./run-process.ts";
 
 export interface Server {
+  url: string;
   /** Gives the answer's JSON, and throws for a status that is not a success. */
   request<T>(path: string, init?: RequestInit): Promise<T>;
   stop(): Promise<void>;
@@ -32,6 +33,7 @@ export async function startServer(bench: Bench, kind: "ui" | "serve", cwd: strin
     ended.then(() => fail(new Error(`rastro ${kind} ended before it gave its address.`)), fail);
   });
   return {
+    url: base,
     stop,
     async request<T>(path: string, init?: RequestInit) {
       const response = await fetch(new URL(path, base), init);

@@ -1,4 +1,4 @@
-import { type ByteReader, type ByteWriter, DamagedDataError } from "./bytes.ts";
+import { ByteReader, ByteWriter, DamagedDataError } from "./bytes.ts";
 
 const PACKED = 0;
 const RUNS = 1;
@@ -28,6 +28,19 @@ export function readIntegers(input: ByteReader, count: number): Int32Array {
     default:
       throw new DamagedDataError("A chunk holds integers in an unknown layout.");
   }
+}
+
+/** Gives a quick test of encoded integers. It is false only for those that hold none of the values. */
+export function mayHoldAny(values: readonly number[]): (encoded: Uint8Array) => boolean {
+  const patterns = values.map((value) => {
+    const out = new ByteWriter();
+    writeSkewed(out, Int32Array.of(value));
+    return out.buffer.subarray(1, out.length);
+  });
+  return (encoded) => {
+    const { buffer } = new ByteReader(encoded);
+    return buffer[0] !== SKEWED || patterns.some((pattern) => buffer.includes(pattern, 1));
+  };
 }
 
 function survey(values: Int32Array): { min: number; max: number; runs: number; falls: number } {
@@ -188,9 +201,12 @@ function readSkewed(input: ByteReader, count: number): Int32Array {
   let at = input.offset;
   for (let i = 0; i < count; i++) {
     const first = buffer[at++];
-    if (first < ONE_BYTE) values[i] = first;
-    else if (first < 254) values[i] = ONE_BYTE + ((first - ONE_BYTE) << 8) + buffer[at++];
-    else if (first === 254) values[i] = TWO_BYTES + buffer[at++] + (buffer[at++] << 8);
+    if (first < 254) {
+      // As in writing, there is no branch between the two common forms.
+      const long = (ONE_BYTE - 1 - first) >> 31;
+      values[i] = (first & ~long) | ((ONE_BYTE + ((first - ONE_BYTE) << 8) + buffer[at]) & long);
+      at -= long;
+    } else if (first === 254) values[i] = TWO_BYTES + buffer[at++] + (buffer[at++] << 8);
     else values[i] = buffer[at++] | (buffer[at++] << 8) | (buffer[at++] << 16) | (buffer[at++] << 24);
   }
   input.raw(at - input.offset);

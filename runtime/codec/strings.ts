@@ -37,6 +37,25 @@ export function readStrings(input: ByteReader, count: number): string[] {
   return values;
 }
 
+/** The strings at some rising indexes, if they were written as lines. */
+export function readLinesAt(input: ByteReader, indexes: number[]): string[] | undefined {
+  if (input.unsigned() !== LINES) return undefined;
+  const utf8 = readBlob(input);
+  // With a character for each byte, offsets are those of the bytes, and a search needs no call out of JavaScript.
+  const bytes = utf8.toString("latin1");
+  let line = -1;
+  let start = 0;
+  let end = -1;
+  return indexes.map((index) => {
+    for (; line < index; line++) {
+      start = end + 1;
+      end = bytes.indexOf("\n", start);
+      if (end < 0) throw new DamagedDataError("A chunk holds fewer lines than it should.");
+    }
+    return utf8.toString("utf8", start, end);
+  });
+}
+
 export function writeString(out: ByteWriter, value: string): void {
   out.sized(Buffer.from(JSON.stringify(value)));
 }

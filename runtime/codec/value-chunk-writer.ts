@@ -8,6 +8,7 @@ import { writeIntegers } from "./integers.ts";
 import { writeNumbers } from "./numbers.ts";
 import { PageWriter } from "./pages.ts";
 import { allStrings, writeLines, writeString, writeStrings } from "./strings.ts";
+import { writeTableHead } from "./table.ts";
 
 /** Shorter leaves are written out: a dictionary or a reference to another leaf would gain nothing. */
 const WORTH_SHARING = 64;
@@ -89,9 +90,7 @@ export class ValueChunkWriter {
   private table({ keys, children }: Column & { kind: "record" }, utf8: Uint8Array, delimiter: string): void {
     const { out } = this;
     out.unsigned(Tag.table);
-    out.unsigned(keys.length);
-    writeStrings(out, keys, this.compress);
-    writeString(out, delimiter);
+    writeTableHead(out, { keys, delimiter });
     writeLines(out, utf8, this.compress);
     this.leaves = children.flatMap((child) => (child.kind === "leaf" ? [child.values] : []));
   }

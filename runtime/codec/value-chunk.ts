@@ -8,7 +8,8 @@ import { BIGINT, CONSTANTS, NUMBER, STRING, Tag } from "./column-tags.ts";
 import { readIntegers } from "./integers.ts";
 import { readNumbers } from "./numbers.ts";
 import { type Page, readPages } from "./pages.ts";
-import { readString, readStrings } from "./strings.ts";
+import { readLinesAt, readString, readStrings } from "./strings.ts";
+import { readTableHead, tableOf } from "./table.ts";
 
 interface DecodedPage {
   column: Column;
@@ -34,6 +35,19 @@ export class ValueChunk {
 
   values(page: number, contents: Contents | undefined): unknown[] {
     return assemble(this.decode(page).column, this.pages[page].count, contents);
+  }
+
+  /** Some of a page's values, by their rising indexes. Of a page of text, only those lines are decoded. */
+  valuesAt(page: number, indexes: number[], contents: Contents | undefined): unknown[] {
+    const { bytes, count } = this.pages[page];
+    const input = new ByteReader(bytes);
+    const tag = input.unsigned();
+    const table = tag === Tag.table ? readTableHead(input) : undefined;
+    const isSparse = 8 * indexes.length < count;
+    const lines = isSparse && (table || tag === Tag.strings) ? readLinesAt(input, indexes) : undefined;
+    if (lines) return table ? assemble(tableOf(lines, table), lines.length, contents) : lines;
+    const all = this.values(page, contents);
+    return indexes.map((index) => all[index]);
   }
 
   decode(page: number): DecodedPage {
@@ -81,11 +95,10 @@ class PageReader {
         return { kind: "record", keys, children: keys.map(() => this.column(count, aligned)) };
       }
       case Tag.table: {
-        const keys = readStrings(input, input.unsigned());
-        const delimiter = readString(input);
-        const columns = columnsOf(readStrings(input, count), delimiter, keys.length);
-        this.leaves.push(...columns);
-        return { kind: "record", keys, children: columns.map((values) => ({ kind: "leaf", values })) };
+        const head = readTableHead(input);
+        const table = tableOf(readStrings(input, count), head);
+        this.leaves.push(...table.children.map(({ values }) => values));
+        return table;
       }
       case Tag.list: {
         const lengths = readIntegers(input, count);
@@ -154,20 +167,6 @@ class PageReader {
     const counts = inputs === 0 ? undefined : readIntegers(input, inputs);
     return { leaves, indexes: inputIndexes({ leaves, offset, counts }, count) };
   }
-}
-
-function columnsOf(lines: string[], delimiter: string, width: number): string[][] {
-  const columns = Array.from({ length: width }, () => new Array<string>(lines.length));
-  for (let row = 0; row < lines.length; row++) {
-    const line = lines[row];
-    for (let at = 0, start = 0; at < width; at++) {
-      const end = at + 1 < width ? line.indexOf(delimiter, start) : line.length;
-      if (end < 0) throw new DamagedDataError("A chunk holds a row with too few cells.");
-      columns[at][row] = line.slice(start, end);
-      start = end + 1;
-    }
-  }
-  return columns;
 }
 
 function pick(values: readonly Primitive[], indexes: Int32Array): Primitive[] {

@@ -30,6 +30,8 @@ test.for([
     const expected = rows.map((cells) => Object.fromEntries(header.map((name, at) => [name, cells[at]])));
     expect(await stored("rows")).toEqual(expected);
     expect(await stored("tenths")).toEqual(expected.filter((_, n) => n % 10 === 0));
+    const [tenth] = await record.elements("latest", "tenths", { where: { id: "8010" } });
+    expect((await record.trace(tenth.id)).elements).toMatchObject([{ value: expected[8010] }]);
   },
 );
 

@@ -1,4 +1,5 @@
 /** One step of a trace: from some elements to their parents, or to their children in one step. */
+import { mayHoldAny } from "../codec/integers.ts";
 import { type Edges, readEdges, readGroupNumbers } from "../codec/lineage-chunk.ts";
 import type { GroupsAddress, StepRecord } from "../model/records.ts";
 import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
@@ -27,11 +28,26 @@ export async function parentsOf(reader: RunReader, step: StepRecord, marks: Mark
   for (const address of addresses) {
     const wanted = groups.mask(address.partition);
     if (wanted.length === 0) continue;
+    const few = fewOf(groups.ordinals(address.partition));
+    const worthReading = few && mayHoldAny(few);
     for await (const page of reader.groups(step.id, address)) {
-      markMembers(readGroupNumbers(page), wanted, (at) => parents[0].add(address.partition, page.first + at));
+      if (worthReading?.(page.bytes) === false) continue;
+      const numbers = readGroupNumbers(page);
+      const mark = (at: number): void => parents[0].add(address.partition, page.first + at);
+      if (few === undefined) markMembers(numbers, wanted, mark);
+      for (const group of few ?? []) {
+        for (let at = numbers.indexOf(group); at >= 0; at = numbers.indexOf(group, at + 1)) mark(at);
+      }
     }
   }
   return parents;
+}
+
+/** A search for each of a few groups is quicker than a look at every input. */
+function fewOf(groups: Iterable<number>): number[] | undefined {
+  const few: number[] = [];
+  for (const group of groups) if (few.push(group) > 4) return undefined;
+  return few;
 }
 
 function markMembers(numbers: Int32Array, wanted: Uint8Array, mark: (at: number) => void): void {
@@ -39,14 +55,17 @@ function markMembers(numbers: Int32Array, wanted: Uint8Array, mark: (at: number)
 }
 
 function markParents(edges: Exclude<Edges, { kind: "lines" }>, marked: Uint8Array, parents: Marks): void {
+  const bytes = Buffer.from(marked.buffer, marked.byteOffset, marked.length);
+  const next = (from: number): number => (bytes[from] === 1 ? from : bytes.indexOf(1, from));
   if (edges.kind === "all") {
     parents.addRange(edges.partition, edges.first, edges.count);
   } else if (edges.kind === "same") {
-    for (let i = 0; i < marked.length; i++) if (marked[i] === 1) parents.add(edges.partition, edges.first + i);
+    for (let i = next(0); i >= 0; i = next(i + 1)) parents.add(edges.partition, edges.first + i);
   } else if (edges.kind === "fanOut") {
-    for (let input = 0, i = 0; i < marked.length && input < edges.counts.length; input++) {
-      for (const end = i + edges.counts[input]; i < end; i++)
-        if (marked[i] === 1) parents.add(edges.partition, edges.first + input);
+    for (let input = -1, end = 0, i = next(0); i >= 0; i = next(end)) {
+      while (end <= i && input < edges.counts.length) end += edges.counts[++input];
+      if (!(end > i)) break;
+      parents.add(edges.partition, edges.first + input);
     }
   } else {
     for (let i = 0, at = 0; i < marked.length; at += edges.counts[i++]) {

@@ -117,13 +117,16 @@ export async function* scanElements(
       for (const [page, { first, count }] of (values?.pages ?? lineage ?? []).entries()) {
         const start = chunk.first + first;
         if (passOver(partition.partition, start, count)) continue;
-        const pageValues = values?.values(page, readers.contents) ?? [];
+        const indexes = marks
+          ? Array.from(marks.ordinals(partition.partition, start, count), (ordinal) => ordinal - start)
+          : Array.from({ length: count }, (_, at) => at);
+        const pageValues = values?.valuesAt(page, indexes, readers.contents) ?? [];
         const cells = rows?.values(page, readers.contents) as unknown[][][] | undefined;
         const sourceOf = sources(step, partition, start, lineage?.[page]);
         const elements: Element[] = [];
-        for (const ordinal of marks?.ordinals(partition.partition, start, count) ??
-          Array.from({ length: count }, (_, at) => start + at)) {
-          const value = pageValues[ordinal - start];
+        for (let at = 0; at < indexes.length; at++) {
+          const ordinal = start + indexes[at];
+          const value = pageValues[at];
           const own =
             cells?.[ordinal - start].map((row) => keyed(step.fields ?? [], row)) ?? (values ? [defaultRow(value)] : []);
           if ((keep && !keep(own)) || skip-- > 0) continue;

@@ -1,18 +1,11 @@
 import { existsSync, readFileSync } from "node:fs";
-import { delimiter, join } from "node:path";
-import { type Browser, chromium, type Page } from "playwright-core";
+import { join } from "node:path";
+import type { Browser, Page } from "playwright-core";
 import { afterAll, expect, onTestFinished, type TestContext } from "vitest";
+import { launchChromium } from "../../bench/measure/browser.ts";
 import { needPrograms, repositoryRoot } from "../support/needs.ts";
 import { startRastro } from "../support/product.ts";
 
-const FLAGS = [
-  "--disable-gpu",
-  "--disable-quic",
-  "--no-first-run",
-  "--disable-background-networking",
-  "--disable-component-update",
-  "--disable-sync",
-];
 const PATIENCE_MS = 60_000;
 
 let launching: Promise<Browser> | undefined;
@@ -30,14 +23,7 @@ export async function explore(context: TestContext, cwd: string) {
     server.child.kill();
     expect(await server.ended).toMatchObject({ status: 0, stderr: "" });
   });
-  launching ??= chromium.launch({
-    executablePath: process.env.PATH?.split(delimiter)
-      .map((folder) => join(folder, "chromium"))
-      .find(existsSync),
-    args: FLAGS,
-    // Chromium's sandbox does not start as root.
-    chromiumSandbox: process.getuid?.() !== 0,
-  });
+  launching ??= launchChromium();
   const page = await (await launching).newPage({ viewport: { width: 1280, height: 800 } });
   page.setDefaultTimeout(PATIENCE_MS);
   await expect.poll(() => server.output.stdout, { timeout: PATIENCE_MS }).toMatch(/http:\/\/127\.0\.0\.1:\d+\/ /);
