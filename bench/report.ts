@@ -50,7 +50,7 @@ export function settingText({ date, hardware, load, versions, repeat, repeatSlow
     "# Benchmarks\n",
     `- ${date}, on ${hardware}. Load at the start: ${load.toFixed(2)}.`,
     `- ${versions.join(", ")}.`,
-    `- Times are medians. Runs of each: ${repeat}; of slow ones (Snakemake and cwltool on the sorts, the cluster, SciPhy, the tenfold` +
+    `- Times are medians. Runs of each: ${repeat}; of slow ones (Snakemake and cwltool on the sorts, SciPhy, the tenfold` +
       ` inputs, the big file): ${repeatSlow}; of brief ones: ${5 * repeat}.`,
     ...(scale === 1 ? [] : [`- **Inputs are ${scale} times their full size, so the verdicts do not count.**`]),
     "",

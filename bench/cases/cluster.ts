@@ -32,14 +32,11 @@ export async function cluster(bench: Bench): Promise<void> {
   const master = (await runProcess(start, folder)).stdout.trim();
 
   const input = textInput(bench.scaled(LINES));
+  // The peer runs without Spark's web pages too.
+  const flags = ["--master", master, "--conf", "spark.ui.enabled=false"];
   const [ours, theirs] = await bench.compare(
-    command(
-      "Rastro",
-      [...withSpark, ...rastroRun(workflowFile("wordcount"), { input }, "--master", master)],
-      commonest,
-      "slow",
-    ),
-    command("PySpark", [...withSpark, ...python("python", peerFile("wordcount.py"), master, input)], commonest, "slow"),
+    command("Rastro", [...withSpark, ...rastroRun(workflowFile("wordcount"), { input }, ...flags)], commonest),
+    command("PySpark", [...withSpark, ...python("python", peerFile("wordcount.py"), master, input)], commonest),
   );
   const local = bench.folder();
   await countWords("local", input).run(local);

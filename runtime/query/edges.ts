@@ -26,18 +26,16 @@ export async function parentsOf(reader: RunReader, step: StepRecord, marks: Mark
     }
   }
   for (const address of addresses) {
-    const wanted = groups.mask(address.partition);
-    if (wanted.length === 0) continue;
+    const mask = groups.mask(address.partition);
+    if (mask.length === 0) continue;
+    const wanted = Buffer.concat([mask], mask.length + 1);
     const few = fewOf(groups.ordinals(address.partition));
     const worthReading = few && mayHoldAny(few);
     for await (const page of reader.groups(step.id, address)) {
       if (worthReading?.(page.bytes) === false) continue;
       const numbers = readGroupNumbers(page);
-      const mark = (at: number): void => parents[0].add(address.partition, page.first + at);
-      if (few === undefined) markMembers(numbers, wanted, mark);
-      for (const group of few ?? []) {
-        for (let at = numbers.indexOf(group); at >= 0; at = numbers.indexOf(group, at + 1)) mark(at);
-      }
+      const any = few ? few.some((group) => numbers.includes(group)) : numbers.some((group) => wanted[group] === 1);
+      if (any) markMembers(numbers, wanted, parents[0].open(address.partition, page.first, numbers.length));
     }
   }
   return parents;
@@ -50,8 +48,13 @@ function fewOf(groups: Iterable<number>): number[] | undefined {
   return few;
 }
 
-function markMembers(numbers: Int32Array, wanted: Uint8Array, mark: (at: number) => void): void {
-  for (let i = 0; i < numbers.length; i++) if (numbers[i] < wanted.length && wanted[numbers[i]] === 1) mark(i);
+function markMembers(numbers: Int32Array, wanted: Uint8Array, inputs: Uint8Array): void {
+  // Without a branch on the number, which would be mispredicted: one past the end looks up a 0.
+  const last = wanted.length - 1;
+  for (let i = 0; i < numbers.length; i++) {
+    const over = last - numbers[i];
+    inputs[i] |= wanted[numbers[i] + (over & (over >> 31))];
+  }
 }
 
 function markParents(edges: Exclude<Edges, { kind: "lines" }>, marked: Uint8Array, parents: Marks): void {
@@ -60,7 +63,11 @@ function markParents(edges: Exclude<Edges, { kind: "lines" }>, marked: Uint8Arra
   if (edges.kind === "all") {
     parents.addRange(edges.partition, edges.first, edges.count);
   } else if (edges.kind === "same") {
-    for (let i = next(0); i >= 0; i = next(i + 1)) parents.add(edges.partition, edges.first + i);
+    if (next(0) < 0) return;
+    const inputs = parents.open(edges.partition, edges.first, marked.length);
+    // Often the range has no marks yet, and one copy does it.
+    if (Buffer.prototype.indexOf.call(inputs, 1) < 0) inputs.set(marked);
+    else for (let i = next(0); i >= 0; i = next(i + 1)) inputs[i] = 1;
   } else if (edges.kind === "fanOut") {
     for (let input = -1, end = 0, i = next(0); i >= 0; i = next(end)) {
       while (end <= i && input < edges.counts.length) end += edges.counts[++input];

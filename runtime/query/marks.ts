@@ -19,6 +19,11 @@ export class Marks {
     if (count > 0) this.maskUpTo(partition, first + count).fill(1, first, first + count);
   }
 
+  /** The bytes of a range, for a loop that marks many. The caller must set at least one of them to 1. */
+  open(partition: number, first: number, count: number): Uint8Array {
+    return this.maskUpTo(partition, first + count).subarray(first, first + count);
+  }
+
   addAll(other: Marks): void {
     for (const partition of other.partitions())
       for (const ordinal of other.ordinals(partition)) this.add(partition, ordinal);
@@ -46,7 +51,7 @@ export class Marks {
 
   count(): number {
     let count = 0;
-    for (const partition of this.masks.keys()) for (const _ of this.ordinals(partition)) count++;
+    for (const { buffer } of this.masks.values()) count += countOnes(new Int32Array(buffer));
     return count;
   }
 
@@ -61,9 +66,16 @@ export class Marks {
   private maskUpTo(partition: number, size: number): Uint8Array {
     const mask = this.masks.get(partition);
     if (mask !== undefined && mask.length >= size) return mask;
-    const grown = new Uint8Array(Math.max(size, 2 * (mask?.length ?? 0)));
+    const grown = new Uint8Array(4 * Math.ceil(Math.max(size, 2 * (mask?.length ?? 0)) / 4));
     if (mask !== undefined) grown.set(mask);
     this.masks.set(partition, grown);
     return grown;
   }
+}
+
+/** The product gathers the sum of a word's four bytes in the top one. */
+function countOnes(words: Int32Array): number {
+  let count = 0;
+  for (let i = 0; i < words.length; i++) count += Math.imul(words[i], 0x01010101) >>> 24;
+  return count;
 }
