@@ -92,6 +92,12 @@ export class FileGroup {
     );
   }
 
+  /** @internal */
+  [inspect.custom](_depth: number, options: object): string {
+    const { name, extraInfo, files } = this;
+    return `FileGroup ${inspect({ name, extraInfo, files: files.map(({ path }) => path) }, options)}`;
+  }
+
   toJSON(): { name: string; extraInfo: Record<string, unknown>; files: FileSummary[] } {
     return { name: this.name, extraInfo: this.extraInfo, files: this.files.map((file) => file.toJSON()) };
   }

@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { globSync } from "tinyglobby";
 import { expect, test } from "vitest";
 import { needPrograms, repositoryRoot } from "../support/needs.ts";
-import { builtPackage, project } from "../support/product.ts";
+import { builtPackage, project, rastroJson } from "../support/product.ts";
 
 test("the tutorial's commands work, and print what it shows", (context) => {
   needPrograms(context, "git");
@@ -24,6 +24,13 @@ test("the tutorial's commands work, and print what it shows", (context) => {
   for (const [at, [, , , text]] of shown.entries()) {
     for (const line of text.trim().split("\n")) expect(printed.split("<shown>")[at]).toContain(line);
   }
+});
+
+test("the README's workflow runs as it says", async () => {
+  const [, workflow] = /^```ts\n([\s\S]*?)^```/m.exec(readFileSync(join(repositoryRoot, "README.md"), "utf8"));
+  const cwd = project({ "workflow.ts": workflow, "book.txt": "to be or\nnot to\n" });
+  const { result } = await rastroJson(["run", "workflow.ts", "--param", "input=book.txt"], { cwd });
+  expect([result.length, result[0]]).toEqual([4, ["to", 2]]);
 });
 
 test("every link between the pages leads to a file and a heading", () => {

@@ -43,7 +43,7 @@ function StepCard({ runId, step, time }: { runId: string; step: Step; time: stri
         </span>
       </span>
       <span className="line small">
-        <span>{step.op}</span>
+        <span>{step.op === "runScientificApplication" ? "script" : step.op}</span>
         <span>{timed ? (step.reused > 0 ? reused : time) : step.status}</span>
       </span>
       {step.status === "running" && (
