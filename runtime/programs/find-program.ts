@@ -123,11 +123,11 @@ function searchPath(name: string, env: Env): string | undefined {
   return barred;
 }
 
-function pathFolders(env: Env): string[] {
+export function pathFolders(env: Env): string[] {
   return (env?.PATH ?? process.env.PATH ?? "/usr/bin:/bin").split(delimiter).filter(isAbsolute);
 }
 
-function permits(path: string, mode: number): boolean {
+export function permits(path: string, mode: number): boolean {
   try {
     accessSync(path, mode);
     return true;

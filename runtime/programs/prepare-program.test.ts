@@ -166,6 +166,15 @@ describe("what a script imports or opens beside itself enters the identity", () 
   });
 });
 
+test("so does what a script without an extension sources from a folder beside its own", async () => {
+  const of = (common) => {
+    const setting = project({ "bin/tool": '#!/bin/sh\n. "$(dirname "$0")/../lib/common.sh"', "lib/common.sh": common });
+    return identity(command(["sh", join(setting.baseDir, "bin/tool")]), setting);
+  };
+  expect(await of("V=1")).toEqual(await of("V=1"));
+  expect(await of("V=1")).not.toEqual(await of("V=2"));
+});
+
 test("a program that is given a folder is reused only if dependsOn names it", async () => {
   const setting = project(FILES);
   const prepare = (word, options) => prepareProgram(command(["ls", word], options), group, undefined, setting);

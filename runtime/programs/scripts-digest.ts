@@ -66,7 +66,7 @@ function mentions(text: string, name: string): boolean {
   return false;
 }
 
-const textOf = perVersion(async (path, size) => (size <= LONGEST_SEARCHED_BYTES ? readFile(path, "utf8") : ""));
+export const textOf = perVersion(async (path, size) => (size <= LONGEST_SEARCHED_BYTES ? readFile(path, "utf8") : ""));
 
 /** Every word of a file that could name another: `import lib.fit` gives `lib.fit`, `lib` and `fit`. */
 export const namesIn = perVersion(async (path) => {
