@@ -31,53 +31,54 @@ export function holdersOf(origin: Origin): Holder[] {
   return holders;
 }
 
-/** A variable of the module, or of those that it imports, that might have another value after a fresh import. */
+/**
+ * A variable of the module, or of those that it imports, that might have another value after a fresh import. Only one
+ * that cannot change, or that no code but the captured functions so much as names, is beyond doubt.
+ */
 function findSetting({ variables, obstacles, nodes }: Packing, { files }: LocalExport): string | undefined {
-  const texts = files.map(readText);
   const within = ({ holder }: Pick<Origin, "holder">): boolean => files.includes(holder?.file ?? "");
   const blocked = obstacles.filter(within);
-  const isReassigned = (name: string): boolean =>
-    texts.reduce((sum, text) => sum + countAssignments(text, name), 0) >
-    blocked.filter(({ variable, kind }) => variable === name && kind !== "mutation").length;
-  const doubtful = variables.filter(within).find(({ name, value, slot, holder }) => {
+  const holders = [...variables.filter(within), ...blocked].flatMap(({ holder }) => holder ?? []);
+  const modules = files.map((file) => ({ text: withoutComments(readText(file)), captured: sourcesIn(file, holders) }));
+  const declaring = (name: string, kinds: string) =>
+    modules.filter(({ text }) => count(text, `\\b(${kinds}) ([^;\\n]*,\\s*|[{[]\\s*)?${word(name)}`) > 0);
+  const isPrivate = (name: string, { text, captured }: (typeof modules)[number]): boolean =>
+    count(text, word(name)) === 1 + count(captured, word(name));
+  const isReassigned = (name: string): boolean => declaring(name, "let|var").some((each) => !isPrivate(name, each));
+  const doubtful = variables.filter(within).find(({ name, value, slot }) => {
     const [root] = name.split(".");
     if (isReassigned(root)) return true;
-    const isCode =
-      typeof value === "function" ||
-      (Array.isArray(slot) && nodes[slot[0]].kind !== "object" && nodes[slot[0]].kind !== "bytes");
-    if (isCode || blocked.some(({ variable }) => variable === name)) return false;
-    if (root === name && !isObject(value)) return !texts.some((text) => declares(text, name));
-    return !keepsToItself(readText(holder.file), root);
+    const isData = !Array.isArray(slot) || ["object", "bytes"].includes(nodes[slot[0]].kind);
+    if ((root === name && !isData) || blocked.some(({ variable }) => variable === name)) return false;
+    const owners = declaring(root, "const|let|var");
+    if (owners.length === 0 || (root === name && !isObject(value))) return owners.length === 0;
+    // Whoever is handed the object itself can change it.
+    const handsOut = ({ text, captured }: (typeof modules)[number]): boolean =>
+      count(text, `\\bexport\\s+\\w+\\s+${word(root)}`) + count(captured, `${word(root)}(?!\\s*(\\??\\.|\\[))`) > 0;
+    return owners.some((each) => !isPrivate(root, each) || handsOut(each));
   });
   return doubtful?.name ?? blocked.find(({ variable }) => isReassigned(variable))?.variable;
 }
 
-/** In how many places a module sets one of its top-level variables, apart from where it declares it. */
-function countAssignments(text: string, name: string): number {
-  if (!new RegExp(`^(export )?(let|var) (.*, *)?${word(name)}`, "m").test(text)) return 0;
-  return text.match(new RegExp(`(?<!(let|var|const) )${word(name)}\\s*${ASSIGNS}`, "g"))?.length ?? 0;
+/** The text of the captured functions of one file. That of an inner one is there once. */
+function sourcesIn(file: string, holders: Holder[]): string {
+  const all = new Set(
+    holders.filter((each) => each.file === file).map(({ fn }) => Function.prototype.toString.call(fn)),
+  );
+  return withoutComments(
+    [...all].filter((source) => ![...all].some((other) => other !== source && other.includes(source))).join("\n"),
+  );
 }
 
-function declares(text: string, name: string): boolean {
-  return new RegExp(`\\b(const|let|var) ${word(name)}`).test(text);
+function withoutComments(text: string): string {
+  return text.replace(/^\s*(\/\/.*|\/\*[\s\S]*?\*\/)/gm, "");
 }
 
-/** True for an object that its module neither exports nor shows any sign of changing. */
-function keepsToItself(text: string, name: string): boolean {
-  const variable = word(name);
-  const member = `${variable}(\\.[\\w$]+|\\[.*?\\])*`;
-  const signs = [
-    `\\bexport\\s+((const|let|var|default)\\s+|\\{[^}]*)${variable}`,
-    `\\bexports\\b[\\w$.]*\\s*=\\s*(\\{[^}]*)?${variable}`,
-    `(?<!(let|var|const) )${member}\\s*${ASSIGNS}`,
-    `${member}\\.(push|pop|shift|unshift|splice|sort|reverse|fill|set\\w*|add|delete|clear)\\(`,
-    `(\\bassign\\(\\s*|\\bdelete\\s+)${variable}`,
-  ];
-  return declares(text, name) && !new RegExp(signs.join("|")).test(text);
+function count(text: string, pattern: string): number {
+  return text.match(new RegExp(pattern, "g"))?.length ?? 0;
 }
 
-const ASSIGNS = "([-+*/?|&]*=(?![=>])|\\+\\+|--)";
-
+/** The name as a variable: not as a part of another, nor as a member, though it may be spread. */
 function word(name: string): string {
-  return `(?<![\\w$.])${name.replace(/\W/g, "\\$&")}(?![\\w$])`;
+  return `(?<![\\w$]|[^.]\\.)${name.replace(/\W/g, "\\$&")}(?![\\w$])`;
 }

@@ -153,25 +153,47 @@ describe("the script's values", () => {
   });
 
   test.for([
-    ["a variable of another module", "setScale(5)", "scale"],
-    ["an exported object", "config.scale = 5", "config.scale"],
-    ["an object that the module keeps", "configure(5)", "own.scale"],
-  ])("in %s reach a module that keeps a cache", async ([, setting, used]) => {
-    const { cwd } = workflow(
-      `import { setScale } from "./settings.ts"; import { config, configure, weigh } from "./model.ts";`,
-      `${setting}; return ctx.parallelize([0, 1], 1).map((at) => weigh(at)).collect();`,
+    ["a variable of another module", 'import { scale, set } from "./settings.ts"; export { set };', "scale"],
+    ["an exported object", "export const config = { k: 1 }; export const set = (k) => { config.k = k; };", "config.k"],
+    [
+      "a function in an object",
+      "const hooks = { k: () => 1 }; export const set = (k) => { hooks.k = () => k; };",
+      "hooks.k()",
+    ],
+    [
+      "an instance",
+      "const box = new (class { k = 1; put(k) { this.k = k; } })(); export const set = (k) => box.put(k);",
+      "box.k",
+    ],
+    [
+      "an object that is handed out",
+      "const all = { k: 1 }; const get = () => all; export const set = (k) => { get().k = k; };",
+      "get().k",
+    ],
+    ["a destructured variable", "let k = 1; export const set = (value) => { ({ k } = { k: value }); };", "k"],
+  ])("in %s reach a module that keeps a cache", async ([, top, factor]) => {
+    const { stdout, stderr } = await rastro(["run", "w.ts", "--json"], weighing(top, factor));
+    expect(JSON.parse(stdout).result).toEqual([50, 100]);
+    expect(stderr).toContain("the script may have set");
+  });
+
+  test("do not keep a module with a cache and constants of its own from the workers", async () => {
+    const top = "const FIVE = 5, ONES = [1, 1]; export const set = () => {};";
+    const { stdout, stderr } = await rastro(["run", "w.ts", "--json"], weighing(top, "FIVE * ONES[at]"));
+    expect(JSON.parse(stdout).result).toEqual([50, 100]);
+    expect(stderr).not.toContain("own thread");
+  });
+
+  const weighing = (top: string, factor: string) =>
+    workflow(
+      `import { set, weigh } from "./model.ts";`,
+      "set(5); return ctx.parallelize([0, 1], 1).map((at) => weigh(at)).collect();",
       {
-        "settings.ts": "export let scale = 1; export function setScale(value) { scale = value; }",
-        "model.ts": `import { scale } from "./settings.ts";\nlet table;
-          export const config = { scale: 1 };\nconst own = { scale: 1 };
-          export function configure(value) { own.scale = value; }
-          export function weigh(at) { table ??= [10, 20]; return table[at] * ${used}; }`,
+        "settings.ts": "export let scale = 1; export function set(value) { scale = value; }",
+        "model.ts": `${top}\nlet table;
+          export function weigh(at) { table ??= [10, 20]; return table[at] * ${factor}; }`,
       },
     );
-    const { stdout, stderr } = await rastro(["run", "w.ts", "--json"], { cwd });
-    expect(JSON.parse(stdout).result).toEqual([50, 100]);
-    expect(stderr).toContain(`may have set "${used}"`);
-  });
 });
 
 describe("resume", () => {
