@@ -1,9 +1,11 @@
 /** A run's derivation edges, one by one, between the elements that readers may see. */
+
 import { DamagedDataError } from "../../codec/bytes.ts";
 import type { Page } from "../../codec/pages.ts";
 import { formatElementId } from "../../model/element-id.ts";
 import type { StepRecord } from "../../model/records.ts";
 import { chunksOf, type RunReader } from "../../provenance/run-reader.ts";
+import { inputsByGroup } from "../group-inputs.ts";
 import { GroupMembers, type Link, PageLinks } from "../links.ts";
 
 /**
@@ -46,7 +48,6 @@ export class Derivations {
   private readonly steps: Map<number, StepRecord>;
   private readonly chunks = new Map<string, (Page & { links?: PageLinks })[]>();
   private readonly members = new Map<number, GroupMembers>();
-  private readonly groupInputs = new Map<StepRecord, Map<string | undefined, number[]>>();
 
   constructor(reader: RunReader) {
     this.reader = reader;
@@ -118,7 +119,8 @@ export class Derivations {
   private async *sourcesOf(place: Place, links: PageLinks, at: number, coarse = false): AsyncGenerator<Source> {
     const { step, partition, ordinal } = place;
     if (step.origin) yield { name: elementName(step.origin.runId, step.origin.step, partition, ordinal), coarse };
-    for (const input of this.inputsOfGroup(place)) yield { name: inputName(step.id, input), coarse };
+    for (const input of (step.inputs && inputsByGroup(step).get(`${partition}:${ordinal}`)) ?? [])
+      yield { name: inputName(step.id, input), coarse };
     for (const link of links.of(at)) {
       if (link.kind === "line") {
         yield { name: inputName(step.id, link.input), coarse };
@@ -195,19 +197,6 @@ export class Derivations {
     const page: Page & { links?: PageLinks } = pages[low];
     page.links ??= new PageLinks(page);
     return { links: page.links, at: ordinal - chunk.first - page.first };
-  }
-
-  private inputsOfGroup({ step, partition, ordinal }: Place): number[] {
-    if (step.inputs === undefined) return [];
-    let inputs = this.groupInputs.get(step);
-    if (inputs === undefined) {
-      inputs = new Map();
-      for (const [at, file] of step.inputs.entries()) {
-        if (!inputs.get(file.group)?.push(at)) inputs.set(file.group, [at]);
-      }
-      this.groupInputs.set(step, inputs);
-    }
-    return inputs.get(`${partition}:${ordinal}`) ?? [];
   }
 
   private parentOf(step: StepRecord, { parent }: { parent: number }): StepRecord {
