@@ -1,6 +1,6 @@
 /**
  * usage: node --import tsx tests/formats/write-home.ts NAME
- * Writes tests/formats/homes/NAME.tar.gz with the built package. Run it once for each new stored format.
+ * Writes tests/formats/homes/NAME.tar.gz with the `rastro` on PATH. Run it once for each new stored format.
  */
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
@@ -9,12 +9,10 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { create } from "tar";
 
-const main = join(import.meta.dirname, "../../dist/cli/main.entry.js");
 const cwd = mkdtempSync(join(tmpdir(), "lab-"));
 // The larger file then goes to Git LFS.
 const options = { cwd, env: { PATH: process.env.PATH, RASTRO_LFS_THRESHOLD: "5000" } };
-const rastro = (...args: string[]) =>
-  JSON.parse(execFileSync(process.execPath, [main, ...args, "--json"], options).toString());
+const rastro = (...args: string[]) => JSON.parse(execFileSync("rastro", [...args, "--json"], options).toString());
 
 const { inputs } = await import("./survey.fixture.ts");
 const source = readFileSync(join(import.meta.dirname, "survey.fixture.ts"), "utf8");
@@ -52,7 +50,7 @@ async function serving(
   ready: RegExp,
   use: (found: string) => Promise<void>,
 ) {
-  const child = spawn(process.execPath, [main, ...args], options);
+  const child = spawn("rastro", args, options);
   const ended = once(child, "exit");
   let printed = "";
   await use(
