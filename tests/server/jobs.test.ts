@@ -29,7 +29,12 @@ describe("a job", () => {
     await server.upload("broken", 'import "./absent.ts"; export const x = 1;');
     const before = await server.get("/jobs");
     const refusals = [
-      ["appName=test&classPath=square&context=warm", "n = two", 400, /VALIDATION FAILED.*n: Invalid input/],
+      [
+        "appName=test&classPath=square&context=warm",
+        "n = two",
+        400,
+        /VALIDATION FAILED.*n: it cannot be read as a number/,
+      ],
       ["appName=test&classPath=square&context=warm", "n = {", 400, /Cannot parse config: line 1/],
       ["appName=test&classPath=square&context=warm", 'include "words.txt"', 400, /include is not allowed/],
       ["appName=test&classPath=cube&context=warm", "", 404, /classPath cube not found.*WordCountExample/],
