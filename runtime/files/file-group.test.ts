@@ -20,7 +20,7 @@ test("a group gives its files as text, bytes and streams, and nothing can change
       { name: "b.bin", path: "z/b.bin", size: 5 },
     ],
   });
-  expect(inspect(group)).toContain("GroupFile { name: 'b.bin', path: 'z/b.bin', size: 5 }");
+  expect(inspect(group)).toContain("files: [ 'a.txt', 'z/b.bin' ]");
   expect(() => group.file("c")).toThrow('"g" has no file "c". It holds "a.txt", "z/b.bin".');
 });
 

@@ -9,10 +9,13 @@ export function examplePath(name: string, file = "workflow.ts") {
 }
 
 /** Runs an example through the command line in a new folder, and opens its record for the rest of the test. */
-export async function runExample(name: string, params: Record<string, unknown> = {}) {
+export async function runExample(name: string, params: Record<string, unknown> = {}, store?: string) {
   const cwd = project({ "params.json": JSON.stringify(params) });
-  const { runId, result } = await rastroJson(["run", examplePath(name), "--params", "params.json"], { cwd });
-  const provenance = await openProvenance({ home: join(cwd, ".rastro") });
+  const { runId, result } = await rastroJson(
+    ["run", examplePath(name), "--params", "params.json", ...(store ? ["--store", store] : [])],
+    { cwd },
+  );
+  const provenance = await openProvenance({ home: join(cwd, ".rastro"), store });
   onTestFinished(() => provenance.close());
   return { cwd, runId, result, provenance };
 }

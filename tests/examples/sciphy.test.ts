@@ -2,6 +2,7 @@ import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { newKeyspace, onCassandra, skipCassandra } from "../support/cassandra.ts";
 import { needData, needPrograms } from "../support/needs.ts";
 import { project, rastroJson } from "../support/product.ts";
 import { errorWithoutPrograms, examplePath, runExample } from "./run-example.ts";
@@ -68,6 +69,33 @@ test("SciPhy runs on its own data, and chooses among the given models only", { t
   expect(result).toMatchObject(["alpha", "beta", "gamma"].map((name) => ({ name, model: "DAYHOFF" })));
   expect(readFileSync(join(cwd, "results/sciphy/beta/tree.nwk"), "utf8")).toMatch(/^\(.*;\n$/);
 });
+
+test.skipIf(skipCassandra)(
+  onCassandra("SciPhy has the same traces on Cassandra, and rows for CQL"),
+  async (context) => {
+    needPrograms(context, "mafft", "readseq", "raxmlHPC");
+    const { store, keyspace, cql, drop } = newKeyspace();
+    context.onTestFinished(drop);
+    const treesIn = async (store?: string) => {
+      const { runId, provenance } = await runExample("sciphy", { models: ["WAG"] }, store);
+      const trees = await provenance.elements(runId, "tree");
+      const traces = await Promise.all(trees.map(({ id }) => provenance.trace(id)));
+      return trees.map(({ id, rows }, at) => ({
+        id: id.slice(runId.length),
+        rows,
+        sources: traces[at].elements.map(({ id, source }) => [id.slice(runId.length), source.path]),
+      }));
+    };
+    const trees = await treesIn(store);
+    expect(trees.map(({ sources }) => sources.length)).toEqual([1, 1, 1]);
+    expect(trees).toEqual(await treesIn());
+
+    const tables = await cql(`SELECT table_name, step_name FROM ${keyspace}.row_tables`);
+    const table = tables.find(({ step_name }) => step_name === "tree").table_name;
+    const rows = await cql(`SELECT name, sequences, model, likelihood FROM ${keyspace}.${table}`);
+    expect(new Set(rows)).toEqual(new Set(trees.flatMap(({ rows }) => rows)));
+  },
+);
 
 test("SciPhy names a file that holds too few sequences", async (context) => {
   needPrograms(context, "mafft", "readseq", "raxmlHPC");
