@@ -21,6 +21,11 @@ export type Internals =
   /** `scopes` is innermost first and leaves out the global object. `line` and `column` count from 0. */
   | { kind: "source"; scopes: Record<string, unknown>[]; script: Script; line: number; column: number };
 
+interface Scope {
+  description: string;
+  object: Record<string, unknown>;
+}
+
 interface Parsed {
   url: string;
   sourceMapURL?: string;
@@ -54,16 +59,30 @@ export function inspectFunction(fn: AnyFunction): Internals {
     }
     const location = internal("[[FunctionLocation]]")?.value;
     if (!location) return { kind: "native" };
-    const list = (dereference(internal("[[Scopes]]")) ?? []) as { description: string; object: object }[];
+    const list = (dereference(internal("[[Scopes]]")) ?? []) as Scope[];
     const scopes = Array.from(list)
       .filter((scope) => scope.description !== "Global")
-      .map((scope) => scope.object as Record<string, unknown>);
+      .map(variablesOf);
     const script = scriptOf(location.scriptId);
     return { kind: "source", scopes, script, line: location.lineNumber, column: location.columnNumber };
   } finally {
     bridge.value = undefined;
     post("Runtime.releaseObjectGroup", { objectGroup: GROUP });
   }
+}
+
+/** A variable that has no value yet reads as undefined. Node 20 gives it so, and later versions throw. */
+function variablesOf({ description, object }: Scope): Record<string, unknown> {
+  // Only a `with` gives the program's own object. Every other scope is a copy.
+  for (const name of description === "With Block" ? [] : Object.keys(object)) {
+    try {
+      Reflect.get(object, name);
+    } catch {
+      Reflect.deleteProperty(object, name);
+      object[name] = undefined;
+    }
+  }
+  return object;
 }
 
 function dereference(remote: Runtime.RemoteObject | undefined): unknown {

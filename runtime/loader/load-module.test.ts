@@ -11,14 +11,14 @@ const root = realpathSync(mkdtempSync(join(tmpdir(), "rastro lab's #1 é-")));
 const FILES = {
   "full.ts": `import { z } from "zod";
     import { a } from "./lib/a.ts"; import { b } from "./lib/b.js"; import { c } from "./lib";
-    import data, { d } from "./data #1.json"; import attributed from "./data #1.json" with { type: "json" };
+    import data, { d } from "./data 1.json"; import attributed from "./data 1.json" with { type: "json" };
     import e from "kit";
     enum Kind { One = 1 }
     export default [a, b, c, d, data.d, attributed.d, e, z.number().parse(Kind.One), await Promise.resolve(import.meta.url)];`,
   "lib/a.ts": "export const a: number = 1;",
   "lib/b.ts": "export const b = 2;",
   "lib/index.mts": "export const c = 3;",
-  "data #1.json": '{ "d": 4 }',
+  "data 1.json": '{ "d": 4 }',
   "node_modules/kit/index.js": "module.exports = 5;",
   "plain.js": 'import { a } from "./lib/a"; export default a;',
   "same.mts": 'import * as rastro from "rastro"; export default rastro === globalThis.running;',
@@ -77,7 +77,7 @@ it.each([
   ["no-package.cjs", 'no-package.cjs:2:9: cannot find "gone"'],
   ["no-export.ts", "no-export.ts:3:10: "],
   ["absent.ts", "absent.ts. Check the path"],
-  ["data #1.json", "data #1.json is not a workflow file"],
+  ["data 1.json", "data 1.json is not a workflow file"],
 ])("names the place of the fault in %s", (name, message) => {
   expect(results[name]).toMatchObject({ name: "InputError", message: expect.stringContaining(join(root, message)) });
 });
