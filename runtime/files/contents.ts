@@ -86,14 +86,18 @@ export class Contents implements ByteSource {
     }
   }
 
-  /** Takes a snapshot of a regular file. With `move`, the file may be gone afterwards. */
-  async importFile(path: string, { move }: { move: boolean }): Promise<Content> {
+  /**
+   * Takes a snapshot of a regular file. With `move`, the file may be gone afterwards. With `forOthers`, it goes straight
+   * to where other threads can read it, unless the repository has it already.
+   */
+  async importFile(path: string, { move, forOthers }: { move: boolean; forOthers?: boolean }): Promise<Content> {
     const stats = fs.statSync(path);
     if (!stats.isFile()) throw new InputError(`${path} is not a regular file, so a file group cannot hold it.`);
     if (stats.size <= SMALL_BYTES) {
       const bytes = fs.readFileSync(path);
       const contentId = contentIdOfBytes(bytes);
-      await this.#memory.add(contentId, bytes);
+      if (!forOthers) await this.#memory.add(contentId, bytes);
+      else if (!(await this.#claim(contentId))) this.#share(contentId, bytes);
       return { contentId, size: bytes.length };
     }
     const draft = draftPath(this.#folder());
@@ -137,10 +141,7 @@ export class Contents implements ByteSource {
   /** True when the repository holds the bytes intact or, with `store: false`, when the original is unchanged. */
   async isPersisted(entry: FileEntry): Promise<boolean> {
     if (entry.external !== undefined) return this.#originals.isUnchanged(entry.external, entry);
-    if (this.#persisted.has(entry.contentId)) return true;
-    if (this.#repository === undefined || !(await claimContent(this.#repository, entry.contentId))) return false;
-    this.#persisted.add(entry.contentId);
-    return true;
+    return this.#claim(entry.contentId);
   }
 
   async *chunks(entry: FileEntry): AsyncGenerator<Buffer> {
@@ -181,6 +182,13 @@ export class Contents implements ByteSource {
     const notes = fs.readdirSync(folder).map((name) => fs.readFileSync(`${folder}/${name}`, "utf8"));
     const inputs = notes.flatMap((note) => JSON.parse(note) as InputFile[]);
     return [...new Set(inputs.filter((input) => input.contentId === contentId).map(({ path }) => path))];
+  }
+
+  async #claim(contentId: string): Promise<boolean> {
+    if (this.#persisted.has(contentId)) return true;
+    if (this.#repository === undefined || !(await claimContent(this.#repository, contentId))) return false;
+    this.#persisted.add(contentId);
+    return true;
   }
 
   #open(entry: FileEntry): Body {

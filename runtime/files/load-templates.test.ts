@@ -2,7 +2,8 @@ import { mkdirSync, readdirSync, rmSync, symlinkSync, utimesSync, writeFileSync 
 import { dirname, join, relative } from "node:path";
 import { expect, test, vi } from "vitest";
 import { looseIds } from "../versions/pack.ts";
-import { newRepository, scratchFolder } from "../versions/stock-git.test-support.ts";
+import { loosePath } from "../versions/read-object.ts";
+import { newRepository, scratchFolder, stored } from "../versions/stock-git.test-support.ts";
 import { Contents } from "./contents.ts";
 import { describeGroup, FileGroup, groupFrom } from "./file-group.ts";
 import { loadTemplates } from "./load-templates.ts";
@@ -62,6 +63,18 @@ test("a file in many groups is read once, and later edits do not reach other thr
   writeFileSync(join(dir, "reference"), "edited");
   expect(importFile).toHaveBeenCalledTimes(1);
   expect(await groupFrom(describeGroup(groups[99]), new Contents({ workspace })).files[0].text()).toBe("reference");
+});
+
+test("an input that the repository has is not copied again, unless that copy is damaged", async () => {
+  const [dir, workspace, repository] = [folderWith("sound", "damaged"), scratchFolder(), await newRepository()];
+  const [, { contentId }] = await stored(repository, { a: "sound", b: "damaged" });
+  writeFileSync(loosePath(repository, contentId), "");
+  const setting = { workspace, repository };
+  const [group] = (await loadTemplates([FileGroupTemplate.ofDirectory(dir)], new Contents(setting))).groups;
+  rmSync(dir, { recursive: true });
+  expect(readdirSync(join(workspace, "contents"))).toEqual([contentId]);
+  const { files } = groupFrom(describeGroup(group), new Contents(setting));
+  expect(await Promise.all(files.map((file) => file.text()))).toEqual(["damaged", "sound"]);
 });
 
 test("a store: false file is never copied, and a change of the same size and time is noticed", async () => {

@@ -36,9 +36,8 @@ export async function loadTemplates(
     const files: InputFile[] = [];
     for (const { path, pathInGroup, stats } of originals) {
       const key = `${store} ${Number.isSafeInteger(stats.ino) && stats.ino > 0 ? `${stats.dev} ${stats.ino}` : path}`;
-      const content =
-        loaded.get(key) ??
-        (await reading(path, () => (store ? contents.importFile(path, { move: false }) : contentIdOfFile(path))));
+      const load = () => (store ? contents.importFile(path, { move: false, forOthers: true }) : contentIdOfFile(path));
+      const content = loaded.get(key) ?? (await reading(path, load));
       loaded.set(key, content);
       const { size, contentId } = content;
       entries.push({
@@ -53,7 +52,6 @@ export async function loadTemplates(
     groups.push(groupFrom({ name, extraInfo, entries }, contents));
     inputs.push(files);
   }
-  await contents.keep(groups);
   contents.noteOriginals(inputs.flat());
   return { groups, inputs };
 }
@@ -121,6 +119,8 @@ async function reading<T>(path: string, action: () => T | Promise<T>): Promise<T
   try {
     return await action();
   } catch (error) {
+    // The workspace or the repository may be at fault instead.
+    if ((error as NodeJS.ErrnoException).path !== path) throw error;
     if (hasCode(error, "ENOENT", "ENOTDIR", "ELOOP")) {
       throw new InputError(
         `The input ${path} does not exist. Check the path; a relative one counts from ${process.cwd()}.`,

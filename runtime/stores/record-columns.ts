@@ -22,10 +22,13 @@ export const dumpOrder = ["step", "partition", "task", "file", "action", "annota
 
 /** What stands beside a record's JSON: its key, and what a person would filter by. */
 export function recordColumns(write: RecordWrite): { [column: string]: string | number | undefined } {
-  const columns = { run_id: write.record.runId, ...ownColumns(write) };
-  return Object.fromEntries(
-    Object.entries(columns).map(([name, value]) => [name, typeof value === "string" ? columnText(value) : value]),
-  );
+  const columns = ownColumns(write);
+  columns.run_id = write.record.runId;
+  for (const name in columns) {
+    const value = columns[name];
+    if (typeof value === "string") columns[name] = columnText(value);
+  }
+  return columns;
 }
 
 export function recordKey(write: RecordWrite): unknown[] {

@@ -1,8 +1,9 @@
 import { createReadStream, existsSync } from "node:fs";
+import { claimObject, renew } from "./claim-object.ts";
 import { type Content, contentIdOfFile, objectHash, SMALL_BYTES } from "./content-id.ts";
 import { findPointer, lfsPath, lfsThreshold, pointersFolder, writeLfs } from "./lfs.ts";
 import { type Condition, checkObject, chunksOf, hasObject, openObject } from "./read-object.ts";
-import { claimObject, renew, streamLoose, writeLoose } from "./write-object.ts";
+import { streamLoose, writeLoose } from "./write-object.ts";
 
 /** The bytes of a file: whole when it is small, else in chunks. */
 export type Body = Buffer | AsyncIterable<Buffer>;

@@ -13,7 +13,7 @@ export interface Commit {
 }
 
 export async function writeCommit(repository: string, draft: Omit<Commit, "id" | "at">): Promise<string> {
-  const { git, place } = await isomorphicGit(repository);
+  const { git, place } = isomorphicGit(repository);
   const name = draft.author.replace(/[<>\p{Cc}]/gu, "").trim() || "rastro";
   const author = { name, email: "", timestamp: Math.floor(Date.now() / 1000), timezoneOffset: 0 };
   const commit = { tree: draft.tree, parent: draft.parents, message: draft.message, author, committer: author };

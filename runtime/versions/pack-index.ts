@@ -8,6 +8,13 @@ export interface IndexedObject {
   crc: number;
 }
 
+/** Where an object lies in its pack, and the CRC-32 of those bytes. The last one has no `end`. */
+export interface PackEntry {
+  start: number;
+  end: number | undefined;
+  crc: number;
+}
+
 const SIGNATURE = Buffer.from("ff744f6300000002", "hex");
 const FANOUT = SIGNATURE.length;
 const IDS = FANOUT + 256 * 4;
@@ -19,6 +26,7 @@ export class PackIndex {
   readonly stem: string;
   readonly #bytes: Buffer;
   readonly #count: number;
+  #starts: Float64Array | undefined;
 
   constructor(stem: string, bytes: Buffer) {
     this.stem = stem;
@@ -29,22 +37,42 @@ export class PackIndex {
   }
 
   offsetOf(id: string): number | undefined {
+    const position = this.#positionOf(id);
+    return position === undefined ? undefined : this.#offsetAt(position);
+  }
+
+  entryOf(id: string): PackEntry | undefined {
+    const position = this.#positionOf(id);
+    if (position === undefined) return undefined;
+    this.#starts ??= Float64Array.from({ length: this.#count }, (_, n) => this.#offsetAt(n)).sort();
+    const start = this.#offsetAt(position);
+    let [low, high] = [0, this.#count];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (this.#starts[middle] <= start) low = middle + 1;
+      else high = middle;
+    }
+    return { start, end: this.#starts.at(low), crc: this.#bytes.readUInt32BE(IDS + this.#count * 20 + position * 4) };
+  }
+
+  ids(): string[] {
+    return Array.from({ length: this.#count }, (_, n) => this.#bytes.toString("hex", IDS + n * 20, IDS + n * 20 + 20));
+  }
+
+  #positionOf(id: string): number | undefined {
     const wanted = Buffer.from(id, "hex");
+    const prefix = wanted.readUInt32BE(0);
     let low = 0;
     let high = this.#count;
     while (low < high) {
       const middle = (low + high) >>> 1;
       const at = IDS + middle * 20;
-      const order = wanted.readUInt32BE(0) - this.#bytes.readUInt32BE(at) || wanted.compare(this.#bytes, at, at + 20);
-      if (order === 0) return this.#offsetAt(middle);
+      const order = prefix - this.#bytes.readUInt32BE(at) || wanted.compare(this.#bytes, at, at + 20);
+      if (order === 0) return middle;
       if (order < 0) high = middle;
       else low = middle + 1;
     }
     return undefined;
-  }
-
-  ids(): string[] {
-    return Array.from({ length: this.#count }, (_, n) => this.#bytes.toString("hex", IDS + n * 20, IDS + n * 20 + 20));
   }
 
   #offsetAt(position: number): number {
@@ -54,10 +82,14 @@ export class PackIndex {
 }
 
 const known = new Map<string, { changedAt: number | undefined; packs: PackIndex[] }>();
+const lookedAtThisTurn = new Set<string>();
 
-/** Quicker than `currentPacks`, but file times are coarse, so it may miss a change of the last moment. */
+/** Quicker than `currentPacks`, but it may miss a change of the last moment, or of this turn of the event loop. */
 export function knownPacks(repository: string): PackIndex[] {
   const seen = known.get(repository);
+  if (seen && lookedAtThisTurn.has(repository)) return seen.packs;
+  if (lookedAtThisTurn.size === 0) setImmediate(() => lookedAtThisTurn.clear());
+  lookedAtThisTurn.add(repository);
   return seen && seen.changedAt === packsChangedAt(repository) ? seen.packs : currentPacks(repository);
 }
 

@@ -1,8 +1,8 @@
 import { readdirSync, unlinkSync } from "node:fs";
+import { renewPack } from "./claim-object.ts";
 import { objectHash } from "./content-id.ts";
 import { isObjectId, loosePath, openLoose, release, type WholeObject } from "./read-object.ts";
 import { ifPresent } from "./whole-file.ts";
-import { renewPack } from "./write-object.ts";
 import { writePacks } from "./write-pack.ts";
 
 const MANY = 1000;

@@ -52,7 +52,7 @@ export function openObject(repository: string, id: string, limit = SMALL_BYTES):
 export function hasObject(repository: string, id: string): boolean {
   if (!isObjectId(id)) return false;
   const inAny = (packs: PackIndex[]): boolean => packs.some((pack) => pack.offsetOf(id) !== undefined);
-  return existsSync(loosePath(repository, id)) || inAny(knownPacks(repository)) || inAny(currentPacks(repository));
+  return inAny(knownPacks(repository)) || existsSync(loosePath(repository, id)) || inAny(currentPacks(repository));
 }
 
 export function readObject(repository: string, id: string): WholeObject {
@@ -203,7 +203,7 @@ function inflateAt(fd: number, start: number, size: number): Buffer {
   return unwrapPlain(stream) ?? inflateSync(stream, { chunkSize: size + 64 });
 }
 
-function readAt(fd: number, start: number, length: number): Buffer {
+export function readAt(fd: number, start: number, length: number): Buffer {
   const buffer = Buffer.allocUnsafe(length);
   return buffer.subarray(0, readSync(fd, buffer, 0, length, start));
 }

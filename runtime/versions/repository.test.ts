@@ -60,7 +60,8 @@ write(process.argv[2], process.argv[3], Number(process.argv[4]));`;
 async function writerIn(folder) {
   const outfile = join(folder, "writer.cjs");
   const resolveDir = fileURLToPath(new URL(".", import.meta.url));
-  await build({ stdin: { contents: WRITER, resolveDir }, bundle: true, platform: "node", outfile });
+  const define = { "import.meta.url": JSON.stringify(import.meta.url) };
+  await build({ stdin: { contents: WRITER, resolveDir }, bundle: true, platform: "node", outfile, define });
   return (...args) => spawn(process.execPath, [outfile, ...args], { stdio: ["ignore", "pipe", "inherit"] });
 }
 

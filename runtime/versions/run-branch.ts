@@ -151,7 +151,7 @@ export class RunBranch {
       author: this.#user,
       message: messageFor(this.#runId, step.name, placed),
     });
-    const { git, place } = await isomorphicGit(repository);
+    const { git, place } = isomorphicGit(repository);
     await git.writeRef({ ...place, ref: this.#ref, value: commit, force: true });
     if (!this.#tip) offerHead(repository, this.#ref);
     this.#tip = commit;

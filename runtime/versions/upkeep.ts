@@ -11,7 +11,7 @@ export { collectGarbage } from "./garbage.ts";
 /** Says whether there was a branch. Its objects stay until garbage is collected. */
 export async function deleteRunBranch(repository: string, runId: string): Promise<boolean> {
   const ref = refOfRun(runId);
-  const { git, place } = await isomorphicGit(repository);
+  const { git, place } = isomorphicGit(repository);
   const scripts = scriptsRefOfRun(runId);
   if (readRef(repository, scripts) !== undefined) await git.deleteRef({ ...place, ref: scripts });
   if (readRef(repository, ref) === undefined) return false;

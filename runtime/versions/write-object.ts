@@ -1,12 +1,11 @@
-import { existsSync, utimesSync } from "node:fs";
 import { pipeline, Readable } from "node:stream";
 import { createDeflate } from "node:zlib";
+import { claimObject } from "./claim-object.ts";
 import { type ObjectType, objectHash, objectHeader } from "./content-id.ts";
-import { knownPacks } from "./pack-index.ts";
-import { checkObject, loosePath } from "./read-object.ts";
+import { loosePath } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
 import { deflateQuickly } from "./small-zlib.ts";
-import { hasCode, streamWhole, writeWhole } from "./whole-file.ts";
+import { streamWhole, writeWhole } from "./whole-file.ts";
 
 /** A loose object takes a whole block, so compressing one that fits saves nothing. */
 const ONE_DISK_BLOCK = 4000;
@@ -37,30 +36,4 @@ export async function streamLoose(
   // A failure of the source destroys `deflated`, and so reaches the writer below.
   pipeline(Readable.from(withHeader(), { objectMode: false }), deflated, () => {});
   await streamWhole(scratchOf(repository), () => loosePath(repository, id), deflated);
-}
-
-/** Says whether the object is there and intact, and renews its time so that garbage collection spares it. */
-export async function claimObject(repository: string, id: string): Promise<boolean> {
-  const renewed =
-    renew(loosePath(repository, id)) ||
-    knownPacks(repository).some((pack) => pack.offsetOf(id) !== undefined && renewPack(pack.stem));
-  return renewed && (await checkObject(repository, id)) === "intact";
-}
-
-/** False when the file is gone, or belongs to another user; the caller then writes a copy of its own. */
-export function renew(path: string): boolean {
-  if (!existsSync(path)) return false;
-  try {
-    const now = new Date();
-    utimesSync(path, now, now);
-    return true;
-  } catch (error) {
-    if (hasCode(error, "ENOENT", "EPERM", "EACCES", "EROFS")) return false;
-    throw error;
-  }
-}
-
-/** `git gc` goes by the time of the pack, and Rastro by that of the index. */
-export function renewPack(stem: string): boolean {
-  return renew(`${stem}.pack`) && renew(`${stem}.idx`);
 }

@@ -104,7 +104,7 @@ class ProgramRunner {
       record.endedAt = record.startedAt;
       record.reusedFrom = task.reusedFrom ?? task.runId;
       record.reusedTask = task.reusedTask ?? `${task.step}/${task.id}`;
-      return { group, input, ordinal, record, reuse: this.offer(key, group, record) };
+      return { group, input, ordinal, record, reuse: this.offer(key, group, record, reuse.output) };
     }
     return undefined;
   }
@@ -172,9 +172,10 @@ class ProgramRunner {
   }
 
   /** An output that holds a secret is not offered, since the offer is stored. */
-  private offer(key: string, group: FileGroup, { runId, step, partition, id }: TaskRecord): ReuseRecord | undefined {
+  private offer(key: string, group: FileGroup, task: TaskRecord, encoded?: string): ReuseRecord | undefined {
     if (this.scope.task.secrets.foundIn(group)) return undefined;
-    return { key, runId, step, partition, attempt: id, output: Buffer.from(encodeValue(group)).toString("base64") };
+    const output = encoded ?? Buffer.from(encodeValue(group)).toString("base64");
+    return { key, runId: task.runId, step: task.step, partition: task.partition, attempt: task.id, output };
   }
 
   private note(record: TaskRecord, reuse?: ReuseRecord): void {

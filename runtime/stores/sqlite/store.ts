@@ -14,6 +14,8 @@ import { migrate } from "./migrate.ts";
 import { dropRows, dumpRows, removeRows, writeRows } from "./typed-rows.ts";
 
 const busyTimeoutMs = 120_000;
+/** By kind of record, since each kind always has the same columns. */
+const inserts: { [kind: string]: string } = {};
 
 export async function openSqliteStore(path: string, create: boolean): Promise<Store> {
   if (create) makeFolder(path);
@@ -93,13 +95,15 @@ function apply(connection: Connection, write: Write): void {
   else if (write.kind === "rows") writeRows(connection, write.record);
   else if (write.kind === "dropRows") dropRows(connection, write.record);
   else {
-    const columns = { ...recordColumns(write), record: JSON.stringify(write.record) };
-    const names = Object.keys(columns);
-    connection.run(
-      `INSERT OR REPLACE INTO ${recordTables[write.kind].name} (${names}) VALUES (${names.map(() => "?")})`,
-      Object.values(columns).map((value) => value ?? null),
-    );
+    const columns = recordColumns(write);
+    inserts[write.kind] ??= insertInto(recordTables[write.kind].name, [...Object.keys(columns), "record"]);
+    const values = Object.values(columns).map((value) => value ?? null);
+    connection.run(inserts[write.kind], [...values, JSON.stringify(write.record)]);
   }
+}
+
+function insertInto(table: string, columns: string[]): string {
+  return `INSERT OR REPLACE INTO ${table} (${columns}) VALUES (${columns.map(() => "?")})`;
 }
 
 function records<Kind extends RecordKind>(
