@@ -118,7 +118,7 @@ export class ThreadExecutor implements Executor {
     let over = false;
     const driver: DriverCalls = {
       report: listener.report,
-      finishedPrograms: listener.finishedPrograms,
+      finishedPrograms: (questions) => Promise.all(questions.map((question) => listener.finishedPrograms(question))),
       failed: listener.failed,
       takeCpus: (count) => this.cpus.take(count).then(() => void (over ? this.cpus.giveBack(count) : held.push(count))),
       returnCpus: (count) => this.cpus.giveBack(held.splice(held.indexOf(count), 1)[0] ?? 0),

@@ -24,7 +24,7 @@ export interface Completion {
 /** What a task asks of the driver. */
 export interface DriverCalls {
   report(reports: Report[]): Promise<void>;
-  finishedPrograms(key: string): Promise<FinishedProgram[]>;
+  finishedPrograms(questions: string[]): Promise<FinishedProgram[][]>;
   takeCpus(count: number): Promise<void>;
   returnCpus(count: number): void;
   failed(): void;

@@ -37,7 +37,7 @@ function driverFor(task: number): DriverCalls {
         reports,
         reports.flatMap((each) => (each.kind === "chunk" && each.bytes.length > 16_384 ? [each.bytes.buffer] : [])),
       ),
-    finishedPrograms: (key) => call("finishedPrograms", key),
+    finishedPrograms: (questions) => call("finishedPrograms", questions),
     takeCpus: (count) => call("takeCpus", count),
     returnCpus: (count) => tell("returnCpus", count),
     failed: () => tell("failed"),

@@ -140,7 +140,11 @@ function changedInputs(...sides: [Side, InputFile[] | undefined][]): { path: str
   ];
   for (const keyOf of keys) {
     const waiting = new Map<string, typeof before>();
-    for (const file of before) waiting.set(keyOf(file), [...(waiting.get(keyOf(file)) ?? []), file]);
+    for (const file of before) {
+      const alike = waiting.get(keyOf(file)) ?? [];
+      alike.push(file);
+      waiting.set(keyOf(file), alike);
+    }
     after = after.filter((file) => {
       const other = waiting.get(keyOf(file))?.shift();
       if (other && other.contentId !== file.contentId) changes.push({ path: file.path, change: "changed" });
