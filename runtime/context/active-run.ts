@@ -8,7 +8,7 @@ import { Engine } from "../engine/driver/engine.ts";
 import type { Run } from "../engine/driver/run.ts";
 import { Shipper } from "../engine/driver/shipper.ts";
 import { errorRecords } from "../engine/error-record.ts";
-import { chooseMaster } from "../executors/master.ts";
+import { chooseMaster, DEFAULT_MASTER } from "../executors/master.ts";
 import { Contents } from "../files/contents.ts";
 import { callSite } from "../functions/call-site.ts";
 import { rastroVersion } from "../installation/locations.ts";
@@ -49,7 +49,7 @@ export class ActiveRun {
   static async start(options: RunOptions): Promise<ActiveRun> {
     const {
       appName = "rastro",
-      master = "local[*]",
+      master = DEFAULT_MASTER,
       provenance = true,
       versionControl = true,
       resume = false,

@@ -13,6 +13,8 @@ export interface ExecutorStart {
   onNotice(text: string): void;
 }
 
+export const DEFAULT_MASTER = "local[*]";
+
 /** Where tasks run. */
 export interface Master {
   parallelism: number;
@@ -20,13 +22,17 @@ export interface Master {
 }
 
 export async function chooseMaster(master: string, conf: Record<string, string>): Promise<Master> {
-  const local = /^local(?:\[(\*|[1-9]\d{0,3})\])?$/.exec(master);
-  if (local === null) return sparkMaster(master, conf);
+  const parallelism = localThreads(master);
+  if (parallelism === undefined) return sparkMaster(master, conf);
   const { ThreadExecutor } = await import("./threads/executor.ts");
-  return {
-    parallelism: local[1] === "*" ? availableParallelism() : Number(local[1] ?? 1),
-    start: async ({ setting, contents }) => new ThreadExecutor(setting, contents),
-  };
+  return { parallelism, start: async ({ setting, contents }) => new ThreadExecutor(setting, contents) };
+}
+
+/** Undefined for a master that is not this process's own threads. */
+export function localThreads(master: string): number | undefined {
+  const local = /^local(?:\[(\*|[1-9]\d{0,3})\])?$/.exec(master);
+  if (local === null) return undefined;
+  return local[1] === "*" ? availableParallelism() : Number(local[1] ?? 1);
 }
 
 /** A scheme is left for Spark to judge, since a plug-in may add one. */

@@ -11,18 +11,9 @@ const SYSTEM_FOLDERS = /^\/(proc\/|sys\/|dev\/(fd\/|std))/;
 /** A lone slash is a separator, as in `cut -d /`, and the others are for scratch files. */
 const NO_INPUT = new Set(["/", "/tmp", "/var/tmp", "/dev/shm", tmpdir()]);
 
-/** The files named by `dependsOn`, those that arguments name by an absolute path, and `others`, sorted by path. */
-export async function findDependencies(
-  dependsOn: string[],
-  args: string[],
-  baseDir: string,
-  others: string[] = [],
-): Promise<InputFile[]> {
-  const paths = [
-    ...others,
-    ...dependsOn.flatMap((name) => declaredFiles(name, baseDir)),
-    ...args.flatMap((a) => fileNamedBy(a) ?? []),
-  ];
+/** The files named by `dependsOn`, and `others`, sorted by path. */
+export async function findDependencies(dependsOn: string[], others: string[], baseDir: string): Promise<InputFile[]> {
+  const paths = [...others, ...dependsOn.flatMap((name) => declaredFiles(name, baseDir))];
   return describeFiles([...new Set(paths)].sort());
 }
 
@@ -37,6 +28,10 @@ export function declaredFiles(name: string, baseDir: string): string[] {
 /** The existing file that an argument such as `/data/ref.fa` or `--reference=/data/ref.fa` names. */
 export function fileNamedBy(argument: string): string | undefined {
   return pathNamedBy(argument, "isFile");
+}
+
+export function filesNamedBy(args: string[]): string[] {
+  return args.flatMap((argument) => fileNamedBy(argument) ?? []);
 }
 
 /** A folder that an argument names, and that nothing covers. What a program reads there, no key can see. */

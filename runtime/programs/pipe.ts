@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import type { ProgramRecord } from "../model/records.ts";
 import { checkCommand, checkOptions } from "./check-options.ts";
-import { findDependencies, isInside } from "./dependencies.ts";
+import { filesNamedBy, findDependencies, isInside } from "./dependencies.ts";
 import { describeFile, statIfAny } from "./file-facts.ts";
 import { findInstalled, findScript } from "./find-program.ts";
 import { type Failure, type ProgramFacts, runProcess, unstartedRecord } from "./run-process.ts";
@@ -60,7 +60,7 @@ export async function describePipe(command: string | string[], setting: PipeSett
   const besideWorkflow = args.filter(
     (word) => isInside(baseDir, resolve(baseDir, word)) && statIfAny(resolve(baseDir, word))?.isFile(),
   );
-  const dependencies = await findDependencies(besideWorkflow, args, baseDir);
+  const dependencies = await findDependencies(besideWorkflow, filesNamedBy(args), baseDir);
   return {
     command: words,
     path,

@@ -5,7 +5,7 @@ import type { FileEntry } from "../model/file-entry.ts";
 import type { Json } from "../model/records.ts";
 import { checkCommand, checkOptions, isRecord } from "./check-options.ts";
 import { compileTemplate } from "./command-template.ts";
-import { declaredFiles, fileNamedBy, findDependencies, isInside, unseenFolder } from "./dependencies.ts";
+import { declaredFiles, fileNamedBy, filesNamedBy, findDependencies, isInside, unseenFolder } from "./dependencies.ts";
 import { describeFile } from "./file-facts.ts";
 import { findInGroup, findInstalled, findScript, namesGroupFile } from "./find-program.ts";
 import { neighboursOf } from "./neighbours.ts";
@@ -92,9 +92,9 @@ export async function prepareProgram(
   const scriptDir = script === undefined ? undefined : setting.scriptDir;
   const scriptsDigest = script && scriptDir && (await digestScripts(script, scriptDir, setting));
   const { dependsOn = [] } = options;
-  const named = [...(isAbsolute(path) ? [path] : []), ...args.flatMap((word) => fileNamedBy(word) ?? [])];
-  const neighbours = await neighboursOf(named, scriptDir);
-  const dependencies = await findDependencies(dependsOn, args, setting.baseDir, neighbours);
+  const named = filesNamedBy(args);
+  const neighbours = await neighboursOf(isAbsolute(path) ? [path, ...named] : named, scriptDir);
+  const dependencies = await findDependencies(dependsOn, [...named, ...neighbours], setting.baseDir);
   const whollyDigested = scriptDir === undefined || isInside(scriptDir, setting.baseDir) ? [] : [scriptDir];
   const folder = unseenFolder(args, [...dependsOn.map((each) => resolve(setting.baseDir, each)), ...whollyDigested]);
   const notReusable =

@@ -7,7 +7,7 @@ import { formatElementId } from "../model/element-id.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileRecord, PartitionRecord, StepRecord } from "../model/records.ts";
 import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
-import { inputsByGroup } from "./group-inputs.ts";
+import { inputsOfGroup } from "./group-inputs.ts";
 import type { Marks } from "./marks.ts";
 import type { Readers } from "./readers.ts";
 
@@ -168,9 +168,7 @@ function sources(
     return (at) => ({ path: inputs[edges.input].path, line: edges.first + (edges.offsets?.[at] ?? at) });
   return (at) => {
     // A file group's source is its file or, when it has several, the folder that holds them all.
-    const paths = (inputsByGroup(step).get(`${partition}:${start + at}`) ?? []).map((input) =>
-      inputs[input].path.split("/"),
-    );
+    const paths = inputsOfGroup(step, partition, start + at).map((input) => inputs[input].path.split("/"));
     if (paths.length === 0) return undefined;
     const shared = paths[0].findIndex((part, index) => paths.some((path) => path[index] !== part));
     return { path: paths[0].slice(0, shared < 0 ? undefined : shared).join("/") || "/", line: 1 };

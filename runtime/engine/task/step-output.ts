@@ -1,5 +1,4 @@
 import { createHash } from "node:crypto";
-import { assemble } from "../../codec/assemble.ts";
 import { type Column, holdsInstances } from "../../codec/column.ts";
 import { writeEdges } from "../../codec/lineage-chunk.ts";
 import { PageWriter } from "../../codec/pages.ts";
@@ -7,6 +6,7 @@ import { shred } from "../../codec/shred.ts";
 import { type PageOrigin, ValueChunkWriter, type WrittenPage } from "../../codec/value-chunk-writer.ts";
 import type { RowSchema } from "../../dataset/plan.ts";
 import { backingOf, FileGroup, type GroupFile } from "../../files/file-group.ts";
+import { copiesOf } from "../copies.ts";
 import { schemaRows } from "../schema-rows.ts";
 import type { Accumulated, ChunkReport, PartitionOutcome } from "../stage.ts";
 import type { Batch, Input, StepScope } from "./scope.ts";
@@ -66,7 +66,9 @@ export class StepOutput {
     if (this.scope.step.versioned || groups.length > 0) await this.noteFiles(batch);
     if (this.schema === undefined) return { batch, values, rows: undefined };
     const { step, task } = this.scope;
-    const elements = step.copiesInputs && values ? assemble(values, batch.values.length, task.contents) : batch.values;
+    const elements = step.copiesInputs
+      ? await copiesOf({ values: batch.values, column: values }, task.contents)
+      : batch.values;
     return { batch, values, rows: shred(await this.rowsOf(this.schema, elements), []) };
   }
 
@@ -155,7 +157,7 @@ export class StepOutput {
     return masked;
   }
 
-  private async rowsOf(schema: RowSchema, elements: unknown[]): Promise<unknown[][][]> {
+  private async rowsOf(schema: RowSchema, elements: readonly unknown[]): Promise<unknown[][][]> {
     const all: unknown[][][] = [];
     for (const [at, element] of elements.entries()) {
       try {

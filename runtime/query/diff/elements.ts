@@ -64,8 +64,8 @@ export async function compareElements(
 
 /** True when the steps' partitions have the same digests. */
 export async function storedAlike(a: Side, b: Side): Promise<boolean> {
-  const [x, y] = await Promise.all([a, b].map(({ reader, step }) => reader.partitions(step.id)));
-  return x.length === y.length && x.every(({ identity }, at) => identity !== undefined && identity === y[at].identity);
+  const differing = await withoutAlike(a, b);
+  return differing.a?.partitions.length === 0 && differing.b?.partitions.length === 0;
 }
 
 /** Partitions with the same digest hold the same values, so they are counted without being read. */

@@ -5,7 +5,7 @@ import type { Page } from "../../codec/pages.ts";
 import { formatElementId } from "../../model/element-id.ts";
 import type { StepRecord } from "../../model/records.ts";
 import { chunksOf, type RunReader } from "../../provenance/run-reader.ts";
-import { inputsByGroup } from "../group-inputs.ts";
+import { inputsOfGroup } from "../group-inputs.ts";
 import { GroupMembers, type Link, PageLinks } from "../links.ts";
 
 /**
@@ -119,8 +119,7 @@ export class Derivations {
   private async *sourcesOf(place: Place, links: PageLinks, at: number, coarse = false): AsyncGenerator<Source> {
     const { step, partition, ordinal } = place;
     if (step.origin) yield { name: elementName(step.origin.runId, step.origin.step, partition, ordinal), coarse };
-    for (const input of (step.inputs && inputsByGroup(step).get(`${partition}:${ordinal}`)) ?? [])
-      yield { name: inputName(step.id, input), coarse };
+    for (const input of inputsOfGroup(step, partition, ordinal)) yield { name: inputName(step.id, input), coarse };
     for (const link of links.of(at)) {
       if (link.kind === "line") {
         yield { name: inputName(step.id, link.input), coarse };
