@@ -1,6 +1,7 @@
-import type { StepRecord } from "../model/records.ts";
+import type { FileRecord, StepRecord } from "../model/records.ts";
 
 const indexes = new WeakMap<StepRecord, Map<string | undefined, number[]>>();
+const originals = new WeakMap<StepRecord, Map<string, string[]>>();
 
 /** For a source of file groups: the places in `step.inputs` of one group's files. */
 export function inputsOfGroup(step: StepRecord, partition: number, ordinal: number): number[] {
@@ -12,4 +13,25 @@ export function inputsOfGroup(step: StepRecord, partition: number, ordinal: numb
     indexes.set(step, index);
   }
   return index.get(`${partition}:${ordinal}`) ?? [];
+}
+
+/** Where a source read one of its groups' files from. */
+export function originalOf(
+  step: StepRecord,
+  { partition, ordinal, path, contentId }: Pick<FileRecord, "partition" | "ordinal" | "path" | "contentId">,
+): string | undefined {
+  const alike = originals.get(step) ?? pathsByContent(step);
+  originals.set(step, alike);
+  const same = alike.get(`${partition}:${ordinal} ${contentId}`) ?? [];
+  return same.find((original) => original.endsWith(`/${path}`)) ?? same[0];
+}
+
+/** Shortest first, since "/in/sub/a" also ends with the path "a" that belongs to "/in/a". */
+function pathsByContent({ inputs = [] }: StepRecord): Map<string, string[]> {
+  const alike = new Map<string, string[]>();
+  for (const { group, contentId, path } of inputs.toSorted((a, b) => a.path.length - b.path.length)) {
+    const key = `${group} ${contentId}`;
+    if (!alike.get(key)?.push(path)) alike.set(key, [path]);
+  }
+  return alike;
 }

@@ -6,6 +6,7 @@ import type { RunReader } from "../provenance/run-reader.ts";
 import { contentIdOfFile } from "../versions/content-id.ts";
 import { counts, roleOf } from "./counted-files.ts";
 import type { Element } from "./elements.ts";
+import { originalOf } from "./group-inputs.ts";
 import { Marks } from "./marks.ts";
 import type { Readers } from "./readers.ts";
 import { type PossibleCause, trace } from "./trace.ts";
@@ -90,17 +91,13 @@ export async function whyContent(readers: Readers, contentId: string, options: W
       const step = reader.steps.find(({ id }) => id === file.step);
       const kind = step && roleOf(file, step);
       if (!step || !kind || kind === "carried" || (step.ignored && kind !== "saved")) continue;
-      if (await counts(reader, file)) found.push({ kind, reader, step, path: originalOf(file, step), file });
+      if (await counts(reader, file))
+        found.push({ kind, reader, step, path: originalOf(step, file) ?? file.path, file });
     }
   }
   const matches: WhyMatch[] = [];
   for (const each of found.slice(0, options.matches ?? 100)) matches.push(await explain(readers, each, options.limit));
   return { contentId, matches, total: found.length };
-}
-
-function originalOf({ path, partition, ordinal, contentId }: FileRecord, { inputs = [] }: StepRecord): string {
-  const same = inputs.filter((input) => input.group === `${partition}:${ordinal}` && input.contentId === contentId);
-  return (same.find((input) => input.path.endsWith(`/${path}`)) ?? same[0])?.path ?? path;
 }
 
 async function explain(readers: Readers, found: Found, limit: number | undefined): Promise<WhyMatch> {

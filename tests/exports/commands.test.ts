@@ -99,3 +99,21 @@ test.skipIf(skipCassandra)(
     }
   },
 );
+
+test("equal files of one group each keep their own original, in a crate and for why", async () => {
+  const paths = ["a.txt", "sub/z.txt", "z.txt"];
+  const cwd = project({
+    ...Object.fromEntries(paths.map((path) => [`in/${path}`, "same"])),
+    "w.ts": `import { defineWorkflow, FileGroupTemplate } from "rastro";
+      const template = FileGroupTemplate.ofDirectory("in", { recursive: true });
+      export default defineWorkflow({ name: "w", run: (ctx) => ctx.fileGroup(template).setName("files").count() });`,
+  });
+  const originals = paths.map((path) => join(cwd, "in", path));
+  await rastroJson(["run", "w.ts"], { cwd });
+  await rastroJson(["export", "latest", "--format", "ro-crate", "--out", "crate"], { cwd });
+  const graph = JSON.parse(readFileSync(join(cwd, "crate/ro-crate-metadata.json"), "utf8"))["@graph"];
+  const named = paths.map((path) => graph.find((entity) => entity["@id"] === `inputs/files/in/${path}`).alternateName);
+  expect(named).toEqual(originals);
+  const { matches } = await rastroJson(["why", "in/a.txt"], { cwd });
+  expect(matches.map(({ path }) => path).sort()).toEqual(originals);
+});

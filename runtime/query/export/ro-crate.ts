@@ -5,6 +5,7 @@ import { formatElementId, parseElementId } from "../../model/element-id.ts";
 import type { FileRecord, Json, TaskRecord } from "../../model/records.ts";
 import { isInside } from "../../programs/dependencies.ts";
 import { scanElements } from "../elements.ts";
+import { originalOf } from "../group-inputs.ts";
 import { CrateFiles, type Entity } from "./crate-files.ts";
 import { executionsOf, portable, portableJson, type Snapshot, type StepExecution } from "./snapshot.ts";
 import type { OutputFile } from "./write-whole.ts";
@@ -130,7 +131,6 @@ async function addData(snapshot: Snapshot, executions: StepExecution[], crate: C
     const { step } = execution;
     const isSource = step.parents.length === 0;
     const isRead = run.actions.some((action) => action.step === step.id);
-    const originals = new Map(step.inputs?.map(({ group, contentId, path }) => [`${group} ${contentId}`, path]));
     for (const file of await groupFiles(snapshot, execution, isSource || isRead)) {
       const { partition, ordinal, path, contentId } = file;
       const folders = [
@@ -138,7 +138,7 @@ async function addData(snapshot: Snapshot, executions: StepExecution[], crate: C
         { name: step.name, mark: String(step.id) },
         { name: file.group ?? "", mark: `${partition}-${ordinal}` },
       ];
-      const original = file.external ?? originals.get(`${partition}:${ordinal} ${contentId}`);
+      const original = file.external ?? originalOf(step, file);
       const add = (): Promise<Entity> =>
         crate.add([...folders, ...partsOf(path)], { ...file, original, uncopied: file.external !== undefined });
       // Two tasks that each made the same bytes have a file each.
