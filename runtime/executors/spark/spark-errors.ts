@@ -2,6 +2,9 @@ import { readText } from "../../functions/source-files.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Refusal } from "./messages.ts";
 
+/** Spark also calls it a stage failure when its driver cannot make or send the tasks. */
+const FAILED_ON_EXECUTOR = /stage failure(?!: Task (creation|serialization) failed)/;
+
 /** Spark could not start, or gave up on a job. */
 class SparkError extends Error {
   override name = "SparkError";
@@ -12,7 +15,7 @@ export function sparkFailure(message: string, log: string): Error {
   const [first = "", ...rest] = message.trim().split("\n");
   const summary = first.replace(/:? ?(org\.apache\.spark\.api\.python\.PythonException|Traceback).*/, "").slice(0, 600);
   // When the whole application ends, a job fails with whatever it was doing just then, and only the log has the cause.
-  const causes = first.includes("stage failure") ? taskCauses(message, rest) : applicationCauses(readText(log));
+  const causes = FAILED_ON_EXECUTOR.test(first) ? taskCauses(message, rest) : applicationCauses(readText(log));
   return new SparkError([`Spark failed: ${summary}`, ...causes, `Its log is ${log}.`].join("\n"));
 }
 
