@@ -4,6 +4,7 @@ const data = [...base, "versions", "files", "codec"];
 const planning = [...data, "sources", "programs", "functions", "dataset"];
 const recording = [...planning, "engine", "stores", "provenance"];
 const running = [...recording, "executors", "context", "loader"];
+const asking = [...recording, "query"];
 const layers = {
   installation: [],
   model: [],
@@ -13,7 +14,7 @@ const layers = {
   codec: [...base, "files"],
   sources: [...base, "versions"],
   programs: [...base, "versions", "files"],
-  loader: [...base, "functions"],
+  loader: base,
   functions: [...base, "codec", "loader"],
   stores: base,
   dataset: [...data, "sources", "programs"],
@@ -21,10 +22,14 @@ const layers = {
   provenance: recording,
   executors: [...recording, "loader"],
   context: running,
-  query: [...recording, "executors"],
+  query: recording,
+  exports: asking,
+  upkeep: asking,
+  replay: [...asking, "executors"],
+  library: [...asking, "exports", "upkeep", "replay"],
   watch: running,
-  explorer: [...base, "codec", "provenance", "stores", "query", "access"],
-  server: [...running, "query", "access", "index.ts"],
+  explorer: [...base, "codec", "provenance", "stores", "query", "exports", "library", "access"],
+  server: [...running, "query", "library", "access", "index.ts"],
 };
 
 module.exports = {

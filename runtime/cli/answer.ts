@@ -1,6 +1,6 @@
 import type { Command } from "commander";
+import type { Provenance } from "../library/provenance.ts";
 import type { Json } from "../model/records.ts";
-import type { Provenance } from "../query/provenance.ts";
 import { print } from "./streams.ts";
 
 export interface GlobalOptions {
@@ -19,7 +19,7 @@ export function globalOptions(command: Command): GlobalOptions {
 
 /** Opens the record for one command, and closes it whatever happens. */
 export async function withProvenance<T>(command: Command, ask: (provenance: Provenance) => Promise<T>): Promise<T> {
-  const { openProvenance } = await import("../query/provenance.ts");
+  const { openProvenance } = await import("../library/provenance.ts");
   const provenance = await openProvenance(globalOptions(command));
   try {
     return await ask(provenance);

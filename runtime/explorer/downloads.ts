@@ -1,7 +1,8 @@
 /** Each download is `GET /api/NAME`, and is sent as an attachment. */
+
+import { exportStream } from "../exports/export-run.ts";
 import { type Download, fileDownload, folderDownload } from "../query/browse/file-downloads.ts";
 import { sqlDownload } from "../query/browse/sql-answers.ts";
-import { exportStream } from "../query/export/export-run.ts";
 import { filePlace, text } from "./parameters.ts";
 import { question } from "./questions.ts";
 import type { Asking } from "./record.ts";

@@ -1,10 +1,10 @@
+import { Provenance } from "../library/provenance.ts";
 import { InputError } from "../model/errors.ts";
 import { type Home, type HomeOptions, locateHome } from "../provenance/home.ts";
 import type { Browsing } from "../query/browse/browsing.ts";
 import { ElementSets } from "../query/browse/element-sets.ts";
 import { KeptAnswers } from "../query/browse/kept-answers.ts";
 import { pacedStore, pacer } from "../query/browse/pace.ts";
-import { Provenance } from "../query/provenance.ts";
 import { Readers } from "../query/readers.ts";
 import type { QueryOptions, SqlResult } from "../query/sql/query.ts";
 import { openStore } from "../stores/open-store.ts";

@@ -1,4 +1,4 @@
-import { evaluateAt } from "./home-module.ts";
+import { evaluateAt } from "../loader/home-module.ts";
 import type { FunctionNode } from "./shipment.ts";
 import { nameScript } from "./stack.ts";
 

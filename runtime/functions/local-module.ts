@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import { createRequire, isBuiltin } from "node:module";
 import { dirname, resolve } from "node:path";
-import { isDriverScript } from "./driver-scripts.ts";
-import { findLocalFile } from "./find-local-file.ts";
+import { isDriverScript } from "../loader/driver-scripts.ts";
+import { findLocalFile } from "../loader/find-local-file.ts";
 import { findPackage, isInstalled, packageLabel, staticImports } from "./importables.ts";
 import type { ImportNode } from "./shipment.ts";
 import { readText } from "./source-files.ts";

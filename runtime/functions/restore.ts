@@ -3,8 +3,8 @@ import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { keyOfClass } from "../codec/classes.ts";
 import { packageRoot } from "../installation/locations.ts";
+import { importFrom } from "../loader/home-module.ts";
 import { InputError } from "../model/errors.ts";
-import { importFrom } from "./home-module.ts";
 import { Rebuilder } from "./rebuilder.ts";
 import type { HomePart, ImportNode, RestoreHooks, Shipment } from "./shipment.ts";
 

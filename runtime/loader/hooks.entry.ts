@@ -1,9 +1,9 @@
 import { readFileSync, realpathSync } from "node:fs";
 import type { InitializeHook, LoadHook, ResolveHook } from "node:module";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { findLocalFile } from "../functions/find-local-file.ts";
 import { InputError } from "../model/errors.ts";
 import { compileTypeScript } from "./compile-typescript.ts";
+import { findLocalFile } from "./find-local-file.ts";
 import { missingImport } from "./missing-import.ts";
 
 export interface HookSettings {

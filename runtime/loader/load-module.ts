@@ -2,9 +2,9 @@ import { realpathSync, statSync } from "node:fs";
 import { createRequire, Module, register } from "node:module";
 import { dirname, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { markDriverScript } from "../functions/driver-scripts.ts";
 import { entryPath, runsFromSource } from "../installation/locations.ts";
 import { InputError } from "../model/errors.ts";
+import { markDriverScript } from "./driver-scripts.ts";
 import type { HookSettings } from "./hooks.entry.ts";
 import { missingImport } from "./missing-import.ts";
 

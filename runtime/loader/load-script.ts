@@ -2,10 +2,10 @@ import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { type AnyNode, parse } from "acorn";
 import { transform } from "esbuild";
-import { markDriverScript } from "../functions/driver-scripts.ts";
-import { evaluateAt } from "../functions/home-module.ts";
 import { InputError } from "../model/errors.ts";
 import { syntaxError } from "./compile-typescript.ts";
+import { markDriverScript } from "./driver-scripts.ts";
+import { evaluateAt } from "./home-module.ts";
 import { installHooks } from "./load-module.ts";
 
 type Script = (scope: Record<string, unknown>) => Promise<unknown>;

@@ -1,6 +1,6 @@
 import { join } from "node:path";
+import { Provenance } from "../library/provenance.ts";
 import { createHome, locateHome } from "../provenance/home.ts";
-import { Provenance } from "../query/provenance.ts";
 import { openStore } from "../stores/open-store.ts";
 import { Contexts } from "./contexts/contexts.ts";
 import { Cancels } from "./jobs/cancels.ts";

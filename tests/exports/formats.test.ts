@@ -3,7 +3,7 @@ import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statS
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { beforeAll, expect, type TestContext, test } from "vitest";
-import { exportRun } from "../../runtime/query/export/export-run.ts";
+import { exportRun } from "../../runtime/exports/export-run.ts";
 import { needPrograms, needPython } from "../support/needs.ts";
 import { project } from "../support/product.ts";
 import { AWKWARD_SPELLED, judge, type Recorded, reading, record, study } from "./runs.test-support.ts";

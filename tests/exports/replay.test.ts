@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { type Context, FileGroup, FileGroupTemplate } from "rastro";
 import { expect, test } from "vitest";
 import { listElements } from "../../runtime/query/elements.ts";
-import { replay } from "../../runtime/query/replay/replay.ts";
+import { replay } from "../../runtime/replay/replay.ts";
 import { plans, runPlan } from "../plans/random-plans.ts";
 import { project } from "../support/product.ts";
 import { elementsOf, type Recorded, reading, record } from "./runs.test-support.ts";

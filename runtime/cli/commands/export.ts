@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { CancelledError } from "../../model/workflow-error.ts";
-import type { Replay } from "../../query/replay/replay.ts";
+import type { Replay } from "../../replay/replay.ts";
 import { answer, withProvenance } from "../answer.ts";
 import { divert, endProcess, print } from "../streams.ts";
 

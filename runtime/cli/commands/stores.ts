@@ -33,7 +33,7 @@ async function sync(_flags: unknown, command: Command): Promise<void> {
 }
 
 async function copy(run: string, { to }: { to: string }, command: Command): Promise<void> {
-  const [{ copyToStore }, { plain }] = await Promise.all([import("../../query/upkeep/copy.ts"), import("../text.ts")]);
+  const [{ copyToStore }, { plain }] = await Promise.all([import("../../upkeep/copy.ts"), import("../text.ts")]);
   await answer(command, await copyToStore(run, globalOptions(command), to), (copied) =>
     plain(`Copied run ${copied.runId} from ${copied.from} to ${copied.to}. Its files stay in the repository.`),
   );

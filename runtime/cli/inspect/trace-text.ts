@@ -1,7 +1,7 @@
 import { basename } from "node:path";
+import type { Provenance } from "../../library/provenance.ts";
 import type { Step } from "../../provenance/step-summary.ts";
 import type { Element } from "../../query/elements.ts";
-import type { Provenance } from "../../query/provenance.ts";
 import type { PossibleCause, Trace, TracedStep } from "../../query/trace.ts";
 import { counted, oneLine, plain } from "../text.ts";
 import { elementLine } from "./element-text.ts";

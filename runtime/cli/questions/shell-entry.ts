@@ -1,7 +1,7 @@
 import { type AnyNode, type ImportDeclaration, type Program, parse } from "acorn";
 import { transform } from "esbuild";
-import { markDriverScript } from "../../functions/driver-scripts.ts";
-import { evaluateAt } from "../../functions/home-module.ts";
+import { markDriverScript } from "../../loader/driver-scripts.ts";
+import { evaluateAt } from "../../loader/home-module.ts";
 import { installHooks } from "../../loader/load-module.ts";
 
 export type Scope = Record<string, unknown>;

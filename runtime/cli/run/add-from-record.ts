@@ -1,6 +1,6 @@
 import type { WorkflowRunOptions } from "../../context/run-workflow.ts";
+import { openProvenance, type Provenance } from "../../library/provenance.ts";
 import type { Element } from "../../query/elements.ts";
-import { openProvenance, type Provenance } from "../../query/provenance.ts";
 import type { RunReport } from "./report.ts";
 import type { Screen } from "./screen.ts";
 

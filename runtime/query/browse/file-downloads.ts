@@ -1,5 +1,5 @@
+import { zip } from "../../files/zip.ts";
 import { streamContent } from "../../versions/browse.ts";
-import { zip } from "../export/zip.ts";
 import type { Readers } from "../readers.ts";
 import { imageType } from "./file-preview.ts";
 import { type FilePlace, fileAt, filesBelow } from "./file-tree.ts";

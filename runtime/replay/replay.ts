@@ -1,6 +1,6 @@
-import { formatElementId } from "../../model/element-id.ts";
-import type { StepRecord } from "../../model/records.ts";
-import type { Readers } from "../readers.ts";
+import { formatElementId } from "../model/element-id.ts";
+import type { StepRecord } from "../model/records.ts";
+import type { Readers } from "../query/readers.ts";
 import { compareValues } from "./compare-values.ts";
 import { type Difference, type Finding, type Replay, type ReplayedStep, StepStopped } from "./findings.ts";
 import { rerunStep, takenFromRecord } from "./rerun-step.ts";

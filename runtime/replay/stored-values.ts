@@ -1,9 +1,9 @@
-import { canonicalText } from "../../codec/canonical.ts";
-import { shred } from "../../codec/shred.ts";
-import { MASK } from "../../engine/secrets.ts";
-import { describeGroup, type FileGroup } from "../../files/file-group.ts";
-import { chunksOf } from "../../provenance/run-reader.ts";
-import type { Selection } from "../readers.ts";
+import { canonicalText } from "../codec/canonical.ts";
+import { shred } from "../codec/shred.ts";
+import { MASK } from "../engine/secrets.ts";
+import { describeGroup, type FileGroup } from "../files/file-group.ts";
+import { chunksOf } from "../provenance/run-reader.ts";
+import type { Selection } from "../query/readers.ts";
 import { StepStopped } from "./findings.ts";
 import type { Sandbox } from "./sandbox.ts";
 

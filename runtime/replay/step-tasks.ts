@@ -1,10 +1,10 @@
 import { availableParallelism } from "node:os";
-import { readPages } from "../../codec/pages.ts";
-import { shred } from "../../codec/shred.ts";
-import { decodeValue, encodeValue } from "../../codec/single-value.ts";
-import { ValueChunkWriter } from "../../codec/value-chunk-writer.ts";
-import { errorRecord } from "../../engine/error-record.ts";
-import { encodeFrame, readFrames } from "../../engine/frames.ts";
+import { readPages } from "../codec/pages.ts";
+import { shred } from "../codec/shred.ts";
+import { decodeValue, encodeValue } from "../codec/single-value.ts";
+import { ValueChunkWriter } from "../codec/value-chunk-writer.ts";
+import { errorRecord } from "../engine/error-record.ts";
+import { encodeFrame, readFrames } from "../engine/frames.ts";
 import {
   type BlockAddress,
   type Failure,
@@ -14,11 +14,11 @@ import {
   type Report,
   type Stage,
   type StageStep,
-} from "../../engine/stage.ts";
-import { TaskRunner } from "../../engine/task/task-runner.ts";
-import { CpuSlots } from "../../executors/threads/cpu-slots.ts";
-import type { ProgramRecord, StepRecord } from "../../model/records.ts";
-import { type Link, PageLinks } from "../links.ts";
+} from "../engine/stage.ts";
+import { TaskRunner } from "../engine/task/task-runner.ts";
+import { CpuSlots } from "../executors/threads/cpu-slots.ts";
+import type { ProgramRecord, StepRecord } from "../model/records.ts";
+import { type Link, PageLinks } from "../query/links.ts";
 import { StepStopped } from "./findings.ts";
 import type { Sandbox } from "./sandbox.ts";
 import type { Scripts } from "./scripts.ts";

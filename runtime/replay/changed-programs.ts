@@ -1,5 +1,5 @@
-import type { ProgramRecord } from "../../model/records.ts";
-import type { Selection } from "../readers.ts";
+import type { ProgramRecord } from "../model/records.ts";
+import type { Selection } from "../query/readers.ts";
 import type { Finding } from "./findings.ts";
 
 /** Names the programs that have just run, and the files that they depend on, whose bytes the step's tasks never had. */

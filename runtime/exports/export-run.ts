@@ -1,6 +1,6 @@
-import { InputError } from "../../model/errors.ts";
-import type { RunReader } from "../../provenance/run-reader.ts";
-import type { Readers } from "../readers.ts";
+import { InputError } from "../model/errors.ts";
+import type { RunReader } from "../provenance/run-reader.ts";
+import type { Readers } from "../query/readers.ts";
 import { takeSnapshot } from "./snapshot.ts";
 import { writeFileWhole, writeFolderWhole } from "./write-whole.ts";
 
@@ -72,7 +72,7 @@ async function bodyOf(
   format: ExportFormat,
   { notes, oneValue }: { notes: string[]; oneValue: boolean },
 ): Promise<ExportStream["body"]> {
-  if (format === "ro-crate") return (await import("./zip.ts")).zip(await crateOf(readers, reader, notes));
+  if (format === "ro-crate") return (await import("../files/zip.ts")).zip(await crateOf(readers, reader, notes));
   const snapshot = await takeSnapshot(readers, reader);
   if (format === "dot") return (await import("./dot.ts")).dot(snapshot);
   if (format === "openlineage") return (await import("./openlineage.ts")).openLineage(snapshot, oneValue);

@@ -11,16 +11,10 @@ import {
 } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { InputError } from "../../model/errors.ts";
+import type { OutputFile } from "../files/zip.ts";
+import { InputError } from "../model/errors.ts";
 
-type Body = AsyncIterable<string | Uint8Array> | Iterable<string | Uint8Array>;
-
-export interface OutputFile {
-  /** Relative, and safe on any disk. */
-  path: string;
-  executable: boolean;
-  open(): Body;
-}
+type Body = ReturnType<OutputFile["open"]>;
 
 interface Target {
   out: string;

@@ -1,9 +1,9 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { basename, join, relative, resolve } from "node:path";
-import type { Operation } from "../../dataset/plan.ts";
-import type { RunRecord } from "../../model/records.ts";
-import { isInside } from "../../programs/dependencies.ts";
-import type { CommandPlan, ProgramOptions, ProgramSetting } from "../../programs/program.ts";
+import type { Operation } from "../dataset/plan.ts";
+import type { RunRecord } from "../model/records.ts";
+import { isInside } from "../programs/dependencies.ts";
+import type { CommandPlan, ProgramOptions, ProgramSetting } from "../programs/program.ts";
 import { StepStopped } from "./findings.ts";
 import type { Sandbox } from "./sandbox.ts";
 

@@ -1,6 +1,12 @@
 import { Readable } from "node:stream";
 import { ZipFile } from "yazl";
-import type { OutputFile } from "./write-whole.ts";
+
+export interface OutputFile {
+  /** Relative, and safe on any disk. */
+  path: string;
+  executable: boolean;
+  open(): AsyncIterable<string | Uint8Array> | Iterable<string | Uint8Array>;
+}
 
 /** Opens one file at a time, and only as fast as the zip is read. */
 export async function* zip(files: OutputFile[]): AsyncGenerator<Uint8Array> {

@@ -1,10 +1,10 @@
-import { isNarrow } from "../../dataset/plan.ts";
-import { InputError } from "../../model/errors.ts";
-import { chunksOf, type RunReader } from "../../provenance/run-reader.ts";
-import { childrenOf, parentsOf } from "../edges.ts";
-import { type Link, PageLinks } from "../links.ts";
-import { Marks } from "../marks.ts";
-import type { Readers, Selection } from "../readers.ts";
+import { isNarrow } from "../dataset/plan.ts";
+import { InputError } from "../model/errors.ts";
+import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
+import { childrenOf, parentsOf } from "../query/edges.ts";
+import { type Link, PageLinks } from "../query/links.ts";
+import { Marks } from "../query/marks.ts";
+import type { Readers, Selection } from "../query/readers.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { loadClasses, loadWork, type StoredWork, type Unavailable } from "./stored-work.ts";
 

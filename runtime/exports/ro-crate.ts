@@ -1,14 +1,14 @@
 /** A run as a Workflow Run RO-Crate: w3id.org/ro/wfrun/workflow/0.5, on RO-Crate 1.1. */
 import { basename, relative } from "node:path";
-import { describeGroup, FileGroup } from "../../files/file-group.ts";
-import { formatElementId, parseElementId } from "../../model/element-id.ts";
-import type { FileRecord, Json, TaskRecord } from "../../model/records.ts";
-import { isInside } from "../../programs/dependencies.ts";
-import { scanElements } from "../elements.ts";
-import { originalOf } from "../group-inputs.ts";
+import { describeGroup, FileGroup } from "../files/file-group.ts";
+import type { OutputFile } from "../files/zip.ts";
+import { formatElementId, parseElementId } from "../model/element-id.ts";
+import type { FileRecord, Json, TaskRecord } from "../model/records.ts";
+import { isInside } from "../programs/dependencies.ts";
+import { scanElements } from "../query/elements.ts";
+import { originalOf } from "../query/group-inputs.ts";
 import { CrateFiles, type Entity } from "./crate-files.ts";
 import { executionsOf, portable, portableJson, type Snapshot, type StepExecution } from "./snapshot.ts";
-import type { OutputFile } from "./write-whole.ts";
 
 const METADATA = "ro-crate-metadata.json";
 const WORKFLOW_CRATE = "https://w3id.org/workflowhub/workflow-ro-crate/1.0";

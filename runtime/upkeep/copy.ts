@@ -1,8 +1,8 @@
-import { InputError } from "../../model/errors.ts";
-import { type HomeOptions, locateHome } from "../../provenance/home.ts";
-import { RunReader } from "../../provenance/run-reader.ts";
-import { copyRun } from "../../stores/copy-run.ts";
-import { openStore } from "../../stores/open-store.ts";
+import { InputError } from "../model/errors.ts";
+import { type HomeOptions, locateHome } from "../provenance/home.ts";
+import { RunReader } from "../provenance/run-reader.ts";
+import { copyRun } from "../stores/copy-run.ts";
+import { openStore } from "../stores/open-store.ts";
 
 export async function copyToStore(
   name: string,

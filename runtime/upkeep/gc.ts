@@ -1,14 +1,14 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join, sep } from "node:path";
-import { decodeValue } from "../../codec/single-value.ts";
-import { describeGroup, type FileGroup } from "../../files/file-group.ts";
-import type { RunRecord } from "../../model/records.ts";
-import type { Home } from "../../provenance/home.ts";
-import { withTrueStatus } from "../../provenance/liveness.ts";
-import { syncSpool } from "../../stores/spool/sync-spool.ts";
-import { type Collected, collectGarbage } from "../../versions/garbage.ts";
-import { allRefs, RUN_REFS } from "../../versions/refs.ts";
-import type { Readers } from "../readers.ts";
+import { decodeValue } from "../codec/single-value.ts";
+import { describeGroup, type FileGroup } from "../files/file-group.ts";
+import type { RunRecord } from "../model/records.ts";
+import type { Home } from "../provenance/home.ts";
+import { withTrueStatus } from "../provenance/liveness.ts";
+import type { Readers } from "../query/readers.ts";
+import { syncSpool } from "../stores/spool/sync-spool.ts";
+import { type Collected, collectGarbage } from "../versions/garbage.ts";
+import { allRefs, RUN_REFS } from "../versions/refs.ts";
 
 export interface GcOptions {
   /** Promises that no run of another home is using the repository, so that recent files can go too. */

@@ -1,9 +1,9 @@
-import { sum } from "../../codec/assemble.ts";
-import { type Edges, readEdges, readGroupNumbers } from "../../codec/lineage-chunk.ts";
-import { isIntact, type Page } from "../../codec/pages.ts";
-import type { PartitionRecord, StepRecord } from "../../model/records.ts";
-import { type ChunkPlace, chunksOf, planKey, type RunReader } from "../../provenance/run-reader.ts";
-import type { Readers } from "../readers.ts";
+import { sum } from "../codec/assemble.ts";
+import { type Edges, readEdges, readGroupNumbers } from "../codec/lineage-chunk.ts";
+import { isIntact, type Page } from "../codec/pages.ts";
+import type { PartitionRecord, StepRecord } from "../model/records.ts";
+import { type ChunkPlace, chunksOf, planKey, type RunReader } from "../provenance/run-reader.ts";
+import type { Readers } from "../query/readers.ts";
 
 /** How many places of a partition an edge may point at. */
 type Sizes = (partition: number) => number;

@@ -1,7 +1,7 @@
 /** What a slice means for each operation: what its tasks are given, and which recorded element each output is. */
-import { isNarrow, type NarrowOperation, type Operation } from "../../dataset/plan.ts";
-import { formatElementId } from "../../model/element-id.ts";
-import { GroupMembers, type Link } from "../links.ts";
+import { isNarrow, type NarrowOperation, type Operation } from "../dataset/plan.ts";
+import { formatElementId } from "../model/element-id.ts";
+import { GroupMembers, type Link } from "../query/links.ts";
 import { changedPrograms } from "./changed-programs.ts";
 import { type Finding, StepStopped } from "./findings.ts";
 import type { Sandbox } from "./sandbox.ts";

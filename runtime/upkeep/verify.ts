@@ -1,8 +1,8 @@
-import type { RunReader } from "../../provenance/run-reader.ts";
-import { readRef, refOfRun } from "../../versions/refs.ts";
-import { verifyCommit, verifyContent } from "../../versions/upkeep.ts";
-import { filesOfStep } from "../counted-files.ts";
-import type { Readers } from "../readers.ts";
+import type { RunReader } from "../provenance/run-reader.ts";
+import { filesOfStep } from "../query/counted-files.ts";
+import type { Readers } from "../query/readers.ts";
+import { readRef, refOfRun } from "../versions/refs.ts";
+import { verifyCommit, verifyContent } from "../versions/upkeep.ts";
 import { stepProblems } from "./verify-step.ts";
 
 export interface Verification {

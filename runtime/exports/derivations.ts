@@ -1,12 +1,12 @@
 /** A run's derivation edges, one by one, between the elements that readers may see. */
 
-import { DamagedDataError } from "../../codec/bytes.ts";
-import type { Page } from "../../codec/pages.ts";
-import { formatElementId } from "../../model/element-id.ts";
-import type { StepRecord } from "../../model/records.ts";
-import { chunksOf, type RunReader } from "../../provenance/run-reader.ts";
-import { inputsOfGroup } from "../group-inputs.ts";
-import { GroupMembers, type Link, PageLinks } from "../links.ts";
+import { DamagedDataError } from "../codec/bytes.ts";
+import type { Page } from "../codec/pages.ts";
+import { formatElementId } from "../model/element-id.ts";
+import type { StepRecord } from "../model/records.ts";
+import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
+import { inputsOfGroup } from "../query/group-inputs.ts";
+import { GroupMembers, type Link, PageLinks } from "../query/links.ts";
 
 /**
  * Where more inputs than this are shared by many outputs, the edges go through one collection of the inputs. So n

@@ -1,9 +1,9 @@
-import { InputError } from "../../model/errors.ts";
-import type { Home } from "../../provenance/home.ts";
-import { withTrueStatus } from "../../provenance/liveness.ts";
-import { syncSpool } from "../../stores/spool/sync-spool.ts";
-import { deleteRunBranch } from "../../versions/upkeep.ts";
-import type { Readers } from "../readers.ts";
+import { InputError } from "../model/errors.ts";
+import type { Home } from "../provenance/home.ts";
+import { withTrueStatus } from "../provenance/liveness.ts";
+import type { Readers } from "../query/readers.ts";
+import { syncSpool } from "../stores/spool/sync-spool.ts";
+import { deleteRunBranch } from "../versions/upkeep.ts";
 
 /** Removes a run's record and its branch. The bytes of its files stay until garbage is collected. */
 export async function removeRun(readers: Readers, home: Home, name: string): Promise<{ runId: string }> {

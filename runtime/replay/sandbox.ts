@@ -1,12 +1,12 @@
 import { mkdtempSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { Contents } from "../../files/contents.ts";
-import { Originals } from "../../files/originals.ts";
-import type { FileEntry } from "../../model/file-entry.ts";
-import type { RunRecord } from "../../model/records.ts";
-import { removeWorkspace } from "../../provenance/workspaces.ts";
-import { hasContent } from "../../versions/blobs.ts";
+import { Contents } from "../files/contents.ts";
+import { Originals } from "../files/originals.ts";
+import type { FileEntry } from "../model/file-entry.ts";
+import type { RunRecord } from "../model/records.ts";
+import { removeWorkspace } from "../provenance/workspaces.ts";
+import { hasContent } from "../versions/blobs.ts";
 import { restoreScripts, type Scripts } from "./scripts.ts";
 
 /** The scratch folder of one replay. Files are read from the repository, and nothing is written to it. */

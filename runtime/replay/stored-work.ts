@@ -1,13 +1,13 @@
-import { DamagedDataError } from "../../codec/bytes.ts";
-import { isIntact } from "../../codec/pages.ts";
-import { decodeValue } from "../../codec/single-value.ts";
-import type { Operation } from "../../dataset/plan.ts";
-import type { Stage } from "../../engine/stage.ts";
-import { Tally, WorkRestorer } from "../../engine/task/restore-work.ts";
-import { describeLocalModule } from "../../functions/local-module.ts";
-import type { Shipment } from "../../functions/shipment.ts";
-import type { StepRecord } from "../../model/records.ts";
-import { planKey, type RunReader } from "../../provenance/run-reader.ts";
+import { DamagedDataError } from "../codec/bytes.ts";
+import { isIntact } from "../codec/pages.ts";
+import { decodeValue } from "../codec/single-value.ts";
+import type { Operation } from "../dataset/plan.ts";
+import type { Stage } from "../engine/stage.ts";
+import { Tally, WorkRestorer } from "../engine/task/restore-work.ts";
+import { describeLocalModule } from "../functions/local-module.ts";
+import type { Shipment } from "../functions/shipment.ts";
+import type { StepRecord } from "../model/records.ts";
+import { planKey, type RunReader } from "../provenance/run-reader.ts";
 import type { Finding } from "./findings.ts";
 import type { Sandbox } from "./sandbox.ts";
 

@@ -1,7 +1,7 @@
-import type { FileRecord, PartitionRecord, StepRecord, TaskRecord } from "../../model/records.ts";
-import type { RunReader } from "../../provenance/run-reader.ts";
-import type { Readers } from "../readers.ts";
-import { type RunDetails, showRun } from "../runs.ts";
+import type { FileRecord, PartitionRecord, StepRecord, TaskRecord } from "../model/records.ts";
+import type { RunReader } from "../provenance/run-reader.ts";
+import type { Readers } from "../query/readers.ts";
+import { type RunDetails, showRun } from "../query/runs.ts";
 
 /** A run as it stood at one time. An export reads it in several passes, which must agree while the run goes on. */
 export interface Snapshot {

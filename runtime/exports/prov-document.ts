@@ -1,7 +1,7 @@
 /** What a run is in the terms of W3C PROV. docs/exports.md has the same as a table. */
-import { toJson } from "../../codec/json.ts";
-import type { FileRecord, InputFile, Json, PartitionRecord, TaskRecord } from "../../model/records.ts";
-import { type Element, scanElements } from "../elements.ts";
+import { toJson } from "../codec/json.ts";
+import type { FileRecord, InputFile, Json, PartitionRecord, TaskRecord } from "../model/records.ts";
+import { type Element, scanElements } from "../query/elements.ts";
 import { type Derivation, Derivations, elementName, inputName } from "./derivations.ts";
 import { type Literal, localPart, type ProvDocument, type Statement } from "./prov-syntax.ts";
 import { executionsOf, portable, type Snapshot, type StepExecution } from "./snapshot.ts";

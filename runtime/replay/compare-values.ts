@@ -1,9 +1,9 @@
-import { canonicalText } from "../../codec/canonical.ts";
-import { preview } from "../../codec/json.ts";
-import { shred } from "../../codec/shred.ts";
-import { MASK } from "../../engine/secrets.ts";
-import { describeGroup, FileGroup } from "../../files/file-group.ts";
-import type { FileEntry } from "../../model/file-entry.ts";
+import { canonicalText } from "../codec/canonical.ts";
+import { preview } from "../codec/json.ts";
+import { shred } from "../codec/shred.ts";
+import { MASK } from "../engine/secrets.ts";
+import { describeGroup, FileGroup } from "../files/file-group.ts";
+import type { FileEntry } from "../model/file-entry.ts";
 import type { Finding } from "./findings.ts";
 
 /** Nothing when two values are the same. Otherwise a function that says how they differ, which costs more. */

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
-import type { ErrorRecord, InputFile } from "../../model/records.ts";
-import type { Step } from "../../provenance/step-summary.ts";
-import { scanElements } from "../elements.ts";
+import type { ErrorRecord, InputFile } from "../model/records.ts";
+import type { Step } from "../provenance/step-summary.ts";
+import { scanElements } from "../query/elements.ts";
 import { portableJson, type Snapshot } from "./snapshot.ts";
 
 const SPEC = "https://openlineage.io/spec";

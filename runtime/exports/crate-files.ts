@@ -1,10 +1,10 @@
 import { extname } from "node:path";
-import { Originals } from "../../files/originals.ts";
-import { checked, fileChunks, hasContent } from "../../versions/blobs.ts";
-import type { Content } from "../../versions/content-id.ts";
-import { FolderNames } from "../../versions/names.ts";
-import type { Readers } from "../readers.ts";
-import type { OutputFile } from "./write-whole.ts";
+import { Originals } from "../files/originals.ts";
+import type { OutputFile } from "../files/zip.ts";
+import type { Readers } from "../query/readers.ts";
+import { checked, fileChunks, hasContent } from "../versions/blobs.ts";
+import type { Content } from "../versions/content-id.ts";
+import { FolderNames } from "../versions/names.ts";
 
 /** An entity of the crate's JSON-LD graph. */
 export interface Entity {

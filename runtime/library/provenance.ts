@@ -1,21 +1,21 @@
+import type { Exported, ExportOptions } from "../exports/export-run.ts";
 import { type Home, type HomeOptions, locateHome } from "../provenance/home.ts";
 import { clearAbandonedWorkspaces } from "../provenance/workspaces.ts";
+import type { Annotation, Notes } from "../query/annotations.ts";
+import type { RunDiff } from "../query/diff/diff-runs.ts";
+import type { Rerun } from "../query/diff/reruns.ts";
+import { type Element, type ElementsOptions, listElements, scanElements } from "../query/elements.ts";
+import { Readers } from "../query/readers.ts";
+import { listRuns, type RunDetails, type RunSummary, showRun } from "../query/runs.ts";
+import type { SqlTable } from "../query/sql/list-tables.ts";
+import type { QueryOptions, SqlResult } from "../query/sql/query.ts";
+import { type Trace, type TraceOptions, trace } from "../query/trace.ts";
+import type { Why, WhyOptions } from "../query/why.ts";
+import type { Replay } from "../replay/replay.ts";
 import { openStore } from "../stores/open-store.ts";
 import type { Store } from "../stores/store.ts";
-import type { Annotation, Notes } from "./annotations.ts";
-import type { RunDiff } from "./diff/diff-runs.ts";
-import type { Rerun } from "./diff/reruns.ts";
-import { type Element, type ElementsOptions, listElements, scanElements } from "./elements.ts";
-import type { Exported, ExportOptions } from "./export/export-run.ts";
-import { Readers } from "./readers.ts";
-import type { Replay } from "./replay/replay.ts";
-import { listRuns, type RunDetails, type RunSummary, showRun } from "./runs.ts";
-import type { SqlTable } from "./sql/list-tables.ts";
-import type { QueryOptions, SqlResult } from "./sql/query.ts";
-import { type Trace, type TraceOptions, trace } from "./trace.ts";
-import type { GcOptions, GcResult } from "./upkeep/gc.ts";
-import type { Verification } from "./upkeep/verify.ts";
-import type { Why, WhyOptions } from "./why.ts";
+import type { GcOptions, GcResult } from "../upkeep/gc.ts";
+import type { Verification } from "../upkeep/verify.ts";
 
 export interface SqlOptions extends QueryOptions {
   /** Ends the query, however busy it is. A query with a signal runs in a process of its own. */
@@ -73,67 +73,67 @@ export class Provenance {
 
   /** As `sql`, with the order of the columns, and whether `limit` left rows out. */
   async sqlResult(query: string, { signal, ...options }: SqlOptions = {}): Promise<SqlResult> {
-    if (signal === undefined) return (await import("./sql/query.ts")).runQuery(this.#readers(), query, options);
-    const { queryInProcess } = await import("./sql/query-process.ts");
+    if (signal === undefined) return (await import("../query/sql/query.ts")).runQuery(this.#readers(), query, options);
+    const { queryInProcess } = await import("../query/sql/query-process.ts");
     return queryInProcess({ home: this.#home, query, ...options }, signal);
   }
 
   /** The tables that a query on the run can name. Default: the latest run. */
   async sqlTables(run?: string): Promise<SqlTable[]> {
-    return (await import("./sql/list-tables.ts")).listTables(this.#readers(), run);
+    return (await import("../query/sql/list-tables.ts")).listTables(this.#readers(), run);
   }
 
   /** What made, saved or read a file with the same bytes as the one at `path`. */
   async why(path: string, options?: WhyOptions): Promise<Why> {
-    return (await import("./why.ts")).whyFile(this.#readers(), path, options);
+    return (await import("../query/why.ts")).whyFile(this.#readers(), path, options);
   }
 
   /** @internal For the explorer, which hashes an upload as it arrives. */
   async whyContent(contentId: string, options?: WhyOptions): Promise<Why> {
-    return (await import("./why.ts")).whyContent(this.#readers(), contentId, options);
+    return (await import("../query/why.ts")).whyContent(this.#readers(), contentId, options);
   }
 
   async diff(before: string, after: string): Promise<RunDiff> {
-    return (await import("./diff/diff-runs.ts")).diffRuns(this.#readers(), before, after);
+    return (await import("../query/diff/diff-runs.ts")).diffRuns(this.#readers(), before, after);
   }
 
   /** @internal For the command line's report of a resumed run: why each step that was not wholly reused ran again. */
   async explainReruns(run: string): Promise<Rerun[]> {
-    return (await import("./diff/reruns.ts")).explainReruns(this.#readers(), run);
+    return (await import("../query/diff/reruns.ts")).explainReruns(this.#readers(), run);
   }
 
   /** Runs the slice that made an element again, and says whether it came out the same. */
   async replay(element: string, options?: { signal?: AbortSignal }): Promise<Replay> {
-    return (await import("./replay/replay.ts")).replay(this.#readers(), element, options);
+    return (await import("../replay/replay.ts")).replay(this.#readers(), element, options);
   }
 
   /** Writes a run as PROV, an RO-Crate, OpenLineage events or DOT. */
   async export(run: string, options: ExportOptions): Promise<Exported> {
-    return (await import("./export/export-run.ts")).exportRun(this.#readers(), run, options);
+    return (await import("../exports/export-run.ts")).exportRun(this.#readers(), run, options);
   }
 
   /** Sets notes on a run or an element, and gives all that it then has. */
   async annotate(target: string, notes: Notes): Promise<Annotation[]> {
-    return (await import("./annotations.ts")).annotate(this.#readers(), target, notes);
+    return (await import("../query/annotations.ts")).annotate(this.#readers(), target, notes);
   }
 
   /** The notes on an element, or on a run and all of its elements. */
   async annotations(target: string): Promise<Annotation[]> {
-    return (await import("./annotations.ts")).listAnnotations(this.#readers(), target);
+    return (await import("../query/annotations.ts")).listAnnotations(this.#readers(), target);
   }
 
   /** Checks the record and the files of one run. Default: of all runs. */
   async verify(run?: string): Promise<Verification> {
-    return (await import("./upkeep/verify.ts")).verify(this.#readers(), run);
+    return (await import("../upkeep/verify.ts")).verify(this.#readers(), run);
   }
 
   async remove(run: string): Promise<{ runId: string }> {
-    return (await import("./upkeep/remove.ts")).removeRun(this.#readers(), this.#home, run);
+    return (await import("../upkeep/remove.ts")).removeRun(this.#readers(), this.#home, run);
   }
 
   /** Frees the space that only removed runs needed. */
   async gc(options?: GcOptions): Promise<GcResult> {
-    return (await import("./upkeep/gc.ts")).gc(this.#readers(), this.#home, options);
+    return (await import("../upkeep/gc.ts")).gc(this.#readers(), this.#home, options);
   }
 
   close(): Promise<void> {
