@@ -9,10 +9,10 @@ import { describeGroup, FileGroup, groupFrom } from "../files/file-group.ts";
 import { entryArguments, entryPath } from "../installation/locations.ts";
 import { ProgramError } from "../model/errors.ts";
 import { contentIdOfFile } from "../versions/content-id.ts";
+import { makeTaskDirectory, removeStaging } from "./directory/task-directories.ts";
 import { executeProgram } from "./execute-program.ts";
 import { pipeLines } from "./pipe.ts";
 import { prepareProgram } from "./prepare-program.ts";
-import { makeTaskDirectory, removeStaging } from "./staging.ts";
 
 const root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "lab's data & notes ")));
 const staging = join(root, "staging");

@@ -7,11 +7,11 @@ import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import type { ProgramRecord } from "../model/records.ts";
 import { isRecord } from "./check-options.ts";
-import { collectFile, type FoundFile, isUnchanged, listDirectory, outputFile } from "./collect-directory.ts";
+import { collectFile, type FoundFile, isUnchanged, listDirectory, outputFile } from "./directory/collect-directory.ts";
+import { LARGE_BYTES, type StagedFile, stageFiles } from "./directory/fill-directory.ts";
+import { type Medium, makeTaskDirectory, removeFolder, tmpfsHasRoom } from "./directory/task-directories.ts";
 import type { Invocation } from "./prepare-program.ts";
 import { type Failure, runProcess, unstartedRecord } from "./run-process.ts";
-import { LARGE_BYTES, type StagedFile, stageFiles } from "./stage-directory.ts";
-import { type Medium, makeTaskDirectory, removeFolder, tmpfsHasRoom } from "./staging.ts";
 
 export type Outcome = { kind: "succeeded"; group: FileGroup; record: ProgramRecord } | Failure;
 

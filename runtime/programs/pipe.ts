@@ -4,11 +4,11 @@ import { join, resolve } from "node:path";
 import type { ProgramRecord } from "../model/records.ts";
 import { checkCommand, checkOptions } from "./check-options.ts";
 import { filesNamedBy, findDependencies, isInside } from "./dependencies.ts";
+import { makeTaskDirectory, removeFolder } from "./directory/task-directories.ts";
 import { describeFile, statIfAny } from "./file-facts.ts";
 import { findInstalled, findScript } from "./find-program.ts";
 import { type Failure, type ProgramFacts, runProcess, unstartedRecord } from "./run-process.ts";
 import { digestScripts } from "./scripts-digest.ts";
-import { makeTaskDirectory, removeFolder } from "./staging.ts";
 
 interface PipeSetting {
   env?: Record<string, string>;

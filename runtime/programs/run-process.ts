@@ -3,10 +3,10 @@ import { createReadStream, existsSync } from "node:fs";
 import { ProgramError } from "../model/errors.ts";
 import type { ProgramRecord } from "../model/records.ts";
 import { lastLines } from "./excerpt.ts";
+import type { Ending, Launch } from "./launchers/launcher.ts";
+import { launchProgram } from "./launchers/local/spawner-pool.ts";
 import { OutputReader } from "./output-reader.ts";
 import type { ProgramOptions } from "./program.ts";
-import type { Ending, Launch } from "./spawner-messages.ts";
-import { launchProgram } from "./spawner-pool.ts";
 
 const ERROR_STDERR_LENGTH = 4096;
 const MESSAGE_STDERR_LINES = 5;
@@ -55,6 +55,8 @@ export async function runProcess(
     env: { ...inheritedEnvironment(signal), PWD: place.cwd, RASTRO_SCRIPT_DIR: scriptDir, ...facts.env },
     stderrToStdout: options.redirectErrorStream ?? false,
     timeoutMs: options.timeoutMs,
+    graceMs: 1000,
+    resources: { cpus: options.cpus ?? 1, memoryBytes: 0 },
   };
   const watcher = watch && setInterval(() => read(async () => watch()), WATCH_MS);
   const ending = await launchProgram(launch, (stream, bytes) => read(() => readers[stream].add(bytes)), stop.signal);

@@ -15,7 +15,7 @@ export function createWorkspace({ workspaces }: Home, runId: string): string {
 }
 
 export async function removeWorkspace(workspace: string): Promise<void> {
-  const { removeStaging } = await import("../programs/staging.ts");
+  const { removeStaging } = await import("../programs/directory/task-directories.ts");
   await removeStaging(stagingOf({ workspace }));
   rmSync(workspace, { recursive: true, force: true, maxRetries: 3 });
 }

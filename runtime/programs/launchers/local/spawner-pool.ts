@@ -3,12 +3,10 @@ import { randomUUID } from "node:crypto";
 import { rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { resolve } from "node:path";
-import { entryArguments } from "../installation/locations.ts";
+import { entryArguments } from "../../../installation/locations.ts";
+import type { Ending, Launch, OutputSink } from "../launcher.ts";
 import { signalFamily } from "./process-tree.ts";
-import type { Ending, Launch, SpawnerReport, SpawnerRequest, StreamName } from "./spawner-messages.ts";
-
-/** Takes a program's output. No more is read from the stream until its promise, which must not reject, settles. */
-export type OutputSink = (stream: StreamName, bytes: Buffer) => Promise<void>;
+import type { SpawnerReport, SpawnerRequest } from "./spawner-messages.ts";
 
 /** Less memory, fewer threads and no optimising compiler make each fork cheaper. */
 const SMALL_NODE = ["--max-semi-space-size=1", "--v8-pool-size=1", "--no-opt"];
@@ -34,13 +32,17 @@ class Spawner {
 
   constructor() {
     const pipeFolder = resolve(tmpdir(), `rastro-pipes-${randomUUID()}`);
-    this.#process = spawn(process.execPath, [...SMALL_NODE, ...entryArguments("programs/spawner.entry"), pipeFolder], {
-      // In a session of its own, a terminal's Ctrl-C reaches the driver alone, which then decides.
-      detached: true,
-      cwd: "/",
-      env: { ...process.env, NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined },
-      stdio: ["ignore", "ignore", "inherit", "ipc"],
-    });
+    this.#process = spawn(
+      process.execPath,
+      [...SMALL_NODE, ...entryArguments("programs/launchers/local/spawner.entry"), pipeFolder],
+      {
+        // In a session of its own, a terminal's Ctrl-C reaches the driver alone, which then decides.
+        detached: true,
+        cwd: "/",
+        env: { ...process.env, NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined },
+        stdio: ["ignore", "ignore", "inherit", "ipc"],
+      },
+    );
     this.#process.on("message", (report: SpawnerReport) => this.#receive(report));
     void new Promise<string>((settle) => {
       this.#process.on("error", (error) => settle(error.message));

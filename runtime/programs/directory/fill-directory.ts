@@ -1,9 +1,9 @@
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Contents } from "../files/contents.ts";
-import type { FileEntry } from "../model/file-entry.ts";
-import { settledAt, stampOf } from "../versions/file-stamp.ts";
+import type { Contents } from "../../files/contents.ts";
+import type { FileEntry } from "../../model/file-entry.ts";
+import { settledAt, stampOf } from "../../versions/file-stamp.ts";
 
 /** A smaller file is simply hashed again after the program. One this large is hashed only if its stamp changed. */
 export const LARGE_BYTES = 4 * 1024 * 1024;

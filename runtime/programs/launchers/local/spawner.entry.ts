@@ -7,12 +7,11 @@ import { once } from "node:events";
 import { closeSync, existsSync, mkdirSync, openSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Ending, Launch, StreamName } from "../launcher.ts";
 import { OutputPipe } from "./output-pipe.ts";
 import { childrenCpuMs, memoryOfTree, signalFamily, signalGroup } from "./process-tree.ts";
-import type { Ending, Launch, SpawnerReport, SpawnerRequest, StreamName } from "./spawner-messages.ts";
+import type { SpawnerReport, SpawnerRequest } from "./spawner-messages.ts";
 
-/** Between SIGTERM and SIGKILL. */
-const STOP_GRACE_MS = 1000;
 /** For a child such as `tee` to pass on the last output of a program that has ended. */
 const FLUSH_GRACE_MS = 100;
 const FIRST_SAMPLE_MS = 10;
@@ -66,7 +65,7 @@ async function run(launch: Launch): Promise<Ending> {
   stopProgram = () => {
     if (killer) return;
     signalFamily(pid, "SIGTERM");
-    killer = setTimeout(signalFamily, STOP_GRACE_MS, pid, "SIGKILL");
+    killer = setTimeout(signalFamily, launch.graceMs, pid, "SIGKILL");
   };
   if (launch.timeoutMs !== undefined) {
     timer = setTimeout(() => {

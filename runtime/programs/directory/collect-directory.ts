@@ -1,14 +1,14 @@
 import { isUtf8 } from "node:buffer";
 import { type BigIntStats, chmodSync, createReadStream, lstatSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import type { Contents } from "../files/contents.ts";
-import { GroupFile } from "../files/file-group.ts";
-import type { FileEntry } from "../model/file-entry.ts";
-import { contentIdOfBytes, contentIdOfFile } from "../versions/content-id.ts";
-import { stampOf } from "../versions/file-stamp.ts";
-import { isGitFolder } from "../versions/names.ts";
-import type { OutputFile } from "./program.ts";
-import { LARGE_BYTES, type StagedFile } from "./stage-directory.ts";
+import type { Contents } from "../../files/contents.ts";
+import { GroupFile } from "../../files/file-group.ts";
+import type { FileEntry } from "../../model/file-entry.ts";
+import { contentIdOfBytes, contentIdOfFile } from "../../versions/content-id.ts";
+import { stampOf } from "../../versions/file-stamp.ts";
+import { isGitFolder } from "../../versions/names.ts";
+import type { OutputFile } from "../program.ts";
+import { LARGE_BYTES, type StagedFile } from "./fill-directory.ts";
 
 export interface FoundFile {
   path: string;

@@ -1,0 +1,10 @@
+import { describeFile } from "../file-facts.ts";
+import { findInstalled } from "../find-program.ts";
+import type { Environment } from "./environment.ts";
+
+/** The software that is installed on the machine. */
+export const hostEnvironment: Environment = {
+  identity: undefined,
+  locate: async (name, env) => describeFile(await findInstalled(name, env)),
+  wrap: (launch) => launch,
+};
