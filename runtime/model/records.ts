@@ -4,6 +4,7 @@
  */
 
 import type { FileEntry } from "./file-entry.ts";
+import type { Observation } from "./observations.ts";
 
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 
@@ -119,6 +120,8 @@ export interface InputFile {
   contentId: string;
   /** For a source of file groups: the group that holds the file, as `PARTITION:ORDINAL`. */
   group?: string;
+  /** The file's path in that group. */
+  pathInGroup?: string;
 }
 
 /**
@@ -163,7 +166,8 @@ export interface ChunkKey {
   step: number;
   partition: number;
   attempt: string;
-  kind: ChunkKind;
+  /** `observations` holds a piece of a set of observations, at step 0, with the piece's id as its attempt. */
+  kind: ChunkKind | "observations";
   sequence: number;
 }
 
@@ -202,6 +206,13 @@ export interface ProgramRecord {
   scriptsDigest?: string;
   /** The files named by `dependsOn` or by an argument, and those beside a script that it names. */
   dependencies?: InputFile[];
+  /** In a store, the id of the set that stands in for a long list of `dependencies`. Readers put the list back. */
+  dependencySet?: string;
+  /** True when a tracer saw all that the program read. Otherwise its observations name only its own software. */
+  observed?: boolean;
+  /** As a task reports them. They are never stored here: the recorder keeps them as the set `observationSet`. */
+  observations?: Observation[];
+  observationSet?: string;
   /** Why `--resume` cannot reuse this task. */
   notReusable?: string;
   /** The declared environment. The inherited one is never recorded. */

@@ -9,6 +9,7 @@ import { chunkWrites } from "./chunk-writes.ts";
 import { EarlierRuns } from "./earlier-runs.ts";
 import { FileRecorder } from "./file-recorder.ts";
 import { HEARTBEAT_MS } from "./liveness.ts";
+import { ObservationRecorder } from "./observation-recorder.ts";
 import { ProgramOffers } from "./program-offers.ts";
 import { planKey, RunReader } from "./run-reader.ts";
 import { ScriptKeeper } from "./script-keeper.ts";
@@ -29,6 +30,7 @@ export class Recorder implements Ledger {
   private readonly queue: WriteQueue;
   private readonly files: FileRecorder;
   private readonly scripts: ScriptKeeper;
+  private readonly observations: ObservationRecorder;
   private readonly programs: ProgramOffers;
   private readonly earlier: EarlierRuns;
   private readonly heartbeat: NodeJS.Timeout;
@@ -47,6 +49,7 @@ export class Recorder implements Ledger {
       (record) => run.provenance && this.write({ kind: "file", record }),
     );
     this.scripts = new ScriptKeeper(run, setting.contents);
+    this.observations = new ObservationRecorder(setting.store, run.runId, (write) => this.queue.push(write));
     this.programs = new ProgramOffers(setting.store, run);
     this.earlier = new EarlierRuns(setting.store, run.runId);
     this.heartbeat = setInterval(() => this.update({}), HEARTBEAT_MS).unref();
@@ -102,7 +105,7 @@ export class Recorder implements Ledger {
       else if (report.kind === "storedRows") this.noteRows(report);
       else if (report.kind === "files") this.files.group(report, this.stepOf(report.step), this.secrets);
       else if (this.run.provenance) {
-        this.write({ kind: "task", record: report.record });
+        this.write({ kind: "task", record: this.observations.stored(report.record, this.secrets) });
         if (report.reuse) this.queue.push({ kind: "reuse", record: this.programs.offer(report.reuse) });
       }
     }
@@ -135,8 +138,13 @@ export class Recorder implements Ledger {
     return (await this.earlier.offers(key)).length > 0;
   }
 
-  finishedPrograms(question: string): Promise<FinishedProgram[]> {
-    return this.programs.find(question);
+  async finishedPrograms(question: string): Promise<FinishedProgram[]> {
+    const found: FinishedProgram[] = [];
+    for (const offer of await this.programs.find(question)) {
+      const recalled = await this.observations.recall(offer.task);
+      if (recalled !== undefined) found.push({ ...offer, ...recalled });
+    }
+    return found;
   }
 
   finishedPartitions(key: string): Promise<PartitionRecord[]> {
@@ -145,7 +153,7 @@ export class Recorder implements Ledger {
 
   async copy(earlier: PartitionRecord[], step: number): Promise<boolean> {
     for await (const { key, first, bytes } of this.earlier.chunks(earlier, this.stepOf(step).fields !== undefined)) {
-      if (bytes === undefined || key.kind === "plan") return false;
+      if (bytes === undefined || key.kind === "plan" || key.kind === "observations") return false;
       this.chunk({ ...key, holds: key.kind, step, first, bytes });
       await this.queue.room();
     }
@@ -231,6 +239,8 @@ const OWN_FIELDS = new Set([
     "reusedTask",
     "repository",
     "scripts",
+    "observationSet",
+    "dependencySet",
   ],
 ]);
 
@@ -239,6 +249,7 @@ function maskRecord<T extends object>(record: T, secrets: Secrets): T {
   return Object.fromEntries(
     Object.entries(record).map(([key, value]) => {
       if (key === "params" || key === "result") return [key, secrets.data(value)];
+      if (key === "program" && value) return [key, maskRecord(value, secrets)];
       return [key, OWN_FIELDS.has(key) ? value : secrets.json(value)];
     }),
   ) as T;

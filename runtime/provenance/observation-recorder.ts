@@ -1,0 +1,127 @@
+import { DamagedDataError } from "../codec/bytes.ts";
+import type { Secrets } from "../engine/secrets.ts";
+import type { Observation, ObservationChain } from "../model/observations.ts";
+import type { TaskRecord } from "../model/records.ts";
+import type { Store, Write } from "../stores/store.ts";
+import { digestOf, encodePiece, ObservationSets, pieceKey, type StoredPiece } from "./observation-sets.ts";
+
+/** A shorter list of dependencies stays in the task's own record. */
+const MOST_INLINE_DEPENDENCIES = 16;
+/** A set that differs from the nearest base by more lines than this becomes a base itself. */
+const FEW_LINES = 16;
+const MOST_BASES = 16;
+const LONGEST_CHAIN = 8;
+/** Rastro's own words and digests. A short secret may occur in one by chance. */
+const OWN_FIELDS = new Set(["kind", "contentId", "digest", "found", "source"]);
+
+/** A set that later ones may be stored as a difference from. */
+interface Base {
+  id: string;
+  lines: Set<string>;
+  depth: number;
+}
+
+/** Stores the lists that a run's tasks report, and leaves their ids in the tasks' records. */
+export class ObservationRecorder {
+  private readonly runId: string;
+  private readonly earlier: ObservationSets;
+  private readonly write: (write: Write) => void;
+  private readonly written = new Set<string>();
+  /** By the digest of all of a set's lines. */
+  private readonly ids = new Map<string, string>();
+  /** The one that was used last comes first. */
+  private bases: Base[] = [];
+
+  constructor(store: Store, runId: string, write: (write: Write) => void) {
+    this.runId = runId;
+    this.earlier = new ObservationSets(store);
+    this.write = write;
+  }
+
+  /**
+   * Reads the lists of an earlier task. A task may be reused only after this, since its sets are then copied from
+   * memory. It gives nothing for a task whose lists are damaged.
+   */
+  async recall(task: TaskRecord): Promise<{ task: TaskRecord; observed?: ObservationChain } | undefined> {
+    try {
+      const set = task.program?.observationSet;
+      const observed = set === undefined ? undefined : await this.earlier.chain(task.runId, set);
+      return { task: await this.earlier.withDependencies(task), observed };
+    } catch (error) {
+      if (error instanceof DamagedDataError) return undefined;
+      throw error;
+    }
+  }
+
+  /** Gives the record to store, which must be written after the chunks that this writes. */
+  stored(task: TaskRecord, secrets: Secrets): TaskRecord {
+    if (task.program === undefined) return task;
+    const { observations, ...program } = task.program;
+    if (observations !== undefined) program.observationSet = this.add(observations, secrets);
+    else this.copy(program.observationSet);
+    if (program.dependencies !== undefined && program.dependencies.length > MOST_INLINE_DEPENDENCIES) {
+      const declared = program.dependencies.map((file): Observation => ({ kind: "declared", ...file }));
+      program.dependencySet = this.add(declared, secrets);
+      program.dependencies = undefined;
+    }
+    return { ...task, program };
+  }
+
+  private add(observations: Observation[], secrets: Secrets): string {
+    const lines = [...new Set(observations.map((each) => lineOf(each, secrets)))].sort();
+    const digest = digestOf(lines.join("\n"));
+    const id = this.ids.get(digest) ?? this.addNew(lines);
+    this.ids.set(digest, id);
+    return id;
+  }
+
+  private addNew(lines: string[]): string {
+    const all = new Set(lines);
+    const base = this.nearest(lines);
+    const added = lines.filter((line) => !base?.lines.has(line));
+    const dropped = [...(base?.lines ?? [])].filter((line) => !all.has(line));
+    const stored = encodePiece({ parent: base?.id, added, dropped });
+    this.store(stored);
+    const isBase = base === undefined || (added.length + dropped.length > FEW_LINES && base.depth + 1 < LONGEST_CHAIN);
+    const own = isBase ? [{ id: stored.id, lines: all, depth: (base?.depth ?? 0) + 1 }] : [];
+    this.bases = [...new Set([...own, ...(base ? [base] : []), ...this.bases])].slice(0, MOST_BASES);
+    return stored.id;
+  }
+
+  /** The base from which the fewest lines differ, if they are fewer than the set's own. */
+  private nearest(lines: string[]): Base | undefined {
+    let [nearest, least]: [Base | undefined, number] = [undefined, lines.length];
+    for (const base of this.bases) {
+      if (Math.abs(base.lines.size - lines.length) >= least) continue;
+      let common = 0;
+      for (const line of lines) if (base.lines.has(line)) common++;
+      const distance = lines.length + base.lines.size - 2 * common;
+      if (distance < least) [nearest, least] = [base, distance];
+    }
+    return nearest;
+  }
+
+  private copy(id: string | undefined): void {
+    if (id === undefined || this.written.has(id)) return;
+    const stored = this.earlier.known(id);
+    if (stored === undefined) throw new Error(`A task names the observations ${id}, which were never recalled.`);
+    this.copy(stored.piece.parent);
+    this.store(stored);
+  }
+
+  private store({ id, bytes }: StoredPiece): void {
+    if (!this.written.has(id)) this.write({ kind: "chunk", key: pieceKey(this.runId, id), bytes });
+    this.written.add(id);
+  }
+}
+
+function lineOf(observation: Observation, secrets: Secrets): string {
+  const line = JSON.stringify(observation);
+  if (!secrets.any) return line;
+  const fields = Object.entries(observation).map(([key, value]) => [
+    key,
+    OWN_FIELDS.has(key) ? value : secrets.json(value),
+  ]);
+  const masked = Object.fromEntries(fields);
+  return JSON.stringify(masked) === line ? line : JSON.stringify({ ...masked, masked: true });
+}
