@@ -6,7 +6,7 @@ import { deserialize, serialize } from "node:v8";
 import { Command, Option } from "commander";
 import fc from "fast-check";
 import { escapePath } from "tinyglobby";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { z } from "zod";
 import { keyOfClass, prototypeOf } from "../codec/classes.ts";
 import { InputError } from "../model/errors.ts";
@@ -15,6 +15,7 @@ import { capture as captureNow } from "./capture.ts";
 import { restore } from "./restore.ts";
 import { mapStack } from "./stack.ts";
 import { whenLoaded } from "./still-loading.ts";
+import { unseenInText } from "./unseen.ts";
 
 const noTokens = { tokenFor: () => undefined };
 const noValues = { valueFor: () => undefined };
@@ -349,8 +350,58 @@ describe("digests", () => {
     [(x) => fetch(x), "fetch"],
     [Math.random, "Math.random"],
     [(x) => new Date(x).getTime() + Math.abs(x), undefined],
+    [(x) => x instanceof Date && Date.UTC(x.getUTCFullYear()), undefined],
+    [(x) => Date(x), "new Date()"],
+    [(x) => new Date(...x), "new Date()"],
+    [() => Reflect.construct(Date, []), "Date.now"],
+    [(x) => Date[x](), "Date.now"],
+    [(x) => x.constructor.now(), "Date.now"],
+    [() => new Intl.DateTimeFormat("en").format(), "format() of the present"],
+    [[{ clock: Date }], "Date.now"],
+    [[{ dice: Math }], "Math.random"],
+    [
+      () => {
+        const { now } = Date;
+        return now();
+      },
+      "Date.now",
+    ],
+    [
+      () => {
+        const Clock = globalThis.Date;
+        return new Clock();
+      },
+      "Date.now",
+    ],
+    [
+      (x) => {
+        const { floor, abs } = Math;
+        return floor(abs(x));
+      },
+      undefined,
+    ],
   ])("say what they cannot see (%#)", async (fn, unseen) => {
     expect((await take(fn)).unseen).toBe(unseen);
+  });
+
+  it("see an alias in a module that is imported again, and take no type for one", () => {
+    const aliases = ["const { now } = Date;", "let M = Math\n", "const { abs, random: r } = Math", 'Math["random"]'];
+    const others = ["const { abs } = Math;", "type Day = Date;", "days: Date[]", "const t = Date.UTC(1)", "x === Date"];
+    expect([...aliases, ...others].filter(unseenInText)).toEqual(aliases);
+  });
+
+  it("cover the time zone and the locale only where they can matter", async () => {
+    const day = new Date(0);
+    const local = [(x) => new Date(x), (x) => x.getHours(), () => `${day}`, z.coerce.date(), (x) => escapePath(x)];
+    const others = [(x) => x + 1, z.object({ n: z.number() }), (a, b) => a.localeCompare(b)];
+    const inZone = async (zone) => {
+      vi.stubEnv("TZ", zone);
+      return Promise.all([...local, ...others].map(async (value) => (await take(value)).capturedDigest));
+    };
+    onTestFinished(() => void vi.unstubAllEnvs());
+    const [here, there] = [await inZone("UTC"), await inZone("Asia/Tokyo")];
+    expect(here.map((digest, at) => digest !== there[at])).toEqual([...local.map(() => true), false, false, false]);
+    expect((await take(others[2])).regional).toEqual({ locale: new Intl.Collator().resolvedOptions().locale });
   });
 });
 

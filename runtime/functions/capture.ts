@@ -7,6 +7,7 @@ import { digestOf } from "./digest.ts";
 import { indexBuiltIns, isObject } from "./importables.ts";
 import { pack } from "./pack.ts";
 import type { Obstacle, Packing } from "./packing.ts";
+import { settingsUsedBy } from "./regional-settings.ts";
 import { holdersOf, planReimports } from "./reimports.ts";
 import type { Capture, CaptureHooks, ShippedNode, Slot } from "./shipment.ts";
 import { StillLoading } from "./still-loading.ts";
@@ -36,9 +37,11 @@ function conclude(packing: Packing, root: Slot): Capture {
     );
   }
   const { code, data } = digestOf(nodes, root);
+  const regional = settingsUsedBy(nodes);
   const result: Capture = {
     codeDigest: code,
-    capturedDigest: data,
+    capturedDigest: regional ? sha256(JSON.stringify([data, regional])) : data,
+    ...(regional && { regional }),
     captured: listCaptured(packing),
     code: packing.ownFunctions.map((original) => original.text()).join("\n\n"),
     classes: identifyClasses(packing),

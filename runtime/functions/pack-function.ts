@@ -9,7 +9,7 @@ import { parseFunction } from "./parse-function.ts";
 import type { FunctionNode, ImportNode, ShippedNode, Slot } from "./shipment.ts";
 import { isPackageFile, isRastroFile, readText } from "./source-files.ts";
 import { STANDARD_GLOBALS } from "./standard-globals.ts";
-import { unseenInText } from "./unseen.ts";
+import { clockInText, unseenGlobal, unseenInText } from "./unseen.ts";
 
 const INTRINSIC_KEYS: PropertyKey[] = ["length", "name", "prototype", "arguments", "caller"];
 
@@ -63,6 +63,7 @@ export function packFunction(fn: AnyFunction, origin: Origin, packing: Packing, 
   if (!origin.holder && !isPackage) packing.ownFunctions.push(original);
   packing.mayChangeArguments ||= parsed.writes;
   if (parsed.usesImport) packing.unseen ??= "import()";
+  packing.unseen ??= clockInText(source);
   if (parsed.borrowed) {
     const reason = `the function uses ${parsed.borrowed} of the code around it, which cannot travel`;
     packing.obstacles.push({ variable: parsed.borrowed, holder, kind: "untravelled", reason });
@@ -118,6 +119,7 @@ function packBase(fn: AnyFunction, origin: Origin, packing: Packing): { slot: Sl
   const base: AnyFunction = Object.getPrototypeOf(fn);
   // Node defines some globals, such as `EventTarget`, on first use, so the index of built-ins may lack them.
   if (STANDARD_GLOBALS.has(base.name) && Reflect.get(globalThis, base.name) === base) {
+    packing.unseen ??= unseenGlobal([base.name]);
     return {
       slot: packing.add({ kind: "import", how: "global", specifier: "", from: "", path: [base.name], label: "" }),
     };

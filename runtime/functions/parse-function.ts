@@ -14,8 +14,13 @@ export interface Use {
   method?: string;
   /** `assign` sets the variable, `update` computes it from its old value, and `write` sets or deletes a member. */
   effect: "read" | "assign" | "update" | "write";
-  /** Present when the end of the chain is called or constructed. */
+  /** Present when the end of the chain is called or constructed. A spread may be empty, and does not count. */
   argumentCount?: number;
+  constructs?: boolean;
+  /** True when the end of the chain is only looked at, by `instanceof`, `typeof` or a comparison. */
+  onlyTested?: boolean;
+  /** The members that a declaration takes from the end of the chain, when it names them all: `const { a, b } = c`. */
+  members?: string[];
   /** True when a class reads it while it is defined. */
   eager: boolean;
   offset: number;
@@ -193,17 +198,29 @@ function describeUse(
   }
   if (parent.type === "TaggedTemplateExpression") return { path, deeper, effect: "read", method: last };
   if (parent.type === "CallExpression" || parent.type === "NewExpression") {
-    const argumentCount = parent.arguments.length;
+    const argumentCount = parent.arguments.filter(({ type }) => type !== "SpreadElement").length;
     const method = parent.type === "CallExpression" ? last : undefined;
-    if (parent.callee === node) return { path, deeper, effect: "read", method, argumentCount };
+    const constructs = parent.type === "NewExpression";
+    if (parent.callee === node) return { path, deeper, effect: "read", method, argumentCount, constructs };
     if (parent.arguments[0] === node && writesToFirstArgument(parent.callee)) return { path, deeper, effect: "write" };
     if (parent.callee.type === "Identifier") {
       const passedTo = { callee: parent.callee.name, place: parent.arguments.indexOf(node as never) };
       return { path, deeper, effect: "read", passedTo };
     }
   }
-  if (parent.type === "VariableDeclarator") return { path, deeper, effect: "read", alias: parent.id };
-  return { path, deeper, effect: "read" };
+  if (parent.type === "VariableDeclarator") {
+    return { path, deeper, effect: "read", alias: parent.id, members: deeper ? undefined : namedMembers(parent.id) };
+  }
+  const onlyTested = parent.type === "BinaryExpression" || parent.type === "UnaryExpression";
+  return { path, deeper, effect: "read", onlyTested };
+}
+
+function namedMembers(pattern: AnyNode): string[] | undefined {
+  if (pattern.type !== "ObjectPattern") return undefined;
+  const names = pattern.properties.flatMap((each) =>
+    each.type === "Property" && !each.computed && each.key.type === "Identifier" ? each.key.name : [],
+  );
+  return names.length === pattern.properties.length ? names : undefined;
 }
 
 function isTarget(node: AnyNode, parent: AnyNode, grandparent: AnyNode | undefined): boolean {

@@ -1,5 +1,5 @@
 import type { Class } from "../codec/classes.ts";
-import type { CapturedValue } from "../model/records.ts";
+import type { CapturedValue, RegionalSettings } from "../model/records.ts";
 
 /**
  * A value with its functions, ready to travel. It is plain data: objects, arrays, strings, numbers, booleans, null,
@@ -105,6 +105,8 @@ export interface Capture {
   codeDigest: string;
   /** Covers the data: the value's own, and what its functions capture. */
   capturedDigest: string;
+  /** The time zone and locale, where the functions can depend on them. `capturedDigest` covers them. */
+  regional?: RegionalSettings;
   /** The data that the functions capture, by the names that the script gives it. */
   captured: CapturedValue[];
   /** The source of the value's own functions, as near to the script's text as can be had. */

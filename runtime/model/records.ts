@@ -93,6 +93,8 @@ export interface StepRecord {
   /** The fields of an explicit schema. */
   fields?: string[];
   captured: CapturedValue[];
+  /** Present when the step's functions can depend on them. */
+  regional?: RegionalSettings;
   /** The actions that had finished when the step's values were captured. */
   afterActions: number[];
   /** What the step does, by content. Two steps that agree on all three do the same to the same input. */
@@ -110,6 +112,11 @@ export interface CapturedValue {
   /** The value as short text. */
   preview: string;
   digest: string;
+}
+
+export interface RegionalSettings {
+  timeZone?: string;
+  locale: string;
 }
 
 export interface InputFile {
