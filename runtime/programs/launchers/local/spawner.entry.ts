@@ -2,11 +2,11 @@
  * A small process that starts programs for one thread, one at a time. The cost of a fork grows with the memory of
  * the process that forks, and a spawner can still end its program after the thread's process was killed.
  */
-import { type ChildProcess, execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { closeSync, existsSync, mkdirSync, openSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { execa, execaSync, type Options, type ResultPromise } from "execa";
 import type { Ending, Launch, StreamName } from "../launcher.ts";
 import { OutputPipe } from "./output-pipe.ts";
 import { childrenCpuMs, memoryOfTree, signalFamily, signalGroup } from "./process-tree.ts";
@@ -50,7 +50,7 @@ async function run(launch: Launch): Promise<Ending> {
   pipes ??= openPipes();
   const child = start(launch, pipes);
   const { pid } = child;
-  if (pid === undefined) throw (await once(child, "error"))[0];
+  if (pid === undefined) throw new Error((await child).originalMessage);
 
   let timedOut = false;
   let peakMemoryBytes = 0;
@@ -82,7 +82,7 @@ async function run(launch: Launch): Promise<Ending> {
   return { exitCode, signal, timedOut, cpuMs, peakMemoryBytes: peakMemoryBytes || undefined };
 }
 
-function start(launch: Launch, { stdout, stderr }: Pipes): ChildProcess {
+function start(launch: Launch, { stdout, stderr }: Pipes): ResultPromise {
   let input: number | undefined;
   let output: number | undefined;
   try {
@@ -90,8 +90,10 @@ function start(launch: Launch, { stdout, stderr }: Pipes): ChildProcess {
     if (launch.stdout) output = openSync(launch.stdout, "w");
     const out = output ?? stdout.writeEnd;
     const { argv0, cwd, env } = launch;
-    const stdio = [input ?? ("ignore" as const), out, launch.stderrToStdout ? out : stderr.writeEnd];
-    return spawn(launch.file, launch.args, { argv0, cwd, env, stdio, detached: true });
+    // execa passes any descriptor on, though its types know only the first few.
+    const stdio = [input ?? "ignore", out, launch.stderrToStdout ? out : stderr.writeEnd] as Options["stdio"];
+    const options: Options = { argv0, cwd, env, extendEnv: false, stdio, detached: true, reject: false, buffer: false };
+    return execa(launch.file, launch.args, options);
   } finally {
     if (input !== undefined) closeSync(input);
     if (output !== undefined) closeSync(output);
@@ -125,7 +127,7 @@ function takeCpuMs(): number | undefined {
 function openPipes(): Pipes {
   mkdirSync(folder, { mode: 0o700 });
   try {
-    execFileSync("mkfifo", ["stdout", "stderr"], { cwd: folder, stdio: "ignore" });
+    execaSync("mkfifo", ["stdout", "stderr"], { cwd: folder, stdio: "ignore" });
   } catch (error) {
     rmSync(folder, { recursive: true, force: true });
     throw error;
