@@ -22,6 +22,7 @@ import { clearAbandonedWorkspaces, createWorkspace, removeWorkspace } from "../p
 import { openSpooled } from "../stores/spool/open-spooled.ts";
 import type { Store } from "../stores/store.ts";
 import { initRepository } from "../versions/repository.ts";
+import { stampsOf } from "../versions/stamps.ts";
 import type { ContextOptions } from "./options.ts";
 
 /** What a workflow's run has beyond a plain program's. */
@@ -78,6 +79,7 @@ export class ActiveRun {
         runId,
         workspace,
         repository,
+        stamps: stampsOf(home),
         baseDir,
         scriptDir,
         provenance,

@@ -24,6 +24,8 @@ export interface ContentsOptions {
   /** A scratch folder of the run that all its threads and executors see. */
   workspace?: string;
   repository?: string;
+  /** The folder of the stamp cache. */
+  stamps?: string;
   /** How many bytes of small files this thread holds in memfs. */
   memoryBytes?: number;
   /** How many bytes `detach` may hold in memory. */
@@ -32,6 +34,7 @@ export interface ContentsOptions {
 
 /** The bytes behind one thread's file groups. A read tries memory, then the workspace, then the repository. */
 export class Contents implements ByteSource {
+  readonly stamps: string | undefined;
   readonly #workspace: string | undefined;
   readonly #repository: string | undefined;
   readonly #memory: MemoryFiles;
@@ -43,7 +46,8 @@ export class Contents implements ByteSource {
   readonly #detached = new Map<string, ByteSource>();
   #detachable: number;
 
-  constructor({ workspace, repository, memoryBytes = 32 << 20, detachedBytes = 256 << 20 }: ContentsOptions) {
+  constructor({ workspace, repository, stamps, memoryBytes = 32 << 20, detachedBytes = 256 << 20 }: ContentsOptions) {
+    this.stamps = stamps;
     this.#workspace = workspace;
     this.#repository = repository;
     this.#detachable = detachedBytes;

@@ -1,0 +1,145 @@
+/**
+ * What is known about files, each for as long as its stamp stays the same. `stamps` is a folder of the home, which all
+ * threads and processes share. It is only a cache: without it, or where it cannot be written, files are read again.
+ */
+import { createHash } from "node:crypto";
+import { type BigIntStats, readFileSync, rmSync, statfsSync, statSync } from "node:fs";
+import { uptime } from "node:os";
+import { setTimeout as sleep } from "node:timers/promises";
+import { type Content, contentIdOfFile } from "./content-id.ts";
+import { settledAt, stampOf } from "./file-stamp.ts";
+import { writeWhole } from "./whole-file.ts";
+
+interface Note {
+  format: typeof FORMAT;
+  stamp: string;
+  /** When the machine started. Set for a file so new that a power cut could take its bytes and leave its stamp. */
+  boot?: number;
+  answer: unknown;
+}
+
+const FORMAT = 1;
+const CONTENT = "content";
+/** A smaller file is read as quickly as a note about it, so only this thread remembers it. */
+const NOTED_BYTES = 32n << 10n;
+const MAX_REMEMBERED = 100_000;
+const LONGEST_WAIT_MS = 50;
+const WRITTEN_BACK_MS = 600_000;
+const BOOT_SLACK_MS = 5000;
+/** FAT and exFAT, whose ctime does not follow every change. */
+const WITHOUT_CTIME = [0x4d44, 0x2011bab0];
+
+const remembered = new Map<string, { stamp: string; answer: Promise<unknown> }>();
+
+export function stampsOf({ home }: { home: string }): string {
+  return `${home}/stamps`;
+}
+
+/** The size and content id of a file, which is hashed only if it may have changed. Links are followed. */
+export function contentOfFile(path: string, stamps: string | undefined): Promise<Content> {
+  return askFile(path, stamps, CONTENT, () => contentIdOfFile(path));
+}
+
+/**
+ * What `read` finds in a file, or found there before. The answer must be JSON, and nobody may change it. `question`
+ * names all else that the answer depends on, such as options and the version of `read`.
+ */
+export async function askFile<T>(
+  path: string,
+  stamps: string | undefined,
+  question: string,
+  read: () => Promise<T>,
+): Promise<T> {
+  const stats = statSync(path, { bigint: true });
+  const stamp = stampOf(stats);
+  const key = keyOf(stats, question);
+  const known = remembered.get(key);
+  if (known?.stamp === stamp) return known.answer as Promise<T>;
+  const note = readNote(stats, stamps, question);
+  if (note?.stamp === stamp) return note.answer as T;
+
+  const wait = settledAt(stats) - Date.now();
+  if (!stats.isFile() || wait > (stats.size < NOTED_BYTES ? 0 : LONGEST_WAIT_MS)) return read();
+  const answer = (wait > 0 ? sleep(wait) : Promise.resolve()).then(read);
+  if (remembered.size >= MAX_REMEMBERED) remembered.clear();
+  remembered.set(key, { stamp, answer });
+  answer.catch(() => remembered.delete(key));
+  const found = await answer;
+  const after = stats.size < NOTED_BYTES ? undefined : statSync(path, { bigint: true, throwIfNoEntry: false });
+  if (after && stampOf(after) === stamp) writeNote(path, stats, stamps, question, found);
+  return found;
+}
+
+/** The content that a file had when it was last hashed, and whether it still has that stamp. Nothing is hashed. */
+export function notedContent(
+  stats: BigIntStats,
+  stamps: string | undefined,
+): { content: Content; current: boolean } | undefined {
+  const note = readNote(stats, stamps, CONTENT);
+  return note && { content: note.answer as Content, current: note.stamp === stampOf(stats) };
+}
+
+/** For a file whose bytes the caller has just written or read itself. */
+export function noteContent(
+  path: string,
+  stamps: string | undefined,
+  { contentId, size }: Content,
+  stats: BigIntStats = statSync(path, { bigint: true }),
+): void {
+  writeNote(path, stats, stamps, CONTENT, { contentId, size });
+}
+
+/** Makes a change that gives the file a new stamp and leaves its bytes, such as a link, so that it is not hashed for it. */
+export function keepingContent<T>(path: string, stamps: string | undefined, change: () => T): T {
+  const before = statSync(path, { bigint: true, throwIfNoEntry: false });
+  const noted = before && notedContent(before, stamps);
+  const result = change();
+  const after = noted?.current ? statSync(path, { bigint: true, throwIfNoEntry: false }) : undefined;
+  if (noted && after && after.ino === before.ino && after.size === before.size) {
+    noteContent(path, stamps, noted.content, after);
+  }
+  return result;
+}
+
+/** For a file that is about to go, or whose bytes turned out to be others. */
+export function forgetContent(stats: BigIntStats, stamps: string | undefined): void {
+  remembered.delete(keyOf(stats, CONTENT));
+  try {
+    if (stamps !== undefined) rmSync(`${stamps}/${keyOf(stats, CONTENT)}`, { force: true });
+  } catch {
+    // The home may be read-only.
+  }
+}
+
+function keyOf({ dev, ino }: BigIntStats, question: string): string {
+  const asked = question === CONTENT ? CONTENT : createHash("sha256").update(question).digest("hex").slice(0, 32);
+  return `${dev}-${ino}-${asked}`;
+}
+
+function readNote(stats: BigIntStats, stamps: string | undefined, question: string): Note | undefined {
+  if (stamps === undefined || stats.size < NOTED_BYTES) return undefined;
+  try {
+    const note = JSON.parse(readFileSync(`${stamps}/${keyOf(stats, question)}`, "utf8")) as Note;
+    const sameBoot = note.boot === undefined || Math.abs(note.boot - bootTime()) < BOOT_SLACK_MS;
+    return note.format === FORMAT && sameBoot ? note : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function writeNote(path: string, stats: BigIntStats, stamps: string | undefined, question: string, answer: unknown) {
+  // An image whose times were all set to zero can have other bytes under the same stamp in its next build.
+  if (stamps === undefined || stats.size < NOTED_BYTES || stats.ctimeMs <= 1000n) return;
+  const boot = Date.now() - Number(stats.ctimeMs) < WRITTEN_BACK_MS ? bootTime() : undefined;
+  const note: Note = { format: FORMAT, stamp: stampOf(stats), boot, answer };
+  try {
+    if (WITHOUT_CTIME.includes(statfsSync(path).type)) return;
+    writeWhole(stamps, `${stamps}/${keyOf(stats, question)}`, JSON.stringify(note));
+  } catch {
+    // A home that is read-only or full only costs time.
+  }
+}
+
+function bootTime(): number {
+  return Math.round(Date.now() - uptime() * 1000);
+}
