@@ -29,11 +29,14 @@ export interface FileUse {
   path: string;
   size: number;
   contentId: string;
+  /** The file is a part of the system or of installed software, rather than a data file or a script. */
+  installed?: true;
 }
 
 /** A program that was executed, or a package that was loaded. It is evidence only: its files decide about reuse. */
 export interface Software {
   kind: "software";
+  role: "program" | "library";
   name: string;
   /** From the package's own metadata. Absent when no package owns the program. */
   version?: string;
@@ -43,8 +46,6 @@ export interface Software {
   /** Whose metadata gave the version, and the package's name there. */
   source?: "dpkg" | "rpm" | "conda" | "python" | "r";
   package?: string;
-  /** For a Python or R package: the folders and files that it installed. */
-  holds?: string[];
   url?: string;
 }
 
