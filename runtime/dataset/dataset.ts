@@ -1,9 +1,10 @@
 import { randomInt } from "node:crypto";
-import type { FileGroup, GroupFile } from "../files/file-group.ts";
+import type { FileGroup } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
-import type { CommandPlan, Program, ProgramOptions } from "../programs/program.ts";
+import type { ProgramOptions } from "../programs/program.ts";
 import { partitionCount, rowSchema, stepFunction, text, wholeNumber, wrong } from "./check-arguments.ts";
+import { type Command, commandOperation, scriptOperation } from "./group-operations.ts";
 import {
   type Action,
   type CombineOperation,
@@ -292,21 +293,11 @@ export class Dataset<T> {
 
   /** Runs a program of `scriptDir` on each group. The template is split into arguments, then filled from extraInfo. */
   runScientificApplication(this: Groups, template: string, { with: shared, ...options }: RunOptions = {}): Groups {
-    const op = "runScientificApplication";
-    return this.#program(op, { kind: "script", template: text(op, template), options }, shared);
+    return this.#program("runScientificApplication", scriptOperation(template, options), shared);
   }
 
-  runCommand(
-    this: Groups,
-    command:
-      | readonly string[]
-      | ((extraInfo: Record<string, unknown>, files: readonly GroupFile[]) => Awaitable<CommandPlan>),
-    { with: shared, ...options }: RunOptions = {},
-  ): Groups {
-    if (typeof command === "function")
-      return this.#program("runCommand", { kind: "computed", plan: command, options }, shared);
-    if (!Array.isArray(command)) throw wrong("runCommand", 'a list such as ["sort", "in.txt"], or a function', command);
-    return this.#program("runCommand", { kind: "command", command: [...command], options }, shared);
+  runCommand(this: Groups, command: Command, { with: shared, ...options }: RunOptions = {}): Groups {
+    return this.#program("runCommand", commandOperation(command, options), shared);
   }
 
   persistFileGroupInGit(this: Groups): Groups {
@@ -436,9 +427,8 @@ export class Dataset<T> {
     return this.#then(op, { kind: "sort", key, ascending, partitions: partitionCount(op, partitions) });
   }
 
-  #program(op: string, program: Program, shared: Groups | undefined): Groups {
-    const outputs = this.#then<FileGroup>(op, { kind: "program", program }, ...(shared === undefined ? [] : [shared]));
-    return outputs.persistFileGroupInGit();
+  #program(op: string, operation: Operation, shared: Groups | undefined): Groups {
+    return this.#then<FileGroup>(op, operation, ...(shared === undefined ? [] : [shared])).persistFileGroupInGit();
   }
 
   #saveFiles(op: string, dir: string): BackgroundSave {
