@@ -63,6 +63,30 @@ describe("diff", () => {
     ).toEqual(["b", "c", "d"]);
   });
 
+  test("does not blame a parameter that changed by chance as a captured count did", async () => {
+    const here = lab();
+    const causes = async (text?: string) => {
+      const run = (values: number[]) =>
+        here.run(
+          async (ctx) => {
+            const n = await ctx.parallelize(values).count();
+            return ctx
+              .parallelize([6])
+              .map((x) => x / n)
+              .setName("share")
+              .collect();
+          },
+          { params: { tries: values.length }, script: text ? { path: import.meta.filename, text } : undefined },
+        );
+      return (await changes(here, await run([1, 2]), await run([1, 2, 3])))["*share"];
+    };
+    const [count, declared] = ['captured value "n": 2 → 3', "params: z.object({ tries: z.number() }),\n"];
+    expect(await causes(declared)).toEqual([count]);
+    expect(await causes(`${declared}retry(params.tries);`)).toEqual([count, 'parameter "tries": 2 → 3 (possibly)']);
+    expect(await causes(`${declared}const n = params.tries;`)).toEqual([count, 'parameter "tries": 2 → 3']);
+    expect(await causes()).toEqual([count, 'parameter "tries": 2 → 3 (possibly)']);
+  });
+
   test("names a changed input, and follows it only as far as elements differ", async () => {
     const here = lab(FILES);
     const a = await here.run(common(here, 2));
@@ -81,10 +105,10 @@ describe("diff", () => {
     const a = await here.run(picked(here.dir), { scriptDir, params: { lines: 1 } });
     const b = await here.run(picked(here.dir, 2), { scriptDir, params: { lines: 2 } });
     expect((await changes(here, a, b))["*picked"]).toEqual([
-      "code: the command pick.sh 1 → pick.sh 2",
-      "program pick.sh: command pick.sh 1 → pick.sh 2",
-      'parameter "lines": 1 → 2',
+      'parameter "lines": 1 → 2, in the command pick.sh 1 → pick.sh 2',
     ]);
+    const edited = await here.run(picked(here.dir, 2), { scriptDir, params: { lines: 1 } });
+    expect((await changes(here, a, edited))["*picked"]).toEqual(["code: the command pick.sh 1 → pick.sh 2"]);
     writeFileSync(here.path("scripts/pick.sh"), FILES["scripts/pick.sh"].replace("head", "tail"));
     const c = await here.run(picked(here.dir), { scriptDir, params: { lines: 1 } });
     expect(await changes(here, a, c)).toEqual({

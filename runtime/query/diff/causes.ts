@@ -1,7 +1,8 @@
 import { basename } from "node:path";
-import type { InputFile, Json, ProgramRecord, StepRecord } from "../../model/records.ts";
+import type { InputFile, ProgramRecord, StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
-import { brief, changedParameters, describeParameter, literally, sameButForPlace, withoutPlace } from "./parameters.ts";
+import { type Finding, withParameters } from "./parameter-causes.ts";
+import { brief, sameButForPlace, withoutPlace } from "./parameters.ts";
 
 /** A step with the run that it belongs to. */
 export interface Side {
@@ -9,41 +10,22 @@ export interface Side {
   step: StepRecord;
 }
 
-/** One cause, with the text from each run in which a parameter's value would show. */
-interface Finding {
-  cause: string;
-  evidence?: [string, string];
-  variable?: string;
-}
-
 const MAX_OF_A_KIND = 10;
-const GIVEN_VALUES = "input values that the script gave";
 const RUNS_PROGRAM = new Set(["runScientificApplication", "runCommand", "pipe"]);
 
 /** What differs in the step itself, whatever its parents gave it. Each cause starts with its kind. */
 export async function ownCauses(a: Side, b: Side, sameElements: boolean): Promise<string[]> {
   // A step that never started has no digests.
   if (a.step.digests.code === "" || b.step.digests.code === "") return [];
-  const findings = [...code(a, b), ...captured(a, b), ...(await programs(a, b)), ...inputs(a, b)];
+  const inScript = [...code(a, b), ...captured(a, b)];
+  // A task's command follows from the step's code and values, so where those changed it is no cause of its own.
+  const inTasks = (await programs(a, b)).filter(({ command }) => command === undefined || inScript.length === 0);
+  const findings = [...inScript, ...inTasks, ...inputs(a, b)];
   if (findings.length === 0) findings.push(...options(a, b, sameElements));
-  const causes = [...findings.map(({ cause }) => cause), ...parametersBehind(findings, a, b)];
+  const causes = withParameters(findings, a.reader.run, b.reader.run, b.step);
   const [was, is] = [a, b].map(({ reader }) => reader.run.preview ?? "off");
   if (was !== is && b.step.parents.length === 0) causes.push(`parameter "--preview": ${was} → ${is}`);
   return [...new Set(causes)];
-}
-
-/** The script is not watched, so a parameter is tied to a step by its name or its value, and else only suspected. */
-function parametersBehind(findings: Finding[], a: Side, b: Side): string[] {
-  const changed = changedParameters(a.reader.run, b.reader.run);
-  const seen = changed.filter(({ name, before, after }) =>
-    findings.some(
-      ({ evidence: [was, is] = ["", ""], variable }) =>
-        variable === name || (was !== is && shows(was, before) && shows(is, after)),
-    ),
-  );
-  if (seen.length > 0) return seen.map(describeParameter);
-  const computed = findings.some(({ variable, cause }) => variable !== undefined || cause === GIVEN_VALUES);
-  return computed ? changed.map((change) => `${describeParameter(change)} (possibly)`) : [];
 }
 
 function code({ step: a, reader: runA }: Side, { step: b, reader: runB }: Side): Finding[] {
@@ -53,7 +35,8 @@ function code({ step: a, reader: runA }: Side, { step: b, reader: runB }: Side):
   const [before, after] = [a, b].map((step) => step.code?.split("\n\n")[0] ?? "");
   const isCommand = RUNS_PROGRAM.has(a.op) && (a.op === "runScientificApplication" || /^["[]/.test(before));
   if (!isCommand || sameButForPlace([runA.run, before], [runB.run, after])) return [];
-  return [{ cause: `code: the command ${brief(before)} → ${brief(after)}`, evidence: [before, after] }];
+  const command = `${brief(before)} → ${brief(after)}`;
+  return [{ cause: `code: the command ${command}`, evidence: [before, after], command }];
 }
 
 function captured(a: Side, b: Side): Finding[] {
@@ -82,7 +65,8 @@ async function programs(a: Side, b: Side): Promise<Finding[]> {
     if (then === undefined) continue;
     const note = (kind: string, detail: string, evidence?: Finding["evidence"]): void => {
       const name = basename(now.command[0]);
-      if (!found.has(name + kind)) found.set(name + kind, { cause: `program ${name}: ${detail}`, evidence });
+      const command = kind === "command" ? evidence?.map(brief).join(" → ") : undefined;
+      if (!found.has(name + kind)) found.set(name + kind, { cause: `program ${name}: ${detail}`, evidence, command });
     };
     const hashes = `${then.contentId.slice(0, 10)} → ${now.contentId.slice(0, 10)}`;
     if (then.contentId !== now.contentId) note("file", `its file changed (${hashes})`);
@@ -167,18 +151,11 @@ function options(a: Side, b: Side, sameElements: boolean): Finding[] {
   if (differ && y.parents.length === 0) {
     if (sameElements) return [];
     if (y.origin) return [{ cause: `input from run ${x.origin?.runId} → ${y.origin.runId}` }];
-    if (y.op === "parallelize") return [{ cause: GIVEN_VALUES }];
+    if (y.op === "parallelize") return [{ cause: "input values that the script gave", given: true }];
     if (y.op === "fileGroup") return [{ cause: "input file groups: their names, extra info or order" }];
   }
   if (y.op === "wholeTextFiles" && !differ && !sameElements) return [{ cause: "input files: their paths" }];
   const moved = x.captured.some((value, at) => value.digest !== y.captured[at]?.digest) || x.code !== y.code;
   const changed = differ || (x.digests.captured !== y.digests.captured && !(moved && sameElements));
   return changed ? [{ cause: "code: the step's options or schema" }] : [];
-}
-
-/** Whether a parameter's value stands in the text as a whole word. */
-function shows(text: string, value: Json): boolean {
-  if (typeof value === "object") return value !== null && Object.values(value).some((each) => shows(text, each));
-  const escaped = String(value).replace(/^\.\//, "").split("*").map(literally).join("[^\\n]*");
-  return escaped !== "" && new RegExp(`(?<![\\w.])${escaped}(?!\\w|\\.\\d)`).test(text);
 }
