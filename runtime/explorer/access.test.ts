@@ -9,7 +9,7 @@ function guarded(access: Access) {
   for (const path of ["/run/", "/api/runs"]) app.all(path, async () => "secret runs");
   const send = (headers: Record<string, string>, url = "/api/runs", method: "GET" | "POST" = "GET") =>
     app.inject({ method, url, headers: { host: "localhost:8000", ...headers } });
-  return { send, status: async (...request: Parameters<typeof send>) => (await send(...request)).statusCode };
+  return { app, send, status: async (...request: Parameters<typeof send>) => (await send(...request)).statusCode };
 }
 
 const basic = (credentials: string) => ({ authorization: `Basic ${Buffer.from(credentials).toString("base64")}` });
@@ -64,4 +64,37 @@ test("a token in the address becomes a cookie, and leaves the address", async ()
   expect(headers["set-cookie"]).toContain("HttpOnly");
   expect(await status({ cookie: String(headers["set-cookie"]).split(";")[0] })).toBe(200);
   expect((await send({}, "/.//other.example/?token=open%20sesame")).headers.location).toBe("/other.example/");
+});
+
+test("a visit without the secret gets a sign-in page, which leads on to the address and to no other site", async () => {
+  const { app, send, status } = guarded({ host: "127.0.0.1", password: "a&b é" });
+  const page = await send({ accept: "text/html" }, '/run/?id="7"');
+  expect([page.statusCode, page.headers["www-authenticate"]]).toEqual([401, undefined]);
+  const action = /action="(.*?)"/.exec(page.body)?.[1] ?? "";
+  const signIn = (secret: string, url = action) =>
+    app.inject({
+      method: "POST",
+      url,
+      headers: { host: "localhost", "content-type": "application/x-www-form-urlencoded" },
+      body: String(new URLSearchParams({ secret })),
+    });
+  expect((await signIn("a")).body).toContain("That is not the password.");
+  const { headers } = await signIn("a&b é");
+  expect(headers.location).toBe("/run/?id=%227%22");
+  expect(await status({ cookie: String(headers["set-cookie"]).split(";")[0] })).toBe(200);
+  for (const next of ["//other.example", "/%5Cother.example", "/.//other.example"])
+    expect((await signIn("a&b é", `/sign-in?next=${next}`)).headers.location, next).toBe("/other.example");
+});
+
+test("a pasted token keeps its plus, two explorers share a browser, and an empty secret is refused", async () => {
+  const explorers = ["a+b/c=", "other"].map((token) => ({ token, ...guarded({ host: "127.0.0.1", token }) }));
+  const jar = new Map<string, string>();
+  for (const { token, send } of explorers) {
+    const [cookie] = String((await send({}, `/run/?token=${token}`)).headers["set-cookie"]).split(";");
+    jar.set(cookie.split("=")[0], cookie);
+  }
+  for (const { status } of explorers) expect(await status({ cookie: [...jar.values()].join("; ") })).toBe(200);
+  expect(await explorers[0].status({ cookie: [...jar.values()][1] })).toBe(401);
+  expect(() => guarded({ host: "127.0.0.1", password: "" })).toThrow("--password (RASTRO_UI_PASSWORD) is empty");
+  expect(() => guarded({ host: "127.0.0.1", token: "" })).toThrow("--token (RASTRO_UI_TOKEN) is empty");
 });

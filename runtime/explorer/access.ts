@@ -5,6 +5,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { isSecret } from "../access/compare-secret.ts";
 import { isLoopback } from "../access/loopback.ts";
 import { InputError } from "../model/errors.ts";
+import { isVisit, refuse, sendSignIn } from "./plain-pages.ts";
 
 export interface Access {
   host: string;
@@ -18,32 +19,71 @@ const COOKIE = "rastro_explorer";
 
 /** Refuses a foreign `Host`, a request that another site's page makes, and one without the password or the token. */
 export function guardAccess(app: FastifyInstance, access: Access): void {
-  if (!isLoopback(access.host) && !access.password && !access.token) {
-    throw new InputError(
-      `Listening on ${access.host} shows every run to the network. Set --password or --token (RASTRO_UI_PASSWORD, RASTRO_UI_TOKEN).`,
-    );
-  }
+  checkSecrets(access);
+  const { password, token } = access;
+  const secret = [password && "password", token && "token"].filter(Boolean).join(" or ");
   app.addHook("onRequest", async (request, reply) => {
     if (!isOwnHost(request.headers.host, access)) {
-      return refuse(reply, 403, "The explorer does not answer to this host name. Start it with --allow-host NAME.");
+      const reason = "The explorer does not answer to this host name. Start it with --allow-host NAME.";
+      return refuse(request, reply, 403, reason);
     }
-    if (isFromAnotherSite(request)) return refuse(reply, 403, "The explorer answers only its own pages.");
-    if (!access.password && !access.token) return;
-    const url = new URL(`http://explorer${request.url.replace(/^\/*/, "/")}`);
-    if (access.token && isSecret(access.token, url.searchParams.get("token"))) {
-      // The token leaves the address bar, so that a copied link does not give it away.
-      url.searchParams.delete("token");
-      reply.header("set-cookie", `${COOKIE}=${cookieOf(access.token)}; Path=/; HttpOnly; SameSite=Lax`);
-      return reply.redirect(url.pathname.replace(/^\/+/, "/") + url.search);
-    }
+    if (isFromAnotherSite(request)) return refuse(request, reply, 403, "The explorer answers only its own pages.");
+    if (secret === "" || request.routeOptions.url === "/sign-in") return;
+    const { next, tokens } = withoutToken(request.url);
+    if (token && tokens.some((given) => isSecret(token, given))) return admit(reply, token, next);
     if (isSignedIn(request, access)) return;
-    if (access.password) reply.header("www-authenticate", 'Basic realm="Rastro", charset="UTF-8"');
-    return refuse(
-      reply,
-      401,
-      access.password ? "Give the password, with any user name." : "Add ?token=TOKEN to the address.",
-    );
+    if (isVisit(request)) return sendSignIn(reply, { secret, next, wrong: tokens.length > 0 });
+    // A challenge to the app's own requests would open the browser's dialog.
+    if (password && !request.headers["x-rastro-page"])
+      reply.header("www-authenticate", 'Basic realm="Rastro", charset="UTF-8"');
+    return refuse(request, reply, 401, `Sign in with the ${secret}: load the page again, or send it as Authorization.`);
   });
+  if (secret !== "") serveSignIn(app, access, secret);
+}
+
+function checkSecrets({ host, password, token }: Access): void {
+  if (password || token) return;
+  if (!isLoopback(host)) {
+    throw new InputError(
+      `Listening on ${host} shows every run to the network. Set --password or --token (RASTRO_UI_PASSWORD, RASTRO_UI_TOKEN).`,
+    );
+  }
+  if (password === undefined && token === undefined) return;
+  const name = password === undefined ? "--token (RASTRO_UI_TOKEN)" : "--password (RASTRO_UI_PASSWORD)";
+  throw new InputError(`${name} is empty, which would leave the explorer open. Give one, or leave it out.`);
+}
+
+function serveSignIn(app: FastifyInstance, { password, token }: Access, secret: string): void {
+  app.register(async (forms) => {
+    forms.addContentTypeParser("application/x-www-form-urlencoded", { parseAs: "string" }, (_request, body, done) =>
+      done(null, body),
+    );
+    forms.post<{ Querystring: { next?: string } }>("/sign-in", async ({ body, query }, reply) => {
+      const given = new URLSearchParams(typeof body === "string" ? body : "").get("secret");
+      const right = [password, token].find((each) => each && isSecret(each, given));
+      const { next } = withoutToken(String(query.next ?? "/"));
+      return right ? admit(reply, right, next) : sendSignIn(reply, { secret, next, wrong: true });
+    });
+    forms.get("/sign-in", async (_request, reply) => reply.redirect("/"));
+  });
+}
+
+/** An address on this server, less its token, so that a copied link does not give that away. */
+function withoutToken(address: string): { next: string; tokens: string[] } {
+  const url = new URL(`http://explorer${address.replace(/^\/*/, "/")}`);
+  // A "+" in an address means a space, but someone who pastes a token means the "+".
+  const pasted = new URLSearchParams(url.search.replaceAll("+", "%2B"));
+  const tokens = [...url.searchParams.getAll("token"), ...pasted.getAll("token")];
+  if (tokens.length > 0) url.searchParams.delete("token");
+  return { next: url.pathname.replace(/^\/+/, "/") + url.search, tokens };
+}
+
+/** A browser keeps cookies by host and not by port, so each secret's has a name of its own. */
+function admit(reply: FastifyReply, secret: string, next: string): FastifyReply {
+  const value = cookieOf(secret);
+  return reply
+    .header("set-cookie", `${COOKIE}_${value.slice(0, 8)}=${value}; Path=/; HttpOnly; SameSite=Lax`)
+    .redirect(next);
 }
 
 /** A name that someone else's DNS points here would make their page the explorer's own. An address cannot be pointed. */
@@ -69,15 +109,11 @@ function isSignedIn({ headers }: FastifyRequest, { password, token }: Access): b
     const login = Buffer.from(given, "base64").toString();
     if (isSecret(password, login.replace(/^[^:]*:/, ""))) return true;
   }
-  if (!token) return false;
-  const cookie = new RegExp(`(?:^|; *)${COOKIE}=(\\w+)`).exec(headers.cookie ?? "")?.[1];
-  return (scheme?.toLowerCase() === "bearer" && isSecret(token, given)) || isSecret(cookieOf(token), cookie);
+  if (token && scheme?.toLowerCase() === "bearer" && isSecret(token, given)) return true;
+  const cookies = [...(headers.cookie ?? "").matchAll(new RegExp(`(?:^|; *)${COOKIE}\\w*=(\\w+)`, "g"))];
+  return [password, token].some((secret) => secret && cookies.some(([, cookie]) => isSecret(cookieOf(secret), cookie)));
 }
 
-function cookieOf(token: string): string {
-  return createHmac("sha256", token).update(COOKIE).digest("hex");
-}
-
-function refuse(reply: FastifyReply, status: number, error: string): FastifyReply {
-  return reply.code(status).send({ error });
+function cookieOf(secret: string): string {
+  return createHmac("sha256", secret).update(COOKIE).digest("hex");
 }

@@ -3,6 +3,7 @@ import { readFile } from "node:fs/promises";
 import { extname, join } from "node:path";
 import type { FastifyInstance } from "fastify";
 import { globSync } from "tinyglobby";
+import { refuse } from "./plain-pages.ts";
 
 const TYPES = new Map([
   [".html", "text/html; charset=utf-8"],
@@ -19,7 +20,7 @@ export function servePages(app: FastifyInstance, folder: string): void {
   );
   app.get<{ Params: { "*": string } }>("/*", async (request, reply) => {
     const wanted = request.params["*"];
-    if (wanted.startsWith("api/")) return reply.code(404).send({ error: "The explorer has no such question." });
+    if (wanted.startsWith("api/")) return refuse(request, reply, 404, "The explorer has no such question.");
     if (files.has(`${wanted}/`)) return reply.redirect(`/${wanted}/${/\?.*/.exec(request.url)?.[0] ?? ""}`);
     const file = files.get(wanted) ?? files.get("404.html");
     if (file === undefined)

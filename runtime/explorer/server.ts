@@ -8,10 +8,13 @@ import type { HomeOptions } from "../provenance/home.ts";
 import { type Access, guardAccess } from "./access.ts";
 import { serveApi } from "./api.ts";
 import { servePages } from "./pages.ts";
+import { refuse } from "./plain-pages.ts";
 import { OpenRecord } from "./record.ts";
 
 export interface Explorer {
   url: string;
+  /** With a token: an address that signs in. */
+  link?: string;
   close(): Promise<void>;
 }
 
@@ -24,17 +27,20 @@ const DEFAULT_HEADERS = {
   "cache-control": "no-store",
 };
 
+/** A query is part of its page's address, and Chromium sends addresses of up to 2 MB. */
+const LONGEST_ADDRESS = 2_200_000;
+
 export async function startExplorer(
   options: HomeOptions & Access & { port: number; sqlSeconds: number },
 ): Promise<Explorer> {
-  const app = Fastify({ forceCloseConnections: true });
+  const app = Fastify({ forceCloseConnections: true, http: { maxHeaderSize: LONGEST_ADDRESS } });
   const record = new OpenRecord(options);
   app.addHook("onRequest", async (_request, reply) => void reply.headers(DEFAULT_HEADERS));
   app.addHook("onClose", () => record.close());
-  app.setErrorHandler((error: Error & { statusCode?: number }, _request, reply) => {
+  app.setErrorHandler((error: Error & { statusCode?: number }, request, reply) => {
     const status = error instanceof InputError || error instanceof ZodError ? 400 : (error.statusCode ?? 500);
-    reply.removeHeader("content-disposition").removeHeader("content-length").type("application/json");
-    return reply.code(status).send({ error: error instanceof ZodError ? z.prettifyError(error) : error.message });
+    reply.removeHeader("content-disposition").removeHeader("content-length");
+    return refuse(request, reply, status, error instanceof ZodError ? z.prettifyError(error) : error.message);
   });
   guardAccess(app, options);
   serveApi(app, record);
@@ -49,5 +55,7 @@ export async function startExplorer(
   }
   const host = ["0.0.0.0", "::"].includes(options.host) ? "localhost" : options.host;
   const { port } = app.server.address() as AddressInfo;
-  return { url: `http://${host.includes(":") ? `[${host}]` : host}:${port}/`, close: () => app.close() };
+  const url = `http://${host.includes(":") ? `[${host}]` : host}:${port}/`;
+  const link = options.token ? `${url}?token=${encodeURIComponent(options.token)}` : undefined;
+  return { url, link, close: () => app.close() };
 }

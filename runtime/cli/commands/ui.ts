@@ -24,13 +24,14 @@ export function addUiCommand(program: Command): void {
     .option("--sql-timeout <seconds>", "how long a query may take", wholeNumberFrom(1, 99_999), 30)
     .action(async ({ allowHost, sqlTimeout, ...options }: UiOptions, command: Command) => {
       const { startExplorer } = await import("../../explorer/server.ts");
-      const { url, close } = await startExplorer({
+      const { url, link, close } = await startExplorer({
         ...globalOptions(command),
         ...options,
         allowHosts: allowHost,
         sqlSeconds: sqlTimeout,
       });
-      await serveUntilStopped(command, url, `The explorer is at ${url} (Ctrl-C stops it)`);
+      const signIn = link === undefined ? "" : `\nThis link signs you in: ${link}`;
+      await serveUntilStopped(command, url, `The explorer is at ${url} (Ctrl-C stops it)${signIn}`);
       await close();
     });
 }
