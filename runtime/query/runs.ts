@@ -3,6 +3,7 @@ import type { ActionRecord, RunRecord } from "../model/records.ts";
 import { withTrueStatus } from "../provenance/liveness.ts";
 import { type Step, summarizeSteps } from "../provenance/step-summary.ts";
 import type { Readers } from "./readers.ts";
+import { type Settled, settled } from "./unfinished.ts";
 
 // Listed, so that a field which the record gains does not become a promise by accident.
 const SUMMARY = ["runId", "name", "status", "startedAt", "endedAt", "params", "preview", "host", "user"] as const;
@@ -16,7 +17,7 @@ export type RunSummary = Pick<RunRecord, (typeof SUMMARY)[number]>;
 
 export interface RunDetails extends Pick<RunRecord, (typeof DETAILS)[number]> {
   steps: Step[];
-  actions: ActionRecord[];
+  actions: Settled<ActionRecord>[];
 }
 
 export async function listRuns({ store }: Readers): Promise<RunSummary[]> {
@@ -34,5 +35,6 @@ export async function showRun(readers: Readers, name: string): Promise<RunDetail
   const steps = summarizeSteps(reader.steps, (id) => partitions.get(id) ?? []).map(
     (step): Step => (over(step.status) ? { ...step, status: "stopped" } : step),
   );
-  return { ...run, steps, actions: await readers.store.actions(run.runId) };
+  const actions = (await readers.store.actions(run.runId)).map((action) => settled(action, run));
+  return { ...run, steps, actions };
 }

@@ -60,20 +60,21 @@ async function sql(
   { run, format, limit }: { run?: string; format?: string; limit?: number },
   command: Command,
 ): Promise<void> {
-  const { resultCsv, resultTable, tablesText } = await import("../questions/sql-text.ts");
+  const { resultCsv, resultObjects, resultTable, tablesText } = await import("../questions/sql-text.ts");
   if (format === "json") command.parent?.setOptionValue("json", true);
   const { json } = globalOptions(command);
   if (json && format !== undefined && format !== "json")
     command.error(`error: --json and --format ${format} disagree.`);
   await withProvenance(command, async (provenance) => {
     if (query === undefined) return answer(command, await provenance.sqlTables(run), tablesText);
-    if (json) return answer(command, await provenance.sql(query, { run, limit }), String);
     const result = await provenance.sqlResult(query, {
       run,
-      limit: limit ?? (format === "csv" ? undefined : SHOWN.rows),
+      limit: limit ?? (json || format === "csv" ? undefined : SHOWN.rows),
     });
-    if (format !== "csv") return answer(command, result, resultTable);
     const { plain } = await import("../text.ts");
+    for (const warning of result.warnings ?? []) await print("stderr", `${plain(warning)}\n`);
+    if (json) return answer(command, resultObjects(result), String);
+    if (format !== "csv") return answer(command, result, resultTable);
     for (const piece of resultCsv(result)) await print("stdout", process.stdout.isTTY ? plain(piece) : piece);
   });
 }

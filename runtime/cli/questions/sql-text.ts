@@ -8,6 +8,10 @@ export function resultTable({ columns, rows, truncated }: SqlResult): string {
   return `${table(columns, rows)}\n${truncated ? `These are the first ${count}. Use --limit or --format csv for more.` : count}`;
 }
 
+export function resultObjects({ columns, rows }: SqlResult): object[] {
+  return rows.map((row) => Object.fromEntries(columns.map((column, at) => [column, row[at]])));
+}
+
 /** In pieces, because one string cannot hold every answer. No cell starts a spreadsheet's formula. */
 export function* resultCsv({ columns, rows }: SqlResult): Generator<string> {
   const line = (cells: unknown[]): string =>

@@ -3,6 +3,7 @@ import type { StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import { quoted } from "../../stores/row-table.ts";
 import type { Readers } from "../readers.ts";
+import { KEYWORDS } from "./keywords.ts";
 import { RECORD_TABLES, type RecordTableName } from "./record-tables.ts";
 import { folded } from "./scratch-table.ts";
 
@@ -74,7 +75,7 @@ export class Catalogue {
 
 /** A name as a query must write it. */
 export function spelled(name: string): string {
-  return /^[a-z_]\w*$/i.test(name) ? name : quoted(name);
+  return /^[a-z_]\w*$/i.test(name) && !KEYWORDS.has(folded(name)) ? name : quoted(name);
 }
 
 function stepsCalled(reader: RunReader, name: string): StepRecord[] {

@@ -8,6 +8,7 @@ import { checkQuery, quotedSteps } from "./query-text.ts";
 import { loadRecords } from "./record-tables.ts";
 import { UniqueNames } from "./scratch-table.ts";
 import { loadSteps } from "./step-table.ts";
+import { textNumberWarnings } from "./text-numbers.ts";
 
 export interface QueryOptions {
   /** The run whose steps are tables under their plain names. Default: the latest. */
@@ -22,6 +23,8 @@ export interface SqlResult {
   rows: SqlValue[][];
   /** True when `limit` left rows out. */
   truncated: boolean;
+  /** Present where the answer may not be what the query meant. */
+  warnings?: string[];
 }
 
 /** Without a limit of the caller's own. It stops a query that never ends before memory does. */
@@ -41,7 +44,8 @@ export async function runQuery(readers: Readers, query: string, options: QueryOp
     scratch.exec("PRAGMA journal_mode = OFF; PRAGMA cache_size = -65536; SELECT * FROM json_each('1'), json_tree('1')");
     const tables = await loadNamedTables(scratch, query, catalogue);
     await fillLineage(scratch, catalogue, tables, quotedSteps(query));
-    return readRows(prepare(scratch, query), limit);
+    const warnings = textNumberWarnings(scratch, query, tables);
+    return { ...readRows(prepare(scratch, query), limit), ...(warnings.length > 0 && { warnings }) };
   } catch (error) {
     throw (error as NodeJS.ErrnoException).code === "ERR_SQLITE_ERROR" ? refusal(error as Error, scratch) : error;
   } finally {

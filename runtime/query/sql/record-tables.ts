@@ -5,6 +5,7 @@ import type { Connection } from "../../stores/sqlite/connection.ts";
 import { filesOfStep, roleOf } from "../counted-files.ts";
 import type { Readers } from "../readers.ts";
 import { showRun } from "../runs.ts";
+import { settled } from "../unfinished.ts";
 import { ScratchTable } from "./scratch-table.ts";
 
 interface RecordTable {
@@ -85,7 +86,7 @@ async function taskRows(reader: RunReader, step: StepRecord): Promise<object[]> 
       ...task,
       ...times(task),
       task_id: task.id,
-      status: task.status === "running" && reader.run.status !== "running" ? "crashed" : task.status,
+      status: settled(task, reader.run).status,
       group_name: task.group,
       // The place of a replaced attempt's output now holds another element.
       output: task.id.startsWith(`${task.partition}-${attempts.get(task.partition)}-`) ? task.output : null,

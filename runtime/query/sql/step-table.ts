@@ -1,5 +1,6 @@
 import type { StepRecord } from "../../model/records.ts";
 import type { Connection } from "../../stores/sqlite/connection.ts";
+import { type Column, ColumnSurvey } from "../column-types.ts";
 import { scanElements } from "../elements.ts";
 import type { Readers } from "../readers.ts";
 import type { Table } from "./catalogue.ts";
@@ -7,6 +8,7 @@ import { ScratchTable, UniqueNames } from "./scratch-table.ts";
 
 /** SQLite allows 2,000 columns. The fields past this number stand together in `_rest`, as a JSON object. */
 const MAX_FIELDS = 1900;
+const TYPED_FROM = 500;
 
 export async function loadSteps(
   scratch: Connection,
@@ -28,11 +30,14 @@ export async function loadSteps(
   table.flush();
 }
 
-/** Without a schema, the columns that the step's first elements have. */
-export async function columnsOf(readers: Readers, step: StepRecord): Promise<string[]> {
-  const columns = new StepColumns(false);
+/** The columns that the step's schema or its first elements have, with the types that those elements give them. */
+export async function columnsOf(readers: Readers, step: StepRecord): Promise<Column[]> {
+  const [columns, survey] = [new StepColumns(false), new ColumnSurvey()];
   await learnColumns(readers, step, columns);
-  return columns.names;
+  const first = await scanElements(readers, await readers.run(step.runId), step).next();
+  for (const { rows } of first.done ? [] : first.value.slice(0, TYPED_FROM)) for (const row of rows) survey.add(row);
+  const types = new Map(survey.columns().map(({ name, type }) => [columns.placeOf(name), type]));
+  return columns.names.map((name, at) => ({ name, type: at === 0 ? "text" : types.get(at) }));
 }
 
 async function learnColumns(readers: Readers, step: StepRecord, columns: StepColumns): Promise<void> {
