@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { askFile } from "../versions/stamps.ts";
 import { checkOptions } from "./check-options.ts";
 import { fileChanged, fileStamp, settledFileStamp } from "./file-bytes.ts";
 import { type FoundFile, findFiles } from "./find-files.ts";
@@ -16,7 +17,7 @@ const MAX_NOTICES = 5;
 
 export async function planSource(
   source: FileSource,
-  setting: { parallelism: number; cwd: string },
+  setting: { parallelism: number; cwd: string; stamps?: string },
 ): Promise<SourcePlan> {
   checkOptions(source);
   const notices: string[] = [];
@@ -37,7 +38,14 @@ export async function planSource(
   let before = 0;
   let lastShare = -1;
   for (const [input, file] of files.entries()) {
-    const splits = await splitFile(source.format, request, file, input, cutTargets(before, file.size, share));
+    const splits = await splitFile(
+      source.format,
+      request,
+      file,
+      input,
+      cutTargets(before, file.size, share),
+      setting.stamps,
+    );
     plan.inputs.push({ ...file, contentId: splits[0].contentId });
     for (const split of splits) {
       const ownShare = Math.min(count - 1, Math.floor((before + (split.start + split.end) / 2) / share));
@@ -74,12 +82,19 @@ async function splitFile(
   file: FoundFile,
   input: number,
   targets: number[],
+  stamps: string | undefined,
 ): Promise<Split[]> {
   const { path, size } = file;
   const stamp = await settledFileStamp(path);
   const { whole, syntax } = await openFile({ path, name: path, size }, reader, request);
   const format = await loadFormat(syntax.format);
-  const scan = await (format.scan?.(whole, syntax.layout, targets) ?? scanFile(path));
+  const question = JSON.stringify(["scan", READER_VERSION, whole.storage, syntax, targets]);
+  const scan = await askFile(
+    path,
+    stamps,
+    question,
+    () => format.scan?.(whole, syntax.layout, targets) ?? scanFile(path),
+  );
   if (scan.size !== size || fileStamp(path) !== stamp) throw fileChanged(path);
 
   const { contentId, cuts } = scan;
