@@ -9,12 +9,17 @@ import {
   rmSync,
   statSync,
 } from "node:fs";
+import { hostname } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
 import type { OutputFile } from "../files/zip.ts";
 import { InputError } from "../model/errors.ts";
+import { isAlive } from "../provenance/liveness.ts";
 
 type Body = ReturnType<OutputFile["open"]>;
+
+const DRAFT = ".rastro-export-";
+const DAY_MS = 24 * 3_600_000;
 
 interface Target {
   out: string;
@@ -53,9 +58,10 @@ export function writeFolderWhole({ out, signal }: Target, files: OutputFile[]): 
 }
 
 async function throughDraft(path: string, write: (draft: string) => Promise<void>): Promise<string> {
-  const draft = join(dirname(path), `.rastro-export-${randomUUID()}`);
+  const draft = join(dirname(path), `${DRAFT}${process.pid}-${randomUUID()}@${hostname()}`);
   try {
     mkdirSync(dirname(path), { recursive: true });
+    clearAbandonedDrafts(dirname(path));
     await write(draft);
     renameSync(draft, path);
     return path;
@@ -64,6 +70,23 @@ async function throughDraft(path: string, write: (draft: string) => Promise<void
     const { code, syscall } = error as NodeJS.ErrnoException;
     if (syscall === undefined || syscall === "read") throw error;
     throw new InputError(`${path} cannot be written (${code}). Choose another --out.`, { cause: error });
+  }
+}
+
+/** What killed exports have left. Whether another host's process lives cannot be known, so there its age decides. */
+function clearAbandonedDrafts(folder: string): void {
+  for (const name of readdirSync(folder).filter((name) => name.startsWith(DRAFT))) {
+    const [, pid, host] = /^(\d+)-.*@(.*)$/.exec(name.slice(DRAFT.length)) ?? [];
+    const path = join(folder, name);
+    try {
+      const isAbandoned =
+        host === hostname()
+          ? !isAlive({ pid: Number(pid), started: "" })
+          : Date.now() - statSync(path).mtimeMs > DAY_MS;
+      if (isAbandoned) rmSync(path, { recursive: true, force: true });
+    } catch {
+      // Another user's draft is theirs to clear.
+    }
   }
 }
 

@@ -16,6 +16,7 @@ import { openStore } from "../stores/open-store.ts";
 import type { Store } from "../stores/store.ts";
 import type { GcOptions, GcResult } from "../upkeep/gc.ts";
 import type { Verification } from "../upkeep/verify.ts";
+import { completeMirror } from "../versions/repository.ts";
 
 export interface SqlOptions extends QueryOptions {
   /** Ends the query, however busy it is. A query with a signal runs in a process of its own. */
@@ -27,6 +28,7 @@ export async function openProvenance(options: HomeOptions = {}): Promise<Provena
   const home = locateHome(options);
   const store = await openStore({ ...home, create: false });
   await clearAbandonedWorkspaces(home);
+  await completeMirror(home.repository);
   return new Provenance(store, home);
 }
 

@@ -4,10 +4,11 @@ import { listSize, writeSize } from "./write-size.ts";
 
 /**
  * Copies a run, and before it the runs whose steps it reads. A run's own record arrives last, so a copy that is cut
- * short shows no half run, and copying again completes it.
+ * short shows no half run, and copying again completes it. Gives the ids of the runs that it copied.
  */
-export async function copyRun(from: Store, to: Store, runId: string): Promise<void> {
-  for (const id of await withUsedRuns(from, to, runId, new Set())) {
+export async function copyRun(from: Store, to: Store, runId: string): Promise<string[]> {
+  const ids = await withUsedRuns(from, to, runId, new Set());
+  for (const id of ids) {
     let list: Write[] = [];
     let size = 0;
     for await (const write of from.dump(id)) {
@@ -19,6 +20,7 @@ export async function copyRun(from: Store, to: Store, runId: string): Promise<vo
     }
     await to.write(list);
   }
+  return ids;
 }
 
 async function withUsedRuns(from: Store, to: Store, runId: string, seen: Set<string>): Promise<string[]> {

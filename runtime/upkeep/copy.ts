@@ -3,6 +3,8 @@ import { type HomeOptions, locateHome } from "../provenance/home.ts";
 import { RunReader } from "../provenance/run-reader.ts";
 import { copyRun } from "../stores/copy-run.ts";
 import { openStore } from "../stores/open-store.ts";
+import { noteHolder } from "../versions/holders.ts";
+import { holderName } from "./remove.ts";
 
 export async function copyToStore(
   name: string,
@@ -17,7 +19,9 @@ export async function copyToStore(
     const to = await openStore({ home: home.home, store: address, create: true });
     try {
       if (to.address === from.address) throw new InputError(`The run is already in ${to.address}. Name another store.`);
-      await copyRun(from, to, runId);
+      for (const copied of await copyRun(from, to, runId)) {
+        for (const store of [from, to]) noteHolder(home.repository, copied, holderName(store, home));
+      }
       return { runId, from: from.address, to: to.address };
     } finally {
       await to.close();

@@ -8,7 +8,9 @@ import { withTrueStatus } from "../provenance/liveness.ts";
 import type { Readers } from "../query/readers.ts";
 import { syncSpool } from "../stores/spool/sync-spool.ts";
 import { type Collected, collectGarbage } from "../versions/garbage.ts";
-import { allRefs, RUN_REFS } from "../versions/refs.ts";
+import { RUN_REFS } from "../versions/refs.ts";
+import { allRefs } from "../versions/roots.ts";
+import { finishRemovals } from "./remove.ts";
 
 export interface GcOptions {
   /** Promises that no run of another home is using the repository, so that recent files can go too. */
@@ -32,6 +34,7 @@ export async function gc(readers: Readers, home: Home, options: GcOptions = {}):
   const started = Date.now() - CLOCK_TICK_MS;
   const { store, repository } = readers;
   await syncSpool(home);
+  await finishRemovals(readers, home);
   const runs = (await store.runs()).map(withTrueStatus);
   const since = [
     ...runs.filter(({ status }) => status === "running").map(({ startedAt }) => Date.parse(startedAt) - CLOCK_SLACK_MS),

@@ -1,8 +1,13 @@
+import { sep } from "node:path";
 import { InputError } from "../model/errors.ts";
 import type { Home } from "../provenance/home.ts";
 import { withTrueStatus } from "../provenance/liveness.ts";
 import type { Readers } from "../query/readers.ts";
+import { NoStoreError } from "../stores/errors.ts";
+import { openStore } from "../stores/open-store.ts";
 import { syncSpool } from "../stores/spool/sync-spool.ts";
+import type { Store } from "../stores/store.ts";
+import { forgetHolder, hasOtherHolder, noteHolder, runsNotedFor } from "../versions/holders.ts";
 import { deleteRunBranch } from "../versions/upkeep.ts";
 
 /** Removes a run's record and its branch. The bytes of its files stay until garbage is collected. */
@@ -27,8 +32,37 @@ export async function removeRun(readers: Readers, home: Home, name: string): Pro
       `Run ${resuming.runId} is running with --resume, and may be reading run ${runId}. Wait for it to end.`,
     );
   }
-  // In this order, a crash between the two leaves no record that names a missing commit.
+  // In this order, a crash leaves no record that names a missing commit, and no branch that nothing would remove.
+  noteHolder(readers.repository, runId, holderName(readers.store, home));
   await readers.store.remove(runId);
-  await deleteRunBranch(readers.repository, runId);
+  await finishRemovals(readers, home);
   return { runId };
+}
+
+/** Deletes the branches of the runs that this store has removed, unless another store has a copy of the run. */
+export async function finishRemovals({ store, repository }: Readers, home: Home): Promise<void> {
+  const holder = holderName(store, home);
+  for (const runId of runsNotedFor(repository, holder)) {
+    if (await store.run(runId)) continue;
+    const isShared = hasOtherHolder(repository, runId, holder) || (await isInHomeStore(home, runId));
+    if (!isShared) await deleteRunBranch(repository, runId);
+    forgetHolder(repository, runId, holder);
+  }
+}
+
+/** A store inside the home keeps its name when the home moves. */
+export function holderName({ address }: Store, { home }: Home): string {
+  return address.startsWith(home + sep) ? address.slice(home.length + 1) : address;
+}
+
+/** A run may have been copied without a note, and then its original is most likely here. */
+async function isInHomeStore({ home, store }: Home, runId: string): Promise<boolean> {
+  if (store === undefined) return false;
+  try {
+    const own = await openStore({ home, create: false });
+    return (await own.run(runId).finally(() => own.close())) !== undefined;
+  } catch (error) {
+    if (error instanceof NoStoreError) return false;
+    throw error;
+  }
 }

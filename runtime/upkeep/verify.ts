@@ -54,7 +54,7 @@ async function* fileProblems({ repository }: Readers, reader: RunReader): AsyncG
   const files = (await Promise.all(reader.steps.map((step) => filesOfStep(reader, step)))).flat();
   const versioned = files.filter(({ commit }) => commit !== undefined);
   const branch = refOfRun(reader.run.runId);
-  const tip = readRef(repository, branch);
+  const tip = await readRef(repository, branch);
   if (tip === undefined && versioned.length > 0) yield `The branch ${branch} is missing from ${repository}.`;
   const seen = new Set<string>();
   for (const commit of new Set([tip, ...versioned.map((file) => file.commit)])) {

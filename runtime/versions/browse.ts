@@ -1,7 +1,7 @@
 import { Readable } from "node:stream";
 import { InputError } from "../model/errors.ts";
 import { checked, openContent } from "./blobs.ts";
-import { type Commit, readCommit } from "./commits.ts";
+import { type Commit, logOf, readCommit } from "./commits.ts";
 import type { Content } from "./content-id.ts";
 import { parsePointer } from "./lfs.ts";
 import { ATTRIBUTES, parseAttributes } from "./lfs-attributes.ts";
@@ -34,7 +34,7 @@ interface Node extends TreeItem {
 /** What a folder holds. The root of a run that committed nothing is empty. */
 export async function listFolder(repository: string, location: Location): Promise<Listed[]> {
   const path = partsOf(location).join("/");
-  const node = find(repository, location);
+  const node = await find(repository, location);
   if (!node && path === "") return [];
   if (node?.mode !== FOLDER) throw notFound(location);
   return childrenOf(repository, node).map((child) => describe(repository, child, below(path, child.name)));
@@ -42,7 +42,7 @@ export async function listFolder(repository: string, location: Location): Promis
 
 /** The file or folder at a path, if there is one. */
 export async function lookUp(repository: string, location: Location): Promise<Listed | undefined> {
-  const node = find(repository, location);
+  const node = await find(repository, location);
   return node && describe(repository, node, partsOf(location).join("/"));
 }
 
@@ -58,11 +58,8 @@ export function streamContent(repository: string, content: Content): Readable {
 
 /** Newest first. */
 export async function listCommits(repository: string, revision: Revision): Promise<Commit[]> {
-  const commits: Commit[] = [];
-  for (let id = commitOf(repository, revision); id; id = commits.at(-1)?.parents[0]) {
-    commits.push(readCommit(repository, id));
-  }
-  return commits;
+  const tip = await commitOf(repository, revision);
+  return tip ? logOf(repository, tip) : [];
 }
 
 /** The files that differ between two commits, or two folders of any commits. An absent folder counts as empty. */
@@ -86,19 +83,20 @@ export async function changedPaths(repository: string, before: Location, after: 
       compare(inA.get(name), inB.get(name), below(path, name));
     }
   }
-  compare(find(repository, before), find(repository, after), "");
+  compare(await find(repository, before), await find(repository, after), "");
   return changes;
 }
 
-function commitOf(repository: string, revision: Revision): string | undefined {
+async function commitOf(repository: string, revision: Revision): Promise<string | undefined> {
   if ("runId" in revision) return readRef(repository, refOfRun(revision.runId));
   if (isObjectId(revision.commit)) return revision.commit;
   throw new InputError(`${JSON.stringify(revision.commit)} is not a commit. Give all 40 digits of its id.`);
 }
 
-function find(repository: string, location: Location): Node | undefined {
-  const commit = commitOf(repository, location);
-  let node: Node | undefined = commit ? { name: "", mode: FOLDER, id: readCommit(repository, commit).tree } : undefined;
+async function find(repository: string, location: Location): Promise<Node | undefined> {
+  const commit = await commitOf(repository, location);
+  if (commit === undefined) return undefined;
+  let node: Node | undefined = { name: "", mode: FOLDER, id: (await readCommit(repository, commit)).tree };
   for (const part of partsOf(location)) {
     node = node?.mode === FOLDER ? childrenOf(repository, node).find(({ name }) => name === part) : undefined;
   }

@@ -1,6 +1,6 @@
+import type { ReadCommitResult } from "isomorphic-git";
 import { InputError } from "../model/errors.ts";
 import { isomorphicGit } from "./isomorphic.ts";
-import { readObject } from "./read-object.ts";
 
 export interface Commit {
   id: string;
@@ -20,18 +20,23 @@ export async function writeCommit(repository: string, draft: Omit<Commit, "id" |
   return git.writeCommit({ ...place, commit });
 }
 
-export function readCommit(repository: string, id: string): Commit {
-  const { type, bytes } = readObject(repository, id);
-  if (type !== "commit") throw new InputError(`The object ${id} is a ${type}, not a commit.`);
-  const text = bytes.toString();
-  const header = text.slice(0, text.indexOf("\n\n"));
-  const [, author = "", seconds = "0"] = /^author (.*?) ?<.*> (\d+) /m.exec(header) ?? [];
-  return {
-    id,
-    tree: header.slice("tree ".length, "tree ".length + 40),
-    parents: header.match(/(?<=^parent )[0-9a-f]{40}$/gm) ?? [],
-    author,
-    at: new Date(Number(seconds) * 1000).toISOString(),
-    message: text.slice(header.length + 2),
-  };
+export async function readCommit(repository: string, id: string): Promise<Commit> {
+  const { git, place } = isomorphicGit(repository);
+  try {
+    return described(await git.readCommit({ ...place, oid: id }));
+  } catch (error) {
+    if (!(error instanceof git.Errors.ObjectTypeError)) throw error;
+    throw new InputError(`The object ${id} is a ${error.data.actual}, not a commit.`);
+  }
+}
+
+/** A commit and its ancestors, newest first. */
+export async function logOf(repository: string, id: string): Promise<Commit[]> {
+  const { git, place } = isomorphicGit(repository);
+  return (await git.log({ ...place, ref: id })).map(described);
+}
+
+function described({ oid, commit: { tree, parent, author, message } }: ReadCommitResult): Commit {
+  const at = new Date(author.timestamp * 1000).toISOString();
+  return { id: oid, tree, parents: parent, author: author.name, at, message };
 }

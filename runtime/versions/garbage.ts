@@ -5,9 +5,9 @@ import { findPointer, pointersFolder, pointerText } from "./lfs.ts";
 import { looseIds } from "./pack.ts";
 import { currentPacks, type PackIndex } from "./pack-index.ts";
 import { walkObjects } from "./reachable.ts";
-import { chunksOf, loosePath, missingObject, openObject, type WholeObject } from "./read-object.ts";
-import { allRefs } from "./refs.ts";
+import { chunksOf, hasObject, loosePath, missingObject, openObject, type WholeObject } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
+import { allRefs, heldByGit } from "./roots.ts";
 import { ifPresent, moveInto } from "./whole-file.ts";
 import { streamLoose } from "./write-object.ts";
 import { writePacks } from "./write-pack.ts";
@@ -32,11 +32,13 @@ const UNINDEXED_MS = 3_600_000;
 /** Only `git gc` packs objects this large. They become loose again, since that can be streamed. */
 const LARGEST_REPACKED = 16 << 20;
 
-/** Removes what no ref reaches. If a commit or a tree cannot be read, it fails before it removes anything. */
+/** Removes what no ref, reflog or work tree reaches. If a commit or a tree cannot be read, it fails before it removes anything. */
 export async function collectGarbage(repository: string, { keep, newerThan }: Spared): Promise<Collected> {
   const sweep = new Sweep(repository, newerThan);
   const live = new Set<string>();
   await walkObjects(repository, allRefs(repository).values(), () => true, live);
+  // A reflog may name a commit of which parts are long gone.
+  await walkObjects(repository, heldByGit(repository), ({ id }) => hasObject(repository, id), live);
   for (const id of keep) live.add(id);
 
   // These are caches of stock git. They name commits and packs, and `git fsck` fails when one of those is gone.

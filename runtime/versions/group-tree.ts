@@ -3,7 +3,7 @@ import { findPointer, pointerText } from "./lfs.ts";
 import { ATTRIBUTES, attributesLine } from "./lfs-attributes.ts";
 import { nameInGit } from "./names.ts";
 import { missingObject } from "./read-object.ts";
-import { EXECUTABLE, FOLDER, PLAIN, type TreeItem, writeTree } from "./trees.ts";
+import { EXECUTABLE, FOLDER, PLAIN, type TreeItem, writeTreeDirectly } from "./trees.ts";
 import { writeObject } from "./write-object.ts";
 
 export interface VersionedFile {
@@ -42,5 +42,5 @@ export async function writeGroupTree(repository: string, files: readonly Version
   }
   for (const [name, inside] of folders)
     items.push({ name, mode: FOLDER, id: await writeGroupTree(repository, inside) });
-  return writeTree(repository, items);
+  return writeTreeDirectly(repository, items);
 }

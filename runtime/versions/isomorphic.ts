@@ -1,6 +1,9 @@
-import { promises } from "node:fs";
+import { promises, readFileSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
 import type * as Git from "isomorphic-git";
+import { objectHeader } from "./content-id.ts";
+import { deflateObject } from "./deflate.ts";
+import { readObject } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
 import { writeWhole } from "./whole-file.ts";
 
@@ -9,10 +12,33 @@ interface IsomorphicGit {
   place: { fs: Git.PromiseFsClient; gitdir: string };
 }
 
-/** isomorphic-git with its arguments for one repository. It writes in place, so it gets a file system that renames. */
+const LOOSE_OBJECT = /\/objects\/([0-9a-f]{2})\/([0-9a-f]{38})$/;
+
+/** isomorphic-git with its arguments for one repository. */
 export function isomorphicGit(repository: string): IsomorphicGit {
-  const writeFile = async (path: string, data: Uint8Array | string) => writeWhole(scratchOf(repository), path, data);
   // `import` would first scan the whole package for its exports, which takes as long as loading it.
   const git = createRequire(import.meta.url)("isomorphic-git") as typeof Git;
-  return { git, place: { fs: { promises: { ...promises, writeFile } }, gitdir: repository } };
+  return { git, place: { fs: { promises: { ...promises, ...viewOf(repository) } }, gitdir: repository } };
+}
+
+/** The repository as isomorphic-git is to see it. */
+function viewOf(repository: string) {
+  return {
+    /** It would write in place, where a reader or a crash could meet half a file. */
+    writeFile: async (path: string, data: Uint8Array | string) => writeWhole(scratchOf(repository), path, data),
+
+    /** Every object looks loose, since it would load a whole pack, of any size, for one commit. */
+    async readFile(path: string, options?: { encoding?: BufferEncoding }) {
+      const id = LOOSE_OBJECT.exec(path)?.slice(1).join("");
+      if (id === undefined) return readFileSync(path, options);
+      const { type, size, bytes } = readObject(repository, id);
+      return deflateObject(Buffer.concat([objectHeader(type, size), bytes]), 0);
+    },
+
+    /** No object seems to be there yet. Writing one again repairs it, and keeps garbage collection from taking it. */
+    async stat(path: string) {
+      if (LOOSE_OBJECT.test(path)) throw Object.assign(new Error(path), { code: "ENOENT" });
+      return statSync(path);
+    },
+  };
 }

@@ -98,7 +98,8 @@ export function currentPacks(repository: string): PackIndex[] {
   const changedAt = packsChangedAt(repository);
   const earlier = new Map(known.get(repository)?.packs.map((pack) => [pack.stem, pack]));
   const packs = (ifPresent(() => readdirSync(folder)) ?? [])
-    .filter((name) => /^pack-.*\.idx$/.test(name))
+    // Git gives packs other prefixes too, such as "loose-". Those that it is still writing start with a dot.
+    .filter((name) => /^[^.].*\.idx$/.test(name))
     .map((name) => `${folder}/${name.slice(0, -".idx".length)}`)
     .flatMap((stem) => earlier.get(stem) ?? ifPresent(() => new PackIndex(stem, readFileSync(`${stem}.idx`))) ?? []);
   known.set(repository, { changedAt, packs });

@@ -1,6 +1,7 @@
 import { readCommit } from "./commits.ts";
 import type { ObjectType } from "./content-id.ts";
-import { missingObject, openObject, readObject, release } from "./read-object.ts";
+import { isomorphicGit } from "./isomorphic.ts";
+import { missingObject, openObject, release } from "./read-object.ts";
 import { FOLDER, readTree } from "./trees.ts";
 
 export interface Reached {
@@ -26,7 +27,7 @@ export async function walkObjects(
     seen.add(id);
     if (!(await visit(object))) continue;
     if (type === "commit") {
-      const { tree, parents } = readCommit(repository, id);
+      const { tree, parents } = await readCommit(repository, id);
       for (const parent of parents) stack.push({ id: parent, type: "commit", path: "" });
       stack.push({ id: tree, type: "tree", path: "" });
     } else if (type === "tree") {
@@ -39,7 +40,8 @@ export async function walkObjects(
         });
       }
     } else if (type === "tag") {
-      const target = readObject(repository, id).bytes.toString("latin1", "object ".length, "object ".length + 40);
+      const { git, place } = isomorphicGit(repository);
+      const target = (await git.readTag({ ...place, oid: id })).tag.object;
       stack.push({ id: target, type: typeOf(repository, target), path: "" });
     }
   }

@@ -3,7 +3,6 @@ import { constants, createInflate, inflateSync } from "node:zlib";
 import { type ObjectType, objectHash, SMALL_BYTES } from "./content-id.ts";
 import { applyDelta } from "./delta.ts";
 import { currentPacks, knownPacks, type PackIndex } from "./pack-index.ts";
-import { unwrapPlain } from "./small-zlib.ts";
 import { ifPresent } from "./whole-file.ts";
 
 export interface WholeObject {
@@ -122,8 +121,7 @@ export function openLoose(repository: string, id: string, limit: number): OpenOb
   return withFile(path, (fd) => {
     const head = readAt(fd, 0, HEAD_BYTES);
     const complete = head.length < HEAD_BYTES;
-    const start =
-      unwrapPlain(head) ?? inflateSync(head, complete ? { chunkSize: 4000 } : { finishFlush: constants.Z_SYNC_FLUSH });
+    const start = inflateSync(head, complete ? { chunkSize: 4000 } : { finishFlush: constants.Z_SYNC_FLUSH });
     const header = /^(blob|tree|commit|tag) (\d+)\0/.exec(start.toString("latin1", 0, 32));
     if (!header) throw new Error("it has no header");
     const [type, size, skip] = [header[1] as ObjectType, Number(header[2]), header[0].length];
@@ -200,7 +198,7 @@ function withFile(path: string, open: (fd: number) => OpenObject): OpenObject | 
 /** The deflated length is not stored. This reads the most that it can be, and zlib ignores the excess. */
 function inflateAt(fd: number, start: number, size: number): Buffer {
   const stream = readAt(fd, start, Math.ceil(size * 1.15) + 128);
-  return unwrapPlain(stream) ?? inflateSync(stream, { chunkSize: size + 64 });
+  return inflateSync(stream, { chunkSize: size + 64 });
 }
 
 export function readAt(fd: number, start: number, length: number): Buffer {

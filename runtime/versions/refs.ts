@@ -1,8 +1,5 @@
-import { readdirSync, readFileSync } from "node:fs";
 import { InputError } from "../model/errors.ts";
-import { isObjectId } from "./read-object.ts";
-import { scratchOf } from "./repository.ts";
-import { ifPresent, writeWhole } from "./whole-file.ts";
+import { isomorphicGit } from "./isomorphic.ts";
 
 export const RUN_REFS = "refs/heads/runs/";
 
@@ -15,46 +12,36 @@ export function scriptsRefOfRun(runId: string): string {
   return refOfRun(runId).replace(RUN_REFS, "refs/scripts/");
 }
 
-export function readRef(repository: string, ref: string): string | undefined {
-  return readText(`${repository}/${ref}`) ?? packedRefs(repository).get(ref);
+export async function readRef(repository: string, ref: string): Promise<string | undefined> {
+  const { git, place } = isomorphicGit(repository);
+  try {
+    return await git.resolveRef({ ...place, ref });
+  } catch (error) {
+    if (error instanceof git.Errors.NotFoundError) return undefined;
+    throw error;
+  }
 }
 
-/** Every ref with its object. isomorphic-git skips what it cannot read, and garbage collection must not. */
-export function allRefs(repository: string): Map<string, string> {
-  const loose: [string, string][] = [];
-  const walk = (folder: string) => {
-    for (const child of ifPresent(() => readdirSync(`${repository}/${folder}`, { withFileTypes: true })) ?? []) {
-      const ref = `${folder}/${child.name}`;
-      if (child.isDirectory()) walk(ref);
-      else if (!ref.endsWith(".lock")) {
-        const text = readText(`${repository}/${ref}`);
-        if (text !== undefined && !text.startsWith("ref:")) loose.push([ref, text]);
-      }
-    }
-  };
-  // `git pack-refs` moves refs from their files into the packed list, so the list is read last.
-  walk("refs");
-  const head = readText(`${repository}/HEAD`) ?? "";
-  if (isObjectId(head)) loose.push(["HEAD", head]);
-  return new Map([...packedRefs(repository), ...loose]);
+export function writeRef(repository: string, ref: string, commit: string): Promise<void> {
+  const { git, place } = isomorphicGit(repository);
+  return git.writeRef({ ...place, ref, value: commit, force: true });
 }
 
-export function headRef(repository: string): string | undefined {
-  return /^ref: (.*)$/.exec(readText(`${repository}/HEAD`) ?? "")?.[1];
+export function deleteRef(repository: string, ref: string): Promise<void> {
+  const { git, place } = isomorphicGit(repository);
+  return git.deleteRef({ ...place, ref });
+}
+
+/** Undefined when HEAD is detached. */
+export async function headRef(repository: string): Promise<string | undefined> {
+  const { git, place } = isomorphicGit(repository);
+  return (await git.currentBranch({ ...place, fullname: true })) ?? undefined;
 }
 
 /** Makes a plain `git clone` check out this ref, unless the user has pointed HEAD at a branch of their own. */
-export function offerHead(repository: string, ref: string): void {
-  const current = headRef(repository);
-  if (current === undefined || (!current.startsWith(RUN_REFS) && readRef(repository, current))) return;
-  writeWhole(scratchOf(repository), `${repository}/HEAD`, `ref: ${ref}\n`);
-}
-
-function packedRefs(repository: string): Map<string, string> {
-  const lines = (readText(`${repository}/packed-refs`) ?? "").match(/^[0-9a-f]{40} .*$/gm) ?? [];
-  return new Map(lines.map((line) => [line.slice(41), line.slice(0, 40)]));
-}
-
-function readText(path: string): string | undefined {
-  return ifPresent(() => readFileSync(path, "utf8").trim());
+export async function offerHead(repository: string, ref: string): Promise<void> {
+  const current = await headRef(repository);
+  if (current === undefined || (!current.startsWith(RUN_REFS) && (await readRef(repository, current)))) return;
+  const { git, place } = isomorphicGit(repository);
+  await git.writeRef({ ...place, ref: "HEAD", value: ref, symbolic: true, force: true });
 }

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { InputError } from "../model/errors.ts";
-import { hasCode, writeWhole } from "./whole-file.ts";
+import { hasCode, ifPresent, writeWhole } from "./whole-file.ts";
 
 const FORMAT = 1;
 const SCRATCH = "rastro-drafts";
@@ -8,7 +8,10 @@ const CONFIG = `[core]\n\trepositoryformatversion = 0\n\tfilemode = true\n\tbare
 
 /** Makes a bare repository, unless there is one. Any number of processes may do so at once. */
 export async function initRepository(path: string): Promise<void> {
-  if (["HEAD", "objects", "refs", "config"].every((name) => existsSync(`${path}/${name}`))) return checkFormat(path);
+  if (["HEAD", "objects", "refs", "config"].every((name) => existsSync(`${path}/${name}`))) {
+    checkFormat(path);
+    return completeMirror(path);
+  }
   try {
     mkdirSync(path, { recursive: true });
   } catch (error) {
@@ -27,6 +30,13 @@ export async function initRepository(path: string): Promise<void> {
   for (const folder of [SCRATCH, "objects/pack", "refs/heads"]) mkdirSync(`${path}/${folder}`, { recursive: true });
   writeWhole(scratchOf(path), `${path}/config`, CONFIG);
   if (!existsSync(`${path}/HEAD`)) writeWhole(scratchOf(path), `${path}/HEAD`, "ref: refs/heads/main\n");
+}
+
+/** A repository that git cloned lacks a few files that only Rastro reads. */
+export async function completeMirror(path: string): Promise<void> {
+  const config = ifPresent(() => readFileSync(`${path}/config`, "utf8"));
+  if (config === undefined || config.includes("[rastro]") || !existsSync(`${path}/lfs/objects`)) return;
+  await (await import("./mirror.ts")).restorePointers(path);
 }
 
 /** Where files are written before they get their names. Git never looks there. */

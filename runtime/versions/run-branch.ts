@@ -2,9 +2,8 @@ import { commandLine } from "../model/command-line.ts";
 import { CommitPace } from "./commit-pace.ts";
 import { writeCommit } from "./commits.ts";
 import { type VersionedFile, writeGroupTree } from "./group-tree.ts";
-import { isomorphicGit } from "./isomorphic.ts";
 import { FolderNames, nameInGit } from "./names.ts";
-import { offerHead, refOfRun } from "./refs.ts";
+import { offerHead, refOfRun, writeRef } from "./refs.ts";
 import { FOLDER, type TreeItem, writeTree } from "./trees.ts";
 
 export interface GroupVersion {
@@ -146,14 +145,13 @@ export class RunBranch {
     if (items.length === 0) this.#root.delete(step);
     else this.#root.set(step, { name: step.folder, mode: FOLDER, id: await writeTree(repository, items) });
     const commit = await writeCommit(repository, {
-      tree: await writeTree(repository, this.#root.values()),
+      tree: await writeTree(repository, [...this.#root.values()]),
       parents: this.#tip ? [this.#tip] : [],
       author: this.#user,
       message: messageFor(this.#runId, step.name, placed),
     });
-    const { git, place } = isomorphicGit(repository);
-    await git.writeRef({ ...place, ref: this.#ref, value: commit, force: true });
-    if (!this.#tip) offerHead(repository, this.#ref);
+    await writeRef(repository, this.#ref, commit);
+    if (!this.#tip) await offerHead(repository, this.#ref);
     this.#tip = commit;
 
     for (const { version, folder, resolve } of placed) {

@@ -1,8 +1,6 @@
 import { writeCommit } from "./commits.ts";
 import { type VersionedFile, writeGroupTree } from "./group-tree.ts";
-import { scriptsRefOfRun } from "./refs.ts";
-import { scratchOf } from "./repository.ts";
-import { writeWhole } from "./whole-file.ts";
+import { scriptsRefOfRun, writeRef } from "./refs.ts";
 
 /** Keeps a run's programs under a ref of their own, so that its branch holds only what its steps made. */
 export async function commitScripts(
@@ -17,5 +15,5 @@ export async function commitScripts(
     author: user,
     message: `Scripts\n\nRun: ${runId}\n`,
   });
-  writeWhole(scratchOf(repository), `${repository}/${scriptsRefOfRun(runId)}`, `${commit}\n`);
+  await writeRef(repository, scriptsRefOfRun(runId), commit);
 }

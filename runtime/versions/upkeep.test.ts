@@ -6,6 +6,7 @@ import { contentIdOfBytes } from "./content-id.ts";
 import { findPointer, lfsPath } from "./lfs.ts";
 import { packLooseObjects } from "./pack.ts";
 import { loosePath } from "./read-object.ts";
+import { completeMirror } from "./repository.ts";
 import { commitRun, expectValid, git, needs, newRepository, stored } from "./stock-git.test-support.ts";
 import { collectGarbage, deleteRunBranch, verifyCommit, verifyContent } from "./upkeep.ts";
 
@@ -91,6 +92,57 @@ test("a user's tag keeps a deleted run's files", async () => {
   age(repository);
   expect(await collectGarbage(repository, { keep: [], newerThan: anHourAgo() })).toMatchObject({ objects: 0 });
   expect(git(repository, "show", "paper:s/g/a")).toBe("published");
+});
+
+test("packs of any name are read, such as those of git's maintenance", async () => {
+  const repository = await newRepository();
+  const commit = await commitRun(repository, "r1", { a: "packed" });
+  for (const _ of [1, 2]) git(repository, "maintenance", "run", "--task=loose-objects");
+  expect(readdirSync(join(repository, "objects/pack"))).toContainEqual(expect.stringMatching(/^loose-.*idx$/));
+  expect(await verifyCommit(repository, commit)).toEqual([]);
+  expect(await verifyContent(repository, idOf("packed"))).toBe("intact");
+});
+
+test("what a work tree has committed, has staged or has only in its reflog stays", async () => {
+  const repository = await newRepository();
+  await commitRun(repository, "r1", { a: "checked out" });
+  await commitRun(repository, "r2", { a: "dead" });
+  const tree = join(repository, "../tree");
+  git(repository, "worktree", "add", "--detach", tree, "runs/r1");
+  const stage = (text) => {
+    writeFileSync(join(tree, "notes"), text);
+    git(tree, "add", "notes");
+  };
+  const commit = ["-c", "user.name=t", "-c", "user.email=t@example.org", "commit", "-m", "notes"];
+  stage("amended");
+  git(tree, ...commit);
+  stage("committed");
+  git(tree, ...commit, "--amend");
+  stage("staged");
+  git(tree, "update-index", "--index-version", "4");
+  for (const runId of ["r1", "r2"]) await deleteRunBranch(repository, runId);
+  age(repository);
+  await collectGarbage(repository, { keep: [], newerThan: anHourAgo() });
+  const texts = ["checked out", "amended", "committed", "staged", "dead"];
+  const conditions = await Promise.all(texts.map((text) => verifyContent(repository, idOf(text))));
+  expect(conditions).toEqual(["intact", "intact", "intact", "intact", "missing"]);
+  expectValid(tree);
+});
+
+test("a mirror is a whole backup, also after it has fetched more", async (context) => {
+  needs(context, "lfs");
+  const repository = await newRepository();
+  const mirror = join(repository, "../mirror.git");
+  const first = await commitRun(repository, "r1", { "deep/a b": randomBytes(2000) });
+  git(repository, "clone", "--mirror", `file://${repository}`, mirror);
+  git(mirror, "lfs", "fetch", "--all");
+  await completeMirror(mirror);
+  expect(await verifyCommit(mirror, first)).toEqual([]);
+  const second = await commitRun(repository, "r2", { b: randomBytes(2000) });
+  git(mirror, "fetch");
+  git(mirror, "lfs", "fetch", "--all");
+  await completeMirror(mirror);
+  expect(await verifyCommit(mirror, second)).toEqual([]);
 });
 
 test("nothing is collected while a tree is lost, since what it names is unknown", async () => {

@@ -1,22 +1,22 @@
 import { checkContent } from "./blobs.ts";
 import { readCommit } from "./commits.ts";
-import { isomorphicGit } from "./isomorphic.ts";
 import { ATTRIBUTES, contentIdsIn } from "./lfs-attributes.ts";
 import { walkObjects } from "./reachable.ts";
 import { type Condition, checkObject, readObject } from "./read-object.ts";
-import { allRefs, headRef, offerHead, RUN_REFS, readRef, refOfRun, scriptsRefOfRun } from "./refs.ts";
+import { deleteRef, headRef, offerHead, RUN_REFS, readRef, refOfRun, scriptsRefOfRun } from "./refs.ts";
+import { allRefs } from "./roots.ts";
 
 export { collectGarbage } from "./garbage.ts";
 
 /** Says whether there was a branch. Its objects stay until garbage is collected. */
 export async function deleteRunBranch(repository: string, runId: string): Promise<boolean> {
   const ref = refOfRun(runId);
-  const { git, place } = isomorphicGit(repository);
-  const scripts = scriptsRefOfRun(runId);
-  if (readRef(repository, scripts) !== undefined) await git.deleteRef({ ...place, ref: scripts });
-  if (readRef(repository, ref) === undefined) return false;
-  if (headRef(repository) === ref) offerHead(repository, latestRunBut(repository, ref) ?? "refs/heads/main");
-  await git.deleteRef({ ...place, ref });
+  await deleteRef(repository, scriptsRefOfRun(runId));
+  if ((await readRef(repository, ref)) === undefined) return false;
+  if ((await headRef(repository)) === ref) {
+    await offerHead(repository, (await latestRunBut(repository, ref)) ?? "refs/heads/main");
+  }
+  await deleteRef(repository, ref);
   return true;
 }
 
@@ -59,16 +59,14 @@ export async function verifyCommit(repository: string, commit: string, seen = ne
   return problems;
 }
 
-function latestRunBut(repository: string, leaving: string): string | undefined {
-  const timeOf = (commit: string) => {
-    try {
-      return readCommit(repository, commit).at;
-    } catch {
-      // A damaged run must not stand in the way of deleting another.
-      return "";
-    }
-  };
-  const runs = [...allRefs(repository)].filter(([ref]) => ref.startsWith(RUN_REFS) && ref !== leaving);
-  const ordered = runs.map(([ref, commit]) => ({ ref, key: `${timeOf(commit)} ${ref}` }));
-  return ordered.sort((a, b) => (a.key < b.key ? 1 : -1))[0]?.ref;
+async function latestRunBut(repository: string, leaving: string): Promise<string | undefined> {
+  let latest: { ref: string; key: string } | undefined;
+  for (const [ref, id] of allRefs(repository)) {
+    if (!ref.startsWith(RUN_REFS) || ref === leaving) continue;
+    // A damaged run must not stand in the way of deleting another.
+    const commit = await readCommit(repository, id).catch(() => undefined);
+    const key = `${commit?.at ?? ""} ${ref}`;
+    if (latest === undefined || key > latest.key) latest = { ref, key };
+  }
+  return latest?.ref;
 }

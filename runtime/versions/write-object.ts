@@ -2,23 +2,33 @@ import { pipeline, Readable } from "node:stream";
 import { createDeflate } from "node:zlib";
 import { claimObject } from "./claim-object.ts";
 import { type ObjectType, objectHash, objectHeader } from "./content-id.ts";
-import { loosePath } from "./read-object.ts";
+import { deflateObject } from "./deflate.ts";
+import { loosePath, type WholeObject } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
-import { deflateQuickly } from "./small-zlib.ts";
 import { streamWhole, writeWhole } from "./whole-file.ts";
 
 /** A loose object takes a whole block, so compressing one that fits saves nothing. */
 const ONE_DISK_BLOCK = 4000;
 
+const MOST_REMEMBERED = 20_000;
+
+/** The small objects that `writeObject` has left loose. Packing takes them from here, and need not read them back. */
+export const justWritten = new Map<string, WholeObject>();
+
 /** Stores an object, unless it is there and intact, and gives its id. */
-export async function writeObject(repository: string, type: ObjectType, bytes: Uint8Array): Promise<string> {
+export async function writeObject(repository: string, type: ObjectType, bytes: Buffer): Promise<string> {
   const id = objectHash(type, bytes.length).update(bytes).digest("hex");
-  if (!(await claimObject(repository, id))) writeLoose(repository, id, type, bytes);
+  if (await claimObject(repository, id)) return id;
+  writeLoose(repository, id, type, bytes);
+  if (bytes.length <= 512 && justWritten.size < MOST_REMEMBERED) {
+    justWritten.set(id, { kind: "whole", type, size: bytes.length, bytes });
+  }
   return id;
 }
 
 export function writeLoose(repository: string, id: string, type: ObjectType, bytes: Uint8Array): void {
-  const deflated = deflateQuickly(Buffer.concat([objectHeader(type, bytes.length), bytes]), ONE_DISK_BLOCK);
+  const whole = Buffer.concat([objectHeader(type, bytes.length), bytes]);
+  const deflated = deflateObject(whole, whole.length <= ONE_DISK_BLOCK ? 0 : 1);
   writeWhole(scratchOf(repository), loosePath(repository, id), deflated);
 }
 

@@ -3,10 +3,10 @@ import { mkdirSync } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { setImmediate } from "node:timers/promises";
 import { crc32 } from "node:zlib";
+import { deflateObject } from "./deflate.ts";
 import { encodePackIndex, type IndexedObject } from "./pack-index.ts";
 import { PACKED_TYPES, type WholeObject } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
-import { deflateQuickly } from "./small-zlib.ts";
 import { abandon, draftPath, moveInto } from "./whole-file.ts";
 
 /** A pack is built in memory, so this bounds the memory of packing. */
@@ -15,7 +15,10 @@ const PACK_OBJECTS = 100_000;
 const HEADER_BYTES = 12;
 const HARDLY_SHRINKS = 256;
 
-/** Writes the objects as packs without deltas, and yields each pack once readers can find it. */
+/**
+ * Writes the objects as packs without deltas, and yields each pack once readers can find it. isomorphic-git takes eight
+ * times the CPU time to pack and index small objects.
+ */
 export async function* writePacks(
   repository: string,
   objects: Iterable<[id: string, object: WholeObject]> | AsyncIterable<[id: string, object: WholeObject]>,
@@ -24,7 +27,10 @@ export async function* writePacks(
   let index: IndexedObject[] = [];
   let offset = HEADER_BYTES;
   for await (const [id, object] of objects) {
-    const entry = Buffer.concat([entryHeader(object), deflateQuickly(object.bytes, HARDLY_SHRINKS)]);
+    const entry = Buffer.concat([
+      entryHeader(object),
+      deflateObject(object.bytes, object.size <= HARDLY_SHRINKS ? 0 : 1),
+    ]);
     index.push({ id, offset, crc: crc32(entry) });
     parts.push(entry);
     offset += entry.length;

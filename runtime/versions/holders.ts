@@ -1,0 +1,41 @@
+/**
+ * `rastro copy` puts one run into several stores, which share its branch. So the repository notes the stores that hold a
+ * copied run, and the branch goes with the last. A store is also noted while it removes a run: a note whose store
+ * lacks the run is a removal that was cut short.
+ */
+import { createHash } from "node:crypto";
+import { existsSync, readdirSync, rmSync } from "node:fs";
+import { scratchOf } from "./repository.ts";
+import { ifPresent, writeWhole } from "./whole-file.ts";
+
+export function noteHolder(repository: string, runId: string, store: string): void {
+  if (existsSync(`${repository}/HEAD`)) writeWhole(scratchOf(repository), notePath(repository, runId, store), store);
+}
+
+export function forgetHolder(repository: string, runId: string, store: string): void {
+  rmSync(notePath(repository, runId, store), { force: true });
+}
+
+export function hasOtherHolder(repository: string, runId: string, store: string): boolean {
+  return notes(repository).some(([run, holder]) => run === runId && holder !== digest(store));
+}
+
+export function runsNotedFor(repository: string, store: string): string[] {
+  return notes(repository).flatMap(([runId, holder]) => (holder === digest(store) ? runId : []));
+}
+
+function notes(repository: string): string[][] {
+  return (ifPresent(() => readdirSync(folderOf(repository))) ?? []).map((name) => name.split("@"));
+}
+
+function notePath(repository: string, runId: string, store: string): string {
+  return `${folderOf(repository)}/${runId}@${digest(store)}`;
+}
+
+function folderOf(repository: string): string {
+  return `${repository}/rastro-holders-1`;
+}
+
+function digest(store: string): string {
+  return createHash("sha256").update(store).digest("hex").slice(0, 16);
+}
