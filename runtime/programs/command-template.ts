@@ -1,6 +1,6 @@
 import { randomInt } from "node:crypto";
-import type { Template } from "twig";
 import { InputError } from "../model/errors.ts";
+import { asArgument, codeOf, tagAt, twigRenderer } from "./twig-tags.ts";
 
 /**
  * A template's own spaces become BREAK before any value is filled in, and only BREAK separates arguments afterwards.
@@ -13,11 +13,7 @@ const PRESENT = `${MARK}2\0`;
 /** Hides a "{" that opens no tag from twig, to which the shell's `${#name}` would start a comment. */
 const BRACE = `${MARK}3\0`;
 
-const TAG_BODY = String.raw`(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[^"'])*?`;
-const TAG = new RegExp(String.raw`\{\{${TAG_BODY}\}\}|\{%${TAG_BODY}%\}`, "ys");
 const PIECE = /\\["'\\\s]|./sy;
-/** A name before `|default`, `??` or `is defined`. Twig's strict mode would refuse it before it saw the fallback. */
-const OPTIONAL_NAME = /(?<![\w.])([A-Za-z_]\w*)\s*(?:\|\s*default\b|\?\?|\bis\s+(?:not\s+)?defined\b)/g;
 
 export interface CommandTemplate {
   /** The first word, when no value enters it. */
@@ -41,24 +37,9 @@ async function compile(text: string): Promise<CommandTemplate> {
   const program = first.includes("{") ? undefined : unmark(first);
   if (tags.length === 0) return { program, fill: () => splitWords(source) };
 
-  const twig = await parseTwig(source, text);
-  const optional = tags.flatMap((tag) => [...tag.matchAll(OPTIONAL_NAME)].map((match) => match[1]));
-  const absent = Object.fromEntries(optional.map((name) => [name, null]));
+  const render = await twigRenderer(source, tags, text);
   const __argument = (value: unknown, tag: number) => asArgument(value, tags[tag]);
-  return {
-    program,
-    fill(values, owner) {
-      const given = Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
-      try {
-        return splitWords(String(twig.render({ ...absent, ...given, __argument })));
-      } catch (error) {
-        const names = Object.keys(given).join(", ") || "nothing";
-        throw new InputError(
-          `Cannot fill in the template "${text}" for ${owner}: ${reason(error)} The group's extraInfo has: ${names}.`,
-        );
-      }
-    },
-  };
+  return { program, fill: (values, owner) => splitWords(render(values, owner, { __argument })) };
 }
 
 function markWords(text: string): { source: string; tags: string[] } {
@@ -67,8 +48,7 @@ function markWords(text: string): { source: string; tags: string[] } {
   let quote: string | undefined;
   for (let at = 0; at < text.length; ) {
     if (text.startsWith("{{", at) || text.startsWith("{%", at)) {
-      const tag = matchAt(TAG, text, at);
-      if (!tag) throw new InputError(`The template "${text}" never closes the tag at character ${at + 1}.`);
+      const tag = tagAt(text, at);
       source += twigTag(tag, tags.length);
       tags.push(tag);
       at += tag.length;
@@ -99,31 +79,7 @@ function matchAt(pattern: RegExp, text: string, at: number): string {
 }
 
 function twigTag(tag: string, index: number): string {
-  // An optional name that is absent stands as null.
-  const code = tag.replace(/\bis\s+not\s+defined\b/g, "is null").replace(/\bis\s+defined\b/g, "is not null");
-  if (code.startsWith("{%")) return code;
-  return `${PRESENT}{{ __argument((${code.replace(/^\{\{-?|-?\}\}$/g, "")}), ${index}) }}`;
-}
-
-async function parseTwig(data: string, text: string): Promise<Template> {
-  const { default: Twig } = await import("twig");
-  const settings = { data, strict_variables: true, rethrow: true, autoescape: false };
-  try {
-    return Twig.twig(settings);
-  } catch (error) {
-    throw new InputError(`The template "${text}" is not valid Twig: ${reason(error)}`);
-  }
-}
-
-function asArgument(value: unknown, tag: string): string {
-  if (value === undefined || value === null) throw new Error(`${tag} has no value.`);
-  if (value instanceof Date) return value.toISOString();
-  if (Array.isArray(value))
-    throw new Error(`${tag} is a list. Use |join(",") for one argument, or {% for %} for many.`);
-  if (typeof value === "function" || String(value) === "[object Object]") {
-    throw new Error(`${tag} is not text. Name one of its fields, or use |json_encode.`);
-  }
-  return String(value);
+  return tag.startsWith("{%") ? codeOf(tag) : `${PRESENT}{{ __argument((${codeOf(tag)}), ${index}) }}`;
 }
 
 function splitWords(marked: string): string[] {
@@ -135,9 +91,4 @@ function splitWords(marked: string): string[] {
 
 function unmark(word: string): string {
   return word.replaceAll(PRESENT, "").replaceAll(BRACE, "{");
-}
-
-/** Twig throws objects that are no Errors. */
-function reason(error: unknown): string {
-  return String((error as { message?: unknown }).message ?? error).replace(/\.?$/, ".");
 }

@@ -1,0 +1,69 @@
+/** What the templates of commands, shell scripts and outputs share: how a tag is found, run and turned into text. */
+import type { Template } from "twig";
+import { InputError } from "../model/errors.ts";
+
+const TAG_BODY = String.raw`(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[^"'])*?`;
+const TAG = new RegExp(String.raw`\{\{${TAG_BODY}\}\}|\{%${TAG_BODY}%\}`, "ys");
+/** A name before `|default`, `??` or `is defined`. Twig's strict mode would refuse it before it saw the fallback. */
+const OPTIONAL_NAME = /(?<![\w.])([A-Za-z_]\w*)\s*(?:\|\s*default\b|\?\?|\bis\s+(?:not\s+)?defined\b)/g;
+
+/** `owner` names the holder of the values in errors. `functions` are those that the source calls. */
+export type Render = (values: Record<string, unknown>, owner: string, functions: Record<string, unknown>) => string;
+
+/** `source` is the user's `text` as Twig gets it, and `tags` are the tags as the user wrote them. */
+export async function twigRenderer(source: string, tags: string[], text: string): Promise<Render> {
+  const twig = await parseTwig(source, text);
+  const optional = tags.flatMap((tag) => [...tag.matchAll(OPTIONAL_NAME)].map((match) => match[1]));
+  const absent = Object.fromEntries(optional.map((name) => [name, null]));
+  return (values, owner, functions) => {
+    const given = Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
+    try {
+      return String(twig.render({ ...absent, ...given, ...functions }));
+    } catch (error) {
+      const names = Object.keys(given).join(", ") || "nothing";
+      throw new InputError(
+        `Cannot fill in the template "${text}" for ${owner}: ${reason(error)} The group's extraInfo has: ${names}.`,
+      );
+    }
+  };
+}
+
+export function tagAt(text: string, at: number): string {
+  TAG.lastIndex = at;
+  const tag = TAG.exec(text)?.[0];
+  if (tag === undefined) throw new InputError(`The template "${text}" never closes the tag at character ${at + 1}.`);
+  return tag;
+}
+
+/** A `{% … %}` tag whole, or the expression of a `{{ … }}` tag. */
+export function codeOf(tag: string): string {
+  // An optional name that is absent stands as null.
+  const code = tag.replace(/\bis\s+not\s+defined\b/g, "is null").replace(/\bis\s+defined\b/g, "is not null");
+  return code.startsWith("{%") ? code : code.replace(/^\{\{-?|-?\}\}$/g, "");
+}
+
+export function asArgument(value: unknown, tag: string): string {
+  if (value === undefined || value === null) throw new Error(`${tag} has no value.`);
+  if (value instanceof Date) return value.toISOString();
+  if (Array.isArray(value))
+    throw new Error(`${tag} is a list. Use |join(",") for one argument, or {% for %} for many.`);
+  if (typeof value === "function" || String(value) === "[object Object]") {
+    throw new Error(`${tag} is not text. Name one of its fields, or use |json_encode.`);
+  }
+  return String(value);
+}
+
+async function parseTwig(data: string, text: string): Promise<Template> {
+  const { default: Twig } = await import("twig");
+  const settings = { data, strict_variables: true, rethrow: true, autoescape: false };
+  try {
+    return Twig.twig(settings);
+  } catch (error) {
+    throw new InputError(`The template "${text}" is not valid Twig: ${reason(error)}`);
+  }
+}
+
+/** Twig throws objects that are no Errors. */
+function reason(error: unknown): string {
+  return String((error as { message?: unknown }).message ?? error).replace(/\.?$/, ".");
+}
