@@ -8,8 +8,11 @@ import type { Page } from "./pages.ts";
  * `parent` is an index into the step's parents.
  */
 export type Edges =
-  /** Element i starts on line `first + offsets[i]`, or `first + i`, of one of the step's input files. */
-  | { kind: "lines"; input: number; first: number; offsets?: Int32Array }
+  /**
+   * Element i starts on line `first + offsets[i]`, or `first + i`, of one of the step's input files. With `file`, the
+   * line is in that file of the group that the page's other edge leads to, and `input` means nothing.
+   */
+  | { kind: "lines"; input: number; first: number; offsets?: Int32Array; file?: string }
   /** Element i derives from ordinal `first + i`. */
   | { kind: "same"; parent: number; partition: number; first: number }
   /** Ordinal `first + i` gave the next `counts[i]` elements. */
@@ -30,13 +33,17 @@ export type Edges =
     };
 
 const KINDS = ["lines", "same", "fanOut", "all", "listed"] as const;
+const HAS_OFFSETS = 1;
+const HAS_FILE = 2;
 
 export function writeEdges(out: ByteWriter, all: readonly Edges[]): void {
   out.unsigned(all.length);
   for (const edges of all) {
     out.unsigned(KINDS.indexOf(edges.kind));
     if (edges.kind === "lines") {
-      for (const number of [edges.input, edges.first, edges.offsets ? 1 : 0]) out.unsigned(number);
+      const flags = (edges.offsets ? HAS_OFFSETS : 0) | (edges.file === undefined ? 0 : HAS_FILE);
+      for (const number of [edges.input, edges.first, flags]) out.unsigned(number);
+      if (edges.file !== undefined) out.sized(Buffer.from(edges.file));
       if (edges.offsets) writeIntegers(out, edges.offsets);
     } else if (edges.kind === "listed") {
       for (const number of [edges.parent, edges.grouped ? 1 : 0]) out.unsigned(number);
@@ -62,7 +69,9 @@ function readOne(input: ByteReader, count: number): Edges {
   if (kind === undefined) throw new DamagedDataError("A chunk holds lineage of an unknown kind.");
   if (kind === "lines") {
     const place = { kind, input: input.unsigned(), first: input.unsigned() };
-    return input.unsigned() === 1 ? { ...place, offsets: readIntegers(input, count) } : place;
+    const flags = input.unsigned();
+    const named = flags & HAS_FILE ? { ...place, file: input.sized().toString() } : place;
+    return flags & HAS_OFFSETS ? { ...named, offsets: readIntegers(input, count) } : named;
   }
   const parent = input.unsigned();
   if (kind === "listed") {

@@ -19,7 +19,7 @@ export interface Element {
   value: unknown;
   /** Keyed by the fields of the step's schema. */
   rows: Record<string, unknown>[];
-  /** For an element of a source that reads files. `line` counts from 1. */
+  /** Where it was read: a path on disk or, after `readLines` and `readTable`, in its group. `line` counts from 1. */
   source?: { path: string; line: number };
   files?: ElementFile[];
 }
@@ -114,7 +114,7 @@ export async function* scanElements(
       if (passOver(partition.partition, chunk.first, chunk.count)) continue;
       const values = step.ignored ? undefined : await reader.values(chunk);
       const rows = values && step.fields && (await reader.rows(chunk));
-      const lineage = step.inputs || !values ? await reader.lineage(chunk) : undefined;
+      const lineage = hasSources(step) || !values ? await reader.lineage(chunk) : undefined;
       for (const [page, { first, count }] of (values?.pages ?? lineage ?? []).entries()) {
         const start = chunk.first + first;
         if (passOver(partition.partition, start, count)) continue;
@@ -155,17 +155,23 @@ function keyed(fields: string[], cells: unknown[]): Record<string, unknown> {
   return Object.fromEntries(fields.map((field, at) => [field, cells[at]]));
 }
 
+function hasSources({ inputs, op }: StepRecord): boolean {
+  return inputs !== undefined || op === "readLines" || op === "readTable";
+}
+
 function sources(
   step: StepRecord,
   { partition }: PartitionRecord,
   start: number,
   page: Page | undefined,
 ): ((at: number) => Element["source"]) | undefined {
-  const { inputs } = step;
-  if (inputs === undefined || page === undefined) return undefined;
-  const [edges] = readEdges(page);
-  if (edges?.kind === "lines")
-    return (at) => ({ path: inputs[edges.input].path, line: edges.first + (edges.offsets?.[at] ?? at) });
+  if (!hasSources(step) || page === undefined) return undefined;
+  const { inputs = [] } = step;
+  const edges = readEdges(page).find((each) => each.kind === "lines");
+  if (edges !== undefined) {
+    const path = edges.file ?? inputs[edges.input].path;
+    return (at) => ({ path, line: edges.first + (edges.offsets?.[at] ?? at) });
+  }
   return (at) => {
     // A file group's source is its file or, when it has several, the folder that holds them all.
     const paths = inputsOfGroup(step, partition, start + at).map((input) => inputs[input].path.split("/"));

@@ -19,7 +19,9 @@ export class PageLinks {
   private readonly all: { edges: Edges; index: Int32Array }[];
 
   constructor(page: Page) {
-    this.all = readEdges(page).map((edges) => ({ edges, index: indexOf(edges, page.count) }));
+    // A line of a group's file is a place inside the parent, and no further parent.
+    const leading = readEdges(page).filter((edges) => edges.kind !== "lines" || edges.file === undefined);
+    this.all = leading.map((edges) => ({ edges, index: indexOf(edges, page.count) }));
   }
 
   count(at: number): number {

@@ -97,7 +97,7 @@ function pointsAtElements(
   step: StepRecord,
   targets: { parents: Sizes[]; groups: Sizes },
 ): boolean {
-  if (edges.kind === "lines") return edges.input < (step.inputs?.length ?? 0);
+  if (edges.kind === "lines") return edges.file !== undefined || edges.input < (step.inputs?.length ?? 0);
   const sizes = edges.kind === "listed" && edges.grouped ? targets.groups : targets.parents.at(edges.parent);
   if (sizes === undefined) return false;
   if (edges.kind === "listed") {
