@@ -8,8 +8,8 @@ import type { Ending, Launch, OutputSink } from "../launcher.ts";
 import { signalFamily } from "./process-tree.ts";
 import type { SpawnerReport, SpawnerRequest } from "./spawner-messages.ts";
 
-/** Less memory, fewer threads and no optimising compiler make each fork cheaper. execa makes an error for each exit. */
-const SMALL_NODE = ["--max-semi-space-size=1", "--v8-pool-size=1", "--no-opt", "--stack-trace-limit=0"];
+/** Less memory, fewer threads and no optimising compiler make each fork cheaper. */
+const SMALL_NODE = ["--max-semi-space-size=1", "--v8-pool-size=1", "--no-opt"];
 
 const spawners = new Set<Spawner>();
 const idle: Spawner[] = [];
