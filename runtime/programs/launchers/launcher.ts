@@ -4,6 +4,8 @@ import type { Resources } from "../resources.ts";
 export interface Launcher {
   /** What its programs may hold together. */
   readonly capacity: Resources;
+  /** Why it can neither observe programs nor guard their inputs. Nothing when it can, as far as it knows beforehand. */
+  whyNotTraced(): Promise<string | undefined>;
   submit(launch: Launch, sink: OutputSink): Submission;
   close(): Promise<void>;
 }
@@ -30,6 +32,18 @@ export interface Launch {
   timeoutMs?: number;
   graceMs: number;
   resources: Resources;
+  /** Asks for `Ending.sightings`. */
+  observe?: boolean;
+  /** The task's own directory. What happens in it is not observed. */
+  own?: string;
+  /** Hard links in `own` to files that must never change. A launcher that cannot guard them does not run the program. */
+  guarded?: GuardedFile[];
+}
+
+export interface GuardedFile {
+  path: string;
+  /** Of the private copy that takes the link's place before the program changes it. */
+  mode: number;
 }
 
 export interface Ending {
@@ -40,6 +54,15 @@ export interface Ending {
   fault?: string;
   cpuMs?: number;
   peakMemoryBytes?: number;
+  /** All that the program met outside `own`, for `observation/sightings.ts`, and the machine on which it ran. */
+  sightings?: { host: string; text: string };
+  /** Why a launch that asked for sightings has none. */
+  unobserved?: string;
+  /**
+   * The program was stopped before a call that would not have worked as usual. The attempt does not count: start it
+   * again in a fresh directory, with copies for links and, where it says so, also unobserved.
+   */
+  again?: { without: "links" | "tracing"; why: string };
 }
 
 export type StreamName = "stdout" | "stderr";

@@ -1,6 +1,8 @@
 import type { Resources } from "../../resources.ts";
 import type { Launch, Launcher, OutputSink, Submission } from "../launcher.ts";
-import { launchProgram } from "./spawner-pool.ts";
+import { launchProgram, whyNotTracedHere } from "./spawner-pool.ts";
+
+export { whyNotTracedHere };
 
 /** Runs programs on this machine. */
 export class LocalLauncher implements Launcher {
@@ -8,6 +10,10 @@ export class LocalLauncher implements Launcher {
 
   constructor(capacity: Resources) {
     this.capacity = capacity;
+  }
+
+  whyNotTraced(): Promise<string | undefined> {
+    return whyNotTracedHere();
   }
 
   submit(launch: Launch, sink: OutputSink): Submission {

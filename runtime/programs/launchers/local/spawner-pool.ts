@@ -1,96 +1,70 @@
-import { type ChildProcess, spawn } from "node:child_process";
-import { randomUUID } from "node:crypto";
-import { rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { resolve } from "node:path";
-import { entryArguments } from "../../../installation/locations.ts";
 import type { Ending, Launch, OutputSink } from "../launcher.ts";
-import { signalFamily } from "./process-tree.ts";
-import type { SpawnerReport, SpawnerRequest } from "./spawner-messages.ts";
+import { faulty, givenUp } from "./native-report.ts";
+import { nativeLauncherPath } from "./native-request.ts";
+import { NativeSpawner } from "./native-spawner.ts";
+import { PortableSpawner } from "./portable-spawner.ts";
+import type { Spawner } from "./spawner.ts";
 
-/** Less memory, fewer threads and no optimising compiler make each fork cheaper. */
-const SMALL_NODE = ["--max-semi-space-size=1", "--v8-pool-size=1", "--no-opt"];
+/** Spawners of one kind. A thread has as many as it has had programs running at once. */
+interface Pool {
+  start(): Spawner;
+  idle: Spawner[];
+  whyNotTraced: string | undefined;
+}
 
-const spawners = new Set<Spawner>();
-const idle: Spawner[] = [];
+/** By the native launcher's path. */
+const pools = new Map<string | undefined, Promise<Pool>>();
 
-/** Runs a program to its end. A thread has as many spawners as it has had programs running at once. */
+/** Runs a program to its end. */
 export async function launchProgram(launch: Launch, sink: OutputSink, signal: AbortSignal): Promise<Ending> {
+  const pool = await poolHere();
   if (signal.aborted) return faulty("the task was cancelled");
-  const spawner = idle.pop() ?? new Spawner();
+  const { whyNotTraced } = pool;
+  if (whyNotTraced && launch.guarded?.length) return givenUp("links", whyNotTraced);
+  if (!whyNotTraced || !launch.observe) return runIn(pool, launch, sink, signal);
+  return { ...(await runIn(pool, { ...launch, observe: false }, sink, signal)), unobserved: whyNotTraced };
+}
+
+/** Why programs on this machine can be neither observed nor guarded. Nothing when they can. */
+export async function whyNotTracedHere(): Promise<string | undefined> {
+  return (await poolHere()).whyNotTraced;
+}
+
+async function runIn(pool: Pool, launch: Launch, sink: OutputSink, signal?: AbortSignal): Promise<Ending> {
+  let spawner = pool.idle.pop();
+  while (!spawner?.usable) spawner = pool.idle.pop() ?? pool.start();
   const stop = () => spawner.send({ kind: "stop" });
-  signal.addEventListener("abort", stop);
+  signal?.addEventListener("abort", stop);
   const ending = await spawner.run(launch, sink);
-  signal.removeEventListener("abort", stop);
-  if (spawners.has(spawner)) idle.push(spawner);
+  signal?.removeEventListener("abort", stop);
+  if (spawner.usable) pool.idle.push(spawner);
   return ending;
 }
 
-class Spawner {
-  readonly #process: ChildProcess;
-  #job: { sink: OutputSink; finish: (ending: Ending) => void; pid?: number } | undefined;
-
-  constructor() {
-    const pipeFolder = resolve(tmpdir(), `rastro-pipes-${randomUUID()}`);
-    this.#process = spawn(
-      process.execPath,
-      [...SMALL_NODE, ...entryArguments("programs/launchers/local/spawner.entry"), pipeFolder],
-      {
-        // In a session of its own, a terminal's Ctrl-C reaches the driver alone, which then decides.
-        detached: true,
-        cwd: "/",
-        env: { ...process.env, NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined },
-        stdio: ["ignore", "ignore", "inherit", "ipc"],
-      },
-    );
-    this.#process.on("message", (report: SpawnerReport) => this.#receive(report));
-    void new Promise<string>((settle) => {
-      this.#process.on("error", (error) => settle(error.message));
-      this.#process.on("exit", (code, signal) => settle(signal ?? `status ${code}`));
-    }).then((cause) => {
-      this.#retire();
-      if (this.#job?.pid !== undefined) signalFamily(this.#job.pid, "SIGKILL");
-      this.#finish(faulty(`the process that runs it ended (${cause})`));
-      rmSync(pipeFolder, { recursive: true, force: true });
-    });
-    spawners.add(this);
-  }
-
-  run(launch: Launch, sink: OutputSink): Promise<Ending> {
-    return new Promise((finish) => {
-      this.#job = { sink, finish };
-      this.#process.ref();
-      this.send({ kind: "launch", launch });
-    });
-  }
-
-  send(request: SpawnerRequest): void {
-    // The callback takes the error of a channel that has just closed; the exit that follows ends the job.
-    if (this.#process.connected) this.#process.send(request, () => {});
-  }
-
-  #receive(report: SpawnerReport): void {
-    if (report.kind === "ended") this.#finish(report.ending);
-    else if (report.kind === "output") {
-      const { stream, base64 } = report;
-      this.#job?.sink(stream, Buffer.from(base64, "base64")).then(() => this.send({ kind: "more", stream }));
-    } else if (this.#job) this.#job.pid = report.pid;
-  }
-
-  #finish(ending: Ending): void {
-    this.#job?.finish(ending);
-    this.#job = undefined;
-    if (!spawners.has(this)) return;
-    this.#process.unref();
-    this.#process.channel?.unref();
-  }
-
-  #retire(): void {
-    spawners.delete(this);
-    if (idle.includes(this)) idle.splice(idle.indexOf(this), 1);
-  }
+function poolHere(): Promise<Pool> {
+  const path = nativeLauncherPath();
+  const pool = pools.get(path) ?? (path ? tryNative(path) : Promise.resolve(portable(whyNoLauncher())));
+  pools.set(path, pool);
+  return pool;
 }
 
-function faulty(fault: string): Ending {
-  return { exitCode: null, signal: null, timedOut: false, fault };
+/** Only a trial can tell whether the file runs here, and whether the machine lets it trace. */
+async function tryNative(path: string): Promise<Pool> {
+  const pool: Pool = { start: () => new NativeSpawner(path), idle: [], whyNotTraced: undefined };
+  const command = { file: path, argv0: path, args: ["true"], cwd: "/", env: {}, stderrToStdout: false };
+  const trial: Launch = { ...command, graceMs: 0, resources: { cpus: 1, memoryBytes: 0 }, observe: true };
+  const ending = await runIn(pool, trial, async () => {}).catch((error: Error) => faulty(error.message));
+  if (ending.exitCode !== 0) return portable(`the native launcher does not run here: ${ending.fault ?? ending.signal}`);
+  if (!ending.sightings?.text) pool.whyNotTraced = ending.unobserved ?? "this machine does not report system calls";
+  return pool;
+}
+
+function portable(whyNotTraced: string): Pool {
+  return { start: () => new PortableSpawner(), idle: [], whyNotTraced };
+}
+
+function whyNoLauncher(): string {
+  if (process.env.RASTRO_LAUNCHER) return "RASTRO_LAUNCHER is portable";
+  if (process.platform !== "linux") return "only Linux lets Rastro observe them";
+  return `Rastro was built without a C compiler for ${process.arch}`;
 }

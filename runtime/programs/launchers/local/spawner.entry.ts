@@ -1,7 +1,4 @@
-/**
- * A small process that starts programs for one thread, one at a time. The cost of a fork grows with the memory of
- * the process that forks, and a spawner can still end its program after the thread's process was killed.
- */
+/** The portable spawner's process. It starts programs for one thread, one at a time. */
 import { once } from "node:events";
 import { closeSync, existsSync, mkdirSync, openSync, rmSync } from "node:fs";
 import { join } from "node:path";

@@ -1,0 +1,59 @@
+import type { ChildProcess, SpawnOptions } from "node:child_process";
+import type { Socket } from "node:net";
+import type { Ending, Launch, OutputSink, StreamName } from "../launcher.ts";
+import { faulty } from "./native-report.ts";
+import { signalFamily } from "./process-tree.ts";
+import type { SpawnerRequest } from "./spawner-messages.ts";
+
+/** In a session of its own, a terminal's Ctrl-C reaches the driver alone, which then decides. */
+export const APART: SpawnOptions = { detached: true, cwd: "/" };
+
+/**
+ * A small process that runs one program after another. The cost of a fork grows with the memory of the process that
+ * forks, and a spawner can still end its program after the driver was killed.
+ */
+export abstract class Spawner {
+  /** False once it can take no more programs. */
+  usable = true;
+  protected readonly process: ChildProcess;
+  protected readonly gone: Promise<void>;
+  protected job: { launch: Launch; sink: OutputSink; finish: (ending: Ending) => void; pid?: number } | undefined;
+
+  constructor(process: ChildProcess) {
+    this.process = process;
+    this.gone = new Promise<string>((settle) => {
+      process.on("error", (error) => settle(error.message));
+      process.on("close", (code, signal) => settle(signal ?? `status ${code}`));
+    }).then((cause) => {
+      this.usable = false;
+      if (this.job?.pid !== undefined) signalFamily(this.job.pid, "SIGKILL");
+      this.finish(faulty(`the process that runs it ended (${cause})`));
+    });
+  }
+
+  /** A request to a process that has just ended is lost without an error: that ending ends the job. */
+  abstract send(request: SpawnerRequest): void;
+
+  run(launch: Launch, sink: OutputSink): Promise<Ending> {
+    return new Promise((finish) => {
+      this.job = { launch, sink, finish };
+      this.#holdDriver("ref");
+      this.send({ kind: "launch", launch });
+    });
+  }
+
+  protected deliver(stream: StreamName, bytes: Buffer): void {
+    this.job?.sink(stream, bytes).then(() => this.send({ kind: "more", stream }));
+  }
+
+  protected finish(ending: Ending): void {
+    this.job?.finish(ending);
+    this.job = undefined;
+    this.#holdDriver("unref");
+  }
+
+  #holdDriver(how: "ref" | "unref"): void {
+    const { channel, stdin, stdout } = this.process;
+    for (const handle of [this.process, channel, stdin as Socket | null, stdout as Socket | null]) handle?.[how]();
+  }
+}
