@@ -45,9 +45,20 @@ export function installHooks(): Promise<void> {
       ownFolderUrl: `${pathToFileURL(dirname(index)).href}/`,
     };
     process.setSourceMapsEnabled(true);
-    register(url, { data });
+    withoutDeprecations(() => register(url, { data }));
   });
   return installed;
+}
+
+/** Node 26 would have `registerHooks` used instead, which Node 20 lacks. The user can do nothing about that. */
+function withoutDeprecations(action: () => void): void {
+  const before = process.noDeprecation;
+  if (!before) process.noDeprecation = true;
+  try {
+    action();
+  } finally {
+    if (!before) process.noDeprecation = false;
+  }
 }
 
 /** The hooks' thread cannot be counted on to read TypeScript, so in a checkout they are compiled first. */

@@ -48,6 +48,8 @@ export interface RunRecord {
 export interface ProcessIdentity {
   pid: number;
   started: string;
+  /** The PID namespace, on Linux. A pid means nothing in another. */
+  namespace?: string;
 }
 
 export interface ErrorRecord {

@@ -1,5 +1,6 @@
-import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { makeFolders, shareFile } from "../installation/group-access.ts";
 import { InputError } from "../model/errors.ts";
 
 /** The layout of a home's folders. The store, the chunks and the spool have versions of their own. */
@@ -37,8 +38,9 @@ export function createHome({ home }: Home): void {
   const marker = join(home, "format.json");
   if (existsSync(marker)) return;
   try {
-    mkdirSync(home, { recursive: true });
+    makeFolders(home);
     writeFileSync(`${marker}.${process.pid}`, `${JSON.stringify({ format: HOME_FORMAT })}\n`);
+    shareFile(`${marker}.${process.pid}`);
     renameSync(`${marker}.${process.pid}`, marker);
   } catch (error) {
     throw new InputError(

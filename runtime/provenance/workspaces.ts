@@ -1,31 +1,64 @@
-import { existsSync, mkdirSync, readdirSync, rmSync } from "node:fs";
+import { existsSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { hostname } from "node:os";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { stagingOf } from "../engine/stage.ts";
+import { makeFolders, shareFile } from "../installation/group-access.ts";
 import type { ProcessIdentity } from "../model/records.ts";
+import { type FileLock, isAbandoned, takeLock } from "../stores/sqlite/file-lock.ts";
 import type { Home } from "./home.ts";
-import { isAlive, thisProcess } from "./liveness.ts";
+import { isAlive, isInSight, isOfThisBoot, thisProcess } from "./liveness.ts";
 
-/** A scratch folder for one run. Its name says whose it is, so that one left by a killed run can be told and cleared. */
+const locks = new Map<string, FileLock>();
+
+/**
+ * A scratch folder for one run. Its name says whose it is and the run holds a lock in it, so that one left by a killed
+ * run can be told and cleared.
+ */
 export function createWorkspace({ workspaces }: Home, runId: string): string {
-  const { pid, started } = thisProcess();
-  const workspace = join(workspaces, [runId, pid, started, encodeURIComponent(hostname())].join("@"));
-  mkdirSync(workspace, { recursive: true });
+  const { pid, started, namespace = "" } = thisProcess();
+  const workspace = join(workspaces, [runId, pid, started, encodeURIComponent(hostname()), namespace].join("@"));
+  makeFolders(workspace);
+  try {
+    // The lock gets its name when it is held, so nobody finds it free in between.
+    locks.set(workspace, takeLock(`${lockOf(workspace)}.new`));
+    shareFile(`${lockOf(workspace)}.new`);
+    renameSync(`${lockOf(workspace)}.new`, lockOf(workspace));
+  } catch {
+    // On a disk with no locks, only a process that can see this one will clear the folder.
+  }
   return workspace;
 }
 
 export async function removeWorkspace(workspace: string): Promise<void> {
   const { removeStaging } = await import("../programs/directory/task-directories.ts");
   await removeStaging(stagingOf({ workspace }));
+  // NFS keeps an open file, and so its folder.
+  locks.get(workspace)?.close();
+  locks.delete(workspace);
   rmSync(workspace, { recursive: true, force: true, maxRetries: 3 });
 }
 
 export async function clearAbandonedWorkspaces({ workspaces }: Home): Promise<void> {
   for (const name of existsSync(workspaces) ? readdirSync(workspaces) : []) {
-    const [, pid, started, host] = name.split("@");
-    const owner: ProcessIdentity = { pid: Number(pid), started };
+    const workspace = join(workspaces, name);
     // Someone else's folder may not be ours to remove, and that must not stop the command.
-    if (host === encodeURIComponent(hostname()) && !isAlive(owner))
-      await removeWorkspace(join(workspaces, name)).catch(() => {});
+    if (isSurelyAbandoned(workspace)) await removeWorkspace(workspace).catch(() => {});
   }
+}
+
+/** Only the machine that ran it can be sure: locks do not reach across every network disk. */
+function isSurelyAbandoned(workspace: string): boolean {
+  const owner = ownerOf(workspace);
+  const lock = lockOf(workspace);
+  if (isInSight(owner)) return !isAlive(owner.process) && (!existsSync(lock) || isAbandoned(lock));
+  return isOfThisBoot(owner.process) && isAbandoned(lock);
+}
+
+function ownerOf(workspace: string): { host: string; process: ProcessIdentity } {
+  const [, pid, started = "", host = "", namespace] = basename(workspace).split("@");
+  return { host: decodeURIComponent(host), process: { pid: Number(pid), started, namespace: namespace || undefined } };
+}
+
+function lockOf(workspace: string): string {
+  return join(workspace, "lock");
 }

@@ -1,4 +1,5 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { makeFolders } from "../installation/group-access.ts";
 import { InputError } from "../model/errors.ts";
 import { hasCode, ifPresent, writeWhole } from "./whole-file.ts";
 
@@ -13,7 +14,7 @@ export async function initRepository(path: string): Promise<void> {
     return completeMirror(path);
   }
   try {
-    mkdirSync(path, { recursive: true });
+    makeFolders(path);
   } catch (error) {
     if (!hasCode(error, "EEXIST", "ENOTDIR", "EACCES", "EROFS")) throw error;
     throw new InputError(
@@ -27,7 +28,7 @@ export async function initRepository(path: string): Promise<void> {
       `${path} holds other files and is not a bare git repository. Set RASTRO_REPOSITORY to a new or empty folder.`,
     );
   }
-  for (const folder of [SCRATCH, "objects/pack", "refs/heads"]) mkdirSync(`${path}/${folder}`, { recursive: true });
+  for (const folder of [SCRATCH, "objects/pack", "refs/heads"]) makeFolders(`${path}/${folder}`);
   writeWhole(scratchOf(path), `${path}/config`, CONFIG);
   if (!existsSync(`${path}/HEAD`)) writeWhole(scratchOf(path), `${path}/HEAD`, "ref: refs/heads/main\n");
 }

@@ -1,7 +1,8 @@
 import { randomBytes } from "node:crypto";
-import { createWriteStream, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { createWriteStream, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
+import { makeFolders, shareFile } from "../installation/group-access.ts";
 import { InputError } from "../model/errors.ts";
 
 const writer = randomBytes(6).toString("hex");
@@ -26,7 +27,7 @@ export async function streamWhole(
 ): Promise<void> {
   const draft = draftPath(scratch);
   try {
-    mkdirSync(scratch, { recursive: true });
+    makeFolders(scratch);
     await pipeline(chunks, createWriteStream(draft));
     moveInto(draft, path());
   } catch (error) {
@@ -40,6 +41,7 @@ export function draftPath(folder: string): string {
 }
 
 export function moveInto(draft: string, path: string): void {
+  shareFile(draft);
   inFolder(path, () => renameSync(draft, path));
 }
 
@@ -71,7 +73,7 @@ function inFolder(path: string, action: () => void): void {
     action();
   } catch (error) {
     if (!hasCode(error, "ENOENT")) throw error;
-    mkdirSync(dirname(path), { recursive: true });
+    makeFolders(dirname(path));
     action();
   }
 }

@@ -24,6 +24,18 @@ export function needPython(context: Pick<TestContext, "skip">, name: string) {
   return join(env, "bin");
 }
 
+/** The folder of a conda environment that .ci/install-tools has made. */
+export function needCondaPackage(context: Pick<TestContext, "skip">, name: string) {
+  const prefix = join(process.env.XDG_CACHE_HOME ?? join(homedir(), ".cache"), "rastro", name);
+  if (!existsSync(join(prefix, "conda-meta"))) lacking(context, `${name}, which .ci/install-tools installs`);
+  return prefix;
+}
+
+/** For mounts, namespaces and other users. */
+export function needRoot(context: Pick<TestContext, "skip">) {
+  if (process.getuid?.() !== 0) lacking(context, "root");
+}
+
 /** Public data that is not a part of the repository. */
 export function needData(context: Pick<TestContext, "skip">, path: string) {
   const found = join(repositoryRoot, "../shared/data", path);

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import type { ProcessIdentity } from "../../model/records.ts";
-import { HEARTBEAT_MS, isAlive, thisProcess } from "../../provenance/liveness.ts";
+import { HEARTBEAT_MS, isAlive, isInSight, thisProcess } from "../../provenance/liveness.ts";
 import type { Documents } from "../../stores/store.ts";
 import { Collection } from "../collection.ts";
 
@@ -48,5 +48,5 @@ export class Servers {
 }
 
 function isPresent({ host, process, heartbeatAt }: Presence): boolean {
-  return host === hostname() ? isAlive(process) : Date.now() - Date.parse(heartbeatAt) < SILENT_MS;
+  return isInSight({ host, process }) ? isAlive(process) : Date.now() - Date.parse(heartbeatAt) < SILENT_MS;
 }

@@ -1,7 +1,9 @@
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { existsSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { Connection, resultCode } from "../sqlite/connection.ts";
+import { makeFolders } from "../../installation/group-access.ts";
+import { resultCode } from "../sqlite/connection.ts";
 import { busy } from "../sqlite/failures.ts";
+import { type FileLock, takeLock } from "../sqlite/file-lock.ts";
 import { Journal, unwritable } from "./journal.ts";
 
 /** A folder under `<home>/spool/` that this process has to itself. */
@@ -14,12 +16,12 @@ export interface Spool {
 
 export function createSpool(home: string, address: string): Spool {
   const root = join(home, "spool");
-  let lock: Connection | undefined;
+  let lock: FileLock | undefined;
   try {
-    mkdirSync(root, { recursive: true });
+    makeFolders(root);
     const folder = mkdtempSync(join(root, `${Date.now()}-`));
     // The lock comes first: a folder with no journal is nobody else's business.
-    lock = takeLock(folder);
+    lock = takeLock(join(folder, "lock"));
     return spool(folder, lock, Journal.create(journalPath(folder), address));
   } catch (error) {
     lock?.close();
@@ -36,9 +38,9 @@ export function spoolFolders(home: string): string[] {
 
 /** Gives nothing when a live process owns the spool, or when there is nothing in it. */
 export function claimSpool(folder: string): Spool | undefined {
-  let lock: Connection | undefined;
+  let lock: FileLock | undefined;
   try {
-    lock = takeLock(folder);
+    lock = takeLock(join(folder, "lock"));
     const journal = Journal.open(journalPath(folder));
     if (journal) return spool(folder, lock, journal);
     rmSync(folder, { recursive: true, force: true });
@@ -51,7 +53,7 @@ export function claimSpool(folder: string): Spool | undefined {
   return undefined;
 }
 
-function spool(folder: string, lock: Connection, journal: Journal): Spool {
+function spool(folder: string, lock: FileLock, journal: Journal): Spool {
   return {
     journal,
     keep() {
@@ -69,18 +71,6 @@ function spool(folder: string, lock: Connection, journal: Journal): Spool {
       rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
     },
   };
-}
-
-/** Node has no file locks, and SQLite has. The system frees this one when its process ends, however it ends. */
-function takeLock(folder: string): Connection {
-  const lock = new Connection(join(folder, "lock"));
-  try {
-    lock.exec("PRAGMA store.journal_mode = MEMORY; BEGIN IMMEDIATE");
-    return lock;
-  } catch (error) {
-    lock.close();
-    throw error;
-  }
 }
 
 function journalPath(folder: string): string {

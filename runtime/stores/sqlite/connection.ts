@@ -1,4 +1,5 @@
-import { DatabaseSync, type DatabaseSyncInstance, type StatementSyncInstance } from "@photostructure/sqlite";
+import type { DatabaseSyncInstance, StatementSyncInstance } from "@photostructure/sqlite";
+import { sqliteDriver } from "./driver.ts";
 
 export type SqlValue = null | number | bigint | string | Uint8Array;
 
@@ -16,12 +17,14 @@ export class Connection {
    * CREATE and PRAGMA must name. It is attached rather than opened: the driver cannot finalize a statement, so its
    * `close` keeps the main database open until the next garbage collection, whereas DETACH lets go at once.
    */
-  constructor(path: string, options: { readOnly?: boolean; busyTimeoutMs?: number } = {}) {
+  constructor(path: string, options: { readOnly?: boolean; busyTimeoutMs?: number; exclusive?: boolean } = {}) {
     this.#isAttached = path !== ":memory:" && path !== "";
+    const { DatabaseSync } = sqliteDriver();
     this.driver = new DatabaseSync(this.#isAttached ? ":memory:" : path, {
       readOnly: options.readOnly ?? false,
       timeout: options.busyTimeoutMs ?? 0,
     });
+    if (options.exclusive) this.exec("PRAGMA locking_mode = EXCLUSIVE");
     if (this.#isAttached) this.run("ATTACH ? AS store", [path]);
   }
 

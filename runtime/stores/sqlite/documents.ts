@@ -6,8 +6,11 @@ import type { Connection } from "./connection.ts";
 
 type Document = { key: string; body: Json };
 
-/** `use` lends the connection, and explains its errors. */
-export function sqliteDocuments(use: <Result>(work: (connection: Connection) => Result) => Promise<Result>): Documents {
+/** `use` and `change` lend a connection, to read and to write, and explain its errors. */
+export function sqliteDocuments(
+  use: <Result>(work: (connection: Connection) => Result) => Promise<Result>,
+  change: (work: (connection: Connection) => void) => Promise<void>,
+): Documents {
   const read = (where: string, key: string[]) =>
     use((connection) =>
       connection
@@ -22,7 +25,7 @@ export function sqliteDocuments(use: <Result>(work: (connection: Connection) => 
 
   return {
     put: (collection, key, body, bytes) =>
-      use((connection) =>
+      change((connection) =>
         connection.transaction(() => {
           const stored = [collection, key].map(columnText);
           erase(connection, stored);
@@ -34,6 +37,6 @@ export function sqliteDocuments(use: <Result>(work: (connection: Connection) => 
     bytes: (collection, key) => use((connection) => readBytes(connection, "document_bytes", bytesKey(collection, key))),
     list: (collection) => read("collection = ?", [collection]),
     delete: (collection, key) =>
-      use((connection) => connection.transaction(() => erase(connection, [collection, key].map(columnText)))),
+      change((connection) => connection.transaction(() => erase(connection, [collection, key].map(columnText)))),
   };
 }

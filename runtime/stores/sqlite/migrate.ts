@@ -9,11 +9,11 @@ import { busy } from "./failures.ts";
 const applicationId = 0x52737472;
 
 /** Brings the file to this version's format. Several processes may do so at once. */
-export async function migrate(connection: Connection, path: string, create: boolean): Promise<void> {
+export async function migrate(connection: Connection, path: string, create: boolean, wal: boolean): Promise<void> {
   const version = formatVersion(connection, path);
   if (version === 0 && !create) throw new NoStoreError(path);
   if (pendingMigrations("sqlite", version, path).length === 0) return;
-  if (version === 0) await prepareNewFile(connection);
+  if (version === 0) await prepareNewFile(connection, wal);
   connection.transaction(() => {
     for (const migration of pendingMigrations("sqlite", formatVersion(connection, path), path)) {
       connection.exec(migration.script);
@@ -24,22 +24,25 @@ export async function migrate(connection: Connection, path: string, create: bool
   });
 }
 
+export function isRastros(connection: Connection): boolean {
+  return connection.all("PRAGMA store.application_id")[0]?.[0] === applicationId;
+}
+
 function formatVersion(connection: Connection, path: string): number {
   const read = (sql: string) => connection.all<[number]>(sql)[0]?.[0] ?? 0;
   // In this order, a store that another process makes meanwhile is never seen with tables and without its id.
   const tables = read("SELECT count(*) FROM store.sqlite_schema");
-  if (read("PRAGMA store.application_id") === applicationId) return read("PRAGMA store.user_version");
+  if (isRastros(connection)) return read("PRAGMA store.user_version");
   if (tables === 0) return 0;
   throw new InputError(`${path} is a SQLite database, but not a store of Rastro. It is unchanged. Name another file.`);
 }
 
 /** SQLite does not wait for the lock that a change to WAL needs. */
-async function prepareNewFile(connection: Connection): Promise<void> {
+async function prepareNewFile(connection: Connection, wal: boolean): Promise<void> {
   for (let tries = 1; ; tries++) {
     try {
-      connection.exec(
-        "PRAGMA store.page_size = 16384; PRAGMA store.auto_vacuum = INCREMENTAL; PRAGMA store.journal_mode = WAL",
-      );
+      connection.exec("PRAGMA store.page_size = 16384; PRAGMA store.auto_vacuum = INCREMENTAL");
+      if (wal) connection.exec("PRAGMA store.journal_mode = WAL; PRAGMA store.synchronous = NORMAL");
       return;
     } catch (error) {
       if (resultCode(error) !== busy || tries === 500) throw error;

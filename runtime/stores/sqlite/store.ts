@@ -1,5 +1,6 @@
-import { existsSync, mkdirSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { dirname } from "node:path";
+import { makeFolders } from "../../installation/group-access.ts";
 import { InputError } from "../../model/errors.ts";
 import type { ChunkKey, ChunkKind } from "../../model/records.ts";
 import { columnText } from "../column-text.ts";
@@ -7,55 +8,51 @@ import { NoStoreError } from "../errors.ts";
 import { dumpOrder, type RecordKind, type RecordOf, recordColumns, recordTables } from "../record-columns.ts";
 import type { Store, Write } from "../store.ts";
 import { readBytes, writeBytes } from "./bytes.ts";
-import { Connection } from "./connection.ts";
+import type { Connection } from "./connection.ts";
 import { sqliteDocuments } from "./documents.ts";
 import { explained } from "./failures.ts";
-import { migrate } from "./migrate.ts";
+import { StoreFile } from "./store-file.ts";
 import { dropRows, dumpRows, removeRows, writeRows } from "./typed-rows.ts";
 
-const busyTimeoutMs = 120_000;
 /** By kind of record, since each kind always has the same columns. */
 const inserts: { [kind: string]: string } = {};
 
 export async function openSqliteStore(path: string, create: boolean): Promise<Store> {
   if (create) makeFolder(path);
   else if (!existsSync(path)) throw new NoStoreError(path);
-  let connection: Connection | undefined;
   try {
-    connection = new Connection(path, { busyTimeoutMs });
-    // With WAL, NORMAL loses no commit when the process is killed, and only the latest ones when the power fails.
-    connection.exec(`PRAGMA store.synchronous = NORMAL; PRAGMA store.journal_size_limit = ${32 << 20}`);
-    await migrate(connection, path, create);
-    return sqliteStore(connection, path);
+    return sqliteStore(await StoreFile.open(path, create), path);
   } catch (error) {
-    connection?.close();
     throw explained(error, path);
   }
 }
 
-function sqliteStore(connection: Connection, path: string): Store {
+function sqliteStore(file: StoreFile, path: string): Store {
   let hasWritten = false;
-  async function use<Result>(work: (connection: Connection) => Result): Promise<Result> {
+  async function explaining<Result>(work: () => Result): Promise<Result> {
     try {
-      return work(connection);
+      return work();
     } catch (error) {
       throw explained(error, path);
     }
   }
+  const use = <Result>(work: (connection: Connection) => Result) => explaining(() => work(file.reader));
+  const change = (work: (connection: Connection) => void) => explaining(() => work(file.writer));
+  const shrink = (work: (connection: Connection) => void) => explaining(() => file.shrink(work));
   const list = <Kind extends RecordKind>(kind: Kind, ...key: (string | number)[]) =>
-    use(() => records(connection, kind, recordTables[kind].key.slice(0, key.length), key));
+    use((connection) => records(connection, kind, recordTables[kind].key.slice(0, key.length), key));
 
   return {
     address: path,
     write: (writes) =>
-      use(() => {
+      change((connection) => {
         hasWritten = true;
         connection.transaction(() => {
           for (const write of writes) apply(connection, write);
         });
       }),
     runs: () =>
-      use(() =>
+      use((connection) =>
         connection
           .all<[string]>("SELECT record FROM runs ORDER BY started_at DESC, run_id DESC")
           .map(([record]) => JSON.parse(record) as RecordOf<"run">),
@@ -64,28 +61,29 @@ function sqliteStore(connection: Connection, path: string): Store {
     steps: (runId) => list("step", runId),
     partitions: (runId, step) => list("partition", runId, step),
     partition: async (runId, step, partition) => (await list("partition", runId, step, partition))[0],
-    chunk: (key) => use(() => readBytes(connection, "chunks", chunkColumns(key))),
+    chunk: (key) => use((connection) => readBytes(connection, "chunks", chunkColumns(key))),
     tasks: (runId, step) => list("task", runId, step),
     task: async (runId, step, id) => (await list("task", runId, step, id))[0],
     actions: (runId) => list("action", runId),
     files: (runId, step, partition) => list("file", runId, step, ...(partition === undefined ? [] : [partition])),
-    filesWithContent: (contentId) => use(() => records(connection, "file", ["content_id"], [contentId])),
-    reusable: (key) => use(() => records(connection, "reuse", ["reuse_key"], [key])),
+    filesWithContent: (contentId) => use((connection) => records(connection, "file", ["content_id"], [contentId])),
+    reusable: (key) => use((connection) => records(connection, "reuse", ["reuse_key"], [key])),
     annotations: (runId) => list("annotation", runId),
     async *dump(runId) {
       try {
-        yield* dump(connection, runId);
+        yield* dump(file.reader, runId);
       } catch (error) {
         throw explained(error, path);
       }
     },
-    remove: (runId) => use(() => remove(connection, runId)),
-    compact: () => use(() => connection.exec("PRAGMA store.incremental_vacuum; PRAGMA store.wal_checkpoint(TRUNCATE)")),
-    documents: sqliteDocuments(use),
+    remove: (runId) => shrink((connection) => remove(connection, runId)),
+    compact: () =>
+      shrink((connection) => connection.exec("PRAGMA store.incremental_vacuum; PRAGMA store.wal_checkpoint(TRUNCATE)")),
+    documents: sqliteDocuments(use, change),
     close: () =>
-      use(() => {
-        if (hasWritten) emptyLog(connection);
-        connection.close();
+      explaining(() => {
+        if (hasWritten) emptyLog(file);
+        file.close();
       }),
   };
 }
@@ -153,9 +151,9 @@ function chunkColumns({ runId, step, partition, attempt, kind, sequence }: Chunk
 }
 
 /** The last connection to close removes the log. This empties it when another, such as the explorer's, stays open. */
-function emptyLog(connection: Connection): void {
+function emptyLog(file: StoreFile): void {
   try {
-    connection.exec("PRAGMA busy_timeout = 0; PRAGMA store.wal_checkpoint(TRUNCATE)");
+    file.writer.exec("PRAGMA busy_timeout = 0; PRAGMA store.wal_checkpoint(TRUNCATE)");
   } catch {
     // Every commit is safe in the log, and a later connection moves it.
   }
@@ -163,7 +161,7 @@ function emptyLog(connection: Connection): void {
 
 function makeFolder(path: string): void {
   try {
-    mkdirSync(dirname(path), { recursive: true });
+    makeFolders(dirname(path));
   } catch (error) {
     throw new InputError(`The folder of the store ${path} cannot be made: ${(error as Error).message}.`);
   }
