@@ -9,6 +9,7 @@ import { syncSpool } from "../stores/spool/sync-spool.ts";
 import type { Store } from "../stores/store.ts";
 import { forgetHolder, hasOtherHolder, noteHolder, runsNotedFor } from "../versions/holders.ts";
 import { deleteRunBranch } from "../versions/upkeep.ts";
+import { hasCode } from "../versions/whole-file.ts";
 
 /** Removes a run's record and its branch. The bytes of its files stay until garbage is collected. */
 export async function removeRun(readers: Readers, home: Home, name: string): Promise<{ runId: string }> {
@@ -33,16 +34,24 @@ export async function removeRun(readers: Readers, home: Home, name: string): Pro
     );
   }
   // In this order, a crash leaves no record that names a missing commit, and no branch that nothing would remove.
-  noteHolder(readers.repository, runId, holderName(readers.store, home));
+  try {
+    noteHolder(readers.repository, runId, holderName(readers.store, home));
+  } catch (error) {
+    if (hasCode(error, "EROFS", "EACCES")) {
+      throw new InputError(`You may read the repository ${readers.repository}, but not change it. Ask its owner.`);
+    }
+    // A full disk is when a run most needs to go.
+    if (!hasCode(error, "ENOSPC", "EDQUOT")) throw error;
+  }
   await readers.store.remove(runId);
-  await finishRemovals(readers, home);
+  await finishRemovals(readers, home, runId);
   return { runId };
 }
 
 /** Deletes the branches of the runs that this store has removed, unless another store has a copy of the run. */
-export async function finishRemovals({ store, repository }: Readers, home: Home): Promise<void> {
+export async function finishRemovals({ store, repository }: Readers, home: Home, ...unnoted: string[]): Promise<void> {
   const holder = holderName(store, home);
-  for (const runId of runsNotedFor(repository, holder)) {
+  for (const runId of new Set([...runsNotedFor(repository, holder), ...unnoted])) {
     if (await store.run(runId)) continue;
     const isShared = hasOtherHolder(repository, runId, holder) || (await isInHomeStore(home, runId));
     if (!isShared) await deleteRunBranch(repository, runId);

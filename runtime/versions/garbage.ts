@@ -8,7 +8,7 @@ import { walkObjects } from "./reachable.ts";
 import { chunksOf, hasObject, loosePath, missingObject, openObject, type WholeObject } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
 import { allRefs, heldByGit } from "./roots.ts";
-import { ifPresent, moveInto } from "./whole-file.ts";
+import { hasCode, ifPresent, moveInto } from "./whole-file.ts";
 import { streamLoose } from "./write-object.ts";
 import { writePacks } from "./write-pack.ts";
 
@@ -47,9 +47,14 @@ export async function collectGarbage(repository: string, { keep, newerThan }: Sp
   }
   let objects = 0;
   for (const id of looseIds(repository)) if (!live.has(id) && sweep.remove(loosePath(repository, id))) objects++;
-  for (const pack of currentPacks(repository)) objects += await shrinkPack(repository, pack, live, sweep);
   const lfsObjects = sweepLfs(repository, live, sweep);
   sweep.removeLeftovers();
+  // Packs come last, since a smaller one needs room before it frees any. Where there is none, the old one stays.
+  for (const pack of currentPacks(repository)) {
+    objects += await shrinkPack(repository, pack, live, sweep).catch((error) =>
+      hasCode(error, "ENOSPC", "EDQUOT") ? 0 : Promise.reject(error),
+    );
+  }
   return { objects, lfsObjects, bytes: Math.max(0, sweep.freed) };
 }
 
@@ -76,7 +81,14 @@ class Sweep {
   remove(path: string): boolean {
     if (!this.isOld(path)) return false;
     const held = join(this.#held, encodeURIComponent(path.slice(this.#repository.length + 1)));
-    ifPresent(() => moveInto(path, held));
+    try {
+      ifPresent(() => moveInto(path, held));
+    } catch (error) {
+      // Even a new name may need room. On a disk so full, no run goes on.
+      if (!hasCode(error, "ENOSPC", "EDQUOT")) throw error;
+      this.discard(path);
+      return true;
+    }
     if (this.isOld(held)) {
       this.discard(held);
       return true;

@@ -1,10 +1,11 @@
 import { randomBytes } from "node:crypto";
-import { createWriteStream, renameSync, rmSync, writeFileSync } from "node:fs";
+import { createWriteStream, renameSync, rmSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { makeFolders, shareFile } from "../installation/group-access.ts";
 import { InputError } from "../model/errors.ts";
 
+const SECTOR_BYTES = 512;
 const writer = randomBytes(6).toString("hex");
 let written = 0;
 
@@ -15,8 +16,18 @@ export function writeWhole(scratch: string, path: string, data: Uint8Array | str
     inFolder(draft, () => writeFileSync(draft, data));
     moveInto(draft, path);
   } catch (error) {
-    throw abandon(draft, error);
+    const failure = abandon(draft, error);
+    if (!hasCode(failure, "ENOSPC") || !overwriteSector(path, Buffer.from(data))) throw failure;
   }
+}
+
+/** Removing a run may move HEAD, and must work on a full disk. One sector is written whole, and takes no new room. */
+function overwriteSector(path: string, bytes: Buffer): boolean {
+  const size = ifPresent(() => statSync(path).size);
+  if (!size || Math.max(size, bytes.length) > SECTOR_BYTES) return false;
+  writeFileSync(path, bytes, { flag: "r+" });
+  truncateSync(path, bytes.length);
+  return true;
 }
 
 /** As `writeWhole`. `path` is asked for after the last chunk, so it may depend on the bytes. */
