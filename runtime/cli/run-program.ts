@@ -1,10 +1,12 @@
 import { type Command, CommanderError } from "commander";
 import { exitStatus } from "./exit-status.ts";
+import { outliveTerminal } from "./stop-signals.ts";
 import { endProcess, hasPrinted, print, watchStreams } from "./streams.ts";
 
 /** Runs the command that the arguments name, and turns what it throws into a message and an exit status. */
 export async function runProgram(program: Command): Promise<void> {
   watchStreams();
+  outliveTerminal();
   try {
     await program.parseAsync();
   } catch (thrown) {

@@ -7,6 +7,7 @@ import { Dataset } from "../dataset/dataset.ts";
 import * as rastro from "../index.ts";
 import { INTERRUPTED } from "./exit-status.ts";
 import { compileEntry, type Entry, type Scope } from "./questions/shell-entry.ts";
+import { STOP_SIGNALS } from "./stop-signals.ts";
 import { endProcess, print } from "./streams.ts";
 import { plain } from "./text.ts";
 
@@ -29,7 +30,7 @@ export async function shell(options: ContextOptions): Promise<void> {
   });
   const cancelled = new Promise<void>((done) => cancelling.signal.addEventListener("abort", () => done()));
   const typed = { text: "", busy: false };
-  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.once(signal, () => cancelling.abort());
+  for (const signal of STOP_SIGNALS) process.once(signal, () => cancelling.abort());
   lines.on("SIGINT", () => {
     if (typed.busy) return cancelling.abort();
     typed.text = "";

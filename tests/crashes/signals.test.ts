@@ -44,6 +44,21 @@ test.for(["SIGINT", "SIGTERM"])(
   },
 );
 
+test("with no terminal, as under nohup, SIGHUP does not stop a run", async () => {
+  const cwd = project({
+    "w.ts": workflowText(`const heard = new Promise((done) => process.once("SIGHUP", done));
+      const waiting = setInterval(() => console.log("waiting"), 20);
+      await heard;
+      clearInterval(waiting);
+      return ctx.parallelize([1]).count();`),
+  });
+  const { child, output, ended } = startRastro(["run", "w.ts", "--json"], { cwd });
+  onTestFinished(() => void child.kill("SIGKILL"));
+  await vi.waitFor(() => expect(output.stderr).toContain("waiting"), 60_000);
+  child.kill("SIGHUP");
+  expect(JSON.parse((await ended).stdout)).toMatchObject({ status: "succeeded", result: 1 });
+});
+
 test("after SIGKILL the programs end, and the next command clears their directories", async () => {
   const { cwd, child, ended, allGone, leftovers } = await runningProgram();
   child.kill("SIGKILL");

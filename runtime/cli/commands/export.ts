@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { CancelledError } from "../../model/workflow-error.ts";
 import type { Replay } from "../../replay/replay.ts";
 import { answer, withProvenance } from "../answer.ts";
+import { untilInterrupted } from "../stop-signals.ts";
 import { divert, endProcess, print } from "../streams.ts";
 
 export function addExportCommands(program: Command): void {
@@ -36,17 +36,6 @@ export function addExportCommands(program: Command): void {
       if (!replay.reproduced) process.exitCode = 1;
       await endProcess();
     });
-}
-
-/** The first interrupt lets the work clear its scratch files away. A second one ends the process at once. */
-async function untilInterrupted<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-  const cancelling = new AbortController();
-  for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) process.once(name, () => cancelling.abort());
-  try {
-    return await work(cancelling.signal);
-  } catch (error) {
-    throw cancelling.signal.aborted ? new CancelledError() : error;
-  }
 }
 
 function describeReplay(replay: Replay, { plain, table }: typeof import("../text.ts")): string {

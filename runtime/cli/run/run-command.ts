@@ -5,6 +5,7 @@ import { InputError } from "../../model/errors.ts";
 import { answer, globalOptions } from "../answer.ts";
 import { INTERRUPTED } from "../exit-status.ts";
 import { namedValues } from "../option-values.ts";
+import { STOP_SIGNALS } from "../stop-signals.ts";
 import { endProcess, exitNow, hasPrinted, print } from "../streams.ts";
 import type { RunFlags } from "./flags.ts";
 import { loadWorkflow } from "./load-workflow.ts";
@@ -73,7 +74,7 @@ export async function runCommand(command: Command, file: string, flags: RunFlags
 
 function cancelOnSignals(screen: Screen, json = false): AbortSignal {
   const cancelling = new AbortController();
-  for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) {
+  for (const name of STOP_SIGNALS) {
     process.on(name, () => {
       if (cancelling.signal.aborted) {
         const error = { name: "AbortError", message: "The run was interrupted twice, and quit before it had ended." };

@@ -1,9 +1,9 @@
-import { type ChildProcess, spawn } from "node:child_process";
 import { closeSync, mkdirSync, mkdtempSync, openSync, rmSync } from "node:fs";
 import { createServer, type Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { createInterface } from "node:readline";
+import { execa, type ResultPromise } from "execa";
 import { packageRoot } from "../../installation/locations.ts";
 import type { FromBridge, JobEnd, SparkWork, ToBridge } from "./messages.ts";
 import { sparkFailure } from "./spark-errors.ts";
@@ -28,7 +28,7 @@ export interface SparkJob {
 /** The Spark application of one run: `spark-submit` with bridge.py. It never keeps this process alive. */
 export class Bridge {
   private readonly log: string;
-  private readonly child: ChildProcess;
+  private readonly child: ResultPromise;
   private readonly exited: Promise<void>;
   private readonly jobs = new Map<number, { resolve(end: JobEnd): void; reject(error: unknown): void }>();
   private readonly unsent: ToBridge[] = [];
@@ -53,10 +53,8 @@ export class Bridge {
     server.listen(join(folder, "bridge")).unref();
     this.child = submit(start, join(folder, "bridge"));
     this.child.unref();
-    this.exited = new Promise<string>((resolve) => {
-      this.child.on("error", (error) => resolve(error.message));
-      this.child.on("exit", (status, signal) => resolve(signal ?? `status ${status}`));
-    }).then((cause) => {
+    this.exited = this.child.then(({ signal, exitCode, originalMessage }) => {
+      const cause = signal ?? (exitCode === undefined ? originalMessage : `status ${exitCode}`);
       stopListening();
       this.socket?.destroy();
       this.fail(sparkFailure(`spark-submit ended (${cause}).`, this.log));
@@ -118,7 +116,7 @@ export class Bridge {
   }
 }
 
-function submit({ submit, master, conf, appName, log }: BridgeStart, socketPath: string): ChildProcess {
+function submit({ submit, master, conf, appName, log }: BridgeStart, socketPath: string): ResultPromise {
   const settings = Object.entries({ "spark.app.name": appName, "spark.ui.showConsoleProgress": "false", ...conf });
   const args = [
     ...["--master", master, "--deploy-mode", "client"],
@@ -128,11 +126,13 @@ function submit({ submit, master, conf, appName, log }: BridgeStart, socketPath:
   mkdirSync(dirname(log), { recursive: true });
   const output = openSync(log, "a");
   try {
-    return spawn(submit, args, {
+    return execa(submit, args, {
       // In a session of its own, a terminal's Ctrl-C reaches the driver alone, which then decides.
       detached: true,
       env: { ...process.env, RASTRO_STORE: undefined, RASTRO_CASSANDRA_PASSWORD: undefined },
-      stdio: ["ignore", output, output],
+      // execa takes any open descriptor, though its types name only the first few.
+      stdio: ["ignore", output as 3, output as 3],
+      reject: false,
     });
   } finally {
     closeSync(output);
