@@ -1,36 +1,56 @@
-import { createReadStream, existsSync } from "node:fs";
+import { createReadStream, existsSync, statSync } from "node:fs";
 import { claimObject, renew } from "./claim-object.ts";
 import { type Content, contentIdOfFile, objectHash, SMALL_BYTES } from "./content-id.ts";
 import { findPointer, lfsPath, lfsThreshold, pointersFolder, writeLfs } from "./lfs.ts";
-import { type Condition, checkObject, chunksOf, hasObject, openObject } from "./read-object.ts";
+import { type Condition, checkObject, chunksOf, hasObject, loosePath, openObject } from "./read-object.ts";
+import { contentOfFile, NOTED_BYTES, noteContent, notedContent } from "./stamps.ts";
+import { ifPresent } from "./whole-file.ts";
 import { streamLoose, writeLoose } from "./write-object.ts";
 
 /** The bytes of a file: whole when it is small, else in chunks. */
 export type Body = Buffer | AsyncIterable<Buffer>;
 
 /** Stores a file's bytes as a blob or, above the threshold, as a Git LFS object. A damaged copy is replaced. */
-export async function storeContent(repository: string, content: Content, open: () => Body): Promise<void> {
-  if (await claimContent(repository, content.contentId)) return;
+export async function storeContent(
+  repository: string,
+  content: Content,
+  open: () => Body,
+  stamps?: string,
+): Promise<void> {
+  if (await claimContent(repository, content.contentId, stamps)) return;
   const body = open();
   if (content.size > lfsThreshold() || findPointer(repository, content.contentId)) {
-    await writeLfs(repository, content, checked(content, body));
+    noteContent(await writeLfs(repository, content, checked(content, body)), stamps, content);
   } else if (Buffer.isBuffer(body)) {
     checkId(content, objectHash("blob", body.length).update(body).digest("hex"));
     writeLoose(repository, content.contentId, "blob", body);
   } else {
     await streamLoose(repository, content.contentId, { type: "blob", size: content.size }, checked(content, body));
+    noteContent(loosePath(repository, content.contentId), stamps, content, "object");
   }
 }
 
-/** Says whether the content is there and intact, and renews its time so that garbage collection spares it. */
-export async function claimContent(repository: string, contentId: string): Promise<boolean> {
-  const pointer = findPointer(repository, contentId);
-  if (!pointer) return claimObject(repository, contentId);
-  return (
-    renew(`${pointersFolder(repository)}/${contentId}`) &&
-    renew(lfsPath(repository, pointer.oid)) &&
-    (await checkContent(repository, contentId)) === "intact"
-  );
+/**
+ * Says whether the content is there and intact, and renews its time so that garbage collection spares it. A large copy
+ * that `stamps` knows to be unchanged is not read.
+ */
+export async function claimContent(repository: string, contentId: string, stamps?: string): Promise<boolean> {
+  if (!findPointer(repository, contentId)) return claimBlob(repository, contentId, stamps);
+  // An LFS object stays as long as its pointer does. Its own time belongs to the links to it.
+  const path = renew(`${pointersFolder(repository)}/${contentId}`) && lfsFile(repository, contentId);
+  return !!path && (await contentOfFile(path, stamps)).contentId === contentId;
+}
+
+async function claimBlob(repository: string, contentId: string, stamps: string | undefined): Promise<boolean> {
+  const path = loosePath(repository, contentId);
+  const stats = stamps === undefined ? undefined : statSync(path, { bigint: true, throwIfNoEntry: false });
+  const noted = stats && notedContent(stats, stamps, "object");
+  const isKnown = noted?.current && noted.content.contentId === contentId;
+  if (!((isKnown && renew(path)) || (await claimObject(repository, contentId)))) return false;
+  if (stats && stats.size >= NOTED_BYTES) {
+    ifPresent(() => noteContent(path, stamps, { contentId, size: Number(stats.size) }, "object"));
+  }
+  return true;
 }
 
 /** Hashes the stored bytes again. */
@@ -71,7 +91,8 @@ export function checkId({ contentId }: Content, found: string): void {
   throw new Error(`The stored bytes of content ${contentId} are damaged. "rastro verify" lists what is lost.`);
 }
 
-function lfsFile(repository: string, contentId: string): string | undefined {
+/** Only an LFS object holds the plain bytes, so only that can be linked to. */
+export function lfsFile(repository: string, contentId: string): string | undefined {
   const pointer = findPointer(repository, contentId);
   const path = pointer && lfsPath(repository, pointer.oid);
   return path && existsSync(path) ? path : undefined;

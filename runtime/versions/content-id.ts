@@ -1,7 +1,6 @@
 import { createHash, type Hash } from "node:crypto";
-import { closeSync, fstatSync, openSync, read, readSync } from "node:fs";
-import { promisify } from "node:util";
-import { InputError } from "../model/errors.ts";
+import { closeSync, fstatSync, openSync, readSync } from "node:fs";
+import { changedWhileRead, readBlocks } from "./read-blocks.ts";
 
 export type ObjectType = "blob" | "tree" | "commit" | "tag";
 
@@ -14,8 +13,6 @@ export interface Content {
 /** Up to this size, bytes are handled whole and synchronously. Anything larger is only streamed. */
 export const SMALL_BYTES = 1 << 20;
 
-const readAsync = promisify(read);
-
 export function contentIdOfBytes(bytes: Uint8Array): string {
   return objectHash("blob", bytes.length).update(bytes).digest("hex");
 }
@@ -25,20 +22,21 @@ export async function contentIdOfFile(path: string): Promise<Content> {
   try {
     const { size } = fstatSync(fd);
     const hash = objectHash("blob", size);
-    const buffer = Buffer.allocUnsafe(Math.min(size + 1, SMALL_BYTES));
-    let seen = 0;
-    while (seen <= size) {
-      const count =
-        size < SMALL_BYTES ? readSync(fd, buffer) : (await readAsync(fd, buffer, 0, buffer.length, null)).bytesRead;
-      if (count === 0) break;
-      hash.update(buffer.subarray(0, count));
-      seen += count;
-    }
-    if (seen !== size) throw new InputError(`${path} changed while it was read. Run again when nothing writes to it.`);
+    if (size > SMALL_BYTES) await readBlocks({ fd, path, size, verb: "hashing" }, [(block) => hash.update(block)]);
+    else hash.update(readSmall(fd, path, size));
     return { contentId: hash.digest("hex"), size };
   } finally {
     closeSync(fd);
   }
+}
+
+function readSmall(fd: number, path: string, size: number): Buffer {
+  const buffer = Buffer.allocUnsafe(size + 1);
+  let seen = 0;
+  for (let count = 1; count > 0 && seen <= size; seen += count)
+    count = readSync(fd, buffer, seen, size + 1 - seen, null);
+  if (seen !== size) throw changedWhileRead(path);
+  return buffer.subarray(0, size);
 }
 
 /** A hash that gives an object's id once it has been fed the object's bytes. */

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
-import { existsSync, readFileSync } from "node:fs";
+import { chmodSync, existsSync, readFileSync, statSync } from "node:fs";
 import { InputError } from "../model/errors.ts";
 import type { Content } from "./content-id.ts";
 import { isObjectId } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
-import { ifPresent, streamWhole, writeWhole } from "./whole-file.ts";
+import { ifPresent, moveInto, streamWhole, writeWhole } from "./whole-file.ts";
 
 export interface LfsPointer {
   /** The SHA-256 of the bytes. */
@@ -28,7 +28,12 @@ export function findPointer(repository: string, contentId: string): LfsPointer |
   return parsePointer(ifPresent(() => readFileSync(path, "latin1")) ?? "");
 }
 
-export async function writeLfs(repository: string, content: Content, chunks: AsyncIterable<Uint8Array>): Promise<void> {
+/** Gives the path of the object. */
+export async function writeLfs(
+  repository: string,
+  content: Content,
+  chunks: AsyncIterable<Uint8Array>,
+): Promise<string> {
   const hash = createHash("sha256");
   async function* hashed() {
     for await (const chunk of chunks) {
@@ -38,8 +43,27 @@ export async function writeLfs(repository: string, content: Content, chunks: Asy
   }
   const oid = () => hash.copy().digest("hex");
   await streamWhole(scratchOf(repository), () => lfsPath(repository, oid()), hashed());
-  const pointer = pointerText({ oid: oid(), size: content.size });
-  writeWhole(scratchOf(repository), `${pointersFolder(repository)}/${content.contentId}`, pointer);
+  writePointer(repository, content.contentId, { oid: oid(), size: content.size });
+  return lfsPath(repository, oid());
+}
+
+/** Makes a draft the object, and gives its path. It keeps what it can of `mode`, since a link to it has no other. */
+export function placeLfs(
+  repository: string,
+  draft: string,
+  contentId: string,
+  pointer: LfsPointer,
+  mode: number,
+): string {
+  const path = lfsPath(repository, pointer.oid);
+  chmodSync(draft, (mode & 0o775) | (statSync(repository).mode & 0o044) | 0o400);
+  moveInto(draft, path);
+  writePointer(repository, contentId, pointer);
+  return path;
+}
+
+function writePointer(repository: string, contentId: string, pointer: LfsPointer): void {
+  writeWhole(scratchOf(repository), `${pointersFolder(repository)}/${contentId}`, pointerText(pointer));
 }
 
 export function pointerText({ oid, size }: LfsPointer): string {

@@ -3,7 +3,17 @@
  * threads and processes share. It is only a cache: without it, or where it cannot be written, files are read again.
  */
 import { createHash } from "node:crypto";
-import { type BigIntStats, readFileSync, rmSync, statfsSync, statSync } from "node:fs";
+import {
+  type BigIntStats,
+  closeSync,
+  constants,
+  fstatSync,
+  openSync,
+  readFileSync,
+  rmSync,
+  statfsSync,
+  statSync,
+} from "node:fs";
 import { uptime } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Content, contentIdOfFile } from "./content-id.ts";
@@ -18,10 +28,13 @@ interface Note {
   answer: unknown;
 }
 
+/** Whether the content is the file's bytes, or what the file holds as a git object. */
+type Reading = typeof CONTENT | "object";
+
 const FORMAT = 1;
 const CONTENT = "content";
 /** A smaller file is read as quickly as a note about it, so only this thread remembers it. */
-const NOTED_BYTES = 32n << 10n;
+export const NOTED_BYTES = 32n << 10n;
 const MAX_REMEMBERED = 100_000;
 const LONGEST_WAIT_MS = 50;
 const WRITTEN_BACK_MS = 600_000;
@@ -36,8 +49,12 @@ export function stampsOf({ home }: { home: string }): string {
 }
 
 /** The size and content id of a file, which is hashed only if it may have changed. Links are followed. */
-export function contentOfFile(path: string, stamps: string | undefined): Promise<Content> {
-  return askFile(path, stamps, CONTENT, () => contentIdOfFile(path));
+export function contentOfFile(
+  path: string,
+  stamps: string | undefined,
+  hash: () => Promise<Content> = () => contentIdOfFile(path),
+): Promise<Content> {
+  return askFile(path, stamps, CONTENT, hash);
 }
 
 /**
@@ -66,7 +83,7 @@ export async function askFile<T>(
   answer.catch(() => remembered.delete(key));
   const found = await answer;
   const after = stats.size < NOTED_BYTES ? undefined : statSync(path, { bigint: true, throwIfNoEntry: false });
-  if (after && stampOf(after) === stamp) writeNote(path, stats, stamps, question, found);
+  if (after && stampOf(after) === stamp && hasCtime(path)) writeNote(stats, stamps, question, found);
   return found;
 }
 
@@ -74,8 +91,9 @@ export async function askFile<T>(
 export function notedContent(
   stats: BigIntStats,
   stamps: string | undefined,
+  reading: Reading = CONTENT,
 ): { content: Content; current: boolean } | undefined {
-  const note = readNote(stats, stamps, CONTENT);
+  const note = readNote(stats, stamps, reading);
   return note && { content: note.answer as Content, current: note.stamp === stampOf(stats) };
 }
 
@@ -84,21 +102,28 @@ export function noteContent(
   path: string,
   stamps: string | undefined,
   { contentId, size }: Content,
-  stats: BigIntStats = statSync(path, { bigint: true }),
+  reading: Reading = CONTENT,
 ): void {
-  writeNote(path, stats, stamps, CONTENT, { contentId, size });
+  if (hasCtime(path)) writeNote(statSync(path, { bigint: true }), stamps, reading, { contentId, size });
 }
 
 /** Makes a change that gives the file a new stamp and leaves its bytes, such as a link, so that it is not hashed for it. */
 export function keepingContent<T>(path: string, stamps: string | undefined, change: () => T): T {
-  const before = statSync(path, { bigint: true, throwIfNoEntry: false });
-  const noted = before && notedContent(before, stamps);
-  const result = change();
-  const after = noted?.current ? statSync(path, { bigint: true, throwIfNoEntry: false }) : undefined;
-  if (noted && after && after.ino === before.ino && after.size === before.size) {
-    noteContent(path, stamps, noted.content, after);
+  // The change may take this name away, so the file is held open.
+  const fd = stamps === undefined ? undefined : openIfAllowed(path);
+  if (fd === undefined) return change();
+  try {
+    const before = fstatSync(fd, { bigint: true });
+    const noted = notedContent(before, stamps);
+    const result = change();
+    const after = fstatSync(fd, { bigint: true });
+    if (noted?.current && after.nlink > 0n && after.size === before.size) {
+      writeNote(after, stamps, CONTENT, noted.content);
+    }
+    return result;
+  } finally {
+    closeSync(fd);
   }
-  return result;
 }
 
 /** For a file that is about to go, or whose bytes turned out to be others. */
@@ -127,16 +152,27 @@ function readNote(stats: BigIntStats, stamps: string | undefined, question: stri
   }
 }
 
-function writeNote(path: string, stats: BigIntStats, stamps: string | undefined, question: string, answer: unknown) {
+function writeNote(stats: BigIntStats, stamps: string | undefined, question: string, answer: unknown): void {
   // An image whose times were all set to zero can have other bytes under the same stamp in its next build.
   if (stamps === undefined || stats.size < NOTED_BYTES || stats.ctimeMs <= 1000n) return;
   const boot = Date.now() - Number(stats.ctimeMs) < WRITTEN_BACK_MS ? bootTime() : undefined;
   const note: Note = { format: FORMAT, stamp: stampOf(stats), boot, answer };
   try {
-    if (WITHOUT_CTIME.includes(statfsSync(path).type)) return;
     writeWhole(stamps, `${stamps}/${keyOf(stats, question)}`, JSON.stringify(note));
   } catch {
     // A home that is read-only or full only costs time.
+  }
+}
+
+function hasCtime(path: string): boolean {
+  return !WITHOUT_CTIME.includes(statfsSync(path).type);
+}
+
+function openIfAllowed(path: string): number | undefined {
+  try {
+    return openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  } catch {
+    return undefined;
   }
 }
 

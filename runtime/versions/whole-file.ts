@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { createWriteStream, renameSync, rmSync, statSync, truncateSync, writeFileSync } from "node:fs";
+import { constants, copyFileSync, createWriteStream, renameSync, rmSync, statSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { makeFolders, shareFile } from "../installation/group-access.ts";
@@ -11,7 +11,10 @@ let written = 0;
 
 /** Writes in `scratch` and renames, so that no reader and no crash ever meets half a file. */
 export function writeWhole(scratch: string, path: string, data: Uint8Array | string): void {
-  const draft = draftPath(scratch);
+  writeAndRename(draftPath(scratch), path, data);
+}
+
+export function writeAndRename(draft: string, path: string, data: Uint8Array | string): void {
   try {
     inFolder(draft, () => writeFileSync(draft, data));
     moveInto(draft, path);
@@ -54,6 +57,29 @@ export function draftPath(folder: string): string {
 export function moveInto(draft: string, path: string): void {
   shareFile(draft);
   inFolder(path, () => renameSync(draft, path));
+}
+
+/** Makes a file a draft, without a copy. False when it lies on another file system, or is not ours. */
+export function tryMove(path: string, draft: string): boolean {
+  try {
+    // Garbage collection takes an old draft for a killed run's.
+    utimesSync(path, new Date(), new Date());
+    renameSync(path, draft);
+    return true;
+  } catch (error) {
+    if (hasCode(error, "EXDEV", "EACCES", "EPERM")) return false;
+    throw error;
+  }
+}
+
+/** Makes a copy that shares the file's blocks until either is changed. Only some file systems can. */
+export function tryClone(path: string, destination: string): boolean {
+  try {
+    copyFileSync(path, destination, constants.COPYFILE_FICLONE_FORCE | constants.COPYFILE_EXCL);
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** Removes a draft that failed, and gives the error to throw. */

@@ -1,6 +1,7 @@
 import { pipeline, Readable } from "node:stream";
 import { createDeflate } from "node:zlib";
 import { claimObject } from "./claim-object.ts";
+import { levelFor, SAMPLE_BYTES, samplePositions } from "./compression.ts";
 import { type ObjectType, objectHash, objectHeader } from "./content-id.ts";
 import { deflateObject } from "./deflate.ts";
 import { loosePath, type WholeObject } from "./read-object.ts";
@@ -28,7 +29,8 @@ export async function writeObject(repository: string, type: ObjectType, bytes: B
 
 export function writeLoose(repository: string, id: string, type: ObjectType, bytes: Uint8Array): void {
   const whole = Buffer.concat([objectHeader(type, bytes.length), bytes]);
-  const deflated = deflateObject(whole, whole.length <= ONE_DISK_BLOCK ? 0 : 1);
+  const isDense = bytes.length > 8 * SAMPLE_BYTES && levelFor(samplesOf(bytes)) === 0;
+  const deflated = deflateObject(whole, whole.length <= ONE_DISK_BLOCK || isDense ? 0 : 1);
   writeWhole(scratchOf(repository), loosePath(repository, id), deflated);
 }
 
@@ -38,12 +40,20 @@ export async function streamLoose(
   { type, size }: { type: ObjectType; size: number },
   chunks: AsyncIterable<Uint8Array>,
 ): Promise<void> {
+  const source = chunks[Symbol.asyncIterator]();
+  const first = await source.next();
   async function* withHeader() {
     yield objectHeader(type, size);
-    yield* chunks;
+    if (first.done) return;
+    yield first.value;
+    yield* { [Symbol.asyncIterator]: () => source };
   }
-  const deflated = createDeflate({ level: 1, chunkSize: 1 << 18 });
+  const deflated = createDeflate({ level: first.done ? 0 : levelFor(samplesOf(first.value)), chunkSize: 1 << 18 });
   // A failure of the source destroys `deflated`, and so reaches the writer below.
   pipeline(Readable.from(withHeader(), { objectMode: false }), deflated, () => {});
   await streamWhole(scratchOf(repository), () => loosePath(repository, id), deflated);
+}
+
+function samplesOf(bytes: Uint8Array): Uint8Array[] {
+  return samplePositions(bytes.length).map((position) => bytes.subarray(position, position + SAMPLE_BYTES));
 }
