@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { describeTimeless, FileGroup } from "../files/file-group.ts";
 import { UnsupportedValueError } from "./column.ts";
 import { isPlain, MAX_DEPTH, tooDeep } from "./shred.ts";
 import { unwrap, wrapperOf } from "./wrappers.ts";
@@ -40,7 +41,7 @@ function objectText(value: object, depth: number): string {
     }
     return `${text}}`;
   }
-  const plain = unwrap(type, value);
+  const plain = value instanceof FileGroup ? describeTimeless(value) : unwrap(type, value);
   if (type !== "Map" && type !== "Set") return `${type}(${canonicalText(plain, depth)})`;
   return `${type}(${(plain as unknown[]).map((entry) => canonicalText(entry, depth)).sort()})`;
 }

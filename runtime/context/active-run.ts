@@ -6,10 +6,12 @@ import { toJson } from "../codec/json.ts";
 import { wholeNumber } from "../dataset/check-arguments.ts";
 import { Engine } from "../engine/driver/engine.ts";
 import type { Run } from "../engine/driver/run.ts";
+import { publishings } from "../engine/driver/save-files.ts";
 import { Shipper } from "../engine/driver/shipper.ts";
 import { errorRecords } from "../engine/error-record.ts";
 import { chooseMaster, DEFAULT_MASTER } from "../executors/master.ts";
 import { Contents } from "../files/contents.ts";
+import { Publishing } from "../files/publishing/publishing.ts";
 import { callSite } from "../functions/call-site.ts";
 import { rastroVersion } from "../installation/locations.ts";
 import type { Json, RunRecord, RunStatus } from "../model/records.ts";
@@ -115,6 +117,12 @@ export class ActiveRun {
         preview,
       };
       const recorder = new Recorder(record, { store, contents, secrets, onNotice });
+      const publishing = new Publishing({
+        runId,
+        workflow: appName,
+        contents,
+        notice: (text) => recorder.notice(text),
+      });
       let stages = 0;
       const run = {
         setting,
@@ -128,6 +136,7 @@ export class ActiveRun {
         nextStage: () => ++stages,
       };
       const active = new ActiveRun(run, recorder, store, options.signal);
+      publishings.set(active.run, publishing);
       await recorder.flush().catch((error) => executor.close().then(() => Promise.reject(error)));
       return active;
     } catch (error) {
@@ -158,17 +167,22 @@ export class ActiveRun {
 
   /** Call it once, after `engine.close()`. `thrown` is what made the run fail, if anything did. */
   async end(thrown: unknown[], result?: Json): Promise<RunStatus> {
-    const status = this.run.cancel.aborted ? "cancelled" : thrown.length > 0 ? "failed" : "succeeded";
+    const [published] = await Promise.allSettled([
+      publishings.get(this.run)?.finish(!this.run.cancel.aborted && thrown.length === 0),
+    ]);
+    const errors = published.status === "rejected" ? [...thrown, published.reason] : thrown;
+    const status = this.run.cancel.aborted ? "cancelled" : errors.length > 0 ? "failed" : "succeeded";
     const size = JSON.stringify(result ?? null).length;
     try {
       await this.run.executor.close();
       const kept = size > MAX_RESULT ? `[a result of ${size} characters, too large for the run's record]` : result;
-      await this.recorder.end({ status, result: kept, errors: thrown.flatMap(errorRecords).slice(0, MAX_ERRORS) });
+      await this.recorder.end({ status, result: kept, errors: errors.flatMap(errorRecords).slice(0, MAX_ERRORS) });
     } finally {
       this.cancel();
       await removeWorkspace(this.run.setting.workspace);
       await this.store.close();
     }
+    if (published.status === "rejected") throw published.reason;
     return status;
   }
 }

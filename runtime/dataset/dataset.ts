@@ -16,7 +16,17 @@ import {
   type Summary,
   stepName,
 } from "./plan.ts";
-import type { Awaitable, BackgroundSave, FailedRecord, Many, Pair, Schema, Transformer, Widened } from "./types.ts";
+import type {
+  Awaitable,
+  BackgroundSave,
+  FailedRecord,
+  Many,
+  Pair,
+  PublishOptions,
+  Schema,
+  Transformer,
+  Widened,
+} from "./types.ts";
 
 type Pairs<K, V> = Dataset<Pair<K, V>>;
 type Groups = Dataset<FileGroup>;
@@ -304,6 +314,16 @@ export class Dataset<T> {
     return this.#step.versioned ? this : this.#set("persistFileGroupInGit", { versioned: true });
   }
 
+  /** Makes `dir` hold this run's results: `dir/<group name>/…`. What an earlier run published there is replaced. */
+  async publishAt(this: Groups, dir: string, options: PublishOptions = {}): Promise<void> {
+    refuseUnknownOptions("publishAt", options, ["flat", "link"]);
+    const { flat = false, link = false } = options;
+    if (typeof flat !== "boolean" || typeof link !== "boolean")
+      throw wrong("publishAt", "true or false as flat and link", options);
+    return this.#perform("publishAt", { kind: "publish", path: text("publishAt", dir), flat, link });
+  }
+
+  /** Never overwrites: a group whose folder holds other files goes to `<group name>@2`. */
   saveFilesAt(this: Groups, dir: string): Promise<void> {
     return this.#saveFiles("saveFilesAt", dir).done;
   }
@@ -433,7 +453,11 @@ export class Dataset<T> {
 
   #saveFiles(op: string, dir: string): BackgroundSave {
     const cancelling = new AbortController();
-    const done = this.#perform<void>(op, { kind: "saveFiles", path: text(op, dir), signal: cancelling.signal });
+    const done = this.#perform<void>(op, {
+      kind: "saveFiles",
+      path: text(op, dir),
+      signal: cancelling.signal,
+    });
     return { done, cancel: () => cancelling.abort() };
   }
 

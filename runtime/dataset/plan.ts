@@ -102,6 +102,7 @@ export type Action =
   | { kind: "summarize"; summary: Summary }
   | { kind: "saveText"; path: string }
   | { kind: "saveCsv"; path: string; delimiter: string; guardFormulas: boolean }
+  | { kind: "publish"; path: string; flat: boolean; link: boolean }
   | { kind: "saveFiles"; path: string; signal: AbortSignal };
 
 /** An action that each task does for its partition, and whose results the driver merges. */

@@ -21,6 +21,13 @@ export interface Transformer<T, U, P> {
   destroy?(): unknown;
 }
 
+export interface PublishOptions {
+  /** Puts the files straight into the folder, with no folder for each group. */
+  flat?: boolean;
+  /** Publishes read-only links to the stored files, and no copies. */
+  link?: boolean;
+}
+
 export interface BackgroundSave {
   done: Promise<void>;
   cancel(): void;

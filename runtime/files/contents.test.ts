@@ -36,7 +36,7 @@ test.for(SIZES)(
     expect(entry.contentId).toBe(git(repository, "hash-object", path).trim());
     writeFileSync(path, "edited afterwards");
     await first.keep([group]);
-    expect(await second.isPersisted(entry)).toBe(false);
+    expect(await second.isPersisted(entry)).toBe(size > 1_000_000);
     await second.persist([entry]);
     rmSync(workspace, { recursive: true });
     const later = new Contents({ repository });

@@ -1,5 +1,5 @@
 import * as fs from "node:fs";
-import { copyFile, writeFile } from "node:fs/promises";
+import { writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
@@ -11,14 +11,22 @@ import {
   claimContent,
   fileChunks,
   hasContent,
+  lfsFile,
   openContent,
   storeContent,
 } from "../versions/blobs.ts";
-import { type Content, contentIdOfBytes, contentIdOfFile, SMALL_BYTES } from "../versions/content-id.ts";
-import { abandon, draftPath, hasCode, moveInto, streamWhole, writeWhole } from "../versions/whole-file.ts";
+import { metered } from "../versions/byte-progress.ts";
+import { type Content, contentIdOfBytes, SMALL_BYTES } from "../versions/content-id.ts";
+import { contentOfFile, NOTED_BYTES, notedContent } from "../versions/stamps.ts";
+import { abandon, hasCode, ifPresent, writeWhole } from "../versions/whole-file.ts";
+import { copyPlain } from "./copy-file.ts";
 import { type ByteSource, backingOf, type FileGroup, sourceOfBytes } from "./file-group.ts";
+import { setTime } from "./file-times.ts";
+import type { PlainFile } from "./hard-link.ts";
+import { importLarge } from "./import-file.ts";
 import { MemoryFiles } from "./memory-files.ts";
 import { Originals } from "./originals.ts";
+import { PlainCopies } from "./plain-copies.ts";
 
 export interface ContentsOptions {
   /** A scratch folder of the run that all its threads and executors see. */
@@ -26,11 +34,25 @@ export interface ContentsOptions {
   repository?: string;
   /** The folder of the stamp cache. */
   stamps?: string;
+  /** Nothing is written to the repository: new files stay in the workspace. */
+  readOnly?: boolean;
   /** How many bytes of small files this thread holds in memfs. */
   memoryBytes?: number;
   /** How many bytes `detach` may hold in memory. */
   detachedBytes?: number;
 }
+
+export interface ImportOptions {
+  /** The file may be gone afterwards. */
+  move: boolean;
+  /** Puts a small file straight where other threads can read it, unless the repository has it already. */
+  forOthers?: boolean;
+  /** What progress calls the file. */
+  name?: string;
+  signal?: AbortSignal;
+}
+
+const READ_ONLY = "Contents without a workspace can only read.";
 
 /** The bytes behind one thread's file groups. A read tries memory, then the workspace, then the repository. */
 export class Contents implements ByteSource {
@@ -38,7 +60,10 @@ export class Contents implements ByteSource {
   readonly #workspace: string | undefined;
   readonly #repository: string | undefined;
   readonly #memory: MemoryFiles;
-  readonly #originals = new Originals();
+  /** The repository, if new files may go there. */
+  readonly #target: string | undefined;
+  readonly #plain: PlainCopies | undefined;
+  readonly #originals: Originals;
   /** Content ids that other threads can read. */
   readonly #shared = new Set<string>();
   readonly #persisted = new Set<string>();
@@ -46,10 +71,14 @@ export class Contents implements ByteSource {
   readonly #detached = new Map<string, ByteSource>();
   #detachable: number;
 
-  constructor({ workspace, repository, stamps, memoryBytes = 32 << 20, detachedBytes = 256 << 20 }: ContentsOptions) {
+  constructor(options: ContentsOptions) {
+    const { workspace, repository, stamps, memoryBytes = 32 << 20, detachedBytes = 256 << 20 } = options;
     this.stamps = stamps;
     this.#workspace = workspace;
     this.#repository = repository;
+    this.#target = options.readOnly ? undefined : repository;
+    this.#plain = workspace === undefined ? undefined : new PlainCopies(workspace, stamps);
+    this.#originals = new Originals(stamps);
     this.#detachable = detachedBytes;
     this.#memory = new MemoryFiles(memoryBytes, (contentId, read) => {
       if (!this.#shared.has(contentId)) this.#share(contentId, read());
@@ -69,7 +98,7 @@ export class Contents implements ByteSource {
       } else if (entry.size <= SMALL_BYTES) {
         this.#share(contentId, await file.bytes());
       } else {
-        await streamWhole(this.#folder(), () => this.#pathOf(contentId), source.chunks(entry));
+        await this.#plainCopies().add((draft) => writeFile(draft, source.chunks(entry)).then(() => entry));
         this.#shared.add(contentId);
       }
     }
@@ -77,12 +106,13 @@ export class Contents implements ByteSource {
 
   /** Puts the bytes into the repository. Other threads can then read them, so a later `keep` has nothing to write. */
   async persist(entries: readonly FileEntry[]): Promise<void> {
-    const repository = this.#repository;
+    const repository = this.#target;
     if (repository === undefined) return;
     for (const entry of entries) {
       const { contentId } = entry;
       if (entry.external !== undefined || this.#persisted.has(contentId)) continue;
-      const work = this.#persisting.get(contentId) ?? storeContent(repository, entry, () => this.#open(entry));
+      const work =
+        this.#persisting.get(contentId) ?? storeContent(repository, entry, () => this.#open(entry), this.stamps);
       this.#persisting.set(contentId, work);
       await work.finally(() => this.#persisting.delete(contentId));
       this.#persisted.add(contentId);
@@ -90,55 +120,79 @@ export class Contents implements ByteSource {
     }
   }
 
-  /**
-   * Takes a snapshot of a regular file. With `move`, the file may be gone afterwards. With `forOthers`, it goes straight
-   * to where other threads can read it, unless the repository has it already.
-   */
-  async importFile(path: string, { move, forOthers }: { move: boolean; forOthers?: boolean }): Promise<Content> {
-    const stats = fs.statSync(path);
+  /** Takes a snapshot of a regular file. A large one goes straight into the repository, if there is one. */
+  async importFile(path: string, options: ImportOptions): Promise<Content> {
+    const stats = fs.statSync(path, { bigint: true });
     if (!stats.isFile()) throw new InputError(`${path} is not a regular file, so a file group cannot hold it.`);
-    if (stats.size <= SMALL_BYTES) {
-      const bytes = fs.readFileSync(path);
-      const contentId = contentIdOfBytes(bytes);
-      if (!forOthers) await this.#memory.add(contentId, bytes);
-      else if (!(await this.#claim(contentId))) this.#share(contentId, bytes);
-      return { contentId, size: bytes.length };
-    }
-    const draft = draftPath(this.#folder());
+    let isTaken = false;
+    const take = (): Promise<Content> => {
+      isTaken = true;
+      return stats.size <= SMALL_BYTES ? this.#importSmall(path, options) : this.#importLarge(path, stats, options);
+    };
+    if (options.move || stats.size < NOTED_BYTES || this.#repository === undefined) return take();
+    // A file that was only touched is hashed first, so that it is not copied for nothing.
+    const last = notedContent(stats, this.stamps)?.content;
+    const seemsStored = last?.size === Number(stats.size) && hasContent(this.#repository, last.contentId);
+    const content = await contentOfFile(path, this.stamps, seemsStored ? undefined : take);
+    return isTaken || (await this.#claim(content.contentId)) ? content : take();
+  }
+
+  /** Makes a private copy with the entry's mode and time, and the folders above it. `destination` must not exist. */
+  async copyTo(entry: FileEntry, destination: string, signal?: AbortSignal): Promise<void> {
+    if (!fs.existsSync(dirname(destination))) fs.mkdirSync(dirname(destination), { recursive: true });
     try {
-      fs.mkdirSync(this.#folder(), { recursive: true });
-      // A file with a second name could still be changed through that name.
-      const moved = move && stats.nlink === 1 && tryRename(path, draft);
-      if (!moved) await copyFile(path, draft, fs.constants.COPYFILE_FICLONE);
-      fs.chmodSync(draft, 0o644);
-      const content = await contentIdOfFile(draft);
-      if (fs.existsSync(this.#pathOf(content.contentId))) fs.unlinkSync(draft);
-      else moveInto(draft, this.#pathOf(content.contentId));
-      this.#shared.add(content.contentId);
-      return content;
+      if (!(await this.#copyPlain(entry, destination, signal))) {
+        const body = this.#open(entry);
+        if (Buffer.isBuffer(body)) fs.writeFileSync(destination, body, { flag: "wx" });
+        else await writeFile(destination, metered("copying", entry, body), { flag: "wx", signal });
+      }
+      fs.chmodSync(destination, entry.mode);
+      if (entry.modifiedMs !== undefined) setTime(destination, entry.modifiedMs);
     } catch (error) {
-      throw abandon(draft, error);
+      throw hasCode(error, "EEXIST") ? error : abandon(destination, error);
     }
   }
 
-  /** Makes a private copy with the entry's mode, and the folders above it. `destination` must not exist. */
-  async copyTo(entry: FileEntry, destination: string): Promise<void> {
-    if (!fs.existsSync(dirname(destination))) fs.mkdirSync(dirname(destination), { recursive: true });
-    const { external } = entry;
+  /** A file that holds the entry's plain bytes, if there is one. Nothing may write to it. */
+  findPlain({ contentId, external, size }: FileEntry): PlainFile | undefined {
+    if (external !== undefined)
+      return { kind: "original", path: ifPresent(() => fs.realpathSync(external)) ?? external };
+    if (size <= SMALL_BYTES) return undefined;
+    const stored = this.#repository === undefined ? undefined : lfsFile(this.#repository, contentId);
+    if (stored !== undefined) return { kind: "stored", path: stored };
+    const path = this.#plain?.find(contentId);
+    return path === undefined ? undefined : { kind: "workspace", path };
+  }
+
+  /** The same, once it is known to be intact. It is hashed only if its stamp has changed. */
+  async soundPlain(entry: FileEntry): Promise<PlainFile | undefined> {
+    const plain = this.findPlain(entry);
     try {
-      if (external !== undefined) await this.#originals.check(external, entry);
-      const onDisk = external ?? (entry.size > SMALL_BYTES ? this.#inWorkspace(entry.contentId) : undefined);
-      if (onDisk !== undefined) {
-        await copyFile(onDisk, destination, fs.constants.COPYFILE_FICLONE);
-      } else {
-        const body = this.#open(entry);
-        if (Buffer.isBuffer(body)) fs.writeFileSync(destination, body);
-        else await writeFile(destination, body);
-      }
-      if (external !== undefined) await this.#originals.check(external, entry);
-      fs.chmodSync(destination, entry.mode);
+      if (entry.external !== undefined) await this.#originals.check(entry.external, entry);
+      else if (plain) checkId(entry, (await contentOfFile(plain.path, this.stamps)).contentId);
+      return plain;
     } catch (error) {
-      throw abandon(destination, error);
+      if (wasDropped(plain, error)) return undefined;
+      throw error;
+    }
+  }
+
+  /** A copy in the workspace that has the entry's mode, for when no other file can be linked to. */
+  async spareCopy(entry: FileEntry, signal?: AbortSignal): Promise<PlainFile | undefined> {
+    const { contentId, mode } = entry;
+    const plain = this.#plainCopies();
+    if (!plain.find(contentId, mode))
+      await plain.add((draft) => this.copyTo(entry, draft, signal).then(() => entry), mode);
+    const path = plain.find(contentId, mode);
+    return path === undefined ? undefined : { kind: "workspace", path };
+  }
+
+  /** Removes the workspace's large files whose bytes can be had elsewhere, or those of them that `isDone` names. */
+  dropPlain(isDone: (contentId: string) => boolean = () => true): void {
+    for (const { contentId, mode } of this.#plain?.list() ?? []) {
+      if (!isDone(contentId)) continue;
+      const isSpare = mode !== undefined || (this.#repository !== undefined && hasContent(this.#repository, contentId));
+      if (isSpare) this.#plain?.drop(contentId, mode);
     }
   }
 
@@ -181,16 +235,52 @@ export class Contents implements ByteSource {
   }
 
   originalsOf({ contentId }: FileEntry): string[] {
+    const inputs = this.originals().filter((input) => input.contentId === contentId);
+    return [...new Set(inputs.map(({ path }) => path))];
+  }
+
+  /** The files that any thread has taken into a group. */
+  originals(): InputFile[] {
     const folder = `${this.#workspace}/originals`;
     if (this.#workspace === undefined || !fs.existsSync(folder)) return [];
-    const notes = fs.readdirSync(folder).map((name) => fs.readFileSync(`${folder}/${name}`, "utf8"));
-    const inputs = notes.flatMap((note) => JSON.parse(note) as InputFile[]);
-    return [...new Set(inputs.filter((input) => input.contentId === contentId).map(({ path }) => path))];
+    return fs.readdirSync(folder).flatMap((name) => JSON.parse(fs.readFileSync(`${folder}/${name}`, "utf8")));
+  }
+
+  async #importSmall(path: string, { forOthers }: ImportOptions): Promise<Content> {
+    const bytes = fs.readFileSync(path);
+    const contentId = contentIdOfBytes(bytes);
+    if (!forOthers) await this.#memory.add(contentId, bytes);
+    else if (!(await this.#claim(contentId))) this.#share(contentId, bytes);
+    return { contentId, size: bytes.length };
+  }
+
+  async #importLarge(path: string, { nlink }: fs.BigIntStats, options: ImportOptions): Promise<Content> {
+    const { name = path, signal } = options;
+    // A file with a second name could still be changed through that name.
+    const storing = { stamps: this.stamps, move: options.move && nlink === 1n, name, signal };
+    const content = await importLarge(path, this.#target, this.#plainCopies(), storing);
+    if (this.#target !== undefined) this.#persisted.add(content.contentId);
+    this.#shared.add(content.contentId);
+    return content;
+  }
+
+  /** False when no file holds the plain bytes. */
+  async #copyPlain(entry: FileEntry, destination: string, signal: AbortSignal | undefined): Promise<boolean> {
+    const source = await this.soundPlain(entry);
+    if (source === undefined) return false;
+    try {
+      await copyPlain(source.path, destination, { size: entry.size, name: entry.path, signal });
+    } catch (error) {
+      if (wasDropped(source, error)) return false;
+      throw error;
+    }
+    if (entry.external !== undefined) await this.#originals.check(entry.external, entry);
+    return true;
   }
 
   async #claim(contentId: string): Promise<boolean> {
     if (this.#persisted.has(contentId)) return true;
-    if (this.#repository === undefined || !(await claimContent(this.#repository, contentId))) return false;
+    if (this.#repository === undefined || !(await claimContent(this.#repository, contentId, this.stamps))) return false;
     this.#persisted.add(contentId);
     return true;
   }
@@ -198,8 +288,12 @@ export class Contents implements ByteSource {
   #open(entry: FileEntry): Body {
     const held = this.#memory.read(entry.contentId);
     if (held) return held;
-    const path = this.#inWorkspace(entry.contentId);
-    if (path !== undefined) return entry.size <= SMALL_BYTES ? fs.readFileSync(path) : fileChunks(path);
+    const small = entry.size <= SMALL_BYTES ? this.#inWorkspace(entry.contentId) : undefined;
+    if (small !== undefined) return fs.readFileSync(small);
+    // It is opened at once, since another thread may drop it.
+    const plain = entry.size > SMALL_BYTES ? this.#plain?.find(entry.contentId) : undefined;
+    const fd = plain === undefined ? undefined : ifPresent(() => fs.openSync(plain, "r"));
+    if (fd !== undefined) return fs.createReadStream("", { fd, highWaterMark: SMALL_BYTES });
     const stored = this.#repository === undefined ? undefined : openContent(this.#repository, entry.contentId);
     if (!stored) {
       throw new InputError(
@@ -228,17 +322,17 @@ export class Contents implements ByteSource {
   }
 
   #folder(): string {
-    if (this.#workspace === undefined) throw new Error("Contents without a workspace can only read.");
+    if (this.#workspace === undefined) throw new Error(READ_ONLY);
     return `${this.#workspace}/contents`;
+  }
+
+  #plainCopies(): PlainCopies {
+    if (this.#plain === undefined) throw new Error(READ_ONLY);
+    return this.#plain;
   }
 }
 
-function tryRename(path: string, destination: string): boolean {
-  try {
-    fs.renameSync(path, destination);
-    return true;
-  } catch (error) {
-    if (hasCode(error, "EXDEV", "EACCES", "EPERM")) return false;
-    throw error;
-  }
+/** Another thread may drop a copy in the workspace at any moment. The repository then has the bytes. */
+function wasDropped(plain: PlainFile | undefined, error: unknown): boolean {
+  return plain?.kind === "workspace" && hasCode(error, "ENOENT");
 }

@@ -6,7 +6,7 @@ import type { FileEntry, GroupDescription } from "../model/file-entry.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import { contentIdOfBytes } from "../versions/content-id.ts";
 import { decodeText } from "./decode-text.ts";
-import { byPath, checkPaths } from "./group-path.ts";
+import { byPath, checkPaths, stillEmpty } from "./group-path.ts";
 
 export interface FileGroupOptions {
   name?: string;
@@ -16,6 +16,8 @@ export interface FileGroupOptions {
 /** Whatever can give a file's bytes. Each reader gets a copy of its own. */
 export interface ByteSource {
   chunks(entry: FileEntry): AsyncIterable<Buffer>;
+  /** Writes a new file with the entry's mode and time, where that is quicker than through `chunks`. */
+  copyTo?(entry: FileEntry, destination: string, signal?: AbortSignal): Promise<void>;
   /** The inputs of the run that had these bytes. It may be slow, and serves error messages only. */
   originalsOf?(entry: FileEntry): string[];
 }
@@ -33,6 +35,7 @@ interface FileSummary {
 }
 
 const backings = new WeakMap<GroupFile, Backing>();
+const emptyFolders = new WeakMap<FileGroup, string[]>();
 
 /** An immutable set of files, with a name and extra info. */
 export class FileGroup {
@@ -42,7 +45,13 @@ export class FileGroup {
   readonly files: readonly GroupFile[];
 
   /** @internal Groups come from `ctx.fileGroup`, `FileGroup.of` and `FileGroup.merge`. */
-  constructor(name: string, extraInfo: Record<string, unknown>, files: readonly GroupFile[]) {
+  constructor(
+    name: string,
+    extraInfo: Record<string, unknown>,
+    files: readonly GroupFile[],
+    folders: readonly string[] = [],
+  ) {
+    if (folders.length > 0) emptyFolders.set(this, stillEmpty(folders, files));
     this.name = name;
     this.extraInfo = frozenCopy({ ...extraInfo }, new Map()) as Record<string, unknown>;
     this.files = Object.freeze(files.toSorted(byPath));
@@ -79,7 +88,7 @@ export class FileGroup {
       name,
       files.map((file) => file.path),
     );
-    return new FileGroup(name, options.extraInfo ?? sharedInfo(all), files);
+    return new FileGroup(name, options.extraInfo ?? sharedInfo(all), files, all.flatMap(foldersOf));
   }
 
   file(path: string): GroupFile {
@@ -153,12 +162,30 @@ export class GroupFile {
 }
 
 export function describeGroup(group: FileGroup): GroupDescription {
-  return { name: group.name, extraInfo: group.extraInfo, entries: group.files.map((file) => backingOf(file).entry) };
+  const { name, extraInfo, files } = group;
+  const folders = foldersOf(group);
+  return {
+    name,
+    extraInfo,
+    entries: files.map((file) => backingOf(file).entry),
+    ...(folders.length > 0 && { folders }),
+  };
 }
 
-export function groupFrom({ name, extraInfo, entries }: GroupDescription, contents: ByteSource): FileGroup {
+/** For keys and comparisons, in which the time when a file was written does not count. */
+export function describeTimeless(group: FileGroup): GroupDescription {
+  const description = describeGroup(group);
+  return { ...description, entries: description.entries.map(({ modifiedMs: _, ...entry }) => entry) };
+}
+
+export function groupFrom({ name, extraInfo, entries, folders }: GroupDescription, contents: ByteSource): FileGroup {
   const files = entries.map((entry) => new GroupFile(entry, contents));
-  return new FileGroup(name, extraInfo, files);
+  return new FileGroup(name, extraInfo, files, folders);
+}
+
+/** The group's folders that hold nothing. */
+export function foldersOf(group: FileGroup): string[] {
+  return emptyFolders.get(group) ?? [];
 }
 
 export function backingOf(file: GroupFile): Backing {
@@ -213,12 +240,19 @@ function mergedFiles(groups: FileGroup[]): GroupFile[] {
           );
         }
         // Equal bytes may differ in mode or storage. The choice between them must not depend on their order.
-        if (a.mode !== b.mode ? a.mode > b.mode : (a.external ?? "") <= (b.external ?? "")) continue;
+        if (isPreferred(a, b)) continue;
       }
       chosen.set(file.path, { file, group });
     }
   }
   return Array.from(chosen.values(), ({ file }) => file);
+}
+
+/** Of two times the earlier counts, so that nothing that was made from either file looks older than it. */
+function isPreferred(a: FileEntry, b: FileEntry): boolean {
+  if (a.mode !== b.mode) return a.mode > b.mode;
+  if (a.external !== b.external) return (a.external ?? "") < (b.external ?? "");
+  return (a.modifiedMs ?? Infinity) <= (b.modifiedMs ?? Infinity);
 }
 
 /** Two groups may share a name, so a message also says where the file came from. */

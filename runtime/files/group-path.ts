@@ -1,5 +1,6 @@
 import { InputError } from "../model/errors.ts";
-import { isGitFolder } from "../versions/names.ts";
+import { fold, isGitFolder } from "../versions/names.ts";
+import { hasCode } from "../versions/whole-file.ts";
 
 /** Why a file group cannot hold a file at this path, if it cannot. */
 export function pathProblem(path: string): string | undefined {
@@ -31,6 +32,31 @@ export function checkPaths(group: string, paths: string[]): void {
       );
     }
   }
+}
+
+/** Files are made only where none is, so a disk that takes two of a group's names for one shows as this error. */
+export function explainClash(error: unknown, path: string, all: readonly { path: string }[]): unknown {
+  if (!hasCode(error, "EEXIST", "ENOTDIR")) return error;
+  const own = [path, ...foldersAbove(path)];
+  const names = all.flatMap((other) => [other.path, ...foldersAbove(other.path)]);
+  const twin = names.find((name) => own.some((each) => each !== name && fold(each) === fold(name)));
+  if (twin === undefined) return error;
+  return new InputError(
+    `"${twin}" and "${path}" cannot stand side by side here, because this disk ignores letter case. Rename one of them.`,
+  );
+}
+
+/** Those of the folders that no file or other folder lies in, and whose place no file takes. Sorted. */
+export function stillEmpty(folders: readonly string[], files: readonly { path: string }[]): string[] {
+  const paths = new Set(files.map(({ path }) => path));
+  const parents = new Set([...paths, ...folders].flatMap(foldersAbove));
+  const isFree = (folder: string): boolean => ![folder, ...foldersAbove(folder)].some((path) => paths.has(path));
+  return [...new Set(folders)].filter((folder) => !parents.has(folder) && isFree(folder)).sort();
+}
+
+/** For "a/b/c": "a" and "a/b". */
+export function foldersAbove(path: string): string[] {
+  return Array.from(path.matchAll(/\//g), ({ index }) => path.slice(0, index));
 }
 
 export function byPath(a: { path: string }, b: { path: string }): number {

@@ -4,11 +4,13 @@ import { inspect } from "node:util";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import type { InputFile } from "../model/records.ts";
-import { type Content, contentIdOfFile } from "../versions/content-id.ts";
+import type { Content } from "../versions/content-id.ts";
 import { isGitFolder } from "../versions/names.ts";
+import { contentOfFile } from "../versions/stamps.ts";
 import { hasCode } from "../versions/whole-file.ts";
 import type { Contents } from "./contents.ts";
 import { type FileGroup, groupFrom } from "./file-group.ts";
+import { modifiedMsOf } from "./file-times.ts";
 import { checkPaths } from "./group-path.ts";
 import { FileGroupTemplate, type Selection } from "./template.ts";
 
@@ -18,59 +20,95 @@ interface Original {
   stats: Stats;
 }
 
+/** Files on disk that make one group. */
+export interface GroupSource {
+  name: string;
+  extraInfo: Record<string, unknown>;
+  store: boolean;
+  /** `path` is absolute. */
+  files: { path: string; pathInGroup: string }[];
+  /** Folders of the group that hold nothing. */
+  folders?: string[];
+}
+
+export interface LoadedGroup {
+  group: FileGroup;
+  /** The originals. */
+  inputs: InputFile[];
+}
+
 /** Snapshots the templates' files where every thread can read them. `inputs[i]` holds the originals of `groups[i]`. */
 export async function loadTemplates(
   templates: readonly FileGroupTemplate[],
   contents: Contents,
+  signal?: AbortSignal,
 ): Promise<{ groups: FileGroup[]; inputs: InputFile[][] }> {
   // Every path is checked before any file is copied, so a slip in the last template costs no wait.
   const listed = [];
-  for (const template of templates) listed.push({ template, originals: await originalsOf(template) });
-
-  const loaded = new Map<string, Content>();
-  const groups: FileGroup[] = [];
-  const inputs: InputFile[][] = [];
-  for (const { template, originals } of listed) {
-    const { name, extraInfo, store } = template;
-    const entries: FileEntry[] = [];
-    const files: InputFile[] = [];
-    for (const { path, pathInGroup, stats } of originals) {
-      const key = `${store} ${Number.isSafeInteger(stats.ino) && stats.ino > 0 ? `${stats.dev} ${stats.ino}` : path}`;
-      const load = () => (store ? contents.importFile(path, { move: false, forOthers: true }) : contentIdOfFile(path));
-      const content = loaded.get(key) ?? (await reading(path, load));
-      loaded.set(key, content);
-      const { size, contentId } = content;
-      entries.push({
-        path: pathInGroup,
-        size,
-        mode: stats.mode & 0o777,
-        contentId,
-        ...(store ? {} : { external: path }),
-      });
-      files.push({ path, size, contentId });
-    }
-    groups.push(groupFrom({ name, extraInfo, entries }, contents));
-    inputs.push(files);
+  for (const template of templates) {
+    const source = await sourceOf(template);
+    listed.push({ source, originals: await originalsOf(source) });
   }
-  contents.noteOriginals(inputs.flat());
-  return { groups, inputs };
+  const loading = { contents, signal, loaded: new Map() };
+  const all: LoadedGroup[] = [];
+  for (const { source, originals } of listed) all.push(await snapshot(source, originals, loading));
+  contents.noteOriginals(all.flatMap(({ inputs }) => inputs));
+  return { groups: all.map(({ group }) => group), inputs: all.map(({ inputs }) => inputs) };
 }
 
-async function originalsOf(template: FileGroupTemplate): Promise<Original[]> {
+/** The same for one group whose files are named one by one. Any thread may call it. */
+export async function loadGroup(source: GroupSource, contents: Contents, signal?: AbortSignal): Promise<LoadedGroup> {
+  const loaded = await snapshot(source, await originalsOf(source), { contents, signal, loaded: new Map() });
+  contents.noteOriginals(loaded.inputs);
+  return loaded;
+}
+
+async function snapshot(
+  { name, extraInfo, store, folders }: GroupSource,
+  originals: Original[],
+  { contents, signal, loaded }: { contents: Contents; signal?: AbortSignal; loaded: Map<string, Content> },
+): Promise<LoadedGroup> {
+  const entries: FileEntry[] = [];
+  const inputs: InputFile[] = [];
+  for (const { path, pathInGroup, stats } of originals) {
+    signal?.throwIfAborted();
+    const key = `${store} ${Number.isSafeInteger(stats.ino) && stats.ino > 0 ? `${stats.dev} ${stats.ino}` : path}`;
+    const load = () =>
+      store
+        ? contents.importFile(path, { move: false, forOthers: true, signal })
+        : contentOfFile(path, contents.stamps);
+    const content = loaded.get(key) ?? (await reading(path, load));
+    loaded.set(key, content);
+    const { size, contentId } = content;
+    const entry = { path: pathInGroup, size, mode: stats.mode & 0o777, contentId };
+    entries.push({ ...entry, ...(!store && { external: path }), modifiedMs: modifiedMsOf(stats) });
+    inputs.push({ path, size, contentId });
+  }
+  return { group: groupFrom({ name, extraInfo, entries, folders }, contents), inputs };
+}
+
+async function sourceOf(template: FileGroupTemplate): Promise<GroupSource> {
   if (!(template instanceof FileGroupTemplate)) {
     throw new InputError(
       `ctx.fileGroup takes templates, such as FileGroupTemplate.ofFile("a.txt"), and got ${inspect(template, { depth: 0 })}.`,
     );
   }
-  const { selection, name } = template;
-  const paths = selection.kind === "files" ? selection.paths : await filesOfDirectory(selection);
+  const { selection, name, extraInfo, store } = template;
+  const { paths, folders = [] } =
+    selection.kind === "files" ? { paths: selection.paths } : await listDirectory(selection);
   if (paths.length === 0) throw new InputError(`The template "${name}" lists no files. Give it at least one path.`);
+  const inGroup = (path: string): string => relative(selection.baseDir ?? "/", path);
+  const files = paths.toSorted().map((path) => ({ path, pathInGroup: inGroup(path) }));
+  return { name, extraInfo, store, files, folders: folders.map(inGroup) };
+}
+
+async function originalsOf({ name, files }: GroupSource): Promise<Original[]> {
   const originals: Original[] = [];
-  for (const path of paths.toSorted()) {
+  for (const { path, pathInGroup } of files) {
     const stats = await reading(path, () => statSync(path));
     if (stats.isDirectory()) throw new InputError(`${path} is a folder. Use FileGroupTemplate.ofDirectory for it.`);
     if (!stats.isFile()) throw new InputError(`${path} is a pipe, a socket or a device. Leave it out of the group.`);
-    originals.push({ path, pathInGroup: relative(selection.baseDir ?? "/", path), stats });
+    originals.push({ path, pathInGroup, stats });
   }
   checkPaths(
     name,
@@ -79,16 +117,23 @@ async function originalsOf(template: FileGroupTemplate): Promise<Original[]> {
   return originals;
 }
 
-async function filesOfDirectory({ baseDir, recursive, filter }: Extract<Selection, { kind: "directory" }>) {
+async function listDirectory(
+  selection: Selection & { kind: "directory" },
+): Promise<{ paths: string[]; folders: string[] }> {
+  const { baseDir, recursive, filter } = selection;
   if (!(await reading(baseDir, () => statSync(baseDir))).isDirectory()) {
     throw new InputError(`${baseDir} is a file, not a folder. Use FileGroupTemplate.ofFile for it.`);
   }
   const found: string[] = [];
+  const folders: string[] = [];
   async function walk(folder: string, above: string[]): Promise<void> {
     const real = realpathSync(folder);
     // A link to a folder above it would be followed for ever.
     if (above.includes(real)) return;
-    for (const child of await reading(folder, () => readdirSync(folder, { withFileTypes: true }))) {
+    const children = await reading(folder, () => readdirSync(folder, { withFileTypes: true }));
+    // A filter chooses among files, and so chooses no folder.
+    if (children.length === 0 && !filter) folders.push(folder);
+    for (const child of children) {
       if (isGitFolder(child.name)) continue;
       const path = join(folder, child.name);
       if (child.isDirectory() || (child.isSymbolicLink() && leadsToFolder(path))) {
@@ -99,7 +144,7 @@ async function filesOfDirectory({ baseDir, recursive, filter }: Extract<Selectio
     }
   }
   await walk(baseDir, []);
-  if (found.length > 0) return found;
+  if (found.length > 0) return { paths: found, folders };
   throw new InputError(
     `${baseDir} holds no files${filter ? " that pass the filter" : ""}. ` +
       `Check the path${recursive ? "" : ", or set recursive: true to look in its folders"}.`,

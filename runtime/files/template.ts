@@ -71,7 +71,7 @@ export class FileGroupTemplate {
       throw new InputError(`The filter for ${dir} must be a function, such as (path) => path.endsWith(".txt").`);
     }
     const template = FileGroupTemplate.ofFiles(dir, [], options);
-    template.selection = { kind: "directory", baseDir: resolve(dir), recursive, filter };
+    template.selection = { kind: "directory", baseDir: resolve(checkedPath(dir)), recursive, filter };
     return template;
   }
 

@@ -9,6 +9,11 @@ export interface FileEntry {
   contentId: string;
   /** For a file that git holds no copy of (`store: false`): the absolute path of the original. */
   external?: string;
+  /**
+   * When the file was last written, in whole milliseconds since 1970, so that an index never looks older than its
+   * data. It is no part of what the file is: no key and no comparison may hold it.
+   */
+  modifiedMs?: number;
 }
 
 /** A file group without its bytes. The entries are sorted by path. */
@@ -16,4 +21,6 @@ export interface GroupDescription {
   name: string;
   extraInfo: Record<string, unknown>;
   entries: FileEntry[];
+  /** Folders that hold nothing, sorted. Absent when there are none. */
+  folders?: string[];
 }

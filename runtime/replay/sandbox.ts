@@ -21,7 +21,7 @@ export class Sandbox {
   constructor(repository: string, cancel: AbortSignal = new AbortController().signal) {
     this.cancel = cancel;
     this.repository = repository;
-    this.contents = new ScratchContents({ workspace: this.workspace, repository });
+    this.contents = new Contents({ workspace: this.workspace, repository, readOnly: true });
   }
 
   /** Makes a recorded file readable, from the repository or else from an unchanged original. False if it cannot. */
@@ -45,8 +45,4 @@ export class Sandbox {
   close(): Promise<void> {
     return removeWorkspace(this.workspace);
   }
-}
-
-class ScratchContents extends Contents {
-  override async persist(): Promise<void> {}
 }

@@ -1,6 +1,7 @@
-import { closeSync, createWriteStream, fstatSync, mkdirSync, openSync, rmSync } from "node:fs";
+import { closeSync, createWriteStream, fstatSync, openSync, rmSync } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import { createDeflate } from "node:zlib";
+import { makeFolders } from "../installation/group-access.ts";
 import { claimContent, fileChunks, storeContent } from "./blobs.ts";
 import { levelFor, SAMPLE_BYTES, samplePositions } from "./compression.ts";
 import { type Content, objectHash, objectHeader } from "./content-id.ts";
@@ -29,7 +30,7 @@ export async function storeFile(repository: string, path: string, storing: Stori
   try {
     const { size, mode } = fstatSync(fd);
     const reading: Reading = { fd, path: name, size, verb: "storing", signal };
-    mkdirSync(scratchOf(repository), { recursive: true });
+    makeFolders(scratchOf(repository));
     if (size > lfsThreshold()) {
       const { contentId, oid } = await draftLfs(path, draft, move, reading);
       if (!(await claimContent(repository, contentId, stamps))) {

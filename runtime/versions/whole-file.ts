@@ -1,5 +1,15 @@
 import { randomBytes } from "node:crypto";
-import { constants, copyFileSync, createWriteStream, renameSync, rmSync, statSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
+import {
+  constants,
+  copyFileSync,
+  createWriteStream,
+  renameSync,
+  rmSync,
+  statSync,
+  truncateSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
 import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { makeFolders, shareFile } from "../installation/group-access.ts";

@@ -1,10 +1,9 @@
 import { basename } from "node:path";
 import { sum } from "../../codec/assemble.ts";
-import { preview } from "../../codec/json.ts";
 import { shred } from "../../codec/shred.ts";
 import { decodeValue } from "../../codec/single-value.ts";
 import type { Action, Summary } from "../../dataset/plan.ts";
-import { FileGroup } from "../../files/file-group.ts";
+import type { FileGroup } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
 import type { ActionRecord } from "../../model/records.ts";
 import { csvLine } from "../../sources/csv-text.ts";
@@ -14,6 +13,7 @@ import { Secrets } from "../secrets.ts";
 import { summarizer } from "../summaries.ts";
 import { checkPinned } from "./prepare-step.ts";
 import type { Run } from "./run.ts";
+import { publishFiles, saveFiles } from "./save-files.ts";
 import { checkDestination, type Lines, saveLines } from "./save-lines.ts";
 import type { Scheduler } from "./scheduler.ts";
 import type { Snapshot } from "./snapshots.ts";
@@ -45,6 +45,8 @@ export async function performAction(action: Action, scope: ActionScope): Promise
       return handOver(await summarize(action.summary, scope), scope);
     case "saveFiles":
       return saveFiles(action, scope);
+    case "publish":
+      return publishFiles(action, scope);
     default:
       return saveText(action, scope);
   }
@@ -99,26 +101,6 @@ async function handOver(result: unknown, { step, run }: ActionScope): Promise<un
   await run.contents.keep(groups);
   await run.contents.detach(groups);
   return result;
-}
-
-async function saveFiles(
-  { path, signal }: Action & { kind: "saveFiles" },
-  { step, scheduler, run }: ActionScope,
-): Promise<void> {
-  await scheduler.keep(step);
-  if (run.preview !== undefined) return;
-  async function* groups(): AsyncGenerator<FileGroup> {
-    for (const partition of allPartitions(step)) {
-      for await (const values of scheduler.values(step, partition)) {
-        for (const value of values) {
-          if (value instanceof FileGroup) yield value;
-          else throw new InputError(`saveFilesAt needs a dataset of file groups, and was given ${preview(value, 80)}.`);
-        }
-      }
-    }
-  }
-  const { saveGroups } = await import("../../files/save-groups.ts");
-  await saveGroups(groups(), path, AbortSignal.any([signal, run.cancel]));
 }
 
 async function saveText(action: Action & { kind: "saveText" | "saveCsv" }, scope: ActionScope): Promise<void> {

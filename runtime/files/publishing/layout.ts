@@ -1,0 +1,109 @@
+import { basename, join } from "node:path";
+import { InputError } from "../../model/errors.ts";
+import type { FileEntry } from "../../model/file-entry.ts";
+import { fold, folderName } from "../../versions/names.ts";
+import { describeGroup, type FileGroup } from "../file-group.ts";
+import { foldersAbove } from "../group-path.ts";
+import { OWN_PREFIX } from "./manifest.ts";
+
+/** Where one file of a group goes. */
+export interface Placement {
+  /** Absolute. */
+  path: string;
+  entry: FileEntry;
+  group: string;
+  /** The place of its group among those that were given. */
+  index: number;
+}
+
+export interface Layout {
+  files: Placement[];
+  /** Absolute paths of the folders that stay empty. */
+  folders: string[];
+  /** The folders of groups whose name was taken. */
+  numbered: string[];
+}
+
+export function layOut(groups: readonly FileGroup[], root: string, flat: boolean): Layout {
+  const layout: Layout = { files: [], folders: [], numbered: [] };
+  const lastNumbers = new Map<string, number>();
+  const used = new Set<string>();
+  for (const [index, group] of groups.entries()) {
+    const name = folderName(group.name).replace(OWN_PREFIX, `_${OWN_PREFIX}`);
+    let folder = flat ? "" : name;
+    while (!flat && used.has(fold(folder))) {
+      lastNumbers.set(name, (lastNumbers.get(name) ?? 1) + 1);
+      folder = `${name}@${lastNumbers.get(name)}`;
+    }
+    used.add(fold(folder));
+    if (!flat && folder !== name) layout.numbered.push(folder);
+    const { entries, folders = [] } = describeGroup(group);
+    // A group that was read from a published folder holds that folder's manifest, which would be untrue here.
+    for (const entry of entries.filter(({ path }) => !basename(path).startsWith(OWN_PREFIX))) {
+      layout.files.push({ path: join(root, folder, entry.path), entry, group: group.name, index });
+    }
+    const empty = entries.length === 0 && folders.length === 0 && !flat ? [""] : folders;
+    layout.folders.push(...empty.map((path) => join(root, folder, path)));
+  }
+  return layout;
+}
+
+/** The paths that a run has published. Two files may share one only if two calls gave the same bytes. */
+export class Claims {
+  /** Set once a folder has turned out to ignore letter case. */
+  #ignoresCase = false;
+  readonly #files = new Map<string, Placement>();
+  readonly #folders = new Set<string>();
+
+  /** Takes all of the paths, or fails and takes none. */
+  add({ files, folders }: Layout, ignoresCase: boolean): void {
+    this.#ignoresCase ||= ignoresCase;
+    const newFiles = new Map<string, Placement>();
+    const newFolders = new Set(
+      [...folders.map((path) => `${path}/`), ...files.map(({ path }) => path)].flatMap(foldersAbove).map(this.#key),
+    );
+    for (const file of files) {
+      const key = this.#key(file.path);
+      const earlier = this.#files.get(key);
+      const rival = newFiles.get(key) ?? (earlier?.entry.contentId === file.entry.contentId ? undefined : earlier);
+      if (rival) throw twoFiles(rival, file, rival === earlier);
+      if (newFolders.has(key) || this.#folders.has(key)) throw fileAndFolder(file);
+      newFiles.set(key, file);
+    }
+    for (const folder of newFolders) {
+      const file = this.#files.get(folder);
+      if (file) throw fileAndFolder(file);
+    }
+    for (const [key, file] of newFiles) this.#files.set(key, file);
+    for (const folder of newFolders) this.#folders.add(folder);
+  }
+
+  hasFile(path: string): boolean {
+    return this.#files.has(this.#key(path));
+  }
+
+  hasFolder(path: string): boolean {
+    return this.#folders.has(this.#key(path));
+  }
+
+  files(): Iterable<Placement> {
+    return this.#files.values();
+  }
+
+  readonly #key = (path: string): string => (this.#ignoresCase ? fold(path) : path);
+}
+
+function twoFiles(first: Placement, second: Placement, inEarlierCall: boolean): Error {
+  const paths =
+    first.path === second.path ? first.path : `${first.path} and ${second.path}, which this disk takes for one`;
+  return new InputError(
+    inEarlierCall
+      ? `This run has already published another file at ${paths}. Give this one another name, or another folder.`
+      : `The groups "${first.group}" and "${second.group}" would both publish ${paths}. Put the group's name into ` +
+          "the file's, keep only the wanted files with the option outputs, or leave out flat.",
+  );
+}
+
+function fileAndFolder({ path, group }: Placement): Error {
+  return new InputError(`${path} would be both a file of the group "${group}" and a folder. Rename one of them.`);
+}
