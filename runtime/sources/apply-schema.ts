@@ -1,11 +1,12 @@
 import type { core, ZodType } from "zod";
 import { InputError } from "../model/errors.ts";
 import { accepts, type Converter, inputDefinition, textConverter } from "./convert-text.ts";
+import { convertValues, type Unreadable } from "./convert-values.ts";
 import { objectMaker } from "./object-maker.ts";
 import { MISSING_VALUES } from "./read-scalar.ts";
-import type { Notation, SchemaField, SourceBatch } from "./source.ts";
+import type { FileSource, Notation, SchemaField, SourceBatch } from "./source.ts";
 
-type Row = Record<string, string>;
+type Row = Record<string, unknown>;
 
 const ADVICE: Record<string, string> = {
   number:
@@ -17,6 +18,8 @@ const ADVICE: Record<string, string> = {
     'Write it as 2024-03-01 or 2024-03-01T14:30:00Z. For one such as 01/03/2024, set { dateOrder: "day-first" } or ' +
     '{ dateOrder: "month-first" }',
 };
+
+const FILL = "Fill it in, or make the field .optional() or .nullable()";
 
 /** Thrown by a cell's converter. zod is not left to judge such a cell, because under `z.coerce` it would guess. */
 class BadCell extends Error {
@@ -31,10 +34,13 @@ class BadCell extends Error {
 /** The last row converter of each schema. The batches of a file share one, so that it is compiled and optimised once. */
 const rowConverters = new WeakMap<ZodType, { table: string; convert: (row: Row) => unknown }>();
 
-/** Parses CSV rows, whose cells are text, with the user's schema. */
+/** Parses the rows of a table with the user's schema. */
 export function applySchema(schema: ZodType, batch: SourceBatch, path: string): unknown[] {
   const rows = batch.values as Row[];
-  const convert = rowConverter(schema, Object.keys(rows[0]), batch.notation ?? { decimal: "." });
+  const convert =
+    batch.typed === "values"
+      ? (row: Row) => typedValue(schema, row)
+      : rowConverter(schema, Object.keys(rows[0]), batch.notation ?? { decimal: "." }, batch.typed === "cells");
   const values: unknown[] = [];
   try {
     for (const row of rows) {
@@ -51,6 +57,13 @@ export function applySchema(schema: ZodType, batch: SourceBatch, path: string): 
   return values;
 }
 
+/** What a reader needs to know of a schema. */
+export function schemaColumns(schema: ZodType | undefined): Pick<FileSource, "fields" | "onlyFields"> {
+  if (schema === undefined) return {};
+  const def = inputDefinition(schema);
+  return { fields: schemaFields(schema), onlyFields: def.type === "object" && def.catchall === undefined };
+}
+
 /** The columns that a schema reads, if it is one for objects. */
 export function schemaFields(schema: ZodType): SchemaField[] | undefined {
   const shape = objectShape(schema);
@@ -62,12 +75,14 @@ function objectShape(schema: ZodType): core.$ZodShape | undefined {
   return def.type === "object" ? def.shape : undefined;
 }
 
-function rowConverter(schema: ZodType, columns: string[], notation: Notation): (row: Row) => unknown {
-  const table = JSON.stringify([columns, notation]);
+function rowConverter(schema: ZodType, columns: string[], notation: Notation, typed: boolean): (row: Row) => unknown {
+  const table = JSON.stringify([columns, notation, typed]);
   const last = rowConverters.get(schema);
   if (last?.table === table) return last.convert;
   const shape = objectShape(schema) ?? {};
-  const converters = columns.map((name) => Object.hasOwn(shape, name) && cellConverter(name, shape[name], notation));
+  const converters = columns.map(
+    (name) => Object.hasOwn(shape, name) && (typed ? sheetConverter : cellConverter)(name, shape[name], notation),
+  );
   const convert = objectMaker<Row>(
     columns,
     (name, index) => `${converters[index] ? `context[${index}]` : ""}(source[${JSON.stringify(name)}])`,
@@ -77,7 +92,45 @@ function rowConverter(schema: ZodType, columns: string[], notation: Notation): (
   return convert;
 }
 
+/** A null stands for an empty cell, which a field may take as `undefined` or as its default. */
+function typedValue(schema: ZodType, row: Row): unknown {
+  const shape = objectShape(schema);
+  const unreadable: Unreadable[] = [];
+  const value = convertValues(schema, row, unreadable);
+  if (unreadable.length > 0) throw new BadCell(String(unreadable[0].path[0] ?? ""), unreadable[0].message);
+  if (!shape || typeof value !== "object" || value === null) return value;
+  for (const name in shape) {
+    if (Reflect.get(value, name) !== null || hasWrapper(shape[name], "nullable")) continue;
+    const absence = absentValue(shape[name]);
+    if (absence) Reflect.set(value, name, absence.value);
+    else if (!accepts(shape[name], null) || isCoerced(shape[name]))
+      throw new BadCell(name, `a value is required. ${FILL}`);
+  }
+  return value;
+}
+
+/** A sheet's cell has a type, but who typed it did not choose one: the id 12 is a number, and `NA` is text. */
+function sheetConverter(name: string, field: core.$ZodType, notation: Notation): (cell: unknown) => unknown {
+  const { type } = inputDefinition(field);
+  const fromText = cellConverter(name, field, notation);
+  return (cell) => {
+    if (cell === null || typeof cell === "string") return fromText(cell ?? "");
+    if (cell instanceof Date) return type === "string" ? cell.toISOString().replace("T00:00:00.000Z", "") : cell;
+    if (typeof cell === "number" && type === "date")
+      throw new BadCell(name, "it is a number. Format the cell as a date");
+    const isText = ["string", "bigint", "boolean", "enum"].includes(type) || notation.missing?.includes(String(cell));
+    return isText ? fromText(String(cell)) : cell;
+  };
+}
+
 function cellConverter(name: string, field: core.$ZodType, notation: Notation): Converter {
+  const convert = textCellConverter(name, field, notation);
+  const { missing } = notation;
+  return missing ? (text) => convert(missing.includes(text.trim()) ? "" : text) : convert;
+}
+
+function textCellConverter(name: string, field: core.$ZodType, notation: Notation): Converter {
+  const missingValues = new Set([...MISSING_VALUES, notation.placeholder ?? ""]);
   const def = inputDefinition(field);
   const convert = textConverter(field, notation);
   const absence = absentValue(field);
@@ -85,22 +138,20 @@ function cellConverter(name: string, field: core.$ZodType, notation: Notation): 
     return (text) => {
       const value = convert(text);
       if (typeof value !== "string" && value !== null) return value;
-      const isMissing = MISSING_VALUES.has(text.trim());
+      const isMissing = missingValues.has(text.trim());
       if (isMissing && absence) return absence.value;
       // No schema takes a symbol, so the user's fallback applies.
       if (hasWrapper(field, "catch")) return Symbol("unreadable");
       throw new BadCell(
         name,
-        isMissing
-          ? `a ${def.type} is required. Fill it in, or make the field .optional() or .nullable()`
-          : `it cannot be read as a ${def.type}. ${ADVICE[def.type]}`,
+        isMissing ? `a ${def.type} is required. ${FILL}` : `it cannot be read as a ${def.type}. ${ADVICE[def.type]}`,
       );
     };
   }
   if (!absence) return convert;
   // `NA` is Namibia and sodium too, so it stays wherever the field can take it as text.
   const missing = new Set(
-    [...MISSING_VALUES].filter((text) => text === "" || (def.type !== "string" && !isChoice(text))),
+    [...missingValues].filter((text) => text === "" || (def.type !== "string" && !isChoice(text))),
   );
   return (text) => (missing.has(text.trim()) ? absence.value : convert(text));
 
@@ -118,6 +169,11 @@ function absentValue(field: core.$ZodType): { value: null | undefined } | undefi
   return hasWrapper(field, "optional") ? { value: undefined } : undefined;
 }
 
+function isCoerced(field: core.$ZodType): boolean {
+  const def = inputDefinition(field);
+  return "coerce" in def && def.coerce === true;
+}
+
 function hasWrapper(schema: core.$ZodType, type: string): boolean {
   const { def } = (schema as core.$ZodTypes)._zod;
   if (def.type === type) return true;
@@ -127,8 +183,16 @@ function hasWrapper(schema: core.$ZodType, type: string): boolean {
 
 function rowError(batch: SourceBatch, index: number, path: string, column: string | undefined, problem: string) {
   const line = typeof batch.lines === "number" ? batch.lines + index : batch.lines[index];
-  const cell: unknown = column === undefined ? undefined : (batch.values[index] as Row)[column];
+  const cell: unknown = column === undefined ? undefined : (batch.values[index] as Row | null)?.[column];
   const where = column === undefined ? "" : `, column ${JSON.stringify(column)}`;
-  const what = typeof cell === "string" ? `the value ${JSON.stringify(cell.slice(0, 100))}` : "the row";
-  return new InputError(`${path}, line ${line}${where}: ${what} does not fit the schema: ${problem}.`);
+  const shown = typeof cell === "string" ? JSON.stringify(cell.slice(0, 100)) : typeof cell !== "object" && cell;
+  const what = shown === false || shown === undefined ? "the row" : `the value ${shown}`;
+  const isFigure = (each: unknown) =>
+    typeof each === "string" ? /^\s*[-+]?\.?\d[\d.,:/-]*(\s|$)/.test(each) : each !== null;
+  const mayBeUnits =
+    index === 0 && line <= (batch.dataLine ?? -1) + 1 && !Object.values(batch.values[0] as Row).some(isFigure);
+  const advice = mayBeUnits ? "If this is a row of units, set { skipRows: 1 }. Otherwise " : "";
+  return new InputError(
+    `${path}, line ${line}${where}: ${what} does not fit the schema${advice ? `. ${advice}` : ": "}${problem}.`,
+  );
 }

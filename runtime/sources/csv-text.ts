@@ -1,14 +1,31 @@
-/** One row of RFC 4180 CSV, with its line end. `guardFormulas` keeps a spreadsheet from running text as a formula. */
-export function csvLine(cells: unknown[], options: { guardFormulas: boolean; delimiter?: string }): string {
+export interface CsvStyle {
+  /** Keeps a spreadsheet from running text as a formula. */
+  guardFormulas: boolean;
+  /** Called for each cell that the guard changes. */
+  onGuard?(): void;
+  delimiter?: string;
+}
+
+/** One row of RFC 4180 CSV, with its line end. */
+export function csvLine(cells: unknown[], options: CsvStyle = { guardFormulas: false }): string {
   const texts = Array.from(cells, (cell) => {
     const text = cellText(cell);
-    return quoted(options.guardFormulas && typeof cell === "string" && isFormula(text) ? `'${text}` : text);
+    if (!options.guardFormulas || typeof cell !== "string" || !isFormula(text)) return quoted(text);
+    options.onGuard?.();
+    return quoted(`'${text}`);
   });
   // A lone empty cell would make a blank line, which readers skip.
   return texts.length === 1 && texts[0].trim() === "" ? `"${texts[0]}"\n` : `${texts.join(options.delimiter ?? ",")}\n`;
 }
 
-function cellText(cell: unknown): string {
+/** One row for programs such as awk, which know no quoting: only a cell that would be misread bare has quotes. */
+export function tsvLine(cells: unknown[]): string {
+  const texts = Array.from(cells, cellText);
+  if (texts.length === 1) return csvLine(texts);
+  return `${texts.map((text) => (/[\t\r\n]|^( *"|\ufeff)/.test(text) ? quoted(text) : text)).join("\t")}\n`;
+}
+
+export function cellText(cell: unknown): string {
   if (cell === null || cell === undefined) return "";
   if (cell instanceof Date) return Number.isNaN(cell.getTime()) ? "" : cell.toISOString();
   return typeof cell === "object" ? JSON.stringify(cell, jsonValue) : String(cell);
@@ -21,9 +38,13 @@ function jsonValue(_key: string, value: unknown): unknown {
   return isUnwritable || value instanceof RegExp ? String(value) : value;
 }
 
-/** Text such as `-1.5` starts like a formula, but a spreadsheet reads it as the number that it is. */
+/**
+ * A sign with nothing to work on, such as a strand, `+/-` or a gap, is no formula. `-1.5` and `-5%` start like one, but
+ * a spreadsheet reads them as the numbers that they are.
+ */
 function isFormula(text: string): boolean {
-  return /^(?:[\t\r]|\s*[=+\-@＝＋－＠])/.test(text) && !/^[+-](?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i.test(text);
+  if (!/^\s*[=+\-@＝＋－＠]/.test(text) || /^[\s=+\-@＝＋－＠/.,*?]*$/.test(text)) return false;
+  return !/^ *[+-](?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?%? *$/i.test(text);
 }
 
 /** Semicolons and tabs are quoted too, because spreadsheets in many countries would start a new cell there. */

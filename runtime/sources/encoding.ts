@@ -3,8 +3,16 @@ import { InputError } from "../model/errors.ts";
 import { nextLineStart } from "./line-ends.ts";
 
 const OTHER_FORMATS: [magic: RegExp, advice: string][] = [
-  [/^504b0304/, "is a ZIP archive or a workbook such as .xlsx. Unpack it, or save the sheet as CSV"],
-  [/^d0cf11e0/, "is an Office file such as .xls. Save it as CSV or text"],
+  [/^504b0304/, "is a ZIP archive or a workbook such as .xlsx. Read a workbook with ctx.excelFile; unpack an archive"],
+  [/^d0cf11e0/, "is an Office file such as .xls. Save it as .xlsx or CSV"],
+  [/^50415231(15|00)/, "is a Parquet file. Read it with ctx.parquetFile"],
+  [/^(42414d01|4352414d0[1-4])/, "is BAM or CRAM, which is binary. Turn it into SAM with samtools view"],
+  [/^42434602/, "is BCF, which is binary. Turn it into VCF with bcftools view"],
+  [/^6c1b0[01]/, "is PLINK's binary genotype file, not a table of text. Export it with plink --recode"],
+  [
+    /^(894844460d0a|4152524f573100|580a0000000[23]|5244583[23]0a)/,
+    "is binary (HDF5, Arrow or R data). Save it as Parquet or CSV",
+  ],
   [/^(425a683.314159|fd377a585a00|28b52ffd)/, "is compressed with bzip2, xz or zstd. Unpack it, or use gzip"],
   [/^(fffe0000|0000feff)/, "is in the UTF-32 encoding, which is not read. Save it as UTF-8"],
 ];

@@ -2,19 +2,28 @@ import { type BigIntStats, closeSync, createReadStream, openSync, readSync, stat
 import { setTimeout } from "node:timers/promises";
 import { InputError } from "../model/errors.ts";
 import { settledAt, stampOf } from "../versions/file-stamp.ts";
+import type { NamedFile } from "./source.ts";
 
 const PIECE_BYTES = 64 * 1024;
 
 /** The bytes of a range in pieces, unpacked if they are gzip. */
 export async function* fileBytes(
-  path: string,
+  { path, name }: NamedFile,
   range: { start: number; end: number },
   gzip: boolean,
 ): AsyncGenerator<Buffer> {
   try {
     yield* gzip ? unpackedPieces(path) : plainPieces(path, range.start, range.end);
   } catch (error) {
-    throw unreadable(path, error);
+    throw unreadable(name, error);
+  }
+}
+
+export function fileSize({ path, name }: NamedFile): number {
+  try {
+    return statSync(path).size;
+  } catch (error) {
+    throw unreadable(name, error);
   }
 }
 

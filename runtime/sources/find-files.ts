@@ -1,7 +1,9 @@
 import { readdirSync, type Stats, statSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { basename, join, resolve } from "node:path";
 import { InputError } from "../model/errors.ts";
+import { localPath } from "../model/local-path.ts";
 import { unreadable } from "./file-bytes.ts";
+import type { Notice } from "./format.ts";
 
 export interface FoundFile {
   /** Absolute. */
@@ -9,35 +11,57 @@ export interface FoundFile {
   size: number;
 }
 
+/** As in Spark, such files hold what programs note about the data. */
+const HIDDEN = /^[._]/;
+
 /** The files that a path, a directory or a glob names, sorted. There is at least one. */
-export async function findFiles(pattern: string, cwd: string): Promise<FoundFile[]> {
+export async function findFiles(pattern: string, cwd: string, notice: Notice): Promise<FoundFile[]> {
   if (typeof pattern !== "string" || pattern === "" || pattern.includes("\0")) {
     throw new InputError(
       `An input must be the path of a file or a directory, or a glob, not ${JSON.stringify(pattern)}.`,
     );
   }
-  const path = resolve(cwd, pattern);
+  const path = resolve(cwd, localPath(pattern));
   const stats = statIfPresent(path);
   if (stats?.isFile()) return [{ path, size: stats.size }];
   if (stats && !stats.isDirectory()) {
     throw new InputError(`${path} is a pipe or a device, which cannot be read twice. Save its content to a file.`);
   }
-  const files = (stats ? listDirectory(path) : await expandGlob(path)).sort().flatMap((path) => {
-    const stats = statIfPresent(path);
-    if (!stats) throw new InputError(`${path} is a link to a file that does not exist. Mend or remove the link.`);
-    return stats.isFile() ? [{ path, size: stats.size }] : [];
-  });
-  if (files.length > 0) return files;
+  const matches = stats ? [path] : await expandGlob(path);
+  const isLeftOut = (match: string) => !stats && HIDDEN.test(basename(match)) && !HIDDEN.test(basename(path));
+  const folders = new Set(matches.filter((match) => !isLeftOut(match) && statOf(match).isDirectory()));
+  const entries = new Set(
+    matches.flatMap((match) => (isLeftOut(match) ? [] : folders.has(match) ? listDirectory(match) : [match])),
+  );
+  const files: FoundFile[] = [];
+  const leftOut = matches.filter((match) => isLeftOut(match) && basename(match) !== "_SUCCESS");
+  for (const entry of [...entries].sort()) {
+    const found = statOf(entry);
+    if (found.isFile()) files.push({ path: entry, size: found.size });
+    else if (!folders.has(entry)) leftOut.push(entry);
+  }
+  const named = `${leftOut.slice(0, 3).join(", ")}${leftOut.length > 3 ? ` and ${leftOut.length - 3} more` : ""}`;
+  const rule =
+    'A folder gives only its own files ("**" goes deeper), and no name that starts with "_" unless the glob does.';
+  if (files.length > 0) {
+    if (leftOut.length > 0) notice(`${pattern} leaves out ${named}. ${rule}`);
+    return files;
+  }
+  if (stats) {
+    throw new InputError(
+      `The directory ${path} holds no input files. For those in its subdirectories, use a glob such as "**/*.txt".`,
+    );
+  }
   throw new InputError(
-    stats
-      ? `The directory ${path} holds no input files. For those in its subdirectories, use a glob such as "**/*.txt".`
+    matches.length > 0
+      ? `${path} matches no input file${leftOut.length > 0 ? `, only ${named}` : ""}. ${rule}`
       : `No file matches ${path}: it does not exist. Check the path; a relative one starts from ${cwd}.`,
   );
 }
 
 function listDirectory(directory: string): string[] {
   try {
-    return readdirSync(directory).flatMap((name) => (/^[._]/.test(name) ? [] : [join(directory, name)]));
+    return readdirSync(directory).flatMap((name) => (HIDDEN.test(name) ? [] : [join(directory, name)]));
   } catch (error) {
     throw unreadable(directory, error);
   }
@@ -50,8 +74,15 @@ async function expandGlob(pattern: string): Promise<string[]> {
   let literal = parts.length - 1;
   const base = () => parts.slice(0, literal).join("/") || "/";
   while (!statIfPresent(base())?.isDirectory()) literal--;
-  const matches = await glob(parts.slice(literal).join("/"), { cwd: base(), expandDirectories: false });
-  return matches.map((match) => join(base(), match));
+  const options = { cwd: base(), expandDirectories: false, onlyFiles: false };
+  const matches = await glob(parts.slice(literal).join("/"), options);
+  return matches.map((match) => resolve(base(), match));
+}
+
+function statOf(path: string): Stats {
+  const stats = statIfPresent(path);
+  if (!stats) throw new InputError(`${path} is a link to a file that does not exist. Mend or remove the link.`);
+  return stats;
 }
 
 function statIfPresent(path: string): Stats | undefined {

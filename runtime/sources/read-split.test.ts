@@ -60,7 +60,7 @@ test("broken UTF-16 is refused with its line", async () => {
 
 test("a cut gzip file and a workbook are refused for what they are", async () => {
   await expect(records(plan("text", fileWith(gzipSync(clean).subarray(0, -6))))).rejects.toThrow("incomplete gzip");
-  await expect(plan("csv", fileWith("PK\x03\x04rest"))).rejects.toThrow("save the sheet as CSV");
+  await expect(plan("csv", fileWith("PK\x03\x04rest"))).rejects.toThrow("ctx.excelFile");
 });
 
 test("a line past the limit is refused", async () => {

@@ -1,4 +1,5 @@
 import type { InputFile } from "../model/records.ts";
+import type { FormatName } from "./known-formats.ts";
 
 export interface TextOptions {
   /** A WHATWG label such as `latin1`, `windows-1252` or `utf-16le`. By default a BOM decides, else UTF-8. */
@@ -8,10 +9,24 @@ export interface TextOptions {
 }
 
 export interface CsvOptions extends TextOptions {
-  /** One ASCII character. By default it is found among comma, semicolon, tab and pipe. */
+  /** By default the file's first line or its extension decides. `csv` is any table with a delimiter. */
+  format?: "csv" | "vcf" | "gff" | "gtf" | "bed" | "sam" | "sampleSheet";
+  /** One ASCII character, or `"whitespace"` for runs of spaces and tabs. By default it is found. */
   delimiter?: string;
   /** One ASCII character, `"` by default. With `false`, quotes are ordinary text. */
   quote?: string | false;
+  /** A backslash, if one stands before each quote inside a quoted cell, as in R's tables. By default it is found. */
+  escape?: "\\" | false;
+  /** Lines that start with this text are passed over, wherever they are. */
+  comment?: string;
+  /** The number of rows under the header that are no records, such as a row of units. */
+  skipRows?: number;
+  /** The first column holds row names, and may lack a header, as in R's tables. Text is the name to give it. */
+  rowNames?: boolean | string;
+  /** The section of a sample sheet. By default it is that of the samples. */
+  section?: string;
+  /** Cells that a schema takes as empty, such as `"-999"`. */
+  missing?: string[];
   /** The number of lines above the table. By default title lines are found. */
   skipLines?: number;
   /** For a table without a header: the names of its columns, or `false` for `column1`, `column2` and so on. */
@@ -26,39 +41,73 @@ export interface CsvOptions extends TextOptions {
   dateOrder?: "day-first" | "month-first";
 }
 
+export interface ExcelOptions
+  extends Pick<CsvOptions, "skipLines" | "skipRows" | "header" | "missing" | "decimal" | "dateOrder"> {
+  /** A sheet's name, or its number from 1. A workbook with one sheet of data needs none. */
+  sheet?: string | number;
+}
+
+/** For a table in any format. */
+export type TableOptions = Omit<CsvOptions, "format"> & ExcelOptions & { format?: FormatName };
+
 export interface SchemaField {
   name: string;
   required: boolean;
 }
 
+/** A format, or a choice among them: `csv` of the delimited ones, and `table` of all that give rows. */
+export type Reader = FormatName | "table";
+
 /** Files that are read as records. It is plain data. */
-export type FileSource =
-  | { format: "text" | "jsonLines" | "wholeText"; pattern: string; options: TextOptions }
-  /** `fields` are the keys of the user's schema, to which headers are matched. The engine applies the schema. */
-  | { format: "csv"; pattern: string; options: CsvOptions; fields?: SchemaField[] };
+export interface FileSource {
+  format: Reader;
+  pattern: string;
+  options: TableOptions;
+  /** The keys of the user's schema, to which headers are matched. The engine applies the schema. */
+  fields?: SchemaField[];
+  /** Whether the schema drops every other column. */
+  onlyFields?: boolean;
+}
 
 export interface SourcePlan {
   inputs: InputFile[];
   /** At least one partition, in the order of the files and their bytes. Small files share a partition. */
   partitions: Split[][];
+  /** What the user should know of guesses, and of files that were left out. */
+  notices: string[];
 }
 
-/** A run of whole records of one file, with all that a worker needs to read them. It is plain data. */
-export interface Split {
-  /** The index of the file in `SourcePlan.inputs`. */
-  input: number;
+export interface NamedFile {
+  /** Where the bytes are. */
   path: string;
-  /** Equal digests give equal values on equal lines. It holds a path only where the values do. */
-  digest: string;
-  /** The file as it was planned. While its `stamp` is the same, its bytes need not be hashed again. */
-  contentId: string;
-  stamp: string;
+  /** What the user calls the file. It decides the format, and errors show it. */
+  name: string;
+}
+
+/** A run of whole records of one file. */
+export interface FileRange extends NamedFile {
   /** Offsets in the file as it is stored. */
   start: number;
   end: number;
   firstLine: number;
   storage: Storage;
-  syntax: { format: "text" | "jsonLines" | "wholeText" } | { format: "csv"; layout: CsvLayout };
+}
+
+/** A range with all that a worker needs to read it. It is plain data. */
+export interface Split extends FileRange {
+  /** The index of the file in `SourcePlan.inputs`. */
+  input: number;
+  /** Equal digests give equal values on equal lines. It holds a path only where the values do. */
+  digest: string;
+  /** The file as it was planned. While its `stamp` is the same, its bytes need not be hashed again. */
+  contentId: string;
+  stamp: string;
+  syntax: Syntax;
+}
+
+export interface Syntax {
+  format: FormatName;
+  layout: unknown;
 }
 
 /** How a file's bytes become text. */
@@ -68,29 +117,16 @@ export interface Storage {
   encoding: string;
 }
 
-export interface CsvDialect {
-  delimiter: string;
-  quote: string | false;
-  trim: boolean;
-}
-
-export interface CsvLayout extends CsvDialect {
-  /** The first line after the title and the header. */
-  dataLine: number;
-  /** The key of each column. They are distinct. */
-  columns: string[];
-  /** A row may have up to this many cells, provided that those past the columns are empty. */
-  maxCells: number;
-  fillShortRows: boolean;
-  notation: Notation;
-}
-
 /** How a table writes numbers and dates. A value that it leaves ambiguous is refused. */
 export interface Notation {
   /** The marks that are known to mean that, in a number such as 1.234 or 1,234. */
   decimal?: "." | ",";
   thousands?: "." | ",";
   dateOrder?: CsvOptions["dateOrder"];
+  /** What the user says stands for an empty cell. */
+  missing?: string[];
+  /** What the format writes for no value. Like `NA`, it stays in a field of text. */
+  placeholder?: string;
 }
 
 /** The records of about 64 KB of text. Never empty. */
@@ -102,6 +138,10 @@ export interface SourceBatch {
   utf8?: Uint8Array;
   /** Given with `utf8` for rows of a table, when each line is just the fields of its row with this between them. */
   delimiter?: string;
-  /** For CSV rows. */
+  /** For rows of a table. */
   notation?: Notation;
+  /** The line under the table's header. */
+  dataLine?: number;
+  /** Values have types of their own. Among a sheet's `cells`, text may still spell a number or a missing value. */
+  typed?: "values" | "cells";
 }

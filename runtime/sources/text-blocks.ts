@@ -3,10 +3,8 @@ import { InputError } from "../model/errors.ts";
 import { firstInvalidLine, utf8Transcoder, withoutBom } from "./encoding.ts";
 import { fileBytes } from "./file-bytes.ts";
 import { lineTooLong, MAX_RECORD_BYTES } from "./limits.ts";
-import { countLineEnds, wholeLinesLength } from "./line-ends.ts";
-import type { Split } from "./source.ts";
-
-export type TextRange = Pick<Split, "path" | "start" | "end" | "firstLine" | "storage">;
+import { CR, countLineEnds, wholeLinesLength } from "./line-ends.ts";
+import type { FileRange } from "./source.ts";
 
 /** Whole lines with their line ends. Only a file's last line may lack one. */
 export interface TextBlock {
@@ -15,7 +13,7 @@ export interface TextBlock {
   firstLine: number;
 }
 
-export async function* textBlocks(range: TextRange): AsyncGenerator<TextBlock> {
+export async function* textBlocks(range: FileRange): AsyncGenerator<TextBlock> {
   let line = range.firstLine;
   let unended: Buffer[] = [];
   let unendedBytes = 0;
@@ -30,26 +28,39 @@ export async function* textBlocks(range: TextRange): AsyncGenerator<TextBlock> {
     }
     unended.push(piece.subarray(whole));
     unendedBytes += piece.length - whole;
-    if (unendedBytes > MAX_RECORD_BYTES) throw lineTooLong(range.path, line);
+    if (unendedBytes > MAX_RECORD_BYTES) throw lineTooLong(range.name, line);
   }
   const last = decodeBlock(Buffer.concat(unended), line, range);
   if (last.text !== "") yield last;
 }
 
-export async function* utf8Pieces(range: TextRange): AsyncGenerator<Buffer> {
+export function splitLines({ text, utf8 }: TextBlock): string[] {
+  const lines = text.split(utf8.includes(CR) ? /\r\n?|\n/ : "\n");
+  if (lines.at(-1) === "") lines.pop();
+  return lines;
+}
+
+/** One at a time, which is quick enough for the head of a file. */
+export async function* numberedLines(range: FileRange): AsyncGenerator<{ text: string; line: number }> {
+  for await (const block of textBlocks(range)) {
+    for (const [at, text] of splitLines(block).entries()) yield { text, line: block.firstLine + at };
+  }
+}
+
+export async function* utf8Pieces(range: FileRange): AsyncGenerator<Buffer> {
   const transcode = utf8Transcoder(range.storage.encoding);
-  for await (const piece of fileBytes(range.path, range, range.storage.gzip)) yield transcode(piece);
+  for await (const piece of fileBytes(range, range, range.storage.gzip)) yield transcode(piece);
   yield transcode();
 }
 
-export function decodeBlock(bytes: Buffer, firstLine: number, range: TextRange): TextBlock {
+export function decodeBlock(bytes: Buffer, firstLine: number, range: FileRange): TextBlock {
   const utf8 = firstLine === 1 ? withoutBom(bytes) : bytes;
   if (isAscii(utf8)) return { text: utf8.toString("latin1"), utf8, firstLine };
   if (isUtf8(utf8)) return { text: utf8.toString("utf8"), utf8, firstLine };
   const invalid = firstInvalidLine(utf8);
   const { encoding } = range.storage;
   throw new InputError(
-    `${range.path}, line ${firstLine + invalid.index}: the text is not valid ${encoding.toUpperCase()}. ` +
+    `${range.name}, line ${firstLine + invalid.index}: the text is not valid ${encoding.toUpperCase()}. ` +
       `Name the file's encoding with the "encoding" option.${encoding === "utf-8" ? westernReading(invalid.bytes) : ""}`,
   );
 }

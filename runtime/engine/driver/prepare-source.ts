@@ -26,7 +26,8 @@ export async function prepareSource(
   switch (given.kind) {
     case "files": {
       const { planSource } = await import("../../sources/plan-source.ts");
-      const plan = await planSource(given.source, { parallelism, cwd: process.cwd() });
+      const plan = await planSource(given.source, { parallelism, cwd: process.cwd(), stamps: run.contents.stamps });
+      for (const notice of plan.notices) run.ledger.notice(notice);
       const partitions = run.preview === undefined ? plan.partitions : [plan.partitions.flat()];
       const { pattern: _, ...options } = given.source;
       return { partitions: partitions.length, inputs: plan.inputs, source: { kind: "splits", partitions }, options };

@@ -1,24 +1,30 @@
-import { InputError } from "../model/errors.ts";
-import { namesFields } from "./csv-columns.ts";
-import { listNames } from "./csv-records.ts";
-import { MISSING_VALUES } from "./read-scalar.ts";
-import type { SchemaField } from "./source.ts";
+import { InputError } from "../../../model/errors.ts";
+import { MISSING_VALUES } from "../../read-scalar.ts";
+import type { SchemaField } from "../../source.ts";
+import { namesFields, withoutHash } from "./columns.ts";
+import { listNames } from "./records.ts";
+import { belowComments, type Row } from "./sample.ts";
 
-/** A row that is not blank. */
-export interface Row {
-  cells: string[];
-  line: number;
-  /** The line after its last. */
-  nextLine: number;
+/** The index of the row that names the schema's fields, or -1. A comment that lists them comes second. */
+export function namedRow(rows: Row[], fields: SchemaField[]): number {
+  const exact = rows.findIndex((row) => namesFields(row.cells, fields));
+  return exact !== -1 ? exact : rows.findIndex((row) => namesFields(withoutHash(row.cells, fields), fields));
 }
 
 /**
  * The index of the header among the first rows of a table whose rows mostly have `width` cells. Rows are passed over
  * as a title only on two signs: they are narrower than the table, and something else sets them apart from it.
  */
-export function findHeader(rows: Row[], width: number, fields: SchemaField[], path: string): number {
-  const named = rows.findIndex((row) => namesFields(row.cells, fields));
-  if (named !== -1) return named;
+export function findHeader(rows: Row[], width: number, path: string): number {
+  const comments = rows.length - belowComments(rows).length;
+  // The last comment is the header if it is as wide as the table and no other row reads like one, as NumPy has it.
+  const last = rows[comments - 1];
+  if (last && usedWidth(last) === width && !last.cells[0].startsWith("##") && !isWorded(rows[comments]))
+    return comments - 1;
+  return comments + belowTitle(rows.slice(comments), width, path);
+}
+
+function belowTitle(rows: Row[], width: number, path: string): number {
   const top = rows.findIndex((row) => usedWidth(row) >= width && !/^#\s/.test(row.cells[0]));
   if (top > 0 && isTitle(rows.slice(0, top), rows.slice(top), width)) return top;
   const rival = top > 0 ? top : 1;
@@ -58,12 +64,12 @@ function mayBeTitle(above: Row[], table: Row[], width: number): boolean {
 }
 
 /** By blank lines, in a file that is not double-spaced. */
-function isSetApart(above: Row[], [header, next = header]: Row[]): boolean {
+export function isSetApart(above: Row[], [header, next = header]: Row[]): boolean {
   return header.line - above[above.length - 1].nextLine > Math.max(0, next.line - header.nextLine);
 }
 
 /** Whether the first row is all words, and one of them stands above a column of figures. */
-function headsFigures([header, ...data]: Row[]): boolean {
+export function headsFigures([header, ...data]: Row[]): boolean {
   const isValue = (cell = "") => !MISSING_VALUES.has(cell.trim());
   return (
     isWorded(header) &&
@@ -78,7 +84,7 @@ function isWorded(row: Row): boolean {
   return !row.cells.some(isFigure);
 }
 
-function isPhrase(row: Row): boolean {
+export function isPhrase(row: Row): boolean {
   return /\S\s+\S/.test(row.cells[0]);
 }
 
@@ -88,6 +94,6 @@ function isProse(row: Row): boolean {
 }
 
 /** A number, a date or a time. */
-function isFigure(cell: string): boolean {
+export function isFigure(cell: string): boolean {
   return /^[-+$€£]?\.?\d[\d.,:/\sTZeE%+-]*$/.test(cell.trim());
 }

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { describe, expect, test } from "vitest";
-import { fileWith, plan, records, values } from "./sources.fixture.ts";
+import { fileWith, plan, records, values } from "../../sources.fixture.ts";
 
 const read = (text, options, fields) => values(plan("csv", fileWith(text), options, fields));
 const required = (...names) => names.map((name) => ({ name, required: true }));

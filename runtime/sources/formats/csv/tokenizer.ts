@@ -1,7 +1,6 @@
-import { InputError } from "../model/errors.ts";
-import { MAX_COLUMNS, MAX_RECORD_BYTES, MEGABYTE } from "./limits.ts";
-import { CR, LF } from "./line-ends.ts";
-import type { CsvDialect } from "./source.ts";
+import { InputError } from "../../../model/errors.ts";
+import { MAX_COLUMNS, MAX_RECORD_BYTES, MEGABYTE } from "../../limits.ts";
+import { CR, LF, nextLineStart } from "../../line-ends.ts";
 
 // No library serves here. csv-parse alone tells where a record starts, and takes over ten times as long; Papa Parse
 // takes six times as long; udsv joins a short row to the next; d3-dsv and udsv accept a quote that is never closed.
@@ -11,6 +10,23 @@ import type { CsvDialect } from "./source.ts";
 // `CsvTokenizer` and `endsInQuotedCell` must agree on this, or a file would be cut inside a record.
 
 const SPACE = 0x20;
+const TAB = 0x09;
+const BACKSLASH = 0x5c;
+/** In place of a delimiter's code: any run of spaces and tabs. */
+const BLANKS = -1;
+
+export interface CsvDialect {
+  /** One character, or `whitespace`. */
+  delimiter: string;
+  quote: string | false;
+  /** Whether a quote after a backslash is text too, inside a quoted cell. */
+  escape: boolean;
+  trim: boolean;
+  /** A line that starts with one of these, outside a quoted cell, is passed over. */
+  comments: string[];
+  /** A line that starts with one of these, outside a quoted cell, ends the table. */
+  ends: string[];
+}
 
 /** `cells` is reused for the next row. */
 type RowHandler = (cells: string[], line: number, hasQuotes: boolean) => void;
@@ -19,6 +35,7 @@ type RowHandler = (cells: string[], line: number, hasQuotes: boolean) => void;
 export class CsvTokenizer {
   /** The line on which the next block starts. */
   line: number;
+  hasEnded = false;
   readonly #dialect: CsvDialect;
   readonly #path: string;
   readonly #onRow: RowHandler;
@@ -34,7 +51,10 @@ export class CsvTokenizer {
   }
 
   write(text: string): void {
-    const { delimiter, quote, trim } = this.#dialect;
+    if (this.hasEnded) return;
+    const { delimiter, quote, trim, comments, ends } = this.#dialect;
+    const marks = [...ends, ...comments];
+    const isSpaced = delimiter === "whitespace";
     const cells = this.#cells;
     let at = this.#open ? this.#readQuotedRow(text, 0) : 0;
     // Where each of these is next found. A search is repeated only when its result has been passed.
@@ -47,7 +67,15 @@ export class CsvTokenizer {
       if (nextReturn < at) nextReturn = find(text, "\r", at);
       if (nextQuote < at && quote !== false) nextQuote = find(text, quote, at);
       const end = Math.min(nextFeed, nextReturn);
-      if (nextQuote < end) {
+      const mark = marks.length === 0 ? -1 : markAt(text, at, marks);
+      if (mark !== -1) {
+        this.hasEnded = mark < ends.length;
+        if (this.hasEnded) return;
+        at = end + (nextReturn === end && nextFeed === end + 1 ? 2 : 1);
+        this.line++;
+        continue;
+      }
+      if (nextQuote < end || isSpaced) {
         at = this.#readQuotedRow(text, at);
         continue;
       }
@@ -70,15 +98,16 @@ export class CsvTokenizer {
     if (this.#open) throw this.#badQuote(this.#open.line, "a quoted cell is never closed");
   }
 
-  /** Reads or resumes one row that has quotes, and returns the offset after it. */
+  /** Reads or resumes one row that has quotes or runs of blanks, and returns the offset after it. */
   #readQuotedRow(text: string, start: number): number {
     const quote = this.#dialect.quote || "";
     const quoteCode = quote.charCodeAt(0);
-    const delimiter = this.#dialect.delimiter.charCodeAt(0);
+    const delimiter = delimiterCode(this.#dialect);
     const cells = this.#cells;
     const { line = this.line, length = 0 } = this.#open ?? {};
     let count = this.#open?.cells ?? 0;
     let cell = this.#open?.cell;
+    let hasQuotes = this.#open !== undefined;
     this.#open = undefined;
     for (let at = start; ; at++, cell = undefined) {
       if (cell === undefined) {
@@ -86,7 +115,8 @@ export class CsvTokenizer {
         if (text.charCodeAt(first) === quoteCode) {
           cell = "";
           at = first + 1;
-        }
+          hasQuotes = true;
+        } else if (delimiter === BLANKS) at = first;
       }
       if (cell === undefined) {
         const from = at;
@@ -95,23 +125,25 @@ export class CsvTokenizer {
       } else {
         const close = this.#findClosingQuote(text, at, quoteCode);
         const raw = text.slice(at, close);
-        cell += raw.includes(quote) ? raw.split(quote + quote).join(quote) : raw;
+        cell += raw.includes(quote) ? unescaped(raw, quote, this.#dialect.escape) : raw;
         if (close === text.length) {
           this.#open = { line, cells: count, cell, length: length + close - start };
           if (this.#open.length <= MAX_RECORD_BYTES) return close;
           throw this.#badQuote(line, `a quoted cell is not closed within ${MAX_RECORD_BYTES / MEGABYTE} MB, the limit`);
         }
-        at = skipSpaces(text, close + 1, delimiter);
+        at = delimiter === BLANKS ? close + 1 : skipSpaces(text, close + 1, delimiter);
         if (!endsCell(text, at, delimiter)) {
           throw this.#badQuote(line, `text follows the closing quote of cell ${count + 1}`);
         }
       }
       if (count === MAX_COLUMNS) throw this.#tooWide(line);
       cells[count++] = cell;
-      if (text.charCodeAt(at) !== delimiter) {
+      if (delimiter === BLANKS) at = skipSpaces(text, at, delimiter);
+      if (delimiter === BLANKS && !endsCell(text, at, delimiter)) at--;
+      else if (text.charCodeAt(at) !== delimiter) {
         if (cells.length !== count) cells.length = count;
         this.line++;
-        this.#onRow(cells, line, true);
+        this.#onRow(cells, line, hasQuotes || delimiter !== BLANKS);
         return at + (text.charCodeAt(at) === CR && text.charCodeAt(at + 1) === LF ? 2 : 1);
       }
     }
@@ -122,6 +154,7 @@ export class CsvTokenizer {
     for (let at = from; at < text.length; at++) {
       const code = text.charCodeAt(at);
       if (code === quote) {
+        if (this.#dialect.escape && text.charCodeAt(at - 1) === BACKSLASH) continue;
         if (text.charCodeAt(at + 1) !== quote) return at;
         at++;
       } else if (code === LF || (code === CR && text.charCodeAt(at + 1) !== LF)) {
@@ -140,7 +173,7 @@ export class CsvTokenizer {
   #badQuote(line: number, problem: string): InputError {
     return new InputError(
       `${this.#path}, line ${line}: ${problem}. Write a quote inside a quoted cell twice, ` +
-        "or set { quote: false } if quotes in this file are ordinary text.",
+        'or set { quote: false } if quotes in this file are ordinary text. For \\" inside a cell, set { escape: "\\\\" }.',
     );
   }
 }
@@ -148,14 +181,29 @@ export class CsvTokenizer {
 /** Whether whole lines end inside a quoted cell, given whether they start in one. It finds where a file can be cut. */
 export function endsInQuotedCell(lines: Buffer, dialect: CsvDialect, startsQuoted: boolean): boolean {
   if (dialect.quote === false) return false;
-  const quote = dialect.quote.charCodeAt(0);
-  const delimiter = dialect.delimiter.charCodeAt(0);
+  if (dialect.comments.length === 0) return followQuotes(lines, dialect, startsQuoted);
+  const comments = dialect.comments.map((start) => Buffer.from(start));
+  let quoted = startsQuoted;
+  for (let at = 0; at < lines.length; ) {
+    const line = lines.subarray(at, nextLineStart(lines, at));
+    const isComment: boolean = !quoted && comments.some((start) => start.equals(line.subarray(0, start.length)));
+    if (!isComment) quoted = followQuotes(line, dialect, quoted);
+    at += line.length;
+  }
+  return quoted;
+}
+
+function followQuotes(lines: Buffer, dialect: CsvDialect, startsQuoted: boolean): boolean {
+  const quote = (dialect.quote || "").charCodeAt(0);
+  const delimiter = delimiterCode(dialect);
   let quoted = startsQuoted;
   for (let at = findByte(lines, quote, 0); at !== -1; at = findByte(lines, quote, at + 1)) {
     if (!quoted) {
       let before = at - 1;
-      while (lines[before] === SPACE && delimiter !== SPACE) before--;
-      quoted = before < 0 || lines[before] === delimiter || lines[before] === LF || lines[before] === CR;
+      while (lines[before] === SPACE && delimiter !== SPACE && delimiter !== BLANKS) before--;
+      quoted = before < 0 || partsCells(lines[before], delimiter);
+    } else if (dialect.escape && lines[at - 1] === BACKSLASH) {
+      quoted = true;
     } else if (lines[at + 1] === quote) {
       at++;
     } else {
@@ -179,12 +227,31 @@ function find(text: string, character: string, from: number): number {
 
 function skipSpaces(text: string, from: number, delimiter: number): number {
   let at = from;
-  while (text.charCodeAt(at) === SPACE && delimiter !== SPACE) at++;
+  while (text.charCodeAt(at) === SPACE ? delimiter !== SPACE : delimiter === BLANKS && text.charCodeAt(at) === TAB)
+    at++;
   return at;
 }
 
 function endsCell(text: string, at: number, delimiter: number): boolean {
-  if (at >= text.length) return true;
-  const code = text.charCodeAt(at);
-  return code === delimiter || code === LF || code === CR;
+  return at >= text.length || partsCells(text.charCodeAt(at), delimiter);
+}
+
+function partsCells(code: number, delimiter: number): boolean {
+  return code === delimiter || code === LF || code === CR || (delimiter === BLANKS && (code === SPACE || code === TAB));
+}
+
+function delimiterCode({ delimiter }: CsvDialect): number {
+  return delimiter === "whitespace" ? BLANKS : delimiter.charCodeAt(0);
+}
+
+function markAt(text: string, at: number, marks: string[]): number {
+  return marks.findIndex((mark) => text.startsWith(mark, at));
+}
+
+function unescaped(raw: string, quote: string, escapes: boolean): string {
+  if (!escapes) return raw.split(quote + quote).join(quote);
+  return raw
+    .split(`\\${quote}`)
+    .map((part) => unescaped(part, quote, false))
+    .join(quote);
 }

@@ -1,10 +1,10 @@
-import { InputError } from "../model/errors.ts";
-import { listNames } from "./csv-records.ts";
-import type { SchemaField } from "./source.ts";
+import { InputError } from "../../../model/errors.ts";
+import type { SchemaField } from "../../source.ts";
+import { listNames } from "./records.ts";
 
 /** A distinct key for each header: the schema's where a field matches, else the header's own text. */
 export function columnKeys(headers: string[], fields: SchemaField[], place: string): string[] {
-  const names = headers.map((header) => header.trim());
+  const names = withoutHash(headers, fields).map((header) => header.trim());
   const keys = distinctNames(names);
   const matches = matchFields(keys, fields);
   const missing = fields.filter((field) => field.required && matches.get(field.name)?.length === 0);
@@ -12,7 +12,7 @@ export function columnKeys(headers: string[], fields: SchemaField[], place: stri
     throw new InputError(
       `${place}: there is no column ${listNames(missing.map((field) => field.name))}. The headers are ` +
         `${listNames(names)}. Rename the column or the schema's field; if that is not the header, set "skipLines", ` +
-        '"delimiter" or "header".',
+        `"delimiter" or "header".${names[0] === "" ? ' To name a column of row names, set { rowNames: "NAME" }.' : ""}`,
     );
   }
   for (const [name, columns] of matches) {
@@ -25,6 +25,15 @@ export function columnKeys(headers: string[], fields: SchemaField[], place: stri
     for (const column of columns) keys[column] = name;
   }
   return keys;
+}
+
+/** A schema may call the column `#CHROM` by the name `CHROM`. */
+export function withoutHash(headers: string[], fields: SchemaField[]): string[] {
+  if (!headers[0]?.startsWith("#")) return headers;
+  const bare = headers[0].slice(1);
+  const isField = (name: string) => fields.some((field) => looseName(field.name) === looseName(name));
+  const isTaken = headers.some((header) => looseName(header) === looseName(bare));
+  return isField(bare) && !isField(headers[0]) && !isTaken ? [bare, ...headers.slice(1)] : headers;
 }
 
 /** Whether a row names every required field, and at least one field. */

@@ -1,0 +1,69 @@
+import { InputError } from "../../../model/errors.ts";
+import type { Notice } from "../../format.ts";
+import { MISSING_VALUES } from "../../read-scalar.ts";
+import { headsFigures, isFigure } from "./header.ts";
+import { listNames } from "./records.ts";
+import type { Row } from "./sample.ts";
+
+/** Refuses a first row that reads like the rows below it, because as a header it would be a lost record. */
+export function checkHeader([header, ...data]: Row[], name: string, notice: Notice): void {
+  const columns = header.cells.map((cell, at) => ({
+    head: cell.trim(),
+    below: data.map((row) => row.cells[at]?.trim() ?? "").filter((each) => !MISSING_VALUES.has(each)),
+  }));
+  const figures = columns.filter(({ head, below }) => isFigure(head) && below.every(isFigure));
+  const words = columns.filter(({ head }) => !isFigure(head) && !MISSING_VALUES.has(head));
+  if (figures.length === 0 || columns[0].head === "" || columns[0].head.startsWith("#")) return;
+  if (words.some(({ below }) => below.length > 0 && below.every(isFigure))) return;
+  const place = `${name}, line ${header.line} (${listNames(header.cells)})`;
+  const advice = "set { header: true }; if the table has none, set { header: false } or a list of names.";
+  const heads = figures.map(({ head }) => head);
+  const isRecord = words.some(readsAlike) || (!areLabels(heads) && (words.length === 0 || figures.every(isInRange)));
+  if (isRecord) throw new InputError(`${place} reads like a record, not a header. If it is the header, ${advice}`);
+  if (!areLabels(heads)) notice(`${place} is taken as the header. To confirm that, ${advice}`);
+}
+
+/** The number of rows under the header that describe the columns. One that may be a record is only pointed out. */
+export function describingRows([header, ...data]: Row[], name: string, notice?: Notice): number {
+  const marked = header.cells[0].startsWith("#") ? data.findIndex((row) => !row.cells[0].startsWith("#")) : 0;
+  const below = data.slice(marked);
+  const describes = (row: Row) => row.cells.length === 1 || /^#q2:/.test(row.cells[0]) || headsFigures([row, ...below]);
+  if (marked > 0 && data.slice(0, marked).every(describes)) return marked;
+  if (data.length > 2 && headsFigures(data)) {
+    notice?.(
+      `${name}, line ${data[0].line} (${listNames(data[0].cells)}) is read as a record. ` +
+        "If it is a row of units, set { skipRows: 1 }; { skipRows: 0 } keeps it.",
+    );
+  }
+  return 0;
+}
+
+interface Column {
+  head: string;
+  below: string[];
+}
+
+/** As `chr1` does above `chr1` or `chr2`. */
+function readsAlike({ head, below }: Column): boolean {
+  const shape = (text: string) => text.replace(/\d+/g, "9");
+  return below.filter((cell) => shape(cell) === shape(head)).length * 2 > below.length;
+}
+
+/** Years, dates across the top, and the numbers that pandas gives to columns. */
+function areLabels(heads: string[]): boolean {
+  if (heads.every((head) => /^(19|20)\d\d$/.test(head))) return true;
+  if (heads.length > 1 && heads.every((head) => Number.isNaN(Number(head.replace(",", "."))))) return true;
+  return (
+    heads.every((head, at) => head === String(at)) ||
+    (heads.length > 2 && heads.every((head, at) => head === String(at + 1)))
+  );
+}
+
+function isInRange({ head, below }: Column): boolean {
+  const shape = (text: string) =>
+    text
+      .replace(/^[-+]/, "")
+      .replace(/(?<=[.,])\d+/g, "")
+      .replace(/\d/g, "9");
+  return below.length === 0 || below.some((cell) => shape(cell) === shape(head));
+}
