@@ -127,7 +127,7 @@ void note(const Place *place, unsigned uses) {
     if (S_ISLNK(now->st_mode) && read_link(place->path, target)) sighting->value = copy_string(target);
   } else if (sighting->uses && differs(sighting, now)) {
     if (!(sighting->uses & WROTE)) sighting->changed = true;
-    if (sighting->uses & REPLACED) uses = (uses & LISTED) | (uses & (READ | EXECUTED) ? READ_BACK : 0);
+    if (sighting->uses & REPLACED) uses = (uses & LISTED) | ((uses & (READ | EXECUTED)) ? READ_BACK : 0);
   }
   sighting->uses |= uses;
 }

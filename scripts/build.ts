@@ -3,6 +3,7 @@ import { chmodSync, rmSync } from "node:fs";
 import { parseArgs } from "node:util";
 import { build } from "esbuild";
 import { globSync } from "tinyglobby";
+import { buildLaunchers } from "./build-native.ts";
 
 const { values } = parseArgs({
   options: { out: { type: "string", default: "dist" }, "no-types": { type: "boolean" } },
@@ -27,6 +28,7 @@ await build({
   logLevel: "warning",
 });
 chmodSync(`${outdir}/cli/main.entry.js`, 0o755);
+buildLaunchers(`${outdir}/native`, { cross: !values["no-types"] });
 
 if (!values["no-types"]) {
   execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json"], {
