@@ -17,12 +17,21 @@ export function globalOptions(command: Command): GlobalOptions {
   return { home, store, json };
 }
 
-/** Opens the record for one command, and closes it whatever happens. */
-export async function withProvenance<T>(command: Command, ask: (provenance: Provenance) => Promise<T>): Promise<T> {
+/** Opens the record for one command, and closes it whatever happens. It says which of `runs` are previews. */
+export async function withProvenance<T>(
+  command: Command,
+  ask: (provenance: Provenance) => Promise<T>,
+  runs: string[] = [],
+): Promise<T> {
   const { openProvenance } = await import("../library/provenance.ts");
   const provenance = await openProvenance(globalOptions(command));
   try {
-    return await ask(provenance);
+    const found = await ask(provenance);
+    for (const run of runs) {
+      const warning = await provenance.previewWarning(run);
+      if (warning !== undefined) await print("stderr", `${warning}\n`);
+    }
+    return found;
   } finally {
     await provenance.close();
   }

@@ -56,7 +56,11 @@ export const questions = {
     const why = await provenance.whyContent(content, { limit: 8, matches: 20 });
     return {
       ...why,
-      matches: why.matches.map(({ params: _, ...match }) => ({ ...match, sources: match.sources.map(cardOf) })),
+      matches: why.matches.map(({ params: _, outcomes, ...match }) => ({
+        ...match,
+        sources: match.sources.map(cardOf),
+        outcomes: outcomes && { ...outcomes, results: outcomes.results.map(cardOf) },
+      })),
     };
   }),
 };

@@ -23,6 +23,8 @@ export interface RecordedFile extends Content {
   /** Set for `store: false`, which says that the file is too big to copy. */
   uncopied?: boolean;
   secret?: boolean;
+  /** Why the crate must not hold it, for any other reason. */
+  withheld?: string;
 }
 
 const MEDIA_TYPES: Record<string, string | undefined> = {
@@ -55,10 +57,11 @@ export class CrateFiles {
   /** The bytes come from the repository, or else from an original that has not changed. */
   async add(
     parts: Part[],
-    { contentId, size, mode = 0o644, original, uncopied, secret }: RecordedFile,
+    { contentId, size, mode = 0o644, original, uncopied, secret, withheld }: RecordedFile,
   ): Promise<Entity> {
     const entry = { path: parts.map(nameOf).join("/"), contentId, size, mode };
-    const stored = !secret && hasContent(this.readers.repository, contentId);
+    const barred = secret ? "it holds a secret" : withheld;
+    const stored = !barred && hasContent(this.readers.repository, contentId);
     const facts = { identifier: `gitoid:blob:sha1:${contentId}`, alternateName: original };
     const executable = (mode & 0o100) !== 0;
     if (stored)
@@ -66,7 +69,7 @@ export class CrateFiles {
         this.include(parts, size, { executable, open: () => this.readers.contents.chunks(entry) }),
         facts,
       );
-    if (original !== undefined && !uncopied && !secret && (await this.originals.isUnchanged(original, entry))) {
+    if (original !== undefined && !uncopied && !barred && (await this.originals.isUnchanged(original, entry))) {
       return Object.assign(
         this.include(parts, size, { executable, open: () => checked(entry, fileChunks(original)) }),
         facts,
@@ -75,7 +78,7 @@ export class CrateFiles {
     const lost = uncopied
       ? "it was given with store: false"
       : "no copy was stored, and the file has changed or is gone";
-    const why = secret ? "it holds a secret" : lost;
+    const why = barred ?? lost;
     const entity = {
       "@id": `#left-out-${this.leftOut.length + 1}`,
       "@type": "CreativeWork",

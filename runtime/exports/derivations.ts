@@ -7,6 +7,7 @@ import type { StepRecord } from "../model/records.ts";
 import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
 import { inputsOfGroup } from "../query/group-inputs.ts";
 import { GroupMembers, type Link, PageLinks } from "../query/links.ts";
+import type { ProgramUses } from "./program-uses.ts";
 
 /**
  * Where more inputs than this are shared by many outputs, the edges go through one collection of the inputs. So n
@@ -43,13 +44,19 @@ export function inputName(step: number, input: number): string {
   return `run:input-${step}-${input}`;
 }
 
+export function readName({ number }: { number: number }): string {
+  return `run:read-${number}`;
+}
+
 export class Derivations {
+  private readonly uses: ProgramUses;
   private readonly reader: RunReader;
   private readonly steps: Map<number, StepRecord>;
   private readonly chunks = new Map<string, (Page & { links?: PageLinks })[]>();
   private readonly members = new Map<number, GroupMembers>();
 
-  constructor(reader: RunReader) {
+  constructor(reader: RunReader, uses: ProgramUses) {
+    this.uses = uses;
     this.reader = reader;
     this.steps = new Map(reader.steps.map((step) => [step.id, step]));
   }
@@ -120,6 +127,7 @@ export class Derivations {
     const { step, partition, ordinal } = place;
     if (step.origin) yield { name: elementName(step.origin.runId, step.origin.step, partition, ordinal), coarse };
     for (const input of inputsOfGroup(step, partition, ordinal)) yield { name: inputName(step.id, input), coarse };
+    for (const file of this.uses.filesOfElement(step.id, partition, ordinal)) yield { name: readName(file), coarse };
     for (const link of links.of(at)) {
       if (link.kind === "line") {
         yield { name: inputName(step.id, link.input), coarse };

@@ -1,8 +1,14 @@
+import { basename } from "node:path";
+import { ProgramUses } from "./program-uses.ts";
 import { portable, type Snapshot } from "./snapshot.ts";
 
+const MOST_FILES = 5;
+
 /** The graph of steps, for Graphviz. An edge into a coarse step is dashed. */
-export async function* dot({ run }: Snapshot): AsyncGenerator<string> {
-  yield `digraph run {\n  label=${label(`${run.name} (${run.runId}, ${run.status})`)};\n  node [shape=box, style=rounded];\n`;
+export async function* dot(snapshot: Snapshot): AsyncGenerator<string> {
+  const { run } = snapshot;
+  const uses = await ProgramUses.of(snapshot);
+  yield `digraph run {\n  label=${label(`${run.name} (${run.runId}, ${run.status}${run.preview === undefined ? "" : ", a preview"})`)};\n  node [shape=box, style=rounded];\n`;
   for (const { id, name, op, status, elements, parents, coarse, origin } of run.steps) {
     const facts = [
       op,
@@ -12,6 +18,10 @@ export async function* dot({ run }: Snapshot): AsyncGenerator<string> {
     yield `  step${id} [label=${label(name, facts.join(", "))}${status === "failed" ? ", color=red" : ""}];\n`;
     for (const parent of parents)
       yield `  step${parent} -> step${id}${coarse ? ' [style=dashed, label="coarse"]' : ""};\n`;
+    const read = uses.filesOfStep(id).map(({ path }) => basename(path));
+    if (read.length > MOST_FILES) read.splice(MOST_FILES - 1, Infinity, `and ${read.length - MOST_FILES + 1} more`);
+    if (read.length > 0)
+      yield `  read${id} [label=${label(...read)}, shape=note, style=""];\n  read${id} -> step${id};\n`;
     if (origin === undefined) continue;
     yield `  origin${id} [label=${label(`step ${origin.step} of run ${origin.runId}`)}, style=dotted];\n`;
     yield `  origin${id} -> step${id};\n`;

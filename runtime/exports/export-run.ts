@@ -1,6 +1,8 @@
 import { InputError } from "../model/errors.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
+import { previewWarning } from "../query/preview.ts";
 import type { Readers } from "../query/readers.ts";
+import { ProgramUses } from "./program-uses.ts";
 import { takeSnapshot } from "./snapshot.ts";
 import { writeFileWhole, writeFolderWhole } from "./write-whole.ts";
 
@@ -43,7 +45,9 @@ export async function exportRun(readers: Readers, run: string, options: ExportOp
   if (typeof out !== "string" || out === "") throw new InputError("An export needs the path to write to, as --out.");
   const reader = await readers.run(run);
   const notes = reader.run.status === "running" ? ["The run is still going on, so this is its state so far."] : [];
-  const inputs = [reader.run.script, ...reader.steps.flatMap((step) => step.inputs ?? [])];
+  notes.push(...[previewWarning(reader.run) ?? []].flat());
+  const { files } = await ProgramUses.of({ readers, reader });
+  const inputs = [reader.run.script, ...reader.steps.flatMap((step) => step.inputs ?? []), ...files];
   const target = { out, signal, spared: inputs.flatMap((input) => input?.path ?? []) };
   const written =
     format === "ro-crate" && !/\.zip$/i.test(out)
@@ -79,7 +83,7 @@ async function bodyOf(
   if (!reader.run.provenance) notes.push("The run had provenance off, so there are steps and tasks but no elements.");
   const { provDocument } = await import("./prov-document.ts");
   const { provJson, provN } = await import("./prov-syntax.ts");
-  return (format === "prov-n" ? provN : provJson)(await provDocument(snapshot));
+  return (format === "prov-n" ? provN : provJson)(await provDocument(snapshot, notes));
 }
 
 async function crateOf(readers: Readers, reader: RunReader, notes: string[]) {

@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import type { ErrorRecord, InputFile } from "../model/records.ts";
 import type { Step } from "../provenance/step-summary.ts";
 import { scanElements } from "../query/elements.ts";
+import { ProgramUses } from "./program-uses.ts";
 import { portableJson, type Snapshot } from "./snapshot.ts";
 
 const SPEC = "https://openlineage.io/spec";
@@ -34,15 +35,17 @@ interface Job {
 
 /** Run events, one a line or, with `oneValue`, as a JSON list. The run is a job, and each step a job below it. */
 export async function* openLineage(snapshot: Snapshot, oneValue: boolean): AsyncGenerator<string> {
-  const lines = (await new Events(snapshot).all()).map(portableJson);
+  const lines = (await new Events(snapshot, await ProgramUses.of(snapshot)).all()).map(portableJson);
   yield oneValue ? `[\n${lines.join(",\n")}\n]\n` : `${lines.join("\n")}\n`;
 }
 
 class Events {
   private readonly snapshot: Snapshot;
+  private readonly uses: ProgramUses;
   private readonly producer: string;
 
-  constructor(snapshot: Snapshot) {
+  constructor(snapshot: Snapshot, uses: ProgramUses) {
+    this.uses = uses;
     this.snapshot = snapshot;
     this.producer = `pkg:npm/rastro@${snapshot.run.versions.rastro}`;
   }
@@ -75,9 +78,7 @@ class Events {
       key,
       value: typeof value === "string" ? value : JSON.stringify(value),
     }));
-    const sources = await Promise.all(
-      reader.steps.filter(({ parents }) => parents.length === 0).map(({ id }) => this.sourcesOf(id)),
-    );
+    const sources = await Promise.all(reader.steps.map(({ id }) => this.ownSourcesOf(id)));
     const [start, ...end] = this.eventsOf({
       ...run,
       runId: uuidOf(run.runId),
@@ -148,9 +149,17 @@ class Events {
 
   /** The files and earlier runs that a step reads, itself or through ignored steps. */
   private async sourcesOf(id: number): Promise<object[]> {
+    const { reader } = this.snapshot;
+    const ids = new Set([id]);
+    for (const each of ids)
+      for (const parent of reader.step(each).parents) if (reader.step(parent).ignored) ids.add(parent);
+    return distinct((await Promise.all([...ids].map((each) => this.ownSourcesOf(each)))).flat());
+  }
+
+  private async ownSourcesOf(id: number): Promise<object[]> {
     const { readers, reader } = this.snapshot;
-    const { inputs = [], origin, parents } = reader.step(id);
-    const sources = inputs.map((file) => this.fileDataset(file));
+    const { inputs = [], origin } = reader.step(id);
+    const sources = [...inputs, ...this.uses.filesOfStep(id)].map((file) => this.fileDataset(file));
     if (origin && (await readers.store.run(origin.runId))) {
       const { run, steps } = await readers.run(origin.runId);
       const visible = steps.filter(({ ignored }) => !ignored);
@@ -163,8 +172,7 @@ class Events {
         });
       }
     }
-    const ignored = parents.filter((parent) => reader.step(parent).ignored);
-    return distinct([sources, ...(await Promise.all(ignored.map((parent) => this.sourcesOf(parent))))].flat());
+    return sources;
   }
 
   private fileDataset({ path, contentId }: Pick<InputFile, "path" | "contentId">): object {

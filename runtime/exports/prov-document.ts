@@ -2,7 +2,8 @@
 import { toJson } from "../codec/json.ts";
 import type { FileRecord, InputFile, Json, PartitionRecord, TaskRecord } from "../model/records.ts";
 import { type Element, scanElements } from "../query/elements.ts";
-import { type Derivation, Derivations, elementName, inputName } from "./derivations.ts";
+import { type Derivation, Derivations, elementName, inputName, readName } from "./derivations.ts";
+import { ProgramUses } from "./program-uses.ts";
 import { type Literal, localPart, type ProvDocument, type Statement } from "./prov-syntax.ts";
 import { executionsOf, portable, type Snapshot, type StepExecution } from "./snapshot.ts";
 
@@ -15,11 +16,14 @@ const BATCH = 2048;
 interface Source extends Snapshot {
   executions: StepExecution[];
   derivations: Derivations;
+  uses: ProgramUses;
 }
 
-export async function provDocument(snapshot: Snapshot): Promise<ProvDocument> {
+export async function provDocument(snapshot: Snapshot, notes: string[]): Promise<ProvDocument> {
   const executions = (await executionsOf(snapshot)).map(withReusedTasks);
-  const source = { ...snapshot, executions, derivations: new Derivations(snapshot.reader) };
+  const uses = await ProgramUses.of(snapshot);
+  notes.push(...uses.notes);
+  const source = { ...snapshot, executions, uses, derivations: new Derivations(snapshot.reader, uses) };
   const { run } = snapshot;
   return {
     prefixes: { rastro: "urn:rastro:term:", element: "urn:rastro:element:", run: `urn:rastro:run:${run.runId}:` },
@@ -52,11 +56,20 @@ function withReusedTasks(execution: StepExecution): StepExecution {
   return { ...execution, tasks: [...tasks, ...reused] };
 }
 
-function agents({ run }: Source): Statement[] {
+function agents({ run, uses }: Source): Statement[] {
   const versions = { "rastro:version": run.versions.rastro, "rastro:nodeVersion": run.versions.node };
   return [
     { id: USER, attributes: { "prov:type": { name: "prov:Person" }, "prov:label": run.user } },
     { id: RASTRO, attributes: { "prov:type": { name: "prov:SoftwareAgent" }, "prov:label": "Rastro", ...versions } },
+    ...uses.software.map(({ number, name, version, path, contentId }) => ({
+      id: softwareName(number),
+      attributes: {
+        ...described(name, "prov:SoftwareAgent"),
+        "prov:location": path,
+        "rastro:version": version,
+        "rastro:contentId": contentId,
+      },
+    })),
   ];
 }
 
@@ -70,6 +83,7 @@ function* activities({ run, executions }: Source): Generator<Statement> {
       "rastro:status": run.status,
       "rastro:host": run.host,
       "rastro:master": run.master,
+      "rastro:preview": run.preview,
       "rastro:error": [...new Set(run.errors.map(({ message }) => message))],
     },
   };
@@ -99,6 +113,7 @@ function* activities({ run, executions }: Source): Generator<Statement> {
           "rastro:command": command && JSON.stringify(command),
           "rastro:program": program?.path,
           "rastro:programContentId": program?.contentId,
+          "rastro:observed": program && program.observed === true,
           "rastro:env": Object.entries(program?.env ?? {}).map(([name, value]) => `${name}=${value}`),
           "rastro:exitCode": program?.exitCode,
           "rastro:cpuMs": program?.cpuMs,
@@ -166,7 +181,7 @@ function* plans({ run }: Source): Generator<Statement> {
   }
 }
 
-function* files({ reader, executions }: Source): Generator<Statement> {
+function* files({ reader, executions, uses }: Source): Generator<Statement> {
   const attributesOf = ({ path, size, contentId }: InputFile | FileRecord): Statement["attributes"] => ({
     ...described(path.slice(path.lastIndexOf("/") + 1), "rastro:File"),
     "prov:location": path,
@@ -177,6 +192,7 @@ function* files({ reader, executions }: Source): Generator<Statement> {
     for (const [at, input] of step.inputs?.entries() ?? [])
       yield { id: inputName(step.id, at), attributes: attributesOf(input) };
   }
+  for (const file of uses.files) yield { id: readName(file), attributes: attributesOf(file) };
   for (const file of executions.flatMap((execution) => execution.files)) {
     yield {
       id: fileName(file),
@@ -198,11 +214,13 @@ function elementEntity({ id, stepId, value, rows, source, files }: Element, hasS
   };
 }
 
-function* associations({ run, executions }: Source): Generator<Statement> {
+function* associations({ run, executions, uses }: Source): Generator<Statement> {
   for (const agent of [USER, RASTRO]) yield { args: [RUN, agent, WORKFLOW] };
   for (const { id } of run.actions) yield { args: [actionName(id), RASTRO, WORKFLOW] };
-  for (const { tasks } of executions)
-    for (const task of tasks) yield { args: [taskName(task), RASTRO, stepName(task.step)] };
+  for (const task of executions.flatMap(({ tasks }) => tasks)) {
+    yield { args: [taskName(task), RASTRO, stepName(task.step)] };
+    for (const { number } of uses.ofTask(task)?.software ?? []) yield { args: [taskName(task), softwareName(number)] };
+  }
 }
 
 function* starts({ run, executions }: Source): Generator<Statement> {
@@ -210,14 +228,16 @@ function* starts({ run, executions }: Source): Generator<Statement> {
   for (const { tasks } of executions) for (const task of tasks) yield { args: [taskName(task), undefined, RUN] };
 }
 
-function* usages({ run, reader, executions }: Source): Generator<Statement> {
+function* usages({ run, reader, executions, uses }: Source): Generator<Statement> {
   const visible = new Map(run.steps.map((step) => [step.id, step]));
   for (const [name] of parameters(run.params)) yield { args: [RUN, parameterName(name)] };
   for (const { id, inputs = [] } of reader.steps)
     for (const at of inputs.keys()) yield { args: [RUN, inputName(id, at)] };
+  for (const file of uses.files) yield { args: [RUN, readName(file)] };
   for (const { id, step } of run.actions) if (visible.has(step)) yield { args: [actionName(id), datasetName(step)] };
   for (const { step, tasks } of executions) {
     for (const task of tasks) {
+      for (const file of uses.ofTask(task)?.files ?? []) yield { args: [taskName(task), readName(file)] };
       const own = task.input !== undefined && visible.has(step.parents[0]);
       if (own) yield { args: [taskName(task), `element:${task.input}`] };
       for (const parent of visible.get(step.id)?.parents.slice(own ? 1 : 0) ?? [])
@@ -313,6 +333,7 @@ function parameters(params: Json): [string, Json][] {
 const taskIdOf = ({ partition, attempt }: PartitionRecord): string => `${partition}-${attempt}`;
 const stepName = (id: number): string => `run:step-${id}`;
 const datasetName = (id: number): string => `run:dataset-${id}`;
+const softwareName = (number: number): string => `run:software-${number}`;
 const actionName = (id: number): string => `run:action-${id}`;
 const parameterName = (name: string): string => `run:parameter-${localPart(name)}`;
 const taskName = ({ step, id }: TaskRecord): string => `run:task-${step}-${localPart(id)}`;

@@ -3,11 +3,14 @@ import { basename, relative } from "node:path";
 import { describeGroup, FileGroup } from "../files/file-group.ts";
 import type { OutputFile } from "../files/zip.ts";
 import { formatElementId, parseElementId } from "../model/element-id.ts";
+import type { FileUse } from "../model/observations.ts";
 import type { FileRecord, Json, TaskRecord } from "../model/records.ts";
 import { isInside } from "../programs/dependencies.ts";
 import { scanElements } from "../query/elements.ts";
 import { originalOf } from "../query/group-inputs.ts";
 import { CrateFiles, type Entity } from "./crate-files.ts";
+import { addReadFiles, softwareEntity } from "./crate-programs.ts";
+import { ProgramUses } from "./program-uses.ts";
 import { executionsOf, portable, portableJson, type Snapshot, type StepExecution } from "./snapshot.ts";
 
 const METADATA = "ro-crate-metadata.json";
@@ -29,9 +32,12 @@ export async function roCrate(snapshot: Snapshot, notes: string[]): Promise<Outp
     "@type": "ComputerLanguage",
     name: "Rastro",
     version: run.versions.rastro,
+    url: `pkg:npm/rastro@${run.versions.rastro}`,
   };
   const workflow = await addWorkflow(snapshot, crate);
   const { inputs, outputs, held } = await addData(snapshot, executions, crate);
+  const uses = await ProgramUses.of(snapshot);
+  const read = await addReadFiles(uses, run.baseDir, crate);
   if (run.result !== undefined)
     outputs.push(crate.addText(["outputs", "result.json"], `${JSON.stringify(run.result, null, 2)}\n`));
   const parameters = Object.entries(run.params ?? {}).map(([name, value]) => parameterOf(name, value));
@@ -46,11 +52,12 @@ export async function roCrate(snapshot: Snapshot, notes: string[]): Promise<Outp
     description: `Run by Rastro ${run.versions.rastro} with Node ${run.versions.node} on ${run.host}.`,
     instrument: reference(workflow),
     agent: reference(user),
-    object: references([...parameters.map(({ value }) => value), ...inputs]),
+    object: references([...parameters.map(({ value }) => value), ...inputs, ...read.values()]),
     result: references(outputs),
     ...outcomeOf(run, run.errors[0]?.message),
   };
-  const { actions, programs } = programActions(snapshot, executions, held, user);
+  const { actions, programs } = programActions(snapshot, executions, { held, read, uses }, user);
+  workflow.softwareRequirements = references(programs);
   const root: Entity = {
     "@id": "./",
     "@type": "Dataset",
@@ -73,6 +80,7 @@ export async function roCrate(snapshot: Snapshot, notes: string[]): Promise<Outp
     programs,
     actions,
   ].flat();
+  notes.push(...uses.notes);
   for (const { name, description } of crate.leftOut.slice(0, 10)) notes.push(`${name}: ${description}`);
   if (crate.leftOut.length > 10) notes.push(`${crate.leftOut.length - 10} more files are not in the crate.`);
   return [{ path: METADATA, executable: false, open: () => metadata(graph) }, ...crate.files];
@@ -129,7 +137,7 @@ async function addData(snapshot: Snapshot, executions: StepExecution[], crate: C
   }
   for (const execution of executions) {
     const { step } = execution;
-    const isSource = step.parents.length === 0;
+    const isSource = step.parents.length === 0 || step.inputs !== undefined;
     const isRead = run.actions.some((action) => action.step === step.id);
     for (const file of await groupFiles(snapshot, execution, isSource || isRead)) {
       const { partition, ordinal, path, contentId } = file;
@@ -184,8 +192,14 @@ async function groupFiles(
   return found;
 }
 
-function programActions({ run }: Snapshot, executions: StepExecution[], held: Map<string, Entity[]>, user: Entity) {
-  const programs = new Map<string, Entity>();
+interface TaskFiles {
+  held: Map<string, Entity[]>;
+  read: Map<FileUse, Entity>;
+  uses: ProgramUses;
+}
+
+function programActions({ run }: Snapshot, executions: StepExecution[], { held, read, uses }: TaskFiles, user: Entity) {
+  const programs = new Map(uses.software.map((each) => [each.contentId, softwareEntity(each)]));
   const actions: Entity[] = [];
   for (const { step, partitions, tasks } of executions) {
     const current = new Set(partitions.map(({ partition, attempt }) => `${partition}-${attempt}`));
@@ -196,9 +210,10 @@ function programActions({ run }: Snapshot, executions: StepExecution[], held: Ma
     for (const task of tasks) {
       if (!task.program?.contentId) continue;
       const { path, contentId, command } = task.program;
-      const program = { "@id": `#program-${contentId}`, "@type": "SoftwareApplication", name: basename(path) };
-      programs.set(contentId, { ...program, identifier: `gitoid:blob:sha1:${contentId}` });
-      const given = new Set([...(held.get(task.input ?? "") ?? []), ...sharedFiles]);
+      const program = programs.get(contentId) ?? softwareEntity({ name: basename(path), path, contentId });
+      programs.set(contentId, program);
+      const own = uses.ofTask(task)?.files.flatMap((file) => read.get(file) ?? []) ?? [];
+      const given = new Set([...(held.get(task.input ?? "") ?? []), ...sharedFiles, ...own]);
       const made = current.has(task.id.split("-", 2).join("-")) ? (held.get(task.output ?? "") ?? []) : [];
       actions.push({
         "@id": `#task-${step.id}-${task.id}`,

@@ -5,6 +5,8 @@ import type { Annotation, Notes } from "../query/annotations.ts";
 import type { RunDiff } from "../query/diff/diff-runs.ts";
 import type { Rerun } from "../query/diff/reruns.ts";
 import { type Element, type ElementsOptions, listElements, scanElements } from "../query/elements.ts";
+import type { Methods } from "../query/methods/methods.ts";
+import { previewWarning } from "../query/preview.ts";
 import { Readers } from "../query/readers.ts";
 import { listRuns, type RunDetails, type RunSummary, showRun } from "../query/runs.ts";
 import type { SqlTable } from "../query/sql/list-tables.ts";
@@ -52,6 +54,11 @@ export class Provenance {
     return showRun(this.#readers(), run);
   }
 
+  /** @internal For the command line, whose answers may rest on a preview. */
+  async previewWarning(run: string): Promise<string | undefined> {
+    return previewWarning((await this.#readers().run(run)).run);
+  }
+
   elements(run: string, step: string | number, options?: ElementsOptions): Promise<Element[]> {
     return listElements(this.#readers(), run, step, options);
   }
@@ -93,6 +100,11 @@ export class Provenance {
   /** @internal For the explorer, which hashes an upload as it arrives. */
   async whyContent(contentId: string, options?: WhyOptions): Promise<Why> {
     return (await import("../query/why.ts")).whyContent(this.#readers(), contentId, options);
+  }
+
+  /** What a paper's methods section needs of a run: its steps, commands, parameters, software and input files. */
+  async methods(run: string): Promise<Methods> {
+    return (await import("../query/methods/methods.ts")).methodsOf(this.#readers(), run);
   }
 
   async diff(before: string, after: string): Promise<RunDiff> {

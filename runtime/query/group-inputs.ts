@@ -1,7 +1,7 @@
-import type { FileRecord, StepRecord } from "../model/records.ts";
+import type { FileRecord, InputFile, StepRecord } from "../model/records.ts";
 
 const indexes = new WeakMap<StepRecord, Map<string | undefined, number[]>>();
-const originals = new WeakMap<StepRecord, Map<string, string[]>>();
+const originals = new WeakMap<StepRecord, Map<string, InputFile[]>>();
 
 /** For a source of file groups: the places in `step.inputs` of one group's files. */
 export function inputsOfGroup(step: StepRecord, partition: number, ordinal: number): number[] {
@@ -23,15 +23,17 @@ export function originalOf(
   const alike = originals.get(step) ?? pathsByContent(step);
   originals.set(step, alike);
   const same = alike.get(`${partition}:${ordinal} ${contentId}`) ?? [];
-  return same.find((original) => original.endsWith(`/${path}`)) ?? same[0];
+  const exact = same.find(({ pathInGroup }) => pathInGroup === path);
+  // An older record has no `pathInGroup`.
+  return (exact ?? same.find((original) => original.path.endsWith(`/${path}`)) ?? same.at(0))?.path;
 }
 
 /** Shortest first, since "/in/sub/a" also ends with the path "a" that belongs to "/in/a". */
-function pathsByContent({ inputs = [] }: StepRecord): Map<string, string[]> {
-  const alike = new Map<string, string[]>();
-  for (const { group, contentId, path } of inputs.toSorted((a, b) => a.path.length - b.path.length)) {
-    const key = `${group} ${contentId}`;
-    if (!alike.get(key)?.push(path)) alike.set(key, [path]);
+function pathsByContent({ inputs = [] }: StepRecord): Map<string, InputFile[]> {
+  const alike = new Map<string, InputFile[]>();
+  for (const input of inputs.toSorted((a, b) => a.path.length - b.path.length)) {
+    const key = `${input.group} ${input.contentId}`;
+    if (!alike.get(key)?.push(input)) alike.set(key, [input]);
   }
   return alike;
 }

@@ -5,6 +5,7 @@ import type { StepRecord } from "../model/records.ts";
 import { RunReader } from "../provenance/run-reader.ts";
 import type { Store } from "../stores/store.ts";
 import { Marks } from "./marks.ts";
+import { ProgramRecords } from "./programs/program-records.ts";
 
 /** Some elements of one step of one run. */
 export interface Selection {
@@ -19,12 +20,14 @@ export class Readers {
   /** The repository of the home that asks. A home can move, so it counts before the path that a run recorded. */
   readonly repository: string;
   readonly contents: Contents;
+  readonly programs: ProgramRecords;
   private readonly opened = new Map<string, Promise<RunReader>>();
 
   constructor(store: Store, repository: string) {
     this.store = store;
     this.repository = repository;
     this.contents = new Contents({ repository });
+    this.programs = new ProgramRecords(store);
   }
 
   async run(name: string): Promise<RunReader> {

@@ -1,9 +1,10 @@
 import { InputError } from "../model/errors.ts";
-import type { CapturedValue, Site, StepRecord } from "../model/records.ts";
+import type { ActionRecord, CapturedValue, Site, StepRecord } from "../model/records.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
 import { childrenOf } from "./edges.ts";
 import { type Element, scanElements } from "./elements.ts";
 import { Marks } from "./marks.ts";
+import { inputsOn, type TracedInput } from "./programs/traced-inputs.ts";
 import type { Readers, Selection } from "./readers.ts";
 import { walkBackward, walkForward, withLaterRuns } from "./walk.ts";
 
@@ -25,6 +26,12 @@ export interface Trace {
   path: TracedStep[];
   /** What may have shaped the result through the script, where no edge can show it. */
   possibleCauses: PossibleCause[];
+  /** The data files and scripts that came in on the way. The files of installed software are not among them. */
+  inputs: TracedInput[];
+  /** False when a program on the way was not observed, so it may have read more than `inputs`. */
+  observed: boolean;
+  /** Set when a run on the way was a preview, to the number of records that it read from each source. */
+  preview?: number;
 }
 
 export interface TracedStep {
@@ -59,27 +66,34 @@ export async function trace(
     : forward
       ? await lastOf(readers, reached)
       : await firstOf(reached);
-  const elements: Element[] = [];
-  for (const { reader, step, marks } of limit > 0 ? ends : []) {
-    for await (const page of elements.length < limit ? scanElements(readers, reader, step, { marks }) : []) {
-      for (const element of page.slice(0, limit - elements.length)) elements.push(element);
-      if (elements.length >= limit) break;
-    }
-  }
   const beyond = ({ step }: Selection): boolean =>
     step.runId === target?.runId && (forward ? step.id > target.id : step.id < target.id);
   const passed = reached.filter((each) => !beyond(each));
   // A step's edges lead to its parents, so the step at the older end adds no doubt.
   const crossed = passed.filter(({ step }) => step !== (forward ? start.step : target));
+  const preview = passed.find(({ reader }) => reader.run.preview !== undefined)?.reader.run.preview;
   return {
-    elements,
+    elements: await elementsOf(readers, ends, limit),
     total: ends.reduce((sum, { marks }) => sum + marks.count(), 0),
     coarse: crossed.some(({ step }) => step.coarse),
     path: passed
       .filter(({ step }) => !step.ignored)
       .map(({ step, marks }) => ({ ...nameOf(step), op: step.op, count: marks.count(), coarse: step.coarse })),
-    possibleCauses: (await Promise.all(passed.map(possibleCauses))).flat(),
+    possibleCauses: await possibleCauses(passed),
+    ...(await inputsOn(readers, forward ? crossed : crossed.toReversed())),
+    ...(preview !== undefined && { preview }),
   };
+}
+
+export async function elementsOf(readers: Readers, selections: Selection[], limit: number): Promise<Element[]> {
+  const elements: Element[] = [];
+  for (const { reader, step, marks } of selections) {
+    for await (const page of elements.length < limit ? scanElements(readers, reader, step, { marks }) : []) {
+      for (const element of page.slice(0, limit - elements.length)) elements.push(element);
+      if (elements.length >= limit) break;
+    }
+  }
+  return elements;
 }
 
 /** Looks in the start's run first, and then in the runs that a trace from it can enter. */
@@ -125,37 +139,41 @@ async function firstOf(reached: Selection[]): Promise<Selection[]> {
 }
 
 /** The reached elements of the steps that no stored step reads. A step that never gave anything does not count. */
-async function lastOf(readers: Readers, reached: Selection[]): Promise<Selection[]> {
-  const runs = await withLaterRuns(readers, reached[0].reader);
-  const isRead = async ({ runId, id }: StepRecord): Promise<boolean> => {
-    for (const reader of runs) {
-      for (const step of reader.steps) {
-        const reads = step.origin
-          ? step.origin.runId === runId && step.origin.step === id
-          : step.runId === runId && step.parents.includes(id);
-        if (!reads) continue;
-        if (
-          step.ignored
-            ? await isRead(step)
-            : (await reader.partitions(step.id)).some(({ complete, count }) => complete || count > 0)
-        )
-          return true;
-      }
+export async function lastOf(readers: Readers, reached: Selection[]): Promise<Selection[]> {
+  const read = new Set<string>();
+  const isRead = ({ runId, id }: StepRecord): boolean => read.has(`${runId}/${id}`);
+  for (const reader of (await withLaterRuns(readers, reached[0].reader)).toReversed()) {
+    for (const step of reader.steps.toReversed()) {
+      const partitions = step.ignored ? [] : await reader.partitions(step.id);
+      if (!(step.ignored ? isRead(step) : partitions.some(({ complete, count }) => complete || count > 0))) continue;
+      for (const id of step.origin ? [step.origin.step] : step.parents)
+        read.add(`${(step.origin ?? step).runId}/${id}`);
     }
-    return false;
-  };
-  const last: Selection[] = [];
-  for (const each of reached) if (!each.step.ignored && !(await isRead(each.step))) last.push(each);
-  return last;
+  }
+  return reached.filter(({ step }) => !step.ignored && !isRead(step));
 }
 
-async function possibleCauses({ reader, step }: Selection): Promise<PossibleCause[]> {
-  if (step.captured.length === 0 && step.afterActions.length === 0) return [];
-  const all = step.afterActions.length === 0 ? [] : await reader.store.actions(step.runId);
-  const actions = all
-    .filter(({ id }) => step.afterActions.includes(id))
-    .map(({ id, op, step: read, preview, site }) => ({ id, op, step: reader.step(read).name, result: preview, site }));
-  return [{ ...nameOf(step), captured: step.captured.map(({ name, preview }) => ({ name, preview })), actions }];
+async function possibleCauses(passed: Selection[]): Promise<PossibleCause[]> {
+  const ofRuns = new Map<RunReader, Map<number, PossibleCause["actions"][number]>>();
+  const causes: PossibleCause[] = [];
+  for (const { reader, step } of passed) {
+    if (step.captured.length === 0 && step.afterActions.length === 0) continue;
+    if (step.afterActions.length > 0 && !ofRuns.has(reader)) {
+      const all = await reader.store.actions(step.runId);
+      ofRuns.set(reader, new Map(all.map((action) => [action.id, outlineOf(action, reader)])));
+    }
+    causes.push({
+      ...nameOf(step),
+      captured: step.captured.map(({ name, preview }) => ({ name, preview })),
+      actions: step.afterActions.toSorted((a, b) => a - b).flatMap((id) => ofRuns.get(reader)?.get(id) ?? []),
+    });
+  }
+  return causes;
+}
+
+function outlineOf({ id, op, step, preview, site }: ActionRecord, reader: RunReader): PossibleCause["actions"][number] {
+  // An action of a run that goes on may be newer than the steps that were read.
+  return { id, op, step: reader.steps.findLast((each) => each.id === step)?.name ?? `#${step}`, result: preview, site };
 }
 
 function nameOf({ runId, id, name }: StepRecord): Pick<TracedStep, "runId" | "stepId" | "step"> {

@@ -1,20 +1,26 @@
 import { statSync } from "node:fs";
+import { resolve } from "node:path";
 import { formatElementId } from "../model/element-id.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileRecord, Json, ProgramRecord, StepRecord } from "../model/records.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
-import { contentIdOfFile } from "../versions/content-id.ts";
+import { contentIdOfBytes, contentIdOfFile } from "../versions/content-id.ts";
 import { counts, roleOf } from "./counted-files.ts";
 import type { Element } from "./elements.ts";
 import { originalOf } from "./group-inputs.ts";
 import { Marks } from "./marks.ts";
+import { type Outcomes, outcomesOf } from "./outcomes.ts";
+import { ContentReaders } from "./programs/content-readers.ts";
+import type { ProgramTask } from "./programs/program-records.ts";
 import type { Readers } from "./readers.ts";
-import { type PossibleCause, trace } from "./trace.ts";
+import { type Trace, trace } from "./trace.ts";
+
+const EMPTY = contentIdOfBytes(new Uint8Array());
 
 export interface WhyOptions {
-  /** At most this many sources for each match. */
+  /** At most this many sources, tasks and results for each match. */
   limit?: number;
-  /** At most this many matches. Default: 100, since an empty file matches every other. */
+  /** At most this many matches. Default: 100. */
   matches?: number;
 }
 
@@ -24,9 +30,11 @@ export interface Why {
   matches: WhyMatch[];
   /** Counts the matches that were left out, too. */
   total: number;
+  /** An empty file cannot be told by its bytes. Its matches are only those that were read or saved at its very path. */
+  empty?: true;
 }
 
-export interface WhyMatch {
+export interface WhyMatch extends Pick<Trace, "coarse" | "possibleCauses" | "inputs" | "observed" | "preview"> {
   /** A step made the file, an action saved it, or a run read it. */
   kind: "made" | "saved" | "input";
   runId: string;
@@ -35,12 +43,12 @@ export interface WhyMatch {
   params: Json;
   step: string;
   stepId: number;
-  /** Null for a file of many elements: one that was saved, or read as records. */
+  /** Null for a file of many elements: one that was saved, read as records, or read by many tasks. */
   element: string | null;
   group?: string;
   /** The path in the group, or where the file was saved or read. */
   path: string;
-  /** Null unless a program made the file. */
+  /** Null unless a program made the file, or one task alone read it. */
   command: string[] | null;
   program?: Pick<ProgramRecord, "path" | "contentId" | "scriptsDigest">;
   /** The run that really ran the program, when this one reused its work. */
@@ -49,8 +57,17 @@ export interface WhyMatch {
   gitPath?: string;
   sources: Element[];
   totalSources: number;
-  coarse: boolean;
-  possibleCauses: PossibleCause[];
+  /** For a file that the step's programs read, ran or declared: their tasks. */
+  tasks?: ReadingTask[];
+  totalTasks?: number;
+  /** For an input of file groups or of programs. */
+  outcomes?: Outcomes;
+}
+
+export interface ReadingTask extends Pick<ProgramTask, "id" | "group" | "status"> {
+  command: string[];
+  /** What it made. Null when it failed, or made many. */
+  element: string | null;
 }
 
 interface Found {
@@ -59,13 +76,14 @@ interface Found {
   step: StepRecord;
   path: string;
   file?: FileRecord;
+  tasks?: ProgramTask[];
 }
 
 export async function whyFile(readers: Readers, path: string, options?: WhyOptions): Promise<Why> {
   try {
     // Opening a named pipe would wait for a writer.
     if (!statSync(path).isFile()) throw new InputError(`${path} is not a regular file. Give one file at a time.`);
-    return whyContent(readers, (await contentIdOfFile(path)).contentId, options);
+    return whyContent(readers, (await contentIdOfFile(path)).contentId, options, resolve(path));
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     if (code === undefined) throw error;
@@ -73,11 +91,26 @@ export async function whyFile(readers: Readers, path: string, options?: WhyOptio
   }
 }
 
-export async function whyContent(readers: Readers, contentId: string, options: WhyOptions = {}): Promise<Why> {
+export async function whyContent(
+  readers: Readers,
+  contentId: string,
+  options: WhyOptions = {},
+  at?: string,
+): Promise<Why> {
   if (!/^[0-9a-f]{40}$/.test(contentId)) {
     throw new InputError(`${JSON.stringify(contentId)} is not a content id, which has 40 hexadecimal digits.`);
   }
+  const empty = contentId === EMPTY;
+  const all = empty && at === undefined ? [] : await findContent(readers, contentId);
+  const found = empty ? all.filter(({ path }) => path === at) : all;
+  const matches: WhyMatch[] = [];
+  for (const each of found.slice(0, options.matches ?? 100)) matches.push(await explain(readers, each, options.limit));
+  return { contentId, matches, total: found.length, ...(empty && { empty }) };
+}
+
+async function findContent(readers: Readers, contentId: string): Promise<Found[]> {
   const files = await readers.store.filesWithContent(contentId);
+  const contentReaders = new ContentReaders(readers, contentId);
   const found: Found[] = [];
   for (const { runId } of await readers.store.runs()) {
     const reader = await readers.run(runId);
@@ -94,18 +127,21 @@ export async function whyContent(readers: Readers, contentId: string, options: W
       if (await counts(reader, file))
         found.push({ kind, reader, step, path: originalOf(step, file) ?? file.path, file });
     }
+    for (const step of reader.steps) {
+      for (const [path, tasks] of await contentReaders.inStep(reader, step))
+        found.push({ kind: "input", reader, step, path, tasks });
+    }
   }
-  const matches: WhyMatch[] = [];
-  for (const each of found.slice(0, options.matches ?? 100)) matches.push(await explain(readers, each, options.limit));
-  return { contentId, matches, total: found.length };
+  return found;
 }
 
 async function explain(readers: Readers, found: Found, limit: number | undefined): Promise<WhyMatch> {
   const { kind, reader, step, path, file } = found;
-  const { runId, name: runName, startedAt, params } = reader.run;
+  const { runId, name: runName, startedAt, params, preview } = reader.run;
   const task = file?.task === undefined ? undefined : await readers.store.task(runId, step.id, file.task);
   const { program, reusedFrom } = task ?? {};
-  const traced = file && (await trace(readers, { reader, step, marks: await elementsIn(reader, file) }, { limit }));
+  const start = file && { reader, step, marks: await elementsIn(reader, file) };
+  const traced = start && (await trace(readers, start, { limit }));
   return {
     kind,
     runId,
@@ -127,11 +163,42 @@ async function explain(readers: Readers, found: Found, limit: number | undefined
       reusedFrom: reusedFrom === runId ? undefined : reusedFrom,
       commit: file?.commit,
       gitPath: file?.gitPath,
+      preview: preview ?? traced?.preview,
+      outcomes: start && kind === "input" ? await outcomesOf(readers, start, limit) : undefined,
     }),
     sources: traced?.elements ?? [],
     totalSources: traced?.total ?? 0,
     coarse: traced?.coarse ?? false,
     possibleCauses: traced?.possibleCauses ?? [],
+    inputs: traced?.inputs ?? [],
+    observed: traced?.observed ?? true,
+    ...(found.tasks && (await readingBy(found.tasks, readers, found, limit))),
+  };
+}
+
+async function readingBy(
+  all: ProgramTask[],
+  readers: Readers,
+  { reader, step }: Found,
+  limit: number | undefined,
+): Promise<Partial<WhyMatch>> {
+  const marks = new Marks();
+  for (const { partition, ordinal } of all.flatMap(({ gave }) => gave ?? [])) {
+    if (ordinal !== undefined) marks.add(partition, ordinal);
+    else marks.addRange(partition, 0, (await reader.partition(step.id, partition))?.count ?? 0);
+  }
+  const tasks = all
+    .toSorted((a, b) => (a.input ?? "").localeCompare(b.input ?? "", "en", { numeric: true }))
+    .map(({ id, group, status, program, gave, output = null }): ReadingTask => {
+      return { id, group, status, command: program.command, element: gave && !step.ignored ? output : null };
+    });
+  const [{ element, group, command }] = tasks;
+  return {
+    ...(tasks.length === 1 && present({ element, group, command })),
+    observed: all.every(({ program }) => program.observed),
+    tasks: tasks.slice(0, limit),
+    totalTasks: tasks.length,
+    outcomes: await outcomesOf(readers, { reader, step, marks }, limit),
   };
 }
 

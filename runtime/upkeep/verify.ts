@@ -1,5 +1,7 @@
+import type { StepRecord } from "../model/records.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
 import { filesOfStep } from "../query/counted-files.ts";
+import { programRecordsOf } from "../query/programs/program-records.ts";
 import type { Readers } from "../query/readers.ts";
 import { readRef, refOfRun } from "../versions/refs.ts";
 import { verifyCommit, verifyContent } from "../versions/upkeep.ts";
@@ -25,7 +27,7 @@ export async function verify(readers: Readers, run?: string): Promise<Verificati
       const reader = await readers.run(runId);
       const parts = reader.run.provenance ? reader.steps : [];
       for (const step of parts) {
-        const found = await gather(stepProblems(readers, reader, step));
+        const found = [...(await gather(stepProblems(readers, reader, step))), ...(await readProblems(reader, step))];
         problems.push(...found.map((problem) => `Run ${runId}, step "${step.name}": ${problem}`));
       }
       problems.push(...(await gather(fileProblems(readers, reader))).map((problem) => `Run ${runId}: ${problem}`));
@@ -47,6 +49,17 @@ async function gather(problems: AsyncIterable<string>): Promise<string[]> {
     found.push((error as Error).message);
   }
   return found;
+}
+
+/** Reading a list of observations checks it against its id. */
+async function readProblems(reader: RunReader, step: StepRecord): Promise<string[]> {
+  const records = programRecordsOf(reader);
+  try {
+    await records.observedBy(await records.tasks(reader, step));
+    return [];
+  } catch (error) {
+    return [(error as Error).message];
+  }
 }
 
 async function* fileProblems({ repository }: Readers, reader: RunReader): AsyncGenerator<string> {

@@ -44,7 +44,9 @@ test("a crate holds the workflow, its programs, inputs and outputs, from the rep
     "workflow/workflow.ts": "// The study.\n",
   });
   expect(statSync(join(out, "workflow/scripts/shout.sh")).mode & 0o100).toBe(0o100);
-  expect(notes).toEqual([expect.stringMatching(/big\.bin.*store: false/)]);
+  expect(notes.filter((note) => !note.includes("not observed"))).toEqual([
+    expect.stringMatching(/big\.bin.*store: false/),
+  ]);
   const graph = JSON.parse(readFileSync(join(out, "ro-crate-metadata.json"), "utf8"))["@graph"];
   expect(graph.find(({ name }: { name: string }) => name === "..: reads")).toMatchObject({
     object: [{ "@id": "inputs/reads/reads/reads.txt" }, { "@id": "#left-out-1" }],

@@ -55,7 +55,7 @@ async function elements(
   const where = conditions(flags.where, command);
   const isCut = flags.limit === undefined && !globalOptions(command).json;
   const limit = isCut ? SHOWN + 1 : flags.limit;
-  const found = await withProvenance(command, (provenance) => provenance.elements(run, step, { where, limit }));
+  const found = await withProvenance(command, (provenance) => provenance.elements(run, step, { where, limit }), [run]);
   await answer(command, found, () =>
     isCut && found.length > SHOWN
       ? `${elementTable(found.slice(0, SHOWN))}\nThese are the first ${SHOWN}. Use --limit, --where or --json for others.`

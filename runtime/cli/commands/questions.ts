@@ -32,6 +32,11 @@ export function addQuestionCommands(program: Command): void {
     )
     .action(why);
   program
+    .command("methods")
+    .description("draft a paper's methods section, in Markdown: steps, commands, software versions and inputs")
+    .argument("<run>", RUN)
+    .action(methods);
+  program
     .command("diff")
     .description("find where two runs part, and why")
     .argument("<before>", RUN)
@@ -87,9 +92,17 @@ async function why(path: string, flags: { limit?: number; matches?: number }, co
   await answer(command, found, () => whyText(path, found));
 }
 
+async function methods(run: string, _flags: unknown, command: Command): Promise<void> {
+  const { plain } = await import("../text.ts");
+  await answer(command, await withProvenance(command, (provenance) => provenance.methods(run)), ({ markdown }) =>
+    plain(markdown),
+  );
+}
+
 async function diff(before: string, after: string, _flags: unknown, command: Command): Promise<void> {
   const { diffText } = await import("../questions/diff-text.ts");
-  await answer(command, await withProvenance(command, (provenance) => provenance.diff(before, after)), diffText);
+  const found = await withProvenance(command, (provenance) => provenance.diff(before, after), [before, after]);
+  await answer(command, found, diffText);
 }
 
 async function annotate(target: string, notes: string[], _flags: unknown, command: Command): Promise<void> {

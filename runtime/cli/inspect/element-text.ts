@@ -24,11 +24,16 @@ export function elementLine(element: Element): string {
 
 function sourceOf({ source, files }: Element): string | undefined {
   if (source === undefined) return undefined;
-  const near = relative(".", source.path);
-  const path = near === "" || near.startsWith("..") || isAbsolute(near) ? source.path : near;
+  const path = shortPath(source.path);
   return files ? path : `${path}:${source.line}`;
 }
 
 function filesOf({ files }: Element): string | undefined {
   return files?.map(({ path }) => path).join(", ");
+}
+
+/** From the current folder, for a file that lies under it. */
+export function shortPath(path: string): string {
+  const near = relative(".", path);
+  return near === "" || near.startsWith("..") || isAbsolute(near) ? path : near;
 }

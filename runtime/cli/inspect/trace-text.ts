@@ -1,9 +1,9 @@
-import { basename } from "node:path";
 import type { Provenance } from "../../library/provenance.ts";
 import type { Step } from "../../provenance/step-summary.ts";
 import type { Element } from "../../query/elements.ts";
-import type { PossibleCause, Trace, TracedStep } from "../../query/trace.ts";
+import type { Trace, TracedStep } from "../../query/trace.ts";
 import { counted, oneLine, plain } from "../text.ts";
+import { causeLines, inputLines, NOT_OBSERVED, previewNote } from "./doubts-text.ts";
 import { elementLine } from "./element-text.ts";
 
 interface Branch {
@@ -13,38 +13,63 @@ interface Branch {
 
 type PlacedStep = TracedStep & Partial<Pick<Step, "parents" | "origin">>;
 
-/** The steps that a trace passed as a tree, with the elements that it found as leaves. */
+/** A tree of more steps than this is too deep to read. Its two ends are listed instead. */
+const MOST_DRAWN = 40;
+const AT_EACH_END = 8;
+
+/** The steps that a trace passed, with the elements that it found. */
 export async function traceText(provenance: Provenance, id: string, trace: Trace, forward: boolean): Promise<string> {
   const start = await provenance.element(id);
-  const path = await withParents(provenance, trace.path);
+  const found = trace.elements.filter((element) => element.id !== start.id);
+  const steps =
+    trace.path.length > MOST_DRAWN
+      ? listLines(trace.path, start, found)
+      : treeLines(await withParents(provenance, trace.path), start, found, forward);
+  const hidden = trace.total - trace.elements.length;
+  const summary = [
+    `${forward ? "It leads to" : "It comes from"} ${counted(trace.total, "element")}.` +
+      (hidden > 0 ? ` ${trace.elements.length} are shown; --limit ${trace.total} shows all.` : ""),
+    trace.coarse &&
+      "The trace passed a coarse step, whose function saw many inputs at once. Some of these may have had no part.",
+    !trace.observed && NOT_OBSERVED,
+    trace.preview !== undefined && `This is ${previewNote(trace.preview)}.`,
+  ];
+  const listed = (heading: string, lines: string[]): string[] =>
+    lines.length === 0 ? [] : ["", heading, ...lines.map((line) => `  ${line}`)];
+  const lines = [
+    elementLine(start),
+    ...steps,
+    "",
+    ...summary.filter(Boolean),
+    ...listed("Files that came in on the way:", inputLines(trace.inputs)),
+    ...listed("Possible causes, apart from the exact edges:", causeLines(trace.possibleCauses)),
+  ];
+  return plain(lines.join("\n"));
+}
+
+function treeLines(path: PlacedStep[], start: Element, found: Element[], forward: boolean): string[] {
   const drawn = new Set<PlacedStep>();
   const branchOf = (step: PlacedStep): Branch => {
     if (drawn.has(step)) return { label: `${oneLine(step.step, 60)}, as above`, branches: [] };
     drawn.add(step);
     const next = path.filter((other) => (forward ? reads(other, step) : reads(step, other)));
-    const leaves = trace.elements
-      .filter((element) => element.id !== start.id && isIn(element, step))
+    const leaves = found
+      .filter((element) => isIn(element, step))
       .map((element) => ({ label: elementLine(element), branches: [] }));
     return { label: stepLabel(step, start), branches: [...leaves, ...next.map(branchOf)] };
   };
-  const roots = path.flatMap((step) => (drawn.has(step) ? [] : [branchOf(step)]));
-  const hidden = trace.total - trace.elements.length;
-  const lines = [
-    elementLine(start),
-    ...roots.flatMap(draw),
-    "",
-    `${forward ? "It leads to" : "It comes from"} ${counted(trace.total, "element")}.` +
-      (hidden > 0 ? ` ${trace.elements.length} are shown; --limit ${trace.total} shows all.` : ""),
+  return path.flatMap((step) => (drawn.has(step) ? [] : draw(branchOf(step))));
+}
+
+function listLines(path: TracedStep[], start: Element, found: Element[]): string[] {
+  const between = path.slice(AT_EACH_END, -AT_EACH_END);
+  const ops = oneLine([...new Set(between.map(({ op }) => op))].join(", "), 80);
+  return [
+    ...path.slice(0, AT_EACH_END).map((step) => stepLabel(step, start)),
+    `… ${counted(between.length, "more step")} (${ops}); --json lists them`,
+    ...path.slice(-AT_EACH_END).map((step) => stepLabel(step, start)),
+    ...found.map((element) => `  ${oneLine(element.step, 60)}: ${elementLine(element)}`),
   ];
-  if (trace.coarse) {
-    lines.push(
-      "The trace passed a coarse step, whose function saw many inputs at once. Some of these may have had no part.",
-    );
-  }
-  if (trace.possibleCauses.length > 0) {
-    lines.push("", "Possible causes, apart from the exact edges:", ...trace.possibleCauses.flatMap(causeLines));
-  }
-  return plain(lines.join("\n"));
 }
 
 async function withParents(provenance: Provenance, path: TracedStep[]): Promise<PlacedStep[]> {
@@ -75,14 +100,4 @@ function draw({ label, branches }: Branch): string[] {
     return draw(branch).map((line, row) => (row === 0 ? first : rest) + line);
   });
   return [label, ...below];
-}
-
-function causeLines({ step, captured, actions }: PossibleCause): string[] {
-  return [
-    ...captured.map(({ name, preview }) => `  "${step}" captured ${name} = ${oneLine(preview, 100)}`),
-    ...actions.map(({ op, step: read, result, site }) => {
-      const place = site ? ` (${basename(site.path)}:${site.line})` : "";
-      return `  "${step}" came after ${op} of "${read}"${place}${result ? `, which gave ${oneLine(result, 100)}` : ""}`;
-    }),
-  ];
 }

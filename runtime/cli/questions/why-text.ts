@@ -1,44 +1,87 @@
 import { commandLine } from "../../model/command-line.ts";
 import type { Why, WhyMatch } from "../../query/why.ts";
-import { elementLine } from "../inspect/element-text.ts";
+import { causeLines, inputLines, NOT_OBSERVED, previewNote } from "../inspect/doubts-text.ts";
+import { elementLine, shortPath } from "../inspect/element-text.ts";
 import { counted, oneLine, plain } from "../text.ts";
 
 const HEADINGS = { made: "Made by", saved: "Saved from", input: "An input of" };
+const MOST_SAVED_FILES = 10;
 
-export function whyText(path: string, { contentId, matches, total }: Why): string {
-  if (total === 0) return plain(`No recorded run made, saved or read a file with the bytes of ${path} (${contentId}).`);
+/** A label with its lines. It is left out when it has none. */
+type Fact = [label: string, ...lines: (string | false | null | undefined)[]];
+
+export function whyText(path: string, { contentId, matches, total, empty }: Why): string {
   const hidden = total - matches.length;
-  const rest = hidden > 0 ? [`Older matches left out: ${hidden}. Use --matches ${total} for all.`] : [];
-  return plain([...matches.map(matchText), ...rest].join("\n\n"));
+  const parts = [
+    empty && `${path} is empty, and an empty file cannot be told by its bytes. It is looked for by its path alone.`,
+    total === 0 &&
+      `No recorded run ${empty ? "saved or read an empty file there" : `made, saved or read a file with the bytes of ${path} (${contentId})`}.`,
+    ...matches.map(matchText),
+    hidden > 0 && `Older matches left out: ${hidden}. Use --matches ${total} for all.`,
+  ];
+  return plain(parts.filter(Boolean).join("\n\n"));
 }
 
 function matchText(match: WhyMatch): string {
-  const { kind, program, sources, totalSources } = match;
+  const { kind, program } = match;
   const params = JSON.stringify(match.params);
-  const doubts = kind === "input" ? [] : match.possibleCauses;
-  const causes = [
-    ...doubts.flatMap(({ step, captured }) =>
-      captured.map(({ name, preview }) => `"${step}" captured ${name} = ${preview}`),
-    ),
-    ...new Set(doubts.flatMap(({ actions }) => actions.map(({ op, step }) => `the earlier ${op} on "${step}"`))),
-  ];
-  const facts: [label: string, text: string | null | undefined][] = [
+  const facts: Fact[] = [
     ["file", kind === "made" ? `${match.group}/${match.path}` : match.path],
+    ["preview", match.preview !== undefined && `this is ${previewNote(match.preview)}`],
     ["element", match.element],
     ["command", match.command && commandLine(match.command)],
     ["program", program && `${program.path} (${program.contentId})`],
     ["reused", match.reusedFrom && `from run ${match.reusedFrom}, which really made it`],
-    ["parameters", params === "{}" ? undefined : params],
+    ["parameters", params !== "{}" && params],
     ["git", match.commit && `${match.commit}:${match.gitPath}`],
-    ...causes.slice(0, 10).map((cause, at): [string, string] => [at === 0 ? "may matter" : "", cause]),
+    ...(kind === "input" ? futureOf(match) : pastOf(match)),
   ];
-  const lines = [
+  return [
     `${HEADINGS[kind]} step "${match.step}" of run ${match.runId} (${match.runName}, ${match.startedAt})`,
-    ...facts.flatMap(([label, text]) => (text ? [`  ${label.padEnd(11)} ${oneLine(text, 2000)}`] : [])),
+    ...facts.flatMap(([label, ...lines]) =>
+      lines.filter(Boolean).map((line, at) => `  ${(at === 0 ? label : "").padEnd(11)} ${oneLine(line, 2000)}`),
+    ),
+    ...(kind === "input" ? (match.outcomes?.results ?? []) : match.sources).map((each) => `    ${elementLine(each)}`),
+  ].join("\n");
+}
+
+function pastOf({ possibleCauses, inputs, observed, sources, totalSources, coarse }: WhyMatch): Fact[] {
+  const doubt = coarse ? "; through a coarse step, so some may have had no part" : "";
+  return [
+    ["may matter", ...causeLines(possibleCauses)],
+    ["inputs", ...inputLines(inputs), !observed && NOT_OBSERVED],
+    ["sources", someOf(sources.length, totalSources, "element") + doubt],
   ];
-  if (kind === "input") return lines.join("\n");
-  const shown = sources.length < totalSources ? `, the first ${sources.length} here` : "";
-  const doubt = match.coarse ? "; through a coarse step, so some may have had no part" : "";
-  lines.push(`  ${"sources".padEnd(11)} ${counted(totalSources, "element")}${shown}${doubt}`);
-  return [...lines, ...sources.map((source) => `    ${elementLine(source)}`)].join("\n");
+}
+
+function futureOf({ tasks = [], totalTasks = 0, observed, outcomes }: WhyMatch): Fact[] {
+  const names = tasks.map(
+    ({ group, id, element, status }) => (group ?? id) + (element || group === undefined ? "" : ` (${status})`),
+  );
+  const readBy: Fact = [
+    "read by",
+    totalTasks > 0 && `${someOf(tasks.length, totalTasks, "task")}: ${names.join(", ")}`,
+  ];
+  const unseen: Fact = [
+    "",
+    totalTasks > 0 && !observed && "Not all were observed, so this is what they declared or named.",
+  ];
+  if (outcomes === undefined) return [readBy, unseen];
+  const { steps, savedFiles, results, totalResults } = outcomes;
+  const more = savedFiles.length - MOST_SAVED_FILES;
+  return [
+    readBy,
+    unseen,
+    ["reached", oneLine(steps.join(", "), 300)],
+    [
+      "saved as",
+      ...savedFiles.slice(0, MOST_SAVED_FILES).map(shortPath),
+      more > 0 && `and ${counted(more, "more file")}`,
+    ],
+    ["results", someOf(results.length, totalResults, "element")],
+  ];
+}
+
+function someOf(shown: number, total: number, noun: string): string {
+  return counted(total, noun) + (shown < total ? `, the first ${shown} here` : "");
 }

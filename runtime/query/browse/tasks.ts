@@ -71,7 +71,11 @@ export async function taskView(readers: Readers, choice: { run: string; step: st
   const task = await readers.store.task(step.runId, step.id, choice.id);
   if (task === undefined)
     throw new InputError(`The step "${step.name}" has no task "${choice.id}". Its page lists those it has.`);
-  return { runName: reader.run.name, stepName: step.name, task: settled(task, reader.run) };
+  return {
+    runName: reader.run.name,
+    stepName: step.name,
+    task: settled(await readers.programs.sets.withDependencies(task), reader.run),
+  };
 }
 
 /** A killed run never recorded the end of its tasks. */

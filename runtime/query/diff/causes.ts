@@ -1,6 +1,8 @@
 import { basename } from "node:path";
-import type { InputFile, ProgramRecord, StepRecord } from "../../model/records.ts";
+import type { InputFile, StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
+import { changedReads, describeVersions } from "../programs/changed-reads.ts";
+import { type ProgramTask, programRecordsOf, runsPrograms } from "../programs/program-records.ts";
 import { type Finding, withParameters } from "./parameter-causes.ts";
 import { brief, sameButForPlace, withoutPlace } from "./parameters.ts";
 
@@ -11,7 +13,6 @@ export interface Side {
 }
 
 const MAX_OF_A_KIND = 10;
-const RUNS_PROGRAM = new Set(["runScientificApplication", "runCommand", "pipe"]);
 
 /** What differs in the step itself, whatever its parents gave it. Each cause starts with its kind. */
 export async function ownCauses(a: Side, b: Side, sameElements: boolean): Promise<string[]> {
@@ -19,8 +20,10 @@ export async function ownCauses(a: Side, b: Side, sameElements: boolean): Promis
   if (a.step.digests.code === "" || b.step.digests.code === "") return [];
   const inScript = [...code(a, b), ...captured(a, b)];
   // A task's command follows from the step's code and values, so where those changed it is no cause of its own.
-  const inTasks = (await programs(a, b)).filter(({ command }) => command === undefined || inScript.length === 0);
-  const findings = [...inScript, ...inTasks, ...inputs(a, b)];
+  const inTasks = (await programs(a, b, sameElements)).filter(
+    ({ command }) => command === undefined || inScript.length === 0,
+  );
+  const findings = [...inScript, ...inTasks, ...inputs(a, b), ...regional(a, b)];
   if (findings.length === 0) findings.push(...options(a, b, sameElements));
   const causes = withParameters(findings, a.reader.run, b.reader.run, b.step);
   const [was, is] = [a, b].map(({ reader }) => reader.run.preview ?? "off");
@@ -33,7 +36,7 @@ function code({ step: a, reader: runA }: Side, { step: b, reader: runB }: Side):
   if (a.digests.code !== b.digests.code) return [{ cause: "code" }];
   // A command is data to the digests, and stands first in the step's code.
   const [before, after] = [a, b].map((step) => step.code?.split("\n\n")[0] ?? "");
-  const isCommand = RUNS_PROGRAM.has(a.op) && (a.op === "runScientificApplication" || /^["[]/.test(before));
+  const isCommand = runsPrograms(a) && (a.op !== "runCommand" || /^["[]/.test(before));
   if (!isCommand || sameButForPlace([runA.run, before], [runB.run, after])) return [];
   const command = `${brief(before)} → ${brief(after)}`;
   return [{ cause: `code: the command ${command}`, evidence: [before, after], command }];
@@ -55,23 +58,35 @@ function captured(a: Side, b: Side): Finding[] {
   });
 }
 
-async function programs(a: Side, b: Side): Promise<Finding[]> {
-  if (!RUNS_PROGRAM.has(b.step.op)) return [];
+function regional({ step: a }: Side, { step: b }: Side): Finding[] {
+  return (["timeZone", "locale"] as const).flatMap((key) => {
+    const [was, is] = [a.regional?.[key], b.regional?.[key]];
+    return was && is && was !== is ? [{ cause: `${key === "locale" ? key : "time zone"}: ${was} → ${is}` }] : [];
+  });
+}
+
+async function programs(a: Side, b: Side, sameElements: boolean): Promise<Finding[]> {
+  if (!runsPrograms(b.step)) return [];
   const [before, after] = await Promise.all([a, b].map(programsByGroup));
   const found = new Map<string, Finding>();
   const [first] = before.values();
-  for (const [group, now] of after) {
-    const then = before.get(group) ?? first;
+  const compared = new Map<unknown, unknown>();
+  for (const [group, { program: now }] of after) {
+    const then = (before.get(group) ?? first)?.program;
     if (then === undefined) continue;
     const note = (kind: string, detail: string, evidence?: Finding["evidence"]): void => {
       const name = basename(now.command[0]);
       const command = kind === "command" ? evidence?.map(brief).join(" → ") : undefined;
-      if (!found.has(name + kind)) found.set(name + kind, { cause: `program ${name}: ${detail}`, evidence, command });
+      if (!found.has(`${name} ${kind}`))
+        found.set(`${name} ${kind}`, { cause: `program ${name}: ${detail}`, evidence, command });
     };
     const hashes = `${then.contentId.slice(0, 10)} → ${now.contentId.slice(0, 10)}`;
     if (then.contentId !== now.contentId) note("file", `its file changed (${hashes})`);
     else if (then.scriptsDigest !== now.scriptsDigest) note("scripts", "another file in scriptDir changed");
-    for (const { path } of changedInputs([a, then.dependencies], [b, now.dependencies])) {
+    // Tasks share a long list of dependencies.
+    const known = compared.has(now.dependencies) && compared.get(now.dependencies) === then.dependencies;
+    compared.set(now.dependencies, then.dependencies);
+    for (const { path } of known ? [] : changedInputs([a, then.dependencies], [b, now.dependencies])) {
       note(path, `${path}, which it depends on, changed`);
     }
     if (!before.has(group)) continue;
@@ -83,19 +98,56 @@ async function programs(a: Side, b: Side): Promise<Finding[]> {
         note(kind, `${kind} ${brief(x)} → ${brief(y)}`, [x, y]);
     }
   }
-  return [...found.values()].slice(0, MAX_OF_A_KIND);
+  const reads = await observedChanges([a, before], [b, after], sameElements);
+  // What the tasks' own records have told needs no second line, unless a version is known.
+  const versions = reads.filter(({ cause }) => /^program .*: version /.test(cause));
+  for (const { subject } of versions) found.delete(`${subject} file`);
+  const told = [...found.keys()];
+  const rest = reads.filter(
+    ({ subject }) => !told.some((key) => key === `${subject} file` || key.endsWith(` ${subject}`)),
+  );
+  const all = [...found.values(), ...rest];
+  const more = all.length > MAX_OF_A_KIND ? [{ cause: `program: ${all.length - MAX_OF_A_KIND} more differences` }] : [];
+  return [...all.slice(0, MAX_OF_A_KIND), ...more];
+}
+
+type TasksOf = [Side, Map<string, ProgramTask>];
+
+/** A file that only a new group's task read is no change of the step. */
+async function observedChanges(
+  [a, before]: TasksOf,
+  [b, after]: TasksOf,
+  sameElements: boolean,
+): Promise<(Finding & { subject: string })[]> {
+  const observed = (side: Side, tasks: Iterable<ProgramTask>) => programRecordsOf(side.reader).observedBy([...tasks]);
+  const comparable = [...after].flatMap(([group, task]) => (before.get(group)?.program.observed ? [task] : []));
+  const ofOldGroups = new Set([...(await observed(b, comparable))].map((each) => "path" in each && each.path));
+  const changes = changedReads(await observed(a, before.values()), await observed(b, after.values()));
+  return changes.flatMap((change) => {
+    if (change.kind === "software")
+      return { subject: change.name, cause: `program ${change.name}: ${describeVersions(change)}` };
+    const subject = change.path;
+    if (change.kind === "installed") return { subject, cause: `program file ${subject}: changed` };
+    if (change.kind === "input") {
+      if (change.before === undefined && !ofOldGroups.has(subject)) return [];
+      return { subject, cause: `input ${subject}: ${change.before === undefined ? "added" : "changed"}` };
+    }
+    // These often differ to no effect.
+    return sameElements ? [] : { subject, cause: `input ${change.kind} ${subject}: changed` };
+  });
 }
 
 /** Groups of one name are told apart by their order. */
-async function programsByGroup({ reader, step }: Side): Promise<Map<string, ProgramRecord>> {
-  const tasks = await reader.store.tasks(step.runId, step.id);
+async function programsByGroup({ reader, step }: Side): Promise<Map<string, ProgramTask>> {
+  const tasks = [...(await programRecordsOf(reader).tasks(reader, step))];
   tasks.sort((x, y) => (x.input ?? "").localeCompare(y.input ?? "", "en", { numeric: true }));
   const seen = new Map<string | undefined, Set<string | undefined>>();
-  const found = new Map<string, ProgramRecord>();
-  for (const { group, input, program } of tasks) {
+  const found = new Map<string, ProgramTask>();
+  for (const task of tasks) {
+    const { group, input } = task;
     const inputs = (seen.get(group) ?? new Set()).add(input);
     seen.set(group, inputs);
-    if (program) found.set(`${inputs.size} ${group}`, program);
+    found.set(`${inputs.size} ${group}`, task);
   }
   return found;
 }

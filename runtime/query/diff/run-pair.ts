@@ -8,6 +8,7 @@ export class RunPair {
   readonly before: RunReader;
   readonly after: RunReader;
   readonly #matches: Map<StepRecord, StepRecord>;
+  readonly #kept: Set<StepRecord>;
 
   constructor(before: RunReader, after: RunReader) {
     this.before = before;
@@ -15,6 +16,7 @@ export class RunPair {
     const [hidden, shown] = [true, false].map((ignored) => (step: StepRecord) => step.ignored === ignored);
     const all = [...matchSteps(before.steps, after.steps)];
     this.#matches = new Map(all.filter((steps) => steps.every(hidden) || steps.every(shown)));
+    this.#kept = new Set(this.#matches.values());
   }
 
   /** A step of the later run, and its match. */
@@ -24,25 +26,29 @@ export class RunPair {
   }
 
   removed(): StepRecord[] {
-    const kept = new Set(this.#matches.values());
-    return this.before.steps.filter((step) => !step.ignored && !kept.has(step));
+    return this.before.steps.filter((step) => !step.ignored && !this.#kept.has(step));
   }
 
   async causes(step: StepRecord, sameElements: boolean): Promise<string[]> {
+    const causes = await this.#ownCauses(step, sameElements);
+    const seen = new Set([step]);
+    for (const each of seen) {
+      const own = each === step ? [] : await this.#ownCauses(each, sameElements);
+      for (const cause of own) causes.push(cause.endsWith(HIDDEN) ? cause : `${cause}${HIDDEN}`);
+      for (const id of this.#matches.has(each) ? each.parents : [])
+        if (this.after.step(id).ignored) seen.add(this.after.step(id));
+    }
+    return [...new Set(causes)];
+  }
+
+  async #ownCauses(step: StepRecord, sameElements: boolean): Promise<string[]> {
     const [a, b] = this.sides(step);
     if (a === undefined) return [step.ignored ? `code: ${step.op} was added` : "added"];
     const causes = await ownCauses(a, b, sameElements);
-    const parents = step.parents.map((id) => this.after.step(id));
-    for (const parent of parents.filter(({ ignored }) => ignored)) {
-      for (const cause of await this.causes(parent, sameElements)) {
-        causes.push(cause.endsWith(HIDDEN) ? cause : `${cause}${HIDDEN}`);
-      }
-    }
-    const kept = new Set(this.#matches.values());
     for (const parent of a.step.parents.map((id) => this.before.step(id))) {
-      if (parent.ignored && !kept.has(parent)) causes.push(`code: ${parent.op} was removed${HIDDEN}`);
+      if (parent.ignored && !this.#kept.has(parent)) causes.push(`code: ${parent.op} was removed${HIDDEN}`);
     }
-    return [...new Set(causes)];
+    return causes;
   }
 
   /** A cause for each step that it reads which `differs`, or which it reads in only one run or in another place. */
@@ -65,7 +71,14 @@ export async function isFinished({ reader, step }: Side): Promise<boolean> {
 }
 
 export function shownParents(reader: RunReader, step: StepRecord): StepRecord[] {
-  return step.parents
-    .map((id) => reader.step(id))
-    .flatMap((each) => (each.ignored ? shownParents(reader, each) : each));
+  const shown: StepRecord[] = [];
+  const passed = new Set<StepRecord>();
+  const waiting = step.parents.toReversed();
+  for (let id = waiting.pop(); id !== undefined; id = waiting.pop()) {
+    const parent = reader.step(id);
+    if (!parent.ignored) shown.push(parent);
+    else if (!passed.has(parent)) waiting.push(...parent.parents.toReversed());
+    passed.add(parent);
+  }
+  return shown;
 }

@@ -26,7 +26,7 @@ export async function* ancestorPairs(
   most: number,
 ): AsyncGenerator<AncestorPairs> {
   if (ancestors.size === 0) return;
-  const before = await stepsBefore(readers, step);
+  const before = await stepsBefore(readers, [step]);
   const onTheWay = new Set(ancestors);
   for (const each of before.toReversed()) {
     if ((await parentSteps(readers, each)).some((parent) => onTheWay.has(parent))) onTheWay.add(each);
@@ -47,18 +47,19 @@ export async function* ancestorPairs(
   }
 }
 
-/** The step and all that it reads, in any run. Each stands before the steps that it reads. */
-export async function stepsBefore(readers: Readers, start: StepRecord): Promise<StepRecord[]> {
+/** The steps and all that they read, in any run. Each stands before the steps that it reads. */
+export async function stepsBefore(readers: Readers, starts: StepRecord[]): Promise<StepRecord[]> {
   const done = new Set<StepRecord>();
-  const visit = async (step: StepRecord): Promise<void> => {
-    for (const parent of await parentSteps(readers, step)) if (!done.has(parent)) await visit(parent);
-    done.add(step);
-  };
-  await visit(start);
+  const waiting = [...starts];
+  for (let step = waiting.at(-1); step !== undefined; step = waiting.at(-1)) {
+    const parents = done.has(step) ? [] : (await parentSteps(readers, step)).filter((parent) => !done.has(parent));
+    if (parents.length === 0) done.add(waiting.pop() as StepRecord);
+    for (const parent of parents.toReversed()) waiting.push(parent);
+  }
   return [...done].reverse();
 }
 
-async function parentSteps(readers: Readers, { runId, parents, origin }: StepRecord): Promise<StepRecord[]> {
+export async function parentSteps(readers: Readers, { runId, parents, origin }: StepRecord): Promise<StepRecord[]> {
   const reader = await readers.run(origin?.runId ?? runId);
   return (origin ? [origin.step] : parents).map((id) => reader.step(id));
 }

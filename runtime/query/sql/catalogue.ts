@@ -9,13 +9,17 @@ import { folded } from "./scratch-table.ts";
 
 /** `name` is as the query spells it. */
 export type Table =
-  | { kind: "steps"; name: string; steps: StepRecord[]; ofAllRuns: boolean }
+  | { kind: "steps"; name: string; steps: StepRecord[]; ofAllRuns: boolean; ofAllRounds: boolean }
   | { kind: "records"; name: string; records: RecordTableName }
   | { kind: "lineage"; name: string };
 
+/** The newer tables have only their `rastro_` names, since a step may well be called `reads`. */
 const OWN_NAMES = [...Object.keys(RECORD_TABLES), "lineage"];
+const LONG_NAMES = OWN_NAMES.map((name) => name.replace(/^(rastro_)?/, "rastro_"));
+const ALL_ROUNDS = "#*";
+const MOST_CHOICES = 40;
 /** A name of one of these forms never means the step of that name. */
-const RESERVED = new RegExp(`^(#\\d+$|rastro_(${OWN_NAMES.join("|")})$|sqlite_|pragma_|jsonb?_(each|tree)$|dbstat$)`);
+const RESERVED = new RegExp(`^(#\\d+$|(${LONG_NAMES.join("|")})$|sqlite_|pragma_|jsonb?_(each|tree)$|dbstat$)`);
 
 /** Says what a table's name means. A name that could mean two things is refused. */
 export class Catalogue {
@@ -34,18 +38,20 @@ export class Catalogue {
   }
 
   async resolve(name: string): Promise<Table> {
-    const own = OWN_NAMES.find((each) => [each, `rastro_${each}`].includes(folded(name)));
+    const own = OWN_NAMES.find((each, at) => [each, LONG_NAMES[at]].includes(folded(name)));
     const steps = this.reader ? stepsCalled(this.reader, name) : [];
-    if (steps.length + (own ? 1 : 0) > 1) throw ambiguous(name, steps, "", own);
+    const ofAllRounds = meansRounds(name, steps);
+    if (!ofAllRounds && steps.length + (own ? 1 : 0) > 1) throw ambiguous(name, steps, "", own);
     if (own === "lineage") return { kind: "lineage", name };
     if (own) return { kind: "records", name, records: own as RecordTableName };
-    if (steps.length === 1) {
+    if (steps.length > 0) {
       this.reader?.requireProvenance();
-      return { kind: "steps", name, steps, ofAllRuns: false };
+      return { kind: "steps", name, steps, ofAllRuns: false, ofAllRounds };
     }
     const [, step, run] = /^(.+)@(\w+|\*)$/s.exec(name) ?? [];
     if (run === undefined) throw unknown(name, this.reader);
-    return { kind: "steps", name, steps: await this.#inOtherRuns(step, run), ofAllRuns: run === "*" };
+    const found = await this.#inOtherRuns(step, run);
+    return { kind: "steps", name, steps: found, ofAllRuns: run === "*", ofAllRounds: meansRounds(step, found) };
   }
 
   /** The shortest way to write a step of the chosen run that means nothing else. */
@@ -64,7 +70,7 @@ export class Catalogue {
       const reader = await this.readers.run(each);
       if (run !== "*") reader.requireProvenance();
       const steps = reader.run.provenance ? stepsCalled(reader, name) : [];
-      if (steps.length > 1) throw ambiguous(name, steps, `@${reader.run.runId}`);
+      if (steps.length > 1 && !meansRounds(name, steps)) throw ambiguous(name, steps, `@${reader.run.runId}`);
       if (steps.length === 0 && run !== "*") throw unknown(name, reader);
       found.push(...steps);
     }
@@ -78,10 +84,27 @@ export function spelled(name: string): string {
   return /^[a-z_]\w*$/i.test(name) && !KEYWORDS.has(folded(name)) ? name : quoted(name);
 }
 
+const indexes = new WeakMap<RunReader, Map<string, StepRecord[]>>();
+
+/** `"estimate#*"` means all the steps called `estimate`, unless a step has that very name. */
 function stepsCalled(reader: RunReader, name: string): StepRecord[] {
-  const means = (step: StepRecord): boolean =>
-    name === `#${step.id}` || (folded(step.name) === folded(name) && !RESERVED.test(folded(name)));
-  return reader.steps.filter((step) => !step.ignored && means(step));
+  const index = indexes.get(reader) ?? indexOf(reader);
+  indexes.set(reader, index);
+  const own = index.get(folded(name));
+  return own ?? ((name.endsWith(ALL_ROUNDS) && index.get(folded(name.slice(0, -ALL_ROUNDS.length)))) || []);
+}
+
+function indexOf({ steps }: RunReader): Map<string, StepRecord[]> {
+  const index = new Map<string, StepRecord[]>();
+  for (const step of steps.filter(({ ignored }) => !ignored)) {
+    const names = [`#${step.id}`, ...(RESERVED.test(folded(step.name)) ? [] : [folded(step.name)])];
+    for (const name of names) if (!index.get(name)?.push(step)) index.set(name, [step]);
+  }
+  return index;
+}
+
+function meansRounds(name: string, steps: StepRecord[]): boolean {
+  return name.endsWith(ALL_ROUNDS) && steps.length > 0 && folded(steps[0].name) !== folded(name);
 }
 
 function tableName(reader: RunReader, step: StepRecord): string {
@@ -90,9 +113,13 @@ function tableName(reader: RunReader, step: StepRecord): string {
 }
 
 function ambiguous(name: string, steps: StepRecord[], suffix: string, own?: string): InputError {
-  const choices = steps.map(
-    ({ id, name, op, site }) => `  "#${id}${suffix}"  the step ${name} (${op}${site ? `, line ${site.line}` : ""})`,
-  );
+  const choices = steps
+    .slice(0, MOST_CHOICES / 4)
+    .map(
+      ({ id, name, op, site }) => `  "#${id}${suffix}"  the step ${name} (${op}${site ? `, line ${site.line}` : ""})`,
+    );
+  if (steps.length > 1)
+    choices.push(`  ${quoted(name + ALL_ROUNDS + suffix)}  all ${steps.length} of them, numbered in _round`);
   if (own) choices.push(`  rastro_${own}  Rastro's own table`);
   return new InputError(
     `The table "${name}" could be any of these. Write the one that you mean:\n${choices.join("\n")}`,
@@ -104,6 +131,7 @@ function unknown(name: string, reader: RunReader | undefined): InputError {
     return new InputError(`The step "${name}" is marked ignoreIt, so its elements were not stored.`);
   }
   const steps = reader?.steps.filter((step) => !step.ignored).map((step) => spelled(tableName(reader, step))) ?? [];
+  if (steps.length > MOST_CHOICES) steps.splice(MOST_CHOICES, Infinity, `and ${steps.length - MOST_CHOICES} more`);
   const ofRun = reader ? `The steps of run ${reader.run.runId} are: ${steps.join(", ") || "none"}.\n` : "";
   return new InputError(`There is no table "${name}".\n${ofRun}Rastro's own tables are: ${OWN_NAMES.join(", ")}.`);
 }

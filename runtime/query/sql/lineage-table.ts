@@ -5,7 +5,7 @@ import { quoted } from "../../stores/row-table.ts";
 import type { Connection } from "../../stores/sqlite/connection.ts";
 import type { Readers } from "../readers.ts";
 import { withLaterRuns } from "../walk.ts";
-import { type AncestorPairs, ancestorPairs, stepsBefore } from "./ancestor-pairs.ts";
+import { type AncestorPairs, ancestorPairs, parentSteps, stepsBefore } from "./ancestor-pairs.ts";
 import type { Catalogue, Table } from "./catalogue.ts";
 import { ScratchTable } from "./scratch-table.ts";
 
@@ -15,6 +15,7 @@ const ELEMENT_COLUMNS: Record<string, string[]> = {
   files: ["element"],
   annotations: ["element"],
   tasks: ["input", "output"],
+  rastro_reads: ["element"],
 };
 
 /** It stays empty until all of the query's other tables are known. */
@@ -33,7 +34,7 @@ export async function fillLineage(
   if (names.length === 0) return;
   const found: AncestorPairs[] = [];
   let room = MAX_PAIRS;
-  for (const [step, ancestors] of await chooseSteps(scratch, catalogue, tables, stepNames)) {
+  for await (const [step, ancestors] of chooseSteps(scratch, catalogue, tables, stepNames)) {
     for await (const pairs of ancestorPairs(catalogue.readers, step, ancestors, room)) {
       room -= pairs.count;
       if (room < 0) throw tooLarge(pairs);
@@ -57,31 +58,25 @@ export async function fillLineage(
 }
 
 /** For each step, the earlier steps to pair it with. docs/questions.md states the rule. */
-async function chooseSteps(
+async function* chooseSteps(
   scratch: Connection,
   { readers, reader }: Catalogue,
   tables: Table[],
   stepNames: string[],
-): Promise<Map<StepRecord, Set<StepRecord>>> {
+): AsyncGenerator<[StepRecord, Set<StepRecord>]> {
   const asTables = tables.flatMap((table) => (table.kind === "steps" ? [table.steps] : []));
   const named = new Set([...asTables.flat(), ...(await stepsInRecords(scratch, readers, tables))]);
   const runs = new Set([...(reader ? [reader.run.runId] : []), ...[...named].map(({ runId }) => runId)]);
   for (const runId of [...runs]) {
     for (const later of await withLaterRuns(readers, await readers.run(runId))) runs.add(later.run.runId);
   }
-  const candidates = new Map<StepRecord, StepRecord[]>();
-  for (const runId of runs) {
-    const { run, steps } = await readers.run(runId);
-    for (const step of run.provenance ? steps.filter(({ ignored }) => !ignored) : []) {
-      const before = await stepsBefore(readers, step);
-      candidates.set(
-        step,
-        before.slice(1).filter(({ ignored }) => !ignored),
-      );
-    }
-  }
+  const recorded = (await Promise.all([...runs].map((runId) => readers.run(runId)))).filter(
+    ({ run }) => run.provenance,
+  );
+  const candidates = recorded.flatMap(({ steps }) => steps.filter(({ ignored }) => !ignored));
+  const all = await stepsBefore(readers, candidates);
   const distinct = new Set(asTables.map((steps) => steps[0].name));
-  for (const step of [...candidates].flat(2).filter(({ name }) => stepNames.includes(name))) {
+  for (const step of all.filter(({ name, ignored }) => !ignored && stepNames.includes(name))) {
     named.add(step);
     distinct.add(step.name);
   }
@@ -91,7 +86,14 @@ async function chooseSteps(
   }
   const wanted = (a: StepRecord, b: StepRecord): boolean =>
     distinct.size >= 2 ? named.has(a) && named.has(b) : named.has(a) || named.has(b);
-  return new Map([...candidates].map(([step, before]) => [step, new Set(before.filter((each) => wanted(step, each)))]));
+  const afterNamed = new Set(named);
+  for (const step of distinct.size >= 2 ? [] : all.toReversed()) {
+    if ((await parentSteps(readers, step)).some((parent) => afterNamed.has(parent))) afterNamed.add(step);
+  }
+  for (const step of candidates.filter((each) => afterNamed.has(each))) {
+    const before = (await stepsBefore(readers, [step])).slice(1);
+    yield [step, new Set(before.filter((each) => !each.ignored && wanted(step, each)))];
+  }
 }
 
 /** The steps whose elements stand in the loaded tables of files, tasks and annotations. */

@@ -1,6 +1,7 @@
 import { constants, type StatementSyncInstance } from "@photostructure/sqlite";
 import { InputError } from "../../model/errors.ts";
 import { Connection, type SqlValue } from "../../stores/sqlite/connection.ts";
+import { previewWarning } from "../preview.ts";
 import type { Readers } from "../readers.ts";
 import { Catalogue, type Table } from "./catalogue.ts";
 import { createLineage, fillLineage } from "./lineage-table.ts";
@@ -44,13 +45,21 @@ export async function runQuery(readers: Readers, query: string, options: QueryOp
     scratch.exec("PRAGMA journal_mode = OFF; PRAGMA cache_size = -65536; SELECT * FROM json_each('1'), json_tree('1')");
     const tables = await loadNamedTables(scratch, query, catalogue);
     await fillLineage(scratch, catalogue, tables, quotedSteps(query));
-    const warnings = textNumberWarnings(scratch, query, tables);
+    const warnings = [...(await previewWarnings(readers, tables)), ...textNumberWarnings(scratch, query, tables)];
     return { ...readRows(prepare(scratch, query), limit), ...(warnings.length > 0 && { warnings }) };
   } catch (error) {
     throw (error as NodeJS.ErrnoException).code === "ERR_SQLITE_ERROR" ? refusal(error as Error, scratch) : error;
   } finally {
     scratch.close();
   }
+}
+
+async function previewWarnings(readers: Readers, tables: Table[]): Promise<string[]> {
+  const runIds = new Set(
+    tables.flatMap((table) => (table.kind === "steps" ? table.steps : [])).map(({ runId }) => runId),
+  );
+  const runs = await Promise.all([...runIds].map((runId) => readers.run(runId)));
+  return runs.flatMap(({ run }) => previewWarning(run) ?? []);
 }
 
 /** SQLite's own parser says which table it lacks, so no name is ever guessed from the text. */

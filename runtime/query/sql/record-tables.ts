@@ -3,6 +3,8 @@ import type { StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import type { Connection } from "../../stores/sqlite/connection.ts";
 import { filesOfStep, roleOf } from "../counted-files.ts";
+import { isFileUse } from "../programs/program-records.ts";
+import { softwareOfStep } from "../programs/software.ts";
 import type { Readers } from "../readers.ts";
 import { showRun } from "../runs.ts";
 import { settled } from "../unfinished.ts";
@@ -11,16 +13,20 @@ import { ScratchTable } from "./scratch-table.ts";
 interface RecordTable {
   /** Each table starts with `run_id`, too. */
   columns: string[];
-  rows(reader: RunReader, readers: Readers): Promise<Record<string, unknown>[]>;
+  rows(reader: RunReader, readers: Readers): Promise<Row[]> | AsyncIterable<Row[]>;
 }
 
-export type RecordTableName = "runs" | "run_params" | "steps" | "tasks" | "files" | "annotations";
+type Row = Record<string, unknown>;
+
+export type RecordTableName =
+  "runs" | "run_params" | "steps" | "tasks" | "files" | "annotations" | "rastro_reads" | "rastro_software";
 
 /** The tables that cover all runs. */
 export const RECORD_TABLES: Record<RecordTableName, RecordTable> = {
-  runs: table("name status started_at ended_at seconds user host master params result script", async ({ run }) => [
-    { ...run, ...times(run), script: run.script?.path },
-  ]),
+  runs: table(
+    "name status started_at ended_at seconds user host master params result script preview",
+    async ({ run }) => [{ ...run, ...times(run), script: run.script?.path }],
+  ),
   run_params: table("name value", async ({ run }) =>
     Object.entries(run.params ?? {}).map(([name, value]) => ({ name, value })),
   ),
@@ -36,7 +42,7 @@ export const RECORD_TABLES: Record<RecordTableName, RecordTable> = {
   ),
   tasks: table(
     `step_id step task_id partition attempt status started_at ended_at seconds host group_name input output
-     command argv program program_hash env exit_code cpu_ms peak_memory_bytes stdout stderr reused_from error`,
+     command argv program program_hash env exit_code cpu_ms peak_memory_bytes stdout stderr reused_from error observed`,
     (reader) => ofEachStep(reader, taskRows),
   ),
   files: table("step_id step element role group_name path size mode content_id task_id git_commit git_path", (reader) =>
@@ -44,6 +50,14 @@ export const RECORD_TABLES: Record<RecordTableName, RecordTable> = {
   ),
   annotations: table("element key value at user", async ({ run, store }) =>
     (await store.annotations(run.runId)).map((note) => ({ ...note, element: note.element || null })),
+  ),
+  rastro_reads: table("step_id step task_id group_name element kind path name size content_id installed", readRows),
+  rastro_software: table(
+    "step_id step name version role package source path content_id url tasks mixed",
+    (reader, readers) =>
+      ofEachStep(reader, async (_, step) =>
+        (await softwareOfStep(readers, reader, step)).map((each) => ({ ...each, content_id: each.contentId })),
+      ),
   ),
 };
 
@@ -55,8 +69,9 @@ export async function loadRecords(
   const { columns, rows } = RECORD_TABLES[records];
   const target = new ScratchTable(scratch, name, ["run_id", ...columns]);
   for (const { runId } of await readers.store.runs()) {
-    for (const row of await rows(await readers.run(runId), readers)) {
-      target.add([runId, ...columns.map((column) => row[column])]);
+    const found = rows(await readers.run(runId), readers);
+    for await (const some of found instanceof Promise ? [found] : found) {
+      for (const row of some) target.add([runId, ...columns.map((column) => row[column])]);
     }
   }
   target.flush();
@@ -69,8 +84,8 @@ function table(columns: string, rows: RecordTable["rows"]): RecordTable {
 async function ofEachStep(
   reader: RunReader,
   rowsOf: (reader: RunReader, step: StepRecord) => Promise<object[]>,
-): Promise<Record<string, unknown>[]> {
-  const rows: Record<string, unknown>[] = [];
+): Promise<Row[]> {
+  const rows: Row[] = [];
   for (const step of reader.steps.filter(({ ignored }) => !ignored)) {
     for (const row of await rowsOf(reader, step)) rows.push({ ...row, step_id: step.id, step: step.name });
   }
@@ -100,10 +115,29 @@ async function taskRows(reader: RunReader, step: StepRecord): Promise<object[]> 
       peak_memory_bytes: program?.peakMemoryBytes,
       stdout: program?.stdout,
       stderr: program?.stderr,
+      observed: program && program.observed === true,
       reused_from: task.reusedFrom,
       error: task.error?.message,
     };
   });
+}
+
+/** A task at a time, since a thousand tasks that import one package make a million rows. */
+async function* readRows(reader: RunReader, { programs }: Readers): AsyncGenerator<Row[]> {
+  for (const step of reader.steps) {
+    for (const task of await programs.tasks(reader, step)) {
+      const element = task.gave && !step.ignored ? task.output : null;
+      const place = { step_id: step.id, step: step.name, task_id: task.id, group_name: task.group, element };
+      yield (await programs.everything(task))
+        .filter(({ kind }) => kind !== "software")
+        .map((each) => ({
+          ...each,
+          ...place,
+          content_id: "contentId" in each ? each.contentId : null,
+          installed: isFileUse(each) ? each.installed === true : null,
+        }));
+    }
+  }
 }
 
 async function fileRows(reader: RunReader, step: StepRecord): Promise<object[]> {

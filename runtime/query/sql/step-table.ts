@@ -15,15 +15,18 @@ export async function loadSteps(
   readers: Readers,
   source: Table & { kind: "steps" },
 ): Promise<void> {
-  const columns = new StepColumns(source.ofAllRuns);
+  const columns = new StepColumns([...(source.ofAllRuns ? ["_run"] : []), ...(source.ofAllRounds ? ["_round"] : [])]);
   // Adding a column to a table is slow, so those of the first page are there from the start.
   for (const step of source.steps) await learnColumns(readers, step, columns);
   const table = new ScratchTable(scratch, source.name, columns.names);
   columns.onNew = (name) => table.addColumn(name);
-  for (const step of source.steps) {
+  let round = 0;
+  for (const [at, step] of source.steps.entries()) {
+    round = step.runId === source.steps[at - 1]?.runId ? round + 1 : 1;
+    const own = [...(source.ofAllRuns ? [step.runId] : []), ...(source.ofAllRounds ? [round] : [])];
     for await (const page of scanElements(readers, await readers.run(step.runId), step)) {
       for (const { id, rows } of page) {
-        for (const row of rows) table.add(columns.cells(source.ofAllRuns ? [id, step.runId] : [id], row));
+        for (const row of rows) table.add(columns.cells([id, ...own], row));
       }
     }
   }
@@ -32,7 +35,7 @@ export async function loadSteps(
 
 /** The columns that the step's schema or its first elements have, with the types that those elements give them. */
 export async function columnsOf(readers: Readers, step: StepRecord): Promise<Column[]> {
-  const [columns, survey] = [new StepColumns(false), new ColumnSurvey()];
+  const [columns, survey] = [new StepColumns([]), new ColumnSurvey()];
   await learnColumns(readers, step, columns);
   const first = await scanElements(readers, await readers.run(step.runId), step).next();
   for (const { rows } of first.done ? [] : first.value.slice(0, TYPED_FROM)) for (const row of rows) survey.add(row);
@@ -56,8 +59,8 @@ class StepColumns {
   readonly #places = new Map<string, number>();
   #rest: number | undefined;
 
-  constructor(ofAllRuns: boolean) {
-    this.names = (ofAllRuns ? ["_element", "_run"] : ["_element"]).map((name) => this.#unique.take(name));
+  constructor(own: string[]) {
+    this.names = ["_element", ...own].map((name) => this.#unique.take(name));
   }
 
   get empty(): boolean {

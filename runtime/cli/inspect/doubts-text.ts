@@ -1,0 +1,66 @@
+/** What `trace` and `why` both say beside the exact edges. Each list has a bound, however long the run was. */
+import { basename } from "node:path";
+import type { TracedInput } from "../../query/programs/traced-inputs.ts";
+import type { PossibleCause } from "../../query/trace.ts";
+import { counted, oneLine } from "../text.ts";
+import { shortPath } from "./element-text.ts";
+
+const MOST = { inputs: 24, inputsOfAStep: 8, variables: 30, valuesOfAVariable: 3, actions: 3 };
+
+export const NOT_OBSERVED = "A program on the way was not observed, so it may have read files that are not listed.";
+
+export function previewNote(records: number): string {
+  return `from a preview, which read only the first ${counted(records, "record")} of each source`;
+}
+
+export function inputLines(inputs: TracedInput[]): string[] {
+  const each = inputs.length > MOST.inputs ? MOST.inputsOfAStep : Infinity;
+  const lines = grouped(inputs, ({ step }) => step).flatMap((ofStep) => {
+    const step = `"${oneLine(ofStep[0].step, 60)}"`;
+    const named = ofStep.map(
+      ({ path, contentId }) => `${step}: ${oneLine(shortPath(path), 300)} (${contentId.slice(0, 10)})`,
+    );
+    return folded([...new Set(named)], each, (rest) => `${step}: ${counted(rest, "more file")}`);
+  });
+  return folded(lines, 2 * MOST.inputs, () => "… and the files of more steps; --json lists them");
+}
+
+/** The captured values come first. Actions are the weakest sign, so only the latest are named. */
+export function causeLines(causes: PossibleCause[]): string[] {
+  const captured = causes.flatMap(({ step, captured }) => captured.map((value) => ({ step, ...value })));
+  const variables = grouped(captured, ({ name }) => name).map((uses) => {
+    const values = grouped(uses, ({ preview }) => preview).map(([{ step, name, preview }, ...others]) => {
+      const also = others.length > 0 ? ` (as did ${counted(others.length, "more step")})` : "";
+      return `"${oneLine(step, 60)}" captured ${name} = ${oneLine(preview, 200)}${also}`;
+    });
+    return folded(values, MOST.valuesOfAVariable, (rest) => `… and ${counted(rest, "more value")} of ${uses[0].name}`);
+  });
+  const actions = new Map<string, { id: number; line: string }>();
+  for (const { runId, step, actions: earlier } of causes) {
+    for (const { id, op, step: read, result, site } of earlier) {
+      if (actions.has(`${runId}/${id}`)) continue;
+      const place = site ? ` (${basename(site.path)}:${site.line})` : "";
+      const gave = result ? `, which gave ${oneLine(result, 100)}` : "";
+      actions.set(`${runId}/${id}`, {
+        id,
+        line: `"${oneLine(step, 60)}" came after ${op} of "${read}"${place}${gave}`,
+      });
+    }
+  }
+  const latest = [...actions.values()].sort((a, b) => b.id - a.id).map(({ line }) => line);
+  return [
+    ...folded(variables, MOST.variables, (rest) => [`… and ${counted(rest, "more variable")}`]).flat(),
+    ...folded(latest, MOST.actions, (rest) => `… and ${counted(rest, "earlier action")}; --json lists them`),
+  ];
+}
+
+/** One last item would take as much room as the line that folds it. */
+function folded<T>(items: T[], most: number, rest: (count: number) => T): T[] {
+  return items.length > most + 1 ? [...items.slice(0, most), rest(items.length - most)] : items;
+}
+
+function grouped<T>(items: T[], keyOf: (item: T) => string): T[][] {
+  const groups = new Map<string, T[]>();
+  for (const item of items) if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
+  return [...groups.values()];
+}

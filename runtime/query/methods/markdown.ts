@@ -1,0 +1,148 @@
+import { relative } from "node:path";
+import { commandLine } from "../../model/command-line.ts";
+import { isInside } from "../../programs/dependencies.ts";
+import type { UsedSoftware } from "../programs/software.ts";
+import type { MethodsFacts, MethodsStep } from "./methods.ts";
+
+const MOST_ROWS = 300;
+const LONGEST_FUNCTION = 600;
+/** Every script uses some of these, and no paper names them. The table of software still does. */
+const PLUMBING = /^(bash|dash|coreutils|findutils|grep|sed|gzip|debianutils|util-linux|libc-bin)$/;
+
+/** All that a user wrote stands in code spans or is escaped, so it stays text in any renderer. */
+export function methodsMarkdown(facts: MethodsFacts): string {
+  const { runId, name, startedAt, versions, params, baseDir } = facts;
+  const place = (path: string): string => code(isInside(baseDir, path) ? relative(baseDir, path) : path);
+  const rounds = new Map<string, MethodsStep[]>();
+  for (const step of facts.steps) {
+    const key = JSON.stringify([
+      step.site ?? step.id,
+      step.op,
+      step.code,
+      step.named && step.name,
+      step.programs && step.id,
+    ]);
+    if (!rounds.get(key)?.push(step)) rounds.set(key, [step]);
+  }
+  return [
+    "# Methods",
+    ...facts.warnings.map((warning) => `> **Check before use.** ${escaped(warning)}`),
+    `The data were processed by the workflow ${code(name)} with Rastro ${versions.rastro} on Node.js ` +
+      `${versions.node.replace(/^v/, "")} (run ${runId}, started on ${startedAt.slice(0, 10)}).`,
+    ...table(
+      "Parameters",
+      ["Name", "Value"],
+      Object.entries(params ?? {}).map(([key, value]) => [code(key), code(JSON.stringify(value))]),
+    ),
+    "## Steps",
+    ...[...rounds.values()].map(stepItem),
+    ...table(
+      "Software",
+      ["Name", "Version", "Package", "Steps", "Content id"],
+      facts.software.map((each) => [
+        escaped(each.name),
+        escaped(each.version ?? "unknown") + (each.mixed ? " **(mixed)**" : ""),
+        each.source === undefined ? place(each.path) : `${escaped(each.package ?? "")} (${each.source})`,
+        someOf(each.steps),
+        code(each.contentId),
+      ]),
+    ),
+    ...table(
+      "Input files",
+      ["File", "Bytes", "Steps", "Content id"],
+      facts.inputs.map(({ path, size, steps, contentId }) => [
+        place(path),
+        String(size),
+        someOf(steps),
+        code(contentId),
+      ]),
+    ),
+    ...(facts.inputs.length + facts.software.length > 0
+      ? [
+          "A content id is the checksum that `git hash-object --no-filters FILE` prints. For a Python or R package it is that of its metadata file.",
+        ]
+      : []),
+  ].join("\n\n");
+}
+
+/** The steps that a loop made at one place are told once. */
+function stepItem(rounds: MethodsStep[], at: number): string {
+  const [{ name, named, op, programs, origin, code: source }] = rounds;
+  const { elements, captured } = rounds[rounds.length - 1];
+  const sentences = [
+    named ? `**${escaped(name)}** (${op})` : `**${op}**`,
+    rounds.length > 1 && `was applied ${rounds.length} times, and last`,
+    programs
+      ? `ran ${counted(programs.tasks, "task")}${toolsOf(programs.software)}.`
+      : `gave ${counted(elements, "element")}.`,
+    origin && `They come from step ${origin.step} of run ${origin.runId}.`,
+    captured.length > 0 && `It used ${captured.map((each) => code(`${each.name} = ${each.preview}`)).join(", ")}.`,
+  ];
+  const [first, ...others] = programs?.commands ?? [];
+  if (others.length > 0) {
+    const example = first.group === undefined ? "one" : `that of ${code(first.group)}`;
+    sentences.push(`Of its ${others.length + 1} commands, ${example} was:`);
+  }
+  const block = first
+    ? fenced(shellText(first), "sh")
+    : source && source.length <= LONGEST_FUNCTION && fenced(source, "ts");
+  const number = `${at + 1}. `;
+  const body = block ? `\n\n${block.replace(/^(?=.)/gm, " ".repeat(number.length))}` : "";
+  return number + sentences.filter(Boolean).join(" ") + body;
+}
+
+function toolsOf(software: UsedSoftware[]): string {
+  const tools = software.filter(
+    (each) => !PLUMBING.test(each.package ?? "") && !(each.package === "R" && each.name !== "base"),
+  );
+  const names = (tools.length > 0 ? tools : software).map(({ name, package: owner, version }) =>
+    escaped([owner === "R" ? owner : name, version].filter(Boolean).join(" ")),
+  );
+  return names.length === 0 ? "" : ` with ${[...new Set(names)].join(", ")}`;
+}
+
+/** A shell's script reads better without the shell around it. */
+function shellText({ command, env }: { command: string[]; env: Record<string, string> }): string {
+  const variables = Object.entries(env).map(([name, value]) => `export ${name}=${commandLine([value])}\n`);
+  const isScript = /^(.*\/)?(ba)?sh$/.test(command[0]) && command.at(-2) === "-c";
+  return variables.join("") + (isScript ? (command.at(-1) ?? "").trim() : commandLine(command));
+}
+
+function table(heading: string, columns: string[], rows: string[][]): string[] {
+  if (rows.length === 0) return [];
+  const line = (cells: string[]): string => `| ${cells.map((cell) => cell.replaceAll("|", "\\|")).join(" | ")} |`;
+  const lines = [columns, columns.map(() => "---"), ...rows.slice(0, MOST_ROWS)].map(line);
+  const rest =
+    rows.length > MOST_ROWS ? [`${rows.length - MOST_ROWS} more are listed by \`rastro methods --json\`.`] : [];
+  return [`## ${heading}`, lines.join("\n"), ...rest];
+}
+
+function someOf(names: string[]): string {
+  return escaped(names.slice(0, 5).join(", ")) + (names.length > 5 ? ` and ${names.length - 5} more` : "");
+}
+
+function counted(count: number, noun: string): string {
+  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+function escaped(text: string): string {
+  return oneLine(text).replace(/[\\`*[\]<>&~$]|(?<![\p{L}\d])_|_(?![\p{L}\d])/gu, "\\$&");
+}
+
+function code(text: string): string {
+  const fence = fenceFor(text, 1);
+  return fence.length === 1 && text !== "" ? `\`${oneLine(text)}\`` : `${fence} ${oneLine(text)} ${fence}`;
+}
+
+function fenced(text: string, language: string): string {
+  const fence = fenceFor(text, 3);
+  return `${fence}${language}\n${text}\n${fence}`;
+}
+
+function fenceFor(text: string, shortest: number): string {
+  return "`".repeat((text.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length + 1), shortest));
+}
+
+function oneLine(text: string): string {
+  return text.replace(/\s*[\r\n]\s*/g, " ");
+}
