@@ -1,6 +1,7 @@
 import { constants } from "node:buffer";
 import { Readable } from "node:stream";
 import { inspect, isDeepStrictEqual } from "node:util";
+import type { IFs } from "memfs";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry, GroupDescription } from "../model/file-entry.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
@@ -11,6 +12,11 @@ import { byPath, checkPaths, stillEmpty } from "./group-path.ts";
 export interface FileGroupOptions {
   name?: string;
   extraInfo?: Record<string, unknown>;
+}
+
+export interface BuildOptions extends FileGroupOptions {
+  /** The volume starts with this group's files, and the new group with its name and extra info. */
+  from?: FileGroup;
 }
 
 /** Whatever can give a file's bytes. Each reader gets a copy of its own. */
@@ -65,10 +71,26 @@ export class FileGroup {
     }
     checkOptions(options);
     const paths = Object.keys(files);
-    const name = options.name ?? (paths.length === 1 ? nameAfterFile(paths.join()) : "files");
+    const name = options.name ?? defaultName(paths);
     checkPaths(name, paths);
     const made = Object.entries(files).map(([path, content]) => fileInMemory(path, content));
     return new FileGroup(name, options.extraInfo ?? {}, made);
+  }
+
+  /** A group of what `fill` leaves in a file system in memory. It gets Node's `fs` API, with the group's root at `/`. */
+  static async build(fill: (fs: IFs) => unknown, options: BuildOptions = {}): Promise<FileGroup> {
+    refuseUnknownOptions("FileGroup.build", options, ["from", "name", "extraInfo"]);
+    const { from, ...own } = options;
+    if (typeof fill !== "function" || !(from === undefined || from instanceof FileGroup)) {
+      throw new InputError("FileGroup.build takes a function that writes the files and, as from, one file group.");
+    }
+    checkOptions(own);
+    const { files, folders } = await (await import("./volume.ts")).fillVolume(fill, from);
+    const paths = files.map(({ path }) => path);
+    const name = own.name ?? from?.name ?? defaultName(paths);
+    checkPaths(name, paths);
+    for (const folder of folders) checkPaths(name, [folder]);
+    return new FileGroup(name, own.extraInfo ?? from?.extraInfo ?? {}, files, folders);
   }
 
   /**
@@ -99,6 +121,11 @@ export class FileGroup {
     throw new InputError(
       `The file group "${this.name}" has no file "${path}". It holds ${shown.join(", ") || "no files"}${rest}.`,
     );
+  }
+
+  /** A private copy of the files in memory, at `/`, through Node's `fs` API. Changing it does not change the group. */
+  async fs(): Promise<IFs> {
+    return (await import("./volume.ts")).volumeOf(this);
   }
 
   /** @internal */
@@ -215,6 +242,10 @@ export function checkOptions(options: FileGroupOptions): void {
   if (extraInfo !== undefined && (typeof extraInfo !== "object" || !extraInfo || Symbol.iterator in extraInfo)) {
     throw new InputError(`extraInfo must be an object such as { sample: "a" }, and ${inspect(extraInfo)} is not.`);
   }
+}
+
+function defaultName(paths: string[]): string {
+  return paths.length === 1 ? nameAfterFile(paths[0]) : "files";
 }
 
 function fileInMemory(path: string, content: string | Uint8Array): GroupFile {
