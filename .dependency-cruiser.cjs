@@ -13,7 +13,7 @@ const layers = {
   files: [...base, "versions"],
   codec: [...base, "files"],
   sources: [...base, "versions"],
-  programs: [...base, "versions", "files"],
+  programs: data,
   loader: base,
   functions: [...base, "codec", "loader"],
   stores: base,

@@ -1,5 +1,6 @@
 import { InvalidArgumentError } from "commander";
 import { InputError } from "../model/errors.ts";
+import { bytesOf } from "../programs/resources.ts";
 
 /** Collects an option that may be given several times. */
 export function repeated(text: string, earlier: string[] = []): string[] {
@@ -12,6 +13,11 @@ export function wholeNumberFrom(least: number, most = Infinity): (text: string) 
     const range = most === Infinity ? `, ${least} or more` : ` from ${least} to ${most}`;
     throw new InvalidArgumentError(`Give a whole number${range}.`);
   };
+}
+
+export function size(text: string): string {
+  if (bytesOf(text) !== undefined) return text;
+  throw new InvalidArgumentError("Give a size with its unit, such as 500M or 64G.");
 }
 
 export function seconds(text: string): number {

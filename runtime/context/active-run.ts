@@ -9,12 +9,14 @@ import type { Run } from "../engine/driver/run.ts";
 import { publishings } from "../engine/driver/save-files.ts";
 import { Shipper } from "../engine/driver/shipper.ts";
 import { errorRecords } from "../engine/error-record.ts";
+import { Pace } from "../engine/pace.ts";
 import { chooseMaster, DEFAULT_MASTER } from "../executors/master.ts";
 import { Contents } from "../files/contents.ts";
 import { Publishing } from "../files/publishing/publishing.ts";
 import { callSite } from "../functions/call-site.ts";
 import { rastroVersion } from "../installation/locations.ts";
 import type { Json, RunRecord, RunStatus } from "../model/records.ts";
+import { checkedSize } from "../programs/resources.ts";
 import { createHome, locateHome } from "../provenance/home.ts";
 import { thisProcess } from "../provenance/liveness.ts";
 import { Recorder } from "../provenance/recorder.ts";
@@ -60,6 +62,7 @@ export class ActiveRun {
     } = options;
     const script = options.script?.path ?? callSite()?.path;
     if (preview !== undefined) wholeNumber("preview", preview, 1);
+    const memoryBytes = options.memory === undefined ? undefined : checkedSize("memory", options.memory);
     const onNotice = options.onNotice ?? ((text: string) => void process.stderr.write(`${text}\n`));
     const home = locateHome(options);
     const chosen = await chooseMaster(master, options.conf ?? {});
@@ -85,7 +88,9 @@ export class ActiveRun {
         baseDir,
         scriptDir,
         provenance,
+        resume,
         parallelism,
+        memoryBytes,
         keepGoing: options.keepGoing ?? false,
       };
       const shipper = await Shipper.open(script);
@@ -129,7 +134,7 @@ export class ActiveRun {
         executor,
         contents,
         secrets,
-        resume,
+        pace: new Pace(),
         preview,
         ledger: recorder,
         shipper,

@@ -5,6 +5,8 @@ export interface ContextOptions extends HomeOptions {
   appName?: string;
   /** `local[N]` for N threads. Default: `local[*]`, all cores. */
   master?: string;
+  /** How much memory the programs may hold together, such as "64G". Default: all that the process may use. */
+  memory?: string;
   /** Settings for Spark, as `spark-submit --conf` takes them. */
   conf?: Record<string, string>;
   /** The folder of the programs that `runScientificApplication` runs. */
@@ -26,6 +28,6 @@ export interface ContextOptions extends HomeOptions {
 }
 
 export const CONTEXT_OPTIONS: (keyof ContextOptions)[] = [
-  ...(["appName", "master", "conf", "scriptDir", "provenance", "versionControl", "home", "store"] as const),
+  ...(["appName", "master", "memory", "conf", "scriptDir", "provenance", "versionControl", "home", "store"] as const),
   ...(["keepGoing", "resume", "preview", "signal", "onNotice"] as const),
 ];

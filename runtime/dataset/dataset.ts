@@ -2,7 +2,7 @@ import { randomInt } from "node:crypto";
 import type { FileGroup } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
-import type { ProgramOptions } from "../programs/program.ts";
+import type { ProgramOptions } from "../programs/options.ts";
 import { partitionCount, rowSchema, stepFunction, text, wholeNumber, wrong } from "./check-arguments.ts";
 import { type Command, commandOperation, scriptOperation } from "./group-operations.ts";
 import {

@@ -1,6 +1,7 @@
 /** Turns the arguments of the calls on file groups into operations of the plan. */
 import type { GroupFile } from "../files/file-group.ts";
-import type { CommandPlan, ProgramOptions } from "../programs/program.ts";
+import type { ProgramOptions } from "../programs/options.ts";
+import type { CommandPlan } from "../programs/program.ts";
 import { text, wrong } from "./check-arguments.ts";
 import type { Operation } from "./plan.ts";
 import type { Awaitable } from "./types.ts";

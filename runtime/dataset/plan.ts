@@ -13,7 +13,7 @@ export interface PlanStep {
   /** The name of the method that made the step. */
   readonly op: string;
   readonly operation: Operation;
-  readonly parents: readonly PlanStep[];
+  parents: readonly PlanStep[];
   readonly site: Site | undefined;
   /** The records that a source brings in. They are data, and are not shipped with the operation. */
   readonly given?: Given;
@@ -61,7 +61,7 @@ export type NarrowOperation =
   | { kind: "outcomes"; succeeded: boolean }
   | { kind: "mapPartitions"; fn: StepFunction }
   | { kind: "pipe"; command: string | string[]; env: Record<string, string> | undefined }
-  /** A second parent is the dataset given as `with`. */
+  /** Further parents are the datasets given as `with`. */
   | { kind: "program"; program: Program };
 
 export interface TransformerFunctions {
@@ -118,19 +118,6 @@ export interface Planner {
   step(op: string, operation: Operation, parents: PlanStep[], given?: Given): PlanStep;
   perform(op: string, step: PlanStep, action: Action): Promise<unknown>;
   renamed(step: PlanStep): void;
-}
-
-const NARROW: ReadonlySet<Operation["kind"]> = new Set<NarrowOperation["kind"]>([
-  ...(["map", "part", "flatMap", "filter", "sample", "index", "attempt", "transform", "outcomes"] as const),
-  ...(["mapPartitions", "pipe", "program"] as const),
-]);
-
-export function isNarrow(operation: Operation): operation is NarrowOperation {
-  return NARROW.has(operation.kind);
-}
-
-export function isShuffle(operation: Operation): operation is ShuffleOperation {
-  return ["combine", "group", "sort", "repartition"].includes(operation.kind);
 }
 
 export function stepName(step: PlanStep): string {

@@ -1,12 +1,10 @@
 /**
- * Everything that decides whether `--resume` may take earlier work. No key holds a time, a line number or the
- * project's place on disk. Each digest starts with a tag for its kind, so keys of two kinds never meet.
+ * Everything that decides whether `--resume` may take a partition of records; `programs/identity.ts` does the same for
+ * a program. No key holds a time, a line number or the project's place on disk. Each digest starts with a tag for its
+ * kind, so keys of two kinds never meet.
  */
 import { digestOf } from "../codec/canonical.ts";
-import { encodeValue } from "../codec/single-value.ts";
-import { backingOf, type FileGroup } from "../files/file-group.ts";
 import type { Capture } from "../functions/shipment.ts";
-import type { ProgramIdentity } from "../programs/prepare-program.ts";
 
 /** Raise it when an operator's results or lineage change, so that no work of the old kind is taken. */
 const SEMANTICS = 1;
@@ -14,11 +12,6 @@ const SEMANTICS = 1;
 /** What a step does: its operator and options, the source of its functions, and the values that they capture. */
 export function definitionKey({ codeDigest, capturedDigest }: Capture, options: string): string {
   return digestOf(["definition", SEMANTICS, codeDigest, capturedDigest, options]);
-}
-
-/** One program on one file group: its file, arguments and declared environment, and the input's names and bytes. */
-export function programKey(definition: string, program: ProgramIdentity, group: FileGroup, shared?: FileGroup): string {
-  return digestOf(["program", definition, program, groupIdentity(group), shared && groupIdentity(shared)]);
 }
 
 /** One partition of a step over records. `inputs` are the identities of the parents' partitions, or of a file's splits. */
@@ -36,12 +29,4 @@ export function partitionIdentity(
   maker: string | undefined,
 ): string {
   return digestOf(["values", valuesDigest, leansOn, maker]);
-}
-
-function groupIdentity({ name, extraInfo, files }: FileGroup): unknown {
-  const entries = files
-    .map((file) => backingOf(file).entry)
-    .map(({ path, mode, contentId }) => [path, mode, contentId]);
-  // Encoded, because a function can tell apart what keys cannot: the order of fields, a class, -0.
-  return [name, encodeValue(extraInfo), entries];
 }

@@ -4,6 +4,7 @@ import type { Operation, RowSchema, Summary } from "../dataset/plan.ts";
 import type { Shipment } from "../functions/shipment.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import type { ChunkKind, GroupsAddress, ReuseRecord, TaskRecord } from "../model/records.ts";
+import type { Earlier, JobRunner, JobSearch, ProgramStep } from "../programs/job.ts";
 import type { ProgramSetting } from "../programs/program.ts";
 import type { Split } from "../sources/source.ts";
 
@@ -13,10 +14,14 @@ export interface RunSetting extends ProgramSetting {
   /** A scratch folder that every task sees. */
   workspace: string;
   repository: string | undefined;
+  /** Where the hashes of unchanged files are remembered. */
+  stamps?: string;
   provenance: boolean;
   keepGoing: boolean;
-  /** How many programs may run at once. */
+  resume: boolean;
+  /** How many cores the run has, and how much memory its programs may hold together. Default: the machine's. */
   parallelism: number;
+  memoryBytes?: number;
 }
 
 /** Where programs get their directories. */
@@ -31,8 +36,10 @@ export interface Stage {
   sink: Sink;
   /** Set when a function cannot travel, so the stage must run on the driver's thread. */
   pinned: boolean;
-  /** Programs mostly wait, so a worker may take more than one such task at once. */
-  runsPrograms: boolean;
+  /** Set when the steps are programs, or take a program's outputs as they come. Its tasks mostly wait. */
+  flows: boolean;
+  /** Set when other tasks may follow the last step as it flows. */
+  announces: boolean;
   broadcasts: Map<number, Shipment>;
   /** The classes whose instances may be among the elements, by key. */
   classes: Map<string, Shipment>;
@@ -65,10 +72,9 @@ export interface StageStep {
   versioned: boolean;
   /** Set when its functions may change what they are given, which other elements may share. */
   copiesInputs?: boolean;
-  /** For a program: the digest of its functions and options, when its tasks may be reused. */
-  definition?: string;
-  /** For a program: the encoded group that was given as `with`, and its partition. */
-  shared?: { bytes: Uint8Array; partition: number };
+  program?: ProgramStep;
+  /** For a program: each group that was given as `with`, encoded, and its partition. */
+  shared?: { bytes: Uint8Array; partition: number }[];
 }
 
 export type Sink =
@@ -101,13 +107,17 @@ export interface Task {
   /** The index of the first step to run. Earlier ones are done, for this partition. */
   start: number;
   feed: Feed;
-  /** Whether to ask for finished program tasks before running one. */
-  reusing: boolean;
+  /** Set when the feed is only what a failure has left. */
+  partial: boolean;
+  /** Set when an earlier action did not finish the partition, and may have left programs that need not run again. */
+  again: boolean;
 }
 
 export type Feed =
   /** The parent of the first step. `offset` counts the elements of the partitions before. */
   | { kind: "parent"; from: KeptPartition; offset: number }
+  /** The same, while the parent's task still runs. */
+  | { kind: "flowing" }
   | { kind: "given"; from: KeptPartition }
   | { kind: "splits"; splits: Split[]; limit: number | undefined }
   | { kind: "concatenate"; parts: (KeptPartition & { parent: number })[] }
@@ -124,6 +134,7 @@ export function inputsOf({ feed }: Task): BlockAddress[] {
     case "given":
       return [feed.from.blocks];
     case "splits":
+    case "flowing":
       return [];
     case "concatenate":
       return feed.parts.map((part) => part.blocks);
@@ -187,8 +198,9 @@ export interface PartitionOutcome {
   digest: string;
   leans: boolean;
   holdsInstances: boolean;
-  /** Set when the record is not the whole truth: values were redacted, or name files that may be gone later. */
-  unfitForReuse: boolean;
+  holdsFiles: boolean;
+  /** Set when the record has a mask in place of a secret. */
+  masked: boolean;
   accumulated: Accumulated;
 }
 
@@ -196,6 +208,8 @@ export interface TaskResult {
   partition: number;
   outcomes: PartitionOutcome[];
   failures: Failure[];
+  /** For a stage that announces: the trails of the last step's elements, in their order. */
+  trails?: string[];
   /** Absent when the sink did not get the whole partition. */
   sink?: { result?: Uint8Array; groups?: GroupsAddress; accumulated: Accumulated };
 }
@@ -209,9 +223,16 @@ export interface Failure {
   cause: Uint8Array;
 }
 
-export interface FinishedProgram {
-  reuse: ReuseRecord;
-  task: TaskRecord;
+/** An element that has been made, and has no ordinal yet. `task/flow.ts` says what a trail is. */
+export interface EarlyElement {
+  trail: string;
+  bytes: Uint8Array;
+}
+
+export interface FlowNews {
+  early: EarlyElement[];
+  /** Given when the parent's task has ended: the trails of the elements that it recorded, in their order. */
+  end?: { trails: string[]; whole: boolean };
 }
 
 /** What an executor gives one attempt at one task. */
@@ -222,10 +243,9 @@ export interface TaskHost {
   write(channel: number, bytes: Uint8Array): void | Promise<void>;
   /** It resolves when there is room for more, and may take the chunks' buffers away. */
   report(reports: Report[]): Promise<void>;
-  /** `question` is a program's key and the place of its input, as `KEY@STEP:PARTITION:ORDINAL`. */
-  finishedPrograms(question: string): Promise<FinishedProgram[]>;
-  /** Waits for free cores, and gives the function that returns them. */
-  takeCpus(count: number): Promise<() => void>;
+  runJob: JobRunner;
+  /** Where the executor links tasks. `seen` counts the elements that the task has had. */
+  flow?: { announce(element: EarlyElement): void; follow(seen: number): Promise<FlowNews> };
   /** Tells the driver that the task has failed, so that no other starts new work. */
   failed(): void;
   /** Asks for no new work. Programs that are running may finish. */
@@ -238,17 +258,22 @@ export interface TaskHost {
 export interface Executor {
   /** Whether stages that must run on the driver's thread can. */
   readonly runsPinned: boolean;
+  /** Whether a task can follow another that still runs. */
+  readonly linksTasks: boolean;
   /** A hint that a stage will follow, so that workers can start while the driver prepares it. */
   expectWork(): void;
   /** Resolves when no task is running and none will start. Each task that ran has been given to `finished`, once. */
-  run(stage: Stage, tasks: Task[], listener: StageListener): Promise<StageEnd[]>;
+  run(stage: Stage, tasks: AsyncIterable<Task>, listener: StageListener): Promise<StageEnd[]>;
   /** Takes blocks from the driver, as if a task had written them. */
   put(address: BlockAddress, blocks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<void>;
   read(address: BlockAddress): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
   close(): Promise<void>;
 }
 
-export interface StageListener extends Pick<TaskHost, "report" | "finishedPrograms" | "failed" | "halt" | "cancel"> {
+export interface StageListener extends Pick<TaskHost, "report" | "failed" | "halt" | "cancel"> {
+  earlier(search: JobSearch): Promise<Earlier>;
+  announce(partition: number, element: EarlyElement): void;
+  follow(partition: number, seen: number): Promise<FlowNews>;
   finished(result: TaskResult): void;
 }
 

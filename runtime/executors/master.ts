@@ -1,7 +1,7 @@
-import { availableParallelism } from "node:os";
 import type { Executor, RunSetting } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
 import { InputError } from "../model/errors.ts";
+import { machineResources } from "../programs/machine.ts";
 
 export interface ExecutorStart {
   setting: RunSetting;
@@ -32,7 +32,7 @@ export async function chooseMaster(master: string, conf: Record<string, string>)
 export function localThreads(master: string): number | undefined {
   const local = /^local(?:\[(\*|[1-9]\d{0,3})\])?$/.exec(master);
   if (local === null) return undefined;
-  return local[1] === "*" ? availableParallelism() : Number(local[1] ?? 1);
+  return local[1] === "*" ? machineResources().cpus : Number(local[1] ?? 1);
 }
 
 /** A scheme is left for Spark to judge, since a plug-in may add one. */

@@ -203,6 +203,8 @@ export interface TaskRecord {
   /** The run that really did a reused task, and the task there, as `STEP/ID`. */
   reusedFrom?: string;
   reusedTask?: string;
+  /** Why a program ran although earlier work was looked for. */
+  reasons?: string[];
   error?: ErrorRecord;
 }
 
@@ -222,6 +224,12 @@ export interface ProgramRecord {
   /** As a task reports them. They are never stored here: the recorder keeps them as the set `observationSet`. */
   observations?: Observation[];
   observationSet?: string;
+  /** All that decided whether it may be reused. */
+  parts?: IdentityPart[];
+  /** The files of the group that stood in for its streams. */
+  redirects?: { stdin?: string; stdout?: string };
+  /** What it was given. `memoryBytes` is 0 if it stated no need. */
+  resources?: { cpus: number; memoryBytes: number };
   /** Why `--resume` cannot reuse this task. */
   notReusable?: string;
   /** The declared environment. The inherited one is never recorded. */
@@ -236,6 +244,9 @@ export interface ProgramRecord {
   /** What the program left that a file group cannot hold, each with the reason. */
   leftOut: string[];
 }
+
+/** One thing that can change what a program gives. The name is written for people, as in "input reads.fq". */
+export type IdentityPart = [name: string, digest: string];
 
 export interface ActionRecord {
   runId: string;
@@ -290,6 +301,9 @@ export interface ReuseRecord {
   attempt: string;
   /** A program's output group, as an encoded value in base64. */
   output?: string;
+  /** Where a program's input stands in its partition, and the task that really ran it, as `RUN/STEP/ID`. */
+  place?: string;
+  origin?: string;
 }
 
 export interface AnnotationRecord {

@@ -6,7 +6,7 @@ import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import { isInside } from "./dependencies.ts";
 import { perVersion, statIfAny } from "./file-facts.ts";
-import type { ProgramOptions } from "./program.ts";
+import type { ProgramOptions } from "./options.ts";
 
 /** Linux reads no more of a "#!" line. */
 const HEAD_BYTES = 256;

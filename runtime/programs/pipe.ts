@@ -1,13 +1,13 @@
-import { mkdtemp, writeFile } from "node:fs/promises";
-import { tmpdir } from "node:os";
+import { writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import type { ProgramRecord } from "../model/records.ts";
-import { checkCommand, checkOptions } from "./check-options.ts";
+import { Attempt, type Judgement } from "./attempt.ts";
 import { filesNamedBy, findDependencies, isInside } from "./dependencies.ts";
 import { makeTaskDirectory, removeFolder } from "./directory/task-directories.ts";
 import { describeFile, statIfAny } from "./file-facts.ts";
 import { findInstalled, findScript } from "./find-program.ts";
-import { type Failure, type ProgramFacts, runProcess, unstartedRecord } from "./run-process.ts";
+import type { JobClient, JobRunner, ProgramFacts, ProgramJob } from "./job.ts";
+import { checkCommand, checkOptions } from "./options.ts";
+import { resourcesOf } from "./resources.ts";
 import { digestScripts } from "./scripts-digest.ts";
 
 interface PipeSetting {
@@ -20,31 +20,46 @@ const LINES_PER_WRITE = 4096;
 
 /**
  * Gives a program lines on stdin and takes the lines of its stdout. It runs in the workflow's folder.
- * The input waits in a file, under `staging` if that is given, so that a crash leaves nothing elsewhere.
+ * The input waits in a file under `staging`, so that a crash leaves nothing elsewhere. A halt gives nothing.
  */
 export async function pipeLines(
   command: string | string[],
   lines: string[],
-  options: PipeSetting & { signal: AbortSignal; staging?: string },
-): Promise<{ kind: "succeeded"; lines: string[]; record: ProgramRecord } | Failure> {
-  let facts: ProgramFacts = { command: wordsOf(command), path: "", contentId: "", env: { ...options.env } };
-  let directory: string | undefined;
+  setting: PipeSetting & Pick<ProgramJob, "step"> & { run: JobRunner; signal: AbortSignal; staging: string },
+): Promise<(Judgement & { lines: string[] }) | undefined> {
+  const facts = await describePipe(command, setting);
+  const directory = makeTaskDirectory(setting.staging, "disk").path;
+  const job: ProgramJob = {
+    step: setting.step,
+    group: "",
+    facts,
+    options: { stdin: join(directory, "stdin") },
+    resources: resourcesOf({}, 1),
+    environment: { kind: "host" },
+    directory: { kind: "existing", path: setting.baseDir },
+    scriptDir: facts.scriptsDigest && setting.scriptDir,
+    identity: [],
+  };
+  const output: string[] = [];
+  let attempt: Attempt;
+  let judgement: Judgement | undefined;
+  const client: JobClient = {
+    reuse: async () => false,
+    started(start) {
+      attempt = new Attempt(job, { onReadLine: (line) => output.push(line) }, start, setting.signal);
+    },
+    output: (stream, bytes) => attempt.read(stream, bytes),
+    async ended(outcome) {
+      judgement = await attempt.judge(outcome);
+      return judgement.kind === "succeeded" ? { kind: "succeeded", bytes: 0 } : { kind: "failed" };
+    },
+  };
   try {
-    facts = await describePipe(command, options);
-    const { staging, baseDir, signal } = options;
-    directory = staging ? makeTaskDirectory(staging, "disk").path : await mkdtemp(join(tmpdir(), "rastro-pipe-"));
-    const stdin = join(directory, "stdin");
-    await writeFile(stdin, batches(lines));
-    const output: string[] = [];
-    const scriptDir = facts.scriptsDigest && options.scriptDir;
-    const argv0 = scriptDir ? facts.path : facts.command[0];
-    const place = { file: facts.path, argv0, cwd: baseDir, stdin, scriptDir };
-    const result = await runProcess(facts, place, { onReadLine: (line) => output.push(line) }, signal);
-    return result.kind === "failed" ? result : { ...result, lines: output };
-  } catch (error) {
-    return { kind: "failed", error, record: unstartedRecord(facts) };
+    await writeFile(join(directory, "stdin"), batches(lines));
+    await setting.run(job, client);
+    return judgement && { ...judgement, lines: output };
   } finally {
-    if (directory) await removeFolder(directory);
+    await removeFolder(directory);
   }
 }
 

@@ -1,6 +1,6 @@
 import { isIntact } from "../codec/pages.ts";
 import { encodeFrame } from "../engine/frames.ts";
-import type { ChunkKey, ChunkKind, PartitionRecord, ReuseRecord } from "../model/records.ts";
+import type { ChunkKey, ChunkKind, PartitionRecord, ReuseRecord, RunRecord } from "../model/records.ts";
 import type { Store } from "../stores/store.ts";
 import { chunkKey, chunksOf, RunReader } from "./run-reader.ts";
 
@@ -9,10 +9,24 @@ export class EarlierRuns {
   private readonly store: Store;
   private readonly runId: string;
   private readonly readers = new Map<string, Promise<RunReader>>();
+  private listing: Promise<RunRecord[]> | undefined;
+  private ranks: Promise<Map<string, number>> | undefined;
 
   constructor(store: Store, runId: string) {
     this.store = store;
     this.runId = runId;
+  }
+
+  /** Newest first, as they stood when this was first asked. */
+  runs(): Promise<RunRecord[]> {
+    this.listing ??= this.store.runs().then((all) => all.filter(({ runId }) => runId !== this.runId));
+    return this.listing;
+  }
+
+  /** Each run's place in that list. */
+  ages(): Promise<Map<string, number>> {
+    this.ranks ??= this.runs().then((all) => new Map(all.map(({ runId }, age) => [runId, age])));
+    return this.ranks;
   }
 
   async offers(key: string): Promise<ReuseRecord[]> {

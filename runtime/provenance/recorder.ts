@@ -1,13 +1,15 @@
 import type { Ledger } from "../engine/driver/ledger.ts";
 import { Secrets } from "../engine/secrets.ts";
-import type { FinishedProgram, Report } from "../engine/stage.ts";
+import type { Report } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
 import { InputError } from "../model/errors.ts";
 import type { ActionRecord, PartitionRecord, RunRecord, StepRecord } from "../model/records.ts";
+import type { Earlier, JobSearch } from "../programs/job.ts";
 import type { Store, Write } from "../stores/store.ts";
 import { chunkWrites } from "./chunk-writes.ts";
 import { EarlierRuns } from "./earlier-runs.ts";
 import { FileRecorder } from "./file-recorder.ts";
+import { LastTasks } from "./last-tasks.ts";
 import { HEARTBEAT_MS } from "./liveness.ts";
 import { ObservationRecorder } from "./observation-recorder.ts";
 import { ProgramOffers } from "./program-offers.ts";
@@ -32,7 +34,9 @@ export class Recorder implements Ledger {
   private readonly scripts: ScriptKeeper;
   private readonly observations: ObservationRecorder;
   private readonly programs: ProgramOffers;
-  private readonly earlier: EarlierRuns;
+  private readonly lastTasks: LastTasks;
+  private readonly earlierRuns: EarlierRuns;
+  private readonly offered = new Set<string>();
   private readonly heartbeat: NodeJS.Timeout;
   private readonly steps = new Map<number, StepRecord>();
   private readonly partitions = new Map<number, Map<number, PartitionRecord>>();
@@ -50,8 +54,9 @@ export class Recorder implements Ledger {
     );
     this.scripts = new ScriptKeeper(run, setting.contents);
     this.observations = new ObservationRecorder(setting.store, run.runId, (write) => this.queue.push(write));
-    this.programs = new ProgramOffers(setting.store, run);
-    this.earlier = new EarlierRuns(setting.store, run.runId);
+    this.earlierRuns = new EarlierRuns(setting.store, run.runId);
+    this.programs = new ProgramOffers(setting.store, run, this.earlierRuns);
+    this.lastTasks = new LastTasks(setting.store, run, this.earlierRuns);
     this.heartbeat = setInterval(() => this.update({}), HEARTBEAT_MS).unref();
     this.update({});
   }
@@ -131,28 +136,38 @@ export class Recorder implements Ledger {
   }
 
   offer(key: string, step: number): void {
+    if (this.offered.has(key)) return;
+    this.offered.add(key);
     this.queue.push({ kind: "reuse", record: { key, runId: this.run.runId, step, partition: 0, attempt: "" } });
   }
 
   async isOffered(key: string): Promise<boolean> {
-    return (await this.earlier.offers(key)).length > 0;
+    return (await this.earlierRuns.offers(key)).length > 0;
   }
 
-  async finishedPrograms(question: string): Promise<FinishedProgram[]> {
-    const found: FinishedProgram[] = [];
-    for (const offer of await this.programs.find(question)) {
+  async earlier(search: JobSearch): Promise<Earlier> {
+    const { resume } = this.run;
+    for (
+      let offer = await this.programs.take(search, !resume);
+      offer;
+      offer = await this.programs.take(search, !resume)
+    ) {
       const recalled = await this.observations.recall(offer.task);
-      if (recalled !== undefined) found.push({ ...offer, ...recalled });
+      if (recalled !== undefined) return { kind: "offer", offer: { ...offer, ...recalled } };
     }
-    return found;
+    if (!resume) return { kind: "none", reasons: [] };
+    return this.lastTasks.of(this.stepOf(search.step), this.secrets.text(search.group));
   }
 
   finishedPartitions(key: string): Promise<PartitionRecord[]> {
-    return this.earlier.partitions(key);
+    return this.earlierRuns.partitions(key);
   }
 
   async copy(earlier: PartitionRecord[], step: number): Promise<boolean> {
-    for await (const { key, first, bytes } of this.earlier.chunks(earlier, this.stepOf(step).fields !== undefined)) {
+    for await (const { key, first, bytes } of this.earlierRuns.chunks(
+      earlier,
+      this.stepOf(step).fields !== undefined,
+    )) {
       if (bytes === undefined || key.kind === "plan" || key.kind === "observations") return false;
       this.chunk({ ...key, holds: key.kind, step, first, bytes });
       await this.queue.room();
@@ -161,7 +176,7 @@ export class Recorder implements Ledger {
   }
 
   frames(partition: PartitionRecord, as: number): AsyncIterable<Uint8Array> {
-    return this.earlier.frames(partition, as);
+    return this.earlierRuns.frames(partition, as);
   }
 
   async recorded(run: string, name: string | number): Promise<{ step: StepRecord; partitions: PartitionRecord[] }> {

@@ -1,5 +1,6 @@
 /** What a slice means for each operation: what its tasks are given, and which recorded element each output is. */
-import { isNarrow, type NarrowOperation, type Operation } from "../dataset/plan.ts";
+import type { NarrowOperation, Operation } from "../dataset/plan.ts";
+import { isNarrow } from "../dataset/traits.ts";
 import { formatElementId } from "../model/element-id.ts";
 import { GroupMembers, type Link } from "../query/links.ts";
 import { changedPrograms } from "./changed-programs.ts";
@@ -94,7 +95,9 @@ async function narrow(operation: NarrowOperation, partition: number, step: Rerun
   const values = ordinals.map((ordinal) => (marks.has(partition, ordinal) ? inputs[0][partition][ordinal] : null));
   const before = (await reader.partitions(parent.id)).filter((each) => each.partition < partition);
   const offset = before.reduce((sum, { count }) => sum + count, 0);
-  const shared = parents[1]?.marks.partitions().map((number) => inputs[1][number][0])[0];
+  const shared = parents
+    .slice(1)
+    .flatMap((each, at) => each.marks.partitions().map((number) => inputs[1 + at][number][0]));
   const all = await tasks.run({ kind: "parent", from: tasks.give(values, partition), offset }, partition, shared);
   const inputOf = ({ links }: Made): number | undefined => ordinals[ordinalOf(links[0])];
   const made = padded ? all.filter((each) => marks.has(partition, inputOf(each) ?? -1)) : all;

@@ -1,10 +1,13 @@
 import { mkdtempSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { stagingOf } from "../engine/stage.ts";
 import { Contents } from "../files/contents.ts";
 import { Originals } from "../files/originals.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import type { RunRecord } from "../model/records.ts";
+import { openQueue } from "../programs/queue/open-queue.ts";
+import type { ProgramQueue } from "../programs/queue/program-queue.ts";
 import { removeWorkspace } from "../provenance/workspaces.ts";
 import { hasContent } from "../versions/blobs.ts";
 import { restoreScripts, type Scripts } from "./scripts.ts";
@@ -14,6 +17,7 @@ export class Sandbox {
   readonly workspace = mkdtempSync(join(tmpdir(), "rastro-replay-"));
   readonly contents: Contents;
   readonly cancel: AbortSignal;
+  readonly queue: ProgramQueue;
   private readonly repository: string;
   private readonly originals = new Originals();
   private readonly scripts = new Map<string, Promise<Scripts>>();
@@ -22,6 +26,7 @@ export class Sandbox {
     this.cancel = cancel;
     this.repository = repository;
     this.contents = new Contents({ workspace: this.workspace, repository, readOnly: true });
+    this.queue = openQueue({ staging: stagingOf(this) }, this.contents);
   }
 
   /** Makes a recorded file readable, from the repository or else from an unchanged original. False if it cannot. */
@@ -42,7 +47,8 @@ export class Sandbox {
     return scripts;
   }
 
-  close(): Promise<void> {
-    return removeWorkspace(this.workspace);
+  async close(): Promise<void> {
+    await this.queue.close();
+    await removeWorkspace(this.workspace);
   }
 }

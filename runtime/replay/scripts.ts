@@ -3,7 +3,8 @@ import { basename, join, relative, resolve } from "node:path";
 import type { Operation } from "../dataset/plan.ts";
 import type { RunRecord } from "../model/records.ts";
 import { isInside } from "../programs/dependencies.ts";
-import type { CommandPlan, ProgramOptions, ProgramSetting } from "../programs/program.ts";
+import type { ProgramOptions } from "../programs/options.ts";
+import type { CommandPlan, ProgramSetting } from "../programs/program.ts";
 import { StepStopped } from "./findings.ts";
 import type { Sandbox } from "./sandbox.ts";
 

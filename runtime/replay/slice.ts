@@ -1,4 +1,4 @@
-import { isNarrow } from "../dataset/plan.ts";
+import { isNarrow } from "../dataset/traits.ts";
 import { InputError } from "../model/errors.ts";
 import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
 import { childrenOf, parentsOf } from "../query/edges.ts";

@@ -1,4 +1,3 @@
-import { availableParallelism } from "node:os";
 import { readPages } from "../codec/pages.ts";
 import { shred } from "../codec/shred.ts";
 import { decodeValue, encodeValue } from "../codec/single-value.ts";
@@ -16,8 +15,8 @@ import {
   type StageStep,
 } from "../engine/stage.ts";
 import { TaskRunner } from "../engine/task/task-runner.ts";
-import { CpuSlots } from "../executors/threads/cpu-slots.ts";
 import type { ProgramRecord, StepRecord } from "../model/records.ts";
+import type { JobScope } from "../programs/queue/program-queue.ts";
 import { type Link, PageLinks } from "../query/links.ts";
 import { StepStopped } from "./findings.ts";
 import type { Sandbox } from "./sandbox.ts";
@@ -44,7 +43,6 @@ export class StepTasks {
   private readonly sandbox: Sandbox;
   private readonly runner: TaskRunner;
   private readonly blocks = new Map<string, Uint8Array[]>();
-  private readonly cpus = new CpuSlots(availableParallelism());
   private readonly halting = new AbortController();
   private stages = 0;
 
@@ -55,7 +53,7 @@ export class StepTasks {
     this.sandbox = sandbox;
     const { baseDir, scriptDir } = scripts;
     const folders = { workspace: sandbox.workspace, repository: undefined, baseDir, scriptDir };
-    const setting = { runId: step.runId, provenance: true, keepGoing: false, parallelism: availableParallelism() };
+    const setting = { runId: step.runId, provenance: true, keepGoing: false, resume: false, parallelism: 1 };
     this.runner = new TaskRunner({ ...setting, ...folders }, sandbox.contents);
   }
 
@@ -73,11 +71,12 @@ export class StepTasks {
     return { step: GIVEN, partition, blocks };
   }
 
-  /** `shared` is the group that a program was given as `with`. */
-  async run(feed: Feed, partition = 0, shared?: unknown): Promise<Made[]> {
+  /** `shared` holds the groups that a program was given as `with`. */
+  async run(feed: Feed, partition = 0, shared: unknown[] = []): Promise<Made[]> {
     const step = await this.stageStep();
-    if (shared !== undefined) step.shared = { bytes: encodeValue(shared), partition: 0 };
-    const { stage, reports } = await this.runTask(stageOf([step]), feed, partition);
+    step.shared = shared.map((group) => ({ bytes: encodeValue(group), partition: 0 }));
+    const flows = this.work.operation.kind === "program";
+    const { stage, reports } = await this.runTask(stageOf([step], undefined, flows), feed, partition);
     const values: unknown[] = [];
     const frames = this.take({ stage, partition, channel: KEPT });
     for await (const page of readFrames(frames, step.id, this.sandbox.contents))
@@ -121,9 +120,12 @@ export class StepTasks {
   private async runTask(plan: Stage, feed: Feed, partition: number): Promise<{ stage: number; reports: Report[] }> {
     const stage = ++this.stages;
     const reports: Report[] = [];
+    const { cancel } = this.sandbox;
+    const halt = AbortSignal.any([this.halting.signal, cancel]);
+    const scope: JobScope = { halt, cancel, earlier: async () => ({ kind: "none", reasons: [] }) };
     const { failures } = await this.runner.run(
       plan,
-      { partition, start: 0, feed, reusing: false },
+      { partition, start: 0, feed, again: false, partial: false },
       {
         attempt: 1,
         read: (address) => this.take(address),
@@ -132,8 +134,7 @@ export class StepTasks {
           this.blocks.set(key, [...(this.blocks.get(key) ?? []), bytes]);
         },
         report: async (more) => void reports.push(...more),
-        finishedPrograms: async () => [],
-        takeCpus: (count) => this.cpus.take(count).then(() => () => this.cpus.giveBack(count)),
+        runJob: (job, client) => this.sandbox.queue.run(job, client, scope),
         failed: () => this.halting.abort(),
         halt: this.halting.signal,
         cancel: this.sandbox.cancel,

@@ -75,13 +75,14 @@ function restorerOf({ shipment, broadcasts }: StoredPlan, { contents }: Sandbox)
   return async () => (await restorer.work({ kind: "shipped", shipment }, stage, new Tally())).operation;
 }
 
-export function stageOf(steps: Stage["steps"] = [], sink: Stage["sink"] = { kind: "none" }): Stage {
+export function stageOf(steps: Stage["steps"] = [], sink: Stage["sink"] = { kind: "none" }, flows = false): Stage {
   return {
     id: 0,
     steps,
     sink,
     pinned: true,
-    runsPrograms: false,
+    flows,
+    announces: false,
     broadcasts: new Map(),
     classes: new Map(),
     secrets: [],

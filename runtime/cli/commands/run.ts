@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import { answer } from "../answer.ts";
-import { repeated, seconds, wholeNumberFrom } from "../option-values.ts";
+import { repeated, seconds, size, wholeNumberFrom } from "../option-values.ts";
 import type { RunFlags } from "../run/flags.ts";
 
 export function addRunCommands(program: Command): void {
@@ -12,6 +12,7 @@ export function addRunCommands(program: Command): void {
     .option("--param <name=value>", "set a parameter; repeat a name to fill a list", repeated)
     .option("--params <file>", "read parameters from a JSON or YAML file")
     .option("--master <master>", "where tasks run, such as local[4] (default: local[*], all cores)")
+    .option("--memory <size>", "the memory that programs may hold together, such as 64G (default: all)", size)
     .option("--conf <name=value>", "a setting for Spark", repeated)
     .option("--no-provenance", "record no elements and no lineage")
     .option("--no-version-control", "keep no files in git")

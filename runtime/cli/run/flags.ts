@@ -3,6 +3,7 @@ export interface RunFlags {
   param?: string[];
   params?: string;
   master?: string;
+  memory?: string;
   conf?: string[];
   provenance: boolean;
   versionControl: boolean;

@@ -26,6 +26,7 @@ export async function runCommand(command: Command, file: string, flags: RunFlags
     store,
     signal,
     master: flags.master,
+    memory: flags.memory,
     conf: Object.fromEntries(namedValues("--conf", flags.conf)),
     // Without the flag, the workflow's own setting counts.
     provenance: flags.provenance ? undefined : false,

@@ -81,7 +81,7 @@ async function summarize(summary: Summary, { step, record, scheduler, run, ...sc
   checkPinned(shipped, `${record.op} on "${step.record.name}"`, run);
   record.code = shipped.code || undefined;
   const beside = { ...step, work, shipped, copiesInputs, record: { ...step.record, site: record.site } };
-  const { sinks } = await scheduler.compute(step, allPartitions(step), {
+  const { sinks } = await scheduler.compute(step, {
     kind: "summary",
     step: beside,
     name: `action ${record.id}`,

@@ -6,8 +6,9 @@ import { InputError } from "../../model/errors.ts";
 import type { ActionRecord } from "../../model/records.ts";
 import { CancelledError, StepError, WorkflowError } from "../../model/workflow-error.ts";
 import { Secrets } from "../secrets.ts";
+import { ActionState, ActionStopped } from "./action-state.ts";
 import { performAction } from "./actions.ts";
-import { Job, JobStopped } from "./job.ts";
+import { newSteps, towardsPrograms } from "./plan-walk.ts";
 import { outlineOf, prepareStep } from "./prepare-step.ts";
 import type { Run } from "./run.ts";
 import { Scheduler } from "./scheduler.ts";
@@ -20,8 +21,10 @@ export class Engine implements Planner {
   readonly failures: { error: unknown; background: boolean }[] = [];
   private readonly run: Run;
   private readonly snapshots: Snapshots;
-  private readonly prepared = new Map<PlanStep, Promise<StepState>>();
+  private readonly prepared = new Map<PlanStep, Promise<StepError | undefined>>();
   private readonly states = new Map<PlanStep, StepState>();
+  /** The files that the run's sources read. */
+  private readonly inputs = new Set<string>();
   private readonly underWay = new Set<Promise<unknown>>();
   private readonly finishedActions: number[] = [];
   private steps = 0;
@@ -68,30 +71,27 @@ export class Engine implements Planner {
 
   private async attempt(plan: PlanStep, action: Action, record: ActionRecord): Promise<unknown> {
     const { ledger, cancel, setting } = this.run;
-    const job = new Job(setting.keepGoing);
+    const state = new ActionState(setting.keepGoing);
     const signals = action.kind === "saveFiles" ? [cancel, action.signal] : [cancel];
-    const stop = (): void => job.stop();
+    const stop = (): void => state.stop();
     for (const signal of signals) signal.addEventListener("abort", stop);
     try {
       cancel.throwIfAborted();
       this.run.executor.expectWork();
       ledger.action(record);
-      const needed = withAncestors(plan);
+      const needed = newSteps(plan, (step) => this.states.has(step));
       for (const each of needed) each.started = true;
-      const taking = whenLoaded(() => this.snapshots.takeAll(needed, "summary" in action ? action.summary : undefined));
+      const summary = "summary" in action ? { of: plan, summary: action.summary } : undefined;
+      const taking = whenLoaded(() => this.snapshots.takeAll(needed, summary));
       // A step that cannot be captured fails again, and is named, when it is prepared.
       taking.catch(() => {});
-      const step = await this.prepareAll(needed, job);
-      const inputs = new Set(
-        [...this.states.values()].flatMap((state) => state.record.inputs ?? []).map(({ path }) => path),
-      );
       const result = await performAction(action, {
-        step,
+        step: await this.prepareAll(needed, plan, state),
         record,
-        inputs,
+        inputs: this.inputs,
         summary: await taking,
         run: this.run,
-        scheduler: new Scheduler(this.run, job),
+        scheduler: new Scheduler(this.run, state),
       });
       const shown = "path" in action ? action.path : new Secrets(this.run.secrets).preview(preview(result));
       ledger.action({ ...record, status: "succeeded", endedAt: new Date().toISOString(), preview: shown });
@@ -102,53 +102,55 @@ export class Engine implements Planner {
       ledger.action({ ...record, status: "failed", endedAt: new Date().toISOString() });
       await ledger.flush().catch(() => {});
       if (signals.some((signal) => signal.aborted)) throw new CancelledError();
-      if (!(cause instanceof JobStopped))
-        job.fail(new StepError({ step: stepName(plan), stepId: plan.id, site: record.site, cause }));
-      throw new WorkflowError(job.errors);
+      if (!(cause instanceof ActionStopped))
+        state.fail(new StepError({ step: stepName(plan), stepId: plan.id, site: record.site, cause }));
+      throw new WorkflowError([...state.errors]);
     } finally {
       for (const signal of signals) signal.removeEventListener("abort", stop);
+      state.end();
     }
   }
 
   /** Prepares every step that the action needs before any runs, so that a slip in the last costs no wait. */
-  private async prepareAll(needed: PlanStep[], job: Job): Promise<StepState> {
-    const after = [...this.finishedActions];
-    const states = await job.all(needed.map((plan) => this.prepare(plan, after, job)));
-    return states[states.length - 1];
+  private async prepareAll(needed: PlanStep[], target: PlanStep, action: ActionState): Promise<StepState> {
+    const afterActions = [...this.finishedActions];
+    const leading = towardsPrograms(needed);
+    const preparing = needed.map((plan) => {
+      const known = this.prepared.get(plan) ?? this.prepare(plan, { afterActions, towardsProgram: leading.has(plan) });
+      this.prepared.set(plan, known);
+      return known;
+    });
+    for (const error of await Promise.all(preparing)) if (error !== undefined) action.fail(error);
+    const state = this.states.get(target);
+    if (state === undefined) throw new ActionStopped();
+    return state;
   }
 
-  private prepare(plan: PlanStep, afterActions: number[], job: Job): Promise<StepState> {
-    const known = this.prepared.get(plan);
-    if (known !== undefined)
-      return known.catch(() => (job.errors.length > 0 ? known : this.prepare(plan, afterActions, job)));
-    const preparing = (async () => {
-      try {
-        const parents = await job.all(plan.parents.map((parent) => this.prepare(parent, afterActions, job)));
+  /** Its parents' preparations have begun. It gives the failure that stopped it, which may be a parent's. */
+  private async prepare(plan: PlanStep, occasion: Parameters<typeof prepareStep>[3]): Promise<StepError | undefined> {
+    const { ledger, setting, pace, cancel } = this.run;
+    let failure = (await Promise.all(plan.parents.map((parent) => this.prepared.get(parent)))).find(Boolean);
+    const own = failure === undefined;
+    try {
+      await pace.next();
+      const parents = plan.parents.flatMap((parent) => this.states.get(parent) ?? []);
+      if (parents.length === plan.parents.length && !cancel.aborted) {
         const snapshot = await whenLoaded(() => {
           this.snapshots.takeAll([plan]);
           return this.snapshots.of(plan);
         });
-        const state = await prepareStep(plan, snapshot, parents, afterActions, this.run);
+        const state = await prepareStep(plan, snapshot, parents, occasion, this.run);
         this.snapshots.release(plan);
         this.states.set(plan, state);
-        return state;
-      } catch (cause) {
-        this.prepared.delete(plan);
-        this.snapshots.forget(plan);
-        const own = !(cause instanceof JobStopped);
-        this.run.ledger.step({ ...outlineOf(plan, this.run.setting.runId), status: own ? "failed" : "stopped" });
-        if (own) job.fail(new StepError({ step: stepName(plan), stepId: plan.id, site: plan.site, cause }));
-        throw new JobStopped();
+        for (const { path } of state.record.inputs ?? []) this.inputs.add(path);
+        return undefined;
       }
-    })();
-    this.prepared.set(plan, preparing);
-    return preparing;
+    } catch (cause) {
+      failure = new StepError({ step: stepName(plan), stepId: plan.id, site: plan.site, cause });
+    }
+    this.prepared.delete(plan);
+    this.snapshots.forget(plan);
+    ledger.step({ ...outlineOf(plan, setting.runId), status: own && failure ? "failed" : "stopped" });
+    return failure;
   }
-}
-
-/** Parents come first. */
-function withAncestors(target: PlanStep): PlanStep[] {
-  const needed = new Set([target]);
-  for (const step of needed) for (const parent of step.parents) needed.add(parent);
-  return [...needed].sort((a, b) => a.id - b.id);
 }

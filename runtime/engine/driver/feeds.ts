@@ -1,23 +1,24 @@
 import { sum } from "../../codec/assemble.ts";
-import { isNarrow } from "../../dataset/plan.ts";
+import { isNarrow, traitsOf } from "../../dataset/traits.ts";
 import { InputError } from "../../model/errors.ts";
-import type { Feed } from "../stage.ts";
+import type { Feed, KeptPartition } from "../stage.ts";
 import type { Run } from "./run.ts";
 import { allPartitions, countsOf, keptPartition, type StepState } from "./step-state.ts";
 
-/** The partitions of each parent that must be kept before the wanted partitions of a step that is no shuffle can run. */
+type Read = (step: StepState, partition: number) => Promise<KeptPartition | undefined>;
+
+/** The partitions of each parent that the wanted partitions of a step are made from. */
 export function neededOf(step: StepState, wanted: number[]): number[][] {
   const { operation } = step.plan;
-  if (operation.kind === "index" || operation.kind === "zip") return step.parents.map(allPartitions);
+  if (traitsOf(operation).needs === "counts") return step.parents.map(allPartitions);
   if (isNarrow(operation)) return [wanted, ...step.parents.slice(1).map(allPartitions)];
-  const parts = wanted.flatMap((partition) => partsOf(step, partition));
-  return step.parents.map((_, at) => [
-    ...new Set(parts.filter(({ parent }) => parent === at).map((part) => part.partition)),
-  ]);
+  const needed = step.parents.map(() => new Set<number>());
+  for (const { parent, partition } of wanted.flatMap((each) => partsOf(step, each))) needed[parent].add(partition);
+  return needed.map((partitions) => [...partitions]);
 }
 
 /** What the task for one partition of a step reads, when that step is the first that it runs. */
-export async function feedOf(step: StepState, partition: number, run: Run): Promise<Feed> {
+export async function feedOf(step: StepState, partition: number, read: Read, run: Run): Promise<Feed> {
   const { source, parents, shuffled } = step;
   const { kind } = step.plan.operation;
   if (source?.kind === "splits") return { kind: "splits", splits: source.partitions[partition], limit: run.preview };
@@ -28,36 +29,38 @@ export async function feedOf(step: StepState, partition: number, run: Run): Prom
       sides: shuffled.sides.map((side) => side.map((task) => ({ ...task, channel: partition }))),
     };
   if (kind === "zip") return zipFeed(parents[0], parents[1], partition);
+  const parts = await Promise.all(
+    partsOf(step, partition).map(async (part) => {
+      const parent = parents[part.parent];
+      return { ...part, ...((await read(parent, part.partition)) ?? (await keptPartition(parent, part.partition))) };
+    }),
+  );
   if (isNarrow(step.plan.operation)) {
     const offset = kind === "index" ? sum(countsOf(parents[0]).slice(0, partition)) : 0;
-    return { kind: "parent", from: await keptPartition(parents[0], partition), offset };
+    return { kind: "parent", from: parts[0], offset };
   }
-  const parts = await Promise.all(
-    partsOf(step, partition).map(async (part) => ({
-      ...part,
-      ...(await keptPartition(parents[part.parent], part.partition)),
-    })),
-  );
   return kind === "cartesian" ? { kind, left: parts[0], right: parts[1] } : { kind: "concatenate", parts };
 }
 
-/** The parents' partitions that make one partition of a union, a coalesce or a cartesian product. */
-function partsOf({ plan, parents, record }: StepState, partition: number): { parent: number; partition: number }[] {
-  const sizes = parents.map((parent) => parent.record.partitions);
+/** The parents' partitions whose elements make one partition of a step that is no shuffle and no zip. */
+export function partsOf(
+  { plan, parents, record }: StepState,
+  partition: number,
+): { parent: number; partition: number }[] {
+  if (isNarrow(plan.operation)) return [{ parent: 0, partition }];
+  const sizeOf = (parent: number): number => parents[parent].record.partitions;
   if (plan.operation.kind === "cartesian") {
-    return [Math.floor(partition / sizes[1]), partition % sizes[1]].map((part, parent) => ({
+    return [Math.floor(partition / sizeOf(1)), partition % sizeOf(1)].map((part, parent) => ({
       parent,
       partition: part,
     }));
   }
   if (plan.operation.kind === "coalesce") {
-    const [start, end] = [partition, partition + 1].map((at) => Math.floor((at * sizes[0]) / record.partitions));
+    const [start, end] = [partition, partition + 1].map((at) => Math.floor((at * sizeOf(0)) / record.partitions));
     return Array.from({ length: end - start }, (_, at) => ({ parent: 0, partition: start + at }));
   }
-  let rest = partition;
-  for (const [parent, size] of sizes.entries()) {
-    if (rest < size) return [{ parent, partition: rest }];
-    rest -= size;
+  for (let parent = 0, rest = partition; parent < parents.length; rest -= sizeOf(parent++)) {
+    if (rest < sizeOf(parent)) return [{ parent, partition: rest }];
   }
   return [];
 }

@@ -1,5 +1,6 @@
 import type { ActionRecord, PartitionRecord, StepRecord } from "../../model/records.ts";
-import type { FinishedProgram, Report } from "../stage.ts";
+import type { Earlier, JobSearch } from "../../programs/job.ts";
+import type { Report } from "../stage.ts";
 
 /** The engine's view of the record: where it tells what happens, and asks what happened before. */
 export interface Ledger {
@@ -28,7 +29,7 @@ export interface Ledger {
   /** Notes that this run has work under the key, or says whether an earlier run has. */
   offer(key: string, step: number): void;
   isOffered(key: string): Promise<boolean>;
-  finishedPrograms(question: string): Promise<FinishedProgram[]>;
+  earlier(search: JobSearch): Promise<Earlier>;
   /** The partitions of earlier runs that have the key. */
   finishedPartitions(key: string): Promise<PartitionRecord[]>;
   /** Copies the chunks of earlier partitions of one step into a step of this run. False if any is gone. */

@@ -1,9 +1,11 @@
 import { resolve } from "node:path";
 import { digestOf } from "../../codec/canonical.ts";
 import { encodeValue } from "../../codec/single-value.ts";
-import { isNarrow, isShuffle, type Operation, type PlanStep, stepName } from "../../dataset/plan.ts";
+import { type Operation, type PlanStep, stepName } from "../../dataset/plan.ts";
+import { isNarrow, isShuffle, traitsOf } from "../../dataset/traits.ts";
 import { InputError } from "../../model/errors.ts";
 import type { StepRecord } from "../../model/records.ts";
+import { part } from "../../programs/identity.ts";
 import { definitionKey } from "../resume-key.ts";
 import { Secrets } from "../secrets.ts";
 import type { TokenData } from "../tokens.ts";
@@ -21,7 +23,7 @@ export async function prepareStep(
   plan: PlanStep,
   { work, shipped, keyed, copiesInputs, values }: Snapshot,
   parents: StepState[],
-  afterActions: number[],
+  { afterActions, towardsProgram }: { afterActions: number[]; towardsProgram: boolean },
   run: Run,
 ): Promise<StepState> {
   const { operation } = plan;
@@ -42,6 +44,7 @@ export async function prepareStep(
       ),
     code: codeOf(operation, shipped, parents),
     captured: shipped.captured.map((value) => ({ ...value, preview: secrets.preview(value.preview) })),
+    regional: shipped.regional,
     afterActions,
     digests: {
       code: shipped.codeDigest,
@@ -55,15 +58,33 @@ export async function prepareStep(
   const { shipment, broadcasts } = shipped;
   const stored = run.setting.provenance && shipment && !secrets.foundIn([shipment, broadcasts]);
   run.ledger.step(record, stored ? encodeValue({ shipment, broadcasts }) : undefined);
-  const definition = record.notReusable === undefined ? definitionKey(keyed, record.digests.options) : undefined;
-  const progress = { done: new Map(), unfinished: new Map(), searched: new Set<number>() };
-  return { plan, record, parents, work, shipped, copiesInputs, source: source?.source, definition, ...progress };
+  const { id, name, notReusable } = record;
+  const isProgram = operation.kind === "program";
+  // Programs are reused job by job. Every other step is reused by the partition.
+  const definition = isProgram || notReusable !== undefined ? undefined : definitionKey(keyed, record.digests.options);
+  const offered = definition !== undefined && run.setting.resume && (await run.ledger.isOffered(definition));
+  const depth = parents.reduce((most, parent) => Math.max(most, parent.depth), 0);
+  const parts = [
+    part("the code of its functions", keyed.codeDigest),
+    part("a value that its functions capture", keyed.capturedDigest),
+  ];
+  // A function on the script's own thread may count on the order of its calls.
+  const { flows } = traitsOf(operation);
+  const canFlow = (flows === "always" || (flows === "towardsProgram" && towardsProgram)) && !shipped.pinned && !offered;
+  return {
+    ...{ plan, record, parents, work, shipped, copiesInputs, definition, offered },
+    source: source?.source,
+    program: isProgram ? { id, name, depth, parts, notReusable } : undefined,
+    depth: depth + Number(isProgram),
+    flows: isProgram || (canFlow && parents[0].flows),
+    ...{ done: new Map(), claims: new Map(), unfinished: new Map(), tried: new Set() },
+  };
 }
 
 /** The record of a step of which nothing is known but its place in the plan. */
 export function outlineOf(plan: PlanStep, runId: string): StepRecord {
   const { id, op, site, operation, parents } = plan;
-  const coarse = (step: PlanStep): boolean => ["mapPartitions", "pipe", "transform"].includes(step.operation.kind);
+  const coarse = (step: PlanStep): boolean => traitsOf(step.operation).coarse ?? false;
   return {
     runId,
     id,
@@ -94,7 +115,7 @@ export function checkPinned({ pinned }: Shipped, subject: string, run: Run): voi
 async function checkPrograms(operation: Operation, { setting, ledger }: Run): Promise<unknown> {
   if (operation.kind === "program") {
     const { program } = operation;
-    const { checkProgram } = await import("../../programs/prepare-program.ts");
+    const { checkProgram } = await import("../../programs/prepare-job.ts");
     await checkProgram(program, setting);
     if (program.kind !== "script" || setting.scriptDir === undefined) return undefined;
     const { compileTemplate } = await import("../../programs/command-template.ts");
@@ -140,7 +161,5 @@ function obstacleToReuse(
     );
     return counts ? "its functions add to an accumulator" : undefined;
   }
-  if (operation.kind === "pipe") return "a piped program runs in the workflow's folder, where it can read any file";
-  if (operation.kind === "given") return "it brings in what the script gives it";
-  return ignored ? "its values are not stored" : undefined;
+  return traitsOf(operation).notReusable ?? (ignored ? "its values are not stored" : undefined);
 }

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { digestOf } from "../../codec/canonical.ts";
-import { isShuffle } from "../../dataset/plan.ts";
+import { traitsOf } from "../../dataset/traits.ts";
 import type { PartitionRecord } from "../../model/records.ts";
 import { definitionKey, partitionKey } from "../resume-key.ts";
 import type { KeptPartition } from "../stage.ts";
@@ -9,21 +9,11 @@ import { put } from "./prepare-source.ts";
 import type { Run } from "./run.ts";
 import { allPartitions, type StepState } from "./step-state.ts";
 
-/** Programs are reused group by group, inside their tasks. Every other step is reused by the partition, here. */
-export function reusedByPartition(step: StepState): boolean {
-  return step.definition !== undefined && step.plan.operation.kind !== "program";
-}
-
-/** The partitions of each parent whose identities are in the keys of the wanted partitions. */
-export function inputsOfKeys(step: StepState, wanted: number[]): number[][] {
-  return isShuffle(step.plan.operation) ? step.parents.map(allPartitions) : neededOf(step, wanted);
-}
-
 const wholeInputs = new WeakMap<StepState, string>();
 
 /** The key under which a finished partition is offered and looked for. The partitions that it reads must be done. */
 export function keyOf(step: StepState, partition: number): string | undefined {
-  if (step.definition === undefined || !reusedByPartition(step)) return undefined;
+  if (step.definition === undefined) return undefined;
   return partitionKey(step.definition, partition, step.record.partitions, inputsOf(step, partition));
 }
 
@@ -37,7 +27,7 @@ export function makerOf(step: StepState, partition: number): string {
 function inputsOf(step: StepState, partition: number): string {
   const { operation } = step.plan;
   const inputs = wholeInputs.get(step) ?? digestOfInputs(step, partition);
-  if (isShuffle(operation) || operation.kind === "index") wholeInputs.set(step, inputs);
+  if (traitsOf(operation).needs === "counts") wholeInputs.set(step, inputs);
   return inputs;
 }
 
@@ -46,28 +36,41 @@ function digestOfInputs(step: StepState, partition: number): string {
     return digestOf(step.source.partitions[partition].map(({ input, digest }) => [input, digest]));
   // Lineage names the parents' partitions by number, so the numbers are a part of the key.
   return digestOf(
-    inputsOfKeys(step, [partition]).map((partitions, at) =>
+    neededOf(step, [partition]).map((partitions, at) =>
       partitions.map((each) => [each, step.parents[at].done.get(each)?.record.identity]),
     ),
   );
 }
 
-/** Takes from earlier runs those of the wanted partitions that they have. */
-export async function reusePartitions(step: StepState, wanted: number[], run: Run): Promise<void> {
-  const offers = await Promise.all(
-    wanted.map((partition) => run.ledger.finishedPartitions(keyOf(step, partition) ?? "")),
-  );
-  if (isShuffle(step.plan.operation)) {
-    // Group numbers, and a sort's ranges, hold only among the partitions of one shuffle.
+/** Records a finished partition, and offers it to later runs. */
+export function offerPartition(step: StepState, record: PartitionRecord, { ledger }: Run): void {
+  ledger.partition(record, keyOf(step, record.partition));
+  // A step that is looked for cannot flow, and an empty partition is not worth that.
+  if (step.definition !== undefined && !(step.flows && record.count === 0)) ledger.offer(step.definition, record.step);
+}
+
+/** True if an earlier run had the partition. The partitions that it reads must be done. */
+export async function reusePartition(step: StepState, partition: number, run: Run): Promise<boolean> {
+  if (!step.offered || traitsOf(step.plan.operation).shape === "shuffle") return false;
+  for (const offer of await run.ledger.finishedPartitions(keyOf(step, partition) ?? "")) {
+    if (await adopt(step, [offer], run)) return true;
+  }
+  return false;
+}
+
+/** Group numbers, and a sort's ranges, hold only among the partitions of one shuffle. So it is taken whole or not at all. */
+export async function reuseShuffle(step: StepState, run: Run): Promise<boolean> {
+  const search = async (): Promise<boolean> => {
+    const keys = allPartitions(step).map((partition) => keyOf(step, partition) ?? "");
+    const offers = await Promise.all(keys.map((key) => run.ledger.finishedPartitions(key)));
     for (const { runId, step: id } of offers[0]) {
       const set = offers.flatMap((each) => each.filter((offer) => offer.runId === runId && offer.step === id));
-      if (set.length === step.record.partitions && (await adopt(step, set, run))) return;
+      if (set.length === step.record.partitions && (await adopt(step, set, run))) return true;
     }
-    return;
-  }
-  for (const each of offers) {
-    for (const offer of each) if (await adopt(step, [offer], run)) break;
-  }
+    return false;
+  };
+  if (step.offered) step.reusedWhole ??= search();
+  return step.reusedWhole ?? false;
 }
 
 async function adopt(step: StepState, earlier: PartitionRecord[], run: Run): Promise<boolean> {
@@ -86,7 +89,7 @@ async function adopt(step: StepState, earlier: PartitionRecord[], run: Run): Pro
     step.done.set(partition, { record, kept: () => (kept ??= put(run.ledger.frames(old, id), id, partition, run)) });
     run.shipper.count(old.accumulated ?? [], `${id}/${partition}`);
     run.shipper.count(old.accumulatedBefore ?? [], `${id}/before ${partition}`);
-    run.ledger.partition(record, keyOf(step, partition));
+    offerPartition(step, record, run);
   }
   return true;
 }

@@ -1,4 +1,5 @@
 import { decodeValue } from "../../codec/single-value.ts";
+import { traitsOf } from "../../dataset/traits.ts";
 import { formatElementId } from "../../model/element-id.ts";
 import type { PartitionRecord, StepRecord } from "../../model/records.ts";
 import { StepError } from "../../model/workflow-error.ts";
@@ -9,14 +10,15 @@ import {
   type PartitionOutcome,
   type Sink,
   type Stage,
+  type StageListener,
   type StageStep,
   type Task,
   type TaskResult,
 } from "../stage.ts";
-import { type Job, JobStopped } from "./job.ts";
-import { keyOf, makerOf } from "./reuse.ts";
+import type { ActionState } from "./action-state.ts";
+import type { Claim } from "./claim.ts";
+import { makerOf, offerPartition } from "./reuse.ts";
 import type { Run } from "./run.ts";
-import type { Shipped } from "./shipper.ts";
 import type { StepState } from "./step-state.ts";
 
 /** A sink as the driver asks for it. `name` keeps its accumulator updates from counting twice. */
@@ -31,74 +33,118 @@ export interface StageOutput {
   sinks: NonNullable<TaskResult["sink"]>[];
 }
 
-/** Runs one stage, and brings the state of its steps and the record up to date. Throws unless every task finished. */
-export async function runStage(
-  chain: StepState[],
-  tasks: Task[],
-  sinkPlan: SinkPlan,
-  job: Job,
-  run: Run,
-): Promise<StageOutput> {
+export interface ClaimedTask {
+  task: Task;
+  claim: Claim;
+  /** The claim whose task it follows. */
+  source?: Claim;
+}
+
+export interface StagePlan {
+  chain: StepState[];
+  claims: Claim[];
+  /** One for each claim. It resolves when the task can start, or with nothing if there will be none. */
+  tasks: Promise<ClaimedTask | undefined>[];
+  sink: SinkPlan;
+}
+
+/**
+ * Runs one stage's tasks as they become ready, brings the state of its steps and the record up to date, and ends every
+ * claim. It gives nothing unless the sink got every partition.
+ */
+export async function runStage(plan: StagePlan, action: ActionState, run: Run): Promise<StageOutput | undefined> {
+  const { chain, claims, sink: sinkPlan } = plan;
   const { ledger, shipper } = run;
   const involved = "step" in sinkPlan ? [...chain, sinkPlan.step] : chain;
-  const stage = stageOf(
-    chain,
-    sinkPlan,
-    involved.map((step) => step.shipped),
-    run,
-  );
+  const shuffle = sinkPlan.kind === "shuffle" ? [sinkPlan.step] : [];
+  const needed = sinkPlan.kind === "none" ? chain.at(-1) : undefined;
+  const started = new Map<number, ClaimedTask>();
   const sinks = new Map<number, TaskResult["sink"]>();
   const failed = new Set<number>();
+  let stage: Stage | undefined;
+
   const fail = (failure: Failure): void => {
     failed.add(failure.step);
-    job.fail(stepErrorOf(failure, involved, run));
+    action.fail(stepErrorOf(failure, involved, run));
   };
-  const succeeded = (): boolean => failed.size === 0 && tasks.every(({ partition }) => sinks.get(partition));
-  const active = chain.filter((_, at) => tasks.some(({ start }) => start <= at));
-  const shuffle = sinkPlan.kind === "shuffle" ? [sinkPlan.step] : [];
-  for (const task of tasks) retract(chain.slice(task.start), task.partition, run);
-  for (const step of [...active, ...shuffle]) setStatus(step, "running", run);
+  const listenerFor = (running: Stage): StageListener => ({
+    halt: action.halt,
+    cancel: run.cancel,
+    failed: () => action.stop(),
+    report: (reports) => {
+      const sent = ledger.report(reports.filter((report) => report.kind !== "progress"));
+      const progress = reports.flatMap((report) => (report.kind === "progress" ? report.outcomes : []));
+      for (const outcome of progress) ledger.partition(partitionRecord(outcome, chain));
+      return sent;
+    },
+    earlier: (search) => ledger.earlier(search),
+    announce: (partition, element) => started.get(partition)?.claim.announce(element),
+    follow: (partition, seen) => {
+      const { claim, source } = started.get(partition) ?? {};
+      if (!claim || !source) throw new Error(`Partition ${partition} has no task to follow.`);
+      return claim.follow(source, seen);
+    },
+    finished: ({ partition, outcomes, failures, sink, trails = [] }) => {
+      const claim = started.get(partition)?.claim;
+      if (claim === undefined) throw new Error(`Partition ${partition} ended before it had started.`);
+      for (const outcome of outcomes) accept(outcome, claim, running, run);
+      for (const failure of failures) fail(failure);
+      sinks.set(partition, sink);
+      if (sink && "name" in sinkPlan) shipper.count(sink.accumulated, `${sinkPlan.name}/${partition}`);
+      claim.trails = trails;
+      claim.end({ failed: failures.length > 0, needed });
+    },
+  });
+  const pending = plan.tasks.map(async (coming, at) => {
+    const ready = await coming;
+    if (ready === undefined) claims[at].end({ failed: false, needed });
+    return ready;
+  });
+  // A function over records that runs on the script's own thread may count on the order of its calls.
+  const ordered = involved.some((step) => step.shipped.pinned && !step.flows);
+  const tasks = (async function* (): AsyncGenerator<Task> {
+    for await (const ready of ordered ? pending : asTheyCome(pending)) {
+      if (action.halt.aborted) return;
+      if (ready === undefined) continue;
+      started.set(ready.task.partition, ready);
+      for (const step of [...ready.claim.steps, ...shuffle]) {
+        if (step.record.status !== "running") setStatus(step, "running", run);
+      }
+      yield ready.task;
+    }
+  })();
+
   try {
-    const ends = await run.executor.run(stage, tasks, {
-      halt: job.halt,
-      cancel: run.cancel,
-      failed: () => job.stop(),
-      report: (reports) => {
-        const sent = ledger.report(reports.filter((report) => report.kind !== "progress"));
-        const progress = reports.flatMap((report) => (report.kind === "progress" ? report.outcomes : []));
-        for (const outcome of progress) ledger.partition(partitionRecord(outcome, chain));
-        return sent;
-      },
-      finishedPrograms: (key) => ledger.finishedPrograms(key),
-      finished: ({ partition, outcomes, failures, sink }) => {
-        accept(outcomes, chain, stage, run);
-        for (const failure of failures) fail(failure);
-        sinks.set(partition, sink);
-        if (sink && "name" in sinkPlan) shipper.count(sink.accumulated, `${sinkPlan.name}/${partition}`);
-      },
-    });
-    for (const end of ends) {
+    // A stage is made only once it has a task, since only then are the groups given as `with` known.
+    const first = await tasks.next();
+    if (first.done) return undefined;
+    stage = stageOf(chain, sinkPlan, involved, run);
+    for (const end of await run.executor.run(stage, startingWith(first.value, tasks), listenerFor(stage))) {
       shipper.count(end.accumulated);
       for (const failure of end.failures) fail(failure);
     }
+    const whole = claims.flatMap(({ partition }) => sinks.get(partition) ?? []);
+    if (failed.size === 0 && whole.length === claims.length) return { stage: stage.id, sinks: whole };
+    for (const step of shuffle) setStatus(step, failed.has(step.record.id) ? "failed" : "stopped", run);
+    return undefined;
+  } catch (error) {
+    action.stop();
+    throw error;
   } finally {
-    for (const step of active) {
-      const done = tasks.every(({ partition, start }) => step.done.has(partition) || start > chain.indexOf(step));
-      setStatus(step, failed.has(step.record.id) ? "failed" : done ? "succeeded" : "stopped", run);
-      if (!done) job.broken.add(step);
-    }
-    for (const step of succeeded() ? [] : shuffle) {
-      setStatus(step, failed.has(step.record.id) ? "failed" : "stopped", run);
-      job.broken.add(step);
+    await Promise.all(pending);
+    for (const claim of claims) claim.end({ failed: false, needed });
+    for (const step of chain) {
+      const own = claims.filter(({ steps }) => steps.includes(step));
+      if (failed.has(step.record.id)) setStatus(step, "failed", run);
+      else if (own.length === 0 || step.claims.size > 0) continue;
+      else if (own.every(({ partition }) => step.done.has(partition))) setStatus(step, "succeeded", run);
+      else if (step.record.status === "running") setStatus(step, "stopped", run);
     }
   }
-  if (succeeded()) return { stage: stage.id, sinks: tasks.flatMap(({ partition }) => sinks.get(partition) ?? []) };
-  throw new JobStopped();
 }
 
-export function setStatus({ record, definition }: StepState, status: StepRecord["status"], { ledger }: Run): void {
+export function setStatus({ record }: StepState, status: StepRecord["status"], { ledger }: Run): void {
   const now = new Date().toISOString();
-  if (definition !== undefined && record.startedAt === undefined) ledger.offer(definition, record.id);
   Object.assign(record, {
     status,
     startedAt: record.startedAt ?? now,
@@ -107,21 +153,22 @@ export function setStatus({ record, definition }: StepState, status: StepRecord[
   ledger.step(record);
 }
 
-function stageOf(chain: StepState[], sinkPlan: SinkPlan, shipped: Shipped[], run: Run): Stage {
+function stageOf(chain: StepState[], sinkPlan: SinkPlan, involved: StepState[], run: Run): Stage {
+  const shipped = involved.map((step) => step.shipped);
+  const last = chain.at(-1);
   const pinned = shipped.some((each) => each.pinned);
   const { provenance } = run.setting;
   const stageStep = (step: StepState): StageStep => {
     const { plan, record, shipped: own } = step;
-    const target = step === chain.at(-1) && sinkPlan.kind !== "shuffle";
+    const target = step === last && sinkPlan.kind !== "shuffle";
     // Without provenance nothing is stored, so a step is kept only where running it again would be wrong or is foreseen.
-    const precious =
-      plan.cached || plan.readers > 1 || ["program", "pipe", "attempt", "transform"].includes(plan.operation.kind);
+    const precious = plan.cached || plan.readers > 1 || (traitsOf(plan.operation).once ?? false);
     return {
       id: record.id,
       name: record.name,
       fields: record.fields,
       parents: record.parents,
-      definition: step.definition,
+      program: step.program,
       shared: step.shared,
       copiesInputs: step.copiesInputs,
       work: own.shipment ? { kind: "shipped", shipment: own.shipment } : { kind: "pinned", value: step.work },
@@ -135,7 +182,8 @@ function stageOf(chain: StepState[], sinkPlan: SinkPlan, shipped: Shipped[], run
     steps: chain.map(stageStep),
     sink: "step" in sinkPlan ? { ...sinkPlan, step: stageStep(sinkPlan.step) } : sinkPlan,
     pinned,
-    runsPrograms: chain.some(({ plan }) => plan.operation.kind === "program"),
+    flows: last?.flows ?? false,
+    announces: run.executor.linksTasks && last?.flows === true && last.plan.readers > 0,
     broadcasts: new Map(shipped.flatMap((each) => [...each.broadcasts])),
     // The driver's thread has the classes themselves.
     classes: pinned ? new Map() : new Map(run.shipper.classes),
@@ -143,53 +191,40 @@ function stageOf(chain: StepState[], sinkPlan: SinkPlan, shipped: Shipped[], run
   };
 }
 
-function accept(outcomes: PartitionOutcome[], chain: StepState[], stage: Stage, run: Run): void {
-  const unfinished: PartitionRecord[] = [];
-  const behind: StepState[] = [];
-  for (const outcome of outcomes) {
-    const at = chain.findIndex(({ record }) => record.id === outcome.step);
-    const step = chain[at];
-    const { partition, accumulated } = outcome;
-    step.holdsFiles ||= outcome.unfitForReuse;
-    const record = partitionRecord(outcome, chain);
-    if (!outcome.complete) {
-      unfinished.push(record);
-      behind.push(step);
-      run.ledger.partition(record);
-      continue;
-    }
-    const leansOn = outcome.leans ? step.parents[0].done.get(partition)?.record.identity : undefined;
-    record.identity = partitionIdentity(
-      outcome.digest,
-      leansOn,
-      outcome.holdsInstances ? makerOf(step, partition) : undefined,
-    );
-    if (accumulated.length > 0) record.accumulated = accumulated;
-    if (partition === 0 && step.shuffled?.accumulated.length) record.accumulatedBefore = step.shuffled.accumulated;
-    const kept = { step: outcome.step, partition, blocks: { stage: stage.id, partition, channel: KEPT } };
-    step.done.set(partition, { record, kept: stage.steps[at].kept ? async () => kept : undefined });
-    run.shipper.count(accumulated, `${outcome.step}/${partition}`);
-    run.ledger.partition(record, outcome.unfitForReuse ? undefined : keyOf(step, partition));
+function accept(outcome: PartitionOutcome, claim: Claim, stage: Stage, run: Run): void {
+  const { partition, accumulated } = outcome;
+  const step = claim.steps.find(({ record }) => record.id === outcome.step);
+  if (step === undefined) throw new Error(`A task gave the step ${outcome.step}, which it was not to run.`);
+  step.holdsFiles ||= outcome.holdsFiles;
+  const record = partitionRecord(outcome, [step]);
+  const blocks = { stage: stage.id, partition, channel: KEPT };
+  const kept = stage.steps.find(({ id }) => id === outcome.step)?.kept
+    ? { step: outcome.step, partition, blocks }
+    : undefined;
+  if (!outcome.complete) {
+    claim.parts.set(step, { record, kept });
+    run.ledger.partition(record);
+    return;
   }
-  for (const [at, step] of behind.entries()) step.unfinished.set(unfinished[at].partition, unfinished.slice(at));
+  const leansOn = outcome.leans ? step.parents[0].done.get(partition)?.record.identity : undefined;
+  record.identity = partitionIdentity(
+    outcome.digest,
+    leansOn,
+    outcome.holdsInstances ? makerOf(step, partition) : undefined,
+  );
+  if (accumulated.length > 0) record.accumulated = accumulated;
+  if (partition === 0 && step.shuffled?.accumulated.length) record.accumulatedBefore = step.shuffled.accumulated;
+  step.done.set(partition, { record, kept: kept && (async () => kept) });
+  run.shipper.count(accumulated, `${outcome.step}/${partition}`);
+  // The record of such a partition is not the whole truth: it has masks, or names files that may be gone later.
+  if (outcome.masked || outcome.holdsFiles) run.ledger.partition(record);
+  else offerPartition(step, record, run);
 }
 
 function partitionRecord(outcome: PartitionOutcome, chain: StepState[]): PartitionRecord {
   const { step, partition, attempt, complete, count, reused, chunks } = outcome;
   const groups = chain.find(({ record }) => record.id === step)?.shuffled?.groups;
   return { runId: chain[0].record.runId, step, partition, attempt, complete, count, reused, chunks, groups };
-}
-
-/** A step that runs again may number its elements anew, so what was derived from its unfinished part is withdrawn. */
-function retract(steps: StepState[], partition: number, run: Run): void {
-  for (const step of steps) {
-    for (const record of step.unfinished.get(partition) ?? []) {
-      if (record.count === 0) continue;
-      Object.assign(record, { attempt: "", count: 0, reused: 0, chunks: [] });
-      run.ledger.partition({ ...record });
-    }
-    step.unfinished.delete(partition);
-  }
 }
 
 function stepErrorOf({ step, element, subject, cause }: Failure, involved: StepState[], run: Run): StepError {
@@ -202,4 +237,19 @@ function stepErrorOf({ step, element, subject, cause }: Failure, involved: StepS
     element: element && formatElementId({ runId: run.setting.runId, ...element }),
     cause: decodeValue(cause, run.contents),
   });
+}
+
+async function* asTheyCome<T>(promises: Promise<T>[]): AsyncGenerator<T> {
+  const come: T[] = [];
+  let wake = (): void => {};
+  for (const promise of promises) void promise.then((value) => come.push(value) && wake());
+  for (const at of promises.keys()) {
+    while (at >= come.length) await new Promise<void>((resolve) => (wake = resolve));
+    yield come[at];
+  }
+}
+
+async function* startingWith<T>(first: T, rest: AsyncIterable<T>): AsyncGenerator<T> {
+  yield first;
+  yield* rest;
 }

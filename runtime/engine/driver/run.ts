@@ -1,4 +1,5 @@
 import type { Contents } from "../../files/contents.ts";
+import type { Pace } from "../pace.ts";
 import type { Executor, RunSetting } from "../stage.ts";
 import type { Ledger } from "./ledger.ts";
 import type { Shipper } from "./shipper.ts";
@@ -12,9 +13,9 @@ export interface Run {
   contents: Contents;
   /** It grows as the script marks more. */
   secrets: string[];
-  resume: boolean;
   /** How many records of each source a preview reads. */
   preview: number | undefined;
   cancel: AbortSignal;
+  pace: Pace;
   nextStage(): number;
 }

@@ -1,6 +1,7 @@
 import { type Class, withClassesMet } from "../../codec/classes.ts";
 import { shred } from "../../codec/shred.ts";
 import type { PlanStep, Summary } from "../../dataset/plan.ts";
+import { optionsWithRole } from "../../programs/options.ts";
 import type { Program } from "../../programs/program.ts";
 import type { StepWork } from "../stage.ts";
 import { encodeGiven, type GivenValues, splitValues } from "./given-values.ts";
@@ -42,10 +43,10 @@ export class Snapshots {
   }
 
   /** `plans` has parents first. It may throw `StillLoading`. Gives the snapshot of the summary, if there is one. */
-  takeAll(plans: PlanStep[], summary?: Summary): Snapshot | undefined {
+  takeAll(plans: PlanStep[], summary?: { of: PlanStep; summary: Summary }): Snapshot | undefined {
     try {
       for (const plan of plans) this.of(plan);
-      return summary && this.take({ operation: { kind: "given" }, summary }, plans.slice(-1), []);
+      return summary && this.take({ operation: { kind: "given" }, summary: summary.summary }, [summary.of], []);
     } finally {
       this.current = new Map();
     }
@@ -131,12 +132,6 @@ export class Snapshots {
 
 /** The rest of a program enters each task's key as it turns out for that group, and a timeout or a schema does not count. */
 function functionsOf(program: Program): unknown {
-  const { onReadLine, onReadErrorLine, filterFiles, extraInfo } = program.options;
-  return {
-    plan: program.kind === "computed" ? program.plan : undefined,
-    onReadLine,
-    onReadErrorLine,
-    filterFiles,
-    extraInfo,
-  };
+  const callbacks = Object.fromEntries(optionsWithRole("callback", program.options));
+  return { plan: program.kind === "computed" ? program.plan : undefined, ...callbacks };
 }

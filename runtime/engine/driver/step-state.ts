@@ -1,7 +1,8 @@
-import { isNarrow, type PlanStep } from "../../dataset/plan.ts";
+import type { PlanStep } from "../../dataset/plan.ts";
 import type { GroupsAddress, PartitionRecord, StepRecord } from "../../model/records.ts";
 import type { Split } from "../../sources/source.ts";
 import type { Accumulated, BlockAddress, KeptPartition, StageStep, StepWork } from "../stage.ts";
+import type { Claim, Unfinished } from "./claim.ts";
 import type { Shipped } from "./shipper.ts";
 
 /** What the driver knows of a step that an action has needed. */
@@ -16,21 +17,29 @@ export interface StepState {
   source?:
     | { kind: "splits"; partitions: Split[][] }
     | { kind: "given"; load(partition: number): Promise<KeptPartition> };
-  /** The key of what the step does, when `--resume` may reuse it. */
+  /** The key of what a step over records does, when `--resume` may reuse its partitions. */
   definition: string | undefined;
+  /** Set when an earlier run has partitions under that key, so that they are looked for before the step runs. */
+  offered: boolean;
+  program: StageStep["program"];
+  /** How many program steps lie on the longest way here, this one included. */
+  depth: number;
+  /** Set for a program, and for a step that takes a program's outputs as they come. */
+  flows: boolean;
+  /** Each partition is in at most one of these three, but for one that is done and was not kept. */
   done: Map<number, DonePartition>;
-  /** For each partition whose last task did not finish this step: the unfinished records, from this step on. */
-  unfinished: Map<number, PartitionRecord[]>;
-  /** The blocks that a shuffle's first half wrote, once it is done. */
+  claims: Map<number, Claim>;
+  unfinished: Map<number, Unfinished>;
+  /** The partitions that were unfinished at some time. */
+  tried: Set<number>;
+  /** The blocks that a shuffle's first half wrote, once it is done. `shuffling` settles when that half has ended. */
   shuffled?: Shuffled;
-  shared?: StageStep["shared"];
-  /** Settle when the stage that holds the step, or the first half of its shuffle, has ended. */
-  running?: Promise<unknown>;
   shuffling?: Promise<unknown>;
+  /** Whether a shuffle was taken from an earlier run. */
+  reusedWhole?: Promise<boolean>;
+  shared?: StageStep["shared"];
   /** Whether any element may hold a file group. */
   holdsFiles?: boolean;
-  /** The partitions that have been looked for in earlier runs. */
-  searched: Set<number>;
 }
 
 export interface DonePartition {
@@ -55,19 +64,12 @@ export function countsOf(step: StepState): number[] {
   return allPartitions(step).map((partition) => step.done.get(partition)?.record.count ?? 0);
 }
 
+export function isKept(step: StepState, partition: number): boolean {
+  return step.done.get(partition)?.kept !== undefined;
+}
+
 export function keptPartition(step: StepState, partition: number): Promise<KeptPartition> {
   const kept = step.done.get(partition)?.kept;
   if (kept === undefined) throw new Error(`Partition ${partition} of the step "${step.record.name}" was not kept.`);
   return kept();
-}
-
-/** Whether the step can run in one pass with its first parent. An index needs the counts of all partitions first. */
-export function fusesWithParent(step: StepState): boolean {
-  const { operation } = step.plan;
-  return isNarrow(operation) && operation.kind !== "index" && sharesThread(step, step.parents[0]);
-}
-
-/** A step on the script's thread uses the script's own objects. Any other must run from its copies, as its key says. */
-export function sharesThread(one: StepState, other: StepState): boolean {
-  return (one.shipped.pinned === undefined) === (other.shipped.pinned === undefined);
 }

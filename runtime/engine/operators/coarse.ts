@@ -30,16 +30,17 @@ export async function* pipe({ command, env }: Of<"pipe">, inputs: Inputs, scope:
   const { setting, host, attempt, pending } = scope.task;
   const { partition } = scope;
   const { pipeLines } = await import("../../programs/pipe.ts");
-  const release = await host.takeCpus(1);
+  const step = { id: scope.step.id, name: scope.step.name, depth: 0 };
   const startedAt = new Date().toISOString();
-  const options = { ...setting, env, staging: stagingOf(setting), signal: host.cancel };
-  const outcome = await pipeLines(command, all.map(lineOf), options).finally(release);
+  const options = { ...setting, env, step, staging: stagingOf(setting), run: host.runJob, signal: host.cancel };
+  const outcome = await pipeLines(command, all.map(lineOf), options);
+  if (outcome === undefined) return scope.cutShort();
   const id = `${partition}-${attempt}`;
   const times = { startedAt, endedAt: new Date().toISOString() };
   const place = { runId: setting.runId, step: scope.step.id, id, partition, attempt: host.attempt, host: hostname() };
   const record = { ...place, ...times, status: outcome.kind, program: outcome.record };
   pending.set(`${scope.step.id}/${id}`, { kind: "task", record });
-  if (outcome.kind === "failed") return scope.fail(outcome.error, { subject: `partition ${partition}` });
+  if (outcome.kind === "failed") return void scope.fail(outcome.error, { subject: `partition ${partition}` });
   for await (const values of inBatches(outcome.lines)) yield fromAll(values, 0, all.length, scope);
 }
 

@@ -1,7 +1,8 @@
 import { preview } from "../../codec/json.ts";
-import type { NarrowOperation, StepFunction } from "../../dataset/plan.ts";
+import type { NarrowOperation, Operation, StepFunction } from "../../dataset/plan.ts";
 import { copyOf } from "../copies.ts";
 import { asPair, mix } from "../keys.ts";
+import type { ElementWork } from "../task/flow-element.ts";
 import { BATCH, type Batch, type Input, type Inputs, type StepScope } from "../task/scope.ts";
 import { type Cursor, eachInput, type Waiting } from "./each-input.ts";
 
@@ -24,12 +25,60 @@ export function elementwise(operation: Elementwise, inputs: Inputs, scope: StepS
     case "filter":
       return filtering(inputs, operation.fn, scope);
     case "flatMap":
-      return expanding(inputs, operation.form === "flatMap" ? operation.fn : expandValues(operation.fn, scope), scope);
+      return expanding(inputs, expander(operation, scope), scope);
     case "sample":
       return expanding(inputs, sampler(operation, scope), scope);
     case "outcomes":
-      return expanding(inputs, (both) => (asPair(both)[0] === operation.succeeded ? [asPair(both)[1]] : []), scope);
+      return expanding(inputs, chooser(operation.succeeded), scope);
   }
+}
+
+/** The same steps on the outputs of programs, which come one by one and in any order. */
+export function oneAtATime(operation: Operation, scope: StepScope): ElementWork {
+  const outputsOf = outputsFunction(operation, scope);
+  const gate = scope.gate(1);
+  return async ({ value }) => {
+    const leave = await gate.pass();
+    try {
+      if (scope.halted) return undefined;
+      const values: unknown[] = [];
+      for await (const some of inBatches(await outputsOf(value))) for (const output of some) values.push(output);
+      const counts = values.length === 1 ? undefined : Int32Array.of(values.length);
+      return { values, batch: (first) => batchOf(values, { values: [value], first }, 0, counts, scope) };
+    } finally {
+      leave();
+    }
+  };
+}
+
+function outputsFunction(operation: Operation, scope: StepScope): StepFunction {
+  const one =
+    (fn: StepFunction): StepFunction =>
+    async (element) => [await fn(element)];
+  switch (operation.kind) {
+    case "map":
+      return one(mapper(operation.form, operation.fn));
+    case "part":
+      return (element) => [asPair(element)[operation.index]];
+    case "attempt":
+      return one(attempting(operation.fn));
+    case "filter":
+      return async (element) => ((await operation.fn(element)) ? [element] : []);
+    case "flatMap":
+      return expander(operation, scope);
+    case "outcomes":
+      return chooser(operation.succeeded);
+    default:
+      throw new Error(`A step of kind ${operation.kind} cannot flow.`);
+  }
+}
+
+function expander({ form, fn }: Operation & { kind: "flatMap" }, scope: StepScope): StepFunction {
+  return form === "flatMap" ? fn : expandValues(fn, scope);
+}
+
+function chooser(succeeded: boolean): StepFunction {
+  return (both) => (asPair(both)[0] === succeeded ? [asPair(both)[1]] : []);
 }
 
 async function* mapping(inputs: Inputs, fn: StepFunction, scope: StepScope): AsyncGenerator<Batch> {

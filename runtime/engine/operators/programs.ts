@@ -5,184 +5,216 @@ import { decodeValue, encodeValue } from "../../codec/single-value.ts";
 import { describeGroup, FileGroup } from "../../files/file-group.ts";
 import { formatElementId } from "../../model/element-id.ts";
 import type { ReuseRecord, TaskRecord } from "../../model/records.ts";
-import { executeProgram } from "../../programs/execute-program.ts";
-import { type Invocation, prepareProgram } from "../../programs/prepare-program.ts";
+import { Attempt } from "../../programs/attempt.ts";
+import { collectOutput } from "../../programs/collect-output.ts";
+import { keyOf } from "../../programs/identity.ts";
+import type { AttemptStart, FinishedProgram, JobClient, Outcome, Verdict } from "../../programs/job.ts";
+import type { StreamName } from "../../programs/launchers/launcher.ts";
+import { type PreparedJob, prepareJob } from "../../programs/prepare-job.ts";
 import type { Program } from "../../programs/program.ts";
+import { resourcesOf } from "../../programs/resources.ts";
 import { errorRecord } from "../error-record.ts";
-import { programKey } from "../resume-key.ts";
-import { stagingOf } from "../stage.ts";
-import type { Batch, Inputs, StepScope } from "../task/scope.ts";
-import { Cores } from "./cores.ts";
+import type { ElementWork, FlowElement, Made } from "../task/flow-element.ts";
+import type { StepScope } from "../task/scope.ts";
 
-const BRIEF_MS = 50;
+/** A step has this many jobs ready for each core, on each thread. More would only take memory while they wait. */
+const READY_PER_CORE = 8;
+const LEAST_READY = 64;
 
-interface Finished {
-  group: FileGroup;
-  input: FileGroup;
-  ordinal: number;
-  record: TaskRecord;
-  reuse?: ReuseRecord;
-}
-
-/** Runs a program on each file group, several at once. The outputs keep the order of the inputs. */
-export async function* runPrograms(program: Program, inputs: Inputs, scope: StepScope): AsyncGenerator<Batch> {
-  const runner = new ProgramRunner(program, scope);
-  const running: Promise<Finished | undefined>[] = [];
-  const ahead = 8 * scope.task.setting.parallelism;
-  try {
-    for await (const { values, first } of inputs) {
-      for (const [at, value] of values.entries()) {
-        running.push(runner.run(value, first + at));
-        if (running.length >= ahead) yield* runner.output(await running.shift());
-      }
+/** Makes a job of each file group, and gives it to the run's queue. */
+export function programWork(program: Program, scope: StepScope): ElementWork {
+  const { step, task } = scope;
+  const { setting, contents } = task;
+  const shared = (step.shared ?? []).map(({ bytes }) => decodeValue(bytes, contents) as FileGroup);
+  const ready = scope.gate(Math.max(LEAST_READY, READY_PER_CORE * setting.parallelism));
+  const outputs = { count: 0 };
+  return async (element) => {
+    const { value } = element;
+    if (!(value instanceof FileGroup)) {
+      throw new TypeError(`A program runs on file groups, and was given ${preview(value, 80)}.`);
     }
-    while (running.length > 0) yield* runner.output(await running.shift());
-  } finally {
-    if (running.length > 0) scope.cutShort();
-    await Promise.all(running);
-  }
-}
-
-class ProgramRunner {
-  private readonly program: Program;
-  private readonly scope: StepScope;
-  private readonly shared: FileGroup | undefined;
-  private readonly cores: Cores;
-  private outputs = 0;
-
-  constructor(program: Program, scope: StepScope) {
-    this.program = program;
-    this.scope = scope;
-    this.cores = new Cores(scope.task.host);
-    const { shared } = scope.step;
-    this.shared = shared && (decodeValue(shared.bytes, scope.task.contents) as FileGroup);
-  }
-
-  /** Never rejects: a failure is noted in the scope. */
-  async run(input: unknown, ordinal: number): Promise<Finished | undefined> {
-    const { scope } = this;
+    const leave = await ready.pass();
     try {
-      if (!(input instanceof FileGroup)) {
-        throw new TypeError(`A program runs on file groups, and was given ${preview(input, 80)}.`);
-      }
-      if (scope.halted) return void scope.cutShort();
-      const invocation = await prepareProgram(this.program, input, this.shared, scope.task.setting);
-      const { definition } = scope.step;
-      const key =
-        definition && invocation.reuse ? programKey(definition, invocation.identity, input, this.shared) : undefined;
-      const earlier = key && scope.task.task.reusing ? await this.reuse(key, input, ordinal) : undefined;
-      return earlier ?? (await this.execute(invocation, key, ordinal));
+      if (scope.halted) return undefined;
+      const about = step.program ?? { id: step.id, name: step.name, depth: 0, parts: [], notReusable: undefined };
+      const prepared = await prepareJob(program, about, value, shared, setting);
+      await contents.keep([value]);
+      return await new ProgramTask(prepared, element, scope, leave).run(shared, outputs);
+    } finally {
+      leave();
+    }
+  };
+}
+
+/** The task's side of one job: it reads the program's output, collects its files and writes its records. */
+class ProgramTask implements JobClient {
+  private readonly prepared: PreparedJob;
+  private readonly element: FlowElement;
+  private readonly scope: StepScope;
+  private readonly onAdmitted: () => void;
+  private readonly key: string;
+  /** One for each attempt, by id. */
+  private readonly records = new Map<string, { record: TaskRecord; reuse?: ReuseRecord }>();
+  private input: string | undefined;
+  private attempt: Attempt | undefined;
+  private result: { group: FileGroup; record: TaskRecord; reuse?: ReuseRecord } | undefined;
+
+  constructor(prepared: PreparedJob, element: FlowElement, scope: StepScope, onAdmitted: () => void) {
+    this.prepared = prepared;
+    this.element = element;
+    this.scope = scope;
+    this.onAdmitted = onAdmitted;
+    this.key = keyOf(prepared.job.identity);
+    element.whenPlaced((ordinal) => {
+      this.input = this.idOf(scope.step.parents[0], ordinal);
+      for (const { record, reuse } of this.records.values()) this.note(record, reuse);
+    });
+  }
+
+  /** `outputs` counts the step's elements in this task. */
+  async run(shared: FileGroup[], outputs: { count: number }): Promise<Made | undefined> {
+    const { key, scope, element } = this;
+    const { partition, step, task } = scope;
+    const { job, group: input } = this.prepared;
+    const { again } = task.task;
+    const search = {
+      key,
+      step: step.id,
+      partition,
+      attempt: task.attempt,
+      place: element.trail,
+      group: job.group,
+      again,
+    };
+    try {
+      await task.host.runJob(task.setting.resume || again ? { ...job, search } : job, this);
     } catch (error) {
-      return void scope.failOn(error, input, ordinal);
+      const { attempt } = this;
+      if (attempt === undefined) throw error;
+      this.fail({ ...this.running(attempt.start), endedAt: now(), program: attempt.unstarted() }, error, true);
     }
-  }
-
-  *output(finished: Finished | undefined): Generator<Batch> {
-    if (finished === undefined) return;
-    const { group, input, ordinal, record, reuse } = finished;
-    const { partition, step } = this.scope;
-    this.note({ ...record, output: this.idOf(step.id, this.outputs++) }, reuse);
-    const edges: Edges[] = [{ kind: "same", parent: 0, partition, first: ordinal }];
-    if (step.shared) edges.push({ kind: "all", parent: 1, partition: step.shared.partition, first: 0, count: 1 });
-    const given = [input, ...(this.shared ? [this.shared] : [])].flatMap((each) => describeGroup(each).entries);
-    const inputContents = new Set(given.map((entry) => entry.contentId));
-    const task = { task: record.id, command: record.program?.command ?? [], reused: record.status === "reused" };
-    yield { values: [group], edges, program: { ...task, inputContents } };
-  }
-
-  private async reuse(key: string, input: FileGroup, ordinal: number): Promise<Finished | undefined> {
-    const { host, contents, setting } = this.scope.task;
-    const question = `${key}@${this.scope.step.id}:${this.scope.partition}:${ordinal}`;
-    for (const { reuse, task } of await host.finishedPrograms(question)) {
-      const group = decodeValue(Buffer.from(reuse.output ?? "", "base64"), contents) as FileGroup;
-      // The bytes of this run's own tasks are in its workspace; those of another run must be in the repository.
-      const own = reuse.runId === setting.runId;
-      const { entries } = describeGroup(group);
-      const present = own ? [] : await Promise.all(entries.map((entry) => contents.isPersisted(entry)));
-      if (present.includes(false)) continue;
-      const record: TaskRecord = { ...this.started(input, ordinal, 0), status: "reused", program: task.program };
-      record.endedAt = record.startedAt;
-      record.reusedFrom = task.reusedFrom ?? task.runId;
-      record.reusedTask = task.reusedTask ?? `${task.step}/${task.id}`;
-      return { group, input, ordinal, record, reuse: this.offer(key, group, record, reuse.output) };
-    }
-    return undefined;
-  }
-
-  private async execute(
-    invocation: Invocation,
-    key: string | undefined,
-    ordinal: number,
-  ): Promise<Finished | undefined> {
-    const { scope } = this;
-    const { host, contents, setting } = scope.task;
-    const input = invocation.group;
-    for (let retry = 0; ; retry++) {
-      const { release, passOn } = await this.cores.take(invocation.cpus);
-      if (scope.halted) {
-        release();
-        return void scope.cutShort();
+    if (this.result === undefined) return undefined;
+    const { group, record, reuse } = this.result;
+    const batch: Made["batch"] = (ordinal) => {
+      this.note({ ...record, output: this.idOf(step.id, outputs.count++) }, reuse);
+      const edges: Edges[] = [{ kind: "same", parent: 0, partition, first: ordinal }];
+      for (const [at, each] of (step.shared ?? []).entries()) {
+        edges.push({ kind: "all", parent: 1 + at, partition: each.partition, first: 0, count: 1 });
       }
-      const started = this.started(input, ordinal, retry);
-      this.note({ ...started, command: invocation.command });
-      const began = performance.now();
-      // The next program starts while a brief one's files are collected. Others can wait for their turn at the driver.
-      const onSuccess = (): void => (performance.now() - began < BRIEF_MS ? passOn() : undefined);
-      const services = { contents, staging: stagingOf(setting), signal: host.cancel, onSuccess };
-      const outcome = await executeProgram(invocation, services);
-      const ended = { ...started, endedAt: new Date().toISOString(), program: outcome.record };
-      if (outcome.kind === "succeeded") {
-        release();
-        await contents.persist(describeGroup(outcome.group).entries);
-        await contents.keep([outcome.group]);
-        const record: TaskRecord = { ...ended, status: "succeeded" };
-        const reuse = key === undefined ? undefined : this.offer(key, outcome.group, record);
-        this.note(record, reuse);
-        return { group: outcome.group, input, ordinal, record, reuse };
-      }
-      const cancelled = host.cancel.aborted;
-      this.note(
-        cancelled
-          ? { ...ended, status: "cancelled" }
-          : { ...ended, status: "failed", error: errorRecord(outcome.error) },
-      );
-      const last = cancelled || retry >= invocation.retries;
-      // The failure is noted while the cores are held, so that no other program starts in between.
-      if (cancelled) scope.cutShort();
-      else if (last) scope.failOn(outcome.error, input, ordinal);
-      release();
-      if (last) return undefined;
+      const given = [input, ...shared].flatMap((each) => describeGroup(each).entries);
+      const made = { task: record.id, command: record.program?.command ?? [], reused: record.status === "reused" };
+      return {
+        values: [group],
+        edges,
+        program: { ...made, inputContents: new Set(given.map((each) => each.contentId)) },
+      };
+    };
+    return { values: [group], batch };
+  }
+
+  async reuse({ reuse, task }: FinishedProgram): Promise<boolean> {
+    const { contents, setting } = this.scope.task;
+    const group = decodeValue(Buffer.from(reuse.output ?? "", "base64"), contents) as FileGroup;
+    // The bytes of this run's own tasks are in its workspace; those of another run must be in the repository.
+    const entries = reuse.runId === setting.runId ? [] : describeGroup(group).entries;
+    if ((await Promise.all(entries.map((entry) => contents.isPersisted(entry)))).includes(false)) return false;
+    const at = now();
+    const record: TaskRecord = {
+      ...this.running({ number: 1, at, reasons: [] }),
+      status: "reused",
+      endedAt: at,
+      program: task.program,
+      reusedFrom: task.reusedFrom ?? task.runId,
+      reusedTask: task.reusedTask ?? `${task.step}/${task.id}`,
+    };
+    this.succeed(group, record, reuse.output);
+    return true;
+  }
+
+  started(start: AttemptStart): void {
+    const { job, options } = this.prepared;
+    this.onAdmitted();
+    this.attempt = new Attempt(job, options, start, this.scope.task.host.cancel);
+    this.note({ ...this.running(start), command: job.facts.command });
+  }
+
+  async output(stream: StreamName, bytes: Uint8Array): Promise<boolean> {
+    return (await this.attempt?.read(stream, bytes)) ?? false;
+  }
+
+  async ended(outcome: Outcome): Promise<Verdict> {
+    const { attempt, prepared } = this;
+    const { contents, host } = this.scope.task;
+    if (attempt === undefined) throw new Error("A program ended before it had started.");
+    const { start } = attempt;
+    const judgement = await attempt.judge(outcome);
+    const record = { ...this.running(start), endedAt: outcome.at, program: judgement.record };
+    try {
+      if (judgement.kind === "failed") throw judgement.error;
+      const { group, leftOut, bytes } = await collectOutput(prepared, outcome, contents, host.cancel);
+      await contents.persist(describeGroup(group).entries);
+      await contents.keep([group]);
+      this.succeed(group, { ...record, status: "succeeded", program: { ...record.program, leftOut } });
+      return { kind: "succeeded", bytes };
+    } catch (error) {
+      this.fail(record, error, start.last);
+      const again = !start.last && !host.cancel.aborted;
+      return { kind: "failed", next: again ? resourcesOf(prepared.options, start.number + 1) : undefined };
     }
   }
 
-  private started(input: FileGroup, ordinal: number, retry: number): TaskRecord {
+  /** An output that holds a secret is not offered, since the offer is stored. */
+  private succeed(group: FileGroup, record: TaskRecord, encoded?: string): void {
+    const { runId, step, partition, id, reusedFrom = runId, reusedTask = `${step}/${id}` } = record;
+    const offered = record.program?.notReusable === undefined && !this.scope.task.secrets.foundIn(group);
+    const reuse = offered
+      ? {
+          ...{ key: this.key, runId, step, partition, attempt: id },
+          output: encoded ?? Buffer.from(encodeValue(group)).toString("base64"),
+          place: this.element.trail,
+          origin: `${reusedFrom}/${reusedTask}`,
+        }
+      : undefined;
+    this.result = { group, record, reuse };
+    this.note(record, reuse);
+  }
+
+  private fail(record: TaskRecord, error: unknown, final: boolean): void {
+    const cancelled = this.scope.task.host.cancel.aborted;
+    this.attempt = undefined;
+    this.note(
+      cancelled ? { ...record, status: "cancelled" } : { ...record, status: "failed", error: errorRecord(error) },
+    );
+    if (final && !cancelled) this.element.fail(error);
+  }
+
+  private running({ number, at, reasons }: Pick<AttemptStart, "number" | "at" | "reasons">): TaskRecord {
     const { partition, step, task } = this.scope;
     return {
       runId: task.setting.runId,
       step: step.id,
-      id: `${partition}-${task.attempt}-${ordinal}-${retry}`,
+      id: `${partition}-${task.attempt}-${this.element.trail}-${number - 1}`,
       partition,
-      attempt: task.host.attempt + retry,
-      startedAt: new Date().toISOString(),
+      attempt: task.host.attempt + number - 1,
+      startedAt: at,
       host: hostname(),
       status: "running",
-      group: input.name,
-      input: this.idOf(step.parents[0], ordinal),
+      group: this.prepared.job.group,
+      ...(reasons.length > 0 && { reasons }),
     };
   }
 
-  /** An output that holds a secret is not offered, since the offer is stored. */
-  private offer(key: string, group: FileGroup, task: TaskRecord, encoded?: string): ReuseRecord | undefined {
-    if (this.scope.task.secrets.foundIn(group)) return undefined;
-    const output = encoded ?? Buffer.from(encodeValue(group)).toString("base64");
-    return { key, runId: task.runId, step: task.step, partition: task.partition, attempt: task.id, output };
-  }
-
   private note(record: TaskRecord, reuse?: ReuseRecord): void {
-    this.scope.task.pending.set(`${record.step}/${record.id}`, { kind: "task", record, reuse });
+    this.records.set(record.id, { record, reuse });
+    const report = { kind: "task", record: { ...record, input: this.input }, reuse } as const;
+    this.scope.task.pending.set(`${record.step}/${record.id}`, report);
   }
 
   private idOf(step: number, ordinal: number): string {
     return formatElementId({ runId: this.scope.task.setting.runId, step, partition: this.scope.partition, ordinal });
   }
+}
+
+function now(): string {
+  return new Date().toISOString();
 }

@@ -7,6 +7,7 @@ import { FileGroup } from "../../files/file-group.ts";
 import type { Secrets } from "../secrets.ts";
 import type { Failure, Report, RunSetting, Stage, StageStep, Task, TaskHost } from "../stage.ts";
 import { encodeCause } from "./encode-cause.ts";
+import { Gate } from "./gate.ts";
 import type { Transformers } from "./transformers.ts";
 
 /** An operator closes a batch at about this many elements, when the size is its to choose. */
@@ -46,6 +47,8 @@ export interface TaskScope {
   contents: Contents;
   secrets: Secrets;
   transformers: Transformers;
+  /** By step. All the stage's tasks on this thread share them. */
+  gates: Map<number, Gate>;
   failures: Failure[];
   /** Reports that go out with the next chunks. One under the same key replaces an earlier one. */
   pending: Map<string, Report>;
@@ -85,13 +88,26 @@ export class StepScope {
   /** Notes that the step failed on one input of the parent's same partition, or of the place given. */
   failOn(error: unknown, value: unknown, ordinal: number, place: Partial<NonNullable<Failure["element"]>> = {}): void {
     const element = { step: this.step.parents[0], partition: this.partition, ordinal, ...place };
-    this.fail(error, { element, subject: value instanceof FileGroup ? value.name : preview(value, 60) });
+    this.fail(error, { element, subject: this.subjectOf(value) });
   }
 
-  fail(error: unknown, input: Pick<Failure, "element" | "subject"> = {}): void {
+  subjectOf(value: unknown): string {
+    return value instanceof FileGroup ? value.name : preview(value, 60);
+  }
+
+  fail(error: unknown, input: Pick<Failure, "element" | "subject"> = {}): Failure {
     this.unfinished = true;
     const { failures, host, setting } = this.task;
-    failures.push({ step: this.step.id, ...input, cause: encodeCause(error) });
+    const failure = { step: this.step.id, ...input, cause: encodeCause(error) };
+    failures.push(failure);
     if (failures.length === 1 && !setting.keepGoing) host.failed();
+    return failure;
+  }
+
+  /** Bounds how many of the step's elements are in hand at once on this thread, in all of its partitions. */
+  gate(width: number): Gate {
+    const gate = this.task.gates.get(this.step.id) ?? new Gate(width);
+    this.task.gates.set(this.step.id, gate);
+    return gate;
   }
 }

@@ -8,7 +8,7 @@ import type { RowSchema } from "../../dataset/plan.ts";
 import { backingOf, FileGroup, type GroupFile } from "../../files/file-group.ts";
 import { copiesOf } from "../copies.ts";
 import { schemaRows } from "../schema-rows.ts";
-import type { Accumulated, ChunkReport, PartitionOutcome } from "../stage.ts";
+import type { Accumulated, ChunkReport, PartitionOutcome, StageStep } from "../stage.ts";
 import type { Batch, Input, StepScope } from "./scope.ts";
 
 /** A batch that has been taken apart, and whose files are safe. Adding it to the chunks cannot fail or wait. */
@@ -37,7 +37,8 @@ export class StepOutput {
   private readonly hash = createHash("sha256");
   private leans = false;
   private holdsInstances = false;
-  private unfitForReuse = false;
+  private holdsFiles = false;
+  private hidesSecret = false;
 
   constructor(scope: StepScope, schema: RowSchema | undefined, before: StepOutput | undefined) {
     const { recorded, kept } = scope.step;
@@ -59,7 +60,7 @@ export class StepOutput {
     const groups: FileGroup[] = [];
     const values = this.values && shred(batch.values, groups);
     if (groups.length > 0) {
-      this.unfitForReuse = true;
+      this.holdsFiles = true;
       await this.scope.task.contents.keep(groups);
     }
     this.holdsInstances ||= values !== undefined && holdsInstances(values);
@@ -75,6 +76,7 @@ export class StepOutput {
   add({ batch, values, rows }: Prepared): Input {
     const count = batch.values.length;
     const page = values && this.values?.add(values, count, this.originOf(batch));
+    if (values && this.scope.task.stage.flows) this.hash.update(alone(values, count));
     if (values) this.masked?.add(this.mask(values), count);
     if (rows) this.rows?.add(this.mask(rows), count);
     if (this.scope.step.recorded !== "nothing") {
@@ -102,7 +104,7 @@ export class StepOutput {
     this.leans ||= this.values?.leans ?? false;
     const kept = this.values?.finish();
     if (step.recorded === "nothing") return { kept, reports: [] };
-    if (kept) this.hash.update(kept);
+    if (kept && !task.stage.flows) this.hash.update(kept);
     const values = step.recorded === "all" ? (this.masked?.finish() ?? kept) : undefined;
     const chunks = [
       ["values", values],
@@ -118,8 +120,11 @@ export class StepOutput {
   /** What has been flushed so far. */
   outcome(accumulated: Accumulated): PartitionOutcome {
     const { partition, step, task, whole } = this.scope;
-    const { leans, holdsInstances, unfitForReuse, reused } = this;
-    const digest = this.hash.copy().update(`${step.recorded} ${unfitForReuse}`).digest("hex");
+    const { leans, holdsInstances, holdsFiles, hidesSecret: masked, reused } = this;
+    const digest = this.hash
+      .copy()
+      .update(`${step.recorded} ${holdsFiles || masked}`)
+      .digest("hex");
     const chunks = step.recorded === "nothing" ? [] : [...this.chunks];
     const place = { step: step.id, partition, attempt: task.attempt };
     return {
@@ -131,29 +136,37 @@ export class StepOutput {
       digest,
       leans,
       holdsInstances,
-      unfitForReuse,
+      holdsFiles,
+      masked,
       accumulated,
     };
   }
 
-  /** A page may lean on its parent's only if whoever gets the one also gets the other, in the same frame. */
+  /**
+   * Names the parent's page that this batch was made from, so that equal columns can be stored as references to it.
+   * To decode this chunk then takes the parent's chunk too, and `canBeLeanedOn` says whether its readers will have that.
+   */
   private originOf({ from, edges: [edges], utf8, delimiter }: Batch): PageOrigin {
     const { before } = this;
-    if (from?.page === undefined || before === undefined || !before.offers(from.page, this.scope.step.recorded))
+    if (from?.page === undefined || before === undefined || !before.canBeLeanedOn(from.page, this.scope.step.recorded))
       return { utf8, delimiter };
     if (edges.kind !== "same" && edges.kind !== "fanOut") return {};
     const counts = edges.kind === "fanOut" ? edges.counts : undefined;
     return { parent: { ...from.page, offset: edges.first - from.first, counts } };
   }
 
-  private offers(page: WrittenPage, reader: "all" | "lineage" | "nothing"): boolean {
-    const storedTogether = reader !== "all" || this.scope.step.recorded === "all";
+  /**
+   * A later task reads a frame, which holds the open chunk of each fused step: so the page must be in this step's open
+   * chunk. A question reads the store: so if the child's values are stored, this step's must be too.
+   */
+  private canBeLeanedOn(page: WrittenPage, child: StageStep["recorded"]): boolean {
+    const storedTogether = child !== "all" || this.scope.step.recorded === "all";
     return storedTogether && page.sequence === this.values?.sequence;
   }
 
   private mask(column: Column): Column {
     const masked = this.scope.task.secrets.any ? this.scope.task.secrets.column(column) : column;
-    if (masked !== column) this.unfitForReuse = true;
+    if (masked !== column) this.hidesSecret = true;
     return masked;
   }
 
@@ -201,6 +214,13 @@ export class StepOutput {
     MAKERS.set(file, maker);
     return maker === this;
   }
+}
+
+/** The chunks of a flowing step end wherever its programs made it wait, so it is known by its batches instead. */
+function alone(values: Column, count: number): Uint8Array {
+  const writer = new ValueChunkWriter({ compress: false });
+  writer.add(values, count);
+  return writer.finish();
 }
 
 const MAKERS = new WeakMap<GroupFile, StepOutput>();

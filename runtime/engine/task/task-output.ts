@@ -1,8 +1,8 @@
-import { setImmediate } from "node:timers/promises";
 import { UnsupportedValueError } from "../../codec/column.ts";
 import { shred } from "../../codec/shred.ts";
 import type { RowSchema } from "../../dataset/plan.ts";
 import { encodeFrame } from "../frames.ts";
+import { Pace } from "../pace.ts";
 import { KEPT, type Report } from "../stage.ts";
 import type { Batch, Input, StepScope, TaskScope } from "./scope.ts";
 import { StepOutput } from "./step-output.ts";
@@ -12,7 +12,6 @@ const CHUNK_BYTES = 512 * 1024;
 const CHUNK_ELEMENTS = 1_000_000;
 /** How stale a live reader's view may be, and how much finished work a crash may lose. */
 const PUBLISH_MS = 400;
-const BREATHE_MS = 50;
 
 /** Records the batches of all the steps of one task. Their chunks are closed together, as one frame. */
 export class TaskOutput {
@@ -21,13 +20,14 @@ export class TaskOutput {
   private readonly timer: NodeJS.Timeout;
   private sending: Promise<unknown> = Promise.resolve();
   private unflushed = 0;
-  private published = "";
-  private breathed = performance.now();
+  /** Whether elements have been flushed that no progress report has counted. */
+  private unpublished = false;
+  private readonly pace = new Pace();
 
   constructor(task: TaskScope) {
     this.task = task;
     // A failure to send stays in `sending`, and reaches the task when it next flushes.
-    this.timer = setInterval(() => this.flush({ progress: true }).catch(() => {}), PUBLISH_MS);
+    this.timer = setInterval(() => this.hasNews && this.flush({ progress: true }).catch(() => {}), PUBLISH_MS);
   }
 
   /** Passes a step's batches on once they are recorded. Whatever the step throws becomes its failure. */
@@ -40,6 +40,10 @@ export class TaskOutput {
   async close(): Promise<void> {
     clearInterval(this.timer);
     await this.flush({ progress: false });
+  }
+
+  private get hasNews(): boolean {
+    return this.unflushed > 0 || this.task.pending.size > 0 || this.unpublished;
   }
 
   private async *recorded(batches: AsyncIterable<Batch>, output: StepOutput): AsyncGenerator<Input> {
@@ -64,9 +68,7 @@ export class TaskOutput {
     const full =
       this.unflushed >= CHUNK_ELEMENTS * this.steps.length || this.steps.some(({ size }) => size >= CHUNK_BYTES);
     if (full) await this.flush({ progress: false });
-    if (performance.now() - this.breathed < BREATHE_MS) return;
-    await setImmediate();
-    this.breathed = performance.now();
+    await this.pace.next();
   }
 
   private flush({ progress }: { progress: boolean }): Promise<unknown> {
@@ -75,10 +77,12 @@ export class TaskOutput {
     const kept = closed.flatMap(({ step, kept: bytes }) => (bytes ? [{ step, bytes }] : []));
     const frame = kept.length > 0 ? encodeFrame(kept) : undefined;
     const reports: Report[] = [...closed.flatMap((each) => each.reports), ...pending.values()];
-    const counts = this.steps.map((output) => ({ ...output.outcome([]), complete: false }));
-    const news = counts.map(({ count }) => count).join();
-    if (progress && news !== this.published) reports.push({ kind: "progress", outcomes: counts });
-    if (progress) this.published = news;
+    this.unpublished ||= this.unflushed > 0;
+    if (progress && this.unpublished) {
+      const outcomes = this.steps.map((output) => ({ ...output.outcome([]), complete: false }));
+      reports.push({ kind: "progress", outcomes });
+      this.unpublished = false;
+    }
     pending.clear();
     this.unflushed = 0;
     this.sending = this.sending.then(async () => {

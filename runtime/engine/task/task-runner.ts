@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import { decodeValue, encodeValue } from "../../codec/single-value.ts";
-import { isNarrow, isShuffle, type NarrowOperation } from "../../dataset/plan.ts";
+import type { NarrowOperation } from "../../dataset/plan.ts";
+import { isNarrow, isShuffle, traitsOf } from "../../dataset/traits.ts";
 import { Contents } from "../../files/contents.ts";
 import type { FileGroup } from "../../files/file-group.ts";
 import type { TaskRecord } from "../../model/records.ts";
@@ -13,19 +14,28 @@ import { elementwise } from "../operators/elementwise.ts";
 import { head, readKept } from "../operators/heads.ts";
 import { Secrets } from "../secrets.ts";
 import { dealRanges, writeShuffle } from "../shuffle/write-shuffle.ts";
-import type { RunSetting, Stage, StageEnd, StageStep, StepWork, Task, TaskHost, TaskResult } from "../stage.ts";
+import type { RunSetting, Stage, StageEnd, StepWork, Task, TaskHost, TaskResult } from "../stage.ts";
 import { summarizer } from "../summaries.ts";
+import { runFlow } from "./flow.ts";
+import type { Gate } from "./gate.ts";
 import { Tally, WorkRestorer } from "./restore-work.ts";
 import { type Batch, type Inputs, StepScope, type TaskScope } from "./scope.ts";
 import { TaskOutput } from "./task-output.ts";
 import { Transformers } from "./transformers.ts";
+
+interface RunningStep {
+  scope: StepScope;
+  tally: Tally;
+  work: StepWork;
+}
 
 /** Runs the tasks of one run in one thread or process. Every executor uses it, so they cannot differ in lineage. */
 export class TaskRunner {
   private readonly setting: RunSetting;
   private readonly contents: Contents;
   private readonly restorer: WorkRestorer;
-  private readonly transformers = new Map<number, Transformers>();
+  /** What the tasks of each stage share here. */
+  private readonly stages = new Map<number, { transformers: Transformers; gates: Map<number, Gate> }>();
 
   constructor(setting: RunSetting, contents: Contents = new Contents(setting)) {
     this.setting = setting;
@@ -35,8 +45,8 @@ export class TaskRunner {
 
   /** A failure of the user's code is in the result. It rejects only when the host or a shipment fails. */
   async run(stage: Stage, task: Task, host: TaskHost): Promise<TaskResult> {
-    const transformers = this.transformers.get(stage.id) ?? new Transformers();
-    this.transformers.set(stage.id, transformers);
+    const shared = this.stages.get(stage.id) ?? { transformers: new Transformers(), gates: new Map() };
+    this.stages.set(stage.id, shared);
     const { setting, contents } = this;
     const own = {
       attempt: randomUUID().slice(0, 8),
@@ -44,48 +54,40 @@ export class TaskRunner {
       failures: [],
       pending: new Map(),
     };
-    const scope: TaskScope = { setting, contents, stage, task, host, transformers, ...own };
+    const scope: TaskScope = { setting, contents, stage, task, host, ...shared, ...own };
     await this.restorer.loadClasses(stage);
-    const steps: { step: StageStep; tally: Tally; work: StepWork }[] = [];
+    const reading = new StepScope(scope, stage.steps[0], undefined);
+    if (task.partial) reading.cutShort();
+    const steps: RunningStep[] = [];
     for (const step of stage.steps.slice(task.start)) {
       const tally = new Tally();
-      steps.push({ step, tally, work: await this.restorer.work(step.work, stage, tally) });
+      const work = await this.restorer.work(step.work, stage, tally);
+      steps.push({ scope: new StepScope(scope, step, steps.at(-1)?.scope ?? reading), tally, work });
     }
     const output = new TaskOutput(scope);
     const startedAt = new Date().toISOString();
-    const reading = new StepScope(scope, stage.steps[0], undefined);
-    let inputs: Inputs =
-      task.feed.kind === "parent" ? untilHalted(readKept(task.feed.from, scope), reading) : nothing();
-    let last = reading;
+    const noted = steps.filter(({ work }) => !traitsOf(work.operation).runsPrograms).map((each) => each.scope);
+    for (const { step } of noted) noteTask(scope, step.id, { status: "running", startedAt });
+    let trails: string[] | undefined;
     let sink: TaskResult["sink"];
     try {
-      for (const { step, tally, work } of steps) {
-        last = new StepScope(scope, step, last);
-        const { operation, schema } = work;
-        const batches = isNarrow(operation)
-          ? narrow(operation, inputsFor(last, inputs), last, tally)
-          : untilHalted(head(operation, task.feed, last), last);
-        inputs = output.record(batches, last, schema);
-      }
-      const made = steps
-        .filter(({ work }) => !["program", "pipe"].includes(work.operation.kind))
-        .map(({ step }) => step.id);
-      for (const id of made) noteTask(scope, id, { status: "running", startedAt });
-      sink = await this.drain(inputs, last);
+      if (stage.flows) trails = await runFlow(steps, reading, output);
+      sink = await this.drain(stage.flows ? nothing() : fused(steps, reading, output), steps.at(-1)?.scope ?? reading);
       for (const { scope: each, ended } of output.steps) {
-        if (made.includes(each.step.id)) noteTask(scope, each.step.id, endOf(each, ended, startedAt));
+        if (noted.includes(each)) noteTask(scope, each.step.id, endOf(each, ended, startedAt));
       }
     } finally {
       await output.close();
     }
     const outcomes = output.steps.map((each, at) => each.outcome(steps[at].tally.drain()));
-    return { partition: task.partition, outcomes, failures: scope.failures, sink };
+    const { partition } = task;
+    return { partition, outcomes, failures: scope.failures, sink, trails: stage.announces ? trails : undefined };
   }
 
   /** Destroys the transformers that the stage started here. */
   async endStage(stage: number): Promise<StageEnd> {
-    const transformers = this.transformers.get(stage) ?? new Transformers();
-    this.transformers.delete(stage);
+    const transformers = this.stages.get(stage)?.transformers ?? new Transformers();
+    this.stages.delete(stage);
     return transformers.destroy();
   }
 
@@ -133,19 +135,33 @@ export class TaskRunner {
   }
 }
 
-async function* narrow(
-  operation: NarrowOperation,
-  inputs: Inputs,
-  scope: StepScope,
-  tally: Tally,
-): AsyncGenerator<Batch> {
-  if (operation.kind === "program") {
-    const { runPrograms } = await import("../operators/programs.ts");
-    yield* runPrograms(operation.program, inputs, scope);
-  } else if (operation.kind === "mapPartitions") yield* mapPartition(operation, inputs, scope);
-  else if (operation.kind === "pipe") yield* pipe(operation, inputs, scope);
-  else if (operation.kind === "transform") yield* transform(operation, inputs, scope, tally);
-  else yield* elementwise(operation, inputs, scope);
+/** Each step pulls batches from the one before, so a batch passes through all of them while it is fresh. */
+function fused(steps: RunningStep[], reading: StepScope, output: TaskOutput): Inputs {
+  const { feed } = reading.task.task;
+  let inputs: Inputs = feed.kind === "parent" ? untilHalted(readKept(feed.from, reading.task), reading) : nothing();
+  for (const { scope, tally, work } of steps) {
+    const { operation, schema } = work;
+    const batches = isNarrow(operation)
+      ? narrow(operation, inputsFor(scope, inputs), scope, tally)
+      : untilHalted(head(operation, feed, scope), scope);
+    inputs = output.record(batches, scope, schema);
+  }
+  return inputs;
+}
+
+function narrow(operation: NarrowOperation, inputs: Inputs, scope: StepScope, tally: Tally): AsyncIterable<Batch> {
+  switch (operation.kind) {
+    case "program":
+      throw new Error("A program runs only in a stage that flows.");
+    case "mapPartitions":
+      return mapPartition(operation, inputs, scope);
+    case "pipe":
+      return pipe(operation, inputs, scope);
+    case "transform":
+      return transform(operation, inputs, scope, tally);
+    default:
+      return elementwise(operation, inputs, scope);
+  }
 }
 
 /** The start of a task stops reading when it is halted. */
@@ -157,7 +173,7 @@ async function* untilHalted<T>(items: AsyncIterable<T>, scope: StepScope): Async
   }
 }
 
-/** A halted step skips what comes, but goes on pulling, so that programs which were running get recorded. */
+/** A halted step skips what comes, but goes on pulling, so that what the steps before it made gets recorded. */
 async function* inputsFor(scope: StepScope, inputs: Inputs): Inputs {
   const { task, stage, contents } = scope.task;
   // What is read back from a block is a copy already.

@@ -21,7 +21,13 @@ function oneTask() {
   for (const each of [given, folder]) each.create();
   given.begin(0).commit();
   const from = { step: 1, partition: 0, blocks: { stage: 1, partition: 0, channel: KEPT } };
-  const task: Task = { partition: 0, start: 0, reusing: false, feed: { kind: "parent", from, offset: 0 } };
+  const task: Task = {
+    partition: 0,
+    start: 0,
+    again: false,
+    partial: false,
+    feed: { kind: "parent", from, offset: 0 },
+  };
   const stageOf = (fn: () => unknown): Stage => {
     const work = { kind: "pinned", value: { operation: { kind: "mapPartitions", fn } } } as const;
     const step = { id: 2, name: "draw", parents: [1], work, recorded: "all", kept: true, versioned: false } as const;
@@ -31,13 +37,14 @@ function oneTask() {
       steps: [{ ...step, parents: [1] }],
       sink: { kind: "none" },
       pinned: false,
-      runsPrograms: false,
+      flows: false,
+      announces: false,
       ...shared,
     };
   };
   const attempt = (fn: () => unknown) =>
     completeTask({
-      ...{ setting, task, stage: stageOf(fn), runner: new TaskRunner(setting), store: undefined, cpus: 1 },
+      ...{ setting, task, stage: stageOf(fn), runner: new TaskRunner(setting), store: undefined },
       shuffled: { path: "", blocks: [] },
       asOnDriver: (report) => report,
     });
@@ -45,7 +52,7 @@ function oneTask() {
     const [reports, results]: [Report[], TaskResult[]] = [[], []];
     const { signal } = new AbortController();
     const watcher = new StageWatcher(setting, stageOf(Array), [task], folder, {
-      ...{ halt: signal, cancel: signal, failed() {}, finishedPrograms: async () => [] },
+      ...{ halt: signal, cancel: signal, failed() {} },
       report: async (more) => void reports.push(...more),
       finished: (result) => void results.push(result),
     });

@@ -2,11 +2,12 @@ import { setMaxListeners } from "node:events";
 import { existsSync } from "node:fs";
 import { hostname } from "node:os";
 import { type Extent, readExtents } from "../../engine/block-file.ts";
-import type { FinishedProgram, Report, RunSetting, Stage, Task, TaskHost } from "../../engine/stage.ts";
+import type { Report, RunSetting, Stage, Task, TaskHost } from "../../engine/stage.ts";
 import { encodeCause } from "../../engine/task/encode-cause.ts";
 import type { TaskRunner } from "../../engine/task/task-runner.ts";
 import { InputError } from "../../model/errors.ts";
-import { CpuSlots } from "../threads/cpu-slots.ts";
+import type { Earlier, JobSearch } from "../../programs/job.ts";
+import type { ProgramQueue } from "../../programs/queue/program-queue.ts";
 import type { ChunkStore } from "./chunk-store.ts";
 import { type Shuffled, sourceKey } from "./messages.ts";
 import { type AttemptWriter, type Completion, committedTask, StageFolder } from "./stage-folder.ts";
@@ -14,6 +15,7 @@ import { type AttemptWriter, type Completion, committedTask, StageFolder } from 
 /** Every core of the cluster lists the same folder, so it does so often only while it waits for an answer. */
 const POLL_MS = 250;
 const ANSWER_POLL_MS = 20;
+const NOTHING: Earlier = { kind: "none", reasons: [] };
 
 export interface Assignment {
   setting: RunSetting;
@@ -23,7 +25,8 @@ export interface Assignment {
   stage: Stage;
   task: Task;
   shuffled: Shuffled;
-  cpus: number;
+  /** The runner's own, with the cores that Spark gives a task. */
+  queue(): Promise<ProgramQueue>;
   /** Puts the driver's paths back into what is recorded. */
   asOnDriver(report: Report): Report;
 }
@@ -48,7 +51,7 @@ class Attempt {
   private readonly writer: AttemptWriter;
   private readonly halting = new AbortController();
   private readonly cancelling = new AbortController();
-  private readonly questions = new Map<number, (programs: FinishedProgram[]) => void>();
+  private readonly questions = new Map<number, (earlier: Earlier) => void>();
   private asked = 0;
   private polled = 0;
 
@@ -89,7 +92,11 @@ class Attempt {
 
   private host(): TaskHost {
     const { setting, task, shuffled } = this.assignment;
-    const cpus = new CpuSlots(this.assignment.cpus);
+    const scope = {
+      halt: this.halting.signal,
+      cancel: this.cancelling.signal,
+      earlier: (search: JobSearch) => this.ask(search),
+    };
     const brought = extentsBySource(shuffled);
     return {
       attempt: this.writer.id.number,
@@ -101,18 +108,20 @@ class Attempt {
           : committedTask(setting.workspace, address).blocks(address.channel),
       write: (channel, bytes) => this.writer.write(channel, bytes),
       report: (reports) => this.report(reports.map(this.assignment.asOnDriver)),
-      finishedPrograms: (question) =>
-        new Promise((resolve) => {
-          this.questions.set(++this.asked, resolve);
-          this.writer.tell({ kind: "asks", id: this.asked, question });
-        }),
-      takeCpus: (count) => cpus.take(count).then(() => () => cpus.giveBack(count)),
+      runJob: async (job, client) => (await this.assignment.queue()).run(job, client, scope),
       failed: () => {
         this.writer.tell({ kind: "failed" });
         this.folder.signal("halt");
         this.halting.abort();
       },
     };
+  }
+
+  private ask(search: JobSearch): Promise<Earlier> {
+    return new Promise((resolve) => {
+      this.questions.set(++this.asked, resolve);
+      this.writer.tell({ kind: "asks", id: this.asked, search });
+    });
   }
 
   /** Tasks show at once, but without their output: an element's id means nothing until the attempt has won. */
@@ -134,10 +143,10 @@ class Attempt {
     if (signals.has("halt")) this.halting.abort();
     if (signals.has("cancel")) this.cancelling.abort();
     for (const [question, resolve] of this.questions) {
-      const programs = signals.has("halt") ? [] : this.folder.takeAnswer(this.writer.id, question, signals);
-      if (programs === undefined) continue;
+      const earlier = signals.has("halt") ? NOTHING : this.folder.takeAnswer(this.writer.id, question, signals);
+      if (earlier === undefined) continue;
       this.questions.delete(question);
-      resolve(programs);
+      resolve(earlier);
     }
   }
 }

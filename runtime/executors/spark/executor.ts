@@ -15,6 +15,7 @@ const GRACE_MS = 3000;
 /** Runs each stage as one Spark job. Blocks lie in the stages' folders in the shared workspace. */
 export class SparkExecutor implements Executor {
   readonly runsPinned = false;
+  readonly linksTasks = false;
   private readonly setting: RunSetting;
   private readonly cluster: Cluster;
 
@@ -26,7 +27,10 @@ export class SparkExecutor implements Executor {
   /** Spark has been starting since the run began. */
   expectWork(): void {}
 
-  async run(stage: Stage, tasks: Task[], listener: StageListener): Promise<StageEnd[]> {
+  async run(stage: Stage, coming: AsyncIterable<Task>, listener: StageListener): Promise<StageEnd[]> {
+    const tasks: Task[] = [];
+    for await (const task of coming) tasks.push(task);
+    if (listener.halt.aborted) return [];
     const folder = new StageFolder(this.setting.workspace, stage.id);
     const watcher = new StageWatcher(this.setting, stage, tasks, folder, listener);
     const over = new AbortController();

@@ -2,9 +2,10 @@
 import { Socket } from "node:net";
 import { hostname } from "node:os";
 import { createInterface } from "node:readline";
-import type { Task } from "../../engine/stage.ts";
+import { stagingOf, type Task } from "../../engine/stage.ts";
 import { TaskRunner } from "../../engine/task/task-runner.ts";
 import { Contents } from "../../files/contents.ts";
+import type { ProgramQueue } from "../../programs/queue/program-queue.ts";
 import { completeTask } from "./attempt.ts";
 import { ChunkStore } from "./chunk-store.ts";
 import { type FromRunner, type Opening, type StageOrder, type ToRunner, unseal } from "./messages.ts";
@@ -30,7 +31,14 @@ function open({ setting: given, cassandra }: Opening) {
   const setting = { ...given };
   const contents = new Contents(setting);
   const store = cassandra && new ChunkStore(cassandra, setting.runId, contents);
-  return { given, setting, store, runner: new TaskRunner(setting, contents) };
+  let queue: Promise<ProgramQueue> | undefined;
+  const queueWith = (cpus: number): Promise<ProgramQueue> => {
+    queue ??= import("../../programs/queue/open-queue.ts").then(({ openQueue }) =>
+      openQueue({ staging: stagingOf(setting), cpus, memoryBytes: setting.memoryBytes }, contents),
+    );
+    return queue;
+  };
+  return { given, setting, store, queueWith, runner: new TaskRunner(setting, contents) };
 }
 
 async function serve({ task, shuffled, cpus }: ToRunner & { kind: "task" }): Promise<FromRunner> {
@@ -40,6 +48,7 @@ async function serve({ task, shuffled, cpus }: ToRunner & { kind: "task" }): Pro
   if (placement === undefined) return { refusal: { kind: "project", host: hostname() } };
   const { stage, folders, asOnDriver } = placement;
   Object.assign(run.setting, folders);
-  await completeTask({ ...run, stage, task: unseal<Task>(task), shuffled, cpus, asOnDriver });
+  const { queueWith, ...own } = run;
+  await completeTask({ ...own, stage, task: unseal<Task>(task), shuffled, queue: () => queueWith(cpus), asOnDriver });
   return {};
 }

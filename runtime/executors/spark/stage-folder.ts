@@ -2,8 +2,9 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import { type Extent, readExtents } from "../../engine/block-file.ts";
-import type { FinishedProgram, Report, StageEnd, TaskResult } from "../../engine/stage.ts";
+import type { Report, StageEnd, TaskResult } from "../../engine/stage.ts";
 import type { TaskRecord } from "../../model/records.ts";
+import type { Earlier, JobSearch } from "../../programs/job.ts";
 import { hasCode, ifPresent, writeWhole } from "../../versions/whole-file.ts";
 import { type Opaque, seal, unseal } from "./messages.ts";
 
@@ -11,7 +12,7 @@ import { type Opaque, seal, unseal } from "./messages.ts";
 export type AttemptEvent =
   | { kind: "started"; host: string; at: string }
   | { kind: "task"; record: TaskRecord }
-  | { kind: "asks"; id: number; question: string }
+  | { kind: "asks"; id: number; search: JobSearch }
   /** The user's code has failed. The failure itself comes with the result. */
   | { kind: "failed" }
   /** The attempt has no result. `final` is set when another would fare no better. */
@@ -116,16 +117,16 @@ export class StageFolder {
     return new Set(fs.readdirSync(join(this.path, "signals")));
   }
 
-  answer(attempt: AttemptId, question: number, programs: FinishedProgram[]): void {
-    writeWhole(this.path, join(this.path, "signals", answerName(attempt, question)), serialize(programs));
+  answer(attempt: AttemptId, question: number, earlier: Earlier): void {
+    writeWhole(this.path, join(this.path, "signals", answerName(attempt, question)), serialize(earlier));
   }
 
-  takeAnswer(attempt: AttemptId, question: number, signals: Set<string>): FinishedProgram[] | undefined {
+  takeAnswer(attempt: AttemptId, question: number, signals: Set<string>): Earlier | undefined {
     if (!signals.has(answerName(attempt, question))) return undefined;
     const path = join(this.path, "signals", answerName(attempt, question));
-    const programs = deserialize(fs.readFileSync(path));
+    const earlier = deserialize(fs.readFileSync(path));
     fs.rmSync(path);
-    return programs;
+    return earlier;
   }
 
   fileOf({ partition, number }: AttemptId, kind: "events" | "data" | "index"): string {

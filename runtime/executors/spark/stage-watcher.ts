@@ -79,7 +79,7 @@ export class StageWatcher {
         attempt.records.set(`${event.record.step}/${event.record.id}`, event.record);
         return listener.report([{ kind: "task", record: event.record }]);
       case "asks":
-        return this.folder.answer(attempt.id, event.id, await listener.finishedPrograms(event.question));
+        return this.folder.answer(attempt.id, event.id, await listener.earlier(event.search));
       case "failed":
         attempt.failed = true;
         return listener.failed();

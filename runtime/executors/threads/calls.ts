@@ -1,4 +1,3 @@
-import { setImmediate } from "node:timers/promises";
 import { decodeValue } from "../../codec/single-value.ts";
 import { encodeCause } from "../../engine/task/encode-cause.ts";
 import type { Answer } from "./messages.ts";
@@ -39,17 +38,4 @@ export async function answerTo(id: number, work: () => unknown): Promise<Answer>
   } catch (error) {
     return { kind: "answer", id, error: encodeCause(error) };
   }
-}
-
-/** Gathers the questions of one turn of the event loop into one call, since each call wakes the other thread. */
-export function askedTogether<Question, Reply>(
-  askAll: (questions: Question[]) => Promise<Reply[]>,
-): (question: Question) => Promise<Reply> {
-  const waiting: Question[] = [];
-  let replies: Promise<Reply[]>;
-  return async (question) => {
-    const at = waiting.push(question) - 1;
-    if (at === 0) replies = setImmediate().then(() => askAll(waiting.splice(0)));
-    return (await replies)[at];
-  };
 }

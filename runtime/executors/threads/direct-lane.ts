@@ -3,7 +3,6 @@ import { BlockFile, type Extent, readExtents } from "../../engine/block-file.ts"
 import type { RunSetting, Stage, StageEnd } from "../../engine/stage.ts";
 import { TaskRunner } from "../../engine/task/task-runner.ts";
 import type { Contents } from "../../files/contents.ts";
-import { askedTogether } from "./calls.ts";
 import { type Assignment, addressKey, type Completion, type DriverCalls, type Lane } from "./messages.ts";
 
 /** Runs tasks on the thread that it is called from. Their blocks go to a scratch file that any thread can read. */
@@ -31,14 +30,11 @@ export class DirectLane implements Lane {
         written.set(channel, extents);
       },
       report: driver.report,
-      finishedPrograms: askedTogether(driver.finishedPrograms),
+      runJob: driver.runJob,
+      flow: driver,
       failed: () => {
         halt.abort();
         driver.failed();
-      },
-      takeCpus: async (count) => {
-        await driver.takeCpus(count);
-        return () => driver.returnCpus(count);
       },
     });
     return { result, written };

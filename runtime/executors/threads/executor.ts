@@ -7,87 +7,87 @@ import {
   type Stage,
   type StageEnd,
   type StageListener,
+  stagingOf,
   type Task,
 } from "../../engine/stage.ts";
 import type { Contents } from "../../files/contents.ts";
-import { CpuSlots } from "./cpu-slots.ts";
+import type { ProgramQueue } from "../../programs/queue/program-queue.ts";
 import { addressKey, type DriverCalls, type Lane } from "./messages.ts";
+import { type Seat, Seats } from "./seats.ts";
 import { ThreadLane } from "./thread-lane.ts";
 
 /** After a cancel, how long a thread may go on before it is taken to be stuck in a function. */
-const GRACE_MS = 1500;
+const GRACE_MS = 700;
 
-interface Seat {
-  lane: Lane | undefined;
-  /** A task over records fills its thread. One that runs programs takes half, so the next is ready when cores free up. */
-  load: number;
-}
+/** A task that flows takes little but a timer. Past this many of one stage, more would add nothing but those. */
+const MOST_FLOWING_TASKS = 1024;
 
 /** Runs tasks on the worker threads of this process. Blocks lie in files in the run's workspace. */
 export class ThreadExecutor implements Executor {
   readonly runsPinned = true;
+  readonly linksTasks = true;
   private readonly setting: RunSetting;
   private readonly contents: Contents;
-  private readonly seats: Seat[];
-  private readonly own: Seat = { lane: undefined, load: 0 };
-  private readonly cpus: CpuSlots;
+  private readonly workers: Seats;
+  private readonly own = new Seats(1);
   private readonly blocks = new Map<string, Extent[]>();
   private readonly file: BlockFile;
-  private wakers: (() => void)[] = [];
+  private queue: Promise<ProgramQueue> | undefined;
 
   constructor(setting: RunSetting, contents: Contents) {
     this.setting = setting;
     this.contents = contents;
-    this.seats = Array.from({ length: setting.parallelism }, () => ({ lane: undefined, load: 0 }));
-    this.cpus = new CpuSlots(setting.parallelism);
+    this.workers = new Seats(setting.parallelism);
     this.file = new BlockFile(setting.workspace);
   }
 
   expectWork(): void {
-    ThreadLane.warm(Math.min(this.seats.filter(({ lane }) => lane === undefined).length, 4));
+    ThreadLane.warm(Math.min(this.workers.all.filter(({ lane }) => lane === undefined).length, 4));
   }
 
-  async run(stage: Stage, tasks: Task[], listener: StageListener): Promise<StageEnd[]> {
+  async run(stage: Stage, tasks: AsyncIterable<Task>, listener: StageListener): Promise<StageEnd[]> {
     const { halt, cancel } = listener;
+    const seats = stage.pinned ? this.own : this.workers;
     const lanes = new Set<Lane>();
     const running = new Set<Promise<void>>();
     const errors: unknown[] = [];
+    let onTaskEnd = (): void => {};
     let stuck: NodeJS.Timeout | undefined;
     const signal = (): void => {
       for (const lane of lanes) lane.signal(stage.id, "halt");
       if (!cancel.aborted) return;
       for (const lane of lanes) lane.signal(stage.id, "cancel");
-      stuck ??= setTimeout(
-        () => lanes.forEach((lane) => void (lane instanceof ThreadLane && lane.terminate())),
-        GRACE_MS,
-      );
+      stuck ??= this.endStuckThreads(lanes);
     };
     for (const each of [halt, cancel]) each.addEventListener("abort", signal);
     try {
-      const load = !stage.runsPrograms ? 1 : stage.pinned ? 1 / (2 * this.setting.parallelism) : 1 / 2;
-      for (const task of tasks) {
-        const seat = await this.freeSeat(stage.pinned ? [this.own] : this.seats, load);
-        const lane = await this.laneOf(seat);
-        const stopped = halt.aborted || cancel.aborted;
-        if (!stopped) lanes.add(lane);
-        const work = (stopped ? Promise.resolve() : this.runTask(lane, stage, task, listener))
+      for await (const task of tasks) {
+        while (running.size >= MOST_FLOWING_TASKS) await new Promise<void>((wake) => (onTaskEnd = wake));
+        const { seat, leave } = await seats.take(stage.flows ? "flowing" : "busy");
+        const lane = await this.laneOf(seat, stage);
+        if (halt.aborted || cancel.aborted) {
+          leave();
+          break;
+        }
+        lanes.add(lane);
+        const work = this.runTask(lane, stage, task, listener)
           .catch((error) => {
             errors.push(error);
             listener.failed();
           })
           .finally(() => {
             running.delete(work);
-            this.leave(seat, load);
+            leave();
+            onTaskEnd();
           });
         running.add(work);
-        if (stopped) break;
       }
       await Promise.all(running);
       const ends = await Promise.all([...lanes].map((lane) => lane.endStage(stage.id)));
       if (errors.length > 0) throw errors[0];
       return ends;
     } finally {
-      clearTimeout(stuck);
+      clearInterval(stuck);
       for (const each of [halt, cancel]) each.removeEventListener("abort", signal);
     }
   }
@@ -104,7 +104,8 @@ export class ThreadExecutor implements Executor {
 
   async close(): Promise<void> {
     this.file.remove();
-    await Promise.all([...this.seats, this.own].map(({ lane }) => lane?.close()));
+    await (await this.queue)?.close();
+    await Promise.all([...this.workers.all, ...this.own.all].map(({ lane }) => lane?.close()));
   }
 
   private async runTask(lane: Lane, stage: Stage, task: Task, listener: StageListener): Promise<void> {
@@ -113,46 +114,40 @@ export class ThreadExecutor implements Executor {
       const extents = this.blocks.get(key);
       if (extents !== undefined) inputs.set(key, extents);
     }
-    // A thread that dies cannot give its cores back, so they are counted here.
-    const held: number[] = [];
-    let over = false;
+    const { partition } = task;
     const driver: DriverCalls = {
       report: listener.report,
-      finishedPrograms: (questions) => Promise.all(questions.map((question) => listener.finishedPrograms(question))),
       failed: listener.failed,
-      takeCpus: (count) => this.cpus.take(count).then(() => void (over ? this.cpus.giveBack(count) : held.push(count))),
-      returnCpus: (count) => this.cpus.giveBack(held.splice(held.indexOf(count), 1)[0] ?? 0),
+      runJob: async (job, client) => (await this.openQueue()).run(job, client, listener),
+      announce: (element) => listener.announce(partition, element),
+      follow: (seen) => listener.follow(partition, seen),
     };
-    try {
-      const { result, written } = await lane.run(stage, { task, inputs }, driver);
-      for (const [channel, extents] of written) {
-        this.blocks.set(addressKey({ stage: stage.id, partition: task.partition, channel }), extents);
-      }
-      listener.finished(result);
-    } finally {
-      over = true;
-      for (const count of held.splice(0)) this.cpus.giveBack(count);
-    }
+    const { result, written } = await lane.run(stage, { task, inputs }, driver);
+    for (const [channel, extents] of written)
+      this.blocks.set(addressKey({ stage: stage.id, partition, channel }), extents);
+    listener.finished(result);
   }
 
-  private async freeSeat(seats: Seat[], load: number): Promise<Seat> {
-    for (;;) {
-      const seat = seats.reduce((best, each) => (each.load < best.load ? each : best));
-      if (seat.load + load <= 1.001) {
-        seat.load += load;
-        return seat;
-      }
-      await new Promise<void>((wake) => this.wakers.push(wake));
-    }
+  private openQueue(): Promise<ProgramQueue> {
+    const { parallelism: cpus, memoryBytes } = this.setting;
+    this.queue ??= import("../../programs/queue/open-queue.ts").then(({ openQueue }) =>
+      openQueue({ staging: stagingOf(this.setting), cpus, memoryBytes }, this.contents),
+    );
+    return this.queue;
   }
 
-  private leave(seat: Seat, load: number): void {
-    seat.load -= load;
-    for (const wake of this.wakers.splice(0)) wake();
+  /** The grace counts from when the last program ended, since a program may have a longer one of its own. */
+  private endStuckThreads(lanes: Set<Lane>): NodeJS.Timeout {
+    let quietSince = Date.now();
+    return setInterval(async () => {
+      if ((await this.queue)?.busy) quietSince = Date.now();
+      if (Date.now() - quietSince < GRACE_MS) return;
+      for (const lane of lanes) if (lane instanceof ThreadLane) void lane.terminate();
+    }, GRACE_MS / 10);
   }
 
-  private async laneOf(seat: Seat): Promise<Lane> {
-    if (seat === this.own) {
+  private async laneOf(seat: Seat, { pinned }: Stage): Promise<Lane> {
+    if (pinned) {
       const { DirectLane } = await import("./direct-lane.ts");
       seat.lane ??= new DirectLane(this.setting, this.contents);
     } else if (seat.lane === undefined || (seat.lane instanceof ThreadLane && seat.lane.dead)) {

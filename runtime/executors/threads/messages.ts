@@ -1,7 +1,8 @@
 import type { Extent } from "../../engine/block-file.ts";
 import type {
   BlockAddress,
-  FinishedProgram,
+  EarlyElement,
+  FlowNews,
   Report,
   RunSetting,
   Stage,
@@ -9,6 +10,7 @@ import type {
   Task,
   TaskResult,
 } from "../../engine/stage.ts";
+import type { JobClient, JobRunner, ProgramJob } from "../../programs/job.ts";
 
 /** One task, with where its input blocks lie. */
 export interface Assignment {
@@ -24,9 +26,9 @@ export interface Completion {
 /** What a task asks of the driver. */
 export interface DriverCalls {
   report(reports: Report[]): Promise<void>;
-  finishedPrograms(questions: string[]): Promise<FinishedProgram[][]>;
-  takeCpus(count: number): Promise<void>;
-  returnCpus(count: number): void;
+  runJob: JobRunner;
+  announce(element: EarlyElement): void;
+  follow(seen: number): Promise<FlowNews>;
   failed(): void;
 }
 
@@ -42,13 +44,19 @@ export type ToWorker =
   | { kind: "open"; setting: RunSetting }
   | { kind: "stage"; stage: Stage }
   | { kind: "signal"; stage: number; what: "halt" | "cancel" }
+  /** A call to the client of a job. One that needs no answer has the id -1. */
+  | { kind: "client"; id: number; client: number; name: keyof JobClient; inputs: unknown[] }
   | ({ id: number } & Request)
   | Answer;
 
 export type Request =
   { kind: "run"; stage: number; assignment: Assignment } | { kind: "endStage"; stage: number } | { kind: "close" };
 
-export type ToDriver = { kind: "call"; id: number; task: number; name: keyof DriverCalls; argument: unknown } | Answer;
+export type ToDriver =
+  | { kind: "call"; id: number; task: number; name: Exclude<keyof DriverCalls, "runJob">; argument: unknown }
+  /** The job's client stays on the worker, under the id of this call. */
+  | { kind: "job"; id: number; task: number; job: ProgramJob }
+  | Answer;
 
 /** An error is encoded, so that it keeps its class and fields. */
 export type Answer = { kind: "answer"; id: number; value?: unknown; error?: Uint8Array };

@@ -3,6 +3,7 @@ import { pathToFileURL } from "node:url";
 import { SHARE_ENV, Worker } from "node:worker_threads";
 import type { RunSetting, Stage, StageEnd } from "../../engine/stage.ts";
 import { entryPath, packageRoot, runsFromSource } from "../../installation/locations.ts";
+import type { JobClient } from "../../programs/job.ts";
 import { answerTo, OpenCalls } from "./calls.ts";
 import type { Assignment, Completion, DriverCalls, Lane, Request, ToDriver, ToWorker } from "./messages.ts";
 
@@ -97,8 +98,25 @@ export class ThreadLane implements Lane {
       this.calls.settle(message);
       return;
     }
-    const call = this.drivers.get(message.task)?.[message.name] as ((argument: unknown) => unknown) | undefined;
-    void answerTo(message.id, () => call?.(message.argument)).then((answer) => message.id >= 0 && this.send(answer));
+    const driver = this.drivers.get(message.task);
+    const serve = (): unknown =>
+      message.kind === "job"
+        ? driver?.runJob(message.job, this.clientOf(message.id))
+        : driver && Reflect.apply(driver[message.name], driver, [message.argument]);
+    void answerTo(message.id, serve).then((answer) => message.id >= 0 && this.send(answer));
+  }
+
+  private clientOf(client: number): JobClient {
+    const call = async <T>(name: keyof JobClient, ...inputs: unknown[]): Promise<T> => {
+      if (this.dead) throw new Error("A worker thread has ended.");
+      return this.calls.make((id) => this.send({ kind: "client", id, client, name, inputs })) as Promise<T>;
+    };
+    return {
+      reuse: (earlier) => call("reuse", { reuse: earlier.reuse, task: earlier.task }),
+      started: (start) => this.send({ kind: "client", id: -1, client, name: "started", inputs: [start] }),
+      output: (stream, bytes) => call("output", stream, bytes),
+      ended: (outcome) => call("ended", outcome),
+    };
   }
 
   private send(message: ToWorker): void {

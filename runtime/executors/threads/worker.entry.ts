@@ -1,11 +1,15 @@
 import { parentPort } from "node:worker_threads";
 import type { Stage } from "../../engine/stage.ts";
+import type { JobClient } from "../../programs/job.ts";
 import { answerTo, OpenCalls } from "./calls.ts";
 import { DirectLane } from "./direct-lane.ts";
 import type { DriverCalls, Request, ToDriver, ToWorker } from "./messages.ts";
 
+type CallName = (ToDriver & { kind: "call" })["name"];
+
 const calls = new OpenCalls();
 const stages = new Map<number, Stage>();
+const clients = new Map<number, JobClient>();
 let lane: DirectLane | undefined;
 
 parentPort?.on("message", (message: ToWorker) => {
@@ -13,6 +17,7 @@ parentPort?.on("message", (message: ToWorker) => {
   else if (message.kind === "stage") stages.set(message.stage.id, message.stage);
   else if (message.kind === "signal") lane?.signal(message.stage, message.what);
   else if (message.kind === "answer") calls.settle(message);
+  else if (message.kind === "client") void tellClient(message);
   else void answerTo(message.id, () => serve(message, message.id)).then(send);
 });
 
@@ -25,11 +30,16 @@ function serve(request: Request, id: number): unknown {
   return lane.endStage(stage.id);
 }
 
+async function tellClient({ id, client, name, inputs }: ToWorker & { kind: "client" }): Promise<void> {
+  const target = clients.get(client);
+  const answer = await answerTo(id, () => target && Reflect.apply(target[name], target, inputs));
+  if (id >= 0) send(answer);
+}
+
 function driverFor(task: number): DriverCalls {
-  const call = <T>(name: keyof DriverCalls, argument?: unknown, transfer?: ArrayBuffer[]): Promise<T> =>
+  const call = <T>(name: CallName, argument?: unknown, transfer?: ArrayBuffer[]): Promise<T> =>
     calls.make((id) => send({ kind: "call", id, task, name, argument }, transfer)) as Promise<T>;
-  const tell = (name: keyof DriverCalls, argument?: unknown): void =>
-    send({ kind: "call", id: -1, task, name, argument });
+  const tell = (name: CallName, argument?: unknown): void => send({ kind: "call", id: -1, task, name, argument });
   return {
     report: (reports) =>
       call(
@@ -37,9 +47,17 @@ function driverFor(task: number): DriverCalls {
         reports,
         reports.flatMap((each) => (each.kind === "chunk" && each.bytes.length > 16_384 ? [each.bytes.buffer] : [])),
       ),
-    finishedPrograms: (questions) => call("finishedPrograms", questions),
-    takeCpus: (count) => call("takeCpus", count),
-    returnCpus: (count) => tell("returnCpus", count),
+    async runJob(job, client) {
+      let own = -1;
+      const called = calls.make((id) => {
+        own = id;
+        clients.set(id, client);
+        send({ kind: "job", id, task, job });
+      });
+      await called.finally(() => clients.delete(own));
+    },
+    announce: (element) => tell("announce", element),
+    follow: (seen) => call("follow", seen),
     failed: () => tell("failed"),
   };
 }

@@ -7,7 +7,7 @@ import type { FileEntry } from "../../model/file-entry.ts";
 import { contentIdOfBytes, contentIdOfFile } from "../../versions/content-id.ts";
 import { stampOf } from "../../versions/file-stamp.ts";
 import { isGitFolder } from "../../versions/names.ts";
-import type { OutputFile } from "../program.ts";
+import type { OutputFile } from "../options.ts";
 import { LARGE_BYTES, type StagedFile } from "./fill-directory.ts";
 
 export interface FoundFile {

@@ -29,6 +29,11 @@ export function makeTaskDirectory(staging: string, wanted: Medium): { path: stri
   return { path, medium: inMemory ? "memory" : "disk" };
 }
 
+/** Stdout is written outside the directory, so it may replace the very file that the program reads. */
+export function stdoutBeside(directory: string): string {
+  return `${directory}.stdout`;
+}
+
 export function tmpfsHasRoom(bytes: number): boolean {
   const { bavail, bsize } = statfsSync(TMPFS);
   // Unlike the other, `availableMemory` knows a container's limit.

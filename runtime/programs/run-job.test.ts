@@ -10,9 +10,10 @@ import { entryArguments, entryPath } from "../installation/locations.ts";
 import { ProgramError } from "../model/errors.ts";
 import { contentIdOfFile } from "../versions/content-id.ts";
 import { makeTaskDirectory, removeStaging } from "./directory/task-directories.ts";
-import { executeProgram } from "./execute-program.ts";
 import { pipeLines } from "./pipe.ts";
-import { prepareProgram } from "./prepare-program.ts";
+import { prepareJob } from "./prepare-job.ts";
+import { openQueue } from "./queue/open-queue.ts";
+import { runJob, runnerOf, stepWithId } from "./run-job.test-support.ts";
 
 const root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "lab's data & notes ")));
 const staging = join(root, "staging");
@@ -30,8 +31,20 @@ afterAll(async () => {
   fs.rmSync(root, { recursive: true });
 });
 
+const queue = openQueue({ staging, cpus: 4 }, contents);
+const steps = new Map();
+
+/** The same command is the same step. */
 async function run(program, { group = input, shared = undefined, signal = never } = {}) {
-  return executeProgram(await prepareProgram(program, group, shared, setting), { contents, staging, signal });
+  const name = String(program.command ?? program.template);
+  if (!steps.has(name)) steps.set(name, stepWithId(steps.size));
+  await contents.keep(shared ? [shared] : []);
+  return runJob(
+    await prepareJob(program, steps.get(name), group, shared ? [shared] : [], setting),
+    queue,
+    contents,
+    signal,
+  );
 }
 const sh = (code, options = {}, rest = {}) => run({ kind: "command", command: ["sh", "-c", code], options }, rest);
 
@@ -213,7 +226,7 @@ test("a cancelled task ends its children and fails with the signal's reason", as
   const { error, record } = await sh("sleep 600 & echo $!; wait", { onReadLine }, { signal: controller.signal });
   expect(error).toBe("stop");
   await expectEnded(record.stdout);
-  expect((await sh("true", {}, { signal: controller.signal })).record.exitCode).toBeNull();
+  await expect(sh("true", {}, { signal: controller.signal })).rejects.toBe("stop");
 });
 
 test("200 MB of output, bytes that are not UTF-8 and a read of stdin leave a small record", async () => {
@@ -274,9 +287,13 @@ test("a lost spawner fails its task alone, and its program ends", async () => {
 
 function startDriver(code) {
   const source = `import { pipeLines } from ${JSON.stringify(entryPath("programs/pipe"))};
+    import { openQueue } from ${JSON.stringify(entryPath("programs/queue/open-queue"))};
+    import { runnerOf } from ${JSON.stringify(entryPath("programs/run-job.test-support"))};
     process.on("SIGINT", () => {});
     const options = { baseDir: ${JSON.stringify(root)}, staging: ${JSON.stringify(join(root, "driver"))} };
-    const outcome = await pipeLines(["sh", "-c", ${JSON.stringify(code)}], [], { ...options, signal: new AbortController().signal });
+    const { signal } = new AbortController();
+    const run = runnerOf(openQueue(options), signal);
+    const outcome = await pipeLines(["sh", "-c", ${JSON.stringify(code)}], [], { ...options, signal, run, step: { depth: 0 } });
     console.log(outcome.kind);`;
   const loader = entryArguments("index").slice(0, -1);
   return spawn(process.execPath, [...loader, "--input-type=module", "-e", source], { detached: true });
@@ -302,7 +319,15 @@ test("Ctrl-C reaches the driver alone, and an idle spawner neither holds nor out
   await expectEnded(spawner);
 });
 
-const pipe = (command, lines, env) => pipeLines(command, lines, { ...setting, env, staging, signal: never });
+const pipe = (command, lines, env) =>
+  pipeLines(command, lines, {
+    ...setting,
+    env,
+    staging,
+    signal: never,
+    step: stepWithId(0),
+    run: runnerOf(queue, never),
+  });
 
 test("pipe passes lines through, and gives a string to no shell", async () => {
   const lines = Array.from({ length: 50_000 }, (_, n) => (n % 7 ? `é${n}` : ""));
@@ -315,6 +340,6 @@ test("pipe passes lines through, and gives a string to no shell", async () => {
 test("pipe finds a script, and reports a missing or failing program", async () => {
   fs.writeFileSync(join(setting.scriptDir, "tag.sh"), '#!/bin/sh\nsed "s/^/$T/"\n', { mode: 0o755 });
   expect((await pipe("tag.sh", ["a"], { T: "t" })).lines).toEqual(["ta"]);
-  expect((await pipe("no-such-tool", [])).error.message).toMatch(/not found on PATH/);
+  await expect(pipe("no-such-tool", [])).rejects.toThrow(/not found on PATH/);
   expect((await pipe(["sh", "-c", "exit 4"], ["a"])).error.exitCode).toBe(4);
 });

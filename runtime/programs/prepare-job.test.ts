@@ -6,14 +6,17 @@ import { afterAll, describe, expect, test } from "vitest";
 import { FileGroup } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
 import { settledAt } from "../versions/file-stamp.ts";
-import { checkProgram, prepareProgram } from "./prepare-program.ts";
+import { checkProgram, prepareJob } from "./prepare-job.ts";
+import { stepWithId } from "./run-job.test-support.ts";
 
 const root = fs.mkdtempSync(join(tmpdir(), "lab's data & notes "));
 afterAll(() => fs.rmSync(root, { recursive: true }));
 const group = await FileGroup.of({ "in.txt": "b\na\n" }, { name: "g", extraInfo: { n: 1 } });
 const script = (template, options = {}) => ({ kind: "script", template, options });
 const command = (words, options = {}) => ({ kind: "command", command: words, options });
-const identity = async (program, setting) => (await prepareProgram(program, group, undefined, setting)).identity;
+const jobOf = async (program, setting, shared = []) =>
+  (await prepareJob(program, stepWithId(1), group, shared, setting)).job;
+const identity = async (program, setting) => (await jobOf(program, setting)).identity;
 
 function project(files, scripts = "scripts") {
   const baseDir = fs.mkdtempSync(join(root, "p"));
@@ -45,6 +48,7 @@ test.each([
   [command(["sort", undefined]), /Word 2 .* undefined/],
   [command(["sort"], { timeout: 5 }), /"timeout" is not an option.*timeoutMs/],
   [command(["sort"], { stdout: "a/../../b" }), /stdout must be a relative path/],
+  [command(["sort"], { memory: 4000 }), /memory must be a size such as "500M"/],
   [command(["sort"], { retries: -1 }), /retries must be/],
   [command(["sort"], { encoding: "klingon" }), /encoding must be/],
   [command(["sort"], { env: { A: 1 } }), /env\.A must be text/],
@@ -63,19 +67,16 @@ test("what depends on the group is refused before anything runs", async () => {
   await expect(identity({ kind: "computed", plan: () => ["ls"], options: {} }, setting)).rejects.toThrow(/must return/);
   for (const path of ["in.txt", "in.txt/a"]) {
     const shared = await FileGroup.of({ [path]: "other" });
-    await expect(prepareProgram(command(["ls"]), group, shared, setting)).rejects.toThrow(/clashes/);
+    await expect(jobOf(command(["ls"]), setting, [shared])).rejects.toThrow(/clashes/);
   }
 });
 
 test("a computed plan adds to the step's options", async () => {
   const plan = async (info, files) => ({ command: ["cat", files[0].path], env: { B: `${info.n}` }, cpus: undefined });
   const program = { kind: "computed", plan, options: { env: { A: "a" }, cpus: 2, reuse: false } };
-  expect(await prepareProgram(program, group, undefined, project({}))).toMatchObject({
-    command: ["cat", "in.txt"],
-    cpus: 2,
-    retries: 0,
-    reuse: false,
-    facts: { env: { A: "a", B: "1" } },
+  expect(await jobOf(program, project({}))).toMatchObject({
+    resources: { cpus: 2 },
+    facts: { command: ["cat", "in.txt"], env: { A: "a", B: "1" }, notReusable: "it has reuse: false" },
   });
 });
 
@@ -115,17 +116,16 @@ test("each option that can change the outcome changes the identity, and the othe
     { stdout: "in.txt" },
     { redirectErrorStream: true },
     { successCodes: [0, 1] },
-    { filterFiles: () => true },
-    { extraInfo: () => ({}) },
+    { encoding: "latin1" },
   ];
   expect(new Set(await Promise.all(changing.map(of))).size).toBe(changing.length);
-  expect(await of({ cpus: 2, retries: 3, timeoutMs: 9 })).toBe(await of({}));
+  expect(await of({ cpus: 2, retries: 3, timeoutMs: 9, memory: "1G", graceMs: 0, env: {} })).toBe(await of({}));
 });
 
 test("in the project's own folder the digest covers code and named files, but not data", async () => {
   const files = { "run.sh": ". ./site.conf\n", "site.conf": "cat table", table: "", "lib/fit.py": "", "out/a.txt": "" };
   const digest = async (change) =>
-    (await identity(script("run.sh"), project({ ...files, ...change }, "."))).scriptsDigest;
+    (await jobOf(script("run.sh"), project({ ...files, ...change }, "."))).facts.scriptsDigest;
   const plain = await digest({});
   expect(await digest({ "out/a.txt": "2", "new.csv": "" })).toBe(plain);
   for (const name of ["site.conf", "table", "lib/fit.py"]) expect(await digest({ [name]: "2" })).not.toBe(plain);
@@ -177,11 +177,11 @@ test("so does what a script without an extension sources from a folder beside it
 
 test("a program that is given a folder is reused only if dependsOn names it", async () => {
   const setting = project(FILES);
-  const prepare = (word, options) => prepareProgram(command(["ls", word], options), group, undefined, setting);
+  const prepare = (word, options) => jobOf(command(["ls", word], options), setting);
   const db = join(setting.baseDir, "db");
   expect(await prepare(`--db=${db}`)).toMatchObject({
-    reuse: false,
     facts: { notReusable: expect.stringContaining(db) },
   });
-  expect([(await prepare(db, { dependsOn: ["db"] })).reuse, (await prepare("/")).reuse]).toEqual([true, true]);
+  for (const job of [await prepare(db, { dependsOn: ["db"] }), await prepare("/")])
+    expect(job.facts.notReusable).toBeUndefined();
 });

@@ -1,54 +1,31 @@
-import { isAbsolute, posix, relative, resolve } from "node:path";
+import { isAbsolute, posix, resolve } from "node:path";
 import { describeGroup, type FileGroup } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
-import type { Json } from "../model/records.ts";
-import { checkCommand, checkOptions, isRecord } from "./check-options.ts";
 import { compileTemplate } from "./command-template.ts";
 import { declaredFiles, fileNamedBy, filesNamedBy, findDependencies, isInside, unseenFolder } from "./dependencies.ts";
+import { type EnvironmentChoice, openEnvironment } from "./environments/environment.ts";
 import { describeFile } from "./file-facts.ts";
-import { findInGroup, findInstalled, findScript, namesGroupFile } from "./find-program.ts";
+import { findInGroup, findScript, namesGroupFile } from "./find-program.ts";
+import { identityOf } from "./identity.ts";
+import type { ProgramFacts, ProgramJob, ProgramStep } from "./job.ts";
 import { neighboursOf } from "./neighbours.ts";
-import type { CommandPlan, Program, ProgramOptions, ProgramSetting } from "./program.ts";
-import type { ProgramFacts } from "./run-process.ts";
+import { checkCommand, checkOptions, isRecord, type ProgramOptions, plainOptions } from "./options.ts";
+import type { CommandPlan, Program, ProgramSetting } from "./program.ts";
+import { resourcesOf } from "./resources.ts";
 import { digestScripts } from "./scripts-digest.ts";
 
-/** A program made ready for one file group. */
-export interface Invocation {
-  /** As the user would write it. */
-  command: string[];
-  cpus: number;
-  retries: number;
-  reuse: boolean;
-  /** It holds the arguments and `env` as they are, secrets too: store its digest, never the value. */
-  identity: ProgramIdentity;
-  facts: ProgramFacts;
+/** A job, with what stays in the task that made it. */
+export interface PreparedJob {
+  job: ProgramJob;
+  /** With the user's callbacks. */
   options: ProgramOptions;
   group: FileGroup;
-  shared: FileGroup | undefined;
-  /** The entries of `shared` that the group does not have itself. */
+  /** The files of `with` that the group does not have itself. */
   sharedEntries: FileEntry[];
-  /** Set when `scriptsDigest` is, so that no program is told of files that its identity does not cover. */
-  scriptDir: string | undefined;
-  /** The same for all the tasks of a step. */
-  family: string;
 }
 
-/** All that can change a task's outcome, but for its input groups and the values that its functions capture. */
-export type ProgramIdentity = {
-  command: Json[];
-  programContentId: string;
-  scriptsDigest: string | null;
-  dependencies: { path: string; contentId: string }[];
-  env: [string, string][];
-  stdin: string | null;
-  stdout: string | null;
-  redirectErrorStream: boolean;
-  successCodes: number[];
-  encoding: string | null;
-  filterFiles: string | null;
-  extraInfo: string | null;
-};
+const HOST: EnvironmentChoice = { kind: "host" };
 
 /** Finds the faults that need no file group to be seen. */
 export async function checkProgram(program: Program, setting: ProgramSetting): Promise<void> {
@@ -60,17 +37,19 @@ export async function checkProgram(program: Program, setting: ProgramSetting): P
     if (name !== undefined) await findScript(name, setting.scriptDir, options.env);
   } else if (program.kind === "command") {
     checkCommand(program.command);
-    if (!namesGroupFile(program.command[0])) await findInstalled(program.command[0], options.env);
+    const [name] = program.command;
+    if (!namesGroupFile(name)) await (await openEnvironment(HOST)).locate(name, options.env);
   }
 }
 
-/** Settles what will run for one group, and starts nothing. */
-export async function prepareProgram(
+/** Settles what will run for one group, and starts nothing. `shared` holds the groups given as `with`. */
+export async function prepareJob(
   program: Program,
+  step: ProgramStep,
   group: FileGroup,
-  shared: FileGroup | undefined,
+  shared: readonly FileGroup[],
   setting: ProgramSetting,
-): Promise<Invocation> {
+): Promise<PreparedJob> {
   const owner = `the group "${group.name}"`;
   const { command, ...options } = await planFor(program, group, owner);
   checkCommand(command);
@@ -78,17 +57,45 @@ export async function prepareProgram(
   if (options.stdin) options.stdin = posix.normalize(options.stdin);
   if (options.stdout) options.stdout = posix.normalize(options.stdout);
   const { entries } = describeGroup(group);
-  const sharedEntries = shared ? entriesBeside(entries, describeGroup(shared).entries, owner) : [];
+  const sharedEntries = entriesBeside(entries, shared, owner);
   checkStreams(options, entries, sharedEntries, owner);
 
-  const [name, ...args] = command;
+  const environment = await openEnvironment(HOST);
+  const [name] = command;
   const { path, contentId } =
     program.kind === "script"
       ? await describeFile(await findScript(name, setting.scriptDir, options.env))
       : namesGroupFile(name)
-        ? await findInGroup(name, shared ? [group, shared] : [group], options.env)
-        : await describeFile(await findInstalled(name, options.env));
+        ? await findInGroup(name, [group, ...shared], options.env)
+        : await environment.locate(name, options.env);
   const script = program.kind === "script" ? path : scriptAmong(command, setting);
+  const facts = await describeProgram({ command, path, contentId }, script, options, setting);
+  const { stdin, stdout } = options;
+  if (stdin || stdout) facts.redirects = { stdin, stdout };
+  if (step.notReusable !== undefined) facts.notReusable = step.notReusable;
+  const job: ProgramJob = {
+    step: { id: step.id, name: step.name, depth: step.depth },
+    group: group.name,
+    facts,
+    options: plainOptions(options),
+    resources: resourcesOf(options, 1),
+    environment: HOST,
+    directory: { kind: "private", inputs: [...entries, ...sharedEntries] },
+    scriptDir: script === undefined ? undefined : setting.scriptDir,
+    identity: identityOf({ step, group, shared, facts, options, environment, baseDir: setting.baseDir }),
+  };
+  return { job, options, group, sharedEntries };
+}
+
+/** Adds the files that the program is taken to use: its scripts, what it names, and what lies beside those. */
+async function describeProgram(
+  program: Pick<ProgramFacts, "command" | "path" | "contentId">,
+  script: string | undefined,
+  options: ProgramOptions,
+  setting: ProgramSetting,
+): Promise<ProgramFacts> {
+  const { path, command } = program;
+  const args = command.slice(1);
   const scriptDir = script === undefined ? undefined : setting.scriptDir;
   const scriptsDigest = script && scriptDir && (await digestScripts(script, scriptDir, setting));
   const { dependsOn = [] } = options;
@@ -101,21 +108,13 @@ export async function prepareProgram(
     options.reuse === false
       ? "it has reuse: false"
       : folder && `it is given the folder ${folder}, which dependsOn does not name`;
-  const facts: ProgramFacts = {
-    command,
-    path,
-    contentId,
+  return {
+    ...program,
     ...(scriptsDigest && { scriptsDigest }),
     ...(dependencies.length > 0 && { dependencies }),
     ...(notReusable && { notReusable }),
     env: { ...options.env },
   };
-  const { cpus = 1, retries = 0 } = options;
-  const reuse = notReusable === undefined;
-  const identity = identityOf(facts, options, setting.baseDir);
-  const family =
-    program.kind === "script" ? program.template : String(program.kind === "command" ? command : program.plan);
-  return { command, cpus, retries, reuse, identity, facts, options, group, shared, sharedEntries, scriptDir, family };
 }
 
 async function planFor(program: Program, group: FileGroup, owner: string): Promise<CommandPlan> {
@@ -139,17 +138,30 @@ async function planFor(program: Program, group: FileGroup, owner: string): Promi
   };
 }
 
-function entriesBeside(own: FileEntry[], shared: FileEntry[], owner: string): FileEntry[] {
-  const byPath = new Map(own.map((entry) => [entry.path, entry]));
-  const folders = new Set(own.flatMap((entry) => foldersOf(entry.path)));
-  return shared.filter(({ path, contentId }) => {
-    const twin = byPath.get(path);
-    const blocked = folders.has(path) || foldersOf(path).some((folder) => byPath.has(folder));
-    if (blocked || (twin && twin.contentId !== contentId)) {
-      throw new InputError(`"${path}" of the group given as with clashes with a file of ${owner}. Rename one of them.`);
+/** The files of the groups given as `with` that the group does not have itself. */
+function entriesBeside(own: FileEntry[], shared: readonly FileGroup[], owner: string): FileEntry[] {
+  const byPath = new Map(own.map((entry) => [entry.path, { entry, holder: owner }]));
+  const folders = new Map(own.flatMap((entry) => foldersOf(entry.path).map((folder) => [folder, owner])));
+  const beside: FileEntry[] = [];
+  for (const group of shared) {
+    for (const entry of describeGroup(group).entries) {
+      const { path, contentId } = entry;
+      const twin = byPath.get(path);
+      if (twin?.entry.contentId === contentId) continue;
+      const above = foldersOf(path);
+      const other = twin?.holder ?? folders.get(path) ?? above.flatMap((each) => byPath.get(each) ?? [])[0]?.holder;
+      if (other !== undefined) {
+        throw new InputError(
+          `"${path}" of the group given as with clashes with a file of ${other}. Rename one of them.`,
+        );
+      }
+      const holder = `the group "${group.name}", also given as with`;
+      byPath.set(path, { entry, holder });
+      for (const folder of above) folders.set(folder, holder);
+      beside.push(entry);
     }
-    return !twin;
-  });
+  }
+  return beside;
 }
 
 function checkStreams({ stdin, stdout }: ProgramOptions, own: FileEntry[], shared: FileEntry[], owner: string): void {
@@ -169,31 +181,6 @@ function checkStreams({ stdin, stdout }: ProgramOptions, own: FileEntry[], share
 function scriptAmong(words: string[], { scriptDir }: ProgramSetting): string | undefined {
   if (scriptDir === undefined) return undefined;
   return words.map(fileNamedBy).find((path) => path !== undefined && isInside(scriptDir, path));
-}
-
-function identityOf(facts: ProgramFacts, options: ProgramOptions, baseDir: string): ProgramIdentity {
-  // The project's files are known by their content, so their folder may move.
-  const portable = (path: string) => (isInside(baseDir, path) ? relative(baseDir, path) : path);
-  return {
-    command: facts.command.map((word) => {
-      const path = fileNamedBy(word);
-      if (path === undefined || !isInside(baseDir, path)) return word;
-      return { before: word.slice(0, -path.length), projectFile: portable(path) };
-    }),
-    programContentId: facts.contentId,
-    scriptsDigest: facts.scriptsDigest ?? null,
-    dependencies: (facts.dependencies ?? [])
-      .map(({ path, contentId }) => ({ path: portable(path), contentId }))
-      .sort((a, b) => (a.path < b.path ? -1 : 1)),
-    env: Object.entries(facts.env).sort(([a], [b]) => (a < b ? -1 : 1)),
-    stdin: options.stdin ?? null,
-    stdout: options.stdout ?? null,
-    redirectErrorStream: options.redirectErrorStream ?? false,
-    successCodes: [...new Set(options.successCodes ?? [0])].sort((a, b) => a - b),
-    encoding: options.encoding ?? null,
-    filterFiles: options.filterFiles?.toString() ?? null,
-    extraInfo: options.extraInfo?.toString() ?? null,
-  };
 }
 
 function foldersOf(path: string): string[] {

@@ -1,0 +1,124 @@
+import { createReadStream, existsSync } from "node:fs";
+import { isAbsolute } from "node:path";
+import { ProgramError } from "../model/errors.ts";
+import type { ProgramRecord } from "../model/records.ts";
+import { stdoutBeside } from "./directory/task-directories.ts";
+import { lastLines } from "./excerpt.ts";
+import type { AttemptStart, Outcome, ProgramJob } from "./job.ts";
+import type { Ending, StreamName } from "./launchers/launcher.ts";
+import type { ProgramOptions } from "./options.ts";
+import { OutputReader } from "./output-reader.ts";
+
+const ERROR_STDERR_LENGTH = 4096;
+const MESSAGE_STDERR_LINES = 5;
+
+export type Judgement =
+  { kind: "succeeded"; record: ProgramRecord } | { kind: "failed"; record: ProgramRecord; error: unknown };
+
+/** One attempt at a job, as its task sees it: reads what the program prints, and judges how it ended. */
+export class Attempt {
+  readonly start: AttemptStart;
+  private readonly job: ProgramJob;
+  private readonly options: ProgramOptions;
+  private readonly cancel: AbortSignal;
+  private readonly readers: Record<StreamName, OutputReader>;
+  private reading = Promise.resolve();
+  /** What a listener threw. */
+  private thrown: { error: unknown } | undefined;
+
+  constructor(job: ProgramJob, options: ProgramOptions, start: AttemptStart, cancel: AbortSignal) {
+    this.job = job;
+    this.options = options;
+    this.start = start;
+    this.cancel = cancel;
+    this.readers = {
+      stdout: new OutputReader(options.encoding, options.onReadLine),
+      stderr: new OutputReader(options.encoding, options.onReadErrorLine),
+    };
+  }
+
+  /** False when the program should be stopped. */
+  async read(stream: StreamName, bytes: Uint8Array): Promise<boolean> {
+    await this.inTurn(() => this.readers[stream].add(bytes));
+    return this.interruption === undefined;
+  }
+
+  /** A cancelled attempt fails with the signal's reason. */
+  async judge({ ending, directory }: Outcome): Promise<Judgement> {
+    const { options, readers } = this;
+    const succeeded =
+      ending.exitCode !== null && !ending.timedOut && (options.successCodes ?? [0]).includes(ending.exitCode);
+    const fileHoldsErrors = options.redirectErrorStream && !succeeded;
+    if (options.stdout && (options.onReadLine || fileHoldsErrors) && existsSync(stdoutBeside(directory))) {
+      for await (const bytes of createReadStream(stdoutBeside(directory)))
+        if (!(await this.read("stdout", bytes))) break;
+    }
+    this.inTurn(() => readers.stdout.end());
+    await this.inTurn(() => readers.stderr.end());
+
+    const { interruption } = this;
+    // A program that was stopped may have been in the middle of a line, and so of a secret.
+    const textOf = ({ excerpt }: OutputReader) => (interruption ? excerpt.wholeLines() : excerpt.toString());
+    const record: ProgramRecord = {
+      ...this.unstarted(),
+      exitCode: ending.exitCode,
+      signal: ending.signal,
+      ...(ending.cpuMs !== undefined && { cpuMs: ending.cpuMs }),
+      ...(ending.peakMemoryBytes !== undefined && { peakMemoryBytes: ending.peakMemoryBytes }),
+      stdout: textOf(readers.stdout),
+      stderr: textOf(readers.stderr),
+    };
+    if (interruption) return { kind: "failed", error: interruption.error, record };
+    if (succeeded) return { kind: "succeeded", record };
+    return { kind: "failed", error: programError(record, ending, options), record };
+  }
+
+  /** The record of a program that did not get to run. */
+  unstarted(): ProgramRecord {
+    const { facts, identity } = this.job;
+    const { resources } = this.start;
+    return { ...facts, parts: identity, resources, exitCode: null, signal: null, stdout: "", stderr: "", leftOut: [] };
+  }
+
+  private get interruption(): { error: unknown } | undefined {
+    return this.thrown ?? (this.cancel.aborted ? { error: this.cancel.reason } : undefined);
+  }
+
+  private inTurn(step: () => Promise<void>): Promise<void> {
+    this.reading = this.reading
+      .then(() => (this.interruption ? undefined : step()))
+      .catch((error) => {
+        this.thrown = { error };
+      });
+    return this.reading;
+  }
+}
+
+function programError(record: ProgramRecord, ending: Ending, options: ProgramOptions): ProgramError {
+  const { command } = record;
+  const stderr = lastLines(options.redirectErrorStream ? record.stdout : record.stderr, ERROR_STDERR_LENGTH);
+  const lines = stderr.split(/[\r\n]+/).filter((line) => line.trim() !== "");
+  // Quotes go around a word and nothing in it is escaped, so a secret stays whole and can be found and hidden.
+  const words = command.map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word}'`));
+  const message = [
+    `${words.join(" ")} ${describeEnding(ending, record, options)}`,
+    ...lines.slice(-MESSAGE_STDERR_LINES).map((line) => `stderr: ${line}`),
+  ].join("\n");
+  const { exitCode, signal, timedOut } = ending;
+  return new ProgramError(message, { command, exitCode, signal, timedOut, stderr });
+}
+
+function describeEnding(
+  { exitCode, signal, timedOut, fault }: Ending,
+  { path }: ProgramRecord,
+  options: ProgramOptions,
+): string {
+  if (fault?.includes("E2BIG")) return "could not run: its arguments are too long for the system. Pass them in a file.";
+  if (fault?.includes("ENOENT") && (!isAbsolute(path) || existsSync(path))) {
+    return `could not run: its loader or interpreter is missing, so it may be built for another system (${fault})`;
+  }
+  if (fault) return `could not run: ${fault}`;
+  if (timedOut) return `timed out after ${options.timeoutMs} ms (timeoutMs) and was stopped`;
+  if (signal === "SIGKILL") return "was killed by SIGKILL, which the system also sends when memory runs out";
+  return signal ? `was killed by ${signal}` : `exited with status ${exitCode}`;
+}

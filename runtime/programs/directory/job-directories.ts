@@ -1,0 +1,78 @@
+import { readdirSync, rmdirSync, unlinkSync } from "node:fs";
+import { join } from "node:path";
+import type { Contents } from "../../files/contents.ts";
+import type { ProgramJob } from "../job.ts";
+import { LARGE_BYTES, type StagedFile, stageFiles } from "./fill-directory.ts";
+import { type Medium, makeTaskDirectory, removeFolder, stdoutBeside, tmpfsHasRoom } from "./task-directories.ts";
+
+/** A slower job gains nothing from tmpfs. */
+const QUICK_MS = 1000;
+/** More than a program can write between two looks. */
+const RESERVE_BYTES = 1024 ** 3;
+const FEW_FILES = 32;
+
+/**
+ * A small input may have a huge output, which in tmpfs would take the machine's memory. So a step starts on disk, is
+ * light while its last job was quick and small, and is heavy for good after one large output.
+ */
+type Weight = "unproven" | "light" | "heavy";
+
+export interface JobDirectory {
+  path: string;
+  medium: Medium;
+  filled: Map<string, StagedFile>;
+}
+
+/** Gives each attempt of a run its directory, with the job's inputs in it, and takes it away afterwards. */
+export class JobDirectories {
+  private readonly root: string;
+  private readonly contents: Contents;
+  private readonly weights = new Map<number, Weight>();
+
+  constructor(root: string, contents: Contents) {
+    this.root = root;
+    this.contents = contents;
+  }
+
+  async open({ directory, step }: ProgramJob, signal: AbortSignal): Promise<JobDirectory> {
+    if (directory.kind === "existing") return { path: directory.path, medium: "disk", filled: new Map() };
+    const small = directory.inputs.reduce((sum, { size }) => sum + size, 0) < LARGE_BYTES;
+    const place = makeTaskDirectory(this.root, small && this.weights.get(step.id) === "light" ? "memory" : "disk");
+    try {
+      return { ...place, filled: await stageFiles(place.path, directory.inputs, this.contents, signal) };
+    } catch (error) {
+      await Promise.allSettled([removeFolder(place.path)]);
+      throw error;
+    }
+  }
+
+  /** True when the job must leave tmpfs. Its step stays on disk from then on. */
+  isOutOfRoom({ step }: ProgramJob): boolean {
+    if (tmpfsHasRoom(RESERVE_BYTES)) return false;
+    this.weights.set(step.id, "heavy");
+    return true;
+  }
+
+  /** `left` tells of a success. What cannot be removed now goes with the workspace, and fails no finished job. */
+  async close(job: ProgramJob, { path }: JobDirectory, left?: { bytes: number; ms: number }): Promise<void> {
+    if (job.directory.kind === "existing") return;
+    if (left !== undefined && this.weights.get(job.step.id) !== "heavy") {
+      this.weights.set(job.step.id, left.bytes >= LARGE_BYTES ? "heavy" : left.ms < QUICK_MS ? "light" : "unproven");
+    }
+    if (left !== undefined && left.bytes < LARGE_BYTES && removeFlatFolder(path)) return;
+    await Promise.allSettled([removeFolder(stdoutBeside(path)), removeFolder(path)]);
+  }
+}
+
+/** For a few small files this is several times quicker than a general removal. */
+function removeFlatFolder(path: string): boolean {
+  try {
+    const names = readdirSync(path);
+    if (names.length > FEW_FILES) return false;
+    for (const name of names) unlinkSync(join(path, name));
+    rmdirSync(path);
+    return true;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,93 @@
+/**
+ * All that decides whether a program's earlier outcome may be taken, as named parts. The key is their digest, and the
+ * reason to run again is the parts that differ, so the two cannot disagree. No part holds a time, a step's name, the
+ * group's position or the project's place on disk.
+ */
+import { createHash } from "node:crypto";
+import { relative } from "node:path";
+import { canonicalText } from "../codec/canonical.ts";
+import { encodeValue } from "../codec/single-value.ts";
+import { describeGroup, type FileGroup } from "../files/file-group.ts";
+import type { IdentityPart } from "../model/records.ts";
+import { fileNamedBy, isInside } from "./dependencies.ts";
+import type { Environment } from "./environments/environment.ts";
+import type { ProgramFacts, ProgramJob, ProgramStep } from "./job.ts";
+import { optionsWithRole, type ProgramOptions } from "./options.ts";
+
+/** Raise it when the same parts could give another outcome, so that none of the old kind is taken. */
+const SEMANTICS = 2;
+/** Up to this many files are a part each, so that a reason can name them. More are one part, to keep the record small. */
+const NAMED_FILES = 8;
+/** A program is known by its bytes, wherever it lies. A reason gives its path. */
+const PROGRAM = "the program";
+
+interface Ingredients {
+  step: ProgramStep;
+  group: FileGroup;
+  shared: readonly FileGroup[];
+  facts: ProgramFacts;
+  options: ProgramOptions;
+  environment: Environment;
+  baseDir: string;
+}
+
+export function identityOf({ step, group, shared, facts, options, environment, baseDir }: Ingredients): IdentityPart[] {
+  // The project's files are known by their content, so their folder may move.
+  const portable = (path: string): string => (isInside(baseDir, path) ? relative(baseDir, path) : path);
+  const command = facts.command.map((word) => {
+    const path = fileNamedBy(word);
+    return path !== undefined && isInside(baseDir, path) ? [word.slice(0, -path.length), portable(path)] : word;
+  });
+  const dependencies = (facts.dependencies ?? []).map(({ path, contentId }): File => [portable(path), contentId]);
+  return [
+    ...step.parts,
+    part("the command", command),
+    part(PROGRAM, facts.contentId),
+    ...(facts.scriptsDigest === undefined ? [] : [part("a file in scriptDir", facts.scriptsDigest)]),
+    ...fileParts("", "a file that it depends on", dependencies),
+    ...(environment.identity === undefined ? [] : [part("the environment", environment.identity)]),
+    ...optionsWithRole("part", options).flatMap(([name, value]) => optionPart(name, value)),
+    // Encoded, because a function can tell apart what keys cannot: the order of fields, a class, -0.
+    part("the group's extra info", [group.name, encodeValue(group.extraInfo)]),
+    ...fileParts("input ", "an input file", filesOf(group)),
+    ...fileParts("shared file ", "a file given as with", shared.flatMap(filesOf)),
+  ];
+}
+
+export function keyOf(identity: readonly IdentityPart[]): string {
+  return createHash("sha256")
+    .update(JSON.stringify(["program", SEMANTICS, identity]))
+    .digest("hex")
+    .slice(0, 40);
+}
+
+/** A sentence for each part that differs. */
+export function differences(before: readonly IdentityPart[], { identity, facts }: ProgramJob): string[] {
+  const [was, is] = [before, identity].map((parts) => new Map(parts));
+  return [
+    ...[...is].flatMap(([name, digest]) =>
+      was.get(name) === digest ? [] : `${name === PROGRAM ? facts.path : name} ${was.has(name) ? "changed" : "is new"}`,
+    ),
+    ...[...was.keys()].flatMap((name) => (is.has(name) ? [] : `${name} is no longer there`)),
+  ];
+}
+
+export function part(name: string, value: unknown): IdentityPart {
+  return [name, createHash("sha256").update(canonicalText(value), "utf16le").digest("base64url").slice(0, 22)];
+}
+
+/** An option that is switched off, or empty, is as good as none. */
+function optionPart(name: string, value: unknown): IdentityPart[] {
+  return ["false", "{}"].includes(canonicalText(value)) ? [] : [part(`the option ${name}`, value)];
+}
+
+type File = [path: string, ...facts: unknown[]];
+
+function fileParts(prefix: string, together: string, files: File[]): IdentityPart[] {
+  const sorted = files.toSorted(([a], [b]) => (a < b ? -1 : Number(a > b)));
+  return files.length > NAMED_FILES ? [part(together, sorted)] : sorted.map((file) => part(prefix + file[0], file));
+}
+
+function filesOf(group: FileGroup): File[] {
+  return describeGroup(group).entries.map(({ path, mode, contentId }) => [path, mode, contentId]);
+}

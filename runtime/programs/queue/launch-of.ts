@@ -1,0 +1,53 @@
+import { resolve } from "node:path";
+import { stdoutBeside } from "../directory/task-directories.ts";
+import type { ProgramJob } from "../job.ts";
+import type { Launch } from "../launchers/launcher.ts";
+import type { Resources } from "../resources.ts";
+
+const DEFAULT_GRACE_MS = 1000;
+const ENVIRONMENT_RECHECK_MS = 100;
+
+const inherited = new WeakMap<object, { env: NodeJS.ProcessEnv; at: number }>();
+
+/** `granted` is what the attempt holds, of its launcher's `capacity`. `action` is any object that stands for one. */
+export function launchOf(
+  { facts, options, scriptDir }: ProgramJob,
+  directory: string,
+  { granted, capacity }: { granted: Resources; capacity: Resources },
+  action: object,
+): Launch {
+  const file = resolve(directory, facts.path);
+  // A program that states no need is told its cores' share.
+  const memoryBytes = granted.memoryBytes || (capacity.memoryBytes * granted.cpus) / capacity.cpus;
+  return {
+    file,
+    // An installed program may act on the name by which it is called; a script finds its siblings by its path.
+    argv0: scriptDir && file.startsWith(scriptDir) ? file : facts.command[0],
+    args: facts.command.slice(1),
+    cwd: directory,
+    env: {
+      ...inheritedEnvironment(action),
+      PWD: directory,
+      RASTRO_SCRIPT_DIR: scriptDir,
+      RASTRO_CPUS: String(granted.cpus),
+      RASTRO_MEMORY_MB: Number.isFinite(memoryBytes) ? String(Math.ceil(memoryBytes / 2 ** 20)) : undefined,
+      ...facts.env,
+    },
+    stdin: options.stdin && resolve(directory, options.stdin),
+    stdout: options.stdout && stdoutBeside(directory),
+    stderrToStdout: options.redirectErrorStream ?? false,
+    timeoutMs: options.timeoutMs,
+    graceMs: options.graceMs ?? DEFAULT_GRACE_MS,
+    resources: granted,
+  };
+}
+
+/** To read `process.env` takes a tenth of a brief job's time, so a burst of jobs of one action reads it once. */
+function inheritedEnvironment(action: object): NodeJS.ProcessEnv {
+  const at = Date.now();
+  const known = inherited.get(action);
+  if (known !== undefined && at - known.at <= ENVIRONMENT_RECHECK_MS) return known.env;
+  const env = { ...process.env };
+  inherited.set(action, { env, at });
+  return env;
+}

@@ -1,0 +1,147 @@
+import { setMaxListeners } from "node:events";
+import type { JobDirectories, JobDirectory } from "../directory/job-directories.ts";
+import { openEnvironment } from "../environments/environment.ts";
+import type { AttemptStart, Earlier, JobClient, JobSearch, ProgramJob, Verdict } from "../job.ts";
+import type { Ending, Launch, Launcher, Submission } from "../launchers/launcher.ts";
+import { fitInto, type Resources } from "../resources.ts";
+import { Admission } from "./admission.ts";
+import { decide, filesAreGone } from "./decide.ts";
+import { launchOf } from "./launch-of.ts";
+
+const ROOM_CHECK_MS = 100;
+
+export interface QueueParts {
+  directories: JobDirectories;
+  /** Gives the same object for all the jobs that share a capacity. */
+  launcherOf(job: ProgramJob): Launcher;
+}
+
+/** What a job has from the action that needs it. */
+export interface JobScope {
+  /** Asks for no new attempt. */
+  halt: AbortSignal;
+  /** Ends a running program too. It comes with a halt. */
+  cancel: AbortSignal;
+  earlier(search: JobSearch): Promise<Earlier>;
+}
+
+interface Turn {
+  job: ProgramJob;
+  client: JobClient;
+  scope: JobScope;
+  launcher: Launcher;
+  start: AttemptStart;
+  /** Gives the cores and memory back. */
+  release(): void;
+}
+
+/** Every program of a run passes through here: it is reused, or waits for cores and memory, runs and is tried again. */
+export class ProgramQueue {
+  private readonly parts: QueueParts;
+  private readonly admissions = new Map<Launcher, Admission>();
+  private readonly submissions = new Set<Submission>();
+
+  constructor(parts: QueueParts) {
+    this.parts = parts;
+  }
+
+  /** Whether any program has yet to end. */
+  get busy(): boolean {
+    return this.submissions.size > 0;
+  }
+
+  /** A program's failure is the client's to tell. This rejects when an attempt cannot be made at all. */
+  async run(job: ProgramJob, client: JobClient, scope: JobScope): Promise<void> {
+    const reasons = await reuseOrExplain(job, client, scope);
+    if (reasons === undefined) return;
+    const launcher = this.parts.launcherOf(job);
+    const admission = this.admissions.get(launcher) ?? new Admission(launcher.capacity);
+    this.admissions.set(launcher, admission);
+    let need: Resources | undefined = job.resources;
+    for (let number = 1; need !== undefined; number++) {
+      const resources = fitInto(launcher.capacity, need);
+      const release = await admission.enter(resources, job.step.depth, scope.halt);
+      if (release === undefined) return;
+      const last = number > (job.options.retries ?? 0);
+      const start = { number, last, at: new Date().toISOString(), resources, reasons };
+      const verdict: Verdict = await this.attempt({ job, client, scope, launcher, start, release }).finally(release);
+      need = verdict.kind === "failed" && !last ? verdict.next : undefined;
+    }
+  }
+
+  /** Ends the programs whose tasks are gone. */
+  async close(): Promise<void> {
+    for (const submission of this.submissions) submission.cancel();
+    await Promise.all([...this.submissions].map((submission) => submission.wait()));
+    await Promise.all([...this.admissions.keys()].map((launcher) => launcher.close()));
+  }
+
+  private async attempt(turn: Turn): Promise<Verdict> {
+    const { job, client, scope, launcher, start } = turn;
+    const { directories } = this.parts;
+    client.started(start);
+    const environment = await openEnvironment(job.environment);
+    const directory = await directories.open(job, scope.cancel);
+    let left: { bytes: number; ms: number } | undefined;
+    try {
+      const share = { granted: start.resources, capacity: launcher.capacity };
+      const began = performance.now();
+      const ending = await this.launch(
+        environment.wrap(launchOf(job, directory.path, share, scope.halt)),
+        directory,
+        turn,
+      );
+      const ms = performance.now() - began;
+      if (ending !== undefined) {
+        // After a failure the cores are held until the task has told of it, so that no other program starts in between.
+        if (!ending.timedOut && (job.options.successCodes ?? [0]).includes(ending.exitCode ?? -1)) turn.release();
+        const at = new Date().toISOString();
+        const verdict = await client.ended({ ending, at, directory: directory.path, filled: directory.filled });
+        if (verdict.kind === "succeeded") left = { bytes: verdict.bytes, ms };
+        return verdict;
+      }
+    } finally {
+      await directories.close(job, directory, left);
+    }
+    return this.attempt(turn);
+  }
+
+  /** Gives nothing if the program was stopped because tmpfs ran short, which must not be what fails a job. */
+  private async launch(launch: Launch, { medium }: JobDirectory, turn: Turn): Promise<Ending | undefined> {
+    const { job, client, scope, launcher } = turn;
+    if (scope.cancel.aborted) return { exitCode: null, signal: null, timedOut: false, fault: "the run was cancelled" };
+    const submission = launcher.submit(launch, async (stream, bytes) => {
+      if (!(await client.output(stream, bytes).catch(() => false))) stop();
+    });
+    const stop = (): void => submission.cancel();
+    let moving = false;
+    const checkRoom = (): void => {
+      moving ||= this.parts.directories.isOutOfRoom(job);
+      if (moving) stop();
+    };
+    const checking = medium === "memory" ? setInterval(checkRoom, ROOM_CHECK_MS) : undefined;
+    setMaxListeners(0, scope.cancel);
+    scope.cancel.addEventListener("abort", stop);
+    this.submissions.add(submission);
+    const ending = await submission.wait();
+    this.submissions.delete(submission);
+    scope.cancel.removeEventListener("abort", stop);
+    clearInterval(checking);
+    return moving ? undefined : ending;
+  }
+}
+
+/** Gives the reasons to run the job, or nothing if the client has taken an earlier outcome. */
+async function reuseOrExplain(job: ProgramJob, client: JobClient, scope: JobScope): Promise<string[] | undefined> {
+  if (job.search === undefined) return [];
+  if (job.facts.notReusable !== undefined) return [job.facts.notReusable];
+  // Offers come newest first, and what is wrong with the newest says most.
+  let reasons: string[] | undefined;
+  for (;;) {
+    const earlier = await scope.earlier(job.search);
+    const decision = decide(job, earlier);
+    if (decision.kind === "reuse" && (await client.reuse(decision.offer))) return undefined;
+    reasons ??= decision.kind === "reuse" ? [filesAreGone(decision.offer.task)] : decision.reasons;
+    if (earlier.kind !== "offer") return reasons;
+  }
+}
