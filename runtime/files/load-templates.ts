@@ -82,7 +82,7 @@ async function snapshot(
     const { size, contentId } = content;
     const entry = { path: pathInGroup, size, mode: stats.mode & 0o777, contentId };
     entries.push({ ...entry, ...(!store && { external: path }), modifiedMs: modifiedMsOf(stats) });
-    inputs.push({ path, size, contentId });
+    inputs.push({ path, size, contentId, pathInGroup });
   }
   return { group: groupFrom({ name, extraInfo, entries, folders }, contents), inputs };
 }
