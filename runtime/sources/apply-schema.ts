@@ -3,7 +3,7 @@ import { InputError } from "../model/errors.ts";
 import { accepts, type Converter, inputDefinition, textConverter } from "./convert-text.ts";
 import { convertValues, type Unreadable } from "./convert-values.ts";
 import { objectMaker } from "./object-maker.ts";
-import { MISSING_VALUES } from "./read-scalar.ts";
+import { dateText, MISSING_VALUES } from "./read-scalar.ts";
 import type { FileSource, Notation, SchemaField, SourceBatch } from "./source.ts";
 
 type Row = Record<string, unknown>;
@@ -39,7 +39,7 @@ export function applySchema(schema: ZodType, batch: SourceBatch, path: string): 
   const rows = batch.values as Row[];
   const convert =
     batch.typed === "values"
-      ? (row: Row) => typedValue(schema, row)
+      ? valueConverter(schema)
       : rowConverter(schema, Object.keys(rows[0]), batch.notation ?? { decimal: "." }, batch.typed === "cells");
   const values: unknown[] = [];
   try {
@@ -92,21 +92,43 @@ function rowConverter(schema: ZodType, columns: string[], notation: Notation, ty
   return convert;
 }
 
-/** A null stands for an empty cell, which a field may take as `undefined` or as its default. */
-function typedValue(schema: ZodType, row: Row): unknown {
+/** For values that have types. Those that the schema expects are passed over quickly. */
+function valueConverter(schema: ZodType): (row: Row) => unknown {
   const shape = objectShape(schema);
+  if (!shape) return (row) => convertValue("", schema, row);
+  const fields = Object.entries(shape).map(([name, field]) => ({ name, field, type: inputDefinition(field).type }));
+  return (row) => {
+    if (typeof row !== "object" || row === null) return row;
+    let converted = row;
+    for (const { name, field, type } of fields) {
+      const value = row[name];
+      if (
+        value === undefined ||
+        (typeof value === type && type !== "object") ||
+        (type === "date" && value instanceof Date)
+      )
+        continue;
+      const own = value === null ? nullValue(name, field) : convertValue(name, field, value);
+      if (own !== value) converted = { ...converted, [name]: own };
+    }
+    return converted;
+  };
+}
+
+function convertValue(name: string, schema: core.$ZodType, value: unknown): unknown {
   const unreadable: Unreadable[] = [];
-  const value = convertValues(schema, row, unreadable);
-  if (unreadable.length > 0) throw new BadCell(String(unreadable[0].path[0] ?? ""), unreadable[0].message);
-  if (!shape || typeof value !== "object" || value === null) return value;
-  for (const name in shape) {
-    if (Reflect.get(value, name) !== null || hasWrapper(shape[name], "nullable")) continue;
-    const absence = absentValue(shape[name]);
-    if (absence) Reflect.set(value, name, absence.value);
-    else if (!accepts(shape[name], null) || isCoerced(shape[name]))
-      throw new BadCell(name, `a value is required. ${FILL}`);
-  }
-  return value;
+  const converted = convertValues(schema, value, unreadable);
+  if (unreadable.length > 0) throw new BadCell(name || unreadable[0].path.join("."), unreadable[0].message);
+  return converted;
+}
+
+/** A null is an empty cell, which a field may take as `undefined` or as its default. */
+function nullValue(name: string, field: core.$ZodType): null | undefined {
+  if (hasWrapper(field, "nullable")) return null;
+  const absence = absentValue(field);
+  if (absence) return absence.value;
+  if (accepts(field, null) && !isCoerced(field)) return null;
+  throw new BadCell(name, `a value is required. ${FILL}`);
 }
 
 /** A sheet's cell has a type, but who typed it did not choose one: the id 12 is a number, and `NA` is text. */
@@ -115,7 +137,7 @@ function sheetConverter(name: string, field: core.$ZodType, notation: Notation):
   const fromText = cellConverter(name, field, notation);
   return (cell) => {
     if (cell === null || typeof cell === "string") return fromText(cell ?? "");
-    if (cell instanceof Date) return type === "string" ? cell.toISOString().replace("T00:00:00.000Z", "") : cell;
+    if (cell instanceof Date) return type === "string" ? dateText(cell) : cell;
     if (typeof cell === "number" && type === "date")
       throw new BadCell(name, "it is a number. Format the cell as a date");
     const isText = ["string", "bigint", "boolean", "enum"].includes(type) || notation.missing?.includes(String(cell));

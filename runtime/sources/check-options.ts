@@ -47,6 +47,8 @@ const ALL = ["schema", ...Object.keys(RULES)];
 const ALLOWED: Partial<Record<Reader, string[]>> = {
   table: ALL,
   csv: ALL.filter((name) => name !== "sheet"),
+  parquet: ["schema", "partitions"],
+  excel: ["schema", "sheet", "skipLines", "skipRows", "header", "missing", "decimal", "dateOrder"],
 };
 
 /** A workflow is run without a type check, so its options can hold anything. */

@@ -23,14 +23,16 @@ export function parseExactJson(text: string): unknown {
 }
 
 /** What `parseExactJson` reads back. A Date is its ISO text, bytes are base64, and a Set is a list. */
-export function exactJson(value: unknown): string {
+export function exactJson(value: unknown, above: unknown[] = []): string {
   if (typeof value === "bigint" || typeof value === "number") return String(value);
   if (typeof value !== "object" || value === null) return JSON.stringify(value) ?? "null";
+  if (above.includes(value)) return '"[Circular]"';
+  const inner = (member: unknown) => exactJson(member, [...above, value]);
   if (value instanceof Uint8Array) return JSON.stringify(Buffer.from(value).toString("base64"));
   if (value instanceof RegExp) return JSON.stringify(String(value));
-  if ("toJSON" in value && typeof value.toJSON === "function") return exactJson(value.toJSON());
+  if ("toJSON" in value && typeof value.toJSON === "function") return inner(value.toJSON());
   const isNamed = value instanceof Map && [...value.keys()].every((key) => typeof key === "string");
-  if (Symbol.iterator in value && !isNamed) return `[${Array.from(value as Iterable<unknown>, exactJson)}]`;
+  if (Symbol.iterator in value && !isNamed) return `[${Array.from(value as Iterable<unknown>, inner)}]`;
   const entries = value instanceof Map ? [...value] : Object.entries(value);
-  return `{${entries.map(([key, member]) => `${JSON.stringify(key)}:${exactJson(member)}`)}}`;
+  return `{${entries.map(([key, member]) => `${JSON.stringify(key)}:${inner(member)}`)}}`;
 }

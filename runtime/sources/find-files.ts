@@ -14,8 +14,11 @@ export interface FoundFile {
 /** As in Spark, such files hold what programs note about the data. */
 const HIDDEN = /^[._]/;
 
-/** The files that a path, a directory or a glob names, sorted. There is at least one. */
-export async function findFiles(pattern: string, cwd: string, notice: Notice): Promise<FoundFile[]> {
+/**
+ * The files that a path, a directory or a glob names, sorted. There is at least one. A table that `isDivided` goes on
+ * in subdirectories such as `year=2024`.
+ */
+export async function findFiles(pattern: string, cwd: string, notice: Notice, isDivided = false): Promise<FoundFile[]> {
   if (typeof pattern !== "string" || pattern === "" || pattern.includes("\0")) {
     throw new InputError(
       `An input must be the path of a file or a directory, or a glob, not ${JSON.stringify(pattern)}.`,
@@ -31,7 +34,9 @@ export async function findFiles(pattern: string, cwd: string, notice: Notice): P
   const isLeftOut = (match: string) => !stats && HIDDEN.test(basename(match)) && !HIDDEN.test(basename(path));
   const folders = new Set(matches.filter((match) => !isLeftOut(match) && statOf(match).isDirectory()));
   const entries = new Set(
-    matches.flatMap((match) => (isLeftOut(match) ? [] : folders.has(match) ? listDirectory(match) : [match])),
+    matches.flatMap((match) =>
+      isLeftOut(match) ? [] : folders.has(match) ? listDirectory(match, isDivided) : [match],
+    ),
   );
   const files: FoundFile[] = [];
   const leftOut = matches.filter((match) => isLeftOut(match) && basename(match) !== "_SUCCESS");
@@ -59,9 +64,13 @@ export async function findFiles(pattern: string, cwd: string, notice: Notice): P
   );
 }
 
-function listDirectory(directory: string): string[] {
+function listDirectory(directory: string, isDivided: boolean): string[] {
   try {
-    return readdirSync(directory).flatMap((name) => (HIDDEN.test(name) ? [] : [join(directory, name)]));
+    return readdirSync(directory).flatMap((name) => {
+      const path = join(directory, name);
+      if (HIDDEN.test(name)) return [];
+      return isDivided && name.includes("=") && statOf(path).isDirectory() ? listDirectory(path, true) : [path];
+    });
   } catch (error) {
     throw unreadable(directory, error);
   }

@@ -45,6 +45,8 @@ const KNOWN = {
     start: /^[\s,;]*"?\[(Header|Reads|Settings|Data|BCLConvert_\w+)\]"?[ ,;\t]*[\r\n]/i,
     load: () => import("./formats/sample-sheet/format.ts"),
   },
+  parquet: { kind: "binary", extensions: ["parquet", "pq"], load: () => import("./formats/parquet/format.ts") },
+  excel: { kind: "binary", extensions: ["xlsx", "xlsm"], load: () => import("./formats/excel/format.ts") },
 } satisfies Record<string, KnownFormat>;
 
 export type FormatName = keyof typeof KNOWN;

@@ -28,7 +28,7 @@ export async function planSource(
     onlyFields: source.onlyFields ?? false,
     notice,
   };
-  const files = await findFiles(source.pattern, setting.cwd, notice);
+  const files = await findFiles(source.pattern, setting.cwd, notice, source.format === "parquet");
   const total = files.reduce((sum, file) => sum + file.size, 0);
   const count = partitionCount(total, setting.parallelism, source.options.partitions ?? 1);
   const share = Math.max(1, total / count);

@@ -53,6 +53,11 @@ export function readDate(text: string, notation: Notation): Date | undefined {
   return Number.isNaN(date.getTime()) ? undefined : date;
 }
 
+/** As ISO 8601, without a time at midnight. */
+export function dateText(date: Date): string {
+  return date.toJSON()?.replace("T00:00:00.000Z", "") ?? "";
+}
+
 /** The commonest cells, read without a pattern. With at most 15 digits, the one division rounds as `Number` does. */
 function shortNumber(text: string): number | undefined {
   if (text.length === 0 || text.length > 15) return undefined;

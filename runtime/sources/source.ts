@@ -43,9 +43,11 @@ export interface CsvOptions extends TextOptions {
 
 export interface ExcelOptions
   extends Pick<CsvOptions, "skipLines" | "skipRows" | "header" | "missing" | "decimal" | "dateOrder"> {
-  /** A sheet's name, or its number from 1. A workbook with one sheet of data needs none. */
+  /** A sheet's name, or its number from 1. By default it is the first. */
   sheet?: string | number;
 }
+
+export type ParquetOptions = Pick<TextOptions, "partitions">;
 
 /** For a table in any format. */
 export type TableOptions = Omit<CsvOptions, "format"> & ExcelOptions & { format?: FormatName };

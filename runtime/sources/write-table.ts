@@ -3,7 +3,7 @@ import type { Notice, Table } from "./format.ts";
 import { FORMATS, type FormatName, formatOfName, loadFormat } from "./known-formats.ts";
 import type { NamedFile } from "./source.ts";
 
-const WRITTEN: FormatName[] = ["csv", "jsonLines", "vcf", "gff", "gtf", "bed", "sam"];
+const WRITTEN: FormatName[] = ["csv", "jsonLines", "parquet", "vcf", "gff", "gtf", "bed", "sam"];
 
 /** Writes rows for a program to read, in the format of the name's extension. No cell is guarded against formulas. */
 export async function writeTable(file: NamedFile, table: Table, notice: Notice = () => {}): Promise<void> {

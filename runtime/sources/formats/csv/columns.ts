@@ -3,16 +3,17 @@ import type { SchemaField } from "../../source.ts";
 import { listNames } from "./records.ts";
 
 /** A distinct key for each header: the schema's where a field matches, else the header's own text. */
-export function columnKeys(headers: string[], fields: SchemaField[], place: string): string[] {
+export function columnKeys(headers: string[], fields: SchemaField[], place: string, isGuess = true): string[] {
   const names = withoutHash(headers, fields).map((header) => header.trim());
   const keys = distinctNames(names);
   const matches = matchFields(keys, fields);
   const missing = fields.filter((field) => field.required && matches.get(field.name)?.length === 0);
   if (missing.length > 0) {
+    const otherwise = isGuess ? '; if that is not the header, set "skipLines", "delimiter" or "header"' : "";
     throw new InputError(
       `${place}: there is no column ${listNames(missing.map((field) => field.name))}. The headers are ` +
-        `${listNames(names)}. Rename the column or the schema's field; if that is not the header, set "skipLines", ` +
-        `"delimiter" or "header".${names[0] === "" ? ' To name a column of row names, set { rowNames: "NAME" }.' : ""}`,
+        `${listNames(names)}. Rename the column or the schema's field${otherwise}.` +
+        (isGuess && names[0] === "" ? ' To name a column of row names, set { rowNames: "NAME" }.' : ""),
     );
   }
   for (const [name, columns] of matches) {

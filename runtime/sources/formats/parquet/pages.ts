@@ -1,0 +1,119 @@
+import { brotliDecompressSync, crc32, gunzipSync } from "node:zlib";
+import type { ColumnMetaData, Compressors, SchemaTree } from "hyparquet";
+import { parquetHeader, readPage } from "hyparquet/src/column.js";
+import { convert } from "hyparquet/src/convert.js";
+import { compressors, decompressZstd } from "hyparquet-compressors";
+import { MAX_PARQUET_OPEN_BYTES, MAX_PARQUET_PAGE_BYTES, unpacksTooLarge } from "../../limits.ts";
+import type { ParquetFile } from "./parquet-file.ts";
+import { leafReading, PARSERS } from "./values.ts";
+
+// The library's own calls decode a whole row group at once, which may be a whole file. Its decoder of one page is not
+// part of its main entry, so package.json names its exact version.
+
+/** A flat column has a value for each row. A nested one has levels, and values only where they are not null. */
+export interface Page {
+  values: ArrayLike<unknown>;
+  definitions: ArrayLike<number>;
+  repetitions: ArrayLike<number>;
+}
+
+/** The bytes that the open pages of a row group hold. */
+export interface Budget {
+  used: number;
+}
+
+const HEADER_BYTES = 4096;
+const BYTES_OF_A_VALUE = 8;
+/** None unpacks to more than the page's header says. */
+const UNPACKERS: Compressors = {
+  ...compressors,
+  GZIP: (input, length) => gunzipSync(input, { maxOutputLength: length || 1 }),
+  BROTLI: (input, length) => brotliDecompressSync(input, { maxOutputLength: length || 1 }),
+  ZSTD: (input, length) => decompressZstd(input, new Uint8Array(length)),
+};
+
+/** The pages of one leaf column in one row group, each read from the disk when it is asked for. */
+export function* pagesOf(
+  file: ParquetFile,
+  path: SchemaTree[],
+  chunk: ColumnMetaData,
+  budget: Budget,
+): Generator<Page> {
+  const leaf = path[path.length - 1];
+  const { element, toValue, isMutable } = leafReading(leaf, file.hints);
+  const { type, codec } = chunk;
+  const decoder = {
+    pathInSchema: leaf.path,
+    type,
+    element,
+    schemaPath: path,
+    codec,
+    parsers: PARSERS,
+    compressors: UNPACKERS,
+    utf8: false,
+  };
+  const finished = (values: ArrayLike<unknown>) => (toValue ? mapValues(values, toValue) : values);
+  const charge = (bytes: number): void => {
+    const place = `${file.name}, column ${JSON.stringify(leaf.path[0])}`;
+    budget.used += bytes;
+    if (bytes > MAX_PARQUET_PAGE_BYTES)
+      throw unpacksTooLarge(`${place}: a page`, MAX_PARQUET_PAGE_BYTES, "Write the file with smaller pages.");
+    if (budget.used > MAX_PARQUET_OPEN_BYTES) {
+      throw unpacksTooLarge(
+        `${place}: one page of each column`,
+        MAX_PARQUET_OPEN_BYTES,
+        "Name the columns that you need in a schema.",
+      );
+    }
+  };
+  let dictionary: ReturnType<typeof convert> | undefined;
+  let at = Number(chunk.dictionary_page_offset || chunk.data_page_offset);
+  const end = at + Number(chunk.total_compressed_size);
+  while (at < end) {
+    const { header, length } = headerAt(file, at, end);
+    const own = header.data_page_header ?? header.data_page_header_v2 ?? header.dictionary_page_header;
+    const size = Math.max(
+      header.compressed_page_size,
+      header.uncompressed_page_size,
+      (own?.num_values ?? 0) * BYTES_OF_A_VALUE,
+    );
+    charge(size);
+    const bytes = file.read(at + length, header.compressed_page_size);
+    at += length + bytes.length;
+    if (header.crc !== undefined && crc32(bytes) !== header.crc >>> 0) throw new Error("a page fails its checksum");
+    const page = readPage({ view: new DataView(bytes.buffer), offset: 0 }, header, decoder, dictionary, 0);
+    const { data = [], definitionLevels: definitions = [], repetitionLevels: repetitions = [] } = page;
+    if (header.type === "DICTIONARY_PAGE") {
+      dictionary = convert(data, decoder);
+      if (!isMutable) dictionary = Array.from(finished(dictionary));
+      continue;
+    }
+    const isFinished = !isMutable && dictionary !== undefined && own?.encoding.endsWith("_DICTIONARY");
+    yield { values: isFinished ? data : finished(data), definitions, repetitions };
+    budget.used -= size;
+  }
+}
+
+function headerAt(
+  file: ParquetFile,
+  start: number,
+  end: number,
+): { header: ReturnType<typeof parquetHeader>; length: number } {
+  // Nothing tells a header's length, and it may hold the page's least and greatest values.
+  for (let size = HEADER_BYTES; ; size *= 16) {
+    const isLastTry = size >= Math.min(end - start, MAX_PARQUET_PAGE_BYTES);
+    const reader = { view: new DataView(file.read(start, Math.min(size, end - start)).buffer), offset: 0 };
+    try {
+      const header = parquetHeader(reader);
+      if (reader.offset < reader.view.byteLength || isLastTry) return { header, length: reader.offset };
+    } catch (error) {
+      if (isLastTry) throw error;
+    }
+  }
+}
+
+function mapValues(values: ArrayLike<unknown>, toValue: (stored: never) => unknown): unknown[] {
+  const mapped: unknown[] = new Array(values.length);
+  for (let at = 0; at < values.length; at++) mapped[at] = values[at] === null ? null : toValue(values[at] as never);
+  return mapped;
+}

@@ -1,0 +1,141 @@
+import type { RowGroup, SchemaTree } from "hyparquet";
+import { assembleColumn } from "hyparquet/src/assemble.js";
+import { getMaxDefinitionLevel, isFlatColumn } from "hyparquet/src/schema.js";
+import { MAX_PARQUET_PAGE_BYTES, MEGABYTE, unpacksTooLarge } from "../../limits.ts";
+import { objectMaker } from "../../object-maker.ts";
+import type { FileRange, SourceBatch } from "../../source.ts";
+import { type Budget, type Page, pagesOf } from "./pages.ts";
+import { ParquetFile } from "./parquet-file.ts";
+import { groupReading, PARSERS, withoutMaps } from "./values.ts";
+
+/** The columns to read: each is one of the file's, by its place, or has one value for the whole file. */
+export type ParquetLayout = ({ key: string } & ({ column: number } | { constant: string | null }))[];
+
+/** Gives the values of the next rows. */
+type Cursor = (rows: number) => unknown[];
+
+const BATCH_ROWS = 2048;
+const BATCH_BYTES = MEGABYTE;
+const MAX_BATCH_VALUES = MAX_PARQUET_PAGE_BYTES / 8;
+const NO_PAGE: Page = { values: [], definitions: [], repetitions: [] };
+
+export async function* parquetRecords(range: FileRange, layout: ParquetLayout): AsyncGenerator<SourceBatch> {
+  const file = new ParquetFile(range);
+  const keys = layout.map(({ key }) => key);
+  const columns: unknown[][] = [];
+  const rowAt = objectMaker<number>(keys, (_, index) => `context[${index}][source]`, columns);
+  for (const { group, offset, line } of file.groups) {
+    if (offset < range.start || offset >= range.end) continue;
+    const count = Number(group.num_rows);
+    const size = Math.max(
+      1,
+      Math.min(BATCH_ROWS, Math.floor((BATCH_BYTES * count) / (Number(group.total_byte_size) || 1))),
+    );
+    const budget = { used: 0 };
+    const cursors: Cursor[] = [];
+    for (let first = 0; first < count; first += size) {
+      const rows = Math.min(size, count - first);
+      for (const [at, column] of layout.entries()) {
+        try {
+          cursors[at] ??=
+            "column" in column
+              ? cursorOf(file, group, column.column, budget)
+              : (rows) => Array(rows).fill(column.constant);
+          columns[at] = cursors[at](rows);
+        } catch (error) {
+          throw file.damaged(error, `, column ${JSON.stringify(column.key)}, from row ${line + first},`);
+        }
+      }
+      const values: unknown[] = [];
+      for (let row = 0; row < rows; row++) values.push(rowAt(row));
+      yield { values, lines: line + first, typed: "values" };
+    }
+  }
+}
+
+function cursorOf(file: ParquetFile, group: RowGroup, column: number, budget: Budget): Cursor {
+  const { tree } = file;
+  const node = tree.children[column];
+  const leaves = leafPaths([tree, node]).map((path, at) => {
+    const { meta_data: chunk, file_path: elsewhere } = group.columns[file.firstChunks[column] + at];
+    if (!chunk || elsewhere) throw new Error("its values are encrypted, or in another file");
+    return { path, pages: pagesOf(file, path, chunk, budget) };
+  });
+  if (isFlatColumn([tree, node])) return flatCursor(leaves[0].pages);
+  const place = `${file.name}, column ${JSON.stringify(node.element.name)}`;
+  const takers = leaves.map(
+    ({ path, pages }) =>
+      [path[path.length - 1].path.join("."), levelCursor(pages, getMaxDefinitionLevel(path), place)] as const,
+  );
+  const shape = withoutMaps(node);
+  const finish = groupReading(node, file.hints);
+  return (rows) => {
+    const values = Array.from(
+      assembleColumn(shape, new Map(takers.map(([name, take]) => [name, take(rows)])), PARSERS, 0, rows),
+    );
+    return finish ? values.map(finish) : values;
+  };
+}
+
+function flatCursor(pages: Iterator<Page>): Cursor {
+  let { values } = NO_PAGE;
+  let at = 0;
+  return (rows) => {
+    const taken: unknown[] = [];
+    while (taken.length < rows) {
+      if (at === values.length) {
+        const next = pages.next();
+        if (next.done) throw new Error("it has too few values");
+        values = next.value.values;
+        at = 0;
+      }
+      for (const end = Math.min(values.length, at + rows - taken.length); at < end; at++) taken.push(values[at]);
+    }
+    if (taken.includes(undefined)) throw new Error("a value is not in its dictionary");
+    return taken;
+  };
+}
+
+/** Gives the levels and values of a nested leaf for the next rows. A row starts at each repetition level of 0. */
+function levelCursor(pages: Iterator<Page>, defined: number, place: string) {
+  let page = NO_PAGE;
+  let [at, valueAt] = [0, 0];
+  return (rows: number) => {
+    const values: unknown[] = [];
+    const definitions: number[] = [];
+    const repetitions: number[] = [];
+    let started = 0;
+    for (;;) {
+      if (at === (page.definitions.length || page.values.length)) {
+        const next = pages.next();
+        if (next.done) break;
+        [page, at, valueAt] = [next.value, 0, 0];
+        continue;
+      }
+      const repetition = page.repetitions[at] ?? 0;
+      if (repetition === 0 && started++ === rows) break;
+      const definition = page.definitions[at++] ?? defined;
+      repetitions.push(repetition);
+      if (definition === defined) values.push(page.values[valueAt++]);
+      if (definitions.push(definition) > MAX_BATCH_VALUES) {
+        throw unpacksTooLarge(
+          `${place}: the lists of ${rows} rows`,
+          MAX_PARQUET_PAGE_BYTES,
+          "Leave the column out with a schema.",
+        );
+      }
+    }
+    if (started < rows || values.includes(undefined)) throw new Error("it has too few values");
+    return {
+      data: [values],
+      skipped: 0,
+      definitionLevels: Uint8Array.from(definitions),
+      repetitionLevels: Uint8Array.from(repetitions),
+    };
+  };
+}
+
+function leafPaths(path: SchemaTree[]): SchemaTree[][] {
+  const { children } = path[path.length - 1];
+  return children.length === 0 ? [path] : children.flatMap((child) => leafPaths([...path, child]));
+}
