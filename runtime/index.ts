@@ -14,4 +14,4 @@ export type { CommandPlan } from "./programs/program.ts";
 export type { Step } from "./provenance/step-summary.ts";
 export type { Element } from "./query/elements.ts";
 export type { Trace } from "./query/trace.ts";
-export type { CsvOptions, TextOptions } from "./sources/source.ts";
+export type { CsvOptions, ExcelOptions, ParquetOptions, TextOptions } from "./sources/source.ts";

@@ -8,8 +8,8 @@ import type { Accumulator, Broadcast } from "../dataset/shared-values.ts";
 import type { FileGroup } from "../files/file-group.ts";
 import { FileGroupTemplate } from "../files/template.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
-import { schemaFields } from "../sources/apply-schema.ts";
-import type { CsvOptions, TextOptions } from "../sources/source.ts";
+import { schemaColumns } from "../sources/apply-schema.ts";
+import type { CsvOptions, ExcelOptions, ParquetOptions, Reader, TableOptions, TextOptions } from "../sources/source.ts";
 import { ActiveRun } from "./active-run.ts";
 import { CONTEXT_OPTIONS, type ContextOptions } from "./options.ts";
 import { NamedDatasets, NamedObjects } from "./shared-names.ts";
@@ -85,15 +85,34 @@ export class Context {
     pathOrGlob: string,
     options: CsvOptions & { schema: Schema },
   ): Dataset<output<Schema>>;
-  csvFile(pathOrGlob: string, { schema, ...options }: CsvOptions & { schema?: ZodType } = {}): Dataset<unknown> {
-    if (schema !== undefined && typeof schema?.safeParse !== "function") throw wrong("csvFile", "a zod schema", schema);
-    const source = {
-      format: "csv",
-      pattern: text("csvFile", pathOrGlob),
-      options,
-      fields: schema && schemaFields(schema),
-    } as const;
-    return this.#source("csvFile", { kind: "files", source }, { kind: "read", schema });
+  csvFile(pathOrGlob: string, options: CsvOptions & { schema?: ZodType } = {}): Dataset<unknown> {
+    return this.#table("csvFile", "csv", pathOrGlob, options);
+  }
+
+  /** Rows with their types. A schema reads only its own columns. */
+  parquetFile<Schema extends ZodType>(
+    pathOrGlob: string,
+    options: ParquetOptions & { schema: Schema },
+  ): Dataset<output<Schema>>;
+  parquetFile<Row = Record<string, unknown>>(
+    pathOrGlob: string,
+    options?: ParquetOptions & { schema?: undefined },
+  ): Dataset<Row>;
+  parquetFile(pathOrGlob: string, options: ParquetOptions & { schema?: ZodType } = {}): Dataset<unknown> {
+    return this.#table("parquetFile", "parquet", pathOrGlob, options);
+  }
+
+  /** The rows of one sheet of an .xlsx workbook. */
+  excelFile<Schema extends ZodType>(
+    pathOrGlob: string,
+    options: ExcelOptions & { schema: Schema },
+  ): Dataset<output<Schema>>;
+  excelFile<Row = Record<string, string | number | boolean | Date | null>>(
+    pathOrGlob: string,
+    options?: ExcelOptions & { schema?: undefined },
+  ): Dataset<Row>;
+  excelFile(pathOrGlob: string, options: ExcelOptions & { schema?: ZodType } = {}): Dataset<unknown> {
+    return this.#table("excelFile", "excel", pathOrGlob, options);
   }
 
   jsonLines<T = unknown>(pathOrGlob: string, options: TextOptions = {}): Dataset<T> {
@@ -135,6 +154,17 @@ export class Context {
   /** Waits for saves in the background, writes the rest of the record and ends the run. */
   stop(): Promise<void> {
     return this.#stop();
+  }
+
+  #table(
+    op: string,
+    format: Reader,
+    pattern: string,
+    { schema, ...options }: TableOptions & { schema?: ZodType },
+  ): Dataset<unknown> {
+    if (schema !== undefined && typeof schema?.safeParse !== "function") throw wrong(op, "a zod schema", schema);
+    const source = { format, pattern: text(op, pattern), options, ...schemaColumns(schema) };
+    return this.#source(op, { kind: "files", source }, { kind: "read", schema });
   }
 
   #files<T>(op: string, format: "text" | "jsonLines" | "wholeText", pattern: string, options: TextOptions): Dataset<T> {

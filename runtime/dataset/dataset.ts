@@ -4,6 +4,7 @@ import { InputError } from "../model/errors.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import type { ProgramOptions } from "../programs/options.ts";
 import { partitionCount, rowSchema, stepFunction, text, wholeNumber, wrong } from "./check-arguments.ts";
+import { savedPath } from "./check-saved-name.ts";
 import { type Command, commandOperation, scriptOperation } from "./group-operations.ts";
 import {
   type Action,
@@ -394,7 +395,7 @@ export class Dataset<T> {
 
   /** One line an element. A path with an extension is one file; any other is a folder with a file for each partition. */
   async saveAsTextFile(path: string): Promise<void> {
-    return this.#perform("saveAsTextFile", { kind: "saveText", path: text("saveAsTextFile", path) });
+    return this.#perform("saveAsTextFile", { kind: "saveText", path: savedPath("saveAsTextFile", path) });
   }
 
   /** The rows of the step's schema, under a header. Paths mean what they do for `saveAsTextFile`. */
@@ -406,7 +407,17 @@ export class Dataset<T> {
     const { delimiter = /\.tsv(\.gz)?$/i.test(text("saveAsCsv", path)) ? "\t" : ",", guardFormulas = true } = options;
     if (![",", ";", "\t"].includes(delimiter))
       throw wrong("saveAsCsv", "a comma, a semicolon or a tab as delimiter", delimiter);
-    return this.#perform("saveAsCsv", { kind: "saveCsv", path: text("saveAsCsv", path), delimiter, guardFormulas });
+    return this.#perform("saveAsCsv", {
+      kind: "saveCsv",
+      path: savedPath("saveAsCsv", path),
+      delimiter,
+      guardFormulas,
+    });
+  }
+
+  /** The rows that `saveAsCsv` would write, with their types and nulls. */
+  async saveAsParquet(path: string): Promise<void> {
+    return this.#perform("saveAsParquet", { kind: "saveParquet", path: savedPath("saveAsParquet", path) });
   }
 
   #then<U>(op: string, operation: Operation, ...others: Dataset<unknown>[]): Dataset<U> {

@@ -101,6 +101,7 @@ export type Action =
   | { kind: "take"; count: number }
   | { kind: "summarize"; summary: Summary }
   | { kind: "saveText"; path: string }
+  | { kind: "saveParquet"; path: string }
   | { kind: "saveCsv"; path: string; delimiter: string; guardFormulas: boolean }
   | { kind: "publish"; path: string; flat: boolean; link: boolean }
   | { kind: "saveFiles"; path: string; signal: AbortSignal };

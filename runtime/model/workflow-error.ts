@@ -59,6 +59,12 @@ export class CancelledError extends Error {
 
 function describe(cause: unknown): string {
   if (!(cause instanceof Error)) return `It threw ${typeof cause === "string" ? cause : JSON.stringify(cause)}`;
+  if (/^(Invalid string length|Cannot create a string longer than)/.test(cause.message)) {
+    return (
+      "A text passed Node's limit of about 512 million characters. The limit also holds for all the text in one batch " +
+      "of a step's elements. Make more partitions before this step, or keep long texts as files in file groups."
+    );
+  }
   const plain = cause instanceof ProgramError || ["Error", "InputError"].includes(cause.name);
   return plain ? cause.message : `${cause.name}: ${cause.message}`;
 }

@@ -1,17 +1,19 @@
 import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
 import type { ParseError } from "jsonc-parser";
+import type { ZodType } from "zod";
 import { InputError } from "../model/errors.ts";
 import { detectEncoding, firstInvalidLine, utf8Transcoder, withoutBom } from "./encoding.ts";
 import { parseExactJson } from "./exact-json.ts";
 import { unreadable } from "./file-bytes.ts";
 import { MAX_PARAMETER_FILE_BYTES, MEGABYTE } from "./limits.ts";
+import { withTypedText } from "./typed-text.ts";
 
 /** The parameters in a JSON file, or in a YAML file if the extension says so. */
-export async function readParameterFile(path: string): Promise<Record<string, unknown>> {
+export async function readParameterFile(path: string, schema?: ZodType): Promise<Record<string, unknown>> {
   const text = decode(await readBytes(path), path).replace(/\r\n?/g, "\n");
   if (text.trim() === "") throw new InputError(`${path} is empty. Write the parameters in it, or leave out --params.`);
-  const value = /\.ya?ml$/i.test(path) ? await parseYaml(text, path) : await parseJson(text, path);
+  const value = /\.ya?ml$/i.test(path) ? await parseYaml(text, path, schema) : await parseJson(text, path);
   if (typeof value !== "object" || value === null || Array.isArray(value)) {
     throw new InputError(`${path} must hold parameters by name, such as {"top": 10}.`);
   }
@@ -67,8 +69,8 @@ async function locateJsonError(text: string): Promise<{ offset: number; problem:
   return { offset: errors[0].offset, problem: inWords(printParseErrorCode(errors[0].error)) };
 }
 
-async function parseYaml(text: string, path: string): Promise<unknown> {
-  const { parseDocument } = await import("yaml");
+async function parseYaml(text: string, path: string, schema: ZodType | undefined): Promise<unknown> {
+  const { parseDocument, visit } = await import("yaml");
   const document = parseDocument(text, { intAsBigInt: true, merge: true, prettyErrors: false });
   const [problem] = [...document.errors, ...document.warnings];
   if (problem) {
@@ -80,7 +82,20 @@ async function parseYaml(text: string, path: string): Promise<unknown> {
   try {
     const reviver = (_key: unknown, value: unknown) =>
       typeof value === "bigint" && Number.isSafeInteger(Number(value)) ? Number(value) : value;
-    return document.toJS({ reviver }) ?? {};
+    const toValues = (asText: (place: unknown) => boolean): unknown => {
+      visit(document, {
+        Scalar(place, node) {
+          if (asText(place) && ["number", "bigint", "boolean"].includes(typeof node.value)) node.value = node.source;
+        },
+      });
+      return document.toJS({ reviver }) ?? {};
+    };
+    const values = toValues((place) => place === "key");
+    return withTypedText(
+      schema,
+      values,
+      toValues(() => true),
+    );
   } catch (error) {
     throw new InputError(`${path}: an alias (*name) is undefined, circular or used too often.`, { cause: error });
   }

@@ -22,7 +22,8 @@ export async function gatherParameters(
   try {
     if (flags.params !== undefined) {
       const { readParameterFile } = await import("../../sources/parameter-file.ts");
-      for (const [name, value] of Object.entries(await readParameterFile(flags.params))) values.set(name, value);
+      const given = await readParameterFile(flags.params, workflow.params);
+      for (const [name, value] of Object.entries(given)) values.set(name, value);
     }
     const texts = new Map<string, string[]>();
     for (const [name, text] of namedValues("--param", flags.param)) texts.set(name, [...(texts.get(name) ?? []), text]);

@@ -6,15 +6,12 @@ import type { Action, Summary } from "../../dataset/plan.ts";
 import type { FileGroup } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
 import type { ActionRecord } from "../../model/records.ts";
-import { csvLine } from "../../sources/csv-text.ts";
-import { lineOf } from "../operators/coarse.ts";
-import { defaultRow, schemaRows } from "../schema-rows.ts";
-import { Secrets } from "../secrets.ts";
 import { summarizer } from "../summaries.ts";
 import { checkPinned } from "./prepare-step.ts";
 import type { Run } from "./run.ts";
 import { publishFiles, saveFiles } from "./save-files.ts";
-import { checkDestination, type Lines, saveLines } from "./save-lines.ts";
+import { checkDestination, saveLines } from "./save-lines.ts";
+import { SavedContent } from "./saved-content.ts";
 import type { Scheduler } from "./scheduler.ts";
 import type { Snapshot } from "./snapshots.ts";
 import { allPartitions, countsOf, type StepState } from "./step-state.ts";
@@ -103,66 +100,18 @@ async function handOver(result: unknown, { step, run }: ActionScope): Promise<un
   return result;
 }
 
-async function saveText(action: Action & { kind: "saveText" | "saveCsv" }, scope: ActionScope): Promise<void> {
+async function saveText(
+  action: Action & { kind: "saveText" | "saveCsv" | "saveParquet" },
+  scope: ActionScope,
+): Promise<void> {
   const { step, record, scheduler, run } = scope;
   await checkDestination(action.path, scope.inputs);
   await scheduler.keep(step);
   if (run.preview !== undefined) return;
-  const format = action.kind === "saveCsv" ? await csvFormat(action, scope) : textFormat;
-  const secrets = new Secrets(run.secrets);
-  let secret = false;
-  const lines: Lines = {
-    ...format,
-    partitions: step.record.partitions,
-    async *textOf(partition) {
-      for await (const values of scheduler.values(step, partition)) {
-        run.cancel.throwIfAborted();
-        const text = await format.text(values);
-        secret ||= secrets.inText(text);
-        yield text;
-      }
-    },
-  };
-  for (const file of await saveLines(action.path, lines)) {
+  const content = new SavedContent(scope);
+  for (const file of await saveLines(action.path, await content.of(action))) {
+    const { secret } = content;
     await run.ledger.saved({ ...file, step: step.record.id, action: record.id, folder: basename(action.path), secret });
   }
-  if (secret) run.ledger.notice(`${action.path} holds a secret, so git has no copy of it.`);
-}
-
-type Format = Pick<Lines, "header" | "extension"> & { text(values: unknown[]): string | Promise<string> };
-
-const textFormat: Format = {
-  header: "",
-  extension: "",
-  text: (values) => values.map((value) => `${lineOf(value)}\n`).join(""),
-};
-
-async function csvFormat(style: Action & { kind: "saveCsv" }, scope: ActionScope): Promise<Format> {
-  const { schema } = scope.step.plan;
-  const fields = schema?.fields ?? (await defaultFields(scope));
-  const cellsOf = (row: Record<string, unknown>): unknown[] =>
-    fields.map((field) => (Object.hasOwn(row, field) ? row[field] : null));
-  return {
-    header: fields.length === 0 ? "" : csvLine(fields, style),
-    extension: ".csv",
-    async text(values) {
-      let text = "";
-      for (const value of values) {
-        const rows = schema ? schemaRows(schema, value) : [cellsOf(defaultRow(value))];
-        for (const cells of rows instanceof Promise ? await rows : rows) text += csvLine(cells, style);
-      }
-      return text;
-    },
-  };
-}
-
-/** Every field of every element, so that no column is lost when the first elements lack it. */
-async function defaultFields({ step, scheduler }: ActionScope): Promise<string[]> {
-  const fields = new Set<string>();
-  for (const partition of allPartitions(step)) {
-    for await (const values of scheduler.values(step, partition)) {
-      for (const value of values) for (const field of Object.keys(defaultRow(value))) fields.add(field);
-    }
-  }
-  return [...fields];
+  for (const notice of content.notices(action.path)) run.ledger.notice(notice);
 }

@@ -8,11 +8,10 @@ import { InputError } from "../../model/errors.ts";
 
 export interface Lines {
   partitions: number;
-  /** Stands at the top of each file. */
-  header: string;
   /** The extension of the files in a folder. */
   extension: string;
-  textOf(partition: number): AsyncIterable<string>;
+  /** The content of one file. */
+  contentOf(partitions: number[]): AsyncIterable<string | Uint8Array>;
 }
 
 export interface SavedFile {
@@ -21,7 +20,7 @@ export interface SavedFile {
   partition: number;
 }
 
-const PART = /^(?:part-\d{5,}(?:\.csv)?|_SUCCESS)$/;
+const PART = /^(?:part-\d{5,}(?:\.csv|\.parquet)?|_SUCCESS)$/;
 
 /** Refuses, before any work is done, a path at which a save would destroy something that no save made. */
 export async function checkDestination(path: string, inputs: ReadonlySet<string>): Promise<void> {
@@ -66,9 +65,6 @@ function isSingleFile(path: string): boolean {
 }
 
 async function write(path: string, lines: Lines, partitions: number[], gzip: boolean): Promise<void> {
-  async function* text(): AsyncGenerator<string> {
-    yield lines.header;
-    for (const partition of partitions) yield* lines.textOf(partition);
-  }
+  const text = lines.contentOf(partitions);
   await (gzip ? pipeline(text, createGzip(), createWriteStream(path)) : pipeline(text, createWriteStream(path)));
 }

@@ -1,5 +1,4 @@
-import type { SchemaElement } from "hyparquet";
-import { ByteWriter, ParquetWriter } from "hyparquet-writer";
+import { ByteWriter, ParquetWriter, type SchemaElement } from "hyparquet-writer";
 import { exactJson } from "../../exact-json.ts";
 import type { Table } from "../../format.ts";
 import { MEGABYTE } from "../../limits.ts";
