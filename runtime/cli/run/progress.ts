@@ -1,5 +1,6 @@
 import type { Step } from "../../provenance/step-summary.ts";
 import { counted, oneLine, table } from "../text.ts";
+import { FileProgress } from "./file-progress.ts";
 import type { Screen } from "./screen.ts";
 
 const REFRESH_MS = 100;
@@ -11,10 +12,17 @@ const MOST_LIVE_STEPS = 12;
 /** Shows how the steps stand: redrawn in place on a terminal, and as plain lines in a log. Gives the way to stop. */
 export function showProgress(screen: Screen, steps: () => Step[]): () => void {
   if (screen.isTerminal) void screen.openLiveArea();
-  const show = screen.isTerminal ? () => screen.live(liveText(steps())) : logChanges(screen, steps);
+  const files = new FileProgress();
+  const logSteps = logChanges(screen, steps);
+  const log = (): void => {
+    logSteps();
+    for (const line of files.dueLines(REMINDER_MS)) screen.log(line);
+  };
+  const show = screen.isTerminal ? () => screen.live([liveText(steps()), ...files.liveLines()].join("\n")) : log;
   const timer = setInterval(show, REFRESH_MS).unref();
   return () => {
     clearInterval(timer);
+    files.stop();
     if (screen.isTerminal) screen.clearLive();
     else show();
   };
