@@ -1,6 +1,7 @@
 import { basename, dirname, relative, resolve } from "node:path";
 import { inspect } from "node:util";
 import { InputError } from "../model/errors.ts";
+import { localPath } from "../model/local-path.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import { checkOptions, type FileGroupOptions, nameAfterFile } from "./file-group.ts";
 
@@ -98,6 +99,6 @@ function checkedPaths(paths: readonly string[]): string[] {
 }
 
 function checkedPath(path: string): string {
-  if (typeof path === "string" && path !== "" && !path.includes("\0")) return path;
+  if (typeof path === "string" && path !== "" && !path.includes("\0")) return localPath(path);
   throw new InputError(`A FileGroupTemplate needs a path, such as "data/a.txt", and got ${inspect(path)}.`);
 }

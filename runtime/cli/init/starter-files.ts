@@ -25,6 +25,8 @@ export default defineWorkflow({
       .runScientificApplication("report.sh {{title}} {{site}}")
       .setName("reports");
 
+    // results/<site>/ always holds the files of the last run.
+    await reports.publishAt("results");
     return Promise.all((await reports.collect()).map((group) => group.file("report.txt").text()));
   },
 });
@@ -42,5 +44,5 @@ marsh,11.8
 ridge,7.4
 marsh,10.9
 `,
-  ".gitignore": ".rastro/\n",
+  ".gitignore": ".rastro/\nresults/\n",
 };
