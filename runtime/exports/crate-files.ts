@@ -4,6 +4,7 @@ import type { OutputFile } from "../files/zip.ts";
 import type { Readers } from "../query/readers.ts";
 import { checked, fileChunks, hasContent } from "../versions/blobs.ts";
 import type { Content } from "../versions/content-id.ts";
+import { DROPPED, wasDropped } from "../versions/dropped.ts";
 import { FolderNames } from "../versions/names.ts";
 
 /** An entity of the crate's JSON-LD graph. */
@@ -78,7 +79,7 @@ export class CrateFiles {
     const lost = uncopied
       ? "it was given with store: false"
       : "no copy was stored, and the file has changed or is gone";
-    const why = barred ?? lost;
+    const why = barred ?? (wasDropped(this.readers.repository, contentId) ? `its bytes ${DROPPED}` : lost);
     const entity = {
       "@id": `#left-out-${this.leftOut.length + 1}`,
       "@type": "CreativeWork",

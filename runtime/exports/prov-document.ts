@@ -196,7 +196,12 @@ function* files({ reader, executions, uses }: Source): Generator<Statement> {
   for (const file of executions.flatMap((execution) => execution.files)) {
     yield {
       id: fileName(file),
-      attributes: { ...attributesOf(file), "rastro:commit": file.commit, "rastro:gitPath": file.gitPath },
+      attributes: {
+        ...attributesOf(file),
+        "rastro:commit": file.commit,
+        "rastro:gitPath": file.gitPath,
+        "rastro:dropped": file.dropped,
+      },
     };
   }
 }

@@ -32,8 +32,8 @@ export async function executionsOf({ reader }: Snapshot): Promise<StepExecution[
   for (const step of reader.steps.filter(({ ignored }) => !ignored)) {
     const partitions = await reader.partitions(step.id);
     const byNumber = new Map(partitions.map((partition) => [partition.partition, partition]));
-    const counts = ({ partition, ordinal, attempt, action }: FileRecord): boolean =>
-      action !== undefined ||
+    const counts = ({ partition, ordinal, attempt, action, savedFrom }: FileRecord): boolean =>
+      (action !== undefined && savedFrom === undefined) ||
       (attempt === byNumber.get(partition)?.attempt && ordinal < (byNumber.get(partition)?.count ?? 0));
     const tasks = (await store.tasks(run.runId, step.id)).map((task) =>
       task.program ? { ...task, program: { ...task.program, stdout: "", stderr: "" } } : task,

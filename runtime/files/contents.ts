@@ -17,6 +17,7 @@ import {
 } from "../versions/blobs.ts";
 import { metered } from "../versions/byte-progress.ts";
 import { type Content, contentIdOfBytes, SMALL_BYTES } from "../versions/content-id.ts";
+import { DROPPED, MAKE_AGAIN, wasDropped } from "../versions/dropped.ts";
 import { contentOfFile, NOTED_BYTES, notedContent } from "../versions/stamps.ts";
 import { abandon, hasCode, ifPresent, writeWhole } from "../versions/whole-file.ts";
 import { copyPlain } from "./copy-file.ts";
@@ -172,7 +173,7 @@ export class Contents implements ByteSource {
       else if (plain) checkId(entry, (await contentOfFile(plain.path, this.stamps)).contentId);
       return plain;
     } catch (error) {
-      if (wasDropped(plain, error)) return undefined;
+      if (hasVanished(plain, error)) return undefined;
       throw error;
     }
   }
@@ -271,7 +272,7 @@ export class Contents implements ByteSource {
     try {
       await copyPlain(source.path, destination, { size: entry.size, name: entry.path, signal });
     } catch (error) {
-      if (wasDropped(source, error)) return false;
+      if (hasVanished(source, error)) return false;
       throw error;
     }
     if (entry.external !== undefined) await this.#originals.check(entry.external, entry);
@@ -295,12 +296,7 @@ export class Contents implements ByteSource {
     const fd = plain === undefined ? undefined : ifPresent(() => fs.openSync(plain, "r"));
     if (fd !== undefined) return fs.createReadStream("", { fd, highWaterMark: SMALL_BYTES });
     const stored = this.#repository === undefined ? undefined : openContent(this.#repository, entry.contentId);
-    if (!stored) {
-      throw new InputError(
-        `The bytes of "${entry.path}" (content ${entry.contentId}) are gone: their run has ended and git holds no ` +
-          "copy. Read the file before the run ends, or keep it with persistFileGroupInGit() or saveFilesAt().",
-      );
-    }
+    if (!stored) throw bytesGone(entry, this.#repository);
     if (!Buffer.isBuffer(stored)) return checked(entry, stored);
     checkId(entry, contentIdOfBytes(stored));
     return stored;
@@ -332,7 +328,18 @@ export class Contents implements ByteSource {
   }
 }
 
+function bytesGone({ path, contentId }: FileEntry, repository: string | undefined): Error {
+  const subject = `The bytes of "${path}" (content ${contentId})`;
+  if (repository !== undefined && wasDropped(repository, contentId)) {
+    return new InputError(`${subject} ${DROPPED}. ${MAKE_AGAIN}`);
+  }
+  return new InputError(
+    `${subject} are gone: their run has ended and git holds no copy. Read the file before the run ends, or keep it ` +
+      "with persistFileGroupInGit() or publishAt().",
+  );
+}
+
 /** Another thread may drop a copy in the workspace at any moment. The repository then has the bytes. */
-function wasDropped(plain: PlainFile | undefined, error: unknown): boolean {
+function hasVanished(plain: PlainFile | undefined, error: unknown): boolean {
   return plain?.kind === "workspace" && hasCode(error, "ENOENT");
 }

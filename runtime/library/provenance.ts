@@ -16,6 +16,7 @@ import type { Why, WhyOptions } from "../query/why.ts";
 import type { Replay } from "../replay/replay.ts";
 import { openStore } from "../stores/open-store.ts";
 import type { Store } from "../stores/store.ts";
+import type { DiskUse } from "../upkeep/du.ts";
 import type { GcOptions, GcResult } from "../upkeep/gc.ts";
 import type { Verification } from "../upkeep/verify.ts";
 import { completeMirror } from "../versions/repository.ts";
@@ -138,14 +139,19 @@ export class Provenance {
 
   /** Checks the record and the files of one run. Default: of all runs. */
   async verify(run?: string): Promise<Verification> {
-    return (await import("../upkeep/verify.ts")).verify(this.#readers(), run);
+    return (await import("../upkeep/verify.ts")).verify(this.#readers(), this.#home, run);
   }
 
   async remove(run: string): Promise<{ runId: string }> {
     return (await import("../upkeep/remove.ts")).removeRun(this.#readers(), this.#home, run);
   }
 
-  /** Frees the space that only removed runs needed. */
+  /** How much of the repository each run and step holds. Default: all runs. */
+  async du(run?: string): Promise<DiskUse> {
+    return (await import("../upkeep/du.ts")).diskUse(this.#readers(), run);
+  }
+
+  /** Frees the space that only removed runs needed and, on request, that of intermediate files. */
   async gc(options?: GcOptions): Promise<GcResult> {
     return (await import("../upkeep/gc.ts")).gc(this.#readers(), this.#home, options);
   }

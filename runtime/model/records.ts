@@ -289,6 +289,10 @@ export interface FileRecord {
   /** Where git holds the file. Absent when it holds no copy. */
   commit?: string;
   gitPath?: string;
+  /** `rastro gc` has dropped the bytes of this intermediate file. */
+  dropped?: true;
+  /** For a file of a group that an action saved or published: the ordinal of that group in the partition. */
+  savedFrom?: number;
 }
 
 /** Finished work that a later run may take instead of doing it again. */

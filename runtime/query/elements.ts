@@ -32,6 +32,8 @@ export interface ElementFile {
   /** Where git holds the file, if it does. */
   commit?: string;
   gitPath?: string;
+  /** `rastro gc` has dropped the bytes of this intermediate file. */
+  dropped?: true;
 }
 
 export interface ElementsOptions {
@@ -184,7 +186,14 @@ function sources(
 function filesOf(group: FileGroup, records: FileRecord[]): ElementFile[] {
   const byPath = new Map(records.map((record) => [record.path, record]));
   return describeGroup(group).entries.map(({ path, size, mode, contentId }) => {
-    const { commit, gitPath } = byPath.get(path) ?? {};
-    return { path, size, mode, contentId, ...(commit === undefined ? {} : { commit, gitPath }) };
+    const { commit, gitPath, dropped } = byPath.get(path) ?? {};
+    return {
+      path,
+      size,
+      mode,
+      contentId,
+      ...(commit === undefined ? {} : { commit, gitPath }),
+      ...(dropped && { dropped }),
+    };
   });
 }

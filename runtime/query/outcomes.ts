@@ -24,6 +24,7 @@ export async function outcomesOf(readers: Readers, start: Selection, limit = Inf
       read.set(step.runId, new Set((await reader.store.actions(step.runId)).map((each) => each.step)));
     const partitions = new Set(marks.partitions());
     for (const file of read.get(step.runId)?.has(step.id) ? await reader.store.files(step.runId, step.id) : []) {
+      if (file.savedFrom !== undefined && !marks.has(file.partition, file.savedFrom)) continue;
       if (file.ordinal < 0 && (file.partition < 0 || partitions.has(file.partition))) savedFiles.add(file.path);
     }
   }

@@ -55,6 +55,8 @@ export interface WhyMatch extends Pick<Trace, "coarse" | "possibleCauses" | "inp
   reusedFrom?: string;
   commit?: string;
   gitPath?: string;
+  /** `rastro gc` has dropped the bytes of this intermediate file. */
+  dropped?: true;
   sources: Element[];
   totalSources: number;
   /** For a file that the step's programs read, ran or declared: their tasks. */
@@ -163,6 +165,7 @@ async function explain(readers: Readers, found: Found, limit: number | undefined
       reusedFrom: reusedFrom === runId ? undefined : reusedFrom,
       commit: file?.commit,
       gitPath: file?.gitPath,
+      dropped: file?.dropped,
       preview: preview ?? traced?.preview,
       outcomes: start && kind === "input" ? await outcomesOf(readers, start, limit) : undefined,
     }),

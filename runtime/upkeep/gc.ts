@@ -1,25 +1,38 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join, sep } from "node:path";
+import { inspect } from "node:util";
 import { decodeValue } from "../codec/single-value.ts";
 import { describeGroup, type FileGroup } from "../files/file-group.ts";
+import { InputError } from "../model/errors.ts";
 import type { RunRecord } from "../model/records.ts";
 import type { Home } from "../provenance/home.ts";
-import { withTrueStatus } from "../provenance/liveness.ts";
 import type { Readers } from "../query/readers.ts";
 import { syncSpool } from "../stores/spool/sync-spool.ts";
 import { type Collected, collectGarbage } from "../versions/garbage.ts";
 import { RUN_REFS } from "../versions/refs.ts";
 import { allRefs } from "../versions/roots.ts";
+import { forgetStamps, stampsOf } from "../versions/stamps.ts";
+import { type Holding, holdingsOf } from "./holdings.ts";
+import { type Dropped, dropContents, findIntermediates } from "./intermediates.ts";
 import { finishRemovals } from "./remove.ts";
 
 export interface GcOptions {
   /** Promises that no run of another home is using the repository, so that recent files can go too. */
   now?: boolean;
+  /** Also drops the bytes of intermediate files, but for those of this many last runs of each workflow. */
+  keepLast?: number;
+  /** The same, and without `keepLast` for every run that has ended. */
+  intermediates?: boolean;
+  /** Only says what would go. */
+  dryRun?: boolean;
 }
 
 export interface GcResult extends Collected {
   /** Set when what was written since then was left alone, as a run may be about to commit it. */
   sparedSince: string | null;
+  /** With `keepLast` or `intermediates`. */
+  dropped?: Dropped;
+  dryRun?: true;
 }
 
 /** A run of another home cannot be seen, and this is how long it may take to commit a file that it has written. */
@@ -28,27 +41,48 @@ const GRACE_MS = 24 * 3_600_000;
 const CLOCK_TICK_MS = 20;
 /** For a running run, whose host may keep another time than the file system. */
 const CLOCK_SLACK_MS = 2000;
+/** Nothing says when a file is gone for good, so old stamps go by age. That costs one more hash. */
+const STAMPS_KEPT_MS = 90 * 24 * 3_600_000;
 
 /** Removes from the repository what no branch and no run of this store needs, and compacts the store. */
 export async function gc(readers: Readers, home: Home, options: GcOptions = {}): Promise<GcResult> {
   const started = Date.now() - CLOCK_TICK_MS;
   const { store, repository } = readers;
-  await syncSpool(home);
-  await finishRemovals(readers, home);
-  const runs = (await store.runs()).map(withTrueStatus);
+  const { dryRun = false, keepLast = options.intermediates ? 0 : undefined } = checked(options);
+  if (!dryRun) {
+    await syncSpool(home);
+    await finishRemovals(readers, home);
+  }
+  const holdings = await holdingsOf(readers);
+  const runs = holdings.map(({ run }) => run);
   const since = [
     ...runs.filter(({ status }) => status === "running").map(({ startedAt }) => Date.parse(startedAt) - CLOCK_SLACK_MS),
     ...workspaceTimes(home).map((time) => time - CLOCK_SLACK_MS),
     ...(!options.now && mayBeShared(home, runs) ? [started - GRACE_MS] : []),
   ];
   const newerThan = new Date(Math.min(started, ...since));
+  const found = keepLast === undefined ? undefined : await findIntermediates(readers, home, holdings, keepLast);
+  if (!dryRun) await dropContents(readers, holdings, found?.contentIds ?? new Set());
   const keep = new Set<string>();
-  for (const run of runs) for await (const contentId of contentsOf(readers, run)) keep.add(contentId);
+  for (const holding of holdings) for await (const contentId of contentsOf(readers, holding)) keep.add(contentId);
   const collected = existsSync(join(repository, "HEAD"))
-    ? await collectGarbage(repository, { keep, newerThan })
+    ? await collectGarbage(repository, { keep, newerThan, dryRun })
     : { objects: 0, lfsObjects: 0, bytes: 0 };
+  const sparedSince = since.length > 0 ? newerThan.toISOString() : null;
+  const result = { ...collected, sparedSince, ...(found && { dropped: found.report }) };
+  if (dryRun) {
+    const { files = 0, bytes = 0 } = found?.report ?? {};
+    return { ...result, objects: result.objects + files, bytes: result.bytes + bytes, dryRun };
+  }
+  forgetStamps(stampsOf(home), started - STAMPS_KEPT_MS);
   await store.compact();
-  return { ...collected, sparedSince: since.length > 0 ? newerThan.toISOString() : null };
+  return result;
+}
+
+function checked(options: GcOptions): GcOptions {
+  const { keepLast = 0 } = options;
+  if (Number.isSafeInteger(keepLast) && keepLast >= 0) return options;
+  throw new InputError(`keepLast takes a number of runs, such as 3, and was given ${inspect(keepLast)}.`);
 }
 
 /** Every live run of the home has a workspace, whichever store it writes to. */
@@ -64,14 +98,14 @@ function mayBeShared({ home, repository }: Home, runs: RunRecord[]): boolean {
   return foreign || !repository.startsWith(home + sep);
 }
 
-async function* contentsOf({ store, contents }: Readers, { runId, status }: RunRecord): AsyncGenerator<string> {
-  for (const step of await store.steps(runId)) {
-    for (const file of await store.files(runId, step.id)) yield file.contentId;
-  }
+async function* contentsOf({ store, contents }: Readers, { run, files }: Holding): AsyncGenerator<string> {
+  const { runId, status } = run;
+  const dropped = new Set(files.filter((file) => file.dropped).map(({ contentId }) => contentId));
+  for (const { contentId } of files) if (!dropped.has(contentId)) yield contentId;
   // A program may have finished just before its run ended, with its output stored for --resume but not committed.
   for await (const write of status === "succeeded" ? [] : store.dump(runId)) {
     if (write.kind !== "reuse" || write.record.output === undefined) continue;
     const group = decodeValue(Buffer.from(write.record.output, "base64"), contents) as FileGroup;
-    for (const { contentId } of describeGroup(group).entries) yield contentId;
+    for (const { contentId } of describeGroup(group).entries) if (!dropped.has(contentId)) yield contentId;
   }
 }

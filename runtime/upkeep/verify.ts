@@ -1,9 +1,11 @@
 import type { StepRecord } from "../model/records.ts";
+import type { Home } from "../provenance/home.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
 import { filesOfStep } from "../query/counted-files.ts";
 import { programRecordsOf } from "../query/programs/program-records.ts";
 import type { Readers } from "../query/readers.ts";
 import { readRef, refOfRun } from "../versions/refs.ts";
+import { forgetStamps, stampsOf } from "../versions/stamps.ts";
 import { verifyCommit, verifyContent } from "../versions/upkeep.ts";
 import { stepProblems } from "./verify-step.ts";
 
@@ -13,15 +15,18 @@ export interface Verification {
   problems: string[];
   /** The ids of the runs that were checked. */
   runs: string[];
+  /** How many intermediate files could not be checked, because `gc` has dropped their bytes. Absent for none. */
+  dropped?: number;
 }
 
 const MAX_PROBLEMS_OF_A_STEP = 100;
 
 /** Reads all that one run, or every run, has stored. Work that a run did not finish is no problem. */
-export async function verify(readers: Readers, run?: string): Promise<Verification> {
+export async function verify(readers: Readers, home: Home, run?: string): Promise<Verification> {
   const runs =
     run === undefined ? (await readers.store.runs()).map(({ runId }) => runId) : [(await readers.run(run)).run.runId];
   const problems: string[] = [];
+  const dropped = new Set<string>();
   for (const runId of runs) {
     try {
       const reader = await readers.run(runId);
@@ -30,12 +35,16 @@ export async function verify(readers: Readers, run?: string): Promise<Verificati
         const found = [...(await gather(stepProblems(readers, reader, step))), ...(await readProblems(reader, step))];
         problems.push(...found.map((problem) => `Run ${runId}, step "${step.name}": ${problem}`));
       }
-      problems.push(...(await gather(fileProblems(readers, reader))).map((problem) => `Run ${runId}: ${problem}`));
+      problems.push(
+        ...(await gather(fileProblems(readers, reader, dropped))).map((problem) => `Run ${runId}: ${problem}`),
+      );
     } catch (error) {
       problems.push(`Run ${runId} cannot be read: ${(error as Error).message}`);
     }
   }
-  return { ok: problems.length === 0, problems, runs };
+  // A disk can change bytes and leave their stamp, and a run repairs only what it finds damaged.
+  if (problems.length > 0) forgetStamps(stampsOf(home));
+  return { ok: problems.length === 0, problems, runs, ...(dropped.size > 0 && { dropped: dropped.size }) };
 }
 
 async function gather(problems: AsyncIterable<string>): Promise<string[]> {
@@ -62,9 +71,10 @@ async function readProblems(reader: RunReader, step: StepRecord): Promise<string
   }
 }
 
-async function* fileProblems({ repository }: Readers, reader: RunReader): AsyncGenerator<string> {
+async function* fileProblems({ repository }: Readers, reader: RunReader, dropped: Set<string>): AsyncGenerator<string> {
   if (reader.run.repository === undefined) return;
   const files = (await Promise.all(reader.steps.map((step) => filesOfStep(reader, step)))).flat();
+  for (const file of files) if (file.dropped) dropped.add(file.contentId);
   const versioned = files.filter(({ commit }) => commit !== undefined);
   const branch = refOfRun(reader.run.runId);
   const tip = await readRef(repository, branch);

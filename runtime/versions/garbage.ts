@@ -1,6 +1,7 @@
 import { existsSync, lstatSync, readdirSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
 import { contentIdOfBytes, objectHash } from "./content-id.ts";
+import { storedBytes } from "./disk-use.ts";
 import { findPointer, pointersFolder, pointerText } from "./lfs.ts";
 import { looseIds } from "./pack.ts";
 import { currentPacks, type PackIndex } from "./pack-index.ts";
@@ -17,6 +18,8 @@ export interface Spared {
   keep: Iterable<string>;
   /** What was written or found present since then is kept. Give the start of the oldest running run, or else now. */
   newerThan: Date;
+  /** Only counts what would go. */
+  dryRun?: boolean;
 }
 
 export interface Collected {
@@ -33,8 +36,9 @@ const UNINDEXED_MS = 3_600_000;
 const LARGEST_REPACKED = 16 << 20;
 
 /** Removes what no ref, reflog or work tree reaches. If a commit or a tree cannot be read, it fails before it removes anything. */
-export async function collectGarbage(repository: string, { keep, newerThan }: Spared): Promise<Collected> {
-  const sweep = new Sweep(repository, newerThan);
+export async function collectGarbage(repository: string, spared: Spared): Promise<Collected> {
+  const { keep, newerThan, dryRun = false } = spared;
+  const sweep = new Sweep(repository, newerThan, dryRun);
   const live = new Set<string>();
   await walkObjects(repository, allRefs(repository).values(), () => true, live);
   // A reflog may name a commit of which parts are long gone.
@@ -42,7 +46,7 @@ export async function collectGarbage(repository: string, { keep, newerThan }: Sp
   for (const id of keep) live.add(id);
 
   // These are caches of stock git. They name commits and packs, and `git fsck` fails when one of those is gone.
-  for (const cache of ["info/commit-graph", "info/commit-graphs", "pack/multi-pack-index"]) {
+  for (const cache of dryRun ? [] : ["info/commit-graph", "info/commit-graphs", "pack/multi-pack-index"]) {
     rmSync(`${repository}/objects/${cache}`, { force: true, recursive: true });
   }
   let objects = 0;
@@ -61,16 +65,18 @@ export async function collectGarbage(repository: string, { keep, newerThan }: Sp
 /** Removes old files in a way that cannot take one from under a run that renews it at that moment. */
 class Sweep {
   freed = 0;
+  readonly dryRun: boolean;
   readonly #repository: string;
   readonly #limit: number;
   readonly #held: string;
 
-  constructor(repository: string, newerThan: Date) {
+  constructor(repository: string, newerThan: Date, dryRun: boolean) {
+    this.dryRun = dryRun;
     this.#repository = repository;
     this.#limit = newerThan.getTime();
     this.#held = `${repository}/rastro-held`;
     // A collection that was killed may have held a file that it would have put back.
-    for (const name of namesIn(this.#held)) this.#putBack(join(this.#held, name));
+    for (const name of dryRun ? [] : namesIn(this.#held)) this.#putBack(join(this.#held, name));
   }
 
   isOld(path: string): boolean {
@@ -80,6 +86,10 @@ class Sweep {
   /** A run that comes after the rename finds nothing and writes its own copy. One that came before shows in the time. */
   remove(path: string): boolean {
     if (!this.isOld(path)) return false;
+    if (this.dryRun) {
+      this.discard(path);
+      return true;
+    }
     const held = join(this.#held, encodeURIComponent(path.slice(this.#repository.length + 1)));
     try {
       ifPresent(() => moveInto(path, held));
@@ -99,7 +109,7 @@ class Sweep {
 
   discard(path: string): void {
     this.freed += sizeOf(path);
-    rmSync(path, { force: true });
+    if (!this.dryRun) rmSync(path, { force: true });
   }
 
   /** The drafts of killed runs, and packs whose index was never written. */
@@ -123,6 +133,10 @@ async function shrinkPack(repository: string, pack: PackIndex, live: Set<string>
   const ids = pack.ids();
   const survivors = ids.filter((id) => live.has(id));
   if (survivors.length === ids.length || !sweep.isOld(`${pack.stem}.idx`) || existsSync(`${pack.stem}.keep`)) return 0;
+  if (sweep.dryRun) {
+    for (const id of ids) if (!live.has(id)) sweep.freed += storedBytes(repository, id);
+    return ids.length - survivors.length;
+  }
 
   async function* smallSurvivors(): AsyncGenerator<[string, WholeObject]> {
     for (const id of survivors) {
@@ -145,12 +159,17 @@ async function shrinkPack(repository: string, pack: PackIndex, live: Set<string>
 
 function sweepLfs(repository: string, live: Set<string>, sweep: Sweep): number {
   let removed = 0;
+  const gone = new Set<string>();
   for (const contentId of namesIn(pointersFolder(repository))) {
     const pointer = findPointer(repository, contentId);
     if (!pointer || live.has(contentId) || live.has(contentIdOfBytes(Buffer.from(pointerText(pointer))))) continue;
-    sweep.remove(join(pointersFolder(repository), contentId));
+    if (sweep.remove(join(pointersFolder(repository), contentId)) && sweep.dryRun) gone.add(contentId);
   }
-  const named = new Set(namesIn(pointersFolder(repository)).map((id) => findPointer(repository, id)?.oid));
+  const named = new Set(
+    namesIn(pointersFolder(repository))
+      .filter((id) => !gone.has(id))
+      .map((id) => findPointer(repository, id)?.oid),
+  );
   for (const path of filesBelow(`${repository}/lfs/objects`)) {
     // An object that `git lfs push` brought has a pointer in some tree, but no content id here.
     const pointer = { oid: basename(path), size: sizeOf(path) };

@@ -9,6 +9,7 @@ import {
   constants,
   fstatSync,
   openSync,
+  readdirSync,
   readFileSync,
   rmSync,
   statfsSync,
@@ -133,6 +134,19 @@ export function forgetContent(stats: BigIntStats, stamps: string | undefined): v
     if (stamps !== undefined) rmSync(`${stamps}/${keyOf(stats, CONTENT)}`, { force: true });
   } catch {
     // The home may be read-only.
+  }
+}
+
+/** Forgets what was noted before a moment. By default that is everything, as is right once a disk has changed bytes. */
+export function forgetStamps(stamps: string, before: number = Infinity): void {
+  if (before === Infinity) remembered.clear();
+  try {
+    for (const name of readdirSync(stamps)) {
+      const noted = statSync(`${stamps}/${name}`, { throwIfNoEntry: false });
+      if (noted && noted.mtimeMs < before) rmSync(`${stamps}/${name}`, { force: true });
+    }
+  } catch {
+    // There may be none, or the home may be read-only.
   }
 }
 

@@ -134,7 +134,10 @@ function Files({ view: { card, files } }: { view: ElementView }): ReactNode {
                 )}
               </td>
               <td>{file.fresh ? <span className="tag added">new</span> : <span className="muted">passed on</span>}</td>
-              <td className="number">{bytes(file.size)}</td>
+              <td className="number">
+                {bytes(file.size)}
+                {file.dropped && <span className="muted">, dropped by gc</span>}
+              </td>
               <td className="number">
                 <Link
                   className="id"

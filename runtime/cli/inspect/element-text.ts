@@ -29,7 +29,7 @@ function sourceOf({ source, files }: Element): string | undefined {
 }
 
 function filesOf({ files }: Element): string | undefined {
-  return files?.map(({ path }) => path).join(", ");
+  return files?.map(({ path, dropped }) => (dropped ? `${path} (bytes dropped)` : path)).join(", ");
 }
 
 /** From the current folder, for a file that lies under it. */

@@ -31,7 +31,11 @@ function stepText({ name, causes, elements, files }: StepDiff): string {
   ];
   if (files.sample.length > 0) {
     lines.push(`files: ${files.changed} changed, ${files.removed} removed, ${files.added} added`);
-    for (const { change, path } of files.sample.slice(0, FILES_SHOWN)) lines.push(`  ${change} ${oneLine(path, 200)}`);
+    for (const { change, path, before, after } of files.sample.slice(0, FILES_SHOWN)) {
+      lines.push(
+        `  ${change} ${oneLine(path, 200)}${before?.dropped || after?.dropped ? " (bytes dropped by gc)" : ""}`,
+      );
+    }
   }
   return [oneLine(name, 100), ...lines.map((line) => `  ${line}`)].join("\n");
 }

@@ -34,6 +34,7 @@ function matchText(match: WhyMatch): string {
     ["reused", match.reusedFrom && `from run ${match.reusedFrom}, which really made it`],
     ["parameters", params !== "{}" && params],
     ["git", match.commit && `${match.commit}:${match.gitPath}`],
+    ["bytes", match.dropped && 'dropped by "rastro gc"; --resume or replay makes them again'],
     ...(kind === "input" ? futureOf(match) : pastOf(match)),
   ];
   return [

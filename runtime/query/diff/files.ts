@@ -19,7 +19,7 @@ export interface FileChange {
   after?: FileVersion;
 }
 
-type FileVersion = Pick<FileRecord, "contentId" | "size" | "commit" | "gitPath">;
+type FileVersion = Pick<FileRecord, "contentId" | "size" | "commit" | "gitPath" | "dropped">;
 
 const SAMPLE = 100;
 
@@ -63,5 +63,7 @@ async function byPath(side: Side | undefined, savedOnly: boolean): Promise<Map<s
 }
 
 function version(file: FileRecord | undefined): FileVersion | undefined {
-  return file && { contentId: file.contentId, size: file.size, commit: file.commit, gitPath: file.gitPath };
+  if (file === undefined) return undefined;
+  const { contentId, size, commit, gitPath, dropped } = file;
+  return { contentId, size, commit, gitPath, ...(dropped && { dropped }) };
 }

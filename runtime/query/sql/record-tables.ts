@@ -1,5 +1,5 @@
 import { formatElementId } from "../../model/element-id.ts";
-import type { StepRecord } from "../../model/records.ts";
+import type { FileRecord, StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import type { Connection } from "../../stores/sqlite/connection.ts";
 import { filesOfStep, roleOf } from "../counted-files.ts";
@@ -45,8 +45,9 @@ export const RECORD_TABLES: Record<RecordTableName, RecordTable> = {
      command argv program program_hash env exit_code cpu_ms peak_memory_bytes stdout stderr reused_from error observed`,
     (reader) => ofEachStep(reader, taskRows),
   ),
-  files: table("step_id step element role group_name path size mode content_id task_id git_commit git_path", (reader) =>
-    ofEachStep(reader, fileRows),
+  files: table(
+    "step_id step element role group_name path size mode content_id task_id git_commit git_path dropped",
+    (reader) => ofEachStep(reader, fileRows),
   ),
   annotations: table("element key value at user", async ({ run, store }) =>
     (await store.annotations(run.runId)).map((note) => ({ ...note, element: note.element || null })),
@@ -144,9 +145,10 @@ async function fileRows(reader: RunReader, step: StepRecord): Promise<object[]> 
   const read = (step.inputs ?? []).filter(({ group }) => group === undefined);
   return [
     ...read.map(({ path, size, contentId }) => ({ role: "input", path, size, content_id: contentId })),
-    ...(await filesOfStep(reader, step)).map((file) => ({
+    ...(await filesOfStep(reader, step, { copies: true })).map((file) => ({
       ...file,
-      element: file.ordinal < 0 ? null : formatElementId(file),
+      dropped: file.dropped ?? false,
+      element: elementOf(file),
       role: roleOf(file, step),
       group_name: file.group,
       content_id: file.contentId,
@@ -155,6 +157,11 @@ async function fileRows(reader: RunReader, step: StepRecord): Promise<object[]> 
       git_path: file.gitPath,
     })),
   ];
+}
+
+function elementOf(file: FileRecord): string | null {
+  const ordinal = file.savedFrom ?? file.ordinal;
+  return ordinal < 0 ? null : formatElementId({ ...file, ordinal });
 }
 
 function times({ startedAt, endedAt }: { startedAt?: string; endedAt?: string }): object {
