@@ -20,6 +20,7 @@ export class RunReader {
   readonly run: RunRecord;
   /** In the order of their ids, ignored ones too. */
   readonly steps: StepRecord[];
+  private readonly byId: Map<number, StepRecord>;
   private readonly partitionLists = new Map<number, Promise<PartitionRecord[]>>();
 
   /** `name` is a run's id, the start of one, or `latest`. */
@@ -32,10 +33,11 @@ export class RunReader {
     this.store = store;
     this.run = run;
     this.steps = steps;
+    this.byId = new Map(steps.map((step) => [step.id, step]));
   }
 
   step(id: number): StepRecord {
-    const found = this.steps.find((step) => step.id === id);
+    const found = this.byId.get(id);
     if (found === undefined) throw new InputError(`Run ${this.run.runId} has no step ${id}.`);
     return found;
   }

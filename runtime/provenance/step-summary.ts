@@ -34,12 +34,13 @@ export function summarizeSteps(
   steps: readonly StepRecord[],
   partitionsOf: (step: number) => Iterable<PartitionRecord>,
 ): Step[] {
-  const byId = new Map(steps.map((step) => [step.id, step]));
-  const visible = (id: number): number[] =>
-    byId.get(id)?.ignored ? (byId.get(id)?.parents.flatMap(visible) ?? []) : [id];
-  return steps
+  const inOrder = steps.toSorted((a, b) => a.id - b.id);
+  /** For each ignored step, the steps that stand in for it. */
+  const standIns = new Map<number, number[]>();
+  const visible = (parents: number[]): number[] => [...new Set(parents.flatMap((id) => standIns.get(id) ?? id))];
+  for (const { id, ignored, parents } of inOrder) if (ignored) standIns.set(id, visible(parents));
+  return inOrder
     .filter((step) => !step.ignored)
-    .sort((a, b) => a.id - b.id)
     .map((step) => {
       const { id, name, op, parents } = step;
       const counts = { elements: 0, reused: 0, partitionsDone: 0 };
@@ -48,6 +49,6 @@ export function summarizeSteps(
         counts.reused += partition.reused;
         if (partition.complete) counts.partitionsDone++;
       }
-      return { id, name, op, parents: [...new Set(parents.flatMap(visible))], ...counts, ...pick(step, DETAILS) };
+      return { id, name, op, parents: visible(parents), ...counts, ...pick(step, DETAILS) };
     });
 }
