@@ -32,7 +32,7 @@ static const char *unescape(char *path) {
   char *out = path;
   for (const char *in = path; *in; out++) {
     bool is_escape = in[0] == '\\' && strspn(in + 1, "01234567") >= 3;
-    *out = is_escape ? (char)((in[1] - '0') << 6 | (in[2] - '0') << 3 | (in[3] - '0')) : *in;
+    *out = (char)(is_escape ? (in[1] - '0') << 6 | (in[2] - '0') << 3 | (in[3] - '0') : *in);
     in += is_escape ? 4 : 1;
   }
   *out = 0;

@@ -27,13 +27,21 @@ export function buildLaunchers(folder: string, { cross }: { cross: boolean }): v
   }
 }
 
-/** A static file also runs on a cluster's older C library. Not every system has the parts to make one. */
+/**
+ * A static file also runs on a cluster's older C library, but not every system has the parts to make one. And the new
+ * warning of a compiler that CI has never seen must not cost a user the launcher.
+ */
 function compilePortably(compiler: string): string {
-  try {
-    return compile(compiler, ["-O2", "-s", "-static"]);
-  } catch {
-    return compile(compiler, ["-O2", "-s"]);
+  const choices = process.env.CI ? [["-static"]] : [["-static"], [], ["-static", "-w"], ["-w"]];
+  let failure: unknown;
+  for (const flags of choices) {
+    try {
+      return compile(compiler, ["-O2", "-s", ...flags]);
+    } catch (error) {
+      failure = error;
+    }
   }
+  throw failure;
 }
 
 /** Gives the path of the built file, which is kept until a source changes. */

@@ -6,15 +6,18 @@
  */
 export type Observation = (
   | FileUse
-  /** The program asked about the path and did not open it. `found` stands for the answer. */
-  | { kind: "metadata"; path: string; found: string }
+  /**
+   * The program asked about the path and did not read it, or went through it as a link. `found` stands for the answer,
+   * and is "unknown" for what changed meanwhile. Of the loader's cache, `only` these libraries count.
+   */
+  | { kind: "metadata"; path: string; found: string; only?: string[] }
   | { kind: "missing"; path: string }
-  /** `digest` stands for the names in the folder. */
-  | { kind: "listed"; path: string; digest: string }
+  /** `digest` stands for the names in the folder or, where Python listed it, for `only` these modules. */
+  | { kind: "listed"; path: string; digest: string; only?: string[] }
   | { kind: "wrote"; path: string }
   | { kind: "network" }
-  /** A program that was found by its name on `PATH`. */
-  | { kind: "lookup"; name: string; path: string; contentId: string }
+  /** What `PATH` gave for a name. With `contentId`, the same bytes in another place are as good. */
+  | { kind: "lookup"; name: string; path: string | null; contentId?: string }
   /** A variable of the environment, by a digest and never by its value. `null` when it was not set. */
   | { kind: "variable"; name: string; digest: string | null }
   | Software

@@ -1,0 +1,46 @@
+/** A program that was found by its name must be the one that today's `PATH` finds. */
+import { constants } from "node:fs";
+import { basename, dirname } from "node:path";
+import type { Observation } from "../../model/observations.ts";
+import { statIfAny } from "../file-facts.ts";
+import { pathFolders, permits } from "../find-program.ts";
+import { type Project, realOrAsFarAsItGoes } from "./answers.ts";
+import type { Sighting } from "./sightings.ts";
+
+export class SearchPath {
+  readonly folders: string[];
+
+  constructor(path: string | undefined) {
+    this.folders = [...new Set(pathFolders({ PATH: path ?? "/usr/bin:/bin" }).map(realOrAsFarAsItGoes))];
+  }
+
+  find(name: string): string | undefined {
+    return this.folders
+      .map((folder) => `${folder}/${name}`)
+      .find((path) => statIfAny(path)?.isFile() && permits(path, constants.X_OK));
+  }
+}
+
+/**
+ * Every search begins in the first folder, or shows by a miss. `contentIdOf` knows the files that the task ran. Equal
+ * bytes in another place are the same program only if it looked at nothing near itself, as Python does for its packages.
+ */
+export function observeLookups(
+  sightings: Sighting[],
+  search: SearchPath,
+  project: Project,
+  contentIdOf: (path: string) => string | undefined,
+): Observation[] {
+  const isSearch = ({ path, type }: Sighting): boolean =>
+    type === "missing" ? search.folders.includes(dirname(path)) : dirname(path) === search.folders[0];
+  const names = new Set(sightings.filter(isSearch).map(({ path }) => basename(path)));
+  const others = sightings.filter((each) => each.type !== "folder" && !(each.type === "missing" && isSearch(each)));
+  return [...names].map((name): Observation => {
+    const path = search.find(name);
+    if (path === undefined) return { kind: "lookup", name, path: null };
+    const near = dirname(dirname(path));
+    const standsAlone = !others.some((each) => each.path !== path && each.path.startsWith(near));
+    const contentId = standsAlone ? contentIdOf(path) : undefined;
+    return { kind: "lookup", name, path: project.portable(path), ...(contentId && { contentId }) };
+  });
+}

@@ -1,0 +1,45 @@
+/** What programs touch that is no input of theirs. docs/resume.md lists it as unseen. */
+import { networkInterfaces } from "node:os";
+import { type Sighting, was } from "./sightings.ts";
+
+const NOISE = new RegExp(
+  [
+    // Made up as they are read, or gone with the session.
+    "^/(proc|sys|dev(?!/shm/)|(var/)?run/(user|systemd|udev|dbus|nscd|lock|mount|utmp|munge|slurm\\w*))(/|$)",
+    // Who and where the machine is, which differs between the nodes of a cluster.
+    "^/etc/(passwd|group|g?shadow|hosts|host\\.conf|resolv\\.conf|gai\\.conf|nsswitch\\.conf|machine-id|mtab|userdb)(/|$)",
+    "^/var/lib/sss/",
+    // Caches that their programs keep true by themselves. Python's count through their sources.
+    "/(__pycache__|hsperfdata_[^/]*|\\.nv|\\.?cache/(matplotlib|fontconfig))(/|$)",
+  ].join("|"),
+);
+export const COMPILED_PYTHON = /([^/.]+)\.(?:cpython-|pypy)\d[^/]*\.pyc(?:\.\d+)?$/;
+const SOCKETS_OF_THE_SESSION = /\/(\.X11-unix|ssh-[^/]*|\.gnupg|nvidia-[^/]*)\//;
+/** Names, users and keys: the C library asks for these. It also connects to port 0, only to learn a route. */
+const PORTS_OF_THE_SYSTEM = new Set(["0", "53", "88", "111", "389", "636"]);
+
+export function isNoise({ path }: Sighting): boolean {
+  return NOISE.test(path) || COMPILED_PYTHON.test(path);
+}
+
+/** A program that finds nothing there, and fills it, gives what it would have given had it found it. */
+export function isInCache({ path }: Sighting): boolean {
+  return path.includes("/.cache/");
+}
+
+/** Whether the task spoke to a server, rather than to its own processes or to the system. */
+export function usedNetwork(sightings: Sighting[]): boolean {
+  const listened = sightings.some(({ type, path }) => type === "peer" && path === "listened");
+  return sightings.some((sighting) => {
+    if (!was(sighting, "connected")) return false;
+    if (sighting.type !== "peer") return sighting.type === "special" && !SOCKETS_OF_THE_SESSION.test(sighting.path);
+    const [address, port] = sighting.path.split(" ");
+    return port !== undefined && !PORTS_OF_THE_SYSTEM.has(port) && !(listened && isThisMachine(address));
+  });
+}
+
+function isThisMachine(address: string): boolean {
+  const plain = address.replace(/^::ffff:/, "");
+  if (/^(127\.|0\.0\.0\.0$|::1?$)/.test(plain)) return true;
+  return Object.values(networkInterfaces()).some((all) => all?.some((each) => each.address === plain));
+}

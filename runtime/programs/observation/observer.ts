@@ -1,0 +1,127 @@
+import { hostname } from "node:os";
+import { dirname, join } from "node:path";
+import picomatch from "picomatch";
+import type { FileEntry } from "../../model/file-entry.ts";
+import type { Observation } from "../../model/observations.ts";
+import { withSoftware } from "../software/with-software.ts";
+import { Project, placeOf, realOrAsFarAsItGoes } from "./answers.ts";
+import { observeLookups, SearchPath } from "./lookups.ts";
+import { isNoise, usedNetwork } from "./noise.ts";
+import { observePaths, SightedFiles, withoutScratch } from "./observe-paths.ts";
+import { importedNames, readSources } from "./python-imports.ts";
+import { parseSightings, type Sighting, was } from "./sightings.ts";
+import { Texts } from "./texts.ts";
+import { observeVariables, type Variables, variablesNamedIn, variablesSteering } from "./variables.ts";
+
+const MOST_REMEMBERED = 64;
+
+/** One program that has ended. */
+export interface Sighted {
+  sightings: { host: string; text: string };
+  command: string[];
+  /** The files of its directory, which may hold scripts too. */
+  directory?: { path: string; inputs: FileEntry[] };
+  /** The environment that it inherited, and the part that the job laid over it. */
+  inherited: Variables;
+  declared: Variables;
+  /** Globs of paths, and `$NAME` for a variable. */
+  ignore: string[];
+  /** The files that stood in for its streams. */
+  streams: (string | undefined)[];
+}
+
+export interface Observed {
+  observations: Observation[];
+  /** Why they cannot vouch for the outcome. */
+  doubt?: string;
+}
+
+/** Turns what the launcher saw into the observations that are stored. One serves a run. */
+export class Observer {
+  private readonly project: Project;
+  private readonly hashes: SightedFiles;
+  private readonly texts: Texts;
+  private readonly host = hostname();
+  /** A report holds each file's stamp, so equal reports mean the same. The tasks of a step often give equal ones. */
+  private readonly recent = new Map<string, Promise<Observed & { variables: string[] }>>();
+
+  constructor(baseDir: string, stamps: string | undefined) {
+    this.project = new Project(baseDir);
+    this.hashes = new SightedFiles(stamps);
+    this.texts = new Texts(this.project);
+  }
+
+  async observe(sighted: Sighted): Promise<Observed> {
+    const { sightings, inherited, declared, ignore } = sighted;
+    const ownCode = [...sighted.command, ...this.texts.ofGroup(sighted.directory)].join("\n");
+    const key = [sightings.host, inherited.PATH, inherited.HOME, ignore, /\bimport\b/.test(ownCode) && ownCode].join(
+      "\0",
+    );
+    const finding = this.recent.get(key + sightings.text) ?? this.observeFiles(sighted, ownCode);
+    if (this.recent.size >= MOST_REMEMBERED) this.recent.clear();
+    this.recent.set(key + sightings.text, finding);
+    const { observations, doubt, variables } = await finding;
+    if (doubt || observations.some(({ kind }) => kind === "wrote")) this.recent.delete(key + sightings.text);
+
+    const names = [...variables, ...variablesNamedIn(ownCode)];
+    const counts = (name: string): boolean => !Object.hasOwn(declared, name) && !ignore.includes(`$${name}`);
+    return {
+      observations: observations.concat(observeVariables(names.filter(counts), inherited, this.project)),
+      doubt,
+    };
+  }
+
+  private async observeFiles(sighted: Sighted, ownCode: string): Promise<Observed & { variables: string[] }> {
+    const { project, hashes } = this;
+    const all = parseSightings(sighted.sightings.text);
+    readSources(all);
+    const isOutOfQuestion = this.outOfQuestion(sighted);
+    const kept = withoutScratch(all).filter((each) => !isNoise(each) && !isOutOfQuestion(each));
+    const paths = kept.filter(({ type }) => type !== "peer");
+    const { scripts, namesProject } = this.texts.among(paths);
+    const imported = importedNames(paths, new Map([...scripts, ["", ownCode]]));
+    const elsewhere = sighted.sightings.host !== this.host;
+    const { observations, doubts } = await observePaths(paths, { project, hashes, elsewhere, imported });
+    const ran = new Map(
+      observations.flatMap((each) => (each.kind === "executed" ? [[each.path, each.contentId]] : [])),
+    );
+    const search = new SearchPath(sighted.inherited.PATH);
+    observations.push(...observeLookups(paths, search, project, (path) => ran.get(project.portable(path))));
+    if (usedNetwork(kept)) observations.push({ kind: "network" });
+    // A file that spells out the project's place would send the task there, wherever a copy of the project is.
+    if (namesProject) observations.push({ kind: "metadata", path: ".", found: placeOf(project) });
+
+    const steering = variablesSteering(
+      all.flatMap(({ path, type }) => (type === "missing" && search.folders.includes(dirname(path)) ? [] : path)),
+      sighted.inherited,
+    );
+    return {
+      observations: await withSoftware(observations, project.realFolder),
+      doubt: doubts[0],
+      variables: [...new Set([...steering, ...[...scripts.values()].flatMap(variablesNamedIn)])],
+    };
+  }
+
+  /** What the user has set aside, the run's own scratch space, and the way to that and to the project. */
+  private outOfQuestion({ directory, ignore, streams }: Sighted): (sighting: Sighting) => boolean {
+    const { realFolder } = this.project;
+    const staging = directory && realOrAsFarAsItGoes(dirname(directory.path));
+    const own = streams.flatMap((path) => (path ? realOrAsFarAsItGoes(path) : []));
+    const globs = ignore.filter((glob) => !glob.startsWith("$")).map((glob) => this.matcherOf(glob));
+    return (sighting) => {
+      const { path, type } = sighting;
+      if (own.includes(path) || (staging && `${path}/`.startsWith(`${staging}/`))) return true;
+      const leadsOn = [`${staging}/`, `${realFolder}/`].some((end) => end.startsWith(path === "/" ? path : `${path}/`));
+      return (type === "folder" && leadsOn && !was(sighting, "listed")) || globs.some((matches) => matches(path));
+    };
+  }
+
+  /** A glob counts from the workflow's folder, and one that begins with `**` from anywhere. A folder takes all in it. */
+  private matcherOf(glob: string): (path: string) => boolean {
+    const { base, glob: rest } = picomatch.scan(glob, { unescape: true });
+    const isAnywhere = glob.startsWith("**");
+    const from = isAnywhere ? "" : realOrAsFarAsItGoes(join(this.project.absolute(base), ".")).replace(/\/$/, "");
+    const matches = picomatch([rest || "**", `${rest || "**"}/**`], { dot: true });
+    return (path) => (path === from ? !rest : path.startsWith(`${from}/`) && matches(path.slice(from.length + 1)));
+  }
+}

@@ -1,0 +1,71 @@
+import { readFileSync } from "node:fs";
+import type { FileEntry } from "../../model/file-entry.ts";
+import { CODE_FILE } from "../scripts-digest.ts";
+import { isOfAnEnvironment } from "../software/installed-files.ts";
+import type { Project } from "./answers.ts";
+import { type Sighting, was } from "./sightings.ts";
+
+const LONGEST_SEARCHED_BYTES = 1 << 20;
+const MOST_REMEMBERED = 10_000;
+/** Libraries name many variables, and use few. */
+const LIBRARY = /^\/usr\/(local\/)?(lib\w*|share)\/.*\.(p[ylm]|[cm]?js|rb|jl)$|\.(jar|so(\.[\d.]+)?)$/;
+const OTHER_CODE = /(\.(rmd|qmd|mk|env|rc)|\/makefile)$/i;
+/** As in a file of settings that a shell sources. */
+const USES_A_VARIABLE = /\$\{?[A-Z_]{2}\w*["}/\s]/;
+
+interface Text {
+  /** Empty for what is no script. */
+  script: string;
+  namesProject: boolean;
+}
+
+/** Reads the small text files that tasks have read, for what no system call shows. */
+export class Texts {
+  private readonly project: Project;
+  private readonly known = new Map<string, Text>();
+
+  constructor(project: Project) {
+    this.project = project;
+  }
+
+  /** `scripts` is by path. */
+  among(sightings: Sighting[]): { scripts: Map<string, string>; namesProject: boolean } {
+    const scripts = new Map<string, string>();
+    let namesProject = false;
+    for (const sighting of sightings) {
+      const { path, type, size, ctimeNs } = sighting;
+      if (type !== "file" || size > LONGEST_SEARCHED_BYTES || !was(sighting, "read", "executed")) continue;
+      if (LIBRARY.test(path) || (isOfAnEnvironment(path) && !path.endsWith(".pth"))) continue;
+      const text = this.textOf(path, `${ctimeNs} ${size} ${path}`);
+      if (text.script) scripts.set(path, text.script);
+      namesProject ||= text.namesProject;
+    }
+    return { scripts, namesProject };
+  }
+
+  /** The scripts that came in a task's directory, where the launcher notes nothing. */
+  ofGroup(directory: { path: string; inputs: FileEntry[] } | undefined): string[] {
+    return (directory?.inputs ?? [])
+      .filter(({ path, mode, size }) => (CODE_FILE.test(path) || mode & 0o100) && size <= LONGEST_SEARCHED_BYTES)
+      .map(({ path, contentId }) => this.textOf(`${directory?.path}/${path}`, `${contentId} ${path}`).script);
+  }
+
+  private textOf(path: string, version: string): Text {
+    const text = this.known.get(version) ?? this.read(path);
+    if (this.known.size >= MOST_REMEMBERED) this.known.clear();
+    if (text) this.known.set(version, text);
+    return text ?? { script: "", namesProject: false };
+  }
+
+  private read(path: string): Text | undefined {
+    try {
+      const bytes = readFileSync(path);
+      const text = bytes.includes(0) ? "" : bytes.toString();
+      const isScript =
+        CODE_FILE.test(path) || OTHER_CODE.test(path) || text.startsWith("#!") || USES_A_VARIABLE.test(text);
+      return { script: isScript ? text : "", namesProject: this.project.isNamedIn(text) };
+    } catch {
+      return undefined;
+    }
+  }
+}
