@@ -100,7 +100,7 @@ export function isFileUse(observation: Observation): observation is FileUse {
 }
 
 export function located<T extends Observation>(observation: T, baseDir: string): T {
-  const path = "path" in observation ? observation.path : "/";
+  const path = ("path" in observation && observation.path) || "/";
   return isAbsolute(path) ? observation : { ...observation, path: resolve(baseDir, path) };
 }
 
