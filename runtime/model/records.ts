@@ -84,6 +84,8 @@ export interface StepRecord {
   status: "waiting" | "running" | "succeeded" | "failed" | "stopped";
   startedAt?: string;
   endedAt?: string;
+  /** The time in the step's own operator and functions, summed over its tasks. A program's time is in its task. */
+  ownMs?: number;
   /** Only the lineage of an ignored step is stored, and no reader shows the step. */
   ignored: boolean;
   /** The step's function sees many inputs at once, so each output derives from all of them. */
@@ -256,7 +258,7 @@ export interface ActionRecord {
   step: number;
   code?: string;
   site?: Site;
-  status: "running" | "succeeded" | "failed";
+  status: "running" | "succeeded" | "failed" | "cancelled";
   startedAt: string;
   endedAt?: string;
   /** The result as short text. */

@@ -17,6 +17,8 @@ export interface Step {
   coarse: boolean;
   startedAt?: string;
   endedAt?: string;
+  /** The time in the step's own operator and functions, summed over its tasks. A program's time is in its task. */
+  ownMs?: number;
   fields?: string[];
   code?: string;
   site?: Site;
@@ -26,7 +28,7 @@ export interface Step {
 }
 
 const DETAILS = [
-  ...(["status", "partitions", "coarse", "startedAt", "endedAt", "fields"] as const),
+  ...(["status", "partitions", "coarse", "startedAt", "endedAt", "ownMs", "fields"] as const),
   ...(["code", "site", "captured", "notReusable", "origin"] as const),
 ];
 

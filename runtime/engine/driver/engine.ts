@@ -99,9 +99,10 @@ export class Engine implements Planner {
       await ledger.flush();
       return result;
     } catch (cause) {
-      ledger.action({ ...record, status: "failed", endedAt: new Date().toISOString() });
+      const cancelled = signals.some((signal) => signal.aborted);
+      ledger.action({ ...record, status: cancelled ? "cancelled" : "failed", endedAt: new Date().toISOString() });
       await ledger.flush().catch(() => {});
-      if (signals.some((signal) => signal.aborted)) throw new CancelledError();
+      if (cancelled) throw new CancelledError();
       if (!(cause instanceof ActionStopped))
         state.fail(new StepError({ step: stepName(plan), stepId: plan.id, site: record.site, cause }));
       throw new WorkflowError([...state.errors]);
