@@ -10,19 +10,20 @@ import { publishings } from "../engine/driver/save-files.ts";
 import { Shipper } from "../engine/driver/shipper.ts";
 import { errorRecords } from "../engine/error-record.ts";
 import { Pace } from "../engine/pace.ts";
-import { chooseMaster, DEFAULT_MASTER } from "../executors/master.ts";
+import { chooseMaster, DEFAULT_MASTER, localThreads } from "../executors/master.ts";
 import { Contents } from "../files/contents.ts";
 import { Publishing } from "../files/publishing/publishing.ts";
 import { callSite } from "../functions/call-site.ts";
 import { rastroVersion } from "../installation/locations.ts";
 import type { Json, RunRecord, RunStatus } from "../model/records.ts";
 import { checkedSize } from "../programs/resources.ts";
+import { Site } from "../programs/site/site.ts";
 import { createHome, locateHome } from "../provenance/home.ts";
 import { thisProcess } from "../provenance/liveness.ts";
 import { Recorder } from "../provenance/recorder.ts";
 import type { Step } from "../provenance/step-summary.ts";
 import { userName } from "../provenance/user-name.ts";
-import { clearAbandonedWorkspaces, createWorkspace, removeWorkspace } from "../provenance/workspaces.ts";
+import { clearAbandonedWorkspaces, createWorkspace, neighboursIn, removeWorkspace } from "../provenance/workspaces.ts";
 import { openSpooled } from "../stores/spool/open-spooled.ts";
 import type { Store } from "../stores/store.ts";
 import { initRepository } from "../versions/repository.ts";
@@ -65,6 +66,7 @@ export class ActiveRun {
     const memoryBytes = options.memory === undefined ? undefined : checkedSize("memory", options.memory);
     const onNotice = options.onNotice ?? ((text: string) => void process.stderr.write(`${text}\n`));
     const home = locateHome(options);
+    const site = await Site.open(options, localThreads(master) === undefined);
     const chosen = await chooseMaster(master, options.conf ?? {});
     createHome(home);
     await clearAbandonedWorkspaces(home);
@@ -95,7 +97,16 @@ export class ActiveRun {
       };
       const shipper = await Shipper.open(script);
       const contents = new Contents(setting);
-      const executor = await chosen.start({ setting, contents, appName, onNotice, home: home.home, store: home.store });
+      const slurm = { workspace, neighbours: neighboursIn(home), maxJobs: site.maxJobs, onNotice };
+      const executor = await chosen.start({
+        setting,
+        slurm,
+        contents,
+        appName,
+        onNotice,
+        home: home.home,
+        store: home.store,
+      });
       const secrets = [...(options.secrets ?? [])];
       const startedAt = new Date().toISOString();
       const record: RunRecord = {
@@ -138,6 +149,7 @@ export class ActiveRun {
         preview,
         ledger: recorder,
         shipper,
+        site,
         nextStage: () => ++stages,
       };
       const active = new ActiveRun(run, recorder, store, options.signal);
@@ -177,6 +189,8 @@ export class ActiveRun {
     ]);
     const errors = published.status === "rejected" ? [...thrown, published.reason] : thrown;
     const status = this.run.cancel.aborted ? "cancelled" : errors.length > 0 ? "failed" : "succeeded";
+    const unused = status === "succeeded" ? this.run.site.noticeOfUnusedNames() : undefined;
+    if (unused) this.recorder.notice(unused);
     const size = JSON.stringify(result ?? null).length;
     try {
       await this.run.executor.close();

@@ -1,6 +1,7 @@
+import type { SiteChoice } from "../programs/site/site.ts";
 import type { HomeOptions } from "../provenance/home.ts";
 
-export interface ContextOptions extends HomeOptions {
+export interface ContextOptions extends HomeOptions, SiteChoice {
   /** The run's name. */
   appName?: string;
   /** `local[N]` for N threads. Default: `local[*]`, all cores. */
@@ -29,5 +30,5 @@ export interface ContextOptions extends HomeOptions {
 
 export const CONTEXT_OPTIONS: (keyof ContextOptions)[] = [
   ...(["appName", "master", "memory", "conf", "scriptDir", "provenance", "versionControl", "home", "store"] as const),
-  ...(["keepGoing", "resume", "preview", "signal", "onNotice"] as const),
+  ...(["keepGoing", "resume", "preview", "signal", "onNotice", "executor", "profile"] as const),
 ];

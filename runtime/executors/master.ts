@@ -1,11 +1,13 @@
 import type { Executor, RunSetting } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
 import { InputError } from "../model/errors.ts";
+import type { SlurmSetting } from "../programs/launchers/slurm/launcher.ts";
 import { machineResources } from "../programs/machine.ts";
 
 export interface ExecutorStart {
   setting: RunSetting;
   contents: Contents;
+  slurm: SlurmSetting;
   appName: string;
   /** Where the run's record goes. `store` may hold a password. */
   home: string;
@@ -25,7 +27,7 @@ export async function chooseMaster(master: string, conf: Record<string, string>)
   const parallelism = localThreads(master);
   if (parallelism === undefined) return sparkMaster(master, conf);
   const { ThreadExecutor } = await import("./threads/executor.ts");
-  return { parallelism, start: async ({ setting, contents }) => new ThreadExecutor(setting, contents) };
+  return { parallelism, start: async ({ setting, contents, slurm }) => new ThreadExecutor(setting, contents, slurm) };
 }
 
 /** Undefined for a master that is not this process's own threads. */

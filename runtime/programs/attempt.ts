@@ -65,6 +65,7 @@ export class Attempt {
       signal: ending.signal,
       ...(ending.cpuMs !== undefined && { cpuMs: ending.cpuMs }),
       ...(ending.peakMemoryBytes !== undefined && { peakMemoryBytes: ending.peakMemoryBytes }),
+      ...(ending.slurm && { slurm: ending.slurm }),
       stdout: textOf(readers.stdout),
       stderr: textOf(readers.stderr),
     };
@@ -101,7 +102,8 @@ function programError(record: ProgramRecord, ending: Ending, options: ProgramOpt
   // Quotes go around a word and nothing in it is escaped, so a secret stays whole and can be found and hidden.
   const words = command.map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word}'`));
   const message = [
-    `${words.join(" ")} ${describeEnding(ending, record, options)}`,
+    `${words.join(" ")} ${ending.verdict ?? describeEnding(ending, record, options)}`,
+    ...(ending.slurm ? [`Slurm job ${[ending.slurm.jobId, ending.slurm.node].filter(Boolean).join(" on ")}`] : []),
     ...lines.slice(-MESSAGE_STDERR_LINES).map((line) => `stderr: ${line}`),
   ].join("\n");
   const { exitCode, signal, timedOut } = ending;

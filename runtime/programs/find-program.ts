@@ -11,7 +11,8 @@ import type { ProgramOptions } from "./options.ts";
 /** Linux reads no more of a "#!" line. */
 const HEAD_BYTES = 256;
 
-type Env = ProgramOptions["env"];
+/** Null for a program that runs in a container, whose interpreters are not this machine's. */
+export type Env = ProgramOptions["env"] | null;
 
 /** The file of a program in `scriptDir`. */
 export async function findScript(name: string, scriptDir: string | undefined, env: Env): Promise<string> {
@@ -90,6 +91,7 @@ function checkHead(program: string, head: Buffer, env: Env): void {
   if (line.startsWith("\uFEFF#!")) {
     throw new InputError(`The script ${program} has a byte order mark before "#!". Save it as UTF-8 without a BOM.`);
   }
+  if (env === null) return;
   const [, interpreter, argument] = /^#!\s*(\/\S+)(?:\s+(\w[\w.+-]*)\s*$)?/.exec(line) ?? [];
   const missing = (what: string) =>
     new InputError(
@@ -121,6 +123,11 @@ function searchPath(name: string, env: Env): string | undefined {
     barred ??= path;
   }
   return barred;
+}
+
+/** The first of the named helper programs that is on PATH. */
+export function findTool(...names: string[]): string | undefined {
+  return names.map((name) => searchPath(name, undefined)).find((path) => path && permits(path, constants.X_OK));
 }
 
 export function pathFolders(env: Env): string[] {

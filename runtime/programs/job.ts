@@ -7,6 +7,7 @@ import type { EnvironmentChoice } from "./environments/environment.ts";
 import type { Ending, StreamName } from "./launchers/launcher.ts";
 import type { PlainOptions } from "./options.ts";
 import type { Resources } from "./resources.ts";
+import type { StepSite } from "./site/step-site.ts";
 
 /** One program on one file group. The user's callbacks stay in the task that made it. */
 export interface ProgramJob {
@@ -34,6 +35,7 @@ export interface ProgramStep {
   /** Its functions' code and captured values. */
   parts: IdentityPart[];
   notReusable: string | undefined;
+  site?: StepSite;
 }
 
 /** What is known of a program before it runs. The command and `env` are as given, secrets too. */

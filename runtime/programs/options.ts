@@ -2,6 +2,7 @@ import { posix } from "node:path";
 import { inspect } from "node:util";
 import type { GroupFile } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
+import { areSlurmOptions, SLURM_OPTIONS, type SlurmOptions } from "./launchers/slurm/options.ts";
 import { bytesOf, SIZE_EXAMPLES } from "./resources.ts";
 
 /** A file that a program left, before it is stored. It can be read until `filterFiles` has answered. */
@@ -32,8 +33,15 @@ export interface ProgramOptions {
   graceMs?: number;
   /** How many cores the program uses. Default: 1. */
   cpus?: number;
-  /** How much memory it needs, such as "4G". A function gets the attempt, counted from 1. */
-  memory?: string | ((attempt: number) => string);
+  /** How much memory it needs, such as "4G". A list has a size for each attempt; a function gets its number, from 1. */
+  memory?: string | string[] | ((attempt: number) => string);
+  /** An environment file, a lock file, a list of packages, or the folder of an environment. */
+  conda?: string | string[];
+  /** An image for Apptainer: a `.sif` file, or a URI such as `docker://…`. */
+  container?: string;
+  /** Where this step's programs run. Default: the run's executor. */
+  executor?: "local" | "slurm";
+  slurm?: SlurmOptions;
   /** The exit statuses that mean success. Default: `[0]`. */
   successCodes?: number[];
   /** Files or folders, relative to the workflow's folder, whose content enters the resume key. */
@@ -75,7 +83,11 @@ const OPTIONS: Record<keyof ProgramOptions, [Role, Check]> = {
   retries: ["none", ["a whole number, 0 or more", (value) => isWhole(value, 0)]],
   graceMs: ["none", [`a number from 0 to ${LONGEST_TIMER_MS}`, isDelay]],
   cpus: ["none", ["a whole number, 1 or more", (value) => isWhole(value, 1)]],
-  memory: ["none", [`a size such as ${SIZE_EXAMPLES}, or a function of the attempt`, isMemory]],
+  memory: ["none", [`a size such as ${SIZE_EXAMPLES}, a list of sizes, or a function of the attempt`, isMemory]],
+  conda: ["indirect", ["a path, or a list of packages", isCondaRequest]],
+  container: ["indirect", ["the path or URI of an image", (value) => isTextList([value])]],
+  executor: ["none", ['"local" or "slurm"', (value) => value === "local" || value === "slurm"]],
+  slurm: ["none", [SLURM_OPTIONS, areSlurmOptions]],
   successCodes: ["part", ["a list of exit statuses from 0 to 255", isStatusList]],
   dependsOn: ["indirect", ["a list of paths", isTextList]],
   reuse: ["none", FLAG],
@@ -160,7 +172,13 @@ function isDelay(value: unknown): boolean {
 }
 
 function isMemory(value: unknown): boolean {
-  return typeof value === "function" || bytesOf(value) !== undefined;
+  const sizes = [value].flat();
+  return typeof value === "function" || (sizes.length > 0 && sizes.every((size) => bytesOf(size) !== undefined));
+}
+
+function isCondaRequest(value: unknown): boolean {
+  const words = [value].flat();
+  return words.length > 0 && isTextList(words) && !words.some((word) => String(word).startsWith("-"));
 }
 
 function isGroupPath(value: unknown): boolean {

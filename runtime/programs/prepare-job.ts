@@ -14,6 +14,7 @@ import { checkCommand, checkOptions, isRecord, type ProgramOptions, plainOptions
 import type { CommandPlan, Program, ProgramSetting } from "./program.ts";
 import { resourcesOf } from "./resources.ts";
 import { digestScripts } from "./scripts-digest.ts";
+import { optionsAtSite } from "./site/step-site.ts";
 
 /** A job, with what stays in the task that made it. */
 export interface PreparedJob {
@@ -28,17 +29,18 @@ export interface PreparedJob {
 const HOST: EnvironmentChoice = { kind: "host" };
 
 /** Finds the faults that need no file group to be seen. */
-export async function checkProgram(program: Program, setting: ProgramSetting): Promise<void> {
+export async function checkProgram(program: Program, setting: ProgramSetting, choice = HOST): Promise<void> {
   const { options } = program;
   checkOptions(options);
+  const environment = await openEnvironment(choice);
   for (const name of options.dependsOn ?? []) declaredFiles(name, setting.baseDir);
   if (program.kind === "script") {
     const name = (await compileTemplate(program.template)).program;
-    if (name !== undefined) await findScript(name, setting.scriptDir, options.env);
+    if (name !== undefined) await findScript(name, setting.scriptDir, environment.variables(options.env));
   } else if (program.kind === "command") {
     checkCommand(program.command);
     const [name] = program.command;
-    if (!namesGroupFile(name)) await (await openEnvironment(HOST)).locate(name, options.env);
+    if (!namesGroupFile(name)) await environment.locate(name, options.env);
   }
 }
 
@@ -51,7 +53,7 @@ export async function prepareJob(
   setting: ProgramSetting,
 ): Promise<PreparedJob> {
   const owner = `the group "${group.name}"`;
-  const { command, ...options } = await planFor(program, group, owner);
+  const { command, ...options } = optionsAtSite(await planFor(program, group, owner), program.options, step.site);
   checkCommand(command);
   checkOptions(options);
   if (options.stdin) options.stdin = posix.normalize(options.stdin);
@@ -60,13 +62,14 @@ export async function prepareJob(
   const sharedEntries = entriesBeside(entries, shared, owner);
   checkStreams(options, entries, sharedEntries, owner);
 
-  const environment = await openEnvironment(HOST);
+  const choice = step.site?.environment ?? HOST;
+  const environment = await openEnvironment(choice);
   const [name] = command;
   const { path, contentId } =
     program.kind === "script"
-      ? await describeFile(await findScript(name, setting.scriptDir, options.env))
+      ? await describeFile(await findScript(name, setting.scriptDir, environment.variables(options.env)))
       : namesGroupFile(name)
-        ? await findInGroup(name, [group, ...shared], options.env)
+        ? await findInGroup(name, [group, ...shared], environment.variables(options.env))
         : await environment.locate(name, options.env);
   const script = program.kind === "script" ? path : scriptAmong(command, setting);
   const facts = await describeProgram({ command, path, contentId }, script, options, setting);
@@ -79,7 +82,7 @@ export async function prepareJob(
     facts,
     options: plainOptions(options),
     resources: resourcesOf(options, 1),
-    environment: HOST,
+    environment: choice,
     directory: { kind: "private", inputs: [...entries, ...sharedEntries] },
     scriptDir: script === undefined ? undefined : setting.scriptDir,
     identity: identityOf({ step, group, shared, facts, options, environment, baseDir: setting.baseDir }),

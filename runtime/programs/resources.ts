@@ -9,15 +9,21 @@ export interface Resources {
   memoryBytes: number;
 }
 
+export interface Capacity extends Resources {
+  /** Set by a launcher that has a scheduler behind it. Only the number of jobs is then limited here. */
+  jobs?: number;
+}
+
 export const SIZE_EXAMPLES = '"500M" or "4G"';
 const UNITS = "KMGT";
 
 /** What an attempt asks for. Attempts count from 1. */
 export function resourcesOf({ cpus = 1, memory }: ProgramOptions, attempt: number): Resources {
   if (memory === undefined) return { cpus, memoryBytes: 0 };
+  const size = typeof memory === "function" ? memory(attempt) : [memory].flat().slice(0, attempt).at(-1);
   return {
     cpus,
-    memoryBytes: checkedSize("The option memory", typeof memory === "function" ? memory(attempt) : memory),
+    memoryBytes: checkedSize("The option memory", size),
   };
 }
 

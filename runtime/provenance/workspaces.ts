@@ -3,7 +3,9 @@ import { hostname } from "node:os";
 import { basename, join } from "node:path";
 import { stagingOf } from "../engine/stage.ts";
 import { makeFolders, shareFile } from "../installation/group-access.ts";
+import { diskOf } from "../installation/machine.ts";
 import type { ProcessIdentity } from "../model/records.ts";
+import type { Neighbours } from "../programs/launchers/slurm/take-over.ts";
 import { type FileLock, isAbandoned, takeLock } from "../stores/sqlite/file-lock.ts";
 import type { Home } from "./home.ts";
 import { isAlive, isInSight, isOfThisBoot, thisProcess } from "./liveness.ts";
@@ -38,12 +40,34 @@ export async function removeWorkspace(workspace: string): Promise<void> {
   rmSync(workspace, { recursive: true, force: true, maxRetries: 3 });
 }
 
-export async function clearAbandonedWorkspaces({ workspaces }: Home): Promise<void> {
-  for (const name of existsSync(workspaces) ? readdirSync(workspaces) : []) {
-    const workspace = join(workspaces, name);
+/** One whose Slurm jobs have not been collected stays, for `--resume`. */
+export async function clearAbandonedWorkspaces(home: Home): Promise<void> {
+  for (const workspace of workspacesIn(home).filter(isSurelyAbandoned)) {
+    if ((await import("../programs/launchers/slurm/journal.ts")).holdsJobs(workspace)) continue;
     // Someone else's folder may not be ours to remove, and that must not stop the command.
-    if (isSurelyAbandoned(workspace)) await removeWorkspace(workspace).catch(() => {});
+    await removeWorkspace(workspace).catch(() => {});
   }
+}
+
+/** Cancels the Slurm jobs that a killed run has left, and clears its workspace. */
+export async function dropJobsOfRun(home: Home, runId: string): Promise<void> {
+  for (const workspace of workspacesIn(home).filter((path) => basename(path).startsWith(`${runId}@`))) {
+    const { dropJobs } = await import("../programs/launchers/slurm/cancel.ts");
+    if (await dropJobs(workspace)) await removeWorkspace(workspace);
+  }
+}
+
+/** A run on another login node is taken for gone when the network disk says that its lock is free. */
+export function neighboursIn(home: Home): Neighbours {
+  const isFreeElsewhere = (workspace: string) => diskOf(workspace).kind === "network" && isAbandoned(lockOf(workspace));
+  return {
+    list: () => workspacesIn(home),
+    isGone: (workspace) => !existsSync(workspace) || isSurelyAbandoned(workspace) || isFreeElsewhere(workspace),
+  };
+}
+
+function workspacesIn({ workspaces }: Home): string[] {
+  return (existsSync(workspaces) ? readdirSync(workspaces) : []).map((name) => join(workspaces, name));
 }
 
 /** Only the machine that ran it can be sure: locks do not reach across every network disk. */

@@ -13,6 +13,8 @@ export function addRunCommands(program: Command): void {
     .option("--params <file>", "read parameters from a JSON or YAML file")
     .option("--master <master>", "where tasks run, such as local[4] (default: local[*], all cores)")
     .option("--memory <size>", "the memory that programs may hold together, such as 64G (default: all)", size)
+    .addOption(new Option("--executor <name>", "where programs run (default: local)").choices(["local", "slurm"]))
+    .option("--profile <file>", "read the executor, and resources and environments by step, from a YAML file")
     .option("--conf <name=value>", "a setting for Spark", repeated)
     .option("--no-provenance", "record no elements and no lineage")
     .option("--no-version-control", "keep no files in git")

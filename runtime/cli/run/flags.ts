@@ -4,6 +4,8 @@ export interface RunFlags {
   params?: string;
   master?: string;
   memory?: string;
+  executor?: "local" | "slurm";
+  profile?: string;
   conf?: string[];
   provenance: boolean;
   versionControl: boolean;

@@ -27,6 +27,8 @@ export async function runCommand(command: Command, file: string, flags: RunFlags
     signal,
     master: flags.master,
     memory: flags.memory,
+    executor: flags.executor,
+    profile: flags.profile,
     conf: Object.fromEntries(namedValues("--conf", flags.conf)),
     // Without the flag, the workflow's own setting counts.
     provenance: flags.provenance ? undefined : false,

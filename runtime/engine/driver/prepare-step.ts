@@ -6,6 +6,8 @@ import { isNarrow, isShuffle, traitsOf } from "../../dataset/traits.ts";
 import { InputError } from "../../model/errors.ts";
 import type { StepRecord } from "../../model/records.ts";
 import { part } from "../../programs/identity.ts";
+import type { PreparedSite } from "../../programs/site/site.ts";
+import type { StepSite } from "../../programs/site/step-site.ts";
 import { definitionKey } from "../resume-key.ts";
 import { Secrets } from "../secrets.ts";
 import type { TokenData } from "../tokens.ts";
@@ -27,9 +29,10 @@ export async function prepareStep(
   run: Run,
 ): Promise<StepState> {
   const { operation } = plan;
+  const { site, environment } = await prepareSite(plan, run);
   const [source, program] = await Promise.all([
     plan.given && prepareSource(plan.given, values, plan.id, run),
-    checkPrograms(operation, run),
+    checkPrograms(operation, site, run),
     run.contents.keep(shipped.groups),
   ]);
   checkPinned(shipped, `The step "${stepName(plan)}"`, run);
@@ -51,6 +54,7 @@ export async function prepareStep(
       captured: shipped.capturedDigest,
       options: digestOf([plan.op, source?.options, program, run.preview]),
     },
+    ...(environment && { environment }),
     inputs: source?.inputs,
     origin: source?.origin,
     notReusable: obstacleToReuse(plan, keyed, run),
@@ -74,7 +78,7 @@ export async function prepareStep(
   return {
     ...{ plan, record, parents, work, shipped, copiesInputs, definition, offered },
     source: source?.source,
-    program: isProgram ? { id, name, depth, parts, notReusable } : undefined,
+    program: isProgram ? { id, name, depth, parts, notReusable, site } : undefined,
     depth: depth + Number(isProgram),
     flows: isProgram || (canFlow && parents[0].flows),
     ...{ done: new Map(), claims: new Map(), unfinished: new Map(), tried: new Set() },
@@ -112,11 +116,26 @@ export function checkPinned({ pinned }: Shipped, subject: string, run: Run): voi
   run.ledger.notice(`${subject} runs on the script's own thread, because ${why}.`);
 }
 
-async function checkPrograms(operation: Operation, { setting, ledger }: Run): Promise<unknown> {
+async function prepareSite(plan: PlanStep, run: Run): Promise<Partial<PreparedSite>> {
+  if (plan.operation.kind !== "program") return {};
+  const building = { signal: run.cancel, onNotice: (text: string) => run.ledger.notice(text) };
+  return run.site.prepare(
+    { id: plan.id, name: stepName(plan) },
+    plan.operation.program.options,
+    run.setting.baseDir,
+    building,
+  );
+}
+
+async function checkPrograms(
+  operation: Operation,
+  site: StepSite | undefined,
+  { setting, ledger }: Run,
+): Promise<unknown> {
   if (operation.kind === "program") {
     const { program } = operation;
     const { checkProgram } = await import("../../programs/prepare-job.ts");
-    await checkProgram(program, setting);
+    await checkProgram(program, setting, site?.environment);
     if (program.kind !== "script" || setting.scriptDir === undefined) return undefined;
     const { compileTemplate } = await import("../../programs/command-template.ts");
     await ledger.script(resolve(setting.scriptDir, (await compileTemplate(program.template)).program ?? ""));

@@ -1,4 +1,5 @@
 import type { Contents } from "../../files/contents.ts";
+import type { Site } from "../../programs/site/site.ts";
 import type { Pace } from "../pace.ts";
 import type { Executor, RunSetting } from "../stage.ts";
 import type { Ledger } from "./ledger.ts";
@@ -10,6 +11,7 @@ export interface Run {
   executor: Executor;
   ledger: Ledger;
   shipper: Shipper;
+  site: Site;
   contents: Contents;
   /** It grows as the script marks more. */
   secrets: string[];

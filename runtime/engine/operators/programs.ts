@@ -148,7 +148,16 @@ class ProgramTask implements JobClient {
     if (attempt === undefined) throw new Error("A program ended before it had started.");
     const { start } = attempt;
     const judgement = await attempt.judge(outcome);
+    const { slurm, withdrawn } = outcome.ending;
     const record = { ...this.running(start), endedAt: outcome.at, program: judgement.record };
+    if (slurm?.node) {
+      const startedAt = Math.min(Date.parse(start.at) + (slurm.queuedMs ?? 0), Date.parse(outcome.at));
+      Object.assign(record, { host: slurm.node, startedAt: new Date(startedAt).toISOString() });
+    }
+    if (withdrawn) {
+      this.note({ ...record, status: "cancelled" });
+      return { kind: "failed" };
+    }
     try {
       if (judgement.kind === "failed") throw judgement.error;
       const { group, leftOut, bytes } = await collectOutput(prepared, outcome, contents, host.cancel);

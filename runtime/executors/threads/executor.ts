@@ -11,6 +11,7 @@ import {
   type Task,
 } from "../../engine/stage.ts";
 import type { Contents } from "../../files/contents.ts";
+import type { SlurmSetting } from "../../programs/launchers/slurm/launcher.ts";
 import type { ProgramQueue } from "../../programs/queue/program-queue.ts";
 import { addressKey, type DriverCalls, type Lane } from "./messages.ts";
 import { type Seat, Seats } from "./seats.ts";
@@ -28,13 +29,15 @@ export class ThreadExecutor implements Executor {
   readonly linksTasks = true;
   private readonly setting: RunSetting;
   private readonly contents: Contents;
+  private readonly slurm: SlurmSetting | undefined;
   private readonly workers: Seats;
   private readonly own = new Seats(1);
   private readonly blocks = new Map<string, Extent[]>();
   private readonly file: BlockFile;
   private queue: Promise<ProgramQueue> | undefined;
 
-  constructor(setting: RunSetting, contents: Contents) {
+  constructor(setting: RunSetting, contents: Contents, slurm?: SlurmSetting) {
+    this.slurm = slurm;
     this.setting = setting;
     this.contents = contents;
     this.workers = new Seats(setting.parallelism);
@@ -131,7 +134,7 @@ export class ThreadExecutor implements Executor {
   private openQueue(): Promise<ProgramQueue> {
     const { parallelism: cpus, memoryBytes } = this.setting;
     this.queue ??= import("../../programs/queue/open-queue.ts").then(({ openQueue }) =>
-      openQueue({ staging: stagingOf(this.setting), cpus, memoryBytes }, this.contents),
+      openQueue({ staging: stagingOf(this.setting), cpus, memoryBytes, slurm: this.slurm }, this.contents),
     );
     return this.queue;
   }

@@ -34,10 +34,11 @@ export class JobDirectories {
     this.contents = contents;
   }
 
-  async open({ directory, step }: ProgramJob, signal: AbortSignal): Promise<JobDirectory> {
+  async open({ directory, step, options }: ProgramJob, signal: AbortSignal): Promise<JobDirectory> {
     if (directory.kind === "existing") return { path: directory.path, medium: "disk", filled: new Map() };
     const small = directory.inputs.reduce((sum, { size }) => sum + size, 0) < LARGE_BYTES;
-    const place = makeTaskDirectory(this.root, small && this.weights.get(step.id) === "light" ? "memory" : "disk");
+    const light = small && options.executor !== "slurm" && this.weights.get(step.id) === "light";
+    const place = makeTaskDirectory(this.root, light ? "memory" : "disk");
     try {
       return { ...place, filled: await stageFiles(place.path, directory.inputs, this.contents, signal) };
     } catch (error) {

@@ -1,9 +1,11 @@
-import type { Resources } from "../resources.ts";
+import type { SlurmJobRecord } from "../../model/slurm-job.ts";
+import type { ProgramJob } from "../job.ts";
+import type { Capacity, Resources } from "../resources.ts";
 
 /** Starts the programs that the queue has admitted, somewhere. It holds no policy. */
 export interface Launcher {
   /** What its programs may hold together. */
-  readonly capacity: Resources;
+  readonly capacity: Capacity;
   /** Why it can neither observe programs nor guard their inputs. Nothing when it can, as far as it knows beforehand. */
   whyNotTraced(): Promise<string | undefined>;
   submit(launch: Launch, sink: OutputSink): Submission;
@@ -15,6 +17,8 @@ export interface Submission {
   wait(): Promise<Ending>;
   /** Sends SIGTERM, and SIGKILL after the launch's `graceMs`. */
   cancel(): void;
+  /** Takes the program back if it still waits in a scheduler's queue. */
+  withdraw?(): void;
 }
 
 /** One attempt at a job, in a directory that is ready. */
@@ -38,6 +42,8 @@ export interface Launch {
   own?: string;
   /** Hard links in `own` to files that must never change. A launcher that cannot guard them does not run the program. */
   guarded?: GuardedFile[];
+  /** For a launcher whose programs outlive the driver, or that has options of its own. */
+  job?: ProgramJob;
 }
 
 export interface GuardedFile {
@@ -52,6 +58,11 @@ export interface Ending {
   timedOut: boolean;
   /** Why the program could not be started, or was lost. */
   fault?: string;
+  /** What a scheduler did to the job, as the rest of a sentence that starts with the command. */
+  verdict?: string;
+  /** It was taken back before it started, and has not failed. */
+  withdrawn?: boolean;
+  slurm?: SlurmJobRecord;
   cpuMs?: number;
   peakMemoryBytes?: number;
   /** All that the program met outside `own`, for `observation/sightings.ts`, and the machine on which it ran. */

@@ -1,4 +1,4 @@
-import type { Resources } from "../resources.ts";
+import type { Capacity, Resources } from "../resources.ts";
 
 interface Waiter {
   need: Resources;
@@ -20,9 +20,11 @@ export class Admission {
   /** The job whose turn it is but which does not fit yet, and what is held by those that were let past it. */
   private blocked: { waiter: Waiter; overtaking: Resources } | undefined;
   private readonly watched = new WeakSet<AbortSignal>();
+  private readonly countsJobs: boolean;
 
-  constructor(capacity: Resources) {
-    this.capacity = capacity;
+  constructor({ jobs, ...capacity }: Capacity) {
+    this.capacity = { ...capacity, cpus: jobs ?? capacity.cpus };
+    this.countsJobs = jobs !== undefined;
   }
 
   /** Gives the function that returns the resources, whose first call alone counts. A halt gives nothing. */
@@ -32,7 +34,7 @@ export class Admission {
     this.watched.add(halt);
     return new Promise((admit) => {
       while (this.lines.length <= depth) this.lines.push([]);
-      this.lines[depth].push({ need, depth, halt, admit });
+      this.lines[depth].push({ need: this.countsJobs ? { cpus: 1, memoryBytes: 0 } : need, depth, halt, admit });
       this.fill();
     });
   }

@@ -1,6 +1,9 @@
 import type { Contents } from "../../files/contents.ts";
 import { JobDirectories } from "../directory/job-directories.ts";
+import type { ProgramJob } from "../job.ts";
+import type { Launcher } from "../launchers/launcher.ts";
 import { LocalLauncher } from "../launchers/local/launcher.ts";
+import type { SlurmSetting } from "../launchers/slurm/launcher.ts";
 import { machineResources } from "../machine.ts";
 import { ProgramQueue } from "./program-queue.ts";
 
@@ -10,11 +13,19 @@ export interface QueueSetting {
   /** What the programs on this machine may hold together. Default: all that it has. */
   cpus?: number;
   memoryBytes?: number;
+  /** Without it, every program runs on this machine. */
+  slurm?: SlurmSetting;
 }
 
 /** The one place that knows every launcher. */
-export function openQueue({ staging, cpus, memoryBytes }: QueueSetting, contents: Contents): ProgramQueue {
+export function openQueue({ staging, cpus, memoryBytes, slurm }: QueueSetting, contents: Contents): ProgramQueue {
   const machine = machineResources();
   const local = new LocalLauncher({ cpus: cpus ?? machine.cpus, memoryBytes: memoryBytes ?? machine.memoryBytes });
-  return new ProgramQueue({ directories: new JobDirectories(staging, contents), launcherOf: () => local });
+  let cluster: Promise<Launcher> | undefined;
+  const launcherOf = ({ options }: ProgramJob) => {
+    if (options.executor !== "slurm" || !slurm) return local;
+    cluster ??= import("../launchers/slurm/launcher.ts").then(({ SlurmLauncher }) => new SlurmLauncher(slurm));
+    return cluster;
+  };
+  return new ProgramQueue({ directories: new JobDirectories(staging, contents), launcherOf });
 }

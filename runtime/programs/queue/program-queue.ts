@@ -13,7 +13,7 @@ const ROOM_CHECK_MS = 100;
 export interface QueueParts {
   directories: JobDirectories;
   /** Gives the same object for all the jobs that share a capacity. */
-  launcherOf(job: ProgramJob): Launcher;
+  launcherOf(job: ProgramJob): Launcher | Promise<Launcher>;
 }
 
 /** What a job has from the action that needs it. */
@@ -54,7 +54,7 @@ export class ProgramQueue {
   async run(job: ProgramJob, client: JobClient, scope: JobScope): Promise<void> {
     const reasons = await reuseOrExplain(job, client, scope);
     if (reasons === undefined) return;
-    const launcher = this.parts.launcherOf(job);
+    const launcher = await this.parts.launcherOf(job);
     const admission = this.admissions.get(launcher) ?? new Admission(launcher.capacity);
     this.admissions.set(launcher, admission);
     let need: Resources | undefined = job.resources;
@@ -87,7 +87,7 @@ export class ProgramQueue {
       const share = { granted: start.resources, capacity: launcher.capacity };
       const began = performance.now();
       const ending = await this.launch(
-        environment.wrap(launchOf(job, directory.path, share, scope.halt)),
+        environment.wrap(launchOf(job, directory.path, share, scope.halt), job),
         directory,
         turn,
       );
@@ -110,7 +110,7 @@ export class ProgramQueue {
   private async launch(launch: Launch, { medium }: JobDirectory, turn: Turn): Promise<Ending | undefined> {
     const { job, client, scope, launcher } = turn;
     if (scope.cancel.aborted) return { exitCode: null, signal: null, timedOut: false, fault: "the run was cancelled" };
-    const submission = launcher.submit(launch, async (stream, bytes) => {
+    const submission = launcher.submit({ ...launch, job }, async (stream, bytes) => {
       if (!(await client.output(stream, bytes).catch(() => false))) stop();
     });
     const stop = (): void => submission.cancel();
@@ -120,12 +120,16 @@ export class ProgramQueue {
       if (moving) stop();
     };
     const checking = medium === "memory" ? setInterval(checkRoom, ROOM_CHECK_MS) : undefined;
-    setMaxListeners(0, scope.cancel);
+    setMaxListeners(0, scope.cancel, scope.halt);
     scope.cancel.addEventListener("abort", stop);
+    const withdraw = (): void => submission.withdraw?.();
+    if (scope.halt.aborted) withdraw();
+    scope.halt.addEventListener("abort", withdraw);
     this.submissions.add(submission);
     const ending = await submission.wait();
     this.submissions.delete(submission);
     scope.cancel.removeEventListener("abort", stop);
+    scope.halt.removeEventListener("abort", withdraw);
     clearInterval(checking);
     return moving ? undefined : ending;
   }

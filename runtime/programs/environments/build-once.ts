@@ -1,0 +1,105 @@
+import { createHash } from "node:crypto";
+import { existsSync, mkdirSync, readdirSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { join, resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { makeFolders } from "../../installation/group-access.ts";
+import { InputError } from "../../model/errors.ts";
+import { hasCode } from "../../versions/whole-file.ts";
+import { removeFolder } from "../directory/task-directories.ts";
+
+const RENEW_MS = 2000;
+/** A builder that is silent for this long was killed. NFS may hide a change for a minute. */
+const SILENT_MS = 90_000;
+const LOOK_MS = 200;
+
+/** What a build that may take minutes has from its run. */
+export interface Building {
+  signal: AbortSignal;
+  onNotice(text: string): void;
+}
+
+/** Where environments and images are kept. On a cluster, the nodes must see it. */
+export function environmentsFolder(): string {
+  const { RASTRO_ENVIRONMENTS, XDG_CACHE_HOME } = process.env;
+  return resolve(RASTRO_ENVIRONMENTS || join(XDG_CACHE_HOME || join(homedir(), ".cache"), "rastro/environments"));
+}
+
+/** The folders whose builds have finished, of those whose names start with `stem`. */
+export function finishedBuilds(stem: string): string[] {
+  const root = environmentsFolder();
+  const names = existsSync(root) ? readdirSync(root).filter((name) => name.startsWith(stem)) : [];
+  return names.sort().flatMap((name) => (existsSync(join(root, name, "ready")) ? join(root, name) : []));
+}
+
+export function stemOf(kind: string, request: unknown): string {
+  const digest = createHash("sha256").update(JSON.stringify([process.platform, process.arch, request]));
+  return `${kind}-${digest.digest("hex").slice(0, 16)}-`;
+}
+
+/**
+ * Gives the folder that `build` has filled, now or in another run. Whoever makes the folder builds, and the others wait.
+ * What a killed builder began is never used again, since its installer may still be writing there.
+ */
+export async function buildOnce(
+  stem: string,
+  what: string,
+  build: (folder: string) => Promise<void>,
+  building: Building,
+): Promise<string> {
+  const [finished] = finishedBuilds(stem);
+  if (finished) return finished;
+  for (let number = 1; ; ) {
+    const folder = join(environmentsFolder(), stem + number);
+    if (claim(folder)) return buildIn(folder, what, build, building);
+    const outcome = await awaitBuilder(folder, what, building);
+    if (outcome === "finished") return folder;
+    if (outcome === "killed") number++;
+  }
+}
+
+function claim(folder: string): boolean {
+  try {
+    makeFolders(environmentsFolder());
+    mkdirSync(folder);
+    return true;
+  } catch (error) {
+    if (hasCode(error, "EEXIST") && existsSync(environmentsFolder())) return false;
+    throw new InputError(`${(error as Error).message}. Set RASTRO_ENVIRONMENTS to a folder that you can write.`);
+  }
+}
+
+async function buildIn(
+  folder: string,
+  what: string,
+  build: (folder: string) => Promise<void>,
+  { onNotice }: Building,
+): Promise<string> {
+  onNotice(`Preparing ${what} in ${folder}. Later runs find it there.`);
+  const renewal = setInterval(() => existsSync(folder) && utimesSync(folder, new Date(), new Date()), RENEW_MS);
+  try {
+    await build(folder);
+    writeFileSync(join(folder, "ready"), "");
+    return folder;
+  } catch (error) {
+    await removeFolder(folder);
+    throw error;
+  } finally {
+    clearInterval(renewal);
+  }
+}
+
+async function awaitBuilder(
+  folder: string,
+  what: string,
+  building: Building,
+): Promise<"finished" | "failed" | "killed"> {
+  for (let looks = 0; ; looks++) {
+    if (existsSync(join(folder, "ready"))) return "finished";
+    const stats = statSync(folder, { throwIfNoEntry: false });
+    if (!stats) return "failed";
+    if (Date.now() - stats.mtimeMs > SILENT_MS) return "killed";
+    if (looks === 0) building.onNotice(`Waiting for another run, which is preparing ${what} in ${folder}.`);
+    await sleep(LOOK_MS, undefined, { signal: building.signal });
+  }
+}

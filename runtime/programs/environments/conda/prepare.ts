@@ -1,0 +1,140 @@
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { basename, delimiter, dirname, join } from "node:path";
+import type { CondaContents, CondaRecord } from "../../../model/environments.ts";
+import { InputError } from "../../../model/errors.ts";
+import { findTool } from "../../find-program.ts";
+import { type Building, buildOnce, finishedBuilds, stemOf } from "../build-once.ts";
+import type { PreparedEnvironment } from "../environment.ts";
+import { runTool, withoutCredentials } from "../run-tool.ts";
+import { contentsOf, digestOf } from "./contents.ts";
+import { type CondaRequest, readRequest } from "./request.ts";
+
+const SHELLS_OWN = ["_", "SHLVL", "PWD", "OLDPWD"];
+
+/** Finds the faults that need no build. Gives false if one is needed. */
+export function isCondaReady(conda: string | string[], baseDir: string): boolean {
+  const request = readRequest(conda, baseDir);
+  if (request.kind === "existing" || finishedBuilds(stemOf("conda", request.content)).length > 0) return true;
+  installer();
+  return false;
+}
+
+export async function prepareConda(
+  conda: string | string[],
+  baseDir: string,
+  building: Building,
+): Promise<PreparedEnvironment> {
+  const request = readRequest(conda, baseDir);
+  const source = withoutCredentials([conda].flat().join(" "));
+  if (request.kind === "existing") return activated(request.prefix, source, building);
+  const what = `the conda environment of ${source}`;
+  const build = (folder: string) => install(request, prefixIn(folder), what, building);
+  return activated(
+    prefixIn(await buildOnce(stemOf("conda", request.content), what, build, building)),
+    source,
+    building,
+  );
+}
+
+/** The environment with just the recorded packages, whatever its file or its channels say today. */
+export async function restoreConda(record: CondaRecord, building: Building): Promise<PreparedEnvironment> {
+  const holdsIt = (prefix: string) =>
+    existsSync(join(prefix, "conda-meta")) && digestOf(contentsOf(prefix)) === record.digest;
+  const what = `the recorded conda environment of ${record.source}`;
+  const build = (folder: string) => installExactly(record, folder, what, building);
+  const prefix = holdsIt(record.prefix)
+    ? record.prefix
+    : prefixIn(await buildOnce(stemOf("conda", record.digest), what, build, building));
+  return activated(prefix, record.source, building);
+}
+
+function prefixIn(folder: string): string {
+  return join(folder, "env");
+}
+
+function installer(): string {
+  const found = findTool("micromamba", "mamba", "conda") ?? (process.env.MAMBA_EXE || process.env.CONDA_EXE);
+  if (found) return found;
+  throw new InputError(
+    "The option conda needs micromamba, mamba or conda, and none is on PATH. Install one, or load its module.",
+  );
+}
+
+async function install(
+  request: Exclude<CondaRequest, { kind: "existing" }>,
+  prefix: string,
+  what: string,
+  { signal }: Building,
+): Promise<void> {
+  const tool = installer();
+  const verb = request.kind === "environment file" && basename(tool) !== "micromamba" ? ["env", "create"] : ["create"];
+  const wanted = request.kind === "packages" ? request.content : ["--file", request.path];
+  const channels = request.kind === "environment file" ? [] : ["--channel", "conda-forge"];
+  await runTool(`Could not build ${what}`, [tool, ...verb, "--quiet", "--prefix", prefix, ...channels, ...wanted], {
+    cwd: dirname(request.kind === "packages" ? prefix : request.path),
+    // Not every version of "env create" takes --yes.
+    env: { CONDA_ALWAYS_YES: "true", MAMBA_ALWAYS_YES: "true" },
+    cancelSignal: signal,
+  });
+}
+
+async function installExactly(
+  { packages, pip, variables }: CondaContents,
+  folder: string,
+  what: string,
+  building: Building,
+): Promise<void> {
+  const prefix = prefixIn(folder);
+  const [path, requirements] = [join(folder, "packages.txt"), join(folder, "requirements.txt")];
+  writeFileSync(path, ["@EXPLICIT", ...packages, ""].join("\n"));
+  await install({ kind: "list file", path, content: packages }, prefix, what, building);
+  writeFileSync(join(prefix, "conda-meta/state"), JSON.stringify({ env_vars: variables }));
+  if (pip.length === 0) return;
+  writeFileSync(requirements, pip.join("\n"));
+  const command = [
+    join(prefix, "bin/python"),
+    "-s",
+    "-m",
+    "pip",
+    "install",
+    "--no-deps",
+    "--requirement",
+    requirements,
+  ];
+  await runTool(`Could not build ${what}`, command, { cancelSignal: building.signal });
+}
+
+/** Activation runs once, here, so that a job needs no conda and no shell. */
+async function activated(prefix: string, source: string, { signal }: Building): Promise<PreparedEnvironment> {
+  const contents = contentsOf(prefix);
+  const filesIn = (folder: string, ending: string) =>
+    (existsSync(join(prefix, folder)) ? readdirSync(join(prefix, folder)).sort() : [])
+      .filter((name) => name.endsWith(ending))
+      .map((name) => join(prefix, folder, name));
+  const variables: Record<string, string> = Object.assign(
+    // Packages in the user's home would else come before the environment's.
+    { CONDA_PREFIX: prefix, PYTHONNOUSERSITE: "1" },
+    ...filesIn("etc/conda/env_vars.d", ".json").map((path) => JSON.parse(readFileSync(path, "utf8"))),
+    contents.variables,
+  );
+  const inherited = process.env.PATH?.split(delimiter) ?? [];
+  let folders = [join(prefix, "bin")];
+  const scripts = filesIn("etc/conda/activate.d", ".sh");
+  if (scripts.length > 0) {
+    const shell = 'for rastro_script; do . "$rastro_script" >&2; done; "$0" -p "JSON.stringify(process.env)"';
+    const printed = await runTool(`Could not activate ${prefix}`, ["bash", "-c", shell, process.execPath, ...scripts], {
+      env: { ...variables, PATH: [...folders, ...inherited].join(delimiter) },
+      cancelSignal: signal,
+    });
+    const { PATH = "", ...after }: Record<string, string> = JSON.parse(printed);
+    folders = [...new Set([...PATH.split(delimiter).filter((each) => !inherited.includes(each)), ...folders])];
+    for (const [name, value] of Object.entries(after)) {
+      if (value !== process.env[name] && !SHELLS_OWN.includes(name)) variables[name] = value;
+    }
+  }
+  const digest = digestOf(contents);
+  return {
+    choice: { kind: "conda", digest, folders, variables },
+    record: { kind: "conda", source, digest, prefix, ...contents },
+  };
+}

@@ -1,0 +1,56 @@
+import type { Launch } from "../launcher.ts";
+
+export interface SlurmOptions {
+  partition?: string;
+  account?: string;
+  qos?: string;
+  /** A count, or a type and a count such as "a100:2". */
+  gpus?: number | string;
+  /** More options for sbatch, such as "--constraint=avx512". They come after Rastro's, and so win. */
+  args?: string[];
+}
+
+/** Rastro sets these itself, or could not follow a job that has them. */
+const RESERVED =
+  /^(--(array|chdir|clusters?|error|export|export-file|input|job-name|output|quiet|requeue|test-only|wait|wrap)(=|$)|-[aDeiJMoQW])/;
+
+export const SLURM_OPTIONS =
+  "{ partition?, account?, qos?, gpus?, args? }, where args are options of sbatch that leave the array, name, files and cluster alone";
+
+export function areSlurmOptions(value: unknown): boolean {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return false;
+  const { partition, account, qos, gpus, args = [], ...unknown } = value as Record<string, unknown>;
+  return (
+    Object.keys(unknown).length === 0 &&
+    [partition, account, qos].every((name) => name === undefined || isWord(name)) &&
+    (gpus === undefined || /^([\w.-]+:)?\d+$/.test(String(gpus))) &&
+    Array.isArray(args) &&
+    // A first word that is no option would be taken for the script.
+    (args.length === 0 || /^-./.test(args[0])) &&
+    args.every((word) => isWord(word) && !RESERVED.test(word))
+  );
+}
+
+/** What a job asks of Slurm. Jobs of one step that ask the same go into one array. */
+export function requestOf({ resources, timeoutMs, job }: Launch): string[] {
+  const slurm = job?.options.slurm ?? {};
+  const flags = {
+    nodes: 1,
+    ntasks: 1,
+    "cpus-per-task": resources.cpus,
+    mem: resources.memoryBytes && `${Math.ceil(resources.memoryBytes / 2 ** 20)}M`,
+    time: timeoutMs && Math.ceil(timeoutMs / 60_000),
+    partition: slurm.partition,
+    account: slurm.account,
+    qos: slurm.qos,
+    gres: slurm.gpus && `gpu:${slurm.gpus}`,
+  };
+  return [
+    ...Object.entries(flags).flatMap(([name, value]) => (value ? `--${name}=${value}` : [])),
+    ...(slurm.args ?? []),
+  ];
+}
+
+function isWord(value: unknown): boolean {
+  return typeof value === "string" && /^[^\0\n]+$/.test(value);
+}

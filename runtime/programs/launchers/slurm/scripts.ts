@@ -1,0 +1,79 @@
+/** What runs on a node. It needs bash, and neither Node nor the store. journal.ts describes the files. */
+import type { Launch } from "../launcher.ts";
+import { nativeWords } from "../local/native-request.ts";
+
+/** What stands in a job's report where the native launcher does not run on the node. */
+export const NO_LAUNCHER = "plain";
+
+/** The script of an array. Its task with index N runs the Nth of the jobs. */
+export function arrayScript(folder: string, jobs: number[]): string {
+  return `#!/bin/bash
+cd ${quoted(folder)} || exit 1
+rastro_jobs=(${jobs.join(" ")})
+rastro_id=\${rastro_jobs[SLURM_ARRAY_TASK_ID]}
+rastro_job=$PWD/jobs/$rastro_id
+# This node may see the folder later than the driver wrote it.
+until [ -e "$rastro_job/job.sh" ] || [ -e "$rastro_job/claim" ] || ((SECONDS > 90)); do sleep 1; ls jobs "$rastro_job" &>/dev/null; done
+# Only one task gets the claim, however often the job was submitted, and none once the driver has withdrawn it.
+mkdir "$rastro_job/claim" || exit 1
+. "$rastro_job/job.sh" && rm "$rastro_job/job.sh" || exit 1
+echo "$SLURMD_NODENAME" >"$rastro_job/node"
+: >"events/$rastro_id.started"
+# A program that is told to stop may exit with 0, and its files are then not whole.
+rastro_end=freely
+trap rastro_end=stopped TERM INT HUP
+(rastro_run) </dev/null >"$rastro_job/stdout" 2>"$rastro_job/stderr"
+rastro_status=$?
+{ echo "$rastro_status $rastro_end"; find "\${rastro_made[@]}" "$rastro_job" -type f ! -name end.part -printf '%s %p\\0'; } 2>/dev/null >"$rastro_job/end.part"
+mv "$rastro_job/end.part" "events/$rastro_id.ended"
+[ $rastro_status = 0 ] && grep -Eqz '^(exit=0|${NO_LAUNCHER})$' "$rastro_job/report"
+`;
+}
+
+/** Defines one job for the array's script. `inherited` is what sbatch hands on, so only the rest is written down. */
+export function jobScript(launch: Launch, folder: string, launcher: string, inherited: NodeJS.ProcessEnv): string {
+  const report = `${folder}/report`;
+  const made = [launch.own ?? launch.cwd, ...(launch.stdout ? [launch.stdout] : [])];
+  const [variables, prefix] = environmentOf(launch, inherited);
+  const streams = [
+    launch.stdin && `<${quoted(launch.stdin)}`,
+    launch.stdout && `>${quoted(launch.stdout)}`,
+    launch.stderrToStdout && "2>&1",
+  ].filter(Boolean);
+  const plain = prefix.length > 0 ? words([...prefix, launch.file]) : `-a ${words([launch.argv0, launch.file])}`;
+  return `rastro_made=(${words(made)})
+rastro_run() {
+${variables.join("\n")}
+: "\${RASTRO_MEMORY_MB:=\${SLURM_MEM_PER_NODE:-\${SLURM_MEM_PER_CPU:+$((SLURM_MEM_PER_CPU * ${launch.resources.cpus}))}}}"
+[ -z "$RASTRO_MEMORY_MB" ] || export RASTRO_MEMORY_MB APPTAINERENV_RASTRO_MEMORY_MB=$RASTRO_MEMORY_MB
+[ -z "$CUDA_VISIBLE_DEVICES" ] || export APPTAINERENV_CUDA_VISIBLE_DEVICES=$CUDA_VISIBLE_DEVICES
+if ${quoted(launcher)} true 2>/dev/null; then exec ${words([...prefix, launcher, "once", report, ...nativeWords(launch)])}; fi
+printf ${NO_LAUNCHER} >${quoted(report)}
+${launch.guarded?.length ? "exit 1" : `cd ${quoted(launch.cwd)} && exec ${plain} ${words(launch.args)} ${streams.join(" ")}`}
+}
+`;
+}
+
+/** Gives lines of shell, and a prefix for the command that sets the variables which a shell cannot. */
+function environmentOf({ env }: Launch, inherited: NodeJS.ProcessEnv): [lines: string[], prefix: string[]] {
+  const lines: string[] = [];
+  const odd: string[] = [];
+  for (const [name, value] of Object.entries(env)) {
+    // What the driver has and sbatch was not given belongs to the driver's own job.
+    if (name !== "PWD" && (value === inherited[name] || (value !== undefined && value === process.env[name]))) continue;
+    const isPlain =
+      /^[A-Za-z_]\w*$/.test(name) &&
+      !/^(rastro_.*|E?UID|PPID|BASH.*|SHELLOPTS|RANDOM|SECONDS|GROUPS|LINENO)$/.test(name);
+    if (isPlain) lines.push(value === undefined ? `unset ${name}` : `export ${name}=${quoted(value)}`);
+    else if (value !== undefined) odd.push(`${name}=${value}`);
+  }
+  return [lines, odd.length > 0 ? ["/usr/bin/env", "--", ...odd] : []];
+}
+
+function words(texts: string[]): string {
+  return texts.map(quoted).join(" ");
+}
+
+function quoted(text: string): string {
+  return `'${text.replaceAll("'", "'\\''")}'`;
+}

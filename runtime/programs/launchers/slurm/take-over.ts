@@ -1,0 +1,76 @@
+import { linkSync, lstatSync, readdirSync, readlinkSync, renameSync, rmSync, type Stats, symlinkSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { removeFolder } from "../../directory/task-directories.ts";
+import type { Launch } from "../launcher.ts";
+import { type Entry, type JournalJob, submittedJobs } from "./journal.ts";
+
+/** The workspaces of the home. */
+export interface Neighbours {
+  list(): string[];
+  isGone(workspace: string): boolean;
+}
+
+/** The jobs that killed runs have left with Slurm. */
+export class Leftovers {
+  private readonly workspace: string;
+  private readonly neighbours: Neighbours;
+  private readonly byKey = new Map<string | undefined, JournalJob[]>();
+
+  constructor(workspace: string, neighbours: Neighbours) {
+    this.workspace = workspace;
+    this.neighbours = neighbours;
+    for (const job of this.remaining()) this.byKey.set(job.entry.key, [...(this.byKey.get(job.entry.key) ?? []), job]);
+  }
+
+  /** Each job is given once, also among runs that resume at the same time. */
+  take(key: string): JournalJob | undefined {
+    const jobs = this.byKey.get(key) ?? [];
+    while (jobs.length > 0) {
+      const job = jobs.shift();
+      if (job?.takeOver(this.workspace, this.neighbours.isGone)) return job;
+    }
+    return undefined;
+  }
+
+  remaining(): JournalJob[] {
+    return this.neighbours.list().filter(this.neighbours.isGone).flatMap(submittedJobs);
+  }
+}
+
+/** What the journal keeps of a launch. */
+export function launchEntry({ file, stdout, cwd, own = cwd, guarded = [] }: Launch): Entry["launch"] {
+  const links = guarded.map(({ path }): [string, string] => [fileIdentity(lstatSync(path)), relative(own, path)]);
+  return { file, stdout, own, links };
+}
+
+/** Puts what an earlier run's job has left in the place of the directory that was made ready for the same job. */
+export async function moveResults(from: Entry["launch"], { cwd, own = cwd, stdout }: Launch): Promise<void> {
+  const inputs = new Map(from.links);
+  const visit = (folder: string) => {
+    for (const name of readdirSync(folder)) {
+      const path = join(folder, name);
+      const stats = lstatSync(path, { throwIfNoEntry: false });
+      const input = stats?.isFile() && inputs.get(fileIdentity(stats));
+      if (stats?.isDirectory()) visit(path);
+      // This run knows its own links, and would take another for an output that it may move or change.
+      else if (input) replace(path, () => linkSync(join(own, input), path));
+      else if (stats?.isSymbolicLink() && readlinkSync(path).startsWith(`${from.own}/`)) {
+        const target = relative(dirname(path), readlinkSync(path));
+        replace(path, () => symlinkSync(target, path));
+      }
+    }
+  };
+  visit(from.own);
+  await removeFolder(own);
+  renameSync(from.own, own);
+  if (from.stdout && stdout) renameSync(from.stdout, stdout);
+}
+
+function replace(path: string, create: () => void): void {
+  rmSync(path);
+  create();
+}
+
+function fileIdentity({ ino, size, mtimeMs }: Stats): string {
+  return `${ino} ${size} ${mtimeMs}`;
+}

@@ -1,0 +1,105 @@
+import { readFileSync } from "node:fs";
+import { inspect } from "node:util";
+import type { EnvironmentRecord } from "../../model/environments.ts";
+import { InputError } from "../../model/errors.ts";
+import type { Building } from "../environments/build-once.ts";
+import { findTool } from "../find-program.ts";
+import { checkOptions, type ProgramOptions } from "../options.ts";
+import type { Profile } from "./profile.ts";
+import { layered, type SiteOptions, type StepSite } from "./step-site.ts";
+
+export interface SiteChoice {
+  /** Where programs run, unless a step says otherwise. Default: the profile's, else "local". */
+  executor?: "local" | "slurm";
+  /** A YAML file with the executor, and resources and environments by step name. */
+  profile?: string;
+}
+
+export interface PreparedSite {
+  site: StepSite;
+  environment?: EnvironmentRecord;
+}
+
+/** Where one run's programs run, and with what: its flags and its profile. */
+export class Site {
+  private readonly profile: Profile;
+  private readonly onSpark: boolean;
+  private readonly matched = new Set<string>();
+
+  /** Finds all the faults that need no step to be seen. */
+  static async open({ executor, profile: file }: SiteChoice, onSpark: boolean): Promise<Site> {
+    if (executor !== undefined && executor !== "local" && executor !== "slurm") {
+      throw new InputError(`The executor must be "local" or "slurm", not ${inspect(executor)}.`);
+    }
+    const profile = file === undefined ? { defaults: {}, steps: [] } : (await import("./profile.ts")).readProfile(file);
+    const site = new Site({ ...profile, defaults: layered<SiteOptions>(profile.defaults, { executor }) }, onSpark);
+    for (const options of [site.profile.defaults, ...profile.steps.map(([, each]) => each)]) {
+      site.checkExecutor(options);
+      if (options.conda ?? options.container) (await import("../environments/prepare.ts")).isReady(options, "/");
+    }
+    return site;
+  }
+
+  private constructor(profile: Profile, onSpark: boolean) {
+    this.profile = profile;
+    this.onSpark = onSpark;
+  }
+
+  get maxJobs(): number | undefined {
+    return this.profile.maxJobs;
+  }
+
+  /** Settles a step's options, and builds its environment if it has one. */
+  async prepare(
+    step: { id: number; name: string },
+    own: ProgramOptions,
+    baseDir: string,
+    building: Building,
+  ): Promise<PreparedSite> {
+    checkOptions(own);
+    const { defaults, steps } = this.profile;
+    const matching = steps.filter(([pattern]) => matches(pattern, step.name));
+    for (const [pattern] of matching) this.matched.add(pattern);
+    const overrides = layered<SiteOptions>({}, ...matching.map(([, options]) => options));
+    const options = layered<ProgramOptions>(defaults, own, overrides);
+    this.checkExecutor(options);
+    const recorded = recordedEnvironments()[step.id];
+    if (!(recorded ?? options.conda ?? options.container))
+      return { site: { defaults, overrides, environment: { kind: "host" } } };
+    const { prepareEnvironment, restoreEnvironment } = await import("../environments/prepare.ts");
+    const { choice, record } = await (recorded
+      ? restoreEnvironment(recorded, baseDir, building)
+      : prepareEnvironment(options, baseDir, building));
+    return { site: { defaults, overrides, environment: choice }, environment: record };
+  }
+
+  /** A name with a typo would else go unnoticed, and its step would run with the defaults. */
+  noticeOfUnusedNames(): string | undefined {
+    const unused = this.profile.steps.flatMap(([pattern]) => (this.matched.has(pattern) ? [] : `"${pattern}"`));
+    return unused.length > 0
+      ? `The profile names ${unused.join(", ")}, and this run had no such program step.`
+      : undefined;
+  }
+
+  private checkExecutor({ executor }: ProgramOptions): void {
+    if (executor !== "slurm") return;
+    if (this.onSpark)
+      throw new InputError("The executor slurm does not go with a Spark master, whose executors run the programs.");
+    const missing = ["sbatch", "squeue", "scancel"].filter((name) => !findTool(name));
+    if (missing.length === 0) return;
+    throw new InputError(
+      `The executor slurm needs ${missing.join(", ")} on PATH. Run on a login node, load Slurm's module, or give --executor local.`,
+    );
+  }
+}
+
+/** `rastro reproduce` names a file with the environments of the run that it repeats, by step id. */
+function recordedEnvironments(): Record<number, EnvironmentRecord | undefined> {
+  const file = process.env.RASTRO_RECORDED_ENVIRONMENTS;
+  return file ? JSON.parse(readFileSync(file, "utf8")) : {};
+}
+
+function matches(pattern: string, name: string): boolean {
+  const parts = pattern.split("*").map((part) => part.replace(/\W/g, (character) => `\\${character}`));
+  return new RegExp(`^${parts.join(".*")}$`, "s").test(name);
+}
