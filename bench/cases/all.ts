@@ -7,6 +7,7 @@ import { explorer } from "./explorer.ts";
 import { jobServer } from "./job-server.ts";
 import { sales } from "./sales.ts";
 import { sciphy } from "./sciphy.ts";
+import { slurm } from "./slurm.ts";
 import { resume, sorts } from "./sorts.ts";
 import { salesTenfold, sciphyTenfold, sortsTenfold, wordcountTenfold } from "./tenfold.ts";
 import { wordcount } from "./wordcount.ts";
@@ -22,6 +23,7 @@ export const cases: Record<string, Case> = {
   cassandra,
   cluster,
   sorts,
+  slurm,
   "wordcount-tenfold": wordcountTenfold,
   "sales-tenfold": salesTenfold,
   "sorts-tenfold": sortsTenfold,

@@ -1,6 +1,5 @@
 import { readFileSync, realpathSync } from "node:fs";
 import { dirname } from "node:path";
-import { InputError } from "../model/errors.ts";
 
 export type Disk =
   | { kind: "local" }
@@ -19,7 +18,7 @@ const LOCAL_LOCKS = /^(nolock|local_lock=(all|posix)|localflock|nobrl)$/;
 export function diskOf(path: string): Disk {
   const told = process.env.RASTRO_DISK;
   if (told === "local" || told === "network") return { kind: told };
-  if (told) throw new InputError(`RASTRO_DISK must be "local" or "network", not ${JSON.stringify(told)}.`);
+  if (told) throw new Error(`RASTRO_DISK must be "local" or "network", not ${JSON.stringify(told)}.`);
   return diskAmong(readIfAny("/proc/self/mounts") ?? "", realPlace(path));
 }
 

@@ -2,6 +2,7 @@ import { sep } from "node:path";
 import { InputError } from "../model/errors.ts";
 import type { Home } from "../provenance/home.ts";
 import { withTrueStatus } from "../provenance/liveness.ts";
+import { dropJobsOfRun } from "../provenance/workspaces.ts";
 import type { Readers } from "../query/readers.ts";
 import { NoStoreError } from "../stores/errors.ts";
 import { openStore } from "../stores/open-store.ts";
@@ -33,6 +34,7 @@ export async function removeRun(readers: Readers, home: Home, name: string): Pro
       `Run ${resuming.runId} is running with --resume, and may be reading run ${runId}. Wait for it to end.`,
     );
   }
+  await dropJobsOfRun(home, runId);
   // In this order, a crash leaves no record that names a missing commit, and no branch that nothing would remove.
   try {
     noteHolder(readers.repository, runId, holderName(readers.store, home));

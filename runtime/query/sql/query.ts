@@ -1,6 +1,7 @@
-import { constants, type StatementSyncInstance } from "@photostructure/sqlite";
+import type { StatementSyncInstance } from "@photostructure/sqlite";
 import { InputError } from "../../model/errors.ts";
 import { Connection, type SqlValue } from "../../stores/sqlite/connection.ts";
+import { sqliteDriver } from "../../stores/sqlite/driver.ts";
 import { previewWarning } from "../preview.ts";
 import type { Readers } from "../readers.ts";
 import { Catalogue, type Table } from "./catalogue.ts";
@@ -91,7 +92,8 @@ function missingTable(scratch: Connection, query: string): string | undefined {
 }
 
 function prepare(scratch: Connection, query: string): StatementSyncInstance {
-  const { SQLITE_SELECT, SQLITE_READ, SQLITE_RECURSIVE, SQLITE_FUNCTION, SQLITE_OK, SQLITE_DENY } = constants;
+  const { SQLITE_SELECT, SQLITE_READ, SQLITE_RECURSIVE, SQLITE_FUNCTION, SQLITE_OK, SQLITE_DENY } =
+    sqliteDriver().constants;
   scratch.driver.setAuthorizer((action, _, name) => {
     if (action === SQLITE_FUNCTION)
       return /^(load_extension|fts3_tokenizer)$/i.test(name ?? "") ? SQLITE_DENY : SQLITE_OK;
