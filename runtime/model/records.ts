@@ -157,6 +157,8 @@ export interface PartitionRecord {
   groups?: GroupsAddress[];
   /** What the partition's values are known by in the resume keys of later steps. */
   identity?: string;
+  /** Why no later run can take this partition. */
+  notReusable?: string;
   /** What the step's functions added to each accumulator, so that a run which reuses the partition adds it too. */
   accumulated?: [accumulator: number, sum: number][];
   /** On partition 0 of a shuffle: the same for its first half. */

@@ -20,6 +20,7 @@ const SEMANTICS = 2;
 const NAMED_FILES = 8;
 /** A program is known by its bytes, wherever it lies. A reason gives its path. */
 const PROGRAM = "the program";
+export const CAPTURED_PART = "a value that its functions capture";
 
 interface Ingredients {
   step: ProgramStep;
@@ -54,6 +55,17 @@ export function identityOf({ step, group, shared, facts, options, environment, b
   ];
 }
 
+/** What all the jobs of a step have in common. */
+export function stepParts({
+  codeDigest,
+  capturedDigest,
+}: {
+  codeDigest: string;
+  capturedDigest: string;
+}): IdentityPart[] {
+  return [part("the code of its functions", codeDigest), part(CAPTURED_PART, capturedDigest)];
+}
+
 export function keyOf(identity: readonly IdentityPart[]): string {
   return createHash("sha256")
     .update(JSON.stringify(["program", SEMANTICS, identity]))
@@ -72,7 +84,7 @@ export function differences(before: readonly IdentityPart[], { identity, facts }
   ];
 }
 
-export function part(name: string, value: unknown): IdentityPart {
+function part(name: string, value: unknown): IdentityPart {
   return [name, createHash("sha256").update(canonicalText(value), "utf16le").digest("base64url").slice(0, 22)];
 }
 

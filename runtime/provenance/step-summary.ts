@@ -54,3 +54,7 @@ export function summarizeSteps(
       return { id, name, op, parents: visible(parents), ...counts, ...pick(step, DETAILS) };
     });
 }
+
+export function runsProgram({ op }: Pick<Step, "op">): boolean {
+  return op === "pipe" || op.startsWith("run");
+}

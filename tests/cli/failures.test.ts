@@ -70,9 +70,9 @@ test("a failed program is told with its group, line and stderr, and --resume say
   expect(align).toMatchObject({
     elements: 3,
     reused: 2,
-    ranAgainBecause: expect.arrayContaining([expect.any(String)]),
+    ranAgainBecause: ["input b.txt changed, on b", expect.stringMatching(/^it failed in run \w+, on b$/)],
   });
-  expect(resumed.stderr).toContain(`"align" ran again:\n  ${align.ranAgainBecause[0]}`);
+  expect(resumed.stderr).toContain("Ran again:\n  align: input b.txt changed, on b\n");
 });
 
 const pause = "await new Promise((done) => setTimeout(done, 60_000));";

@@ -252,7 +252,7 @@ describe("the reasons for running again", () => {
     const resumed = await here.run(picked(here.dir), { scriptDir, resume: true });
     expect(await reasons(here, resumed)).toEqual({
       inputs: ["it brings in what the script gives it", "input y/in.txt: changed"],
-      picked: ['upstream step "inputs"', `it failed in run ${failed}, on y`],
+      picked: ["input in.txt changed, on y", `it failed in run ${failed}, on y`],
     });
     expect((await changes(here, failed, resumed)).picked).toContain(`unfinished in run ${failed}`);
   });

@@ -1,5 +1,6 @@
 import type { WorkflowRunOptions } from "../../context/run-workflow.ts";
 import { openProvenance, type Provenance } from "../../library/provenance.ts";
+import type { Rerun } from "../../query/diff/reruns.ts";
 import type { Element } from "../../query/elements.ts";
 import type { RunReport } from "./report.ts";
 import type { Screen } from "./screen.ts";
@@ -8,19 +9,25 @@ import type { Screen } from "./screen.ts";
 const PREVIEW_ELEMENTS = 1000;
 
 /** Adds what only the record knows. The run has ended, so a store that does not answer now cannot fail it. */
-export async function addFromRecord(run: RunReport, options: WorkflowRunOptions, screen: Screen): Promise<RunReport> {
+export async function addFromRecord(
+  run: RunReport,
+  options: WorkflowRunOptions,
+  screen: Screen,
+): Promise<{ report: RunReport; reruns?: Rerun[] }> {
   const report = { ...run };
+  let reruns: Rerun[] | undefined;
   let provenance: Provenance | undefined;
   try {
     provenance = await openProvenance(options);
     if (options.preview !== undefined) report.preview = await previewOf(provenance, run, options.preview);
-    if (options.resume) report.steps = await withReasons(provenance, run);
+    if (options.resume) reruns = await provenance.explainReruns(run.runId);
+    if (reruns) report.steps = withReasons(run, reruns);
   } catch (error) {
     screen.log(`The run's record could not be read back: ${(error as Error).message}`);
   } finally {
     await provenance?.close();
   }
-  return report;
+  return { report, reruns };
 }
 
 async function previewOf(provenance: Provenance, run: RunReport, records: number): Promise<RunReport["preview"]> {
@@ -36,7 +43,7 @@ async function previewOf(provenance: Provenance, run: RunReport, records: number
   }));
 }
 
-async function withReasons(provenance: Provenance, { runId, steps }: RunReport): Promise<RunReport["steps"]> {
-  const reasons = new Map((await provenance.explainReruns(runId)).map(({ stepId, reasons }) => [stepId, reasons]));
+function withReasons({ steps }: RunReport, reruns: Rerun[]): RunReport["steps"] {
+  const reasons = new Map(reruns.map(({ stepId, reasons }) => [stepId, reasons]));
   return steps.map((step) => ({ ...step, ranAgainBecause: reasons.get(step.id) }));
 }

@@ -1,4 +1,4 @@
-import type { Step } from "../../provenance/step-summary.ts";
+import { runsProgram, type Step } from "../../provenance/step-summary.ts";
 import { counted, oneLine, table } from "../text.ts";
 import { FileProgress } from "./file-progress.ts";
 import type { Screen } from "./screen.ts";
@@ -6,22 +6,31 @@ import type { Screen } from "./screen.ts";
 const REFRESH_MS = 100;
 /** In a log, a step that goes on says how far it is this often. */
 const REMINDER_MS = 30_000;
+/** A log tells of a step once it has run this long, and of the end of so many quicker ones. */
+const WORTH_TELLING_MS = 2000;
+const MOST_QUICK_STEPS = 10;
 const BAR_WIDTH = 20;
 const MOST_LIVE_STEPS = 12;
 
 /** Shows how the steps stand: redrawn in place on a terminal, and as plain lines in a log. Gives the way to stop. */
-export function showProgress(screen: Screen, steps: () => Step[]): () => void {
+export function showProgress(screen: Screen, steps: () => Step[], resumed: boolean): () => void {
   if (screen.isTerminal) void screen.openLiveArea();
   const files = new FileProgress();
-  const logSteps = logChanges(screen, steps);
+  const logSteps = logChanges(screen, steps, resumed);
   const log = (): void => {
     logSteps();
     for (const line of files.dueLines(REMINDER_MS)) screen.log(line);
   };
   const show = screen.isTerminal ? () => screen.live([liveText(steps()), ...files.liveLines()].join("\n")) : log;
-  const timer = setInterval(show, REFRESH_MS).unref();
+  // To sum up a plan of thousands of steps takes time, so it is done less often.
+  const refresh = (): void => {
+    const began = performance.now();
+    show();
+    timer = setTimeout(refresh, Math.max(REFRESH_MS, Math.min(20 * (performance.now() - began), 2000))).unref();
+  };
+  let timer = setTimeout(refresh, REFRESH_MS).unref();
   return () => {
-    clearInterval(timer);
+    clearTimeout(timer);
     files.stop();
     if (screen.isTerminal) screen.clearLive();
     else show();
@@ -42,14 +51,20 @@ function bar({ partitions, partitionsDone }: Step): string {
   return `${"█".repeat(full).padEnd(BAR_WIDTH, "░")} ${partitionsDone}/${partitions}`;
 }
 
-function logChanges(screen: Screen, steps: () => Step[]): () => void {
+function logChanges(screen: Screen, steps: () => Step[], resumed: boolean): () => void {
   const told = new Map<number, { status: Step["status"]; at: number }>();
+  let quick = 0;
+  const isNews = (step: Step): boolean => {
+    const { id, status, startedAt = "", endedAt, elements, reused } = step;
+    const last = told.get(id);
+    if (last) return status !== last.status || (status === "running" && Date.now() - last.at > REMINDER_MS);
+    if (status === "waiting" || (elements > 0 && reused === elements && status !== "running")) return false;
+    if (status === "failed" || (endedAt ? Date.parse(endedAt) : Date.now()) - Date.parse(startedAt) > WORTH_TELLING_MS)
+      return true;
+    return status === "succeeded" && (!resumed || (runsProgram(step) && elements > 0)) && quick++ < MOST_QUICK_STEPS;
+  };
   return () => {
-    for (const step of steps()) {
-      const { id, name, status, elements, partitions, partitionsDone } = step;
-      const last = told.get(id);
-      const due = status !== last?.status || (status === "running" && Date.now() - last.at > REMINDER_MS);
-      if (!due || status === "waiting") continue;
+    for (const { id, name, status, elements, partitions, partitionsDone } of steps().filter(isNews)) {
       told.set(id, { status, at: Date.now() });
       const share = status === "succeeded" ? "" : `${partitionsDone} of ${counted(partitions, "partition")}, `;
       screen.log(`${oneLine(name, 60)}: ${status} (${share}${counted(elements, "element")})`);

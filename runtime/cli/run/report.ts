@@ -1,9 +1,10 @@
 import type { RunOutcome } from "../../context/run-workflow.ts";
 import type { Json } from "../../model/records.ts";
 import type { Step } from "../../provenance/step-summary.ts";
+import type { Rerun } from "../../query/diff/reruns.ts";
 import type { Element } from "../../query/elements.ts";
-import { stepTable } from "../inspect/step-table.ts";
 import { counted, oneLine, plain } from "../text.ts";
+import { summaryLines } from "./summary-text.ts";
 
 export interface RunReport extends Omit<RunOutcome, "thrown"> {
   steps: (Step & { ranAgainBecause?: string[] })[];
@@ -14,6 +15,7 @@ interface Occasion {
   name: string;
   seconds: number;
   preview: number | undefined;
+  reruns: Rerun[] | undefined;
 }
 
 const LINE_WIDTH = 110;
@@ -21,13 +23,9 @@ const LINE_WIDTH = 110;
 /** A summary for stderr and, for stdout, the preview and the result. */
 export function reportText(report: RunReport, occasion: Occasion): { summary: string; output(): string } {
   const { runId, status, steps, result } = report;
-  const reruns = steps.flatMap(({ name, ranAgainBecause = [] }) =>
-    ranAgainBecause.length === 0 ? [] : [`"${name}" ran again:`, ...ranAgainBecause.map((reason) => `  ${reason}`)],
-  );
   const ended = status === "cancelled" ? "was cancelled after" : `${status} in`;
   const summary = [
-    ...(steps.length === 0 ? [] : ["", stepTable(steps), ""]),
-    ...(reruns.length === 0 ? [] : [...reruns, ""]),
+    ...summaryLines(runId, steps, occasion.reruns),
     `Run ${runId} of ${occasion.name} ${ended} ${occasion.seconds.toFixed(1)} s.`,
     ...(occasion.preview === undefined
       ? []

@@ -1,6 +1,7 @@
 import { secretsIn } from "../../context/parameters.ts";
 import { type RunOutcome, runWorkflow, type WorkflowRunOptions } from "../../context/run-workflow.ts";
 import type { Workflow } from "../../context/workflow.ts";
+import type { Rerun } from "../../query/diff/reruns.ts";
 import { exitStatus, INTERRUPTED } from "../exit-status.ts";
 import { adviceText, thrownText } from "./failure-text.ts";
 import type { GivenParameters } from "./gather-parameters.ts";
@@ -32,12 +33,13 @@ export async function runOnce(launch: Launch): Promise<Ending> {
   const seconds = (performance.now() - started) / 1000;
   const hasProvenance = options.provenance ?? workflow.provenance ?? true;
   let report: RunReport = outcome;
+  let reruns: Rerun[] | undefined;
   if (outcome.steps.length > 0 && outcome.status !== "cancelled" && (options.resume || options.preview)) {
     const { addFromRecord } = await import("./add-from-record.ts");
-    if (hasProvenance) report = await addFromRecord(outcome, options, screen);
+    if (hasProvenance) ({ report, reruns } = await addFromRecord(outcome, options, screen));
     else screen.log("Provenance is off, so this run recorded no elements to show or to reuse.");
   }
-  const { summary, output } = reportText(report, { name: workflow.name, seconds, preview: options.preview });
+  const { summary, output } = reportText(report, { name: workflow.name, seconds, preview: options.preview, reruns });
   screen.log(summary);
   if (outcome.status === "failed") screen.log(`\n${thrownText(thrown)}`);
   const advice = adviceText(outcome, { hasProvenance, keepGoing: options.keepGoing ?? false });
@@ -58,7 +60,7 @@ async function runWithProgress(launch: Launch): Promise<RunOutcome> {
       onStart({ ctx, steps, mask }) {
         screen.maskWith(mask);
         if (!screen.isTerminal) screen.log(`Run ${ctx.runId} of ${workflow.name} started.`);
-        stopProgress = showProgress(screen, steps);
+        stopProgress = showProgress(screen, steps, options.resume ?? false);
       },
     });
   } catch (error) {

@@ -5,7 +5,7 @@ import { type Operation, type PlanStep, stepName } from "../../dataset/plan.ts";
 import { isNarrow, isShuffle, traitsOf } from "../../dataset/traits.ts";
 import { InputError } from "../../model/errors.ts";
 import type { StepRecord } from "../../model/records.ts";
-import { part } from "../../programs/identity.ts";
+import { stepParts } from "../../programs/identity.ts";
 import type { PreparedSite } from "../../programs/site/site.ts";
 import type { StepSite } from "../../programs/site/step-site.ts";
 import { definitionKey } from "../resume-key.ts";
@@ -68,17 +68,13 @@ export async function prepareStep(
   const definition = isProgram || notReusable !== undefined ? undefined : definitionKey(keyed, record.digests.options);
   const offered = definition !== undefined && run.setting.resume && (await run.ledger.isOffered(definition));
   const depth = parents.reduce((most, parent) => Math.max(most, parent.depth), 0);
-  const parts = [
-    part("the code of its functions", keyed.codeDigest),
-    part("a value that its functions capture", keyed.capturedDigest),
-  ];
   // A function on the script's own thread may count on the order of its calls.
   const { flows } = traitsOf(operation);
   const canFlow = (flows === "always" || (flows === "towardsProgram" && towardsProgram)) && !shipped.pinned && !offered;
   return {
     ...{ plan, record, parents, work, shipped, copiesInputs, definition, offered },
     source: source?.source,
-    program: isProgram ? { id, name, depth, parts, notReusable, site } : undefined,
+    program: isProgram ? { id, name, depth, parts: stepParts(keyed), notReusable, site } : undefined,
     depth: depth + Number(isProgram),
     flows: isProgram || (canFlow && parents[0].flows),
     ...{ done: new Map(), claims: new Map(), unfinished: new Map(), tried: new Set() },

@@ -217,7 +217,9 @@ function accept(outcome: PartitionOutcome, claim: Claim, stage: Stage, run: Run)
   step.done.set(partition, { record, kept: kept && (async () => kept) });
   run.shipper.count(accumulated, `${outcome.step}/${partition}`);
   // The record of such a partition is not the whole truth: it has masks, or names files that may be gone later.
-  if (outcome.masked || outcome.holdsFiles) run.ledger.partition(record);
+  if (outcome.masked) record.notReusable = "its values hold a secret, which is not stored";
+  else if (outcome.holdsFiles && !step.program) record.notReusable = "it gives file groups";
+  if (record.notReusable !== undefined) run.ledger.partition(record);
   else offerPartition(step, record, run);
 }
 

@@ -12,8 +12,10 @@ export function matchSteps(before: StepRecord[], after: StepRecord[]): Map<StepR
   const code: Sign = (a, b) => a.op === b.op && a.digests.code === b.digests.code;
   const data: Sign = (a, b) => a.digests.captured === b.digests.captured && a.digests.options === b.digests.options;
   const parents: Sign = (a, b) => a.parents.join() === b.parents.map((id) => idsBefore.get(id) ?? "?").join();
+  const readers = new Map(after.map(({ id }): [number, StepRecord[]] => [id, []]));
+  for (const step of after) for (const parent of step.parents) readers.get(parent)?.push(step);
   const children: Sign = (a, b) =>
-    [...matches].some(([later, earlier]) => later.parents.includes(b.id) && earlier.parents.includes(a.id));
+    readers.get(b.id)?.some((later) => matches.get(later)?.parents.includes(a.id)) ?? false;
   const inputs: Sign = (a, b) => a.inputs?.[0]?.contentId === b.inputs?.[0]?.contentId;
   const named: Sign = (a) => a.named;
   const rounds = [
@@ -29,7 +31,7 @@ export function matchSteps(before: StepRecord[], after: StepRecord[]): Map<StepR
   ];
   for (const signs of rounds) {
     for (const step of after.filter((each) => !matches.has(each))) {
-      const found = [...free].find((other) => [alike, ...signs].every((sign) => sign(other, step)));
+      const found = firstOf(free, (other) => alike(other, step) && signs.every((sign) => sign(other, step)));
       if (found === undefined) continue;
       matches.set(step, found);
       idsBefore.set(step.id, found.id);
@@ -37,6 +39,11 @@ export function matchSteps(before: StepRecord[], after: StepRecord[]): Map<StepR
     }
   }
   return matches;
+}
+
+function firstOf(steps: Set<StepRecord>, fits: (step: StepRecord) => boolean): StepRecord | undefined {
+  for (const step of steps) if (fits(step)) return step;
+  return undefined;
 }
 
 type Sign = (before: StepRecord, after: StepRecord) => boolean;

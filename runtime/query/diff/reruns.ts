@@ -1,14 +1,19 @@
-import type { StepRecord } from "../../model/records.ts";
+import type { StepRecord, TaskRecord } from "../../model/records.ts";
+import { CAPTURED_PART } from "../../programs/identity.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
+import { runsProgram } from "../../provenance/step-summary.ts";
 import type { Readers } from "../readers.ts";
 import type { Side } from "./causes.ts";
 import { storedAlike } from "./elements.ts";
 import { isFinished, RunPair, shownParents } from "./run-pair.ts";
+import { reasonsOfTasks } from "./task-reasons.ts";
 
 export interface Rerun {
   stepId: number;
   step: string;
   reasons: string[];
+  /** Set for a step that only brings in or passes on values, which every run does anew. */
+  routine: boolean;
 }
 
 /** How many of a workflow's latest runs are looked at. */
@@ -17,26 +22,66 @@ const CANDIDATES = 20;
 /** Why each step that was not wholly reused ran again. It reads records only, never elements. */
 export async function explainReruns(readers: Readers, run: string): Promise<Rerun[]> {
   const reader = await readers.run(run);
-  const pair = reader.run.resume ? await mostFitting(readers, reader) : undefined;
-  const none = reader.run.resume
-    ? `there is no earlier run of "${reader.run.name}"`
-    : "the run was started without --resume";
+  let fitting: Promise<RunPair | undefined> | undefined;
+  const pairOf = async (): Promise<RunPair | undefined> => {
+    if (reader.run.resume) fitting ??= mostFitting(readers, reader);
+    return fitting;
+  };
   const reruns: Rerun[] = [];
   for (const step of reader.steps) {
     if (step.ignored || !(await didWork(reader, step))) continue;
     const tasks = await reader.store.tasks(step.runId, step.id);
-    const never = step.notReusable ?? tasks.find(({ program }) => program?.notReusable)?.program?.notReusable;
-    const reasons = [...(never ? [never] : []), ...(pair ? await against(pair, step) : [])];
-    if (reasons.length === 0) reasons.push(pair ? lastResort(pair, step) : none);
-    reruns.push({ stepId: step.id, step: step.name, reasons });
+    const told = reasonsOfTasks(tasks);
+    const explained =
+      told.length > 0
+        ? { reasons: await withValues(told, step, pairOf), routine: false }
+        : await fromRecords({ reader, step }, tasks, await pairOf());
+    reruns.push({ stepId: step.id, step: step.name, ...explained });
   }
   return reruns;
+}
+
+/** A job knows its step's captured values only as one digest. The two runs' records say which of them changed, and how. */
+async function withValues(
+  reasons: string[],
+  step: StepRecord,
+  pairOf: () => Promise<RunPair | undefined>,
+): Promise<string[]> {
+  const vague = `${CAPTURED_PART} changed`;
+  const causes = reasons.includes(vague) ? await (await pairOf())?.causes(step, false) : undefined;
+  const values = causes?.filter((cause) => /^(captured value|parameter) /.test(cause)) ?? [];
+  return reasons.flatMap((reason) => (reason === vague && values.length > 0 ? values : reason));
+}
+
+/** For a step over records, and for the programs of a run whose tasks have no reasons of their own. */
+async function fromRecords(
+  { reader, step }: Side,
+  tasks: TaskRecord[],
+  pair: RunPair | undefined,
+): Promise<Pick<Rerun, "reasons" | "routine">> {
+  const partitions = await reader.partitions(step.id);
+  const unoffered = partitions.find(({ notReusable }) => notReusable)?.notReusable;
+  const never =
+    unoffered ?? step.notReusable ?? tasks.find(({ program }) => program?.notReusable)?.program?.notReusable;
+  const reasons = [...(never ? [never] : []), ...(pair ? await against(pair, step) : [])];
+  const none = reader.run.resume
+    ? `there is no earlier run of "${reader.run.name}"`
+    : "the run was started without --resume";
+  if (reasons.length === 0) reasons.push(pair ? lastResort(pair, step) : none);
+  const ranProgram = tasks.some(({ program }) => program !== undefined);
+  const bringsIn = step.parents.length === 0 && step.notReusable !== undefined;
+  const routine = step.status !== "failed" && !ranProgram && (bringsIn || unoffered !== undefined);
+  return { reasons, routine };
 }
 
 async function didWork(reader: RunReader, step: StepRecord): Promise<boolean> {
   const partitions = await reader.partitions(step.id);
   if (step.status === "failed" || partitions.some(({ reused, count }) => reused < count)) return true;
-  return partitions.length > 0 && partitions.every(({ count, reusedFrom }) => count === 0 && reusedFrom === undefined);
+  return (
+    !runsProgram(step) &&
+    partitions.length > 0 &&
+    partitions.every(({ count, reusedFrom }) => count === 0 && reusedFrom === undefined)
+  );
 }
 
 /** The earlier run of the workflow with the most steps that are defined alike and the most inputs. Of equals, the latest. */
@@ -102,6 +147,6 @@ function lastResort(pair: RunPair, step: StepRecord): string {
     return `partitions: ${earlier.partitions} → ${step.partitions}`;
   const hidden = step.parents.map((id) => pair.after.step(id)).find(({ ignored }) => ignored);
   if (hidden) return "it reads an ignored step, whose values are not stored";
-  if (repository === undefined) return `run ${runId} kept no files, as version control was off`;
-  return `run ${runId} left no work that fits, or its files are gone`;
+  if (repository === undefined && runsProgram(step)) return `run ${runId} kept no files, as version control was off`;
+  return `run ${runId} has no partitions that fit`;
 }
