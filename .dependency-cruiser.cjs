@@ -25,7 +25,7 @@ const layers = {
   query: recording,
   exports: asking,
   upkeep: asking,
-  replay: [...asking, "executors"],
+  replay: [...asking, "executors", "exports"],
   library: [...asking, "exports", "upkeep", "replay"],
   watch: running,
   explorer: [...base, "codec", "provenance", "stores", "query", "exports", "library", "access"],

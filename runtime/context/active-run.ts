@@ -34,6 +34,7 @@ import type { ContextOptions } from "./options.ts";
 export interface RunOptions extends ContextOptions {
   runId?: string;
   params?: unknown;
+  givenParams?: unknown;
   secrets?: string[];
   script?: RunRecord["script"];
   /** The workflow's folder. Default: the current one. */
@@ -118,6 +119,7 @@ export class ActiveRun {
         uses: [],
         errors: [],
         params: toJson(options.params ?? {}),
+        givenParams: options.givenParams === undefined ? undefined : toJson(options.givenParams),
         script: options.script,
         cwd: process.cwd(),
         baseDir,

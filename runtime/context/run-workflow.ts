@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { toJson } from "../codec/json.ts";
 import { Dataset } from "../dataset/dataset.ts";
 import { errorRecords } from "../engine/error-record.ts";
@@ -12,7 +13,7 @@ import { Context } from "./context.ts";
 import { parseParameters, secretsIn } from "./parameters.ts";
 import type { Workflow } from "./workflow.ts";
 
-export interface WorkflowRunOptions extends Omit<RunOptions, "params" | "appName"> {
+export interface WorkflowRunOptions extends Omit<RunOptions, "params" | "givenParams" | "appName"> {
   /** The workflow's file. Its text is recorded, and `scriptDir` is relative to it. */
   file?: string;
   /** As given, before the workflow's schema has seen them. */
@@ -48,6 +49,7 @@ export async function runWorkflow(workflow: Workflow, options: WorkflowRunOption
     ...options,
     appName: workflow.name,
     params,
+    givenParams: isDeepStrictEqual(given, params) ? undefined : given,
     secrets: [...(options.secrets ?? []), ...secretsIn(workflow.params, given), ...secretsIn(workflow.params, params)],
     script:
       options.script ?? (file === undefined ? undefined : { path: resolve(file), text: await readFile(file, "utf8") }),

@@ -10,6 +10,7 @@ import { scanElements } from "../query/elements.ts";
 import { originalOf } from "../query/group-inputs.ts";
 import { CrateFiles, type Entity } from "./crate-files.ts";
 import { addReadFiles, softwareEntity } from "./crate-programs.ts";
+import { addModules, addRecipe } from "./crate-recipe.ts";
 import { ProgramUses } from "./program-uses.ts";
 import { executionsOf, portable, portableJson, type Snapshot, type StepExecution } from "./snapshot.ts";
 
@@ -34,12 +35,13 @@ export async function roCrate(snapshot: Snapshot, notes: string[]): Promise<Outp
     version: run.versions.rastro,
     url: `pkg:npm/rastro@${run.versions.rastro}`,
   };
-  const workflow = await addWorkflow(snapshot, crate);
+  const workflow = await addWorkflow(snapshot, crate, notes);
   const { inputs, outputs, held } = await addData(snapshot, executions, crate);
   const uses = await ProgramUses.of(snapshot);
   const read = await addReadFiles(uses, run.baseDir, crate);
   if (run.result !== undefined)
     outputs.push(crate.addText(["outputs", "result.json"], `${JSON.stringify(run.result, null, 2)}\n`));
+  await addRecipe(snapshot, crate, notes);
   const parameters = Object.entries(run.params ?? {}).map(([name, value]) => parameterOf(name, value));
   Object.assign(workflow, {
     programmingLanguage: reference(language),
@@ -93,7 +95,7 @@ function* metadata(graph: Entity[]): Generator<string> {
 }
 
 /** The programs stand beside the workflow as they did in the project. */
-async function addWorkflow({ run }: Snapshot, crate: CrateFiles): Promise<Entity> {
+async function addWorkflow({ run, reader }: Snapshot, crate: CrateFiles, notes: string[]): Promise<Entity> {
   const { script, baseDir, scriptDir = baseDir } = run;
   const steps = run.steps.map(({ id, name, op, parents, code }) => ({ id, name, op, parents, code }));
   const workflow = script
@@ -106,6 +108,7 @@ async function addWorkflow({ run }: Snapshot, crate: CrateFiles): Promise<Entity
     if (original !== script?.path)
       scripts.push(await crate.add(["workflow", ...partsOf(`${folder}/${entry.path}`)], { ...entry, original }));
   }
+  scripts.push(...(await addModules(reader.run, crate, notes)));
   return Object.assign(workflow, {
     "@type": ["File", "SoftwareSourceCode", "ComputationalWorkflow"],
     name: run.name,

@@ -14,6 +14,7 @@ import type { QueryOptions, SqlResult } from "../query/sql/query.ts";
 import { type Trace, type TraceOptions, trace } from "../query/trace.ts";
 import type { Why, WhyOptions } from "../query/why.ts";
 import type { Replay } from "../replay/replay.ts";
+import type { ReproduceOptions, Reproduction } from "../replay/reproduce/reproduce.ts";
 import { openStore } from "../stores/open-store.ts";
 import type { Store } from "../stores/store.ts";
 import type { DiskUse } from "../upkeep/du.ts";
@@ -120,6 +121,11 @@ export class Provenance {
   /** Runs the slice that made an element again, and says whether it came out the same. */
   async replay(element: string, options?: { signal?: AbortSignal }): Promise<Replay> {
     return (await import("../replay/replay.ts")).replay(this.#readers(), element, options);
+  }
+
+  /** Restores a run's code and inputs into an empty folder, runs that code there, and compares the outputs. */
+  async reproduce(run: string, options: ReproduceOptions): Promise<Reproduction> {
+    return (await import("../replay/reproduce/reproduce.ts")).reproduceRun(this.#readers(), run, options);
   }
 
   /** Writes a run as PROV, an RO-Crate, OpenLineage events or DOT. */

@@ -20,7 +20,16 @@ export interface RunRecord {
   /** Renewed while the run goes on, so that a reader on another host can tell that it crashed. */
   heartbeatAt: string;
   params: Json;
+  /** The parameters as they were given, where the workflow's schema changed them. */
+  givenParams?: Json;
   script?: { path: string; text: string };
+  /**
+   * The user's modules that the script imports. The repository holds them, with the run's small inputs, under
+   * `refs/projects/<runId>`, but for those that hold a secret.
+   */
+  modules?: (InputFile & { secret?: true })[];
+  /** The npm packages that they import, as `name@version`. */
+  packages?: string[];
   cwd: string;
   /** The workflow's folder, and that of its programs. */
   baseDir: string;

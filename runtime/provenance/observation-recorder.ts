@@ -23,6 +23,8 @@ interface Base {
 
 /** Stores the lists that a run's tasks report, and leaves their ids in the tasks' records. */
 export class ObservationRecorder {
+  /** Every line that the run has stored, and its short lists of dependencies. */
+  readonly met = new Set<string>();
   private readonly runId: string;
   private readonly earlier: ObservationSets;
   private readonly write: (write: Write) => void;
@@ -64,6 +66,7 @@ export class ObservationRecorder {
       program.dependencySet = this.add(declared, secrets);
       program.dependencies = undefined;
     }
+    for (const file of program.dependencies ?? []) this.met.add(lineOf({ kind: "declared", ...file }, secrets));
     return { ...task, program };
   }
 
@@ -109,9 +112,11 @@ export class ObservationRecorder {
     this.store(stored);
   }
 
-  private store({ id, bytes }: StoredPiece): void {
-    if (!this.written.has(id)) this.write({ kind: "chunk", key: pieceKey(this.runId, id), bytes });
+  private store({ id, piece, bytes }: StoredPiece): void {
+    if (this.written.has(id)) return;
+    this.write({ kind: "chunk", key: pieceKey(this.runId, id), bytes });
     this.written.add(id);
+    for (const line of piece.added) this.met.add(line);
   }
 }
 

@@ -13,6 +13,7 @@ import { LastTasks } from "./last-tasks.ts";
 import { HEARTBEAT_MS } from "./liveness.ts";
 import { ObservationRecorder } from "./observation-recorder.ts";
 import { ProgramOffers } from "./program-offers.ts";
+import { ProjectKeeper } from "./project-keeper.ts";
 import { planKey, RunReader } from "./run-reader.ts";
 import { ScriptKeeper } from "./script-keeper.ts";
 import { type Step, summarizeSteps } from "./step-summary.ts";
@@ -32,6 +33,7 @@ export class Recorder implements Ledger {
   private readonly queue: WriteQueue;
   private readonly files: FileRecorder;
   private readonly scripts: ScriptKeeper;
+  private readonly project: ProjectKeeper;
   private readonly observations: ObservationRecorder;
   private readonly programs: ProgramOffers;
   private readonly lastTasks: LastTasks;
@@ -53,6 +55,7 @@ export class Recorder implements Ledger {
       (record) => run.provenance && this.write({ kind: "file", record }),
     );
     this.scripts = new ScriptKeeper(run, setting.contents);
+    this.project = new ProjectKeeper(run);
     this.observations = new ObservationRecorder(setting.store, run.runId, (write) => this.queue.push(write));
     this.earlierRuns = new EarlierRuns(setting.store, run.runId);
     this.programs = new ProgramOffers(setting.store, run, this.earlierRuns);
@@ -71,6 +74,10 @@ export class Recorder implements Ledger {
   async end(ending: Pick<RunRecord, "status" | "result" | "errors">): Promise<void> {
     clearInterval(this.heartbeat);
     const [files] = await Promise.allSettled([this.files.close()]);
+    // A run that could not keep its project is still whole, and reproducing it says what is lacking.
+    await this.project
+      .keep(this.steps.values(), this.observations.met, this.secrets)
+      .catch((error) => this.notice(`The run's modules and inputs were not kept: ${error.message}`));
     await this.queue.flush();
     const failed = files.status === "rejected" ? { status: "failed" as const } : {};
     this.update({ ...ending, ...failed, endedAt: new Date().toISOString() });
@@ -254,6 +261,7 @@ const OWN_FIELDS = new Set([
     "reusedTask",
     "repository",
     "scripts",
+    "modules",
     "observationSet",
     "dependencySet",
   ],
@@ -263,7 +271,7 @@ function maskRecord<T extends object>(record: T, secrets: Secrets): T {
   if (!secrets.any) return record;
   return Object.fromEntries(
     Object.entries(record).map(([key, value]) => {
-      if (key === "params" || key === "result") return [key, secrets.data(value)];
+      if (["params", "givenParams", "result"].includes(key)) return [key, secrets.data(value)];
       if (key === "program" && value) return [key, maskRecord(value, secrets)];
       return [key, OWN_FIELDS.has(key) ? value : secrets.json(value)];
     }),

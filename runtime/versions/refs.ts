@@ -12,6 +12,10 @@ export function scriptsRefOfRun(runId: string): string {
   return refOfRun(runId).replace(RUN_REFS, "refs/scripts/");
 }
 
+export function projectRefOfRun(runId: string): string {
+  return refOfRun(runId).replace(RUN_REFS, "refs/projects/");
+}
+
 export async function readRef(repository: string, ref: string): Promise<string | undefined> {
   const { git, place } = isomorphicGit(repository);
   try {

@@ -1,19 +1,33 @@
+/** What a run keeps under refs of their own, so that its branch holds only what its steps made. */
 import { writeCommit } from "./commits.ts";
 import { type VersionedFile, writeGroupTree } from "./group-tree.ts";
-import { scriptsRefOfRun, writeRef } from "./refs.ts";
+import { folderName } from "./names.ts";
+import { projectRefOfRun, scriptsRefOfRun, writeRef } from "./refs.ts";
 
-/** Keeps a run's programs under a ref of their own, so that its branch holds only what its steps made. */
-export async function commitScripts(
+interface Run {
+  runId: string;
+  user: string;
+}
+
+export function commitScripts(repository: string, run: Run, files: readonly VersionedFile[]): Promise<void> {
+  return commitUnder(repository, scriptsRefOfRun(run.runId), "Scripts", run, files);
+}
+
+/** The files stand at their absolute paths. Of two versions of one, the later is kept. */
+export function commitProject(repository: string, run: Run, files: Omit<VersionedFile, "mode">[]): Promise<void> {
+  const byPath = new Map(files.map((file) => [file.path.slice(1).split("/").map(folderName).join("/"), file]));
+  const placed = Array.from(byPath, ([path, { contentId }]) => ({ path, contentId, mode: 0o644 }));
+  return commitUnder(repository, projectRefOfRun(run.runId), "Modules and inputs", run, placed);
+}
+
+async function commitUnder(
   repository: string,
-  { runId, user }: { runId: string; user: string },
+  ref: string,
+  subject: string,
+  { runId, user }: Run,
   files: readonly VersionedFile[],
 ): Promise<void> {
   const tree = await writeGroupTree(repository, files);
-  const commit = await writeCommit(repository, {
-    tree,
-    parents: [],
-    author: user,
-    message: `Scripts\n\nRun: ${runId}\n`,
-  });
-  await writeRef(repository, scriptsRefOfRun(runId), commit);
+  const message = `${subject}\n\nRun: ${runId}\n`;
+  await writeRef(repository, ref, await writeCommit(repository, { tree, parents: [], author: user, message }));
 }

@@ -3,7 +3,16 @@ import { readCommit } from "./commits.ts";
 import { ATTRIBUTES, contentIdsIn } from "./lfs-attributes.ts";
 import { walkObjects } from "./reachable.ts";
 import { type Condition, checkObject, readObject } from "./read-object.ts";
-import { deleteRef, headRef, offerHead, RUN_REFS, readRef, refOfRun, scriptsRefOfRun } from "./refs.ts";
+import {
+  deleteRef,
+  headRef,
+  offerHead,
+  projectRefOfRun,
+  RUN_REFS,
+  readRef,
+  refOfRun,
+  scriptsRefOfRun,
+} from "./refs.ts";
 import { allRefs } from "./roots.ts";
 
 export { collectGarbage } from "./garbage.ts";
@@ -11,7 +20,7 @@ export { collectGarbage } from "./garbage.ts";
 /** Says whether there was a branch. Its objects stay until garbage is collected. */
 export async function deleteRunBranch(repository: string, runId: string): Promise<boolean> {
   const ref = refOfRun(runId);
-  await deleteRef(repository, scriptsRefOfRun(runId));
+  for (const kept of [scriptsRefOfRun(runId), projectRefOfRun(runId)]) await deleteRef(repository, kept);
   if ((await readRef(repository, ref)) === undefined) return false;
   if ((await headRef(repository)) === ref) {
     await offerHead(repository, (await latestRunBut(repository, ref)) ?? "refs/heads/main");

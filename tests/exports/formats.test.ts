@@ -32,6 +32,7 @@ test("a crate holds the workflow, its programs, inputs and outputs, from the rep
     rmSync(join(run.dir, name), { recursive: true });
   const { out, notes } = await exported(run, "ro-crate", join(project(), "crate"));
   expect(Object.fromEntries(filesUnder(out).map((path) => [path, readFileSync(join(out, path), "utf8")]))).toEqual({
+    "reproduce.json": expect.stringContaining("workflow/scripts/shout.sh"),
     "inputs/lines/words.txt": "a b\nb c\n",
     "inputs/reads/reads/reads.txt": "acgt\n",
     "inputs/reads/reads@1-0/reads.txt": "ttag\n",
@@ -55,8 +56,7 @@ test("a crate holds the workflow, its programs, inputs and outputs, from the rep
 
   writeFileSync(join(run.dir, "words.txt"), "a b\nb d\n");
   const later = await exported(run, "ro-crate", join(project(), "crate"));
-  expect(filesUnder(later.out)).not.toContain("inputs/lines/words.txt");
-  expect(later.notes).toContainEqual(expect.stringMatching(/words\.txt.*has changed/));
+  expect(readFileSync(join(later.out, "inputs/lines/words.txt"), "utf8")).toBe("a b\nb c\n");
 });
 
 test("roc-validator passes a folder, a failed run's zip and a plain program's crate, and fails one that lacks a file", async (context) => {

@@ -1,0 +1,66 @@
+import { dirname, join, relative } from "node:path";
+import type { Recipe, RecipeFile } from "../../exports/recipe.ts";
+import { isInside } from "../../programs/dependencies.ts";
+
+/** Where a run's files go in the new folder. They keep their places among themselves, so relative paths stay true. */
+export class Layout {
+  /** Those that are restored. The others are the machine's own, such as settings that a program read in a home folder. */
+  readonly files: RecipeFile[];
+  private readonly into: string;
+  private readonly root: string;
+  /** Finds in a text the full paths that have moved. */
+  private readonly moved: RegExp;
+
+  constructor({ baseDir, cwd, script, params, files, savedIn }: Recipe, into: string) {
+    const own = [baseDir, cwd].filter((folder) => folder !== "/");
+    const isOwn = (path: string): boolean => own.some((folder) => isInside(folder, path));
+    const said = script.text + JSON.stringify(params);
+    const isNamed = (path: string): boolean => said.includes(isWide(dirname(path)) ? path : dirname(path));
+    this.files = files.filter(
+      ({ role, path }) => role !== "read" || isOwn(path) || isNamed(path) || said.includes(relative(baseDir, path)),
+    );
+    const paths = [script, ...this.files].map(({ path }) => path);
+    const folders = [...new Set([...paths.map(dirname), ...savedIn])].filter((folder) => !isOwn(folder));
+    // A parameter often names a folder some way above the files.
+    const above = [...new Set(folders.flatMap(ancestorsOf))].filter((folder) => pattern([], [folder]).test(said));
+    this.into = into;
+    this.root = [baseDir, cwd, ...folders, ...above].reduce((root, folder) => {
+      while (!isInside(root, folder)) root = dirname(root);
+      return root;
+    });
+    this.moved = pattern(
+      [...own, ...folders.filter((folder) => !isWide(folder))],
+      [...above, ...paths.filter((path) => !isOwn(path) && isWide(dirname(path)))],
+    );
+  }
+
+  place(path: string): string {
+    return join(this.into, relative(this.root, path));
+  }
+
+  /** Points full paths at the new folder, so that the run neither reads the original project nor writes to it. */
+  relocate(text: string): string {
+    return text.replace(this.moved, (path) => this.place(path));
+  }
+
+  /** JSON from the new run, with its paths as the recorded run would have had them. */
+  asRecorded(json: string): string {
+    const [from, to] = [this.into, this.root.replace(/\/$/, "")].map((path) => JSON.stringify(path).slice(1, -1));
+    return json.replaceAll(from, () => to);
+  }
+}
+
+/** Matches each of `starts` at the start of a full path, and each of `wholes` as a whole one. */
+function pattern(starts: string[], wholes: string[]): RegExp {
+  const anyOf = (paths: string[]): string => paths.map((path) => path.replace(/[^\w/]/g, "\\$&")).join("|") || "(?!)";
+  return new RegExp(`(?<![\\w.})/-])(?:(?:${anyOf(starts)})(?![\\w.-])|(?:${anyOf(wholes)})(?!/?[\\w.-]))`, "g");
+}
+
+/** All of /tmp has not moved because one input lay there. */
+function isWide(folder: string): boolean {
+  return dirname(folder) === "/";
+}
+
+function ancestorsOf(folder: string): string[] {
+  return isWide(dirname(folder)) ? [] : [dirname(folder), ...ancestorsOf(dirname(folder))];
+}
