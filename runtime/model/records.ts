@@ -3,8 +3,10 @@
  * add optional fields, and never change the meaning of one.
  */
 
+import type { EnvironmentRecord } from "./environments.ts";
 import type { FileEntry } from "./file-entry.ts";
 import type { Observation } from "./observations.ts";
+import type { SlurmJobRecord } from "./slurm-job.ts";
 
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 
@@ -114,6 +116,8 @@ export interface StepRecord {
   digests: { code: string; captured: string; options: string };
   /** The files that a source reads. */
   inputs?: InputFile[];
+  /** The conda environment or the image in which the step's programs ran. */
+  environment?: EnvironmentRecord;
   /** A source that reads a step of an earlier run, element for element, in the same places. */
   origin?: { runId: string; step: number };
   /** Why `--resume` can never reuse this step's work. */
@@ -251,6 +255,7 @@ export interface ProgramRecord {
   signal: string | null;
   cpuMs?: number;
   peakMemoryBytes?: number;
+  slurm?: SlurmJobRecord;
   /** The start and end of each stream, within a fixed size. */
   stdout: string;
   stderr: string;

@@ -25,11 +25,12 @@ export interface Step {
   captured: CapturedValue[];
   notReusable?: string;
   origin?: StepRecord["origin"];
+  environment?: StepRecord["environment"];
 }
 
 const DETAILS = [
   ...(["status", "partitions", "coarse", "startedAt", "endedAt", "ownMs", "fields"] as const),
-  ...(["code", "site", "captured", "notReusable", "origin"] as const),
+  ...(["code", "site", "captured", "notReusable", "origin", "environment"] as const),
 ];
 
 export function summarizeSteps(

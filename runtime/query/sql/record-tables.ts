@@ -42,7 +42,8 @@ export const RECORD_TABLES: Record<RecordTableName, RecordTable> = {
   ),
   tasks: table(
     `step_id step task_id partition attempt status started_at ended_at seconds host group_name input output
-     command argv program program_hash env exit_code cpu_ms peak_memory_bytes stdout stderr reused_from error observed`,
+     command argv program program_hash env exit_code cpu_ms peak_memory_bytes stdout stderr reused_from error observed
+     job_id queued_ms`,
     (reader) => ofEachStep(reader, taskRows),
   ),
   files: table(
@@ -117,6 +118,8 @@ async function taskRows(reader: RunReader, step: StepRecord): Promise<object[]> 
       stdout: program?.stdout,
       stderr: program?.stderr,
       observed: program && program.observed === true,
+      job_id: program?.slurm?.jobId,
+      queued_ms: program?.slurm?.queuedMs,
       reused_from: task.reusedFrom,
       error: task.error?.message,
     };
