@@ -53,6 +53,8 @@ export interface ImportOptions {
   signal?: AbortSignal;
 }
 
+/** A file this small is read faster from the workspace than from git, so it stays there until the run ends. */
+const LINGERING_BYTES = 64 << 10;
 const READ_ONLY = "Contents without a workspace can only read.";
 
 /** The bytes behind one thread's file groups. A read tries memory, then the workspace, then the repository. */
@@ -118,6 +120,7 @@ export class Contents implements ByteSource {
       await work.finally(() => this.#persisting.delete(contentId));
       this.#persisted.add(contentId);
       this.#shared.add(contentId);
+      if (entry.size > LINGERING_BYTES && this.#workspace) fs.rmSync(this.#pathOf(contentId), { force: true });
     }
   }
 
@@ -155,13 +158,13 @@ export class Contents implements ByteSource {
   }
 
   /** A file that holds the entry's plain bytes, if there is one. Nothing may write to it. */
-  findPlain({ contentId, external, size }: FileEntry): PlainFile | undefined {
+  findPlain({ contentId, external, size, mode }: FileEntry): PlainFile | undefined {
     if (external !== undefined)
       return { kind: "original", path: ifPresent(() => fs.realpathSync(external)) ?? external };
     if (size <= SMALL_BYTES) return undefined;
     const stored = this.#repository === undefined ? undefined : lfsFile(this.#repository, contentId);
     if (stored !== undefined) return { kind: "stored", path: stored };
-    const path = this.#plain?.find(contentId);
+    const path = this.#plain?.find(contentId) ?? this.#plain?.find(contentId, mode);
     return path === undefined ? undefined : { kind: "workspace", path };
   }
 
@@ -188,10 +191,10 @@ export class Contents implements ByteSource {
     return path === undefined ? undefined : { kind: "workspace", path };
   }
 
-  /** Removes the workspace's large files whose bytes can be had elsewhere, or those of them that `isDone` names. */
-  dropPlain(isDone: (contentId: string) => boolean = () => true): void {
-    for (const { contentId, mode } of this.#plain?.list() ?? []) {
-      if (!isDone(contentId)) continue;
+  /** Removes the workspace's large files whose bytes can be had elsewhere. `isDone` is asked of the newest first. */
+  dropPlain(isDone: (content: Content) => boolean = () => true): void {
+    for (const { contentId, size, mode } of this.#plain?.list() ?? []) {
+      if (!isDone({ contentId, size })) continue;
       const isSpare = mode !== undefined || (this.#repository !== undefined && hasContent(this.#repository, contentId));
       if (isSpare) this.#plain?.drop(contentId, mode);
     }
@@ -289,8 +292,9 @@ export class Contents implements ByteSource {
   #open(entry: FileEntry): Body {
     const held = this.#memory.read(entry.contentId);
     if (held) return held;
-    const small = entry.size <= SMALL_BYTES ? this.#inWorkspace(entry.contentId) : undefined;
-    if (small !== undefined) return fs.readFileSync(small);
+    const path = entry.size <= SMALL_BYTES ? this.#inWorkspace(entry.contentId) : undefined;
+    const small = path === undefined ? undefined : ifPresent(() => fs.readFileSync(path));
+    if (small) return small;
     // It is opened at once, since another thread may drop it.
     const plain = entry.size > SMALL_BYTES ? this.#plain?.find(entry.contentId) : undefined;
     const fd = plain === undefined ? undefined : ifPresent(() => fs.openSync(plain, "r"));

@@ -50,12 +50,16 @@ export class PlainCopies {
     keepingContent(path, this.#stamps, () => rmSync(path, { force: true }));
   }
 
-  list(): { contentId: string; mode?: number }[] {
-    const names = ifPresent(() => readdirSync(this.#folder)) ?? [];
-    return names
-      .filter((name) => !name.startsWith("."))
-      .map((name) => name.split("."))
-      .map(([contentId, mode]) => ({ contentId, mode: mode === undefined ? undefined : Number.parseInt(mode, 8) }));
+  /** The one that was made or used last comes first. */
+  list(): (Content & { mode?: number })[] {
+    const names = (ifPresent(() => readdirSync(this.#folder)) ?? []).filter((name) => !name.startsWith("."));
+    const copies = names.flatMap((name) => {
+      const stats = statSync(`${this.#folder}/${name}`, { throwIfNoEntry: false });
+      const [contentId, octal] = name.split(".");
+      const mode = octal === undefined ? undefined : Number.parseInt(octal, 8);
+      return stats ? { contentId, mode, size: stats.size, usedAt: stats.ctimeMs } : [];
+    });
+    return copies.sort((a, b) => b.usedAt - a.usedAt);
   }
 
   #pathOf(contentId: string, mode: number | undefined): string {

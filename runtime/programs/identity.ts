@@ -7,7 +7,7 @@ import { createHash } from "node:crypto";
 import { relative } from "node:path";
 import { canonicalText } from "../codec/canonical.ts";
 import { encodeValue } from "../codec/single-value.ts";
-import { describeGroup, type FileGroup } from "../files/file-group.ts";
+import { describeGroup, type FileGroup, foldersOf } from "../files/file-group.ts";
 import type { IdentityPart } from "../model/records.ts";
 import { fileNamedBy, isInside } from "./dependencies.ts";
 import type { Environment } from "./environments/environment.ts";
@@ -40,6 +40,7 @@ export function identityOf({ step, group, shared, facts, options, environment, b
     return path !== undefined && isInside(baseDir, path) ? [word.slice(0, -path.length), portable(path)] : word;
   });
   const dependencies = (facts.dependencies ?? []).map(({ path, contentId }): File => [portable(path), contentId]);
+  const folders = [group, ...shared].flatMap(foldersOf);
   return [
     ...step.parts,
     part("the command", command),
@@ -52,6 +53,7 @@ export function identityOf({ step, group, shared, facts, options, environment, b
     part("the group's extra info", [group.name, encodeValue(group.extraInfo)]),
     ...fileParts("input ", "an input file", filesOf(group)),
     ...fileParts("shared file ", "a file given as with", shared.flatMap(filesOf)),
+    ...(folders.length > 0 ? [part("an empty folder of the input", folders)] : []),
   ];
 }
 

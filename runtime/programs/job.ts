@@ -18,7 +18,7 @@ export interface ProgramJob {
   /** What its first attempt asks for. */
   resources: Resources;
   environment: EnvironmentChoice;
-  directory: { kind: "private"; inputs: FileEntry[] } | { kind: "existing"; path: string };
+  directory: { kind: "private"; inputs: FileEntry[]; folders?: string[] } | { kind: "existing"; path: string };
   /** Set for a script, so that no program is told of files that its identity does not cover. */
   scriptDir: string | undefined;
   identity: IdentityPart[];
@@ -101,5 +101,8 @@ export interface Outcome {
   filled: Map<string, StagedFile>;
 }
 
-/** `bytes` is the size of all that the program left. `next` is what another attempt would ask for. */
-export type Verdict = { kind: "succeeded"; bytes: number } | { kind: "failed"; next?: Resources };
+/**
+ * `bytes` is the size of all that the program left, and `passedOn` names the large contents that a later job may read.
+ * `next` is what another attempt would ask for.
+ */
+export type Verdict = { kind: "succeeded"; bytes: number; passedOn?: string[] } | { kind: "failed"; next?: Resources };

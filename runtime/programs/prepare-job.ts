@@ -1,5 +1,6 @@
 import { isAbsolute, posix, resolve } from "node:path";
-import { describeGroup, type FileGroup } from "../files/file-group.ts";
+import { describeGroup, type FileGroup, foldersOf } from "../files/file-group.ts";
+import { foldersAbove, stillEmpty } from "../files/group-path.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import { compileTemplate } from "./command-template.ts";
@@ -76,6 +77,7 @@ export async function prepareJob(
   const { stdin, stdout } = options;
   if (stdin || stdout) facts.redirects = { stdin, stdout };
   if (step.notReusable !== undefined) facts.notReusable = step.notReusable;
+  const inputs = [...entries, ...sharedEntries];
   const job: ProgramJob = {
     step: { id: step.id, name: step.name, depth: step.depth },
     group: group.name,
@@ -83,7 +85,7 @@ export async function prepareJob(
     options: plainOptions(options),
     resources: resourcesOf(options, 1),
     environment: choice,
-    directory: { kind: "private", inputs: [...entries, ...sharedEntries] },
+    directory: { kind: "private", inputs, folders: stillEmpty([group, ...shared].flatMap(foldersOf), inputs) },
     scriptDir: script === undefined ? undefined : setting.scriptDir,
     identity: identityOf({ step, group, shared, facts, options, environment, baseDir: setting.baseDir }),
   };
@@ -144,14 +146,14 @@ async function planFor(program: Program, group: FileGroup, owner: string): Promi
 /** The files of the groups given as `with` that the group does not have itself. */
 function entriesBeside(own: FileEntry[], shared: readonly FileGroup[], owner: string): FileEntry[] {
   const byPath = new Map(own.map((entry) => [entry.path, { entry, holder: owner }]));
-  const folders = new Map(own.flatMap((entry) => foldersOf(entry.path).map((folder) => [folder, owner])));
+  const folders = new Map(own.flatMap((entry) => foldersAbove(entry.path).map((folder) => [folder, owner])));
   const beside: FileEntry[] = [];
   for (const group of shared) {
     for (const entry of describeGroup(group).entries) {
       const { path, contentId } = entry;
       const twin = byPath.get(path);
       if (twin?.entry.contentId === contentId) continue;
-      const above = foldersOf(path);
+      const above = foldersAbove(path);
       const other = twin?.holder ?? folders.get(path) ?? above.flatMap((each) => byPath.get(each) ?? [])[0]?.holder;
       if (other !== undefined) {
         throw new InputError(
@@ -184,8 +186,4 @@ function checkStreams({ stdin, stdout }: ProgramOptions, own: FileEntry[], share
 function scriptAmong(words: string[], { scriptDir }: ProgramSetting): string | undefined {
   if (scriptDir === undefined) return undefined;
   return words.map(fileNamedBy).find((path) => path !== undefined && isInside(scriptDir, path));
-}
-
-function foldersOf(path: string): string[] {
-  return [...path.matchAll(/\//g)].map((slash) => path.slice(0, slash.index));
 }

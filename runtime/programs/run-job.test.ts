@@ -154,7 +154,7 @@ test("a large external file stays external until it is rewritten, even at once a
   const entry = { path: "big", mode: 0o644, external, ...(await contentIdOfFile(external)) };
   const group = groupFrom({ name: "g", extraInfo: {}, entries: [entry] }, contents);
   for (const code of ["cat big > /dev/null", "touch big"]) {
-    expect(describeGroup((await sh(code, {}, { group })).group).entries).toEqual([entry]);
+    expect(describeGroup((await sh(code, {}, { group })).group).entries).toMatchObject([entry]);
   }
   const rewritten = await sh("touch -r big t; printf b 1<> big; touch -r t big; rm t", {}, { group });
   expect(describeGroup(rewritten.group).entries[0].external).toBeUndefined();
@@ -168,13 +168,12 @@ test("what a group cannot hold is left out and reported", async () => {
     ln -s / outside; ln -s tool link; mkfifo pipe; chmod 000 a`);
   expect(describeGroup(outcome.group).entries).toMatchObject([
     { path: "a/b/zero", size: 0 },
+    { path: "link", mode: 0o755, size: 2 },
     { path: "tool", mode: 0o755 },
   ]);
   expect(outcome.record.leftOut).toEqual([
     ".git: git reserves this name",
-    "empty/: an empty folder",
-    "link: a symbolic link",
-    "outside: a symbolic link",
+    "outside: a symbolic link that leads to no file of the task",
     "pipe: a named pipe",
   ]);
 });

@@ -27,7 +27,22 @@ export interface ActionScope {
   summary: Snapshot | undefined;
 }
 
+const actionsUnderWay = new WeakMap<Run, number>();
+
 export async function performAction(action: Action, scope: ActionScope): Promise<unknown> {
+  const { run } = scope;
+  const count = (change: number): number =>
+    actionsUnderWay.set(run, (actionsUnderWay.get(run) ?? 0) + change).get(run) ?? 0;
+  count(1);
+  try {
+    return await perform(action, scope);
+  } finally {
+    // No reader is left, and a later one has the repository.
+    if (count(-1) === 0) run.contents.dropPlain();
+  }
+}
+
+async function perform(action: Action, scope: ActionScope): Promise<unknown> {
   const { step, scheduler } = scope;
   switch (action.kind) {
     case "count":

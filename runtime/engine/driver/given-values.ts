@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { shred } from "../../codec/shred.ts";
+import { timelessBytes } from "../../codec/timeless.ts";
 import { ValueChunkWriter } from "../../codec/value-chunk-writer.ts";
 import type { Given } from "../../dataset/plan.ts";
 import type { FileGroup } from "../../files/file-group.ts";
@@ -27,13 +28,15 @@ export function encodeGiven(partitions: unknown[][]): GivenValues {
   const hash = createHash("sha256");
   const encoded = partitions.map((values) => {
     const chunks: Uint8Array[] = [];
+    const before = groups.length;
     const writer = new ValueChunkWriter({ compress: false });
     for (let start = 0; start < values.length; start += PAGE) {
       const page = values.slice(start, start + PAGE);
       writer.add(shred(page, groups), page.length);
       if (writer.size >= 2 ** 20 || start + PAGE >= values.length) chunks.push(writer.finish());
     }
-    for (const chunk of chunks) hash.update(chunk);
+    const known = groups.length > before ? [timelessBytes(shred(values, []), values.length)] : chunks;
+    for (const bytes of known) hash.update(bytes);
     return chunks;
   });
   return { partitions: encoded, groups, digest: hash.digest("hex") };

@@ -36,7 +36,7 @@ export async function prepareSource(
       return handOn(values ?? encodeGiven(splitValues(given, run)), step, run);
     case "groups": {
       const { loadTemplates } = await import("../../files/load-templates.ts");
-      const loaded = await loadTemplates(given.templates.slice(0, run.preview), run.contents);
+      const loaded = await loadTemplates(given.templates.slice(0, run.preview), run.contents, run.cancel);
       const size = Math.ceil(loaded.groups.length / Math.max(GROUP_PARTITIONS, 16 * parallelism)) || 1;
       const inputs = loaded.inputs.flatMap((files, at) =>
         files.map((file) => ({ ...file, group: `${Math.floor(at / size)}:${at % size}` })),

@@ -3,6 +3,7 @@ import type { Action } from "../../dataset/plan.ts";
 import { FileGroup } from "../../files/file-group.ts";
 import type { Publishing } from "../../files/publishing/publishing.ts";
 import { InputError } from "../../model/errors.ts";
+import { ActionStopped } from "./action-state.ts";
 import type { ActionScope } from "./actions.ts";
 import type { Run } from "./run.ts";
 import { allPartitions } from "./step-state.ts";
@@ -32,9 +33,11 @@ export async function publishFiles(action: Action & { kind: "publish" }, scope: 
   const { path: dir, flat, link } = action;
   const publisher = await (publishings.get(run) as Publishing).open();
   try {
-    await scheduler.keep(step);
-    const publication = { dir, flat, link, step: step.record.name, whole: true, inputs, signal: run.cancel };
+    const whole = await scheduler.attempt(step);
+    if (!whole && !run.setting.keepGoing) throw new ActionStopped();
+    const publication = { dir, flat, link, step: step.record.name, whole, inputs, signal: run.cancel };
     await publisher.publish(await groupsOf(scope), publication);
+    if (!whole) throw new ActionStopped();
   } catch (error) {
     publisher.missed(dir);
     throw error;

@@ -1,6 +1,8 @@
 import { digestOf } from "../../codec/canonical.ts";
 import { preview } from "../../codec/json.ts";
+import { shred } from "../../codec/shred.ts";
 import { encodeValue } from "../../codec/single-value.ts";
+import { timelessBytes } from "../../codec/timeless.ts";
 import { Dataset } from "../../dataset/dataset.ts";
 import { Accumulator, Broadcast } from "../../dataset/shared-values.ts";
 import { FileGroup } from "../../files/file-group.ts";
@@ -103,7 +105,8 @@ export class Shipper {
     }
     if (value instanceof FileGroup) {
       const bytes = encodeValue(value, met.groups);
-      return { data: { kind: "group", bytes }, digest: digestOf(bytes), preview: `file group ${value.name}` };
+      const digest = digestOf(timelessBytes(shred([value], []), 1));
+      return { data: { kind: "group", bytes }, digest, preview: `file group ${value.name}` };
     }
     const name = this.exportNames.get(value);
     return name === undefined ? undefined : { data: { kind: "export", name }, digest: name };

@@ -1,12 +1,15 @@
 import { hostname } from "node:os";
+import { isDeepStrictEqual } from "node:util";
 import { preview } from "../../codec/json.ts";
 import type { Edges } from "../../codec/lineage-chunk.ts";
 import { decodeValue, encodeValue } from "../../codec/single-value.ts";
-import { describeGroup, FileGroup } from "../../files/file-group.ts";
+import { describeGroup, FileGroup, groupFrom } from "../../files/file-group.ts";
 import { formatElementId } from "../../model/element-id.ts";
 import type { ReuseRecord, TaskRecord } from "../../model/records.ts";
+import { asIfFresh } from "../../programs/as-if-fresh.ts";
 import { Attempt } from "../../programs/attempt.ts";
 import { collectOutput } from "../../programs/collect-output.ts";
+import { largeContents } from "../../programs/directory/input-links.ts";
 import { keyOf } from "../../programs/identity.ts";
 import type { AttemptStart, FinishedProgram, JobClient, Outcome, Verdict } from "../../programs/job.ts";
 import type { StreamName } from "../../programs/launchers/launcher.ts";
@@ -114,9 +117,12 @@ class ProgramTask implements JobClient {
 
   async reuse({ reuse, task }: FinishedProgram): Promise<boolean> {
     const { contents, setting } = this.scope.task;
-    const group = decodeValue(Buffer.from(reuse.output ?? "", "base64"), contents) as FileGroup;
+    const { directory } = this.prepared.job;
+    const earlier = describeGroup(decodeValue(Buffer.from(reuse.output ?? "", "base64"), contents) as FileGroup);
+    const files = asIfFresh(earlier.entries, directory.kind === "private" ? directory.inputs : []);
+    const group = groupFrom({ ...earlier, entries: files }, contents);
     // The bytes of this run's own tasks are in its workspace; those of another run must be in the repository.
-    const entries = reuse.runId === setting.runId ? [] : describeGroup(group).entries;
+    const entries = reuse.runId === setting.runId ? [] : files;
     if ((await Promise.all(entries.map((entry) => contents.isPersisted(entry)))).includes(false)) return false;
     const at = now();
     const record: TaskRecord = {
@@ -127,7 +133,7 @@ class ProgramTask implements JobClient {
       reusedFrom: task.reusedFrom ?? task.runId,
       reusedTask: task.reusedTask ?? `${task.step}/${task.id}`,
     };
-    this.succeed(group, record, reuse.output);
+    this.succeed(group, record, isDeepStrictEqual(files, earlier.entries) ? reuse.output : undefined);
     return true;
   }
 
@@ -164,7 +170,8 @@ class ProgramTask implements JobClient {
       await contents.persist(describeGroup(group).entries);
       await contents.keep([group]);
       this.succeed(group, { ...record, status: "succeeded", program: { ...record.program, leftOut } });
-      return { kind: "succeeded", bytes };
+      const passedOn = largeContents([...describeGroup(group).entries, ...prepared.sharedEntries]);
+      return { kind: "succeeded", bytes, passedOn };
     } catch (error) {
       this.fail(record, error, start.last);
       const again = !start.last && !host.cancel.aborted;

@@ -1,40 +1,72 @@
 import { isUtf8 } from "node:buffer";
-import { type BigIntStats, chmodSync, createReadStream, lstatSync, readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import {
+  type BigIntStats,
+  chmodSync,
+  createReadStream,
+  lstatSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+} from "node:fs";
+import { join, relative } from "node:path";
 import type { Contents } from "../../files/contents.ts";
 import { GroupFile } from "../../files/file-group.ts";
+import { modifiedMsOf, timeOf } from "../../files/file-times.ts";
 import type { FileEntry } from "../../model/file-entry.ts";
 import { contentIdOfBytes, contentIdOfFile } from "../../versions/content-id.ts";
 import { stampOf } from "../../versions/file-stamp.ts";
 import { isGitFolder } from "../../versions/names.ts";
 import type { OutputFile } from "../options.ts";
-import { LARGE_BYTES, type StagedFile } from "./fill-directory.ts";
+import { LARGE_BYTES, linkStampOf, type StagedFile } from "./fill-directory.ts";
 
 export interface FoundFile {
   path: string;
+  /** Where its bytes are. For a symbolic link, this and `stats` are those of its target. */
   location: string;
   stats: BigIntStats;
+  /** The file of the task that a symbolic link leads to. */
+  target?: FoundFile;
+  /** The input at this path, or the linked one that was renamed to it. */
+  staged?: StagedFile;
 }
 
 export interface Listing {
   files: FoundFile[];
+  /** Those that hold nothing. */
+  folders: string[];
   /** Each is a path and the reason. */
   leftOut: string[];
 }
 
-/** The regular files under a task's directory. No link is followed, and nothing is opened. */
-export function listDirectory(directory: string): Listing {
-  const listing: Listing = { files: [], leftOut: [] };
+const collected = new WeakMap<FoundFile, Promise<FileEntry>>();
+
+/** What lies under a task's directory. No link out of it is followed, and nothing is opened. */
+export function listDirectory(directory: string, filled: ReadonlyMap<string, StagedFile> = new Map()): Listing {
+  const listing: Listing = { files: [], folders: [], leftOut: [] };
   const root = lstatSync(directory, { bigint: true, throwIfNoEntry: false });
   if (!root?.isDirectory()) throw new Error("The program removed or replaced the directory in which it ran.");
-  visit(directory, "", root, listing);
+  const symbolic: string[] = [];
+  visit(directory, "", root, listing, symbolic);
+
+  // A renamed file of store: false is a new one, and is stored like any other.
+  const linked = [...filled.values()].filter(({ entry, linkStamp }) => linkStamp && entry.external === undefined);
+  for (const file of listing.files) {
+    file.staged = linked.find(({ linkStamp }) => linkStamp === linkStampOf(file.stats)) ?? filled.get(file.path);
+  }
+  const byPath = new Map(symbolic.length > 0 ? listing.files.map((file) => [file.path, file]) : []);
+  for (const path of symbolic) {
+    const inside = whereLinkLeads(directory, path);
+    const target = inside === undefined ? undefined : byPath.get(inside);
+    if (target) listing.files.push({ path, location: target.location, stats: target.stats, target });
+    else listing.leftOut.push(`${path}: a symbolic link that leads to no file of the task`);
+  }
   return listing;
 }
 
-function visit(folder: string, prefix: string, folderStats: BigIntStats, listing: Listing): void {
+function visit(folder: string, prefix: string, folderStats: BigIntStats, listing: Listing, symbolic: string[]): void {
   if ((Number(folderStats.mode) & 0o700) !== 0o700) chmodSync(folder, 0o700);
   const names = readdirSync(folder, "buffer");
-  if (names.length === 0 && prefix) listing.leftOut.push(`${prefix}: an empty folder`);
+  if (names.length === 0 && prefix) listing.folders.push(prefix.slice(0, -1));
   for (const bytes of names) {
     const name = bytes.toString();
     const path = prefix + name;
@@ -44,9 +76,18 @@ function visit(folder: string, prefix: string, folderStats: BigIntStats, listing
       const location = join(folder, name);
       const stats = lstatSync(location, { bigint: true });
       if (stats.isFile()) listing.files.push({ path, location, stats });
-      else if (stats.isDirectory()) visit(location, `${path}/`, stats, listing);
+      else if (stats.isDirectory()) visit(location, `${path}/`, stats, listing, symbolic);
+      else if (stats.isSymbolicLink()) symbolic.push(path);
       else listing.leftOut.push(`${path}: ${specialKind(stats)}`);
     }
+  }
+}
+
+function whereLinkLeads(directory: string, path: string): string | undefined {
+  try {
+    return relative(realpathSync.native(directory), realpathSync.native(join(directory, path)));
+  } catch {
+    return undefined;
   }
 }
 
@@ -55,21 +96,34 @@ export async function collectFile(
   file: FoundFile,
   staged: StagedFile | undefined,
   contents: Contents,
+  signal?: AbortSignal,
 ): Promise<FileEntry> {
-  const mode = Number(file.stats.mode) & 0o777;
-  if (staged && (await isUnchanged(file, staged))) return { ...staged.entry, mode };
-  const { contentId, size } = await contents.importFile(readable(file), { move: true });
-  return { path: file.path, size, mode, contentId };
+  file.staged ??= staged;
+  const real = file.target ?? file;
+  const entry = collected.get(real) ?? entryOf(real, contents, signal);
+  collected.set(real, entry);
+  return { ...(await entry), path: file.path };
 }
 
-export async function isUnchanged(file: FoundFile, { entry, stamp }: StagedFile): Promise<boolean> {
+async function entryOf(file: FoundFile, contents: Contents, signal: AbortSignal | undefined): Promise<FileEntry> {
+  const { path, stats, staged } = file;
+  const mode = Number(stats.mode) & 0o777;
+  const isUntouched = staged?.time === timeOf(stats);
+  const modifiedMs = (isUntouched ? staged.entry.modifiedMs : undefined) ?? modifiedMsOf(stats);
+  if (staged && (await isUnchanged(file, staged, { hashLarge: staged.entry.external !== undefined }))) {
+    return { ...staged.entry, mode, modifiedMs };
+  }
+  const { contentId, size } = await contents.importFile(readable(file), { move: true, name: path, signal });
+  return { path, size, mode, contentId, modifiedMs };
+}
+
+/** Without `hashLarge`, a large file with a new stamp counts as changed. Storing it reads it once, and finds out. */
+export async function isUnchanged(file: FoundFile, staged: StagedFile, { hashLarge = true } = {}): Promise<boolean> {
+  const { entry, stamp, linkStamp } = staged;
   if (Number(file.stats.size) !== entry.size) return false;
-  if (stamp === stampOf(file.stats)) return true;
-  const path = readable(file);
-  return (
-    entry.contentId ===
-    (entry.size < LARGE_BYTES ? contentIdOfBytes(readFileSync(path)) : (await contentIdOfFile(path)).contentId)
-  );
+  if (stamp === stampOf(file.stats) || linkStamp === linkStampOf(file.stats)) return true;
+  if (entry.size < LARGE_BYTES) return entry.contentId === contentIdOfBytes(readFileSync(readable(file)));
+  return hashLarge && entry.contentId === (await contentIdOfFile(readable(file))).contentId;
 }
 
 export function outputFile(file: FoundFile): OutputFile {
@@ -89,7 +143,6 @@ function readable({ location, stats }: FoundFile): string {
 }
 
 function specialKind(stats: BigIntStats): string {
-  if (stats.isSymbolicLink()) return "a symbolic link";
   if (stats.isFIFO()) return "a named pipe";
   return stats.isSocket() ? "a socket" : "a device";
 }

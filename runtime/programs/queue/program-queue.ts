@@ -52,20 +52,12 @@ export class ProgramQueue {
 
   /** A program's failure is the client's to tell. This rejects when an attempt cannot be made at all. */
   async run(job: ProgramJob, client: JobClient, scope: JobScope): Promise<void> {
-    const reasons = await reuseOrExplain(job, client, scope);
-    if (reasons === undefined) return;
-    const launcher = await this.parts.launcherOf(job);
-    const admission = this.admissions.get(launcher) ?? new Admission(launcher.capacity);
-    this.admissions.set(launcher, admission);
-    let need: Resources | undefined = job.resources;
-    for (let number = 1; need !== undefined; number++) {
-      const resources = fitInto(launcher.capacity, need);
-      const release = await admission.enter(resources, job.step.depth, scope.halt);
-      if (release === undefined) return;
-      const last = number > (job.options.retries ?? 0);
-      const start = { number, last, at: new Date().toISOString(), resources, reasons };
-      const verdict: Verdict = await this.attempt({ job, client, scope, launcher, start, release }).finally(release);
-      need = verdict.kind === "failed" && !last ? verdict.next : undefined;
+    const leave = this.parts.directories.expect(job);
+    let verdict: Verdict | undefined;
+    try {
+      verdict = await this.reuseOrTry(job, client, scope);
+    } finally {
+      leave(verdict?.kind === "succeeded" ? verdict.passedOn : undefined);
     }
   }
 
@@ -76,23 +68,45 @@ export class ProgramQueue {
     await Promise.all([...this.admissions.keys()].map((launcher) => launcher.close()));
   }
 
+  /** Gives the verdict on an attempt that succeeded. */
+  private async reuseOrTry(job: ProgramJob, client: JobClient, scope: JobScope): Promise<Verdict | undefined> {
+    const reasons = await reuseOrExplain(job, client, scope);
+    if (reasons === undefined) return undefined;
+    const launcher = await this.parts.launcherOf(job);
+    const admission = this.admissions.get(launcher) ?? new Admission(launcher.capacity);
+    this.admissions.set(launcher, admission);
+    let need: Resources | undefined = job.resources;
+    for (let number = 1; need !== undefined; number++) {
+      const resources = fitInto(launcher.capacity, need);
+      const release = await admission.enter(resources, job.step.depth, scope.halt);
+      if (release === undefined) return undefined;
+      const last = number > (job.options.retries ?? 0);
+      const start = { number, last, at: new Date().toISOString(), resources, reasons };
+      const verdict: Verdict = await this.attempt({ job, client, scope, launcher, start, release }).finally(release);
+      if (verdict.kind === "succeeded") return verdict;
+      need = last ? undefined : verdict.next;
+    }
+    return undefined;
+  }
+
   private async attempt(turn: Turn): Promise<Verdict> {
     const { job, client, scope, launcher, start } = turn;
     const { directories } = this.parts;
     client.started(start);
     const environment = await openEnvironment(job.environment);
-    const directory = await directories.open(job, scope.cancel);
+    const directory = await directories.open(job, launcher, scope.cancel);
     let left: { bytes: number; ms: number } | undefined;
     try {
       const share = { granted: start.resources, capacity: launcher.capacity };
       const began = performance.now();
-      const ending = await this.launch(
-        environment.wrap(launchOf(job, directory.path, share, scope.halt), job),
-        directory,
-        turn,
-      );
+      const guarded = directory.links.map(({ path, entry }) => ({ path, mode: entry.mode }));
+      const launch = launchOf(job, directory.path, share, scope.halt);
+      const guarding = guarded.length > 0 ? { own: directory.path, guarded } : {};
+      const ending = await this.launch(environment.wrap({ ...launch, ...guarding }, job), directory, turn);
       const ms = performance.now() - began;
-      if (ending !== undefined) {
+      if (ending?.again && guarded.length > 0) directories.stopLinking(job);
+      else if (ending !== undefined) {
+        await directories.checkInputs(directory);
         // After a failure the cores are held until the task has told of it, so that no other program starts in between.
         if (!ending.timedOut && (job.options.successCodes ?? [0]).includes(ending.exitCode ?? -1)) turn.release();
         const at = new Date().toISOString();
