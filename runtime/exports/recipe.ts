@@ -32,6 +32,14 @@ const fileSchema = z.object({
 
 const softwareSchema = z.object({ name: z.string(), version: z.string().optional(), contentId: z.string().optional() });
 
+const environmentSchema = z.discriminatedUnion("kind", [
+  z.object({
+    ...{ kind: z.literal("conda"), source: z.string(), digest: z.string(), prefix: z.string() },
+    ...{ packages: z.array(z.string()), pip: z.array(z.string()), variables: z.record(z.string(), z.string()) },
+  }),
+  z.object({ kind: z.literal("container"), source: z.string(), digest: z.string(), image: z.string() }),
+]);
+
 export const recipeSchema = z.object({
   format: z.literal(RECIPE_FORMAT),
   runId: z.string(),
@@ -50,6 +58,8 @@ export const recipeSchema = z.object({
   partitions: z.array(z.int()),
   outputs: z.array(outputSchema),
   software: z.array(softwareSchema),
+  /** By step id. */
+  environments: z.record(z.string(), environmentSchema).optional(),
 });
 
 export type Recipe = z.output<typeof recipeSchema>;
@@ -92,6 +102,7 @@ export async function recipeOf(readers: Readers, reader: RunReader): Promise<Rec
     partitions: steps.map((step) => step.partitions),
     outputs: await outputsOf(readers, reader),
     software: await softwareOf(readers, reader),
+    environments: Object.fromEntries(steps.flatMap(({ id, environment }) => (environment ? [[id, environment]] : []))),
   };
 }
 
@@ -118,6 +129,9 @@ export async function softwareOf(readers: Readers, reader: RunReader): Promise<R
     { name: "Node.js", version: versions.node },
     ...packages.map((label) => ({ name: `npm ${label.replace(/@[^@]*$/, "")}`, version: label.split("@").pop() })),
     ...found.values(),
+    ...reader.steps.flatMap(({ name, environment }) =>
+      environment ? { name: `The environment of the step "${name}"`, version: environment.digest } : [],
+    ),
   ];
 }
 

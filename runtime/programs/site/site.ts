@@ -61,9 +61,12 @@ export class Site {
     const matching = steps.filter(([pattern]) => matches(pattern, step.name));
     for (const [pattern] of matching) this.matched.add(pattern);
     const overrides = layered<SiteOptions>({}, ...matching.map(([, options]) => options));
+    const repeated = recordedEnvironments();
+    // A step that asks for a cluster is reproduced where there is none, too.
+    if (repeated && !findTool("sbatch")) overrides.executor = "local";
     const options = layered<ProgramOptions>(defaults, own, overrides);
     this.checkExecutor(options);
-    const recorded = recordedEnvironments()[step.id];
+    const recorded = repeated?.[step.id];
     if (!(recorded ?? options.conda ?? options.container))
       return { site: { defaults, overrides, environment: { kind: "host" } } };
     const { prepareEnvironment, restoreEnvironment } = await import("../environments/prepare.ts");
@@ -94,9 +97,9 @@ export class Site {
 }
 
 /** `rastro reproduce` names a file with the environments of the run that it repeats, by step id. */
-function recordedEnvironments(): Record<number, EnvironmentRecord | undefined> {
+function recordedEnvironments(): Record<number, EnvironmentRecord | undefined> | undefined {
   const file = process.env.RASTRO_RECORDED_ENVIRONMENTS;
-  return file ? JSON.parse(readFileSync(file, "utf8")) : {};
+  return file ? JSON.parse(readFileSync(file, "utf8")) : undefined;
 }
 
 function matches(pattern: string, name: string): boolean {

@@ -135,13 +135,14 @@ function parametersFor({ params }: Recipe, layout: Layout, given: Record<string,
 
 /** In a process of its own, since a workflow counts on its current folder. */
 async function runRestored(
-  { script, cwd, master, preview }: Recipe,
+  { script, cwd, master, preview, environments = {} }: Recipe,
   layout: Layout,
   options: ReproduceOptions,
 ): Promise<{ runId: string | null; errors: ErrorRecord[] }> {
   const scratch = mkdtempSync(join(tmpdir(), "rastro-reproduce-"));
   try {
     writeFileSync(join(scratch, "params.json"), JSON.stringify(options.params));
+    writeFileSync(join(scratch, "environments.json"), JSON.stringify(environments));
     // A recorded cluster is someone else's.
     const chosen = options.master ?? (/^local\[\d+\]$/.test(master) ? master : undefined);
     const args = [
@@ -152,7 +153,10 @@ async function runRestored(
     ];
     const ended = await execa(process.execPath, [...entryArguments("cli/main.entry"), ...args], {
       cwd: layout.place(cwd),
-      env: Object.fromEntries(OWN_STATE.map((name) => [name, undefined])),
+      env: {
+        ...Object.fromEntries(OWN_STATE.map((name) => [name, undefined])),
+        RASTRO_RECORDED_ENVIRONMENTS: join(scratch, "environments.json"),
+      },
       stdio: ["ignore", "pipe", options.onNotice ? "inherit" : "ignore"],
       // A terminal's Ctrl-C would reach it twice, and so make it quit before it had cleared up.
       detached: true,
