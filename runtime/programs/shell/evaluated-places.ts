@@ -61,8 +61,8 @@ class EvaluatedPlaces {
         throw new UnsafePlace(index, `could be run as code ${where}. Give a value only as an argument of a command.`);
       }
     }
-    const evaluated = this.flows.slotsReaching([...this.evaluated, ...(this.usesArrays ? this.declared : [])]);
-    if (evaluated.length > 0) this.limit(this.slots, LIMITS.evaluated);
+    const evaluated = [...this.evaluated, ...(this.usesArrays ? this.declared : [])];
+    if (this.flows.slotsReaching(evaluated, { arithmetic: true }).length > 0) this.limit(this.slots, LIMITS.evaluated);
     this.limit(this.flows.slotsReaching(this.foreign), LIMITS.word);
     return this.own;
   }
@@ -188,7 +188,7 @@ class EvaluatedPlaces {
         const variable = /^(\w+)\+?=/.exec(word.value)?.[1];
         if (variable === undefined) this.name(word);
         else this.flows.add(`$${variable}`, sourcesOf(word));
-        this.declared.push(...sourcesOf(word));
+        if (isVariable(word)) this.declared.push(...sourcesOf(word));
         if (flags.includes("i")) this.evaluated.push(`$${variable ?? word.value}`);
       }
     } else if (READ_INTO_NAMES.test(name)) {
@@ -228,8 +228,9 @@ class EvaluatedPlaces {
     for (const [at, word] of args.entries()) {
       const before = args[at - 1];
       if (before?.value === "-v") this.name(word);
-      const split = word.parts?.some(({ type }) => type.endsWith("Expansion")) || word.text.includes("@");
-      if (split || (before && sourcesOf(before).length > 0)) this.evaluated.push(...sourcesOf(word));
+      if (before && isVariable(before)) this.evaluated.push(...sourcesOf(word));
+      const split = word.parts?.filter(({ type, text }) => type.endsWith("Expansion") || /[${[]@/.test(text));
+      for (const part of split ?? []) this.evaluated.push(...sourcesOf(part));
     }
   }
 
@@ -257,7 +258,7 @@ class EvaluatedPlaces {
     this.code([...all(code), ...(readsCommands || name === "ssh" ? stdin.sources : [])], `by ${name}`);
     const text = code.map(({ value }) => value).join(" ");
     // Text with a substitution would be met again at each depth.
-    if (all(code).length === 0 || !/\$\(|`/.test(text)) this.visit(parse(text), stdin);
+    if (!code.some(isVariable) || !/\$\(|`/.test(text)) this.visit(parse(text), stdin);
   }
 
   private interpreter(first: Word, args: Word[], stdin: Stdin): void {
@@ -317,7 +318,8 @@ class EvaluatedPlaces {
   /** A name may have a subscript, which is arithmetic. */
   private name(word: Word): void {
     for (const index of ownSlots(word, word.text)) throw new UnsafePlace(index, "stands in the name of a variable.");
-    this.evaluated.push(...sourcesOf(word), ...variablesIn(/\[.*/s.exec(word.value)?.[0] ?? ""));
+    if (isVariable(word)) this.evaluated.push(...sourcesOf(word));
+    this.evaluated.push(...variablesIn(/\[.*/s.exec(word.value)?.[0] ?? ""));
   }
 
   private code(sources: Source[], where: string): void {
@@ -337,6 +339,11 @@ function stdinOf(redirects: readonly Redirection[], outer: Stdin): Stdin {
   if (last.type === "Redirect") return { sources: [...outer.sources, ...sourcesOf(node, true)] };
   const value = node.type === "Word" ? node.value : node.text;
   return { text: { node, value }, sources: [...outer.sources, ...sourcesOf(node)] };
+}
+
+/** Whether the word can come to anything but its own text. */
+function isVariable(word: Word): boolean {
+  return sourcesOf(word).some((source) => !String(source).startsWith("?"));
 }
 
 function all(words: readonly Word[]): Source[] {

@@ -3,7 +3,10 @@ import { posix } from "node:path";
 import { forEachChild, type SyntaxNode } from "unbash";
 import { slotsIn } from "./slots.ts";
 
-/** A slot, a variable as `$name`, what a file or a function gives as `<name`, or `ANYTHING`. */
+/**
+ * A slot, a variable as `$name`, what a file or a function gives as `<name`, or `ANYTHING`. `?$name` is a bare word that
+ * leads to the variable only in arithmetic.
+ */
 export type Source = number | string;
 
 export const ANYTHING = "*";
@@ -25,10 +28,11 @@ export class Flows {
   }
 
   /** The slots whose values may end up in the sources. */
-  slotsReaching(sources: Source[]): number[] {
+  slotsReaching(sources: Source[], { arithmetic } = { arithmetic: false }): number[] {
     const reached = new Set(sources);
     for (const source of reached) {
       if (source === ANYTHING || SET_BY_BASH.test(String(source))) return this.slots;
+      if (arithmetic && String(source).startsWith("?")) reached.add(String(source).slice(1));
       for (const earlier of this.into.get(source) ?? []) reached.add(earlier);
     }
     return [...reached].filter((source) => typeof source === "number");
@@ -39,6 +43,7 @@ export class Flows {
 export function sourcesOf(node: SyntaxNode, inCommand = false): Source[] {
   const sources: Source[] = "text" in node ? slotsIn(node.text) : [];
   if (node.type === "Word" && inCommand) sources.push(fileNamed(node.value));
+  if (node.type === "Word") sources.push(...variablesIn(node.value).map((name) => `?${name}`));
   else if (node.type === "SimpleExpansion") sources.push(variableNamed(node.text.slice(1)));
   else if (node.type === "ArithmeticWord") sources.push(...slotsIn(node.value), ...variablesIn(node.value));
   else if (node.type === "ParameterExpansion") {

@@ -18,7 +18,9 @@ function shell() {
   return async (template: string, values: Record<string, unknown>) => {
     const [program, ...args] = await commandOf(template, values);
     const { stdout, stderr, status } = spawnSync(program, args, { cwd, encoding: "utf8", input: "" });
-    expect(readdirSync(cwd), JSON.stringify(args)).not.toContain("ran");
+    const left = readdirSync(cwd);
+    for (const name of left) rmSync(join(cwd, name), { recursive: true });
+    expect(left, JSON.stringify(args)).not.toContain("ran");
     return { stdout, stderr, status };
   };
 }
@@ -70,7 +72,7 @@ const STATEMENTS = [
   "for y in WORD; do printf '<%s>' \"$y\"; done",
   "f() { local y=$1; printf '<%s>' \"$y\"; }; f WORD",
   "y=WORD; [[ $y == WORD && -n .WORD ]] || :; printf '<%s>' \"$y\"",
-  'y=WORD; [ "$y" = WORD ] || :; printf \'<%s>\' "$y"',
+  'y=WORD; [ "$y" = {{v}} ] || :; printf \'<%s>\' "$y"',
   "case WORD in *) printf '<%s>' WORD;; esac",
   "for i in 1; do : $((i + 1)); printf '<%s>' WORD 2>&1; done",
   'sh -c \'printf "<%s>" "$1"\' sh WORD',
