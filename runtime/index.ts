@@ -6,6 +6,7 @@ export type { Dataset, Outcomes, RunOptions } from "./dataset/dataset.ts";
 export type { Accumulator, Broadcast } from "./dataset/shared-values.ts";
 export type { BackgroundSave, FailedRecord, Schema, Transformer } from "./dataset/types.ts";
 export { FileGroup, type GroupFile } from "./files/file-group.ts";
+export type { NamedFiles } from "./files/named-files.ts";
 export { FileGroupTemplate } from "./files/template.ts";
 export { openProvenance, type Provenance } from "./library/provenance.ts";
 export { ProgramError } from "./model/errors.ts";

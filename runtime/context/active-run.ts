@@ -88,6 +88,7 @@ export class ActiveRun {
         workspace,
         repository,
         stamps: stampsOf(home),
+        cwd: process.cwd(),
         baseDir,
         scriptDir,
         provenance,

@@ -1,11 +1,24 @@
 import { randomInt } from "node:crypto";
+import type { output, ZodType } from "zod";
 import type { FileGroup } from "../files/file-group.ts";
+import type { NamedFiles } from "../files/named-files.ts";
 import { InputError } from "../model/errors.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import type { ProgramOptions } from "../programs/options.ts";
 import { partitionCount, rowSchema, stepFunction, text, wholeNumber, wrong } from "./check-arguments.ts";
 import { savedPath } from "./check-saved-name.ts";
-import { type Command, commandOperation, scriptOperation } from "./group-operations.ts";
+import {
+  type Command,
+  commandOperation,
+  type MergeKey,
+  type MergeOptions,
+  mergeOperation,
+  type ReadTableOptions,
+  recordsOperation,
+  scriptOperation,
+  shellOperation,
+  tableOperation,
+} from "./group-operations.ts";
 import {
   type Action,
   type CombineOperation,
@@ -33,8 +46,8 @@ type Pairs<K, V> = Dataset<Pair<K, V>>;
 type Groups = Dataset<FileGroup>;
 
 export interface RunOptions extends ProgramOptions {
-  /** A dataset of one group, whose files are in every task's directory and are parents of every output. */
-  with?: Groups;
+  /** Datasets of one group each, whose files are in every task's directory and are parents of every output. */
+  with?: Groups | readonly Groups[];
 }
 
 export interface Outcomes<T, U> {
@@ -300,11 +313,50 @@ export class Dataset<T> {
     return this.#group("subtractByKey", "pair", "subtract", [other], partitions);
   }
 
+  // Between records and file groups
+
+  /** A group for each element, of the files on disk that the function names. They are inputs of the run. */
+  mapFiles(fn: (element: T) => Awaitable<NamedFiles>): Groups {
+    const operation = { kind: "files", fn: stepFunction("mapFiles", fn) } as const;
+    return this.#then<FileGroup>("mapFiles", operation).persistFileGroupInGit();
+  }
+
+  /** One group for each value of a field of the extra info, or of a function. Without `by`, one of all. */
+  mergeGroups<K = unknown>(this: Groups, by?: MergeKey<K>, options: MergeOptions<K> = {}): Groups {
+    return this.#then("mergeGroups", mergeOperation(by, options));
+  }
+
+  /** The lines of the files that a path or a glob names in each group. */
+  readLines(this: Groups, path: string, options: { encoding?: string } = {}): Dataset<string> {
+    return this.#then("readLines", recordsOperation("readLines", path, options));
+  }
+
+  /** The rows of the tables that a path or a glob names in each group, in the format of their extension. */
+  readTable<S extends ZodType>(
+    this: Groups,
+    path: string,
+    options: ReadTableOptions & { schema: S },
+  ): Dataset<output<S>>;
+  readTable<R = Record<string, string>>(this: Groups, path: string, options?: ReadTableOptions): Dataset<R>;
+  readTable(this: Groups, path: string, options: ReadTableOptions = {}): Dataset<unknown> {
+    return this.#then("readTable", recordsOperation("readTable", path, options));
+  }
+
+  /** One group that holds this step's rows as a table, in the format of the name's extension. */
+  toFileGroup(fileName: string, options: { name?: string } = {}): Groups {
+    return this.#then<FileGroup>("toFileGroup", tableOperation(fileName, options)).persistFileGroupInGit();
+  }
+
   // File groups
 
   /** Runs a program of `scriptDir` on each group. The template is split into arguments, then filled from extraInfo. */
   runScientificApplication(this: Groups, template: string, { with: shared, ...options }: RunOptions = {}): Groups {
     return this.#program("runScientificApplication", scriptOperation(template, options), shared);
+  }
+
+  /** Runs a bash script on each group. Its `{{values}}` come from extraInfo, and are always data. */
+  runShell(this: Groups, script: string, { with: shared, ...options }: RunOptions = {}): Groups {
+    return this.#program("runShell", shellOperation(script, options), shared);
   }
 
   runCommand(this: Groups, command: Command, { with: shared, ...options }: RunOptions = {}): Groups {
@@ -458,8 +510,8 @@ export class Dataset<T> {
     return this.#then(op, { kind: "sort", key, ascending, partitions: partitionCount(op, partitions) });
   }
 
-  #program(op: string, operation: Operation, shared: Groups | undefined): Groups {
-    return this.#then<FileGroup>(op, operation, ...(shared === undefined ? [] : [shared])).persistFileGroupInGit();
+  #program(op: string, operation: Operation, shared: RunOptions["with"] = []): Groups {
+    return this.#then<FileGroup>(op, operation, ...[shared].flat()).persistFileGroupInGit();
   }
 
   #saveFiles(op: string, dir: string): BackgroundSave {

@@ -2,7 +2,7 @@ import type { ZodType } from "zod";
 import type { FileGroupTemplate } from "../files/template.ts";
 import type { Site } from "../model/records.ts";
 import type { Program } from "../programs/program.ts";
-import type { FileSource } from "../sources/source.ts";
+import type { FileSource, TableOptions } from "../sources/source.ts";
 
 /** A user's function, once `Dataset` has checked its types. It may return a promise. */
 export type StepFunction = (...inputs: unknown[]) => unknown;
@@ -61,8 +61,21 @@ export type NarrowOperation =
   | { kind: "outcomes"; succeeded: boolean }
   | { kind: "mapPartitions"; fn: StepFunction }
   | { kind: "pipe"; command: string | string[]; env: Record<string, string> | undefined }
+  | { kind: "files"; fn: StepFunction }
+  | RecordsOperation
   /** Further parents are the datasets given as `with`. */
   | { kind: "program"; program: Program };
+
+export interface RecordsOperation {
+  kind: "records";
+  reader: "text" | "table";
+  /** A glob over the paths of a group. */
+  path: string;
+  options: TableOptions;
+  schema: ZodType | undefined;
+  /** The readers' own version, which so enters the resume key. */
+  version: number;
+}
 
 export interface TransformerFunctions {
   init?: StepFunction;
@@ -72,7 +85,21 @@ export interface TransformerFunctions {
 
 /** A partition is made from whole partitions of the parents. */
 export type GatherOperation =
-  { kind: "union" } | { kind: "coalesce"; partitions: number } | { kind: "zip" } | { kind: "cartesian" };
+  | { kind: "union" }
+  | { kind: "coalesce"; partitions: number }
+  | { kind: "zip" }
+  | { kind: "cartesian" }
+  | MergeOperation
+  /** `rows` is the parent's schema, as it stands at the first action. */
+  | { kind: "table"; file: string; name: string; rows?: RowSchema };
+
+export interface MergeOperation {
+  kind: "merge";
+  /** A field of the extra info, or a function of the group. Without it, all groups have one key. */
+  by: string | StepFunction | undefined;
+  name: string | StepFunction | undefined;
+  partitions: number;
+}
 
 /** Where an element's key is: first in its pair, the element itself, or what a function gives. */
 export type KeyOf = "pair" | "self" | StepFunction;

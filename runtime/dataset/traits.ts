@@ -17,6 +17,11 @@ export interface Traits {
    * so one that may give many for one does this only on the way to another program.
    */
   flows?: "always" | "towardsProgram";
+  /**
+   * What it does to the labels of groups, where that lets a failure's losses be named: each input gives one group with
+   * its label `kept`, or with one that is `made` here, or some inputs are `chosen` as they are.
+   */
+  labels?: "kept" | "made" | "chosen";
   notReusable?: string;
 }
 
@@ -29,7 +34,7 @@ const TRAITS: Record<Operation["kind"], Traits> = {
   read: { shape: "source", needs: "partitions" },
   map: { ...NARROW, flows: "always" },
   part: { ...NARROW, flows: "always" },
-  filter: { ...NARROW, flows: "always" },
+  filter: { ...NARROW, flows: "always", labels: "chosen" },
   flatMap: { ...NARROW, flows: "towardsProgram" },
   attempt: { ...NARROW, flows: "always", once: true },
   outcomes: { ...NARROW, flows: "always" },
@@ -41,9 +46,13 @@ const TRAITS: Record<Operation["kind"], Traits> = {
     ...{ shape: "narrow", needs: "partitions", coarse: true, once: true, runsPrograms: true },
     notReusable: "a piped program runs in the workflow's folder, where it can read any file",
   },
-  program: { ...NARROW, once: true, runsPrograms: true },
-  union: { shape: "gather", needs: "survivors" },
-  coalesce: { shape: "gather", needs: "survivors" },
+  program: { ...NARROW, once: true, runsPrograms: true, labels: "kept" },
+  files: { ...NARROW, once: true, labels: "made", notReusable: "it looks at its files in every run" },
+  records: NARROW,
+  merge: { shape: "gather", needs: "survivors" },
+  table: { shape: "gather", needs: "partitions" },
+  union: { shape: "gather", needs: "survivors", labels: "kept" },
+  coalesce: { shape: "gather", needs: "survivors", labels: "kept" },
   cartesian: { shape: "gather", needs: "partitions" },
   zip: { shape: "gather", needs: "counts" },
   combine: SHUFFLE,

@@ -3,7 +3,7 @@ import type { Class } from "../codec/classes.ts";
 import type { Operation, RowSchema, Summary } from "../dataset/plan.ts";
 import type { Shipment } from "../functions/shipment.ts";
 import type { FileEntry } from "../model/file-entry.ts";
-import type { ChunkKind, GroupsAddress, ReuseRecord, TaskRecord } from "../model/records.ts";
+import type { ChunkKind, GroupsAddress, InputFile, ReuseRecord, TaskRecord } from "../model/records.ts";
 import type { Earlier, JobRunner, JobSearch, ProgramStep } from "../programs/job.ts";
 import type { ProgramSetting } from "../programs/program.ts";
 import type { Split } from "../sources/source.ts";
@@ -11,6 +11,8 @@ import type { Split } from "../sources/source.ts";
 /** What holds for every task of a run. Paths are absolute. */
 export interface RunSetting extends ProgramSetting {
   runId: string;
+  /** Where the relative paths of inputs count from. */
+  cwd: string;
   /** A scratch folder that every task sees. */
   workspace: string;
   repository: string | undefined;
@@ -120,7 +122,8 @@ export type Feed =
   | { kind: "flowing" }
   | { kind: "given"; from: KeptPartition }
   | { kind: "splits"; splits: Split[]; limit: number | undefined }
-  | { kind: "concatenate"; parts: (KeptPartition & { parent: number })[] }
+  /** For a merge of what a failure has left, `lost` holds the encoded labels of the missing groups, if all are known. */
+  | { kind: "concatenate"; parts: (KeptPartition & { parent: number })[]; lost?: Uint8Array[] }
   /** `right` holds the partners of `left`, after `skip` others. */
   | { kind: "zip"; left: KeptPartition; right: KeptPartition[]; skip: number }
   | { kind: "cartesian"; left: KeptPartition; right: KeptPartition }
@@ -154,6 +157,7 @@ export type Report =
   | ChunkReport
   | FilesReport
   | { kind: "task"; record: TaskRecord; reuse?: ReuseRecord }
+  | { kind: "notice"; step: number; text: string }
   /** An executor has written these typed rows to the store itself. */
   | { kind: "storedRows"; step: number; partition: number; attempt: string }
   /** How far the task has come. It is only for live readers, and an executor may drop it. */
@@ -182,6 +186,8 @@ export interface FilesReport {
   /** Whether the files are in the repository, ready for a commit. */
   versioned: boolean;
   task?: { id: string; command: string[] };
+  /** For `mapFiles`: where on disk the files came from. */
+  originals?: InputFile[];
 }
 
 export type Accumulated = [accumulator: number, sum: number][];
@@ -201,6 +207,8 @@ export interface PartitionOutcome {
   holdsFiles: boolean;
   /** Set when the record has a mask in place of a secret. */
   masked: boolean;
+  /** The encoded labels of the groups that the step has lost itself. */
+  lost: Uint8Array[];
   accumulated: Accumulated;
 }
 

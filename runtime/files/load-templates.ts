@@ -87,7 +87,7 @@ async function snapshot(
   return { group: groupFrom({ name, extraInfo, entries, folders }, contents), inputs };
 }
 
-async function sourceOf(template: FileGroupTemplate): Promise<GroupSource> {
+export async function sourceOf(template: FileGroupTemplate): Promise<GroupSource> {
   if (!(template instanceof FileGroupTemplate)) {
     throw new InputError(
       `ctx.fileGroup takes templates, such as FileGroupTemplate.ofFile("a.txt"), and got ${inspect(template, { depth: 0 })}.`,

@@ -27,17 +27,19 @@ export async function collectOutput(
   contents: Contents,
   signal: AbortSignal,
 ): Promise<Output> {
-  const { options, sharedEntries, group } = prepared;
+  const { options, sharedEntries, group, outputs } = prepared;
   if (options.stdout) placeStdout(directory, options.stdout);
   const { files, leftOut } = listDirectory(directory);
   const sharedPaths = new Set(sharedEntries.map((entry) => entry.path));
+  outputs?.check(files.map(({ path }) => path).filter((path) => !sharedPaths.has(path)));
   const entries: FileEntry[] = [];
   for (const file of files.toSorted((a, b) => (a.path < b.path ? -1 : 1))) {
     signal.throwIfAborted();
     const before = filled.get(file.path);
     if (before && sharedPaths.has(file.path)) {
       if (!(await isUnchanged(file, before))) leftOut.push(`${file.path}: a file of with, which the program changed`);
-    } else if (!options.filterFiles || (await options.filterFiles(outputFile(file)))) {
+    } else if (outputs?.has(file.path) === false) continue;
+    else if (!options.filterFiles || (await options.filterFiles(outputFile(file)))) {
       entries.push(await collectFile(file, before, contents));
     }
   }

@@ -18,6 +18,8 @@ export interface ProgramOptions {
   /** Gets each line of stdout. The program waits for a promise that it returns. */
   onReadLine?: (line: string) => unknown;
   onReadErrorLine?: (line: string) => unknown;
+  /** Globs, with Twig. The output group holds just the matches, and one that matches nothing fails the task. */
+  outputs?: readonly string[];
   /** Chooses the files of the output group. Default: all. */
   filterFiles?: (file: OutputFile) => boolean | Promise<boolean>;
   /** The output group's extra info. Default: the input's. */
@@ -75,6 +77,7 @@ const OPTIONS: Record<keyof ProgramOptions, [Role, Check]> = {
   encoding: ["part", ['an encoding such as "utf-8", "latin1" or "utf-16le"', isEncoding]],
   onReadLine: ["callback", FUNCTION],
   onReadErrorLine: ["callback", FUNCTION],
+  outputs: ["part", ['a list of paths or globs, such as ["*.bam"]', isTextList]],
   filterFiles: ["callback", FUNCTION],
   extraInfo: ["callback", FUNCTION],
   stdin: ["part", GROUP_PATH],

@@ -5,16 +5,18 @@ import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import { compileTemplate } from "./command-template.ts";
 import { declaredFiles, fileNamedBy, filesNamedBy, findDependencies, isInside, unseenFolder } from "./dependencies.ts";
-import { type EnvironmentChoice, openEnvironment } from "./environments/environment.ts";
+import { type Environment, type EnvironmentChoice, openEnvironment } from "./environments/environment.ts";
 import { describeFile } from "./file-facts.ts";
 import { findInGroup, findScript, namesGroupFile } from "./find-program.ts";
 import { identityOf } from "./identity.ts";
 import type { ProgramFacts, ProgramJob, ProgramStep } from "./job.ts";
 import { neighboursOf } from "./neighbours.ts";
 import { checkCommand, checkOptions, isRecord, type ProgramOptions, plainOptions } from "./options.ts";
+import { checkOutputPatterns, type Outputs, outputsFor } from "./outputs.ts";
 import type { CommandPlan, Program, ProgramSetting } from "./program.ts";
 import { resourcesOf } from "./resources.ts";
 import { digestScripts } from "./scripts-digest.ts";
+import type { ShellPlan } from "./shell/prepare-shell.ts";
 import { optionsAtSite } from "./site/step-site.ts";
 
 /** A job, with what stays in the task that made it. */
@@ -25,24 +27,31 @@ export interface PreparedJob {
   group: FileGroup;
   /** The files of `with` that the group does not have itself. */
   sharedEntries: FileEntry[];
+  outputs: Outputs | undefined;
 }
 
 const HOST: EnvironmentChoice = { kind: "host" };
 
-/** Finds the faults that need no file group to be seen. */
-export async function checkProgram(program: Program, setting: ProgramSetting, choice = HOST): Promise<void> {
+/** Finds the faults that need no file group to be seen, and gives the scripts that the run must keep. */
+export async function checkProgram(program: Program, setting: ProgramSetting, choice = HOST): Promise<string[]> {
   const { options } = program;
   checkOptions(options);
   const environment = await openEnvironment(choice);
   for (const name of options.dependsOn ?? []) declaredFiles(name, setting.baseDir);
+  await checkOutputPatterns(options.outputs);
+  if (program.kind === "shell")
+    return (await import("./shell/prepare-shell.ts")).checkShell(program, setting, environment);
   if (program.kind === "script") {
     const name = (await compileTemplate(program.template)).program;
     if (name !== undefined) await findScript(name, setting.scriptDir, environment.variables(options.env));
-  } else if (program.kind === "command") {
+    return setting.scriptDir === undefined ? [] : [resolve(setting.scriptDir, name ?? "")];
+  }
+  if (program.kind === "command") {
     checkCommand(program.command);
     const [name] = program.command;
     if (!namesGroupFile(name)) await environment.locate(name, options.env);
   }
+  return [];
 }
 
 /** Settles what will run for one group, and starts nothing. `shared` holds the groups given as `with`. */
@@ -54,7 +63,10 @@ export async function prepareJob(
   setting: ProgramSetting,
 ): Promise<PreparedJob> {
   const owner = `the group "${group.name}"`;
-  const { command, ...options } = optionsAtSite(await planFor(program, group, owner), program.options, step.site);
+  const choice = step.site?.environment ?? HOST;
+  const environment = await openEnvironment(choice);
+  const { plan, shell } = await planFor(program, group, owner, setting, environment);
+  const { command, ...options } = optionsAtSite(plan, program.options, step.site);
   checkCommand(command);
   checkOptions(options);
   if (options.stdin) options.stdin = posix.normalize(options.stdin);
@@ -63,8 +75,6 @@ export async function prepareJob(
   const sharedEntries = entriesBeside(entries, shared, owner);
   checkStreams(options, entries, sharedEntries, owner);
 
-  const choice = step.site?.environment ?? HOST;
-  const environment = await openEnvironment(choice);
   const [name] = command;
   const { path, contentId } =
     program.kind === "script"
@@ -72,8 +82,14 @@ export async function prepareJob(
       : namesGroupFile(name)
         ? await findInGroup(name, [group, ...shared], environment.variables(options.env))
         : await environment.locate(name, options.env);
-  const script = program.kind === "script" ? path : scriptAmong(command, setting);
-  const facts = await describeProgram({ command, path, contentId }, script, options, setting);
+  const script = program.kind === "script" ? path : (shell?.script ?? scriptAmong(shell?.words ?? command, setting));
+  const facts = await describeProgram(
+    { command, path, contentId },
+    shell?.words ?? command.slice(1),
+    script,
+    options,
+    setting,
+  );
   const { stdin, stdout } = options;
   if (stdin || stdout) facts.redirects = { stdin, stdout };
   if (step.notReusable !== undefined) facts.notReusable = step.notReusable;
@@ -89,18 +105,18 @@ export async function prepareJob(
     scriptDir: script === undefined ? undefined : setting.scriptDir,
     identity: identityOf({ step, group, shared, facts, options, environment, baseDir: setting.baseDir }),
   };
-  return { job, options, group, sharedEntries };
+  return { job, options, group, sharedEntries, outputs: await outputsFor(options.outputs, group) };
 }
 
 /** Adds the files that the program is taken to use: its scripts, what it names, and what lies beside those. */
 async function describeProgram(
   program: Pick<ProgramFacts, "command" | "path" | "contentId">,
+  args: string[],
   script: string | undefined,
   options: ProgramOptions,
   setting: ProgramSetting,
 ): Promise<ProgramFacts> {
-  const { path, command } = program;
-  const args = command.slice(1);
+  const { path } = program;
   const scriptDir = script === undefined ? undefined : setting.scriptDir;
   const scriptsDigest = script && scriptDir && (await digestScripts(script, scriptDir, setting));
   const { dependsOn = [] } = options;
@@ -122,7 +138,23 @@ async function describeProgram(
   };
 }
 
-async function planFor(program: Program, group: FileGroup, owner: string): Promise<CommandPlan> {
+async function planFor(
+  program: Program,
+  group: FileGroup,
+  owner: string,
+  setting: ProgramSetting,
+  environment: Environment,
+): Promise<{ plan: CommandPlan; shell?: ShellPlan }> {
+  if (program.kind !== "shell") return { plan: await commandPlanFor(program, group, owner) };
+  const shell = await (await import("./shell/prepare-shell.ts")).planShell(program, group, setting, environment);
+  return { plan: { ...program.options, command: shell.command }, shell };
+}
+
+async function commandPlanFor(
+  program: Exclude<Program, { kind: "shell" }>,
+  group: FileGroup,
+  owner: string,
+): Promise<CommandPlan> {
   const { options } = program;
   if (program.kind === "command") return { ...options, command: program.command };
   if (program.kind === "script") {

@@ -5,6 +5,7 @@ export type CommandPlan = ProgramOptions & { command: string[] };
 
 export type Program =
   | { kind: "script"; template: string; options: ProgramOptions }
+  | { kind: "shell"; template: string; options: ProgramOptions }
   | { kind: "command"; command: string[]; options: ProgramOptions }
   | {
       kind: "computed";

@@ -6,6 +6,7 @@ import { InputError } from "../model/errors.ts";
 import type { ActionRecord, PartitionRecord, RunRecord, StepRecord } from "../model/records.ts";
 import type { Earlier, JobSearch } from "../programs/job.ts";
 import type { Store, Write } from "../stores/store.ts";
+import { BroughtInputs } from "./brought-inputs.ts";
 import { chunkWrites } from "./chunk-writes.ts";
 import { EarlierRuns } from "./earlier-runs.ts";
 import { FileRecorder } from "./file-recorder.ts";
@@ -18,6 +19,8 @@ import { planKey, RunReader } from "./run-reader.ts";
 import { ScriptKeeper } from "./script-keeper.ts";
 import { type Step, summarizeSteps } from "./step-summary.ts";
 import { WriteQueue } from "./write-queue.ts";
+
+const NOTICES_PER_STEP = 3;
 
 export interface RecorderSetting {
   store: Store;
@@ -40,6 +43,8 @@ export class Recorder implements Ledger {
   private readonly earlierRuns: EarlierRuns;
   private readonly offered = new Set<string>();
   private readonly heartbeat: NodeJS.Timeout;
+  private readonly brought = new Map<number, BroughtInputs>();
+  private readonly stepNotices = new Map<number, Set<string>>();
   private readonly steps = new Map<number, StepRecord>();
   private readonly partitions = new Map<number, Map<number, PartitionRecord>>();
   /** For each step and partition, the attempts that have typed rows, and the name that they went under. */
@@ -94,6 +99,9 @@ export class Recorder implements Ledger {
   partition(record: PartitionRecord, key?: string): void {
     const { runId, step, partition, attempt } = record;
     this.partitions.set(step, (this.partitions.get(step) ?? new Map()).set(partition, record));
+    // The inputs go first, so that no reader sees a group without them.
+    const inputs = this.brought.get(step)?.with(record);
+    if (inputs) this.step(Object.assign(this.stepOf(step), { inputs }));
     this.write({ kind: "partition", record });
     if (key !== undefined) this.write({ kind: "reuse", record: { key, runId, step, partition, attempt } });
     const attempts = this.rowAttempts.get(`${step}/${partition}`);
@@ -115,7 +123,8 @@ export class Recorder implements Ledger {
     for (const report of reports) {
       if (report.kind === "chunk") this.chunk(report);
       else if (report.kind === "storedRows") this.noteRows(report);
-      else if (report.kind === "files") this.files.group(report, this.stepOf(report.step), this.secrets);
+      else if (report.kind === "files") this.group(report);
+      else if (report.kind === "notice") this.stepNotice(report);
       else if (this.run.provenance) {
         this.write({ kind: "task", record: this.observations.stored(report.record, this.secrets) });
         if (report.reuse) this.queue.push({ kind: "reuse", record: this.programs.offer(report.reuse) });
@@ -205,6 +214,22 @@ export class Recorder implements Ledger {
     const step = this.stepOf(chunk.step);
     for (const write of chunkWrites(chunk, step, this.setting.contents)) this.queue.push(write);
     if (chunk.holds === "rows") this.noteRows(chunk);
+  }
+
+  private group(report: Report & { kind: "files" }): void {
+    this.files.group(report, this.stepOf(report.step), this.secrets);
+    if (report.originals === undefined) return;
+    const brought = this.brought.get(report.step) ?? new BroughtInputs();
+    this.brought.set(report.step, brought);
+    brought.add(report, report.originals);
+  }
+
+  /** A step may have the same to say of each of a thousand groups. */
+  private stepNotice({ step, text }: Report & { kind: "notice" }): void {
+    const told = this.stepNotices.get(step) ?? new Set();
+    if (told.has(text) || told.size >= NOTICES_PER_STEP) return;
+    this.stepNotices.set(step, told.add(text));
+    this.notice(`In the step "${this.stepOf(step).name}": ${text}`);
   }
 
   private noteRows({ step, partition, attempt }: { step: number; partition: number; attempt: string }): void {

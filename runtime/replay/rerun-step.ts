@@ -5,6 +5,7 @@ import { formatElementId } from "../model/element-id.ts";
 import { GroupMembers, type Link } from "../query/links.ts";
 import { changedPrograms } from "./changed-programs.ts";
 import { type Finding, StepStopped } from "./findings.ts";
+import { withRecordedFiles } from "./rerun-groups.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { inPlace } from "./scripts.ts";
 import { type Linked, linkedElements, type SliceStep } from "./slice.ts";
@@ -34,7 +35,7 @@ export async function rerunStep(
   const runsPrograms = operation.kind === "program" || operation.kind === "pipe";
   const { run } = slice.reader;
   const scripts = runsPrograms ? await sandbox.scriptsOf(run) : inPlace(run);
-  const tasks = new StepTasks(slice.step, slice.plan, scripts, sandbox);
+  const tasks = new StepTasks(slice.step, withoutReading(slice.plan), scripts, sandbox);
   const values: Values = [];
   const keep: Rerun["keep"] = ({ partition, ordinal }, value) => {
     values[partition] ??= [];
@@ -42,11 +43,20 @@ export async function rerunStep(
   };
   try {
     await rerun(operation, { ...slice, inputs, tasks, keep });
-    return values;
+    return operation.kind === "files" ? await withRecordedFiles(slice, values, sandbox) : values;
   } finally {
     await tasks.close();
     changes.push(...slice.plan.changes, ...(await changedPrograms(slice, tasks.programs)));
   }
+}
+
+/** Only the function of `mapFiles` runs again. What is at its paths today is no part of the run. */
+function withoutReading(plan: StoredWork): StoredWork {
+  const restore = async (): Promise<Operation> => {
+    const operation = await plan.restore();
+    return operation.kind === "files" ? { kind: "map", form: "map", fn: operation.fn } : operation;
+  };
+  return { ...plan, restore };
 }
 
 export function takenFromRecord(operation: Operation): string | undefined {
@@ -57,6 +67,9 @@ export function takenFromRecord(operation: Operation): string | undefined {
       return "the place of each element among those outside the slice";
     case "zip":
       return "which elements stand at the same place";
+    case "files":
+      return "the bytes of its files";
+    case "merge":
     case "combine":
       return "that no other input has these keys";
     case "group":
@@ -80,6 +93,7 @@ async function rerun(operation: Operation, step: Rerun): Promise<void> {
     const elements = (await Promise.all(partitions.map((partition) => linkedElements(step, partition)))).flat();
     if (operation.kind === "combine") await combine(elements, step);
     else if (operation.kind === "group" || operation.kind === "sort") await shuffle(operation.kind, elements, step);
+    else if (operation.kind === "merge" || operation.kind === "table") await gather(elements, step);
     else await arrange(operation.kind === "zip" || operation.kind === "cartesian", elements, step);
   }
 }
@@ -181,6 +195,22 @@ async function shuffle(kind: "group" | "sort", elements: Linked[], step: Rerun):
       });
     }
     step.keep(element, made[found].value);
+  }
+}
+
+/** Each element is made anew from just the inputs that it came from. */
+async function gather(elements: Linked[], step: Rerun): Promise<void> {
+  const [inputs] = step.inputs;
+  for (const element of elements) {
+    const values = element.links.flatMap((link) => {
+      if (link.kind === "range") return inputs[link.partition].slice(link.ordinal, link.ordinal + link.count);
+      return link.kind === "element" ? [inputs[link.partition][link.ordinal]] : [];
+    });
+    const parts = [{ ...step.tasks.give(values), parent: 0 }];
+    const made = await step.tasks.run({ kind: "concatenate", parts }, element.partition);
+    const used = made.at(0)?.links.reduce((sum, link) => sum + (link.kind === "range" ? link.count : 1), 0);
+    if (made.length !== 1 || used !== values.length) throw regrouped(element, step);
+    step.keep(element, made[0].value);
   }
 }
 

@@ -52,7 +52,7 @@ export class StepTasks {
     this.scripts = scripts;
     this.sandbox = sandbox;
     const { baseDir, scriptDir } = scripts;
-    const folders = { workspace: sandbox.workspace, repository: undefined, baseDir, scriptDir };
+    const folders = { cwd: baseDir, workspace: sandbox.workspace, repository: undefined, baseDir, scriptDir };
     const setting = { runId: step.runId, provenance: true, keepGoing: false, resume: false, parallelism: 1 };
     this.runner = new TaskRunner({ ...setting, ...folders }, sandbox.contents);
   }
@@ -128,7 +128,8 @@ export class StepTasks {
       { partition, start: 0, feed, again: false, partial: false },
       {
         attempt: 1,
-        read: (address) => this.take(address),
+        // A table is written in several passes over its rows.
+        read: (address) => (feed.kind === "concatenate" ? (this.blocks.get(keyOf(address)) ?? []) : this.take(address)),
         write: (channel, bytes) => {
           const key = keyOf({ stage, partition, channel });
           this.blocks.set(key, [...(this.blocks.get(key) ?? []), bytes]);

@@ -49,6 +49,9 @@ export function partsOf(
 ): { parent: number; partition: number }[] {
   if (isNarrow(plan.operation)) return [{ parent: 0, partition }];
   const sizeOf = (parent: number): number => parents[parent].record.partitions;
+  if (plan.operation.kind === "merge" || plan.operation.kind === "table") {
+    return allPartitions(parents[0]).map((each) => ({ parent: 0, partition: each }));
+  }
   if (plan.operation.kind === "cartesian") {
     return [Math.floor(partition / sizeOf(1)), partition % sizeOf(1)].map((part, parent) => ({
       parent,

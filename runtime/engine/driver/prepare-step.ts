@@ -1,4 +1,3 @@
-import { resolve } from "node:path";
 import { digestOf } from "../../codec/canonical.ts";
 import { encodeValue } from "../../codec/single-value.ts";
 import { type Operation, type PlanStep, stepName } from "../../dataset/plan.ts";
@@ -131,10 +130,9 @@ async function checkPrograms(
   if (operation.kind === "program") {
     const { program } = operation;
     const { checkProgram } = await import("../../programs/prepare-job.ts");
-    await checkProgram(program, setting, site?.environment);
-    if (program.kind !== "script" || setting.scriptDir === undefined) return undefined;
-    const { compileTemplate } = await import("../../programs/command-template.ts");
-    await ledger.script(resolve(setting.scriptDir, (await compileTemplate(program.template)).program ?? ""));
+    for (const script of await checkProgram(program, setting, site?.environment)) await ledger.script(script);
+  } else if (operation.kind === "records") {
+    await (await import("../../programs/path-patterns.ts")).checkPattern(operation.path);
   } else if (operation.kind === "pipe") {
     const { describePipe } = await import("../../programs/pipe.ts");
     const facts = await describePipe(operation.command, { ...setting, env: operation.env });
@@ -148,6 +146,8 @@ function partitionsOf(operation: Operation, parents: number[]): number {
   if (isShuffle(operation)) return operation.partitions ?? Math.min(Math.max(...parents), MAX_DEFAULT_PARTITIONS);
   if (operation.kind === "union") return parents.reduce((sum, count) => sum + count);
   if (operation.kind === "cartesian") return parents[0] * parents[1];
+  if (operation.kind === "merge") return operation.partitions;
+  if (operation.kind === "table") return 1;
   return operation.kind === "coalesce" ? Math.min(operation.partitions, parents[0]) : parents[0];
 }
 
@@ -155,7 +155,10 @@ function codeOf(operation: Operation, shipped: Shipped, parents: StepState[]): s
   const parts = [shipped.code];
   if (operation.kind === "outcomes") parts.unshift(parents[0].shipped.code);
   if (operation.kind === "pipe") parts.unshift(JSON.stringify(operation.command));
-  if (operation.kind === "program" && operation.program.kind === "script") parts.unshift(operation.program.template);
+  if (operation.kind === "records") parts.unshift(operation.path);
+  if (operation.kind === "table") parts.unshift(operation.file);
+  if (operation.kind === "merge" && typeof operation.by === "string") parts.unshift(`by ${operation.by}`);
+  if (operation.kind === "program" && "template" in operation.program) parts.unshift(operation.program.template);
   if (operation.kind === "program" && operation.program.kind === "command")
     parts.unshift(JSON.stringify(operation.program.command));
   return parts.filter(Boolean).join("\n\n") || undefined;

@@ -77,7 +77,8 @@ export class Snapshots {
       return given?.kind === "values" ? encodeGiven(splitValues(given, this.run)) : undefined;
     };
     const { encoded, classes } = withClassesMet(encode);
-    const snapshot = this.take({ operation, schema }, parents, [...classes]);
+    const settled = operation.kind === "table" ? { ...operation, rows: parents[0].schema } : operation;
+    const snapshot = this.take({ operation: settled, schema }, parents, [...classes]);
     const keyed = operation.kind === "program" ? this.run.shipper.ship(functionsOf(operation.program)) : snapshot.keyed;
     // Capturing a class settles the key under which its instances are encoded.
     return { ...snapshot, keyed, values: classes.size > 0 ? encode() : encoded };

@@ -6,7 +6,10 @@ import type { ElementWork } from "../task/flow-element.ts";
 import { BATCH, type Batch, type Input, type Inputs, type StepScope } from "../task/scope.ts";
 import { type Cursor, eachInput, type Waiting } from "./each-input.ts";
 
-type Elementwise = Exclude<NarrowOperation, { kind: "transform" | "mapPartitions" | "pipe" | "program" }>;
+type Elementwise = Exclude<
+  NarrowOperation,
+  { kind: "transform" | "mapPartitions" | "pipe" | "program" | "files" | "records" }
+>;
 
 /** The steps that look at one element at a time. Three loops serve them all. */
 export function elementwise(operation: Elementwise, inputs: Inputs, scope: StepScope): AsyncIterable<Batch> {

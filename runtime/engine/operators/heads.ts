@@ -1,4 +1,6 @@
+import type { Edges } from "../../codec/lineage-chunk.ts";
 import type { Operation } from "../../dataset/plan.ts";
+import type { SourceBatch } from "../../sources/source.ts";
 import { copyOf } from "../copies.ts";
 import { readFrames } from "../frames.ts";
 import { readShuffle } from "../shuffle/read-shuffle.ts";
@@ -15,6 +17,12 @@ export function head(operation: Operation, feed: Feed, scope: StepScope): AsyncI
     case "splits":
       return records(feed, operation);
     case "concatenate":
+      if (operation.kind === "merge") {
+        return loaded(async () => (await import("./merge-groups.ts")).mergeGroups(operation, feed, scope));
+      }
+      if (operation.kind === "table") {
+        return loaded(async () => (await import("./to-file-group.ts")).toFileGroup(operation, feed.parts, scope));
+      }
       return concatenated(feed, scope);
     case "zip":
       return zipped(feed, scope);
@@ -35,6 +43,16 @@ export async function* readKept({ step, blocks }: KeptPartition, task: TaskScope
   }
 }
 
+/** For an operator whose module is loaded only when it is used. */
+export async function* loaded(start: () => Promise<AsyncIterable<Batch>>): AsyncGenerator<Batch> {
+  yield* await start();
+}
+
+export function linesOf({ values, lines }: SourceBatch, input: number): Edges & { kind: "lines" } {
+  if (typeof lines === "number") return { kind: "lines", input, first: lines };
+  return { kind: "lines", input, first: lines[0], offsets: Int32Array.from(values, (_, i) => lines[i] - lines[0]) };
+}
+
 async function* given({ from }: Of<"given">, scope: StepScope): AsyncGenerator<Batch> {
   for await (const { values } of readKept(from, scope.task)) yield { values: values as unknown[], edges: [] };
 }
@@ -46,14 +64,11 @@ async function* records({ splits, limit }: Of<"splits">, operation: Operation): 
   for (const split of splits) {
     for await (const read of readSplit(split)) {
       const batch = read.values.length > left ? { ...read, values: read.values.slice(0, left), utf8: undefined } : read;
-      const { lines } = batch;
-      const first = typeof lines === "number" ? lines : lines[0];
-      const offsets = typeof lines === "number" ? undefined : Int32Array.from(batch.values, (_, i) => lines[i] - first);
       const values = schema
         ? (await import("../../sources/apply-schema.ts")).applySchema(schema, batch, split.path)
         : batch.values;
       const text = schema ? {} : { utf8: batch.utf8, delimiter: batch.delimiter };
-      yield { values, ...text, edges: [{ kind: "lines", input: split.input, first, offsets }] };
+      yield { values, ...text, edges: [linesOf(batch, split.input)] };
       left -= values.length;
       if (left === 0) return;
     }

@@ -1,3 +1,4 @@
+import { FileGroup } from "../../files/file-group.ts";
 import type { Batch, StepScope } from "./scope.ts";
 
 /** What a flowing step does to one input. It gives nothing when it was halted, or has noted a failure itself. */
@@ -38,6 +39,7 @@ export class FlowElement {
   fail(error: unknown): void {
     const { scope } = this;
     const failure = scope.fail(error, { subject: scope.subjectOf(this.value) });
+    if (this.value instanceof FileGroup) scope.lose(this.value);
     this.whenPlaced((ordinal) => {
       failure.element = { step: scope.step.parents[0], partition: scope.partition, ordinal };
     });

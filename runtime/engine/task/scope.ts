@@ -1,9 +1,11 @@
 import type { Column } from "../../codec/column.ts";
 import { preview } from "../../codec/json.ts";
 import type { Edges } from "../../codec/lineage-chunk.ts";
+import { encodeValue } from "../../codec/single-value.ts";
 import type { WrittenPage } from "../../codec/value-chunk-writer.ts";
 import type { Contents } from "../../files/contents.ts";
 import { FileGroup } from "../../files/file-group.ts";
+import type { InputFile } from "../../model/records.ts";
 import type { Secrets } from "../secrets.ts";
 import type { Failure, Report, RunSetting, Stage, StageStep, Task, TaskHost } from "../stage.ts";
 import { encodeCause } from "./encode-cause.ts";
@@ -23,7 +25,12 @@ export interface Batch {
   delimiter?: string;
   /** For a program's output, which is a batch of one. */
   program?: { task: string; command: string[]; reused: boolean; inputContents: Set<string> };
+  /** Set when every file of the groups is new here. `originals` are those on disk; git must not hold a `secret`. */
+  made?: { originals?: InputFile[][]; secret?: boolean };
 }
+
+/** What a group is known by, apart from its files. */
+export type Label = Pick<FileGroup, "name" | "extraInfo">;
 
 /** Elements that have been recorded, as the next step gets them. The array must not be changed. */
 export interface Input {
@@ -59,6 +66,8 @@ export class StepScope {
   readonly task: TaskScope;
   readonly step: StageStep;
   readonly partition: number;
+  /** The encoded labels of the groups that would have come out, but for a failure here. */
+  readonly lost: Uint8Array[] = [];
   /** The step before this one, if it runs in the same task. */
   private readonly before: StepScope | undefined;
   private unfinished = false;
@@ -89,6 +98,17 @@ export class StepScope {
   failOn(error: unknown, value: unknown, ordinal: number, place: Partial<NonNullable<Failure["element"]>> = {}): void {
     const element = { step: this.step.parents[0], partition: this.partition, ordinal, ...place };
     this.fail(error, { element, subject: this.subjectOf(value) });
+    if (value instanceof FileGroup) this.lose(value);
+  }
+
+  lose({ name, extraInfo }: Label): void {
+    this.lost.push(encodeValue({ name, extraInfo }));
+  }
+
+  /** Tells the user of something that is no failure. */
+  notice(text: string): void {
+    const step = this.step.id;
+    this.task.pending.set(`${step}/notice/${text}`, { kind: "notice", step, text });
   }
 
   subjectOf(value: unknown): string {

@@ -138,6 +138,7 @@ export class StepOutput {
       holdsInstances,
       holdsFiles,
       masked,
+      lost: this.scope.lost,
       accumulated,
     };
   }
@@ -185,7 +186,7 @@ export class StepOutput {
   }
 
   /** Puts the files of versioned groups into the repository, before any record names them. */
-  private async noteFiles({ values, program }: Batch): Promise<void> {
+  private async noteFiles({ values, program, made }: Batch): Promise<void> {
     const { partition, step, task } = this.scope;
     for (const [at, value] of values.entries()) {
       const group = Array.isArray(value) && value.length === 2 && !step.versioned ? value[1] : value;
@@ -193,13 +194,17 @@ export class StepOutput {
         if (step.versioned) throw new TypeError("persistFileGroupInGit needs a dataset of file groups.");
         continue;
       }
-      const entries = group.files.map((file) => ({ ...backingOf(file).entry, fresh: this.madeHere(file, program) }));
-      const versioned = step.versioned && task.setting.repository !== undefined;
+      const isFresh = (file: GroupFile): boolean => made !== undefined || this.madeHere(file, program);
+      const entries = group.files.map((file) => ({ ...backingOf(file).entry, fresh: isFresh(file) }));
+      const versioned = step.versioned && task.setting.repository !== undefined && !made?.secret;
       if (versioned) await task.contents.keep([group]).then(() => task.contents.persist(entries));
       else if (!step.versioned && !entries.some((entry) => entry.fresh)) continue;
       const place = { step: step.id, partition, ordinal: this.count + at, attempt: task.attempt };
-      const made = program && { id: program.task, command: program.command };
-      const report = { kind: "files", ...place, group: group.name, entries, versioned, task: made } as const;
+      const from = {
+        task: program && { id: program.task, command: program.command },
+        originals: made?.originals?.[at],
+      };
+      const report = { kind: "files", ...place, group: group.name, entries, versioned, ...from } as const;
       task.pending.set(`${step.id}/files/${place.ordinal}`, report);
     }
   }

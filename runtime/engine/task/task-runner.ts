@@ -11,7 +11,7 @@ import { errorRecord } from "../error-record.ts";
 import { mapPartition, pipe, transform } from "../operators/coarse.ts";
 import { type Cursor, eachInput, type Waiting } from "../operators/each-input.ts";
 import { elementwise } from "../operators/elementwise.ts";
-import { head, readKept } from "../operators/heads.ts";
+import { head, loaded, readKept } from "../operators/heads.ts";
 import { Secrets } from "../secrets.ts";
 import { dealRanges, writeShuffle } from "../shuffle/write-shuffle.ts";
 import type { RunSetting, Stage, StageEnd, StepWork, Task, TaskHost, TaskResult } from "../stage.ts";
@@ -159,6 +159,10 @@ function narrow(operation: NarrowOperation, inputs: Inputs, scope: StepScope, ta
       return pipe(operation, inputs, scope);
     case "transform":
       return transform(operation, inputs, scope, tally);
+    case "files":
+      return loaded(async () => (await import("../operators/map-files.ts")).mapFiles(operation.fn, inputs, scope));
+    case "records":
+      return loaded(async () => (await import("../operators/read-groups.ts")).readGroups(operation, inputs, scope));
     default:
       return elementwise(operation, inputs, scope);
   }

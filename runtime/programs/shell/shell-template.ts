@@ -10,8 +10,8 @@ import { SLOT, slot, UnsafePlace } from "./slots.ts";
 export interface ShellTemplate {
   /** What the script names, when that is the same for every group. */
   mentions: Mentions | undefined;
-  /** `owner` names the holder of the values in errors. */
-  fill(values: Record<string, unknown>, owner: string): ShellCommand;
+  /** `owner` names the holder of the values in errors. `isScript` tells the programs that lie in `scriptDir`. */
+  fill(values: Record<string, unknown>, owner: string, isScript?: (name: string) => boolean): ShellCommand;
 }
 
 export interface ShellCommand {
@@ -54,9 +54,10 @@ async function compile(text: string): Promise<ShellTemplate> {
   };
   return {
     mentions: template.outline && layoutOf(template.outline).mentions,
-    fill(values, owner) {
+    fill(values, owner, isScript = () => false) {
       const pieces = template.fill(values, owner);
-      return commandOf(layoutOf(pieces), valuesOf(pieces), owner);
+      const layout = layoutOf(pieces);
+      return commandOf({ ...layout, script: withScriptPaths(layout, isScript) }, valuesOf(pieces), owner);
     },
   };
 }
@@ -75,6 +76,13 @@ function layOut(given: string, values: Value[]): Layout {
       `runShell refuses this script, because ${values[error.slot].tag} ${error.message}\n  ${shown}`,
     );
   }
+}
+
+function withScriptPaths({ script, mentions }: Layout, isScript: (name: string) => boolean): string {
+  return mentions.calls
+    .filter(({ name }) => isScript(name))
+    .sort((a, b) => b.pos - a.pos)
+    .reduce((edited, { pos }) => `${edited.slice(0, pos)}"$RASTRO_SCRIPT_DIR"/${edited.slice(pos)}`, script);
 }
 
 function commandOf({ script, quotings, limits, mentions }: Layout, values: Value[], owner: string): ShellCommand {

@@ -1,0 +1,83 @@
+import { randomUUID } from "node:crypto";
+import { createReadStream, mkdirSync, rmSync } from "node:fs";
+import { dirname, join } from "node:path";
+import type { Edges } from "../../codec/lineage-chunk.ts";
+import type { Operation, RowSchema } from "../../dataset/plan.ts";
+import { groupFrom } from "../../files/file-group.ts";
+import { writeTable } from "../../sources/write-table.ts";
+import { contentIdOfFile } from "../../versions/content-id.ts";
+import { defaultRow, schemaRows } from "../schema-rows.ts";
+import type { Feed } from "../stage.ts";
+import type { Batch, StepScope } from "../task/scope.ts";
+import { readKept } from "./heads.ts";
+
+type Parts = Extract<Feed, { kind: "concatenate" }>["parts"];
+
+/** Writes the rows of all the parent's elements as one table, and gives the group that holds it. */
+export async function* toFileGroup(
+  { file, name, rows: schema }: Operation & { kind: "table" },
+  parts: Parts,
+  scope: StepScope,
+): AsyncGenerator<Batch> {
+  const { contents, setting, secrets, host } = scope.task;
+  const { edges, fields } = await survey(parts, schema, scope);
+  let secret = false;
+  async function* rows(): AsyncGenerator<unknown[][]> {
+    for (const part of parts) {
+      for await (const { values } of readKept(part, scope.task)) {
+        host.cancel.throwIfAborted();
+        const some = await cellsOf(values, fields, schema);
+        secret ||= secrets.foundIn(some);
+        yield some;
+      }
+    }
+  }
+  const path = join(setting.workspace, "writing", randomUUID());
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    await writeTable({ path, name: file }, { fields, rows }, (text) => scope.notice(text));
+    // A file that is imported may go straight into git. One that is only kept stays in the workspace.
+    const { size, contentId } = await (secret
+      ? contentIdOfFile(path)
+      : contents.importFile(path, { move: true, name: file }));
+    const description = { name, extraInfo: {}, entries: [{ path: file, size, mode: 0o644, contentId }] };
+    if (secret) {
+      await contents.keep([groupFrom(description, { chunks: () => createReadStream(path) })]);
+      scope.notice(`${file} holds a secret, so git has no copy of it.`);
+    }
+    yield { values: [groupFrom(description, contents)], edges, made: { secret } };
+  } finally {
+    rmSync(path, { force: true });
+  }
+}
+
+/** Without a schema the table has every field of every element, so that none is lost when the first elements lack it. */
+async function survey(
+  parts: Parts,
+  schema: RowSchema | undefined,
+  { task }: StepScope,
+): Promise<{ edges: Edges[]; fields: string[] }> {
+  const edges: Edges[] = [];
+  const fields = new Set(schema?.fields);
+  for (const part of parts) {
+    let count = 0;
+    for await (const { values } of readKept(part, task)) {
+      count += values.length;
+      for (const value of schema ? [] : values) for (const field of Object.keys(defaultRow(value))) fields.add(field);
+    }
+    if (count > 0) edges.push({ kind: "all", parent: 0, partition: part.partition, first: 0, count });
+  }
+  return { edges, fields: [...fields] };
+}
+
+async function cellsOf(values: readonly unknown[], fields: string[], schema?: RowSchema): Promise<unknown[][]> {
+  if (schema === undefined) {
+    return values.map(defaultRow).map((row) => fields.map((field) => (Object.hasOwn(row, field) ? row[field] : null)));
+  }
+  const all: unknown[][] = [];
+  for (const value of values) {
+    const rows = schemaRows(schema, value);
+    for (const cells of rows instanceof Promise ? await rows : rows) all.push(cells);
+  }
+  return all;
+}
