@@ -30,7 +30,7 @@ export async function findFiles(pattern: string, cwd: string, notice: Notice, is
   if (stats && !stats.isDirectory()) {
     throw new InputError(`${path} is a pipe or a device, which cannot be read twice. Save its content to a file.`);
   }
-  const matches = stats ? [path] : await expandGlob(path);
+  const matches = stats ? [path] : await matchesOf(path, notice);
   const isLeftOut = (match: string) => !stats && HIDDEN.test(basename(match)) && !HIDDEN.test(basename(path));
   const folders = new Set(matches.filter((match) => !isLeftOut(match) && statOf(match).isDirectory()));
   const entries = new Set(
@@ -77,15 +77,12 @@ function listDirectory(directory: string, isDivided: boolean): string[] {
 }
 
 /** The directories that exist are taken literally, so a glob works under a folder such as `run [2] (copy)`. */
-async function expandGlob(pattern: string): Promise<string[]> {
-  const { glob } = await import("tinyglobby");
+async function matchesOf(pattern: string, notice: Notice): Promise<string[]> {
   const parts = pattern.split("/");
   let literal = parts.length - 1;
   const base = () => parts.slice(0, literal).join("/") || "/";
   while (!statIfPresent(base())?.isDirectory()) literal--;
-  const options = { cwd: base(), expandDirectories: false, onlyFiles: false };
-  const matches = await glob(parts.slice(literal).join("/"), options);
-  return matches.map((match) => resolve(base(), match));
+  return (await import("./expand-glob.ts")).expandGlob(base(), parts.slice(literal).join("/"), notice);
 }
 
 function statOf(path: string): Stats {

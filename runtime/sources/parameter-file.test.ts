@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { z } from "zod";
 import { readParameterFile } from "./parameter-file.ts";
 import { fileWith } from "./sources.fixture.ts";
 
@@ -29,4 +30,24 @@ test.each([
 
 test("a missing file is named", async () => {
   await expect(readParameterFile("no-such.json")).rejects.toThrow("no-such.json cannot be read");
+});
+
+test("YAML gives text as it was typed wherever the schema wants text", async () => {
+  const schema = z.object({
+    lane: z.string(),
+    samples: z.array(z.object({ id: z.coerce.string().optional(), n: z.number() })),
+    version: z.enum(["1.10", "1.1"]),
+    flag: z.string().nullable(),
+    either: z.union([z.number(), z.string()]),
+    byLane: z.record(z.string(), z.string()),
+  });
+  const text = "lane: &a 08\nsamples:\n- {id: 10E8, n: *a}\nversion: 1.10\nflag: True\neither: 2\nbyLane: {01: 0x1F}\n";
+  expect(await readParameterFile(fileWith(text, "p.yaml"), schema)).toEqual({
+    lane: "08",
+    samples: [{ id: "10E8", n: 8 }],
+    version: "1.10",
+    flag: "True",
+    either: 2,
+    byLane: { "01": "0x1F" },
+  });
 });

@@ -33,12 +33,14 @@ export const EMPTY_LAYOUT: CsvLayout = {
 /** Finds the delimiter, the header and the columns from the start of a file. A line with one of `ends` ends the table. */
 export async function detectCsvLayout(file: FileRange, request: Request, ends: string[] = []): Promise<CsvLayout> {
   const { options, fields, notice } = request;
-  const sample = await bestSample(file, request, ends);
+  // No header spells the name of a column of row names.
+  const search = { ...request, fields: fields.filter(({ name }) => name !== (typeof options.rowNames === "string" ? options.rowNames : "column1")) };
+  const sample = await bestSample(file, search, ends);
   if (sample?.error && sample.rows.length === 0) throw sample.error;
   if (!sample || sample.rows.length === 0) return EMPTY_LAYOUT;
   const { dialect } = sample;
   const hasHeader = options.header === undefined || options.header === true;
-  const rows = sample.rows.slice(hasHeader ? headerIndex(sample.rows, dialect.delimiter, request, file.name) : 0);
+  const rows = sample.rows.slice(hasHeader ? headerIndex(sample.rows, dialect.delimiter, search, file.name) : 0);
   const [first] = rows;
   const skipRows =
     options.skipRows ?? (hasHeader ? describingRows(rows, file.name, fields.length === 0 ? notice : undefined) : 0);

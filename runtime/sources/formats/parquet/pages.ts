@@ -2,7 +2,7 @@ import { brotliDecompressSync, crc32, gunzipSync } from "node:zlib";
 import type { ColumnMetaData, Compressors, SchemaTree } from "hyparquet";
 import { parquetHeader, readPage } from "hyparquet/src/column.js";
 import { convert } from "hyparquet/src/convert.js";
-import { compressors, decompressZstd } from "hyparquet-compressors";
+import { compressors, decompressLz4Raw, decompressZstd } from "hyparquet-compressors";
 import { MAX_PARQUET_OPEN_BYTES, MAX_PARQUET_PAGE_BYTES, unpacksTooLarge } from "../../limits.ts";
 import type { ParquetFile } from "./parquet-file.ts";
 import { leafReading, PARSERS } from "./values.ts";
@@ -29,6 +29,7 @@ const UNPACKERS: Compressors = {
   ...compressors,
   GZIP: (input, length) => gunzipSync(input, { maxOutputLength: length || 1 }),
   BROTLI: (input, length) => brotliDecompressSync(input, { maxOutputLength: length || 1 }),
+  LZ4_RAW: (input, length) => (length === 0 ? new Uint8Array() : decompressLz4Raw(input, length)),
   ZSTD: (input, length) => decompressZstd(input, new Uint8Array(length)),
 };
 
