@@ -5,6 +5,7 @@ import { cluster } from "./cluster.ts";
 import { empty } from "./empty.ts";
 import { explorer } from "./explorer.ts";
 import { jobServer } from "./job-server.ts";
+import { parquet, parquetTenfold } from "./parquet.ts";
 import { sales } from "./sales.ts";
 import { sciphy } from "./sciphy.ts";
 import { slurm } from "./slurm.ts";
@@ -17,6 +18,7 @@ export const cases: Record<string, Case> = {
   empty,
   wordcount,
   sales,
+  parquet,
   resume,
   "job-server": jobServer,
   explorer,
@@ -26,6 +28,7 @@ export const cases: Record<string, Case> = {
   slurm,
   "wordcount-tenfold": wordcountTenfold,
   "sales-tenfold": salesTenfold,
+  "parquet-tenfold": parquetTenfold,
   "sorts-tenfold": sortsTenfold,
   "big-file": bigFile,
   sciphy,

@@ -1,6 +1,6 @@
 import { salesInput } from "../inputs/sales.ts";
 import { smallFilesInput, textInput } from "../inputs/text.ts";
-import { type Bench, type Contender, checkEqual } from "../measure/bench.ts";
+import { type Bench, type Contender, checkEqual, type Timing } from "../measure/bench.ts";
 import { command } from "../measure/contenders.ts";
 import { peerFile } from "../places.ts";
 import { addSales, ROWS, totals } from "./sales.ts";
@@ -33,7 +33,7 @@ export async function sciphyTenfold(bench: Bench): Promise<void> {
 }
 
 /** `judge` is not timed. It gives the answer that the big run must give. */
-async function tenfold(bench: Bench, small: Contender, big: Contender, judge: Contender): Promise<void> {
+export async function tenfold(bench: Bench, small: Contender, big: Contender, judge: Contender): Promise<Timing[]> {
   const expected = (await judge.run(bench.folder())).answer;
   const [once, tenTimes] = await bench.compare(small, {
     name: big.name,
@@ -46,4 +46,5 @@ async function tenfold(bench: Bench, small: Contender, big: Contender, judge: Co
   });
   bench.ratio("Time against a tenth of the input", tenTimes, once, 12);
   bench.memory("Peak memory", tenTimes, 1500);
+  return [once, tenTimes];
 }

@@ -13,8 +13,10 @@ export default defineWorkflow({
       .csvFile(params.products)
       .setName("products")
       .map((row) => [row.product, { brand: row.brand, cents: Number(row.cents) }] as const);
-    return ctx
-      .csvFile(params.sales)
+    const sales = params.sales.endsWith(".parquet")
+      ? ctx.parquetFile<Record<string, string>>(params.sales)
+      : ctx.csvFile(params.sales);
+    return sales
       .setName("sales")
       .filter((row) => row.status === "paid")
       .map((row) => [row.product, Number(row.quantity)] as const)

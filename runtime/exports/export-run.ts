@@ -11,14 +11,17 @@ const FORMATS = {
   "prov-n": { extension: "provn", contentType: "text/provenance-notation; charset=utf-8" },
   "ro-crate": { extension: "crate.zip", contentType: "application/zip" },
   openlineage: { extension: "openlineage.jsonl", contentType: "application/x-ndjson" },
+  parquet: { extension: "parquet.zip", contentType: "application/zip" },
   dot: { extension: "dot", contentType: "text/vnd.graphviz; charset=utf-8" },
 };
+
+const NO_ELEMENTS = "The run had provenance off, so there are steps and tasks but no elements.";
 
 export type ExportFormat = keyof typeof FORMATS;
 
 export interface ExportOptions {
   format: ExportFormat | (string & {});
-  /** A file. For `ro-crate` a new folder, unless it ends in `.zip`. */
+  /** A file. For `ro-crate` and `parquet` a new folder, unless it ends in `.zip`. */
   out: string;
   signal?: AbortSignal;
 }
@@ -50,13 +53,13 @@ export async function exportRun(readers: Readers, run: string, options: ExportOp
   const inputs = [reader.run.script, ...reader.steps.flatMap((step) => step.inputs ?? []), ...files];
   const target = { out, signal, spared: inputs.flatMap((input) => input?.path ?? []) };
   const written =
-    format === "ro-crate" && !/\.zip$/i.test(out)
-      ? await writeFolderWhole(target, await crateOf(readers, reader, notes))
+    isFolder(format) && !/\.zip$/i.test(out)
+      ? await writeFolderWhole(target, await filesOf(readers, reader, format, notes))
       : await writeFileWhole(target, await bodyOf(readers, reader, format, { notes, oneValue: /\.json$/i.test(out) }));
   return { runId: reader.run.runId, format, out: written, notes };
 }
 
-/** The same as one download. An RO-Crate is a zip. */
+/** The same as one download. A folder is a zip. */
 export async function exportStream(readers: Readers, run: string, name: string): Promise<ExportStream> {
   const format = checkFormat(name);
   const reader = await readers.run(run);
@@ -76,16 +79,23 @@ async function bodyOf(
   format: ExportFormat,
   { notes, oneValue }: { notes: string[]; oneValue: boolean },
 ): Promise<ExportStream["body"]> {
-  if (format === "ro-crate") return (await import("../files/zip.ts")).zip(await crateOf(readers, reader, notes));
+  if (isFolder(format)) return (await import("../files/zip.ts")).zip(await filesOf(readers, reader, format, notes));
   const snapshot = await takeSnapshot(readers, reader);
   if (format === "dot") return (await import("./dot.ts")).dot(snapshot);
   if (format === "openlineage") return (await import("./openlineage.ts")).openLineage(snapshot, oneValue);
-  if (!reader.run.provenance) notes.push("The run had provenance off, so there are steps and tasks but no elements.");
+  if (!reader.run.provenance) notes.push(NO_ELEMENTS);
   const { provDocument } = await import("./prov-document.ts");
   const { provJson, provN } = await import("./prov-syntax.ts");
   return (format === "prov-n" ? provN : provJson)(await provDocument(snapshot, notes));
 }
 
-async function crateOf(readers: Readers, reader: RunReader, notes: string[]) {
-  return (await import("./ro-crate.ts")).roCrate(await takeSnapshot(readers, reader), notes);
+function isFolder(format: ExportFormat): format is "ro-crate" | "parquet" {
+  return format === "ro-crate" || format === "parquet";
+}
+
+async function filesOf(readers: Readers, reader: RunReader, format: "ro-crate" | "parquet", notes: string[]) {
+  const snapshot = await takeSnapshot(readers, reader);
+  if (format === "ro-crate") return (await import("./ro-crate.ts")).roCrate(snapshot, notes);
+  if (!reader.run.provenance) notes.push(NO_ELEMENTS);
+  return (await import("./parquet.ts")).parquetTables(snapshot, notes);
 }

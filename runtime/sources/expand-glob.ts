@@ -12,11 +12,17 @@ export async function expandGlob(base: string, pattern: string, notice: Notice):
     } catch (error) {
       // The library would pass over it in silence.
       const { code } = error as NodeJS.ErrnoException;
-      if (code !== "ENOENT" && code !== "ENOTDIR") notice(`${directory} cannot be listed (${code}), so ${pattern} matches nothing in it.`);
+      if (code !== "ENOENT" && code !== "ENOTDIR")
+        notice(`${directory} cannot be listed (${code}), so ${pattern} matches nothing in it.`);
     }
     queueMicrotask(() => done(null, entries));
   };
-  const matches = await glob(pattern, { cwd: base, expandDirectories: false, onlyFiles: false, fs: { readdir: readdir as never } });
+  const matches = await glob(pattern, {
+    cwd: base,
+    expandDirectories: false,
+    onlyFiles: false,
+    fs: { readdir: readdir as never },
+  });
   return matches.map((match) => resolve(base, match));
 }
 
@@ -31,9 +37,13 @@ function followed(entry: Dirent, directory: string): Dirent[] {
     // It is reported if it matches.
   }
   if (isDirectory && leadsBack(realpathSync(path), directory)) return [];
-  return [Object.assign(entry, { isFile: () => !isDirectory, isDirectory: () => isDirectory, isSymbolicLink: () => false })];
+  return [
+    Object.assign(entry, { isFile: () => !isDirectory, isDirectory: () => isDirectory, isSymbolicLink: () => false }),
+  ];
 }
 
 function leadsBack(target: string, directory: string): boolean {
-  return realpathSync(directory) === target || (dirname(directory) !== directory && leadsBack(target, dirname(directory)));
+  return (
+    realpathSync(directory) === target || (dirname(directory) !== directory && leadsBack(target, dirname(directory)))
+  );
 }

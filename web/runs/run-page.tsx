@@ -21,6 +21,7 @@ const EXPORTS = [
   ["prov-n", "W3C PROV-N"],
   ["ro-crate", "RO-Crate"],
   ["openlineage", "OpenLineage"],
+  ["parquet", "Parquet tables"],
   ["dot", "Graphviz"],
 ];
 

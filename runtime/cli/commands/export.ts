@@ -9,8 +9,8 @@ export function addExportCommands(program: Command): void {
     .command("export")
     .description("write a run in a standard format")
     .argument("<run>", "an id, the start of one, or latest")
-    .requiredOption("--format <format>", "prov-json, prov-n, ro-crate, openlineage or dot")
-    .requiredOption("--out <path>", "the file to write; for ro-crate a new folder, or a .zip file")
+    .requiredOption("--format <format>", "prov-json, prov-n, ro-crate, openlineage, parquet or dot")
+    .requiredOption("--out <path>", "the file to write; for ro-crate and parquet a new folder, or a .zip file")
     .action(async (run: string, { format, out }: { format: string; out: string }, command: Command) => {
       const { plain } = await import("../text.ts");
       const exported = await untilInterrupted((signal) =>

@@ -13,7 +13,8 @@ export function addQuestionCommands(program: Command): void {
     .description("ask in SQL; each step is a table")
     .argument("[query]", "one SELECT; without it, the tables are listed")
     .option("--run <run>", "the run whose steps are the tables (default: latest)")
-    .addOption(new Option("--format <format>", "how to print the rows").choices(["table", "csv", "json"]))
+    .addOption(new Option("--format <format>", "how to print the rows").choices(["table", "csv", "json", "parquet"]))
+    .option("--out <file>", "the file to write, for --format parquet")
     .option("--limit <n>", `at most this many rows (default: ${SHOWN.rows} in a table)`, wholeNumberFrom(0))
     .action(sql);
   program
@@ -62,22 +63,30 @@ export function addQuestionCommands(program: Command): void {
 
 async function sql(
   query: string | undefined,
-  { run, format, limit }: { run?: string; format?: string; limit?: number },
+  { run, format, limit, out }: { run?: string; format?: string; limit?: number; out?: string },
   command: Command,
 ): Promise<void> {
   const { resultCsv, resultObjects, resultTable, tablesText } = await import("../questions/sql-text.ts");
   if (format === "json") command.parent?.setOptionValue("json", true);
   const { json } = globalOptions(command);
-  if (json && format !== undefined && format !== "json")
+  if ((format === "parquet" || out !== undefined) && !(format === "parquet" && out && query !== undefined))
+    command.error("error: --format parquet goes with --out FILE and a query.");
+  if (json && format !== undefined && format !== "json" && format !== "parquet")
     command.error(`error: --json and --format ${format} disagree.`);
   await withProvenance(command, async (provenance) => {
     if (query === undefined) return answer(command, await provenance.sqlTables(run), tablesText);
     const result = await provenance.sqlResult(query, {
       run,
-      limit: limit ?? (json || format === "csv" ? undefined : SHOWN.rows),
+      limit: limit ?? (json || format === "csv" || out ? undefined : SHOWN.rows),
     });
-    const { plain } = await import("../text.ts");
+    const { counted, plain } = await import("../text.ts");
     for (const warning of result.warnings ?? []) await print("stderr", `${plain(warning)}\n`);
+    if (out) {
+      const written = await (await import("../questions/sql-file.ts")).writeParquetAnswer(provenance, result, out);
+      return answer(command, written, ({ out, rows, notes }) =>
+        plain([`Wrote ${counted(rows, "row")} to ${out}`, ...notes].join("\n")),
+      );
+    }
     if (json) return answer(command, resultObjects(result), String);
     if (format !== "csv") return answer(command, result, resultTable);
     for (const piece of resultCsv(result)) await print("stdout", process.stdout.isTTY ? plain(piece) : piece);

@@ -91,6 +91,8 @@ test.each([
   ],
   ["t.tsv", `${'# run with a, "b, c\n'.repeat(500)}${lines("id | n", "a | 1")}`, [502], { id: "a", n: "1" }],
   ["t.csv", lines("# made on 3 May, by hand", "id,n", "a,1"), [3], { id: "a", n: "1" }],
+  ["t.txt", lines("Date of birth", "1 Mar 2024", "2 Mar 2024"), [2, 3], { "Date of birth": "2 Mar 2024" }],
+  ["t.csv", lines("Phone number", "555 123 4567", "556 123 4567"), [2, 3], { "Phone number": "556 123 4567" }],
   ["t.csv", lines("# x,y", "1,2", "3,4"), [2, 3], { "# x": "3", y: "4" }],
   ["t.csv", lines("#,name", "1,a", "2,b"), [2, 3], { "#": "2", name: "b" }],
   ["t.csv", lines("#hex,name", "#f00,red", "#00f,blue", "none,clear"), [2, 3, 4], { "#hex": "none", name: "clear" }],

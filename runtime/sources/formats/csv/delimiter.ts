@@ -1,9 +1,12 @@
 import { InputError } from "../../../model/errors.ts";
 import type { Request } from "../../format.ts";
+import { extensionOf } from "../../known-formats.ts";
+import { readDate } from "../../read-scalar.ts";
 import type { FileRange, SchemaField } from "../../source.ts";
 import { namesFields, withoutHash } from "./columns.ts";
 import { isFigure } from "./header.ts";
 import { listNames } from "./records.ts";
+import { lacksRowNameHeader } from "./row-names.ts";
 import { belowComments, commonest, type Row, readSamples, type Sample } from "./sample.ts";
 
 /** The first rows of a file, under the delimiter and the kind of quoting that suit them. */
@@ -25,8 +28,9 @@ function chooseSample(samples: Sample[], { fields, notice }: Request, name: stri
   const candidates = named.length > 0 ? named : delimited;
   const best = Math.max(...candidates.map(regularity));
   const winners = candidates.filter((sample) => regularity(sample) === best);
-  if (named.length === 0 && (best < 0.5 || winners[0].error) && !spaced.error) {
-    if (hasHeaderOf(spaced, fields) || isSpacedTable(spaced, candidates[0])) return spaced;
+  const isUndivided = winners[0].error ? best === 0 : named.length === 0 && best < 0.5;
+  if (isUndivided && !spaced.error) {
+    if (hasHeaderOf(spaced, fields) || isSpacedTable(spaced, candidates[0], name)) return spaced;
     if (best === 0 && mayBeSpacedTable(spaced, candidates[0])) {
       notice(
         `${name} is read as one column. If spaces separate its columns, set { delimiter: "whitespace" }; ` +
@@ -56,7 +60,7 @@ function regularity({ rows, error }: Sample): number {
 }
 
 /** A column of names or of dates with times has even rows too, so it takes a second sign. */
-function isSpacedTable(spaced: Sample, whole: Sample): boolean {
+function isSpacedTable(spaced: Sample, whole: Sample, name: string): boolean {
   const rows = belowComments(spaced.rows);
   const width = rows.at(-1)?.cells.length ?? 0;
   const top = rows.findLastIndex((row) => row.cells.length !== width) + 1;
@@ -64,10 +68,14 @@ function isSpacedTable(spaced: Sample, whole: Sample): boolean {
   const hasShortHeader = top === 1 && rows[0].cells.length === width - 1;
   if (width < 2 || even.length < (hasShortHeader || rows[0].hasQuotes ? 1 : 2) || top > even.length) return false;
   if (even.every((row) => row.hasQuotes) || (rows[0].hasQuotes && whole.error)) return true;
+  const lines = whole.rows.slice(-even.length);
+  if (lines.slice(-2).every(({ cells }) => readDate(cells.join().replace(/\s+/g, " "), {}))) return false;
+  if (isAligned(lines)) return true;
+  if (extensionOf(name) === "csv" || !(top === 0 || (hasShortHeader && lacksRowNameHeader(rows, "whitespace"))))
+    return false;
   const data = even.length > 1 ? even.slice(1) : even;
   const numbers = data[0].cells.filter((_, at) => data.every((row) => isNumber(row.cells[at]))).length;
-  if (numbers === width && (top === 0 || (hasShortHeader && width > 2))) return true;
-  return (numbers >= 2 && (top === 0 || hasShortHeader)) || isAligned(whole.rows.slice(-even.length));
+  return width > 2 ? numbers > 0 : numbers === 2;
 }
 
 function mayBeSpacedTable(spaced: Sample, whole: Sample): boolean {

@@ -34,7 +34,10 @@ export const EMPTY_LAYOUT: CsvLayout = {
 export async function detectCsvLayout(file: FileRange, request: Request, ends: string[] = []): Promise<CsvLayout> {
   const { options, fields, notice } = request;
   // No header spells the name of a column of row names.
-  const search = { ...request, fields: fields.filter(({ name }) => name !== (typeof options.rowNames === "string" ? options.rowNames : "column1")) };
+  const search = {
+    ...request,
+    fields: fields.filter(({ name }) => name !== (typeof options.rowNames === "string" ? options.rowNames : "column1")),
+  };
   const sample = await bestSample(file, search, ends);
   if (sample?.error && sample.rows.length === 0) throw sample.error;
   if (!sample || sample.rows.length === 0) return EMPTY_LAYOUT;

@@ -46,7 +46,10 @@ async function standardLayout(standard: Standard, file: FileRange, request: Requ
   const comments = [...standard.comments, ...(options.comment === undefined ? [] : [options.comment])];
   const { first, above } = await firstRow(file, options.skipLines ?? 0, comments, standard.ends ?? []);
   if (!first) {
-    const names = standard.header && above.startsWith(standard.header) ? above.trimEnd().split("\t") : standard.columns(0, file.name);
+    const names =
+      standard.header && above.startsWith(standard.header)
+        ? above.trimEnd().split("\t")
+        : standard.columns(0, file.name);
     return { ...EMPTY_LAYOUT, columns: names };
   }
   const delimiter = options.delimiter ?? (first.text.includes("\t") ? "\t" : "whitespace");
