@@ -5,6 +5,7 @@ import { formatElementId } from "../model/element-id.ts";
 import { GroupMembers, type Link } from "../query/links.ts";
 import { changedPrograms } from "./changed-programs.ts";
 import { type Finding, StepStopped } from "./findings.ts";
+import { inRecordedEnvironment } from "./recorded-environment.ts";
 import { withRecordedFiles } from "./rerun-groups.ts";
 import type { Sandbox } from "./sandbox.ts";
 import { inPlace } from "./scripts.ts";
@@ -35,7 +36,9 @@ export async function rerunStep(
   const runsPrograms = operation.kind === "program" || operation.kind === "pipe";
   const { run } = slice.reader;
   const scripts = runsPrograms ? await sandbox.scriptsOf(run) : inPlace(run);
-  const tasks = new StepTasks(slice.step, withoutReading(slice.plan), scripts, sandbox);
+  const environment = await inRecordedEnvironment(slice.step, scripts.baseDir, sandbox.cancel);
+  changes.push(...environment.changes);
+  const tasks = new StepTasks(slice.step, withoutReading(slice.plan), scripts, sandbox, environment.program);
   const values: Values = [];
   const keep: Rerun["keep"] = ({ partition, ordinal }, value) => {
     values[partition] ??= [];

@@ -16,6 +16,7 @@ import {
 } from "../engine/stage.ts";
 import { TaskRunner } from "../engine/task/task-runner.ts";
 import type { ProgramRecord, StepRecord } from "../model/records.ts";
+import type { ProgramStep } from "../programs/job.ts";
 import type { JobScope } from "../programs/queue/program-queue.ts";
 import { type Link, PageLinks } from "../query/links.ts";
 import { StepStopped } from "./findings.ts";
@@ -41,12 +42,14 @@ export class StepTasks {
   private readonly work: StoredWork;
   private readonly scripts: Scripts;
   private readonly sandbox: Sandbox;
+  private readonly program: ProgramStep | undefined;
   private readonly runner: TaskRunner;
   private readonly blocks = new Map<string, Uint8Array[]>();
   private readonly halting = new AbortController();
   private stages = 0;
 
-  constructor(step: StepRecord, work: StoredWork, scripts: Scripts, sandbox: Sandbox) {
+  constructor(step: StepRecord, work: StoredWork, scripts: Scripts, sandbox: Sandbox, program?: ProgramStep) {
+    this.program = program;
     this.step = step;
     this.work = work;
     this.scripts = scripts;
@@ -114,7 +117,7 @@ export class StepTasks {
   private async stageStep(): Promise<StageStep> {
     const { id, name, parents } = this.step;
     const work = { kind: "pinned", value: { operation: this.scripts.relocate(await this.work.restore()) } } as const;
-    return { id, name, parents, work, recorded: "lineage", kept: true, versioned: false };
+    return { id, name, parents, work, program: this.program, recorded: "lineage", kept: true, versioned: false };
   }
 
   private async runTask(plan: Stage, feed: Feed, partition: number): Promise<{ stage: number; reports: Report[] }> {
