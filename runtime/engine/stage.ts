@@ -216,6 +216,8 @@ export interface TaskResult {
   partition: number;
   outcomes: PartitionOutcome[];
   failures: Failure[];
+  /** The time that each step took for itself. A shuffle that ends the stage is among them. */
+  ownMs: [step: number, ms: number][];
   /** For a stage that announces: the trails of the last step's elements, in their order. */
   trails?: string[];
   /** Absent when the sink did not get the whole partition. */

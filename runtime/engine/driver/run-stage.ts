@@ -84,9 +84,13 @@ export async function runStage(plan: StagePlan, action: ActionState, run: Run): 
       if (!claim || !source) throw new Error(`Partition ${partition} has no task to follow.`);
       return claim.follow(source, seen);
     },
-    finished: ({ partition, outcomes, failures, sink, trails = [] }) => {
+    finished: ({ partition, outcomes, failures, ownMs, sink, trails = [] }) => {
       const claim = started.get(partition)?.claim;
       if (claim === undefined) throw new Error(`Partition ${partition} ended before it had started.`);
+      for (const [id, ms] of ownMs) {
+        const record = involved.find((step) => step.record.id === id)?.record;
+        if (record) record.ownMs = Math.round(1000 * ((record.ownMs ?? 0) + ms)) / 1000;
+      }
       for (const outcome of outcomes) accept(outcome, claim, running, run);
       for (const failure of failures) fail(failure);
       sinks.set(partition, sink);

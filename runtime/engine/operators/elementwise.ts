@@ -45,7 +45,9 @@ export function oneAtATime(operation: Operation, scope: StepScope): ElementWork 
     try {
       if (scope.halted) return undefined;
       const values: unknown[] = [];
-      for await (const some of inBatches(await outputsOf(value))) for (const output of some) values.push(output);
+      await scope.time.beside(async () => {
+        for await (const some of inBatches(await outputsOf(value))) for (const output of some) values.push(output);
+      });
       const counts = values.length === 1 ? undefined : Int32Array.of(values.length);
       return { values, batch: (first) => batchOf(values, { values: [value], first }, 0, counts, scope) };
     } finally {

@@ -10,6 +10,7 @@ import type { Secrets } from "../secrets.ts";
 import type { Failure, Report, RunSetting, Stage, StageStep, Task, TaskHost } from "../stage.ts";
 import { encodeCause } from "./encode-cause.ts";
 import { Gate } from "./gate.ts";
+import { OwnTime } from "./own-time.ts";
 import type { Transformers } from "./transformers.ts";
 
 /** An operator closes a batch at about this many elements, when the size is its to choose. */
@@ -66,6 +67,7 @@ export class StepScope {
   readonly task: TaskScope;
   readonly step: StageStep;
   readonly partition: number;
+  readonly time = new OwnTime();
   /** The encoded labels of the groups that would have come out, but for a failure here. */
   readonly lost: Uint8Array[] = [];
   /** The step before this one, if it runs in the same task. */

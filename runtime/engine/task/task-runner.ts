@@ -70,9 +70,14 @@ export class TaskRunner {
     for (const { step } of noted) noteTask(scope, step.id, { status: "running", startedAt });
     let trails: string[] | undefined;
     let sink: TaskResult["sink"];
+    const timed = [...noted];
     try {
       if (stage.flows) trails = await runFlow(steps, reading, output);
-      sink = await this.drain(stage.flows ? nothing() : fused(steps, reading, output), steps.at(-1)?.scope ?? reading);
+      sink = await this.drain(
+        stage.flows ? nothing() : fused(steps, reading, output),
+        steps.at(-1)?.scope ?? reading,
+        timed,
+      );
       for (const { scope: each, ended } of output.steps) {
         if (noted.includes(each)) noteTask(scope, each.step.id, endOf(each, ended, startedAt));
       }
@@ -81,7 +86,8 @@ export class TaskRunner {
     }
     const outcomes = output.steps.map((each, at) => each.outcome(steps[at].tally.drain()));
     const { partition } = task;
-    return { partition, outcomes, failures: scope.failures, sink, trails: stage.announces ? trails : undefined };
+    const ownMs = timed.map(({ step, time }): [number, number] => [step.id, time.ms]);
+    return { partition, outcomes, failures: scope.failures, ownMs, sink, trails: stage.announces ? trails : undefined };
   }
 
   /** Destroys the transformers that the stage started here. */
@@ -91,8 +97,8 @@ export class TaskRunner {
     return transformers.destroy();
   }
 
-  /** Pulls the last step's elements through the stage, into its sink. */
-  private async drain(inputs: Inputs, last: StepScope): Promise<TaskResult["sink"]> {
+  /** Pulls the last step's elements through the stage, into its sink. A shuffle there joins the `timed` steps. */
+  private async drain(inputs: Inputs, last: StepScope, timed: StepScope[]): Promise<TaskResult["sink"]> {
     const { stage, task } = last.task;
     const { sink } = stage;
     if (sink.kind === "none" || sink.kind === "ranges") {
@@ -103,11 +109,13 @@ export class TaskRunner {
     const tally = new Tally();
     const scope = new StepScope(last.task, sink.step, last);
     const work = await this.restorer.work(sink.step.work, stage, tally);
+    const { operation } = work;
+    if (sink.kind === "shuffle") timed.push(scope);
     try {
       const elements = inputsFor(scope, inputs);
       const { result, groups } =
-        sink.kind === "shuffle" && isShuffle(work.operation)
-          ? await writeShuffle(work.operation, sink, elements, scope)
+        sink.kind === "shuffle" && isShuffle(operation)
+          ? await scope.time.during(() => writeShuffle(operation, sink, elements, scope))
           : { result: await this.summarize(work.summary, elements, scope), groups: undefined };
       const files: FileGroup[] = [];
       const encoded = result === undefined ? undefined : encodeValue(result, files);
@@ -144,7 +152,7 @@ function fused(steps: RunningStep[], reading: StepScope, output: TaskOutput): In
     const batches = isNarrow(operation)
       ? narrow(operation, inputsFor(scope, inputs), scope, tally)
       : untilHalted(head(operation, feed, scope), scope);
-    inputs = output.record(batches, scope, schema);
+    inputs = output.record(scope.time.making(batches), scope, schema);
   }
   return inputs;
 }
@@ -182,7 +190,7 @@ async function* inputsFor(scope: StepScope, inputs: Inputs): Inputs {
   const { task, stage, contents } = scope.task;
   // What is read back from a block is a copy already.
   const copying = scope.step.copiesInputs && task.start < stage.steps.length && scope.step !== stage.steps[task.start];
-  for await (const input of inputs) {
+  for await (const input of scope.time.waitingFor(inputs)) {
     if (scope.halted) scope.cutShort();
     else yield copying ? { ...input, values: await copiesOf(input, contents) } : input;
   }

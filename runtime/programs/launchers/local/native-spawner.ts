@@ -15,7 +15,7 @@ export class NativeSpawner extends Spawner {
   #awaited = HEAD_BYTES;
 
   constructor(path: string) {
-    super(spawn(path, ["serve"], { ...APART, env: {}, stdio: ["pipe", "pipe", "inherit"] }));
+    super(spawn(path, ["serve"], { ...APART, env: {} as NodeJS.ProcessEnv, stdio: ["pipe", "pipe", "inherit"] }));
     this.process.stdin?.on("error", () => {});
     this.process.stdout?.on("data", (bytes: Buffer) => this.#take(bytes));
   }
