@@ -38,6 +38,7 @@ export interface Exported {
 export interface ExportStream {
   filename: string;
   contentType: string;
+  notes: string[];
   body: AsyncIterable<string | Uint8Array>;
 }
 
@@ -47,8 +48,7 @@ export async function exportRun(readers: Readers, run: string, options: ExportOp
   const { out, signal } = options;
   if (typeof out !== "string" || out === "") throw new InputError("An export needs the path to write to, as --out.");
   const reader = await readers.run(run);
-  const notes = reader.run.status === "running" ? ["The run is still going on, so this is its state so far."] : [];
-  notes.push(...[previewWarning(reader.run) ?? []].flat());
+  const notes = firstNotes(reader);
   const { files } = await ProgramUses.of({ readers, reader });
   const inputs = [reader.run.script, ...reader.steps.flatMap((step) => step.inputs ?? []), ...files];
   const target = { out, signal, spared: inputs.flatMap((input) => input?.path ?? []) };
@@ -64,8 +64,14 @@ export async function exportStream(readers: Readers, run: string, name: string):
   const format = checkFormat(name);
   const reader = await readers.run(run);
   const { extension, contentType } = FORMATS[format];
-  const body = await bodyOf(readers, reader, format, { notes: [], oneValue: false });
-  return { filename: `${reader.run.runId}.${extension}`, contentType, body };
+  const notes = firstNotes(reader);
+  const body = await bodyOf(readers, reader, format, { notes, oneValue: false });
+  return { filename: `${reader.run.runId}.${extension}`, contentType, notes, body };
+}
+
+function firstNotes({ run }: RunReader): string[] {
+  const going = run.status === "running" ? "The run is still going on, so this is its state so far." : undefined;
+  return [going, previewWarning(run)].filter((note) => note !== undefined);
 }
 
 function checkFormat(name: string): ExportFormat {
