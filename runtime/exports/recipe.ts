@@ -34,7 +34,7 @@ const softwareSchema = z.object({ name: z.string(), version: z.string().optional
 
 const environmentSchema = z.discriminatedUnion("kind", [
   z.object({
-    ...{ kind: z.literal("conda"), source: z.string(), digest: z.string(), prefix: z.string() },
+    ...{ kind: z.literal("conda"), source: z.string(), digest: z.string(), prefix: z.string(), activation: z.string() },
     ...{ packages: z.array(z.string()), pip: z.array(z.string()), variables: z.record(z.string(), z.string()) },
   }),
   z.object({ kind: z.literal("container"), source: z.string(), digest: z.string(), image: z.string() }),

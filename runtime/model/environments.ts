@@ -17,6 +17,8 @@ export interface CondaContents {
   pip: string[];
   /** Those that the environment file sets. */
   variables: { [name: string]: string };
+  /** A digest of the files that activation runs, which people also write by hand. */
+  activation: string;
 }
 
 export interface ContainerRecord {

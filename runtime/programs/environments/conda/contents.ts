@@ -17,13 +17,26 @@ export function contentsOf(prefix: string): CondaContents {
     });
   const state = join(meta, "state");
   const variables = existsSync(state) ? readJson<{ env_vars?: Record<string, string> }>(state).env_vars : undefined;
-  return { packages, pip: pipPackages(prefix), variables: variables ?? {} };
+  const texts = Object.values(activationFiles(prefix))
+    .flat()
+    .map((path) => readFileSync(path, "utf8").replaceAll(prefix, ""));
+  return { packages, pip: pipPackages(prefix), variables: variables ?? {}, activation: sha256(texts) };
+}
+
+/** The scripts that activation runs, and the JSON files of variables that it sets. */
+export function activationFiles(prefix: string): { scripts: string[]; settings: string[] } {
+  const find = (pattern: string) => globSync(pattern, { cwd: join(prefix, "etc/conda"), absolute: true }).sort();
+  return { scripts: find("activate.d/*.sh"), settings: find("env_vars.d/*.json") };
 }
 
 /** A package is known by its file's name and checksum, so that a mirror gives the same digest. */
-export function digestOf({ packages, pip, variables }: CondaContents): string {
-  const known = [packages.map((url) => url.slice(url.lastIndexOf("/") + 1)), pip, Object.entries(variables).sort()];
-  return `sha256:${createHash("sha256").update(JSON.stringify(known)).digest("hex")}`;
+export function digestOf({ packages, pip, variables, activation }: CondaContents): string {
+  const names = packages.map((url) => url.slice(url.lastIndexOf("/") + 1));
+  return sha256([names, pip, Object.entries(variables).sort(), activation]);
+}
+
+function sha256(value: unknown): string {
+  return `sha256:${createHash("sha256").update(JSON.stringify(value)).digest("hex")}`;
 }
 
 function pipPackages(prefix: string): string[] {

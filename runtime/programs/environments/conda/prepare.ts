@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, delimiter, dirname, join } from "node:path";
 import type { CondaContents, CondaRecord } from "../../../model/environments.ts";
 import { InputError } from "../../../model/errors.ts";
@@ -6,7 +6,7 @@ import { findTool } from "../../find-program.ts";
 import { type Building, buildOnce, finishedBuilds, stemOf } from "../build-once.ts";
 import type { PreparedEnvironment } from "../environment.ts";
 import { runTool, withoutCredentials } from "../run-tool.ts";
-import { contentsOf, digestOf } from "./contents.ts";
+import { activationFiles, contentsOf, digestOf } from "./contents.ts";
 import { type CondaRequest, readRequest } from "./request.ts";
 
 const SHELLS_OWN = ["_", "SHLVL", "PWD", "OLDPWD"];
@@ -107,19 +107,15 @@ async function installExactly(
 /** Activation runs once, here, so that a job needs no conda and no shell. */
 async function activated(prefix: string, source: string, { signal }: Building): Promise<PreparedEnvironment> {
   const contents = contentsOf(prefix);
-  const filesIn = (folder: string, ending: string) =>
-    (existsSync(join(prefix, folder)) ? readdirSync(join(prefix, folder)).sort() : [])
-      .filter((name) => name.endsWith(ending))
-      .map((name) => join(prefix, folder, name));
+  const { scripts, settings } = activationFiles(prefix);
   const variables: Record<string, string> = Object.assign(
     // Packages in the user's home would else come before the environment's.
     { CONDA_PREFIX: prefix, PYTHONNOUSERSITE: "1" },
-    ...filesIn("etc/conda/env_vars.d", ".json").map((path) => JSON.parse(readFileSync(path, "utf8"))),
+    ...settings.map((path) => JSON.parse(readFileSync(path, "utf8"))),
     contents.variables,
   );
   const inherited = process.env.PATH?.split(delimiter) ?? [];
   let folders = [join(prefix, "bin")];
-  const scripts = filesIn("etc/conda/activate.d", ".sh");
   if (scripts.length > 0) {
     const shell = 'for rastro_script; do . "$rastro_script" >&2; done; "$0" -p "JSON.stringify(process.env)"';
     const printed = await runTool(`Could not activate ${prefix}`, ["bash", "-c", shell, process.execPath, ...scripts], {
