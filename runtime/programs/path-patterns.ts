@@ -24,10 +24,11 @@ export async function checkPattern(glob: string): Promise<void> {
 export async function fillPattern(glob: string, values: Record<string, unknown>, owner: string): Promise<PathPattern> {
   const pieces = (await templateOf(glob)).fill(values, owner);
   const textOf = (piece: Piece): string => (typeof piece === "string" ? piece : piece.text);
-  const marked = pieces.map((piece, at) => (typeof piece === "string" ? piece : `\uE000${at}\uE001`)).join("");
+  // Each value stands as a plain word while the glob is compiled.
+  const marked = pieces.map((piece, at) => (typeof piece === "string" ? piece : `RastroValue${at}_`)).join("");
   const { source } = picomatch.makeRe(tidy(marked), { nonegate: true, keepQuotes: true });
   const literal = (_: string, at: string): string => textOf(pieces[Number(at)]).replace(/[^\w]/g, codeUnit);
-  const pattern = new RegExp(source.replace(/\uE000(\d+)\uE001/g, literal), "s");
+  const pattern = new RegExp(source.replace(/RastroValue(\d+)_/g, literal), "s");
   const text = tidy(pieces.map(textOf).join(""));
   return { text, matches: (path) => path === text || pattern.test(path) };
 }

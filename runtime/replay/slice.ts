@@ -73,7 +73,7 @@ async function sliceStep(readers: Readers, wanted: Selection, sandbox: Sandbox):
   if (plan.kind === "unavailable" || !isNarrow(plan.operation)) return { ...wanted, plan, parents };
   if (plan.operation.kind === "transform") await widenToBatches(parents[0], plan.operation.batchSize);
   // All that the same inputs gave is checked too: one output more or less could change any later step.
-  const outputs = await childrenOf(reader, step, [inputs[0], new Marks()]);
+  const outputs = await childrenOf(reader, step, [inputs[0], ...inputs.slice(1).map(() => new Marks())]);
   outputs.addAll(marks);
   if (plan.operation.kind === "mapPartitions" || plan.operation.kind === "pipe") {
     for (const number of marks.partitions()) {

@@ -1,5 +1,7 @@
 /** Each operator as the engine runs it, beside the reference's model of it. `n` is a number of partitions, 1 to 4. */
 import type { Dataset } from "rastro";
+import { groupOperators } from "./group-operators.ts";
+import { hash } from "./hash.ts";
 import * as model from "./reference.ts";
 
 type Any = Dataset<never>;
@@ -11,13 +13,6 @@ export interface Operator {
   run(n: number, a: Any, b: Any): Dataset<unknown>;
   /** Absent for a sample, whose draws are the engine's. */
   model?(n: number, a: model.Parts, b: model.Parts): model.Expected;
-}
-
-/** A small number from any value, so that every function applies to every dataset. */
-export function hash(value: unknown): number {
-  let total = 7;
-  for (const char of JSON.stringify(value)) total = (total * 31 + char.charCodeAt(0)) % 1009;
-  return total;
 }
 
 const keyFor = (value: unknown) => [0, 1, "1", "a", [1, "x"], { k: 2 }, null][hash(value) % 7];
@@ -251,4 +246,5 @@ export const operators: Record<string, Operator> = {
     run: (n, a) => a.sortByKey(n % 2 === 1, n),
     model: (n, a) => model.sortBy(a, (pair) => pair[0], n % 2 === 1),
   },
+  ...groupOperators,
 };
