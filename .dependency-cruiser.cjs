@@ -56,7 +56,8 @@ module.exports = {
       name: "no-development-packages-at-run-time",
       severity: "error",
       from: { path: "^runtime/" },
-      to: { dependencyTypes: ["npm-dev", "npm-no-pkg"] },
+      // scripts/build.ts puts twig into dist/.
+      to: { dependencyTypes: ["npm-dev", "npm-no-pkg"], pathNot: "node_modules/(@types/)?twig/" },
     },
   ],
   options: {

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { chmodSync, rmSync } from "node:fs";
+import { chmodSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { parseArgs } from "node:util";
 import { build } from "esbuild";
 import { globSync } from "tinyglobby";
@@ -8,6 +8,7 @@ import { buildLaunchers } from "./build-native.ts";
 const { values } = parseArgs({
   options: { out: { type: "string", default: "dist" }, "no-types": { type: "boolean" } },
 });
+const { dependencies, optionalDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 const outdir = values.out;
 for (const built of globSync("*", { cwd: outdir, onlyFiles: false, absolute: true, ignore: ["web"] })) {
   rmSync(built, { recursive: true, force: true });
@@ -21,12 +22,16 @@ await build({
   chunkNames: "chunks/[name]-[hash]",
   bundle: true,
   splitting: true,
-  packages: "external",
+  // twig is bundled: as published it demands Node 22, through locutus, and an override holds only in this checkout.
+  external: Object.keys({ ...dependencies, ...optionalDependencies }),
+  banner: { js: 'import { createRequire as __from } from "node:module"; const require = __from(import.meta.url);' },
   format: "esm",
   platform: "node",
   target: "node20.19",
   logLevel: "warning",
 });
+const notice = "twig.js includes Locutus, copyright Kevin van Zonneveld and contributors, under the MIT License.";
+writeFileSync(`${outdir}/twig.LICENSE`, `${readFileSync("node_modules/twig/LICENSE")}\n${notice}\n`);
 chmodSync(`${outdir}/cli/main.entry.js`, 0o755);
 buildLaunchers(`${outdir}/native`, { cross: !values["no-types"] });
 
