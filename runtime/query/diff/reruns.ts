@@ -62,7 +62,7 @@ async function fromRecords(
   const partitions = await reader.partitions(step.id);
   const unoffered = partitions.find(({ notReusable }) => notReusable)?.notReusable;
   const never =
-    unoffered ?? step.notReusable ?? tasks.find(({ program }) => program?.notReusable)?.program?.notReusable;
+    step.notReusable ?? unoffered ?? tasks.find(({ program }) => program?.notReusable)?.program?.notReusable;
   const reasons = [...(never ? [never] : []), ...(pair ? await against(pair, step) : [])];
   const none = reader.run.resume
     ? `there is no earlier run of "${reader.run.name}"`
