@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { failureOf, laboratory } from "../context/context.test-support.ts";
 import { type Context, createContext, type Dataset, FileGroup, FileGroupTemplate } from "../index.ts";
+import { ProgramOffers } from "../provenance/program-offers.ts";
 import { openStore } from "../stores/open-store.ts";
 
 type Lab = ReturnType<typeof laboratory>;
@@ -72,9 +73,7 @@ describe("work that does not depend on other work overlaps with it", () => {
       }
       expect(found).toEqual(kept.map((n, ordinal) => [ordinal, n]));
     }
-    const { rows } = await record.sql(
-      "latest",
-      "SELECT count(*) FROM rastro_tasks WHERE step = 'left' AND input IS NOT NULL AND output IS NOT NULL",
+    const rows = await record.sql("SELECT count(*) FROM rastro_tasks WHERE step = 'left' AND input IS NOT NULL AND output IS NOT NULL",
     );
     expect(rows.flatMap(Object.values)).toEqual([kept.length]);
   });
@@ -191,12 +190,10 @@ describe("a plan costs what its steps do", () => {
         .setName("draw")
         .count();
     await lab.run(draws);
-    const store = await openStore({ home: lab.home, create: false });
-    const reads = ["reusable", "task"].map((name) => vi.spyOn(Object.getPrototypeOf(store), name));
-    onTestFinished(() => void vi.restoreAllMocks());
-    await store.close();
+    const reading = vi.spyOn(ProgramOffers.prototype, "readOffers");
+    onTestFinished(() => reading.mockRestore());
     await lab.run(draws, { resume: true });
-    expect([(await lab.steps()).draw.reused, ...reads.map(({ mock }) => mock.calls.length)]).toEqual([150, 151, 150]);
+    expect([(await lab.steps()).draw.reused, reading.mock.calls.length]).toEqual([150, 1]);
   });
 });
 
@@ -211,7 +208,7 @@ test("the reason to run again is the part of a job's identity that differs", asy
   };
   expect(await reasons({})).toEqual(['there is no earlier run of "rastro"']);
   lab.write("b", "3");
-  expect(await reasons({ timeoutMs: 60_000 })).toEqual(["input b changed"]);
+  expect(await reasons({ timeoutMs: 60_000 })).toEqual(["input b changed, on b"]);
   expect(await reasons({ cpus: 2, memory: "1M", retries: 1 })).toBeUndefined();
   expect(await reasons({ env: { A: "1" } })).toEqual(["the option env is new"]);
   expect(await reasons({ env: { A: "1" } }, "cat")).toEqual([
@@ -280,9 +277,7 @@ test("a program that is cancelled has graceMs to clean up", async () => {
   cancelling.abort();
   await expect(running).rejects.toMatchObject({ name: "AbortError" });
   expect(existsSync(lab.path("clean"))).toBe(true);
-  const { rows } = await (await lab.record()).sql(
-    "latest",
-    "SELECT status FROM rastro_tasks WHERE step = 'runCommand-2'",
+  const rows = await (await lab.record()).sql("SELECT status FROM rastro_tasks WHERE step = 'runCommand-2'",
   );
   expect(rows.flatMap(Object.values)).toEqual(["cancelled"]);
 });
