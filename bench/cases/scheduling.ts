@@ -13,12 +13,22 @@ const STEPS = ["first", "second", "third", "left", "right"];
 export async function makespan(bench: Bench): Promise<void> {
   const random = seeded(12);
   const draw = (): number => (random() < 0.1 ? between(random, 1000, 2000) : between(random, 50, 350)) / 1000;
-  const lengths = Array.from({ length: bench.scaled(40) }, () => Object.fromEntries(STEPS.map((step) => [step, draw()])));
+  const lengths = Array.from({ length: bench.scaled(40) }, () =>
+    Object.fromEntries(STEPS.map((step) => [step, draw()])),
+  );
   const input = join(bench.folder(), "lengths.json");
   writeFileSync(input, JSON.stringify(lengths));
   const total = lengths.flatMap(Object.values).reduce((sum, seconds) => sum + seconds);
   const chains = lengths.map(({ first, second, third, left, right }) => first + second + third + Math.max(left, right));
-  const snakemake = python("snakemake", "-s", peerFile("makespan.smk"), `-c${cores}`, "--scheduler", "greedy", "--quiet");
+  const snakemake = python(
+    "snakemake",
+    "-s",
+    peerFile("makespan.smk"),
+    `-c${cores}`,
+    "--scheduler",
+    "greedy",
+    "--quiet",
+  );
   const ends = (_: string, folder: string): number =>
     readdirSync(join(folder, "out")).filter((name) => /left|right/.test(name)).length;
   const [ours, theirs] = await bench.compare(

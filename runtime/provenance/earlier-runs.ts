@@ -33,9 +33,12 @@ export class EarlierRuns {
     return (await this.store.reusable(key)).filter(({ runId }) => runId !== this.runId);
   }
 
+  /** Newest first. */
   async partitions(key: string): Promise<PartitionRecord[]> {
     const found: PartitionRecord[] = [];
-    for (const { runId, step, partition, attempt } of await this.offers(key)) {
+    const [offers, ages] = await Promise.all([this.offers(key), this.ages()]);
+    offers.sort((a, b) => (ages.get(a.runId) ?? -1) - (ages.get(b.runId) ?? -1));
+    for (const { runId, step, partition, attempt } of offers) {
       const record = await this.store.partition(runId, step, partition);
       if (record?.complete && record.attempt === attempt) found.push(record);
     }

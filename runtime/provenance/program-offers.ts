@@ -51,8 +51,8 @@ export class ProgramOffers {
   }
 
   /** A twin in the same place comes first, so that a run that is resumed as it was keeps each result where it was. */
-  private next({ all, byPlace, passed }: Offers, search: JobSearch): ReuseRecord | undefined {
-    const inPlace = byPlace.get(placeOf(search))?.find((offer) => this.claim(offer, search));
+  private next({ all, byPlace, passed, hasTwins }: Offers, search: JobSearch): ReuseRecord | undefined {
+    const inPlace = hasTwins ? byPlace.get(placeOf(search))?.find((offer) => this.claim(offer, search)) : undefined;
     if (inPlace !== undefined) return inPlace;
     const asker = `${search.step}/${search.attempt}`;
     let at = passed.get(asker) ?? 0;

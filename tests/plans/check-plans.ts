@@ -18,6 +18,8 @@ export interface PlanCheck {
   size?: { min: number; max: number };
   /** How many operators a plan has. */
   steps?: { min: number; max: number };
+  /** Other plans than the usual short ones. */
+  shapes?: fc.Arbitrary<Node[]>;
   /** Further runs of each plan, whose results and lineage must be those of the first. */
   variants?: Variant[];
   /** For every context, such as a master or a store. */
@@ -27,11 +29,19 @@ export interface PlanCheck {
 type Variant = "ignoring" | "resumed" | "unrecorded";
 
 /** Runs random plans, and compares their results and lineage with the reference. Gives the operators that it met. */
-export async function checkPlans({ seed, runs, size = { min: 0, max: 9 }, steps, variants = [], options }: PlanCheck) {
+export async function checkPlans({
+  seed,
+  runs,
+  size = { min: 0, max: 9 },
+  steps,
+  shapes,
+  variants = [],
+  options,
+}: PlanCheck) {
   const home = mkdtempSync(join(tmpdir(), "rastro-plans-"));
   const met = new Set<string>();
   try {
-    const property = fc.asyncProperty(plans(size, steps), async (nodes) => {
+    const property = fc.asyncProperty(shapes ?? plans(size, steps), async (nodes) => {
       await checkPlan(nodes, variants, { master: "local[2]", versionControl: false, home, ...options });
       for (const { op } of nodes) met.add(op);
     });
@@ -170,7 +180,9 @@ async function checkTraces(
     }
     return elements.map((element) => placeOf(element.id)).sort();
   };
-  for (const at of visible) {
+  // In a long plan, traces run between some of the steps.
+  const some = visible.filter((_, index) => visible.length <= 40 || (visible.length - 1 - index) % 29 === 0);
+  for (const at of some) {
     const items = graph[at];
     for (const { id } of items.filter((_, index) => index % Math.ceil(items.length / 2) === (items.length - 1) % 2)) {
       const [ancestors, descendants] = [reach(id, up), reach(id, down)];
@@ -180,7 +192,7 @@ async function checkTraces(
       expect(await traced(id, { forward: true }), `ends of ${id}`).toEqual(
         sorted(descendants.filter((each) => !isRead(nodeOf.get(each) ?? -1))),
       );
-      for (const other of visible) {
+      for (const other of some) {
         const within = (other > at ? descendants : ancestors).filter((each) => nodeOf.get(each) === other);
         expect(await traced(id, { forward: other > at, to: `n${other}` }), `${id} to n${other}`).toEqual(
           sorted(within),

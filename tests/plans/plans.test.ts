@@ -1,6 +1,7 @@
 import { expect, onTestFinished, test, vi } from "vitest";
 import { checkPlans } from "./check-plans.ts";
 import { operators } from "./operators.ts";
+import { loops } from "./random-plans.ts";
 
 const seed = Number(process.env.RASTRO_SEED ?? 2026);
 
@@ -13,4 +14,8 @@ test("so do plans over enough elements for pages to lean on their parents and fo
   vi.stubEnv("RASTRO_SHUFFLE_ROWS", "40");
   onTestFinished(() => void vi.unstubAllEnvs());
   await checkPlans({ seed, runs: 12, size: { min: 150, max: 400 }, variants: ["ignoring", "resumed"] });
+}, 600_000);
+
+test("so do long loops that fork and join in every round, also resumed", async () => {
+  await checkPlans({ seed, runs: 3, shapes: loops({ min: 24, max: 30 }), variants: ["ignoring", "resumed"] });
 }, 600_000);

@@ -50,6 +50,34 @@ export function plans(size: { min: number; max: number }, length = { min: 3, max
     });
 }
 
+const ARMS = ["map", "flatMap", "filter", "mapPartitions", "tryMapResults", "repartition", "zipWithIndex", "coalesce"];
+
+/** Loops whose rounds each fork into two arms and join them. Few distinct values go on, so no round outgrows the first. */
+export function loops(rounds: { min: number; max: number }) {
+  const marks = { ignored: fc.boolean(), acted: fc.nat(15).map((n) => n === 0), n: fc.integer({ min: 1, max: 4 }) };
+  const step = (...ops: string[]) => fc.record({ ...marks, op: fc.constantFrom(...ops) });
+  const round = fc.tuple(step(...ARMS), step(...ARMS), step("union", "cartesian"), step("map"), step("distinct"));
+  return fc
+    .tuple(
+      fc.array(small, { minLength: 3, maxLength: 6 }),
+      fc.array(round, { minLength: rounds.min, maxLength: rounds.max }),
+    )
+    .map(([values, all]) => {
+      const nodes: Node[] = [{ op: "source", values, parents: [], n: 2, ignored: false, acted: false }];
+      for (const [left, right, join, shrink, distinct] of all) {
+        const fork = nodes.length - 1;
+        const parents = [[fork], [fork], [fork + 1, fork + 2], [fork + 3], [fork + 4]];
+        nodes.push(
+          ...[left, right, join, shrink, { ...distinct, ignored: false }].map((each, at) => ({
+            ...each,
+            parents: parents[at],
+          })),
+        );
+      }
+      return nodes;
+    });
+}
+
 const multiplies = (op: string) => /join|cartesian/i.test(op);
 
 /** Builds the plan and runs all of it. Some steps get an action as soon as they are made, so later ones read them back. */

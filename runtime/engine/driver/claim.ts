@@ -101,6 +101,8 @@ export class Claim {
 export interface Part {
   record: PartitionRecord;
   kept: KeptPartition | undefined;
+  /** The encoded labels of the groups that the step has lost itself. */
+  lost: Uint8Array[];
 }
 
 /**

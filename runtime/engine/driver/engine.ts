@@ -74,6 +74,7 @@ export class Engine implements Planner {
     const state = new ActionState(setting.keepGoing);
     const signals = action.kind === "saveFiles" ? [cancel, action.signal] : [cancel];
     const stop = (): void => state.stop();
+    let goesOn = false;
     for (const signal of signals) signal.addEventListener("abort", stop);
     try {
       cancel.throwIfAborted();
@@ -105,10 +106,16 @@ export class Engine implements Planner {
       if (cancelled) throw new CancelledError();
       if (!(cause instanceof ActionStopped))
         state.fail(new StepError({ step: stepName(plan), stepId: plan.id, site: record.site, cause }));
-      throw new WorkflowError([...state.errors]);
+      const error = new WorkflowError([...state.errors]);
+      goesOn = action.kind === "publish" && setting.keepGoing && !state.halt.aborted && cause instanceof ActionStopped;
+      if (!goesOn) throw error;
+      this.failures.push({ error, background: true });
+      ledger.notice(`${record.op} has left out what depends on a failure. The run goes on, and will end as failed.`);
+      return undefined;
     } finally {
       for (const signal of signals) signal.removeEventListener("abort", stop);
-      state.end();
+      // The script was not told of such a failure, so it cannot mean a later action to try the same work again.
+      if (!goesOn) state.end();
     }
   }
 

@@ -206,7 +206,7 @@ function accept(outcome: PartitionOutcome, claim: Claim, stage: Stage, run: Run)
     ? { step: outcome.step, partition, blocks }
     : undefined;
   if (!outcome.complete) {
-    claim.parts.set(step, { record, kept });
+    claim.parts.set(step, { record, kept, lost: outcome.lost });
     run.ledger.partition(record);
     return;
   }
