@@ -75,7 +75,7 @@ export function sortWithXargs(input: string): Contender {
 }
 
 /** Stock git reads the results, which also shows that they were committed. */
-async function sortedInGit(stdout: string, folder: string): Promise<Map<string, string>> {
+export async function sortedInGit(stdout: string, folder: string): Promise<Map<string, string>> {
   const code = 'rm -rf sort && git -C .rastro/repository.git archive "runs/$1" sort | tar x';
   await runProcess(["sh", "-c", code, "sh", JSON.parse(stdout).runId], folder);
   const groups = join(folder, "sort");

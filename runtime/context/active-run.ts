@@ -95,6 +95,7 @@ export class ActiveRun {
         resume,
         parallelism,
         memoryBytes,
+        observe: options.observe ?? true,
         keepGoing: options.keepGoing ?? false,
       };
       const shipper = await Shipper.open(script);

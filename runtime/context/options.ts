@@ -16,6 +16,8 @@ export interface ContextOptions extends HomeOptions, SiteChoice {
   provenance?: boolean;
   /** Default: true. */
   versionControl?: boolean;
+  /** Watch which files programs read. Without it, `resume` has to guess. Default: true. */
+  observe?: boolean;
   /** Try every element before an action fails. */
   keepGoing?: boolean;
   /** Reuse finished work of earlier runs. */
@@ -30,5 +32,5 @@ export interface ContextOptions extends HomeOptions, SiteChoice {
 
 export const CONTEXT_OPTIONS: (keyof ContextOptions)[] = [
   ...(["appName", "master", "memory", "conf", "scriptDir", "provenance", "versionControl", "home", "store"] as const),
-  ...(["keepGoing", "resume", "preview", "signal", "onNotice", "executor", "profile"] as const),
+  ...(["observe", "keepGoing", "resume", "preview", "signal", "onNotice", "executor", "profile"] as const),
 ];

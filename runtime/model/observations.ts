@@ -24,6 +24,8 @@ export type Observation = (
 ) & {
   /** A secret was taken out of it, so nothing can show that it still holds. */
   masked?: true;
+  /** For a script's task, the same path as counted from `scriptDir`. It is checked there, so that folder may move too. */
+  inScripts?: string;
 };
 
 export interface FileUse {

@@ -230,14 +230,19 @@ export interface ProgramRecord {
   /** The program's file, and the git blob id of its bytes. */
   path: string;
   contentId: string;
-  /** A digest of everything in `scriptDir`, for a program that lies there. */
+  /** A digest of everything in `scriptDir`, for a program that lies there and was not observed. */
   scriptsDigest?: string;
-  /** The files named by `dependsOn` or by an argument, and those beside a script that it names. */
+  /** The files named by `dependsOn`. If it was not observed, also those that an argument or a script names. */
   dependencies?: InputFile[];
   /** In a store, the id of the set that stands in for a long list of `dependencies`. Readers put the list back. */
   dependencySet?: string;
   /** True when a tracer saw all that the program read. Otherwise its observations name only its own software. */
   observed?: boolean;
+  /** Why it was not observed. `fellBack` is set when that was tried, so that another try would end the same. */
+  unobserved?: string;
+  fellBack?: boolean;
+  /** For a program that was not observed: the files that it was taken to use, which decide about its reuse. */
+  guessed?: IdentityPart[];
   /** As a task reports them. They are never stored here: the recorder keeps them as the set `observationSet`. */
   observations?: Observation[];
   observationSet?: string;

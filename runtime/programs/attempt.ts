@@ -44,7 +44,7 @@ export class Attempt {
   }
 
   /** A cancelled attempt fails with the signal's reason. */
-  async judge({ ending, directory }: Outcome): Promise<Judgement> {
+  async judge({ ending, evidence, directory }: Outcome): Promise<Judgement> {
     const { options, readers } = this;
     const succeeded =
       ending.exitCode !== null && !ending.timedOut && (options.successCodes ?? [0]).includes(ending.exitCode);
@@ -61,6 +61,7 @@ export class Attempt {
     const textOf = ({ excerpt }: OutputReader) => (interruption ? excerpt.wholeLines() : excerpt.toString());
     const record: ProgramRecord = {
       ...this.unstarted(),
+      ...evidence,
       exitCode: ending.exitCode,
       signal: ending.signal,
       ...(ending.cpuMs !== undefined && { cpuMs: ending.cpuMs }),

@@ -1,21 +1,21 @@
 /**
  * All that decides whether a program's earlier outcome may be taken, as named parts. The key is their digest, and the
  * reason to run again is the parts that differ, so the two cannot disagree. No part holds a time, a step's name, the
- * group's position or the project's place on disk.
+ * group's position or the project's place on disk. What a program then reads, `observation/witness.ts` adds.
  */
 import { createHash } from "node:crypto";
-import { relative } from "node:path";
+import { isAbsolute, relative } from "node:path";
 import { canonicalText } from "../codec/canonical.ts";
 import { encodeValue } from "../codec/single-value.ts";
 import { describeGroup, type FileGroup, foldersOf } from "../files/file-group.ts";
-import type { IdentityPart } from "../model/records.ts";
-import { fileNamedBy, isInside } from "./dependencies.ts";
+import type { IdentityPart, InputFile } from "../model/records.ts";
+import { isInside } from "./dependencies.ts";
 import type { Environment } from "./environments/environment.ts";
 import type { ProgramFacts, ProgramJob, ProgramStep } from "./job.ts";
-import { optionsWithRole, type ProgramOptions } from "./options.ts";
+import { ignoredBy, optionsWithRole, type ProgramOptions } from "./options.ts";
 
 /** Raise it when the same parts could give another outcome, so that none of the old kind is taken. */
-const SEMANTICS = 2;
+const SEMANTICS = 3;
 /** Up to this many files are a part each, so that a reason can name them. More are one part, to keep the record small. */
 const NAMED_FILES = 8;
 /** A program is known by its bytes, wherever it lies. A reason gives its path. */
@@ -29,24 +29,27 @@ interface Ingredients {
   facts: ProgramFacts;
   options: ProgramOptions;
   environment: Environment;
+  /** Set if the program is told of it. */
+  scriptDir: string | undefined;
   baseDir: string;
 }
 
-export function identityOf({ step, group, shared, facts, options, environment, baseDir }: Ingredients): IdentityPart[] {
+export function identityOf(ingredients: Ingredients): IdentityPart[] {
+  const { step, group, shared, facts, options, environment, scriptDir, baseDir } = ingredients;
   // The project's files are known by their content, so their folder may move.
-  const portable = (path: string): string => (isInside(baseDir, path) ? relative(baseDir, path) : path);
   const command = facts.command.map((word) => {
-    const path = fileNamedBy(word);
-    return path !== undefined && isInside(baseDir, path) ? [word.slice(0, -path.length), portable(path)] : word;
+    const path = word.replace(/^[\w.-]+=/, "");
+    return isAbsolute(path) && isInside(baseDir, path) ? [word.slice(0, -path.length), portable(path, baseDir)] : word;
   });
-  const dependencies = (facts.dependencies ?? []).map(({ path, contentId }): File => [portable(path), contentId]);
   const folders = [group, ...shared].flatMap(foldersOf);
+  const ignored = ignoredBy(options);
   return [
     ...step.parts,
     part("the command", command),
     part(PROGRAM, facts.contentId),
-    ...(facts.scriptsDigest === undefined ? [] : [part("a file in scriptDir", facts.scriptsDigest)]),
-    ...fileParts("", "a file that it depends on", dependencies),
+    ...(scriptDir === undefined ? [] : [part("the use of scriptDir", true)]),
+    ...fileParts("", "a file that it depends on", outsideFiles(facts.dependencies ?? [], baseDir)),
+    ...(ignored.length === 0 ? [] : [part("the option observe", ignored)]),
     ...(environment.identity === undefined ? [] : [part("the environment", environment.identity)]),
     ...optionsWithRole("part", options).flatMap(([name, value]) => optionPart(name, value)),
     // Encoded, because a function can tell apart what keys cannot: the order of fields, a class, -0.
@@ -66,6 +69,14 @@ export function stepParts({
   capturedDigest: string;
 }): IdentityPart[] {
   return [part("the code of its functions", codeDigest), part(CAPTURED_PART, capturedDigest)];
+}
+
+/** What stands in for observations. It is compared like the identity, but only with outcomes that have no better. */
+export function guessedParts(scriptsDigest: string | undefined, files: InputFile[], baseDir: string): IdentityPart[] {
+  return [
+    ...(scriptsDigest === undefined ? [] : [part("a file in scriptDir", scriptsDigest)]),
+    ...fileParts("", "a file that it names", outsideFiles(files, baseDir)),
+  ];
 }
 
 export function keyOf(identity: readonly IdentityPart[]): string {
@@ -100,6 +111,14 @@ type File = [path: string, ...facts: unknown[]];
 function fileParts(prefix: string, together: string, files: File[]): IdentityPart[] {
   const sorted = files.toSorted(([a], [b]) => (a < b ? -1 : Number(a > b)));
   return files.length > NAMED_FILES ? [part(together, sorted)] : sorted.map((file) => part(prefix + file[0], file));
+}
+
+function outsideFiles(files: InputFile[], baseDir: string): File[] {
+  return files.map(({ path, contentId }) => [portable(path, baseDir), contentId]);
+}
+
+function portable(path: string, baseDir: string): string {
+  return isInside(baseDir, path) ? relative(baseDir, path) : path;
 }
 
 function filesOf(group: FileGroup): File[] {

@@ -6,6 +6,7 @@ import type { StagedFile } from "./directory/fill-directory.ts";
 import type { EnvironmentChoice } from "./environments/environment.ts";
 import type { Ending, StreamName } from "./launchers/launcher.ts";
 import type { PlainOptions } from "./options.ts";
+import type { ProgramSetting } from "./program.ts";
 import type { Resources } from "./resources.ts";
 import type { StepSite } from "./site/step-site.ts";
 
@@ -19,9 +20,14 @@ export interface ProgramJob {
   resources: Resources;
   environment: EnvironmentChoice;
   directory: { kind: "private"; inputs: FileEntry[]; folders?: string[] } | { kind: "existing"; path: string };
-  /** Set for a script, so that no program is told of files that its identity does not cover. */
+  /** Set for a script, so that no program is told of files that a guess would not cover. */
   scriptDir: string | undefined;
+  /** What a guess starts from: its script in `scriptDir`, and the words that may name files. */
+  mentions: { script?: string; words: string[] };
+  setting: ProgramSetting;
   identity: IdentityPart[];
+  /** When the files of its identity were looked at, in milliseconds since 1970. */
+  preparedAt: number;
   /** Set when earlier work is to be looked for. */
   search?: JobSearch;
 }
@@ -94,6 +100,8 @@ export interface AttemptStart {
 
 export interface Outcome {
   ending: Ending;
+  /** What was learnt of the program's inputs by running it. It goes over the job's facts in the record. */
+  evidence: Partial<ProgramRecord>;
   /** When the program ended, in ISO 8601. */
   at: string;
   directory: string;

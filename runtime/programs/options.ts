@@ -48,8 +48,10 @@ export interface ProgramOptions {
   successCodes?: number[];
   /** Files or folders, relative to the workflow's folder, whose content enters the resume key. */
   dependsOn?: string[];
-  /** False makes the program run again under `--resume`. */
+  /** False makes the program run again under `--resume`. True reuses it although it used the network. */
   reuse?: boolean;
+  /** False turns observation off. `ignore` names reads that do not count: globs of paths, or `$NAME` for a variable. */
+  observe?: boolean | { ignore?: string[] };
 }
 
 /** How an option bears on a job's identity. */
@@ -94,6 +96,7 @@ const OPTIONS: Record<keyof ProgramOptions, [Role, Check]> = {
   successCodes: ["part", ["a list of exit statuses from 0 to 255", isStatusList]],
   dependsOn: ["indirect", ["a list of paths", isTextList]],
   reuse: ["none", FLAG],
+  observe: ["indirect", ["true, false or { ignore: [globs] }", isObserveOption]],
 };
 
 /** The options that are data, and so can travel with a job. */
@@ -164,6 +167,16 @@ function isWhole(value: unknown, least: number): boolean {
 
 function isTextList(value: unknown): boolean {
   return Array.isArray(value) && value.every((each) => isText(each) && each !== "");
+}
+
+function isObserveOption(value: unknown): boolean {
+  if (!isRecord(value)) return typeof value === "boolean";
+  return Object.entries(value).every(([name, globs]) => name === "ignore" && isTextList(globs ?? []));
+}
+
+/** What the option `observe` sets aside. */
+export function ignoredBy({ observe }: Pick<ProgramOptions, "observe">): string[] {
+  return (typeof observe === "object" && observe.ignore) || [];
 }
 
 function isStatusList(value: unknown): boolean {

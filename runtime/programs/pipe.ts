@@ -7,13 +7,12 @@ import { describeFile, statIfAny } from "./file-facts.ts";
 import { findInstalled, findScript } from "./find-program.ts";
 import type { JobClient, JobRunner, ProgramFacts, ProgramJob } from "./job.ts";
 import { checkCommand, checkOptions } from "./options.ts";
+import { type ProgramSetting, programSettingOf } from "./program.ts";
 import { resourcesOf } from "./resources.ts";
 import { digestScripts } from "./scripts-digest.ts";
 
-interface PipeSetting {
+interface PipeSetting extends ProgramSetting {
   env?: Record<string, string>;
-  scriptDir?: string;
-  baseDir: string;
 }
 
 const LINES_PER_WRITE = 4096;
@@ -27,6 +26,7 @@ export async function pipeLines(
   lines: string[],
   setting: PipeSetting & Pick<ProgramJob, "step"> & { run: JobRunner; signal: AbortSignal; staging: string },
 ): Promise<(Judgement & { lines: string[] }) | undefined> {
+  const preparedAt = Date.now();
   const facts = await describePipe(command, setting);
   const directory = makeTaskDirectory(setting.staging, "disk").path;
   const job: ProgramJob = {
@@ -38,7 +38,10 @@ export async function pipeLines(
     environment: { kind: "host" },
     directory: { kind: "existing", path: setting.baseDir },
     scriptDir: facts.scriptsDigest && setting.scriptDir,
+    mentions: { words: [] },
+    setting: programSettingOf(setting),
     identity: [],
+    preparedAt,
   };
   const output: string[] = [];
   let attempt: Attempt;

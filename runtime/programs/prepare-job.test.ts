@@ -6,6 +6,7 @@ import { afterAll, describe, expect, test } from "vitest";
 import { FileGroup } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
 import { settledAt } from "../versions/file-stamp.ts";
+import { guessUses } from "./guesses.ts";
 import { checkProgram, prepareJob } from "./prepare-job.ts";
 import { stepWithId } from "./run-job.test-support.ts";
 
@@ -16,7 +17,11 @@ const script = (template, options = {}) => ({ kind: "script", template, options 
 const command = (words, options = {}) => ({ kind: "command", command: words, options });
 const jobOf = async (program, setting, shared = []) =>
   (await prepareJob(program, stepWithId(1), group, shared, setting)).job;
-const identity = async (program, setting) => (await jobOf(program, setting)).identity;
+/** All that decides for a program that is not observed. */
+async function identity(program, setting) {
+  const job = await jobOf(program, setting);
+  return [...job.identity, ...(await guessUses(job)).guessed];
+}
 
 function project(files, scripts = "scripts") {
   const baseDir = fs.mkdtempSync(join(root, "p"));
@@ -125,7 +130,7 @@ test("each option that can change the outcome changes the identity, and the othe
 test("in the project's own folder the digest covers code and named files, but not data", async () => {
   const files = { "run.sh": ". ./site.conf\n", "site.conf": "cat table", table: "", "lib/fit.py": "", "out/a.txt": "" };
   const digest = async (change) =>
-    (await jobOf(script("run.sh"), project({ ...files, ...change }, "."))).facts.scriptsDigest;
+    (await guessUses(await jobOf(script("run.sh"), project({ ...files, ...change }, ".")))).scriptsDigest;
   const plain = await digest({});
   expect(await digest({ "out/a.txt": "2", "new.csv": "" })).toBe(plain);
   for (const name of ["site.conf", "table", "lib/fit.py"]) expect(await digest({ [name]: "2" })).not.toBe(plain);
@@ -177,11 +182,9 @@ test("so does what a script without an extension sources from a folder beside it
 
 test("a program that is given a folder is reused only if dependsOn names it", async () => {
   const setting = project(FILES);
-  const prepare = (word, options) => jobOf(command(["ls", word], options), setting);
+  const prepare = async (word, options) => guessUses(await jobOf(command(["ls", word], options), setting));
   const db = join(setting.baseDir, "db");
-  expect(await prepare(`--db=${db}`)).toMatchObject({
-    facts: { notReusable: expect.stringContaining(db) },
-  });
-  for (const job of [await prepare(db, { dependsOn: ["db"] }), await prepare("/")])
-    expect(job.facts.notReusable).toBeUndefined();
+  expect(await prepare(`--db=${db}`)).toMatchObject({ notReusable: expect.stringContaining(db) });
+  for (const guess of [await prepare(db, { dependsOn: ["db"] }), await prepare("/")])
+    expect(guess.notReusable).toBeUndefined();
 });

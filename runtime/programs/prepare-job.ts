@@ -1,21 +1,20 @@
-import { isAbsolute, posix, resolve } from "node:path";
+import { posix, resolve } from "node:path";
 import { describeGroup, type FileGroup, foldersOf } from "../files/file-group.ts";
 import { foldersAbove, stillEmpty } from "../files/group-path.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import { compileTemplate } from "./command-template.ts";
-import { declaredFiles, fileNamedBy, filesNamedBy, findDependencies, isInside, unseenFolder } from "./dependencies.ts";
+import { declaredFiles, findDependencies } from "./dependencies.ts";
 import { type Environment, type EnvironmentChoice, openEnvironment } from "./environments/environment.ts";
 import { describeFile } from "./file-facts.ts";
 import { findInGroup, findScript, namesGroupFile } from "./find-program.ts";
 import { identityOf } from "./identity.ts";
 import type { ProgramFacts, ProgramJob, ProgramStep } from "./job.ts";
-import { neighboursOf } from "./neighbours.ts";
 import { checkCommand, checkOptions, isRecord, type ProgramOptions, plainOptions } from "./options.ts";
 import { checkOutputPatterns, type Outputs, outputsFor } from "./outputs.ts";
-import type { CommandPlan, Program, ProgramSetting } from "./program.ts";
+import { type CommandPlan, type Program, type ProgramSetting, programSettingOf } from "./program.ts";
 import { resourcesOf } from "./resources.ts";
-import { digestScripts } from "./scripts-digest.ts";
+import { scriptAmong } from "./scripts-digest.ts";
 import type { ShellPlan } from "./shell/prepare-shell.ts";
 import { optionsAtSite } from "./site/step-site.ts";
 
@@ -63,6 +62,7 @@ export async function prepareJob(
   setting: ProgramSetting,
 ): Promise<PreparedJob> {
   const owner = `the group "${group.name}"`;
+  const preparedAt = Date.now();
   const choice = step.site?.environment ?? HOST;
   const environment = await openEnvironment(choice);
   const { plan, shell } = await planFor(program, group, owner, setting, environment);
@@ -83,17 +83,18 @@ export async function prepareJob(
         ? await findInGroup(name, [group, ...shared], environment.variables(options.env))
         : await environment.locate(name, options.env);
   const script = program.kind === "script" ? path : (shell?.script ?? scriptAmong(shell?.words ?? command, setting));
-  const facts = await describeProgram(
-    { command, path, contentId },
-    shell?.words ?? command.slice(1),
-    script,
-    options,
-    setting,
-  );
+  const dependencies = await findDependencies(options.dependsOn ?? [], [], setting.baseDir);
+  const facts: ProgramFacts = {
+    ...{ command, path, contentId },
+    ...(dependencies.length > 0 && { dependencies }),
+    ...(options.reuse === false && { notReusable: "it has reuse: false" }),
+    env: { ...options.env },
+  };
   const { stdin, stdout } = options;
   if (stdin || stdout) facts.redirects = { stdin, stdout };
   if (step.notReusable !== undefined) facts.notReusable = step.notReusable;
   const inputs = [...entries, ...sharedEntries];
+  const scriptDir = script === undefined ? undefined : setting.scriptDir;
   const job: ProgramJob = {
     step: { id: step.id, name: step.name, depth: step.depth },
     group: group.name,
@@ -102,40 +103,13 @@ export async function prepareJob(
     resources: resourcesOf(options, 1),
     environment: choice,
     directory: { kind: "private", inputs, folders: stillEmpty([group, ...shared].flatMap(foldersOf), inputs) },
-    scriptDir: script === undefined ? undefined : setting.scriptDir,
-    identity: identityOf({ step, group, shared, facts, options, environment, baseDir: setting.baseDir }),
+    scriptDir,
+    mentions: { script, words: shell?.words ?? command.slice(1) },
+    setting: programSettingOf(setting),
+    identity: identityOf({ step, group, shared, facts, options, environment, scriptDir, baseDir: setting.baseDir }),
+    preparedAt,
   };
   return { job, options, group, sharedEntries, outputs: await outputsFor(options.outputs, group) };
-}
-
-/** Adds the files that the program is taken to use: its scripts, what it names, and what lies beside those. */
-async function describeProgram(
-  program: Pick<ProgramFacts, "command" | "path" | "contentId">,
-  args: string[],
-  script: string | undefined,
-  options: ProgramOptions,
-  setting: ProgramSetting,
-): Promise<ProgramFacts> {
-  const { path } = program;
-  const scriptDir = script === undefined ? undefined : setting.scriptDir;
-  const scriptsDigest = script && scriptDir && (await digestScripts(script, scriptDir, setting));
-  const { dependsOn = [] } = options;
-  const named = filesNamedBy(args);
-  const neighbours = await neighboursOf(isAbsolute(path) ? [path, ...named] : named, scriptDir);
-  const dependencies = await findDependencies(dependsOn, [...named, ...neighbours], setting.baseDir);
-  const whollyDigested = scriptDir === undefined || isInside(scriptDir, setting.baseDir) ? [] : [scriptDir];
-  const folder = unseenFolder(args, [...dependsOn.map((each) => resolve(setting.baseDir, each)), ...whollyDigested]);
-  const notReusable =
-    options.reuse === false
-      ? "it has reuse: false"
-      : folder && `it is given the folder ${folder}, which dependsOn does not name`;
-  return {
-    ...program,
-    ...(scriptsDigest && { scriptsDigest }),
-    ...(dependencies.length > 0 && { dependencies }),
-    ...(notReusable && { notReusable }),
-    env: { ...options.env },
-  };
 }
 
 async function planFor(
@@ -212,10 +186,4 @@ function checkStreams({ stdin, stdout }: ProgramOptions, own: FileEntry[], share
     shared.find((entry) => entry.path === stdout)?.path ??
     paths.find((path) => path.startsWith(`${stdout}/`) || stdout.startsWith(`${path}/`));
   if (clash) throw new InputError(`The option stdout, "${stdout}", clashes with "${clash}" in ${owner}. Rename it.`);
-}
-
-/** The first word that names a file of `scriptDir`, as in `python3 /project/scripts/fit.py`. */
-function scriptAmong(words: string[], { scriptDir }: ProgramSetting): string | undefined {
-  if (scriptDir === undefined) return undefined;
-  return words.map(fileNamedBy).find((path) => path !== undefined && isInside(scriptDir, path));
 }

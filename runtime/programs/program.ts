@@ -17,4 +17,14 @@ export type Program =
 export interface ProgramSetting {
   scriptDir: string | undefined;
   baseDir: string;
+  /** On a Spark executor, the folder that holds copies of the scripts under their original paths. */
+  mirror?: string;
+  /** Default for both: true. Without provenance there is no record to observe for. */
+  observe?: boolean;
+  provenance?: boolean;
+}
+
+/** Just these fields of a larger setting, so that they can travel with a job. */
+export function programSettingOf({ scriptDir, baseDir, mirror, observe, provenance }: ProgramSetting): ProgramSetting {
+  return { scriptDir, baseDir, mirror, observe, provenance };
 }

@@ -291,7 +291,7 @@ function startDriver(code) {
     process.on("SIGINT", () => {});
     const options = { baseDir: ${JSON.stringify(root)}, staging: ${JSON.stringify(join(root, "driver"))} };
     const { signal } = new AbortController();
-    const run = runnerOf(openQueue(options), signal);
+    const run = runnerOf(openQueue(options, {}), signal);
     const outcome = await pipeLines(["sh", "-c", ${JSON.stringify(code)}], [], { ...options, signal, run, step: { depth: 0 } });
     console.log(outcome.kind);`;
   const loader = entryArguments("index").slice(0, -1);

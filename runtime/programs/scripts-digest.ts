@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { basename, parse, relative } from "node:path";
-import { describeFiles, filesUnder, isInside } from "./dependencies.ts";
+import { describeFiles, fileNamedBy, filesUnder, isInside } from "./dependencies.ts";
 import { perVersion, statIfAny } from "./file-facts.ts";
 import type { ProgramSetting } from "./program.ts";
 
@@ -73,3 +73,9 @@ export const namesIn = perVersion(async (path) => {
   const words = (await textOf(path)).match(/[\p{L}\p{N}_][\p{L}\p{N}_.-]*/gu) ?? [];
   return new Set(words.flatMap((word) => [word, ...word.split(".")]));
 });
+
+/** The first word that names a file of `scriptDir`, as in `python3 /project/scripts/fit.py`. */
+export function scriptAmong(words: string[], { scriptDir }: ProgramSetting): string | undefined {
+  if (scriptDir === undefined) return undefined;
+  return words.map(fileNamedBy).find((path) => path !== undefined && isInside(scriptDir, path));
+}

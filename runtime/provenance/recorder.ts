@@ -3,7 +3,7 @@ import { Secrets } from "../engine/secrets.ts";
 import type { Report } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
 import { InputError } from "../model/errors.ts";
-import type { ActionRecord, PartitionRecord, RunRecord, StepRecord } from "../model/records.ts";
+import type { ActionRecord, PartitionRecord, RunRecord, StepRecord, TaskRecord } from "../model/records.ts";
 import type { Earlier, JobSearch } from "../programs/job.ts";
 import type { Store, Write } from "../stores/store.ts";
 import { BroughtInputs } from "./brought-inputs.ts";
@@ -41,6 +41,7 @@ export class Recorder implements Ledger {
   private readonly programs: ProgramOffers;
   private readonly lastTasks: LastTasks;
   private readonly earlierRuns: EarlierRuns;
+  private readonly toldUnobserved = new Set<string>();
   private readonly offered = new Set<string>();
   private readonly heartbeat: NodeJS.Timeout;
   private readonly brought = new Map<number, BroughtInputs>();
@@ -126,11 +127,22 @@ export class Recorder implements Ledger {
       else if (report.kind === "files") this.group(report);
       else if (report.kind === "notice") this.stepNotice(report);
       else if (this.run.provenance) {
+        this.tellIfUnobserved(report.record);
         this.write({ kind: "task", record: this.observations.stored(report.record, this.secrets) });
         if (report.reuse) this.queue.push({ kind: "reuse", record: this.programs.offer(report.reuse) });
       }
     }
     return this.queue.room();
+  }
+
+  private tellIfUnobserved({ program, step }: TaskRecord): void {
+    const why = program?.unobserved;
+    if (why === undefined || this.toldUnobserved.has(why)) return;
+    this.toldUnobserved.add(why);
+    const what = program?.fellBack ? `A program of step "${this.stepOf(step).name}" was` : "Programs were";
+    this.notice(
+      `${what} not observed: ${why}. The record may lack files that were read, and --resume may miss a change in them.`,
+    );
   }
 
   saved(file: Parameters<Ledger["saved"]>[0]): Promise<void> {

@@ -8,7 +8,7 @@ import { nativeWords } from "../../runtime/programs/launchers/local/native-reque
 import { launchProgram, whyNotTracedHere } from "../../runtime/programs/launchers/local/spawner-pool.ts";
 import { parseSightings, was } from "../../runtime/programs/observation/sightings.ts";
 import { needPrograms } from "../support/needs.ts";
-import { folderWith, launcher, python, reach } from "./support.ts";
+import { folderWith, launcher, python, reach, sh } from "./support.ts";
 
 const NOBODY = 65534;
 const isRoot = process.getuid?.() === 0;
@@ -37,7 +37,6 @@ function byCommand(command: string[], more = {}, { uid = undefined, before = [] 
   return { ...parseReport(fs.readFileSync(report), launch), printed: String(stdout) };
 }
 
-const sh = (code: string, ...args: string[]) => ["/bin/sh", "-c", code, "sh", ...args];
 const readIn = (folder: string, { sightings }) =>
   parseSightings(sightings.text)
     .filter((each) => each.path.startsWith(`${folder}/`) && each.type === "file" && was(each, "read", "executed"))

@@ -12,6 +12,8 @@ import {
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { afterAll, beforeEach, vi } from "vitest";
+import { type ContextOptions, createContext, FileGroup, type ProgramOptions } from "../../runtime/index.ts";
+import { openStore } from "../../runtime/stores/open-store.ts";
 import { compile } from "../../scripts/build-native.ts";
 import { needPrograms } from "../support/needs.ts";
 
@@ -62,3 +64,49 @@ export function write(folder: string, files: Record<string, string>) {
     writeFileSync(join(folder, path), text, { mode: text.startsWith("#!") ? 0o755 : 0o644 });
   }
 }
+
+export type Case = ({ command: string[] } & ProgramOptions) | { script: string };
+
+/** Runs each case as a task of one step, in a project's folder. Gives what each printed, and why it ran. */
+export async function runCases(folder: string, cases: Record<string, Case>, options: ContextOptions = {}) {
+  const before = process.cwd();
+  process.chdir(folder);
+  const notices: string[] = [];
+  const home = options.home ?? join(folder, ".rastro");
+  const onNotice = (text: string) => notices.push(text);
+  const ctx = await createContext({
+    master: "local[1]",
+    scriptDir: "scripts",
+    resume: true,
+    onNotice,
+    ...options,
+    home,
+  });
+  process.chdir(before);
+  try {
+    const groups = Object.entries(cases).map(([name, extraInfo]) => FileGroup.of({}, { name, extraInfo }));
+    const inputs = ctx.parallelize(await Promise.all(groups), 1);
+    const outputs = Object.values(cases).some((each) => "script" in each)
+      ? inputs.runScientificApplication("{{script}}")
+      : inputs.runCommand((plan) => plan);
+    await outputs.setName("cases").count();
+  } finally {
+    await ctx.stop();
+  }
+  const store = await openStore({ home, create: false });
+  try {
+    const tasks = await store.tasks(ctx.runId, 2);
+    const of = (pick) => Object.fromEntries(tasks.map((task) => [task.group, pick(task)]));
+    const reasons = (task) => task.reasons?.join("; ").replaceAll(folder, "PROJECT") ?? "";
+    return {
+      printed: of((task) => task.program.stdout),
+      fates: of((task) => (task.status === "reused" ? "reused" : reasons(task))),
+      programs: of((task) => task.program),
+      notices,
+    };
+  } finally {
+    await store.close();
+  }
+}
+
+export const sh = (code: string, ...args: string[]) => ["/bin/sh", "-c", code, "sh", ...args];

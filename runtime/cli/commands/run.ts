@@ -18,6 +18,7 @@ export function addRunCommands(program: Command): void {
     .option("--conf <name=value>", "a setting for Spark", repeated)
     .option("--no-provenance", "record no elements and no lineage")
     .option("--no-version-control", "keep no files in git")
+    .option("--no-observe", "do not watch which files programs read; --resume then has to guess")
     .option("--keep-going", "try every element before failing")
     .option("--resume", "reuse finished work of earlier runs")
     .addOption(

@@ -9,6 +9,7 @@ export interface RunFlags {
   conf?: string[];
   provenance: boolean;
   versionControl: boolean;
+  observe: boolean;
   keepGoing?: boolean;
   resume?: boolean;
   preview?: number;

@@ -33,6 +33,7 @@ export async function runCommand(command: Command, file: string, flags: RunFlags
     // Without the flag, the workflow's own setting counts.
     provenance: flags.provenance ? undefined : false,
     versionControl: flags.versionControl ? undefined : false,
+    observe: flags.observe ? undefined : false,
     keepGoing: flags.keepGoing,
     resume: flags.resume,
     preview: flags.preview,

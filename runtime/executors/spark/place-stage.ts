@@ -22,14 +22,18 @@ export async function placeStage(
   { workspace, baseDir, scriptDir }: RunSetting,
 ): Promise<Placement | undefined> {
   if (existsSync(baseDir) && (await isHere(project))) {
-    return { stage, folders: { baseDir, scriptDir }, asOnDriver: (report) => report };
+    return { stage, folders: { baseDir, scriptDir, mirror: undefined }, asOnDriver: (report) => report };
   }
   if (!copied) return undefined;
   const mirror = mirrorOf(workspace);
   for (const shipment of shipmentsOf(stage)) moveImports(shipment, mirror);
   return {
     stage,
-    folders: { baseDir: existsSync(baseDir) ? baseDir : mirror + baseDir, scriptDir: scriptDir && mirror + scriptDir },
+    folders: {
+      baseDir: existsSync(baseDir) ? baseDir : mirror + baseDir,
+      scriptDir: scriptDir && mirror + scriptDir,
+      mirror,
+    },
     asOnDriver: (report) => (report.kind === "task" ? withoutMirror(report, mirror) : report),
   };
 }

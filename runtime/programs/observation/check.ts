@@ -4,8 +4,9 @@ import { type FileUse, type Observation, type ObservationChain, ObservationSieve
 import { contentOfFile } from "../../versions/stamps.ts";
 import { statIfAny } from "../file-facts.ts";
 import { permits } from "../find-program.ts";
-import { librariesOf, listingOf, Project, placeOf, presenceOf, statusOf, targetOf } from "./answers.ts";
+import { librariesOf, listingOf, placeOf, presenceOf, scriptsPlaceOf, statusOf, targetOf } from "./answers.ts";
 import { SearchPath } from "./lookups.ts";
+import type { Project } from "./project.ts";
 import { digestVariable, type Variables } from "./variables.ts";
 
 export const USED_NETWORK = "it used the network, where no change can be seen (reuse: true takes its result anyway)";
@@ -22,8 +23,8 @@ export class ObservationCheck {
   private readonly bySet = new Map<string | undefined, Promise<string[]>>();
   private readonly lookedAt = new Set<string>();
 
-  constructor(baseDir: string, stamps: string | undefined, env: Variables) {
-    this.project = new Project(baseDir);
+  constructor(project: Project, stamps: string | undefined, env: Variables) {
+    this.project = project;
     this.stamps = stamps;
     this.env = env;
     this.search = new SearchPath(env.PATH);
@@ -68,7 +69,7 @@ export class ObservationCheck {
       const { name, digest } = observation;
       return digestVariable(name, this.env, this.project) === digest ? undefined : `the variable ${name} changed`;
     }
-    const path = this.project.absolute(observation.path);
+    const path = this.project.absolute(observation.path, observation.inScripts);
     this.lookedAt.add(kind === "listed" ? `${path}/` : path);
     switch (kind) {
       case "read":
@@ -105,6 +106,9 @@ export class ObservationCheck {
     }
     if (found.startsWith("place ")) {
       return placeOf(this.project) === found ? undefined : "the project has moved, and a file names its old place";
+    }
+    if (found.startsWith("scripts ")) {
+      return scriptsPlaceOf(this.project) === found ? undefined : "scriptDir has moved, and it used files outside it";
     }
     if (only) return librariesOf(path, only) === found ? undefined : `${name} names another library`;
     const stats = statIfAny(path);

@@ -4,7 +4,7 @@ import { basename, dirname } from "node:path";
 import type { Observation } from "../../model/observations.ts";
 import { statIfAny } from "../file-facts.ts";
 import { pathFolders, permits } from "../find-program.ts";
-import { type Project, realOrAsFarAsItGoes } from "./answers.ts";
+import { type Project, realOrAsFarAsItGoes } from "./project.ts";
 import type { Sighting } from "./sightings.ts";
 
 export class SearchPath {
@@ -27,6 +27,7 @@ export class SearchPath {
  */
 export function observeLookups(
   sightings: Sighting[],
+  { command: [name], program }: { command: string[]; program: string },
   search: SearchPath,
   project: Project,
   contentIdOf: (path: string) => string | undefined,
@@ -34,6 +35,7 @@ export function observeLookups(
   const isSearch = ({ path, type }: Sighting): boolean =>
     type === "missing" ? search.folders.includes(dirname(path)) : dirname(path) === search.folders[0];
   const names = new Set(sightings.filter(isSearch).map(({ path }) => basename(path)));
+  if (search.find(name) === `${realOrAsFarAsItGoes(dirname(program))}/${name}`) names.add(name);
   const others = sightings.filter((each) => each.type !== "folder" && !(each.type === "missing" && isSearch(each)));
   return [...names].map((name): Observation => {
     const path = search.find(name);

@@ -6,8 +6,9 @@ import type { Content } from "../../versions/content-id.ts";
 import { contentOfFile } from "../../versions/stamps.ts";
 import { statIfAny } from "../file-facts.ts";
 import { permits } from "../find-program.ts";
-import { librariesOf, listingOf, type Project, presenceOf, statusOf, targetOf } from "./answers.ts";
+import { librariesOf, listingOf, presenceOf, statusOf, targetOf } from "./answers.ts";
 import { isInCache } from "./noise.ts";
+import type { Project } from "./project.ts";
 import { entriesIn, type Sighting, was } from "./sightings.ts";
 
 const LOADER_CACHE = "/etc/ld.so.cache";

@@ -4,10 +4,12 @@ import picomatch from "picomatch";
 import type { FileEntry } from "../../model/file-entry.ts";
 import type { Observation } from "../../model/observations.ts";
 import { withSoftware } from "../software/with-software.ts";
-import { Project, placeOf, realOrAsFarAsItGoes } from "./answers.ts";
+import { placeOf } from "./answers.ts";
+import { fromScripts } from "./from-scripts.ts";
 import { observeLookups, SearchPath } from "./lookups.ts";
 import { isNoise, usedNetwork } from "./noise.ts";
 import { observePaths, SightedFiles, withoutScratch } from "./observe-paths.ts";
+import { type Project, realOrAsFarAsItGoes } from "./project.ts";
 import { importedNames, readSources } from "./python-imports.ts";
 import { parseSightings, type Sighting, was } from "./sightings.ts";
 import { Texts } from "./texts.ts";
@@ -19,6 +21,10 @@ const MOST_REMEMBERED = 64;
 export interface Sighted {
   sightings: { host: string; text: string };
   command: string[];
+  /** The file that the command's first word was found to mean. */
+  program: string;
+  /** It was told of `scriptDir`, and may have found files from there. */
+  isScript: boolean;
   /** The files of its directory, which may hold scripts too. */
   directory?: { path: string; inputs: FileEntry[] };
   /** The environment that it inherited, and the part that the job laid over it. */
@@ -45,8 +51,8 @@ export class Observer {
   /** A report holds each file's stamp, so equal reports mean the same. The tasks of a step often give equal ones. */
   private readonly recent = new Map<string, Promise<Observed & { variables: string[] }>>();
 
-  constructor(baseDir: string, stamps: string | undefined) {
-    this.project = new Project(baseDir);
+  constructor(project: Project, stamps: string | undefined) {
+    this.project = project;
     this.hashes = new SightedFiles(stamps);
     this.texts = new Texts(this.project);
   }
@@ -54,10 +60,22 @@ export class Observer {
   async observe(sighted: Sighted): Promise<Observed> {
     const { sightings, inherited, declared, ignore } = sighted;
     const ownCode = [...sighted.command, ...this.texts.ofGroup(sighted.directory)].join("\n");
-    const key = [sightings.host, inherited.PATH, inherited.HOME, ignore, /\bimport\b/.test(ownCode) && ownCode].join(
-      "\0",
-    );
-    const finding = this.recent.get(key + sightings.text) ?? this.observeFiles(sighted, ownCode);
+    const isSentToScripts =
+      sighted.isScript &&
+      [ownCode, ...Object.values(declared), ...Object.values(inherited)].some((text = "") =>
+        this.project.areScriptsNamedIn(text),
+      );
+    const key = [
+      sighted.isScript,
+      isSentToScripts,
+      sightings.host,
+      sighted.command[0],
+      inherited.PATH,
+      inherited.HOME,
+      ignore,
+      /\bimport\b/.test(ownCode) && ownCode,
+    ].join("\0");
+    const finding = this.recent.get(key + sightings.text) ?? this.observeFiles(sighted, ownCode, isSentToScripts);
     if (this.recent.size >= MOST_REMEMBERED) this.recent.clear();
     this.recent.set(key + sightings.text, finding);
     const { observations, doubt, variables } = await finding;
@@ -71,14 +89,18 @@ export class Observer {
     };
   }
 
-  private async observeFiles(sighted: Sighted, ownCode: string): Promise<Observed & { variables: string[] }> {
+  private async observeFiles(
+    sighted: Sighted,
+    ownCode: string,
+    isSentToScripts: boolean,
+  ): Promise<Observed & { variables: string[] }> {
     const { project, hashes } = this;
     const all = parseSightings(sighted.sightings.text);
     readSources(all);
     const isOutOfQuestion = this.outOfQuestion(sighted);
     const kept = withoutScratch(all).filter((each) => !isNoise(each) && !isOutOfQuestion(each));
     const paths = kept.filter(({ type }) => type !== "peer");
-    const { scripts, namesProject } = this.texts.among(paths);
+    const { scripts, namesProject, namesScripts } = this.texts.among(paths);
     const imported = importedNames(paths, new Map([...scripts, ["", ownCode]]));
     const elsewhere = sighted.sightings.host !== this.host;
     const { observations, doubts } = await observePaths(paths, { project, hashes, elsewhere, imported });
@@ -86,7 +108,7 @@ export class Observer {
       observations.flatMap((each) => (each.kind === "executed" ? [[each.path, each.contentId]] : [])),
     );
     const search = new SearchPath(sighted.inherited.PATH);
-    observations.push(...observeLookups(paths, search, project, (path) => ran.get(project.portable(path))));
+    observations.push(...observeLookups(paths, sighted, search, project, (path) => ran.get(project.portable(path))));
     if (usedNetwork(kept)) observations.push({ kind: "network" });
     // A file that spells out the project's place would send the task there, wherever a copy of the project is.
     if (namesProject) observations.push({ kind: "metadata", path: ".", found: placeOf(project) });
@@ -95,8 +117,9 @@ export class Observer {
       all.flatMap(({ path, type }) => (type === "missing" && search.folders.includes(dirname(path)) ? [] : path)),
       sighted.inherited,
     );
+    const marked = await withSoftware(observations, project.realFolder);
     return {
-      observations: await withSoftware(observations, project.realFolder),
+      observations: sighted.isScript ? fromScripts(marked, project, search, isSentToScripts || namesScripts) : marked,
       doubt: doubts[0],
       variables: [...new Set([...steering, ...[...scripts.values()].flatMap(variablesNamedIn)])],
     };
@@ -104,14 +127,16 @@ export class Observer {
 
   /** What the user has set aside, the run's own scratch space, and the way to that and to the project. */
   private outOfQuestion({ directory, ignore, streams }: Sighted): (sighting: Sighting) => boolean {
-    const { realFolder } = this.project;
+    const { realFolder, realScripts } = this.project;
     const staging = directory && realOrAsFarAsItGoes(dirname(directory.path));
     const own = streams.flatMap((path) => (path ? realOrAsFarAsItGoes(path) : []));
     const globs = ignore.filter((glob) => !glob.startsWith("$")).map((glob) => this.matcherOf(glob));
     return (sighting) => {
       const { path, type } = sighting;
       if (own.includes(path) || (staging && `${path}/`.startsWith(`${staging}/`))) return true;
-      const leadsOn = [`${staging}/`, `${realFolder}/`].some((end) => end.startsWith(path === "/" ? path : `${path}/`));
+      const leadsOn = [staging, realFolder, realScripts].some((end) =>
+        `${end}/`.startsWith(path === "/" ? path : `${path}/`),
+      );
       return (type === "folder" && leadsOn && !was(sighting, "listed")) || globs.some((matches) => matches(path));
     };
   }

@@ -26,8 +26,8 @@ export function importedNames(sightings: Sighting[], texts: Map<string, string>)
   const code = [...texts].filter(([path, text]) => path.endsWith(".py") || /\bimport\b/.test(text));
   if (code.some(([, text]) => MAY_LIST_OR_IMPORT_ANYTHING.test(text))) return new Map();
   const listed = sightings.filter((each) => was(each, "listed"));
-  const homes = new Set(code.map(([path]) => dirname(path)));
-  const forImports = listed.filter(({ path, lister }) => homes.has(path) && /^python[\d.]*t?$/.test(basename(lister)));
+  const holdsCode = (folder: string): boolean => code.some(([path]) => path.startsWith(`${folder}/`));
+  const forImports = listed.filter(({ path, lister }) => holdsCode(path) && /^python[\d.]*t?$/.test(basename(lister)));
   if (forImports.length === 0) return new Map();
 
   // A new module of the user's would come before one of the same name in any folder of packages.

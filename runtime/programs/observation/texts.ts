@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import type { FileEntry } from "../../model/file-entry.ts";
 import { CODE_FILE } from "../scripts-digest.ts";
 import { isOfAnEnvironment } from "../software/installed-files.ts";
-import type { Project } from "./answers.ts";
+import type { Project } from "./project.ts";
 import { type Sighting, was } from "./sightings.ts";
 
 const LONGEST_SEARCHED_BYTES = 1 << 20;
@@ -17,6 +17,7 @@ interface Text {
   /** Empty for what is no script. */
   script: string;
   namesProject: boolean;
+  namesScripts: boolean;
 }
 
 /** Reads the small text files that tasks have read, for what no system call shows. */
@@ -29,9 +30,9 @@ export class Texts {
   }
 
   /** `scripts` is by path. */
-  among(sightings: Sighting[]): { scripts: Map<string, string>; namesProject: boolean } {
+  among(sightings: Sighting[]): { scripts: Map<string, string>; namesProject: boolean; namesScripts: boolean } {
     const scripts = new Map<string, string>();
-    let namesProject = false;
+    let [namesProject, namesScripts] = [false, false];
     for (const sighting of sightings) {
       const { path, type, size, ctimeNs } = sighting;
       if (type !== "file" || size > LONGEST_SEARCHED_BYTES || !was(sighting, "read", "executed")) continue;
@@ -39,8 +40,9 @@ export class Texts {
       const text = this.textOf(path, `${ctimeNs} ${size} ${path}`);
       if (text.script) scripts.set(path, text.script);
       namesProject ||= text.namesProject;
+      namesScripts ||= text.namesScripts;
     }
-    return { scripts, namesProject };
+    return { scripts, namesProject, namesScripts };
   }
 
   /** The scripts that came in a task's directory, where the launcher notes nothing. */
@@ -54,7 +56,7 @@ export class Texts {
     const text = this.known.get(version) ?? this.read(path);
     if (this.known.size >= MOST_REMEMBERED) this.known.clear();
     if (text) this.known.set(version, text);
-    return text ?? { script: "", namesProject: false };
+    return text ?? { script: "", namesProject: false, namesScripts: false };
   }
 
   private read(path: string): Text | undefined {
@@ -63,7 +65,11 @@ export class Texts {
       const text = bytes.includes(0) ? "" : bytes.toString();
       const isScript =
         CODE_FILE.test(path) || OTHER_CODE.test(path) || text.startsWith("#!") || USES_A_VARIABLE.test(text);
-      return { script: isScript ? text : "", namesProject: this.project.isNamedIn(text) };
+      return {
+        script: isScript ? text : "",
+        namesProject: this.project.isNamedIn(text),
+        namesScripts: this.project.areScriptsNamedIn(text),
+      };
     } catch {
       return undefined;
     }

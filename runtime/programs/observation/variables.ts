@@ -1,6 +1,7 @@
 /** To read a variable takes no system call. So those count that a command or a script names, and those that steer. */
 import type { Observation } from "../../model/observations.ts";
-import { digestOf, type Project } from "./answers.ts";
+import { digestOf } from "./answers.ts";
+import type { Project } from "./project.ts";
 
 export type Variables = Record<string, string | undefined>;
 

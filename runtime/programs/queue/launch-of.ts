@@ -11,7 +11,7 @@ const inherited = new WeakMap<object, { env: NodeJS.ProcessEnv; at: number }>();
 
 /** `granted` is what the attempt holds, of its launcher's `capacity`. `action` is any object that stands for one. */
 export function launchOf(
-  { facts, options, scriptDir }: ProgramJob,
+  { facts, options, scriptDir, directory: { kind } }: ProgramJob,
   directory: string,
   { granted, capacity }: { granted: Resources; capacity: Resources },
   action: object,
@@ -25,6 +25,7 @@ export function launchOf(
     argv0: scriptDir && file.startsWith(scriptDir) ? file : facts.command[0],
     args: facts.command.slice(1),
     cwd: directory,
+    own: kind === "private" ? directory : undefined,
     env: {
       ...inheritedEnvironment(action),
       PWD: directory,
@@ -43,7 +44,7 @@ export function launchOf(
 }
 
 /** To read `process.env` takes a tenth of a brief job's time, so a burst of jobs of one action reads it once. */
-function inheritedEnvironment(action: object): NodeJS.ProcessEnv {
+export function inheritedEnvironment(action: object): NodeJS.ProcessEnv {
   const at = Date.now();
   const known = inherited.get(action);
   if (known !== undefined && at - known.at <= ENVIRONMENT_RECHECK_MS) return known.env;

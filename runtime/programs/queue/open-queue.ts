@@ -5,6 +5,7 @@ import type { Launcher } from "../launchers/launcher.ts";
 import { LocalLauncher } from "../launchers/local/launcher.ts";
 import type { SlurmSetting } from "../launchers/slurm/launcher.ts";
 import { machineResources } from "../machine.ts";
+import { Witness } from "../observation/witness.ts";
 import { ProgramQueue } from "./program-queue.ts";
 
 export interface QueueSetting {
@@ -27,5 +28,9 @@ export function openQueue({ staging, cpus, memoryBytes, slurm }: QueueSetting, c
     cluster ??= import("../launchers/slurm/launcher.ts").then(({ SlurmLauncher }) => new SlurmLauncher(slurm));
     return cluster;
   };
-  return new ProgramQueue({ directories: new JobDirectories(staging, contents), launcherOf });
+  return new ProgramQueue({
+    directories: new JobDirectories(staging, contents),
+    witness: new Witness(contents.stamps),
+    launcherOf,
+  });
 }

@@ -3,6 +3,7 @@ import type { JobDirectories, JobDirectory } from "../directory/job-directories.
 import { openEnvironment } from "../environments/environment.ts";
 import type { AttemptStart, Earlier, JobClient, JobSearch, ProgramJob, Verdict } from "../job.ts";
 import type { Ending, Launch, Launcher, Submission } from "../launchers/launcher.ts";
+import type { Witness } from "../observation/witness.ts";
 import { fitInto, type Resources } from "../resources.ts";
 import { Admission } from "./admission.ts";
 import { decide, filesAreGone } from "./decide.ts";
@@ -12,6 +13,7 @@ const ROOM_CHECK_MS = 100;
 
 export interface QueueParts {
   directories: JobDirectories;
+  witness: Witness;
   /** Gives the same object for all the jobs that share a capacity. */
   launcherOf(job: ProgramJob): Launcher | Promise<Launcher>;
 }
@@ -40,6 +42,8 @@ export class ProgramQueue {
   private readonly parts: QueueParts;
   private readonly admissions = new Map<Launcher, Admission>();
   private readonly submissions = new Set<Submission>();
+  /** By key, what spoke against its offers. The first of several equal jobs goes through them all. */
+  private readonly refusals = new Map<string, string[]>();
 
   constructor(parts: QueueParts) {
     this.parts = parts;
@@ -70,7 +74,7 @@ export class ProgramQueue {
 
   /** Gives the verdict on an attempt that succeeded. */
   private async reuseOrTry(job: ProgramJob, client: JobClient, scope: JobScope): Promise<Verdict | undefined> {
-    const reasons = await reuseOrExplain(job, client, scope);
+    const reasons = await this.reuseOrExplain(job, client, scope);
     if (reasons === undefined) return undefined;
     const launcher = await this.parts.launcherOf(job);
     const admission = this.admissions.get(launcher) ?? new Admission(launcher.capacity);
@@ -89,28 +93,57 @@ export class ProgramQueue {
     return undefined;
   }
 
+  /** Gives the reasons to run the job, or nothing if the client has taken an earlier outcome. */
+  private async reuseOrExplain(job: ProgramJob, client: JobClient, scope: JobScope): Promise<string[] | undefined> {
+    if (job.search === undefined) return [];
+    if (job.facts.notReusable !== undefined) return [job.facts.notReusable];
+    const { witness, launcherOf } = this.parts;
+    const { key } = job.search;
+    // Offers come newest first, and what is wrong with the newest says most.
+    let reasons: string[] | undefined;
+    for (;;) {
+      const decision = decide(job, await scope.earlier(job.search));
+      if (decision.kind === "run") return reasons ?? this.refusals.get(key) ?? decision.reasons;
+      const objections = await witness.objections(job, decision.offer, await launcherOf(job), scope.halt);
+      if (objections.length === 0 && (await client.reuse(decision.offer))) return undefined;
+      reasons ??= objections.length > 0 ? objections : [filesAreGone(decision.offer.task)];
+      this.refusals.set(key, reasons);
+    }
+  }
+
   private async attempt(turn: Turn): Promise<Verdict> {
     const { job, client, scope, launcher, start } = turn;
-    const { directories } = this.parts;
+    const { directories, witness } = this.parts;
     client.started(start);
     const environment = await openEnvironment(job.environment);
+    const watch = await witness.watch(job, launcher, scope.halt);
+    if (!watch.mayTrace) directories.stopLinking(job);
     const directory = await directories.open(job, launcher, scope.cancel);
     let left: { bytes: number; ms: number } | undefined;
     try {
       const share = { granted: start.resources, capacity: launcher.capacity };
       const began = performance.now();
       const guarded = directory.links.map(({ path, entry }) => ({ path, mode: entry.mode }));
-      const launch = launchOf(job, directory.path, share, scope.halt);
-      const guarding = guarded.length > 0 ? { own: directory.path, guarded } : {};
-      const ending = await this.launch(environment.wrap({ ...launch, ...guarding }, job), directory, turn);
+      // A launcher that takes over the job of a killed run knows it by its identity, which must then hold the guess.
+      const known = { ...job, identity: [...job.identity, ...watch.guessed] };
+      const launch = { ...launchOf(job, directory.path, share, scope.halt), observe: watch.observe, guarded };
+      const ending = await this.launch({ ...environment.wrap(launch, job), job: known }, directory, turn);
       const ms = performance.now() - began;
-      if (ending?.again && guarded.length > 0) directories.stopLinking(job);
+      if (ending?.again?.without === "tracing" && watch.mayTrace) witness.giveUpTracing(job, ending.again.why);
+      else if (ending?.again && guarded.length > 0) directories.stopLinking(job);
       else if (ending !== undefined) {
         await directories.checkInputs(directory);
         // After a failure the cores are held until the task has told of it, so that no other program starts in between.
         if (!ending.timedOut && (job.options.successCodes ?? [0]).includes(ending.exitCode ?? -1)) turn.release();
         const at = new Date().toISOString();
-        const verdict = await client.ended({ ending, at, directory: directory.path, filled: directory.filled });
+        const evidence = await watch.evidence(launch, ending, scope.cancel);
+        const verdict = await client.ended({
+          ending,
+          evidence,
+          at,
+          directory: directory.path,
+          filled: directory.filled,
+        });
         if (verdict.kind === "succeeded") left = { bytes: verdict.bytes, ms };
         return verdict;
       }
@@ -124,7 +157,7 @@ export class ProgramQueue {
   private async launch(launch: Launch, { medium }: JobDirectory, turn: Turn): Promise<Ending | undefined> {
     const { job, client, scope, launcher } = turn;
     if (scope.cancel.aborted) return { exitCode: null, signal: null, timedOut: false, fault: "the run was cancelled" };
-    const submission = launcher.submit({ ...launch, job }, async (stream, bytes) => {
+    const submission = launcher.submit(launch, async (stream, bytes) => {
       if (!(await client.output(stream, bytes).catch(() => false))) stop();
     });
     const stop = (): void => submission.cancel();
@@ -146,20 +179,5 @@ export class ProgramQueue {
     scope.halt.removeEventListener("abort", withdraw);
     clearInterval(checking);
     return moving ? undefined : ending;
-  }
-}
-
-/** Gives the reasons to run the job, or nothing if the client has taken an earlier outcome. */
-async function reuseOrExplain(job: ProgramJob, client: JobClient, scope: JobScope): Promise<string[] | undefined> {
-  if (job.search === undefined) return [];
-  if (job.facts.notReusable !== undefined) return [job.facts.notReusable];
-  // Offers come newest first, and what is wrong with the newest says most.
-  let reasons: string[] | undefined;
-  for (;;) {
-    const earlier = await scope.earlier(job.search);
-    const decision = decide(job, earlier);
-    if (decision.kind === "reuse" && (await client.reuse(decision.offer))) return undefined;
-    reasons ??= decision.kind === "reuse" ? [filesAreGone(decision.offer.task)] : decision.reasons;
-    if (earlier.kind !== "offer") return reasons;
   }
 }
