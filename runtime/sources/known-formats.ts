@@ -42,7 +42,7 @@ const KNOWN = {
   sampleSheet: {
     kind: "delimited",
     extensions: [],
-    start: /^[\s,;]*"?\[(Header|Reads|Settings|Data|BCLConvert_\w+)\]"?[ ,;\t]*[\r\n]/i,
+    start: /(^"?\[(Reads|Settings|Data|BCLConvert_\w+)|(^|[\r\n])"?\[Header)\][" ,;\t]*[\r\n]/i,
     load: () => import("./formats/sample-sheet/format.ts"),
   },
   parquet: { kind: "binary", extensions: ["parquet", "pq"], load: () => import("./formats/parquet/format.ts") },

@@ -1,7 +1,7 @@
 import { InputError } from "../../../model/errors.ts";
 import type { Notice } from "../../format.ts";
 import { MISSING_VALUES } from "../../read-scalar.ts";
-import { headsFigures, isFigure } from "./header.ts";
+import { headsFigures, isFigure, readsAlike } from "./header.ts";
 import { listNames } from "./records.ts";
 import type { Row } from "./sample.ts";
 
@@ -18,7 +18,9 @@ export function checkHeader([header, ...data]: Row[], name: string, notice: Noti
   const place = `${name}, line ${header.line} (${listNames(header.cells)})`;
   const advice = "set { header: true }; if the table has none, set { header: false } or a list of names.";
   const heads = figures.map(({ head }) => head);
-  const isRecord = words.some(readsAlike) || (!areLabels(heads) && (words.length === 0 || figures.every(isInRange)));
+  const isRecord =
+    words.some(({ head, below }) => readsAlike(head, below)) ||
+    (!areLabels(heads) && (words.length === 0 || figures.every(isInRange)));
   if (isRecord) throw new InputError(`${place} reads like a record, not a header. If it is the header, ${advice}`);
   if (!areLabels(heads)) notice(`${place} is taken as the header. To confirm that, ${advice}`);
 }
@@ -41,12 +43,6 @@ export function describingRows([header, ...data]: Row[], name: string, notice?: 
 interface Column {
   head: string;
   below: string[];
-}
-
-/** As `chr1` does above `chr1` or `chr2`. */
-function readsAlike({ head, below }: Column): boolean {
-  const shape = (text: string) => text.replace(/\d+/g, "9");
-  return below.filter((cell) => shape(cell) === shape(head)).length * 2 > below.length;
 }
 
 /** Years, dates across the top, and the numbers that pandas gives to columns. */

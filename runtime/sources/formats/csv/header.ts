@@ -70,14 +70,28 @@ export function isSetApart(above: Row[], [header, next = header]: Row[]): boolea
 
 /** Whether the first row is all words, and one of them stands above a column of figures. */
 export function headsFigures([header, ...data]: Row[]): boolean {
-  const isValue = (cell = "") => !MISSING_VALUES.has(cell.trim());
+  const isValue = (cell = "") => !MISSING_VALUES.has(cell.trim()) && !/^-?Inf$/i.test(cell);
   return (
     isWorded(header) &&
+    !header.cells.some(
+      (name, at) =>
+        isValue(name) &&
+        readsAlike(
+          name,
+          data.map((row) => row.cells[at] ?? ""),
+        ),
+    ) &&
     header.cells.some((name, at) => {
       const column = data.map((row) => row.cells[at]).filter(isValue);
       return isValue(name) && column.length > 0 && column.every(isFigure);
     })
   );
+}
+
+/** As `chr1` does above `chr1` or `chr2`. */
+export function readsAlike(head: string, below: string[]): boolean {
+  const shape = (text: string) => text.replace(/\d+/g, "9");
+  return below.filter((cell) => shape(cell) === shape(head)).length * 2 > below.length;
 }
 
 function isWorded(row: Row): boolean {

@@ -56,7 +56,13 @@ export async function detectCsvLayout(file: FileRange, request: Request, ends: s
     options.rowNames === undefined
       ? hasHeader && lacksRowNameHeader([first, ...data], dialect.delimiter)
       : options.rowNames !== false && given.length === width - 1;
-  const headers = lacksName ? ["", ...given] : hasHeader ? withoutUnusedColumns(given, data) : given;
+  if (lacksName && options.rowNames === undefined && !first.hasQuotes) {
+    notice(
+      `${file.name}: the header is one cell short, so the first column is taken as row names. To confirm that, set "rowNames".`,
+    );
+  }
+  const all = lacksName ? ["", ...given] : given;
+  const headers = hasHeader ? withoutUnusedColumns(all, data) : all;
   if (options.header === undefined && !lacksName && !options.rowNames && !namesFields(given, fields)) {
     checkHeader([first, ...data], file.name, notice);
   }

@@ -7,7 +7,8 @@ import type { Row } from "./sample.ts";
  */
 export function lacksRowNameHeader([header, ...data]: Row[], delimiter: string): boolean {
   if (data.length === 0 || data.some((row) => row.cells.length !== header.cells.length + 1)) return false;
-  if (data.every((row) => row.cells.at(-1)?.trim() === "") || data.some((row) => row.cells[0] === "")) return false;
+  const endsEmpty = (row: Row) => row.cells.at(-1)?.trim() === "";
+  if ((data.every(endsEmpty) && !endsEmpty(header)) || data.some((row) => row.cells[0] === "")) return false;
   if (headsFigures(data) || isSetApart([header], data)) return false;
   const isQuoted = header.hasQuotes && data.every((row) => row.hasQuotes);
   if (header.cells.length === 1) {

@@ -46,6 +46,8 @@ async function standardLayout(standard: Standard, file: FileRange, request: Requ
   const comments = [...standard.comments, ...(options.comment === undefined ? [] : [options.comment])];
   const { first, above } = await firstRow(file, options.skipLines ?? 0, comments, standard.ends ?? []);
   if (!first) {
+    if (standard.header && above === "")
+      request.notice(`${file.name} is empty: it lacks even the header of ${standard.title}.`);
     const names =
       standard.header && above.startsWith(standard.header)
         ? above.trimEnd().split("\t")
@@ -80,7 +82,7 @@ async function standardLayout(standard: Standard, file: FileRange, request: Requ
     delimiter,
     quote: options.quote ?? false,
     escape: false,
-    trim: options.trim ?? false,
+    trim: options.trim ?? first.text.endsWith(" "),
     comments,
     ends: standard.ends ?? [],
   };

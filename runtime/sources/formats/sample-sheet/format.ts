@@ -6,7 +6,7 @@ import { format as csv } from "../csv/format.ts";
 import { type CsvLayout, detectCsvLayout } from "../csv/layout.ts";
 import { listNames } from "../csv/records.ts";
 
-const SECTION = /^"?\[([^\]]+)\]"?[ ,;\t]*$/;
+const SECTION = /^"?\[([^\]]+)\][" ,;\t]*$/;
 /** In versions 1 and 2 of the sheet. */
 const SAMPLE_SECTIONS = ["data", "bclconvert_data"];
 
