@@ -1,3 +1,4 @@
+import { types } from "node:util";
 import { FileGroup } from "../files/file-group.ts";
 import { type Column, type Primitive, UnsupportedValueError } from "./column.ts";
 import { unwrap, wrapperOf } from "./wrappers.ts";
@@ -28,6 +29,8 @@ class Shredder {
     if (depth > 4 * MAX_DEPTH) throw tooDeep();
     const pairs = pairsOf(values);
     if (pairs) return { kind: "tuple", children: pairs.map((side) => this.column(side, depth + 1)) };
+    const times = timesOf(values);
+    if (times) return { kind: "wrapped", type: "Date", inner: { kind: "leaf", values: times } };
     if (allArrays(values)) return this.arrays(values, depth);
     return this.records(values, depth) ?? this.mixed(values, depth);
   }
@@ -117,6 +120,18 @@ function pairsOf(values: readonly unknown[]): unknown[][] | undefined {
     others[i] = pair[1];
   }
   return sides;
+}
+
+/** A column of dates need not be asked, one by one, what else it could be. */
+function timesOf(values: readonly unknown[]): number[] | undefined {
+  if (!types.isDate(values[0])) return undefined;
+  const times: number[] = [];
+  for (let i = 0; i < values.length; i++) {
+    const value = values[i];
+    if (!(value instanceof Date)) return undefined;
+    times.push(value.getTime());
+  }
+  return times;
 }
 
 function allArrays(values: readonly unknown[]): values is unknown[][] {

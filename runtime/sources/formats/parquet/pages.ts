@@ -5,7 +5,7 @@ import { convert } from "hyparquet/src/convert.js";
 import { compressors, decompressLz4Raw, decompressZstd } from "hyparquet-compressors";
 import { MAX_PARQUET_OPEN_BYTES, MAX_PARQUET_PAGE_BYTES, unpacksTooLarge } from "../../limits.ts";
 import type { ParquetFile } from "./parquet-file.ts";
-import { leafReading, PARSERS } from "./values.ts";
+import { leafParsers, leafReading } from "./values.ts";
 
 // The library's own calls decode a whole row group at once, which may be a whole file. Its decoder of one page is not
 // part of its main entry, so package.json names its exact version.
@@ -15,6 +15,8 @@ export interface Page {
   values: ArrayLike<unknown>;
   definitions: ArrayLike<number>;
   repetitions: ArrayLike<number>;
+  /** Still to be applied to each value that is not null. */
+  toValue?: (stored: never) => unknown;
 }
 
 /** The bytes that the open pages of a row group hold. */
@@ -49,11 +51,10 @@ export function* pagesOf(
     element,
     schemaPath: path,
     codec,
-    parsers: PARSERS,
+    parsers: leafParsers(),
     compressors: UNPACKERS,
     utf8: false,
   };
-  const finished = (values: ArrayLike<unknown>) => (toValue ? mapValues(values, toValue) : values);
   const charge = (bytes: number): void => {
     const place = `${file.name}, column ${JSON.stringify(leaf.path[0])}`;
     budget.used += bytes;
@@ -82,15 +83,17 @@ export function* pagesOf(
     const bytes = file.read(at + length, header.compressed_page_size);
     at += length + bytes.length;
     if (header.crc !== undefined && crc32(bytes) !== header.crc >>> 0) throw new Error("a page fails its checksum");
+    decoder.parsers = leafParsers();
     const page = readPage({ view: new DataView(bytes.buffer), offset: 0 }, header, decoder, dictionary, 0);
     const { data = [], definitionLevels: definitions = [], repetitionLevels: repetitions = [] } = page;
     if (header.type === "DICTIONARY_PAGE") {
       dictionary = convert(data, decoder);
-      if (!isMutable) dictionary = Array.from(finished(dictionary));
+      if (toValue && !isMutable)
+        dictionary = Array.from(dictionary as ArrayLike<unknown>, (stored) => toValue(stored as never));
       continue;
     }
     const isFinished = !isMutable && dictionary !== undefined && own?.encoding.endsWith("_DICTIONARY");
-    yield { values: isFinished ? data : finished(data), definitions, repetitions };
+    yield { values: data, definitions, repetitions, toValue: isFinished ? undefined : toValue };
     budget.used -= size;
   }
 }
@@ -111,10 +114,4 @@ function headerAt(
       if (isLastTry) throw error;
     }
   }
-}
-
-function mapValues(values: ArrayLike<unknown>, toValue: (stored: never) => unknown): unknown[] {
-  const mapped: unknown[] = new Array(values.length);
-  for (let at = 0; at < values.length; at++) mapped[at] = values[at] === null ? null : toValue(values[at] as never);
-  return mapped;
 }

@@ -1,12 +1,13 @@
 import type { RowGroup, SchemaTree } from "hyparquet";
 import { assembleColumn } from "hyparquet/src/assemble.js";
+import { DEFAULT_PARSERS } from "hyparquet/src/convert.js";
 import { getMaxDefinitionLevel, isFlatColumn } from "hyparquet/src/schema.js";
 import { MAX_PARQUET_PAGE_BYTES, MEGABYTE, unpacksTooLarge } from "../../limits.ts";
 import { objectMaker } from "../../object-maker.ts";
 import type { FileRange, SourceBatch } from "../../source.ts";
 import { type Budget, type Page, pagesOf } from "./pages.ts";
 import { ParquetFile } from "./parquet-file.ts";
-import { groupReading, PARSERS, withoutMaps } from "./values.ts";
+import { groupReading, withoutMaps } from "./values.ts";
 
 /** The columns to read: each is one of the file's, by its place, or has one value for the whole file. */
 export type ParquetLayout = ({ key: string } & ({ column: number } | { constant: string | null }))[];
@@ -71,35 +72,39 @@ function cursorOf(file: ParquetFile, group: RowGroup, column: number, budget: Bu
   const finish = groupReading(node, file.hints);
   return (rows) => {
     const values = Array.from(
-      assembleColumn(shape, new Map(takers.map(([name, take]) => [name, take(rows)])), PARSERS, 0, rows),
+      assembleColumn(shape, new Map(takers.map(([name, take]) => [name, take(rows)])), DEFAULT_PARSERS, 0, rows),
     );
     return finish ? values.map(finish) : values;
   };
 }
 
 function flatCursor(pages: Iterator<Page>): Cursor {
-  let { values } = NO_PAGE;
+  let page = NO_PAGE;
   let at = 0;
   return (rows) => {
-    const taken: unknown[] = [];
-    while (taken.length < rows) {
-      if (at === values.length) {
+    const taken: unknown[] = new Array(rows);
+    for (let row = 0; row < rows; ) {
+      if (at === page.values.length) {
         const next = pages.next();
         if (next.done) throw new Error("it has too few values");
-        values = next.value.values;
-        at = 0;
+        [page, at] = [next.value, 0];
       }
-      for (const end = Math.min(values.length, at + rows - taken.length); at < end; at++) taken.push(values[at]);
+      for (const end = Math.min(page.values.length, at + rows - row); at < end; at++) taken[row++] = valueAt(page, at);
     }
-    if (taken.includes(undefined)) throw new Error("a value is not in its dictionary");
     return taken;
   };
+}
+
+function valueAt({ values, toValue }: Page, at: number): unknown {
+  const value = values[at];
+  if (value === undefined) throw new Error("a page lacks a value");
+  return toValue && value !== null ? toValue(value as never) : value;
 }
 
 /** Gives the levels and values of a nested leaf for the next rows. A row starts at each repetition level of 0. */
 function levelCursor(pages: Iterator<Page>, defined: number, place: string) {
   let page = NO_PAGE;
-  let [at, valueAt] = [0, 0];
+  let [at, used] = [0, 0];
   return (rows: number) => {
     const values: unknown[] = [];
     const definitions: number[] = [];
@@ -109,14 +114,14 @@ function levelCursor(pages: Iterator<Page>, defined: number, place: string) {
       if (at === (page.definitions.length || page.values.length)) {
         const next = pages.next();
         if (next.done) break;
-        [page, at, valueAt] = [next.value, 0, 0];
+        [page, at, used] = [next.value, 0, 0];
         continue;
       }
       const repetition = page.repetitions[at] ?? 0;
       if (repetition === 0 && started++ === rows) break;
       const definition = page.definitions[at++] ?? defined;
       repetitions.push(repetition);
-      if (definition === defined) values.push(page.values[valueAt++]);
+      if (definition === defined) values.push(valueAt(page, used++));
       if (definitions.push(definition) > MAX_BATCH_VALUES) {
         throw unpacksTooLarge(
           `${place}: the lists of ${rows} rows`,
@@ -125,7 +130,7 @@ function levelCursor(pages: Iterator<Page>, defined: number, place: string) {
         );
       }
     }
-    if (started < rows || values.includes(undefined)) throw new Error("it has too few values");
+    if (started < rows) throw new Error("it has too few values");
     return {
       data: [values],
       skipped: 0,

@@ -13,16 +13,33 @@ interface LeafReading {
   isMutable?: boolean;
 }
 
+/** Longer text is decoded faster by Node than it is checked here. */
+const SHORT_TEXT = 64;
 const DIGITS_OF_A_SECOND = { MILLIS: 3, MICROS: 6, NANOS: 9 };
 
-export const PARSERS: typeof DEFAULT_PARSERS = {
-  ...DEFAULT_PARSERS,
-  stringFromBytes(bytes) {
-    const text = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString();
-    if (text.includes("\ufffd") && !isUtf8(bytes)) throw new Error("its text is not valid UTF-8");
-    return text;
-  },
-};
+/** For one page, as the next may be unpacked into the same buffer. Times stay numbers until their row is made. */
+export function leafParsers(): typeof DEFAULT_PARSERS {
+  let page: { buffer: ArrayBufferLike; text: string } | undefined;
+  return {
+    ...DEFAULT_PARSERS,
+    dateFromDays: (days) => days * 86_400_000,
+    timestampFromMilliseconds: (time) => Number(time),
+    timestampFromMicroseconds: (time) => floorDivide(time, 1000n),
+    timestampFromNanoseconds: (time) => floorDivide(time, 1_000_000n),
+    stringFromBytes(bytes) {
+      const { buffer, byteOffset, length } = bytes;
+      let codes = length > SHORT_TEXT ? 0x80 : 0;
+      for (let at = 0; at < length && codes < 0x80; at++) codes |= bytes[at];
+      if (codes < 0x80) {
+        if (page?.buffer !== buffer) page = { buffer, text: Buffer.from(buffer).toString("latin1") };
+        return page.text.slice(byteOffset, byteOffset + length);
+      }
+      const text = Buffer.from(buffer, byteOffset, length).toString();
+      if (text.includes("\ufffd") && !isUtf8(bytes)) throw new Error("its text is not valid UTF-8");
+      return text;
+    },
+  };
+}
 
 export function leafReading({ element, path }: SchemaTree, hints: Hints): LeafReading {
   const { type, converted_type: converted, logical_type: logical } = element;
@@ -36,7 +53,7 @@ export function leafReading({ element, path }: SchemaTree, hints: Hints): LeafRe
   }
   if (is("TIMESTAMP") || is("DATE") || type === "INT96") {
     const told: SchemaElement = is("DATE") ? { ...bare, converted_type: "DATE" } : element;
-    return { element: told, toValue: (date: Date) => new Date(date), isMutable: true };
+    return { element: told, toValue: (time: number) => new Date(time), isMutable: true };
   }
   if (is("TIME")) {
     const unit = logical?.type === "TIME" ? logical.unit : converted === "TIME_MILLIS" ? "MILLIS" : "MICROS";
@@ -97,6 +114,10 @@ function innerReading(node: SchemaTree, hints: Hints): ((value: unknown) => unkn
 function isMap({ element, children }: SchemaTree): boolean {
   const isMarked = element.converted_type?.startsWith("MAP") || element.logical_type?.type === "MAP";
   return Boolean(isMarked) && children.length === 1 && children[0].children.length === 2;
+}
+
+function floorDivide(time: bigint, unit: bigint): number {
+  return Number(time / unit) - (time % unit < 0n ? 1 : 0);
 }
 
 /** pandas keeps every whole number in 64 bits, so one is a bigint only where a number would round it. */
