@@ -5,6 +5,7 @@ import { cluster } from "./cluster.ts";
 import { empty } from "./empty.ts";
 import { explorer } from "./explorer.ts";
 import { jobServer } from "./job-server.ts";
+import { largeFiles, middlingFiles } from "./large-files.ts";
 import { parquet, parquetTenfold } from "./parquet.ts";
 import { sales } from "./sales.ts";
 import { sciphy } from "./sciphy.ts";
@@ -30,6 +31,8 @@ export const cases: Record<string, Case> = {
   "sales-tenfold": salesTenfold,
   "parquet-tenfold": parquetTenfold,
   "sorts-tenfold": sortsTenfold,
+  "large-files": largeFiles,
+  "middling-files": middlingFiles,
   "big-file": bigFile,
   sciphy,
 };

@@ -7,11 +7,12 @@ import { workflowFile } from "../places.ts";
 export async function bigFile(bench: Bench): Promise<void> {
   const bytes = bench.scaled(4e9);
   const input = noiseInput(bytes);
-  const [ours] = await bench.compare(
+  const [ours, alone] = await bench.compare(
     command("Rastro", rastroRun(workflowFile("big-file"), { input }), resultOf, "slow"),
     command("tr alone", ["sh", "-c", 'tr a-z A-Z <"$1" >upper.bin', "sh", input], contentId, "slow"),
   );
-  bench.memory(`Peak memory for ${bytes / 1e9} GB through a program`, ours, 500);
+  bench.memory(`Peak memory for ${bytes / 1e9} GB through a program`, ours, 300);
+  bench.ratio("Time against tr alone", ours, alone, 2);
 }
 
 /** A git blob id, as Rastro's content ids are. */
