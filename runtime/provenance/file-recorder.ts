@@ -1,4 +1,5 @@
 import { basename } from "node:path";
+import type { SavedFile } from "../engine/driver/ledger.ts";
 import type { Secrets } from "../engine/secrets.ts";
 import type { FilesReport } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
@@ -44,10 +45,12 @@ export class FileRecorder {
     );
   }
 
-  async saved(
-    file: { action: number; partition: number; path: string; folder: string; secret: boolean },
-    step: StepRecord,
-  ): Promise<void> {
+  async saved(file: SavedFile, step: StepRecord): Promise<void> {
+    if ("copyOf" in file) {
+      const { copyOf, ordinal: savedFrom, ...place } = file;
+      const { size, mode, contentId } = copyOf;
+      return this.write({ ...place, runId: step.runId, ordinal: -1, savedFrom, size, mode, contentId, fresh: false });
+    }
     const { action, partition, path, folder, secret } = file;
     const versioned = this.run.repository !== undefined && !secret;
     const content = await (versioned ? this.contents.importFile(path, { move: false }) : contentIdOfFile(path));

@@ -1,6 +1,19 @@
+import type { FileEntry } from "../../model/file-entry.ts";
 import type { ActionRecord, PartitionRecord, StepRecord } from "../../model/records.ts";
 import type { Earlier, JobSearch } from "../../programs/job.ts";
 import type { Report } from "../stage.ts";
+
+/** A file that an action wrote. */
+export type SavedFile = {
+  step: number;
+  action: number;
+  partition: number;
+  path: string;
+} /** It is recorded and versioned. `partition` is -1 when it holds them all. */ & (
+  | { folder: string; secret: boolean }
+  /** A group's file is versioned with its group, so only the place of this copy is recorded. */
+  | { copyOf: FileEntry; group: string; ordinal: number }
+);
 
 /** The engine's view of the record: where it tells what happens, and asks what happened before. */
 export interface Ledger {
@@ -11,15 +24,7 @@ export interface Ledger {
   action(record: ActionRecord): void;
   /** Resolves when there is room for more. */
   report(reports: Exclude<Report, { kind: "progress" }>[]): Promise<void>;
-  /** Records, and versions, a file that an action wrote. `partition` is -1 when it holds them all. */
-  saved(file: {
-    step: number;
-    action: number;
-    partition: number;
-    path: string;
-    folder: string;
-    secret: boolean;
-  }): Promise<void>;
+  saved(file: SavedFile): Promise<void>;
   /** Keeps a copy of the files that a program in `scriptDir` may use, so that it can be run again. */
   script(path: string): Promise<void>;
   notice(text: string): void;

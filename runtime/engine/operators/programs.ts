@@ -8,7 +8,7 @@ import { formatElementId } from "../../model/element-id.ts";
 import type { ReuseRecord, TaskRecord } from "../../model/records.ts";
 import { asIfFresh } from "../../programs/as-if-fresh.ts";
 import { Attempt } from "../../programs/attempt.ts";
-import { collectOutput } from "../../programs/collect-output.ts";
+import { collectOutput, leftOutNotice } from "../../programs/collect-output.ts";
 import { largeContents } from "../../programs/directory/input-links.ts";
 import { keyOf } from "../../programs/identity.ts";
 import type { AttemptStart, FinishedProgram, JobClient, Outcome, Verdict } from "../../programs/job.ts";
@@ -170,6 +170,7 @@ class ProgramTask implements JobClient {
       await contents.persist(describeGroup(group).entries);
       await contents.keep([group]);
       this.succeed(group, { ...record, status: "succeeded", program: { ...record.program, leftOut } });
+      if (leftOut.length > 0) this.scope.notice(leftOutNotice(leftOut));
       const passedOn = largeContents([...describeGroup(group).entries, ...prepared.sharedEntries]);
       return { kind: "succeeded", bytes, passedOn };
     } catch (error) {

@@ -3,6 +3,7 @@ import { type Column, holdsInstances } from "../../codec/column.ts";
 import { writeEdges } from "../../codec/lineage-chunk.ts";
 import { PageWriter } from "../../codec/pages.ts";
 import { shred } from "../../codec/shred.ts";
+import { timelessBytes } from "../../codec/timeless.ts";
 import { type PageOrigin, ValueChunkWriter, type WrittenPage } from "../../codec/value-chunk-writer.ts";
 import type { RowSchema } from "../../dataset/plan.ts";
 import { backingOf, FileGroup, type GroupFile } from "../../files/file-group.ts";
@@ -35,6 +36,8 @@ export class StepOutput {
   private readonly chunks: number[] = [];
   private flushed = 0;
   private readonly hash = createHash("sha256");
+  /** A flowing step's chunks end wherever its programs made it wait, and a group's hold its files' times. */
+  private hashesBatches = false;
   private leans = false;
   private holdsInstances = false;
   private holdsFiles = false;
@@ -76,7 +79,8 @@ export class StepOutput {
   add({ batch, values, rows }: Prepared): Input {
     const count = batch.values.length;
     const page = values && this.values?.add(values, count, this.originOf(batch));
-    if (values && this.scope.task.stage.flows) this.hash.update(alone(values, count));
+    if (this.count === this.flushed) this.hashesBatches = this.scope.task.stage.flows || this.holdsFiles;
+    if (values && this.hashesBatches) this.hash.update(timelessBytes(values, count));
     if (values) this.masked?.add(this.mask(values), count);
     if (rows) this.rows?.add(this.mask(rows), count);
     if (this.scope.step.recorded !== "nothing") {
@@ -104,7 +108,7 @@ export class StepOutput {
     this.leans ||= this.values?.leans ?? false;
     const kept = this.values?.finish();
     if (step.recorded === "nothing") return { kept, reports: [] };
-    if (kept && !task.stage.flows) this.hash.update(kept);
+    if (kept && !this.hashesBatches) this.hash.update(kept);
     const values = step.recorded === "all" ? (this.masked?.finish() ?? kept) : undefined;
     const chunks = [
       ["values", values],
@@ -219,13 +223,6 @@ export class StepOutput {
     MAKERS.set(file, maker);
     return maker === this;
   }
-}
-
-/** The chunks of a flowing step end wherever its programs made it wait, so it is known by its batches instead. */
-function alone(values: Column, count: number): Uint8Array {
-  const writer = new ValueChunkWriter({ compress: false });
-  writer.add(values, count);
-  return writer.finish();
 }
 
 const MAKERS = new WeakMap<GroupFile, StepOutput>();

@@ -145,3 +145,44 @@ test("an index that has not changed stays newer than the data that has", async (
     expect(fs.statSync(join(out, "s.bai")).mtimeMs).toBeGreaterThan(fs.statSync(join(out, "s.bam")).mtimeMs);
   }
 });
+
+test("with keepGoing the groups that did not fail are published, and the others' earlier results stay", async () => {
+  const { lab, out, run } = setUp({ "in/a": "1", "in/b": "1", "in/c": "1" });
+  const publish = (ctx) =>
+    ctx
+      .fileGroup(["a", "b", "c"].map((name) => FileGroupTemplate.ofFile(lab.path(`in/${name}`))))
+      .runCommand(["sh", "-c", "! grep -q bad *"])
+      .publishAt(out, { flat: true });
+  await run(publish);
+  for (const [name, text] of Object.entries({ a: "2", b: "bad", c: "2" })) lab.write(`in/${name}`, text);
+  await run(publish, { keepGoing: true }).catch(() => {});
+  expect(tree(out)).toEqual({ a: "2", b: "1", c: "2" });
+  expect((await (await lab.record()).runs())[0].status).toBe("failed");
+});
+
+test("a run says when saveFilesAt took another folder, and records where each group's files went", async () => {
+  const { lab, out, run } = setUp();
+  for (const text of ["old", "new"]) {
+    await run(async (ctx) => {
+      const groups = ctx.parallelize(["a", "b"], 1).map((name) => FileGroup.of({ f: name + text }, { name }));
+      await groups.saveFilesAt(lab.path("out"));
+      await groups.publishAt(out);
+    });
+  }
+  expect(lab.notices).toEqual([expect.stringMatching(/out\/a holds other files.*out\/a@2.*publishAt/)]);
+  const record = await lab.record();
+  const [{ runId }] = await record.runs();
+  const rows = await record.sql(
+    `SELECT path, element FROM files WHERE role = 'saved' AND run_id = '${runId}' ORDER BY path`,
+  );
+  const paths = ["out/a@2/f", "out/b@2/f", "results/a/f", "results/b/f"];
+  expect(rows).toEqual(
+    paths.map((path, at) => ({
+      path: fs.realpathSync(lab.path(path)),
+      element: expect.stringMatching(`:2:0:${at % 2}$`),
+    })),
+  );
+  await record.export("latest", { format: "openlineage", out: lab.path("events") });
+  for (const path of paths) expect(fs.readFileSync(lab.path("events"), "utf8")).toContain(path);
+  expect((await record.why(join(out, "b/f"))).matches).toMatchObject([{ kind: "made", totalSources: 1 }]);
+});

@@ -34,14 +34,13 @@ export interface Listing {
   files: FoundFile[];
   /** Those that hold nothing. */
   folders: string[];
-  /** Each is a path and the reason. */
-  leftOut: string[];
+  leftOut: { path: string; why: string }[];
 }
 
 const collected = new WeakMap<FoundFile, Promise<FileEntry>>();
 
 /** What lies under a task's directory. No link out of it is followed, and nothing is opened. */
-export function listDirectory(directory: string, filled: ReadonlyMap<string, StagedFile> = new Map()): Listing {
+export function listDirectory(directory: string, filled: ReadonlyMap<string, StagedFile>): Listing {
   const listing: Listing = { files: [], folders: [], leftOut: [] };
   const root = lstatSync(directory, { bigint: true, throwIfNoEntry: false });
   if (!root?.isDirectory()) throw new Error("The program removed or replaced the directory in which it ran.");
@@ -58,7 +57,7 @@ export function listDirectory(directory: string, filled: ReadonlyMap<string, Sta
     const inside = whereLinkLeads(directory, path);
     const target = inside === undefined ? undefined : byPath.get(inside);
     if (target) listing.files.push({ path, location: target.location, stats: target.stats, target });
-    else listing.leftOut.push(`${path}: a symbolic link that leads to no file of the task`);
+    else listing.leftOut.push({ path, why: "a symbolic link that leads to no file of the task" });
   }
   return listing;
 }
@@ -70,15 +69,15 @@ function visit(folder: string, prefix: string, folderStats: BigIntStats, listing
   for (const bytes of names) {
     const name = bytes.toString();
     const path = prefix + name;
-    if (!isUtf8(bytes)) listing.leftOut.push(`${path}: its name is not UTF-8`);
-    else if (isGitFolder(name)) listing.leftOut.push(`${path}: git reserves this name`);
+    if (!isUtf8(bytes)) listing.leftOut.push({ path, why: "its name is not UTF-8" });
+    else if (isGitFolder(name)) listing.leftOut.push({ path, why: "git reserves this name" });
     else {
       const location = join(folder, name);
       const stats = lstatSync(location, { bigint: true });
       if (stats.isFile()) listing.files.push({ path, location, stats });
       else if (stats.isDirectory()) visit(location, `${path}/`, stats, listing, symbolic);
       else if (stats.isSymbolicLink()) symbolic.push(path);
-      else listing.leftOut.push(`${path}: ${specialKind(stats)}`);
+      else listing.leftOut.push({ path, why: specialKind(stats) });
     }
   }
 }
@@ -92,20 +91,14 @@ function whereLinkLeads(directory: string, path: string): string | undefined {
 }
 
 /** Stores a file unless it is as it was staged. This may move it out of the directory. */
-export async function collectFile(
-  file: FoundFile,
-  staged: StagedFile | undefined,
-  contents: Contents,
-  signal?: AbortSignal,
-): Promise<FileEntry> {
-  file.staged ??= staged;
+export async function collectFile(file: FoundFile, contents: Contents, signal: AbortSignal): Promise<FileEntry> {
   const real = file.target ?? file;
   const entry = collected.get(real) ?? entryOf(real, contents, signal);
   collected.set(real, entry);
   return { ...(await entry), path: file.path };
 }
 
-async function entryOf(file: FoundFile, contents: Contents, signal: AbortSignal | undefined): Promise<FileEntry> {
+async function entryOf(file: FoundFile, contents: Contents, signal: AbortSignal): Promise<FileEntry> {
   const { path, stats, staged } = file;
   const mode = Number(stats.mode) & 0o777;
   const isUntouched = staged?.time === timeOf(stats);

@@ -43,7 +43,7 @@ export const RECORD_TABLES: Record<RecordTableName, RecordTable> = {
   tasks: table(
     `step_id step task_id partition attempt status started_at ended_at seconds host group_name input output
      command argv program program_hash env exit_code cpu_ms peak_memory_bytes stdout stderr reused_from error observed
-     job_id queued_ms`,
+     job_id queued_ms left_out`,
     (reader) => ofEachStep(reader, taskRows),
   ),
   files: table(
@@ -120,6 +120,7 @@ async function taskRows(reader: RunReader, step: StepRecord): Promise<object[]> 
       observed: program && program.observed === true,
       job_id: program?.slurm?.jobId,
       queued_ms: program?.slurm?.queuedMs,
+      left_out: program?.leftOut,
       reused_from: task.reusedFrom,
       error: task.error?.message,
     };
