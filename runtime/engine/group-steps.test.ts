@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { readFileSync, rmSync } from "node:fs";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
@@ -89,6 +90,42 @@ test("a resume runs only the programs that a change touches, wherever their rows
   lab.write("a2.txt", "x\n\n\n");
   expect(await lab.run(lab.pipeline, { resume: true })).toBe("n\tref\n2\t12\n3\t12\n1\t12\n1\t12\n3\t12\n");
   expect(await lab.ran()).toEqual(["count A.2", "list A"]);
+});
+
+test("under keepGoing a failed lane holds back its own sample, and no sample is merged in part", async () => {
+  const lab = sequencingLab();
+  lab.write("sheet.csv", `${SHEET}C,1,c1.txt,x\nD,1,c1.txt,x\nD,2,absent.txt,x\n`);
+  lab.write("b2.txt", "broken\n");
+  const merged = async (merge) => {
+    const name = randomUUID();
+    const publish = async (ctx: Context) => {
+      await failureOf(merge(lab.lanesOf(ctx), ctx).runShell("ls > list.txt").setName(name).count());
+    };
+    await lab.run(publish, { keepGoing: true, resume: true });
+    return (await (await lab.record()).elements("latest", name)).map(({ value }) => value.name).sort();
+  };
+  expect(await merged((lanes) => lanes.mergeGroups("sample"))).toEqual(["A", "C"]);
+  const onward = (lanes) => lanes.runShell("true").filter(({ name }) => name !== "C.1");
+  const byName = (group) => group.name[0];
+  expect(await merged((lanes) => onward(lanes).union(lanes).mergeGroups(byName, { partitions: 3 }))).toEqual([
+    "A",
+    "C",
+  ]);
+
+  // Here the sample of what was lost cannot be told.
+  expect(await merged((lanes) => lanes.mergeGroups())).toEqual([]);
+  expect(await merged((lanes) => lanes.mergeGroups((group) => group.files?.length ?? 0))).toEqual([]);
+  const renamed = (group) => FileGroup.merge([group], { extraInfo: { sample: `x${group.extraInfo.sample}` } });
+  expect(await merged((lanes) => lanes.map(renamed).mergeGroups("sample"))).toEqual([]);
+  const extraInfo = ({ sample }) => ({ sample: `x${sample}` });
+  expect(await merged((lanes) => lanes.runShell("true", { extraInfo }).mergeGroups("sample"))).toEqual([]);
+  lab.write("sheet.csv", `${SHEET}A,3,,x\n`.replace("b2.txt", "b1.txt"));
+  const strict = (_, ctx: Context) =>
+    ctx
+      .csvFile(lab.path("sheet.csv"))
+      .mapFiles(({ sample, reads }) => ({ files: [], extraInfo: { sample, first: reads[0].trim() } }))
+      .mergeGroups("sample");
+  expect(await merged(strict)).toEqual([]);
 });
 
 test("mapFiles takes lists, folders and no files, and names a slip before any program starts", async () => {

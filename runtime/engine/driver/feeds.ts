@@ -2,6 +2,7 @@ import { sum } from "../../codec/assemble.ts";
 import { isNarrow, traitsOf } from "../../dataset/traits.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Feed, KeptPartition } from "../stage.ts";
+import { lostGroups } from "./lost-groups.ts";
 import type { Run } from "./run.ts";
 import { allPartitions, countsOf, keptPartition, type StepState } from "./step-state.ts";
 
@@ -39,6 +40,7 @@ export async function feedOf(step: StepState, partition: number, read: Read, run
     const offset = kind === "index" ? sum(countsOf(parents[0]).slice(0, partition)) : 0;
     return { kind: "parent", from: parts[0], offset };
   }
+  if (kind === "merge") return { kind: "concatenate", parts, lost: lostGroups(parents[0], partsOf) };
   return kind === "cartesian" ? { kind, left: parts[0], right: parts[1] } : { kind: "concatenate", parts };
 }
 
