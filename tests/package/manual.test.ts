@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { globSync } from "tinyglobby";
 import { expect, test } from "vitest";
 import { needPrograms, repositoryRoot } from "../support/needs.ts";
-import { builtPackage, project, rastroJson } from "../support/product.ts";
+import { builtPackage, project } from "../support/product.ts";
 
 test("the tutorial's commands work, and print what it shows", (context) => {
   needPrograms(context, "git");
@@ -26,11 +26,9 @@ test("the tutorial's commands work, and print what it shows", (context) => {
   }
 });
 
-test("the README's workflow runs as it says", async () => {
+test("the README's workflow is the variants example", () => {
   const [, workflow] = /^```ts\n([\s\S]*?)^```/m.exec(readFileSync(join(repositoryRoot, "README.md"), "utf8"));
-  const cwd = project({ "workflow.ts": workflow, "book.txt": "to be or\nnot to\n" });
-  const { result } = await rastroJson(["run", "workflow.ts", "--param", "input=book.txt"], { cwd });
-  expect([result.length, result[0]]).toEqual([4, ["to", 2]]);
+  expect(workflow).toBe(readFileSync(join(repositoryRoot, "examples/variants/workflow.ts"), "utf8"));
 });
 
 test("every link between the pages leads to a file and a heading", () => {
