@@ -369,6 +369,16 @@ static void on_link(const Stop *stop, const Call *call) {
   note_making(&place);
 }
 
+// Docker, Podman, ssh and Slurm have programs started that are not our descendants, and may work in the task's directory.
+static const char *const STARTERS[] = {"docker", "podman", "containerd", "munge", "systemd/private"};
+enum { SSH_PORT = 22, DOCKER_PORT = 2375, DOCKER_TLS_PORT = 2376 };
+
+static bool starts_programs(const char *socket, int port) {
+  bool found = port == SSH_PORT || port == DOCKER_PORT || port == DOCKER_TLS_PORT;
+  for (size_t at = 0; at < COUNT(STARTERS); at++) found |= strstr(socket, STARTERS[at]) != NULL;
+  return found;
+}
+
 static void on_address(const Stop *stop, const Call *call) {
   union {
     struct sockaddr_in v4;
@@ -387,11 +397,13 @@ static void on_address(const Stop *stop, const Call *call) {
     resolve(stop->pid, AT_FDCWD, address.bytes + offsetof(struct sockaddr_un, sun_path), true, &place);
     if (call->meaning == BIND) note_making(&place);
     if (call->meaning == CONNECT && place.kind == FOUND) note(&place, CONNECTED);
+    if (call->meaning == CONNECT && place.kind == FOUND && starts_programs(place.path, 0)) stop_guarding();
   } else if (call->meaning == CONNECT && (family == AF_INET || family == AF_INET6)) {
     char host[INET6_ADDRSTRLEN] = "", peer[PATH_MAX];
     inet_ntop(family, family == AF_INET ? (void *)&address.v4.sin_addr : &address.v6.sin6_addr, host, sizeof host);
     print_path(peer, "%s %d", host, ntohs(address.v4.sin_port));
     note_network(peer);
+    if (starts_programs("", ntohs(address.v4.sin_port))) stop_guarding();
   }
 }
 

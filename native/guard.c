@@ -130,7 +130,8 @@ void stop_guarding(void) {
   make_all_private(task.request.own);
   for (size_t at = 0; at < task.request.guarded_count; at++) {
     const Guarded *guarded = &task.request.guarded[at];
-    if (family_has_open(guarded->device, guarded->inode)) give_up("links", "it mounts while %s is open", guarded->path);
+    if (!family_has_open(guarded->device, guarded->inode)) continue;
+    give_up("links", "it mounts or calls on a daemon while %s is open", guarded->path);
   }
   if (!task.again_without) task.request.guarded_count = 0;
 }

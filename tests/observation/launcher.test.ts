@@ -190,6 +190,15 @@ describe("a linked input", () => {
     expect(printed).toBe(`bytes\n${fs.statSync(stored).ino}\n`);
   });
 
+  test("is copied before a daemon, which nothing traces, is asked to start a program", async () => {
+    const call = (name: string) =>
+      py(
+        `from socket import *; s = socket(AF_UNIX); s.bind("${name}"); s.listen(); socket(AF_UNIX).connect("${name}")`,
+      );
+    const script = `${call("other.sock")}; stat -c %h in; ${call("docker.sock")}; stat -c %h in`;
+    expect((await served(sh(script), { ...linked().more, observe: false })).printed).toBe("2\n1\n");
+  });
+
   test("that cannot be swapped ends the attempt before the change", async () => {
     const changes = [
       py('os.fchmod(os.open("in", 0), 0o600)'),
