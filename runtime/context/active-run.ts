@@ -6,7 +6,6 @@ import { toJson } from "../codec/json.ts";
 import { wholeNumber } from "../dataset/check-arguments.ts";
 import { Engine } from "../engine/driver/engine.ts";
 import type { Run } from "../engine/driver/run.ts";
-import { publishings } from "../engine/driver/save-files.ts";
 import { Shipper } from "../engine/driver/shipper.ts";
 import { errorRecords } from "../engine/error-record.ts";
 import { Pace } from "../engine/pace.ts";
@@ -148,6 +147,7 @@ export class ActiveRun {
         setting,
         executor,
         contents,
+        publishing,
         secrets,
         pace: new Pace(),
         preview,
@@ -157,7 +157,6 @@ export class ActiveRun {
         nextStage: () => ++stages,
       };
       const active = new ActiveRun(run, recorder, store, options.signal);
-      publishings.set(active.run, publishing);
       await recorder.flush().catch((error) => executor.close().then(() => Promise.reject(error)));
       return active;
     } catch (error) {
@@ -189,7 +188,7 @@ export class ActiveRun {
   /** Call it once, after `engine.close()`. `thrown` is what made the run fail, if anything did. */
   async end(thrown: unknown[], result?: Json): Promise<RunStatus> {
     const [published] = await Promise.allSettled([
-      publishings.get(this.run)?.finish(!this.run.cancel.aborted && thrown.length === 0),
+      this.run.publishing.finish(!this.run.cancel.aborted && thrown.length === 0),
     ]);
     const errors = published.status === "rejected" ? [...thrown, published.reason] : thrown;
     const status = this.run.cancel.aborted ? "cancelled" : errors.length > 0 ? "failed" : "succeeded";

@@ -3,6 +3,7 @@ import type { output, ZodType } from "zod";
 import type { FileGroup } from "../files/file-group.ts";
 import type { NamedFiles } from "../files/named-files.ts";
 import { InputError } from "../model/errors.ts";
+import { localPath } from "../model/local-path.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import type { ProgramOptions } from "../programs/options.ts";
 import { partitionCount, rowSchema, stepFunction, text, wholeNumber, wrong } from "./check-arguments.ts";
@@ -373,7 +374,7 @@ export class Dataset<T> {
     const { flat = false, link = false } = options;
     if (typeof flat !== "boolean" || typeof link !== "boolean")
       throw wrong("publishAt", "true or false as flat and link", options);
-    return this.#perform("publishAt", { kind: "publish", path: text("publishAt", dir), flat, link });
+    return this.#perform("publishAt", { kind: "publish", path: localPath(text("publishAt", dir)), flat, link });
   }
 
   /** Never overwrites: a group whose folder holds other files goes to `<group name>@2`. */
@@ -518,7 +519,7 @@ export class Dataset<T> {
     const cancelling = new AbortController();
     const done = this.#perform<void>(op, {
       kind: "saveFiles",
-      path: text(op, dir),
+      path: localPath(text(op, dir)),
       signal: cancelling.signal,
     });
     return { done, cancel: () => cancelling.abort() };

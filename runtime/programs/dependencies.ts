@@ -12,9 +12,14 @@ const SYSTEM_FOLDERS = /^\/(proc\/|sys\/|dev\/(fd\/|std))/;
 const NO_INPUT = new Set(["/", "/tmp", "/var/tmp", "/dev/shm", tmpdir()]);
 
 /** The files named by `dependsOn`, and `others`, sorted by path. */
-export async function findDependencies(dependsOn: string[], others: string[], baseDir: string): Promise<InputFile[]> {
+export async function findDependencies(
+  dependsOn: string[],
+  others: string[],
+  baseDir: string,
+  stamps?: string,
+): Promise<InputFile[]> {
   const paths = [...others, ...dependsOn.flatMap((name) => declaredFiles(name, baseDir))];
-  return describeFiles([...new Set(paths)].sort());
+  return describeFiles([...new Set(paths)].sort(), stamps);
 }
 
 export function declaredFiles(name: string, baseDir: string): string[] {
@@ -46,11 +51,11 @@ function pathNamedBy(argument: string, kind: "isFile" | "isDirectory"): string |
   return isAbsolute(path) && !SYSTEM_FOLDERS.test(path) && statIfAny(path)?.[kind]() ? path : undefined;
 }
 
-export async function describeFiles(paths: string[]): Promise<InputFile[]> {
+export async function describeFiles(paths: string[], stamps?: string): Promise<InputFile[]> {
   const files: InputFile[] = [];
   for (const path of paths) {
     try {
-      files.push(await describeFile(path));
+      files.push(await describeFile(path, stamps));
     } catch (error) {
       // A file that vanished after it was listed is one that the program will not see either.
       if ((error as NodeJS.ErrnoException).code !== "ENOENT") throw unreadable(path, error);

@@ -1,14 +1,14 @@
 import { type BigIntStats, statSync } from "node:fs";
 import type { InputFile } from "../model/records.ts";
-import { contentIdOfFile } from "../versions/content-id.ts";
 import { settledAt, stampOf } from "../versions/file-stamp.ts";
+import { contentOfFile } from "../versions/stamps.ts";
 
 /** The size and content id of a file outside any group. Links are followed, as the program would follow them. */
-export const describeFile = perVersion<InputFile>(async (path) => {
+export async function describeFile(path: string, stamps?: string): Promise<InputFile> {
   // Hashing fails if the file grows meanwhile, as a log that other tasks append to may.
-  const hash = () => contentIdOfFile(path);
+  const hash = () => contentOfFile(path, stamps);
   return { path, ...(await hash().catch(hash).catch(hash)) };
-});
+}
 
 /** Remembers what `read` found in each file until the file changes. */
 export function perVersion<T>(read: (path: string, size: number) => Promise<T>): (path: string) => Promise<T> {

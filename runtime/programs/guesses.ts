@@ -19,7 +19,7 @@ export async function guessUses({ facts, options, scriptDir, mentions, setting }
   const neighbours = await neighboursOf(isAbsolute(path) ? [path, ...named] : named, scriptDir);
   const declared = facts.dependencies ?? [];
   const isNew = (file: string): boolean => !declared.some((each) => each.path === file);
-  const files = await findDependencies([], [...named, ...neighbours].filter(isNew), baseDir);
+  const files = await findDependencies([], [...named, ...neighbours].filter(isNew), baseDir, setting.stamps);
   const dependencies = [...declared, ...files].sort((a, b) => (a.path < b.path ? -1 : 1));
 
   const whollyDigested = scriptDir === undefined || isInside(scriptDir, baseDir) ? [] : [scriptDir];

@@ -19,12 +19,15 @@ export interface ProgramSetting {
   baseDir: string;
   /** On a Spark executor, the folder that holds copies of the scripts under their original paths. */
   mirror?: string;
+  /** Where the hashes of unchanged files are remembered. */
+  stamps?: string;
   /** Default for both: true. Without provenance there is no record to observe for. */
   observe?: boolean;
   provenance?: boolean;
 }
 
 /** Just these fields of a larger setting, so that they can travel with a job. */
-export function programSettingOf({ scriptDir, baseDir, mirror, observe, provenance }: ProgramSetting): ProgramSetting {
-  return { scriptDir, baseDir, mirror, observe, provenance };
+export function programSettingOf(setting: ProgramSetting): ProgramSetting {
+  const { scriptDir, baseDir, mirror, stamps, observe, provenance } = setting;
+  return { scriptDir, baseDir, mirror, stamps, observe, provenance };
 }

@@ -1,4 +1,5 @@
 import type { Contents } from "../../files/contents.ts";
+import type { Publishing } from "../../files/publishing/publishing.ts";
 import type { Site } from "../../programs/site/site.ts";
 import type { Pace } from "../pace.ts";
 import type { Executor, RunSetting } from "../stage.ts";
@@ -13,6 +14,7 @@ export interface Run {
   shipper: Shipper;
   site: Site;
   contents: Contents;
+  publishing: Publishing;
   /** It grows as the script marks more. */
   secrets: string[];
   /** How many records of each source a preview reads. */

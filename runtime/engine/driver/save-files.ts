@@ -2,12 +2,10 @@ import { join } from "node:path";
 import { preview } from "../../codec/json.ts";
 import type { Action } from "../../dataset/plan.ts";
 import { describeGroup, FileGroup } from "../../files/file-group.ts";
-import type { Publishing } from "../../files/publishing/publishing.ts";
 import { InputError } from "../../model/errors.ts";
 import type { FileEntry } from "../../model/file-entry.ts";
 import { ActionStopped } from "./action-state.ts";
 import type { ActionScope } from "./actions.ts";
-import type { Run } from "./run.ts";
 import { allPartitions } from "./step-state.ts";
 
 interface PlacedGroup {
@@ -15,8 +13,6 @@ interface PlacedGroup {
   partition: number;
   ordinal: number;
 }
-
-export const publishings: WeakMap<Run, Publishing> = new WeakMap();
 
 export async function saveFiles({ path, signal }: Action & { kind: "saveFiles" }, scope: ActionScope): Promise<void> {
   const { step, scheduler, run } = scope;
@@ -49,7 +45,7 @@ export async function publishFiles(action: Action & { kind: "publish" }, scope: 
   const { step, scheduler, run, inputs } = scope;
   if (run.preview !== undefined) return scheduler.keep(step);
   const { path: dir, flat, link } = action;
-  const publisher = await (publishings.get(run) as Publishing).open();
+  const publisher = await run.publishing.open();
   try {
     const whole = await scheduler.attempt(step);
     if (!whole && !run.setting.keepGoing) throw new ActionStopped();
