@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { Command } from "commander";
 import { rastroVersion } from "../installation/locations.ts";
+import { addDebugCommands } from "./commands/debug.ts";
 import { addExportCommands } from "./commands/export.ts";
 import { addInspectCommands } from "./commands/inspect.ts";
 import { addQuestionCommands } from "./commands/questions.ts";
@@ -23,6 +24,7 @@ const program = new Command("rastro")
   .exitOverride();
 addRunCommands(program);
 addInspectCommands(program);
+addDebugCommands(program);
 addQuestionCommands(program);
 addExportCommands(program);
 addReproduceCommand(program);

@@ -22,6 +22,21 @@ export class Secrets {
     return this.forms.reduce((masked, form) => masked.replaceAll(form, MASK), text);
   }
 
+  /** How much of a text that will go on can be masked now. The rest may be the start of a secret. */
+  settledLength(text: string): number {
+    let end = text.length;
+    for (let moved = true; moved; ) {
+      moved = false;
+      for (const form of this.forms) {
+        for (let at = Math.max(0, end - form.length + 1); at < end; at++) {
+          if (!form.startsWith(text.slice(at, at + form.length))) continue;
+          [end, moved] = [at, true];
+        }
+      }
+    }
+    return end;
+  }
+
   /** CSV doubles a quote. */
   inText(text: string): boolean {
     return this.forms.some((form) => text.includes(form) || text.includes(form.replaceAll('"', '""')));

@@ -20,6 +20,8 @@ export interface RunSetting extends ProgramSetting {
   stamps?: string;
   provenance: boolean;
   keepGoing: boolean;
+  /** Set in a replay, whose tasks are in no record. */
+  replaying?: boolean;
   resume: boolean;
   /** How many cores the run has, and how much memory its programs may hold together. Default: the machine's. */
   parallelism: number;
@@ -156,12 +158,24 @@ export function inputsOf({ feed }: Task): BlockAddress[] {
 export type Report =
   | ChunkReport
   | FilesReport
+  | LogReport
   | { kind: "task"; record: TaskRecord; reuse?: ReuseRecord }
   | { kind: "notice"; step: number; text: string }
   /** An executor has written these typed rows to the store itself. */
   | { kind: "storedRows"; step: number; partition: number; attempt: string }
   /** How far the task has come. It is only for live readers, and an executor may drop it. */
   | { kind: "progress"; outcomes: PartitionOutcome[] };
+
+/** A piece of what a program has printed, with its secrets masked. */
+export interface LogReport {
+  kind: "log";
+  step: number;
+  partition: number;
+  task: string;
+  stream: "stdout" | "stderr";
+  sequence: number;
+  text: string;
+}
 
 export interface ChunkReport {
   kind: "chunk";

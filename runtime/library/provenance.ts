@@ -5,6 +5,7 @@ import type { Annotation, Notes } from "../query/annotations.ts";
 import type { RunDiff } from "../query/diff/diff-runs.ts";
 import type { Rerun } from "../query/diff/reruns.ts";
 import { type Element, type ElementsOptions, listElements, scanElements } from "../query/elements.ts";
+import type { LogOptions, Logs } from "../query/logs.ts";
 import type { Methods } from "../query/methods/methods.ts";
 import { previewWarning } from "../query/preview.ts";
 import { Readers } from "../query/readers.ts";
@@ -13,6 +14,7 @@ import type { SqlTable } from "../query/sql/list-tables.ts";
 import type { QueryOptions, SqlResult } from "../query/sql/query.ts";
 import { type Trace, type TraceOptions, trace } from "../query/trace.ts";
 import type { Why, WhyOptions } from "../query/why.ts";
+import type { Checkout, CheckoutOptions } from "../replay/checkout/checkout.ts";
 import type { Replay } from "../replay/replay.ts";
 import type { ReproduceOptions, Reproduction } from "../replay/reproduce/reproduce.ts";
 import { openStore } from "../stores/open-store.ts";
@@ -116,6 +118,27 @@ export class Provenance {
   /** @internal For the command line's report of a resumed run: why each step that was not wholly reused ran again. */
   async explainReruns(run: string): Promise<Rerun[]> {
     return (await import("../query/diff/reruns.ts")).explainReruns(this.#readers(), run);
+  }
+
+  /** All that a task's program printed. `group` is its file group's name, or the task's id. */
+  async logs(run: string, step: string | number, group?: string, options: LogOptions = {}): Promise<Logs> {
+    return (await import("../query/logs.ts")).logsOf(
+      this.#store,
+      run,
+      { step, group, attempt: options.attempt },
+      options,
+    );
+  }
+
+  /** Sets a task's directory up again, with a `command.sh` that repeats it. For a failed task, also with what it left. */
+  async checkout(
+    run: string,
+    step: string | number,
+    group: string | undefined,
+    options: CheckoutOptions,
+  ): Promise<Checkout> {
+    const { checkout } = await import("../replay/checkout/checkout.ts");
+    return checkout(this.#readers(), run, { step, group, attempt: options.attempt }, options);
   }
 
   /** Runs the slice that made an element again, and says whether it came out the same. */

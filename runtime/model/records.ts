@@ -120,9 +120,14 @@ export interface StepRecord {
   environment?: EnvironmentRecord;
   /** A source that reads a step of an earlier run, element for element, in the same places. */
   origin?: { runId: string; step: number };
+  /** Why the store has no `plan` chunk for it. Older records do not say. */
+  unstored?: UnstoredCode;
   /** Why `--resume` can never reuse this step's work. */
   notReusable?: string;
 }
+
+/** `pinned` code uses a variable that cannot leave the script's own thread. */
+export type UnstoredCode = { kind: "pinned"; variable: string } | { kind: "secret" };
 
 export interface CapturedValue {
   name: string;
@@ -192,8 +197,11 @@ export interface ChunkKey {
   step: number;
   partition: number;
   attempt: string;
-  /** `observations` holds a piece of a set of observations, at step 0, with the piece's id as its attempt. */
-  kind: ChunkKind | "observations";
+  /**
+   * `observations` holds a piece of a set of observations, at step 0, with the piece's id as its attempt. `stdout` and
+   * `stderr` hold a piece of a program's log, with the task's id as its attempt.
+   */
+  kind: ChunkKind | "observations" | "stdout" | "stderr";
   sequence: number;
 }
 
@@ -249,7 +257,7 @@ export interface ProgramRecord {
   /** All that decided whether it may be reused. */
   parts?: IdentityPart[];
   /** The files of the group that stood in for its streams. */
-  redirects?: { stdin?: string; stdout?: string };
+  redirects?: { stdin?: string; stdout?: string; stderrToStdout?: true };
   /** What it was given. `memoryBytes` is 0 if it stated no need. */
   resources?: { cpus: number; memoryBytes: number };
   /** Why `--resume` cannot reuse this task. */
@@ -264,8 +272,22 @@ export interface ProgramRecord {
   /** The start and end of each stream, within a fixed size. */
   stdout: string;
   stderr: string;
+  /** How many chunks hold each whole stream. A stream with none is whole above. For a reused task they are in its run. */
+  logPieces?: { stdout: number; stderr: number };
+  /** Set on the last attempt of a task that failed. */
+  failedDirectory?: FailedDirectory;
   /** What the program left that a file group cannot hold, each with the reason. */
   leftOut: string[];
+}
+
+/** What a failed program was given and what it left. The repository holds the bytes, and no commit names them. */
+export interface FailedDirectory {
+  inputs: FileEntry[];
+  folders?: string[];
+  /** The new and changed files, with secrets masked. */
+  left: FileEntry[];
+  /** Those that were too large, or could not be masked. */
+  notKept: string[];
 }
 
 /** One thing that can change what a program gives. The name is written for people, as in "input reads.fq". */

@@ -99,13 +99,15 @@ export class Attempt {
 function programError(record: ProgramRecord, ending: Ending, options: ProgramOptions): ProgramError {
   const { command } = record;
   const stderr = lastLines(options.redirectErrorStream ? record.stdout : record.stderr, ERROR_STDERR_LENGTH);
-  const lines = stderr.split(/[\r\n]+/).filter((line) => line.trim() !== "");
+  const stream = stderr.trim() === "" ? "stdout" : "stderr";
+  const shown = stream === "stderr" ? stderr : lastLines(record.stdout, ERROR_STDERR_LENGTH);
+  const lines = shown.split(/[\r\n]+/).filter((line) => line.trim() !== "");
   // Quotes go around a word and nothing in it is escaped, so a secret stays whole and can be found and hidden.
   const words = command.map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word}'`));
   const message = [
     `${words.join(" ")} ${ending.verdict ?? describeEnding(ending, record, options)}`,
     ...(ending.slurm ? [`Slurm job ${[ending.slurm.jobId, ending.slurm.node].filter(Boolean).join(" on ")}`] : []),
-    ...lines.slice(-MESSAGE_STDERR_LINES).map((line) => `stderr: ${line}`),
+    ...lines.slice(-MESSAGE_STDERR_LINES).map((line) => `${stream}: ${line}`),
   ].join("\n");
   const { exitCode, signal, timedOut } = ending;
   return new ProgramError(message, { command, exitCode, signal, timedOut, stderr });

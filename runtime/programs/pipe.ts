@@ -13,6 +13,7 @@ import { digestScripts } from "./scripts-digest.ts";
 
 interface PipeSetting extends ProgramSetting {
   env?: Record<string, string>;
+  onStderr?(bytes: Uint8Array): void;
 }
 
 const LINES_PER_WRITE = 4096;
@@ -51,7 +52,10 @@ export async function pipeLines(
     started(start) {
       attempt = new Attempt(job, { onReadLine: (line) => output.push(line) }, start, setting.signal);
     },
-    output: (stream, bytes) => attempt.read(stream, bytes),
+    output(stream, bytes) {
+      if (stream === "stderr") setting.onStderr?.(bytes);
+      return attempt.read(stream, bytes);
+    },
     async ended(outcome) {
       judgement = await attempt.judge(outcome);
       return judgement.kind === "succeeded" ? { kind: "succeeded", bytes: 0 } : { kind: "failed" };

@@ -92,6 +92,7 @@ export async function prepareJob(
   };
   const { stdin, stdout } = options;
   if (stdin || stdout) facts.redirects = { stdin, stdout };
+  if (options.redirectErrorStream) facts.redirects = { ...facts.redirects, stderrToStdout: true };
   if (step.notReusable !== undefined) facts.notReusable = step.notReusable;
   const inputs = [...entries, ...sharedEntries];
   const scriptDir = script === undefined ? undefined : setting.scriptDir;

@@ -1,9 +1,9 @@
 import type { Ledger } from "../engine/driver/ledger.ts";
 import { Secrets } from "../engine/secrets.ts";
-import type { Report } from "../engine/stage.ts";
+import type { ChunkReport, LogReport, Report } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
 import { InputError } from "../model/errors.ts";
-import type { ActionRecord, PartitionRecord, RunRecord, StepRecord, TaskRecord } from "../model/records.ts";
+import type { ActionRecord, ChunkKey, PartitionRecord, RunRecord, StepRecord, TaskRecord } from "../model/records.ts";
 import type { Earlier, JobSearch } from "../programs/job.ts";
 import type { Store, Write } from "../stores/store.ts";
 import { BroughtInputs } from "./brought-inputs.ts";
@@ -12,6 +12,7 @@ import { EarlierRuns } from "./earlier-runs.ts";
 import { FileRecorder } from "./file-recorder.ts";
 import { LastTasks } from "./last-tasks.ts";
 import { HEARTBEAT_MS } from "./liveness.ts";
+import { logPieceWrite } from "./log-pieces.ts";
 import { ObservationRecorder } from "./observation-recorder.ts";
 import { ProgramOffers } from "./program-offers.ts";
 import { ProjectKeeper } from "./project-keeper.ts";
@@ -123,6 +124,7 @@ export class Recorder implements Ledger {
   report(reports: Exclude<Report, { kind: "progress" }>[]): Promise<void> {
     for (const report of reports) {
       if (report.kind === "chunk") this.chunk(report);
+      else if (report.kind === "log") this.log(report);
       else if (report.kind === "storedRows") this.noteRows(report);
       else if (report.kind === "files") this.group(report);
       else if (report.kind === "notice") this.stepNotice(report);
@@ -196,7 +198,7 @@ export class Recorder implements Ledger {
       earlier,
       this.stepOf(step).fields !== undefined,
     )) {
-      if (bytes === undefined || key.kind === "plan" || key.kind === "observations") return false;
+      if (bytes === undefined || !isOfPartition(key.kind)) return false;
       this.chunk({ ...key, holds: key.kind, step, first, bytes });
       await this.queue.room();
     }
@@ -220,6 +222,11 @@ export class Recorder implements Ledger {
     }
     if (step.runId !== this.run.runId) this.update({ uses: [...new Set([...this.run.uses, step.runId])] });
     return { step, partitions };
+  }
+
+  private log({ step, partition, task, stream, sequence, text }: LogReport): void {
+    const place = { runId: this.run.runId, step, partition, id: task };
+    if (this.run.provenance) this.queue.push(logPieceWrite(place, stream, sequence, this.secrets.text(text)));
   }
 
   private chunk(chunk: Parameters<typeof chunkWrites>[0]): void {
@@ -268,6 +275,10 @@ export class Recorder implements Ledger {
   }
 }
 
+function isOfPartition(kind: ChunkKey["kind"]): kind is ChunkReport["holds"] {
+  return kind === "values" || kind === "lineage" || kind === "rows" || kind === "groups";
+}
+
 /** Rastro's own ids and times are left alone: a short secret may occur in one by chance, and masking it would break the record. */
 const OWN_FIELDS = new Set([
   ...[
@@ -299,6 +310,7 @@ const OWN_FIELDS = new Set([
     "repository",
     "scripts",
     "modules",
+    "failedDirectory",
     "observationSet",
     "dependencySet",
   ],

@@ -57,7 +57,7 @@ export class StepTasks {
     const { baseDir, scriptDir } = scripts;
     const folders = { cwd: baseDir, workspace: sandbox.workspace, repository: undefined, baseDir, scriptDir };
     const setting = { runId: step.runId, provenance: true, keepGoing: false, resume: false, parallelism: 1 };
-    this.runner = new TaskRunner({ ...setting, ...folders }, sandbox.contents);
+    this.runner = new TaskRunner({ ...setting, ...folders, replaying: true }, sandbox.contents);
   }
 
   /** Keeps values for one task to read, as if its parent had made them. */

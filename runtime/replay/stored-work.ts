@@ -7,6 +7,7 @@ import { Tally, WorkRestorer } from "../engine/task/restore-work.ts";
 import { describeLocalModule } from "../functions/local-module.ts";
 import type { Shipment } from "../functions/shipment.ts";
 import type { StepRecord } from "../model/records.ts";
+import { describeUnstored } from "../model/unstored-code.ts";
 import { planKey, type RunReader } from "../provenance/run-reader.ts";
 import type { Finding } from "./findings.ts";
 import type { Sandbox } from "./sandbox.ts";
@@ -37,10 +38,10 @@ export async function loadWork(
 ): Promise<StoredWork | Unavailable> {
   const plan = await readPlan(reader, step);
   if (plan === undefined) {
-    const why = step.notReusable?.endsWith("own thread")
-      ? step.notReusable
-      : "it holds a secret, or a value that cannot leave the script's own thread";
-    return { kind: "unavailable", reason: `The step's code was not stored, because ${why}.` };
+    return {
+      kind: "unavailable",
+      reason: `The step's code was not stored, because ${describeUnstored(step.unstored)}.`,
+    };
   }
   const restore = restorerOf(plan, sandbox);
   try {

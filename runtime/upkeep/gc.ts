@@ -64,7 +64,10 @@ export async function gc(readers: Readers, home: Home, options: GcOptions = {}):
   const found = keepLast === undefined ? undefined : await findIntermediates(readers, home, holdings, keepLast);
   if (!dryRun) await dropContents(readers, holdings, found?.contentIds ?? new Set());
   const keep = new Set<string>();
-  for (const holding of holdings) for await (const contentId of contentsOf(readers, holding)) keep.add(contentId);
+  for (const [at, holding] of holdings.entries()) {
+    const keepsFailures = at < (keepLast ?? Infinity);
+    for await (const contentId of contentsOf(readers, holding, keepsFailures)) keep.add(contentId);
+  }
   const collected = existsSync(join(repository, "HEAD"))
     ? await collectGarbage(repository, { keep, newerThan, dryRun })
     : { objects: 0, lfsObjects: 0, bytes: 0 };
@@ -98,12 +101,19 @@ function mayBeShared({ home, repository }: Home, runs: RunRecord[]): boolean {
   return foreign || !repository.startsWith(home + sep);
 }
 
-async function* contentsOf({ store, contents }: Readers, { run, files }: Holding): AsyncGenerator<string> {
+async function* contentsOf(
+  { store, contents }: Readers,
+  { run, files }: Holding,
+  keepsFailures: boolean,
+): AsyncGenerator<string> {
   const { runId, status } = run;
   const dropped = new Set(files.filter((file) => file.dropped).map(({ contentId }) => contentId));
   for (const { contentId } of files) if (!dropped.has(contentId)) yield contentId;
   // A program may have finished just before its run ended, with its output stored for --resume but not committed.
   for await (const write of status === "succeeded" ? [] : store.dump(runId)) {
+    const failed = write.kind === "task" && keepsFailures ? write.record.program?.failedDirectory : undefined;
+    for (const { contentId } of failed ? [...failed.inputs, ...failed.left] : [])
+      if (!dropped.has(contentId)) yield contentId;
     if (write.kind !== "reuse" || write.record.output === undefined) continue;
     const group = decodeValue(Buffer.from(write.record.output, "base64"), contents) as FileGroup;
     for (const { contentId } of describeGroup(group).entries) if (!dropped.has(contentId)) yield contentId;

@@ -4,6 +4,7 @@ import { type Operation, type PlanStep, stepName } from "../../dataset/plan.ts";
 import { isNarrow, isShuffle, traitsOf } from "../../dataset/traits.ts";
 import { InputError } from "../../model/errors.ts";
 import type { StepRecord } from "../../model/records.ts";
+import { describeUnstored } from "../../model/unstored-code.ts";
 import { stepParts } from "../../programs/identity.ts";
 import type { PreparedSite } from "../../programs/site/site.ts";
 import type { StepSite } from "../../programs/site/step-site.ts";
@@ -58,8 +59,10 @@ export async function prepareStep(
     origin: source?.origin,
     notReusable: obstacleToReuse(plan, keyed, run),
   };
-  const { shipment, broadcasts } = shipped;
-  const stored = run.setting.provenance && shipment && !secrets.foundIn([shipment, broadcasts]);
+  const { shipment, broadcasts, pinned } = shipped;
+  if (pinned) record.unstored = { kind: "pinned", variable: pinned.variable };
+  else if (secrets.foundIn([shipment, broadcasts])) record.unstored = { kind: "secret" };
+  const stored = run.setting.provenance && record.unstored === undefined;
   run.ledger.step(record, stored ? encodeValue({ shipment, broadcasts }) : undefined);
   const { id, name, notReusable } = record;
   const isProgram = operation.kind === "program";
@@ -171,7 +174,7 @@ function obstacleToReuse(
 ): string | undefined {
   if (!run.setting.provenance) return "provenance is off";
   if (alwaysRun) return "it is marked alwaysRun";
-  if (pinned) return `it uses "${pinned.variable}" on the script's own thread`;
+  if (pinned) return describeUnstored({ kind: "pinned", variable: pinned.variable });
   if (unseen) return `it uses ${unseen}, which no key can see`;
   if (operation.kind === "program") {
     const counts = shipment?.nodes.some(

@@ -2,8 +2,10 @@ import { hostname } from "node:os";
 import { preview, toJson } from "../../codec/json.ts";
 import type { NarrowOperation } from "../../dataset/plan.ts";
 import { stagingOf } from "../stage.ts";
+import { withDebugAdvice } from "../task/keep-failure.ts";
 import type { Tally } from "../task/restore-work.ts";
 import type { Batch, Inputs, StepScope } from "../task/scope.ts";
+import { TaskLog } from "../task/task-log.ts";
 import { inBatches } from "./elementwise.ts";
 
 type Of<Kind> = Extract<NarrowOperation, { kind: Kind }>;
@@ -32,15 +34,31 @@ export async function* pipe({ command, env }: Of<"pipe">, inputs: Inputs, scope:
   const { pipeLines } = await import("../../programs/pipe.ts");
   const step = { id: scope.step.id, name: scope.step.name, depth: 0 };
   const startedAt = new Date().toISOString();
-  const options = { ...setting, env, step, staging: stagingOf(setting), run: host.runJob, signal: host.cancel };
+  const id = `${partition}-${attempt}`;
+  const log = new TaskLog(scope.task, { step: step.id, partition, id });
+  const onStderr = (bytes: Uint8Array): void => log.add("stderr", bytes);
+  const options = {
+    ...setting,
+    env,
+    onStderr,
+    step,
+    staging: stagingOf(setting),
+    run: host.runJob,
+    signal: host.cancel,
+  };
   const outcome = await pipeLines(command, all.map(lineOf), options);
   if (outcome === undefined) return scope.cutShort();
-  const id = `${partition}-${attempt}`;
   const times = { startedAt, endedAt: new Date().toISOString() };
   const place = { runId: setting.runId, step: scope.step.id, id, partition, attempt: host.attempt, host: hostname() };
-  const record = { ...place, ...times, status: outcome.kind, program: outcome.record };
+  const record = {
+    ...place,
+    ...times,
+    status: outcome.kind,
+    program: { ...outcome.record, ...log.end(outcome.record) },
+  };
   pending.set(`${scope.step.id}/${id}`, { kind: "task", record });
-  if (outcome.kind === "failed") return void scope.fail(outcome.error, { subject: `partition ${partition}` });
+  if (outcome.kind === "failed")
+    return void scope.fail(withDebugAdvice(outcome.error, record, scope), { subject: `partition ${partition}` });
   for await (const values of inBatches(outcome.lines)) yield fromAll(values, 0, all.length, scope);
 }
 

@@ -18,7 +18,9 @@ import type { Program } from "../../programs/program.ts";
 import { resourcesOf } from "../../programs/resources.ts";
 import { errorRecord } from "../error-record.ts";
 import type { ElementWork, FlowElement, Made } from "../task/flow-element.ts";
+import { keepFailure, withDebugAdvice } from "../task/keep-failure.ts";
 import type { StepScope } from "../task/scope.ts";
+import { TaskLog } from "../task/task-log.ts";
 
 /** A step has this many jobs ready for each core, on each thread. More would only take memory while they wait. */
 const READY_PER_CORE = 8;
@@ -60,6 +62,7 @@ class ProgramTask implements JobClient {
   private readonly records = new Map<string, { record: TaskRecord; reuse?: ReuseRecord }>();
   private input: string | undefined;
   private attempt: Attempt | undefined;
+  private log: TaskLog | undefined;
   private result: { group: FileGroup; record: TaskRecord; reuse?: ReuseRecord } | undefined;
 
   constructor(prepared: PreparedJob, element: FlowElement, scope: StepScope, onAdmitted: () => void) {
@@ -94,7 +97,8 @@ class ProgramTask implements JobClient {
     } catch (error) {
       const { attempt } = this;
       if (attempt === undefined) throw error;
-      this.fail({ ...this.running(attempt.start), endedAt: now(), program: attempt.unstarted() }, error, true);
+      const program = { ...attempt.unstarted(), ...this.log?.end({ exitCode: null }) };
+      this.fail({ ...this.running(attempt.start), endedAt: now(), program }, error, true);
     }
     if (this.result === undefined) return undefined;
     const { group, record, reuse } = this.result;
@@ -141,10 +145,14 @@ class ProgramTask implements JobClient {
     const { job, options } = this.prepared;
     this.onAdmitted();
     this.attempt = new Attempt(job, options, start, this.scope.task.host.cancel);
-    this.note({ ...this.running(start), command: job.facts.command });
+    const record = this.running(start);
+    if (this.log?.id !== record.id) this.log = new TaskLog(this.scope.task, record, options.encoding);
+    else this.log.restart();
+    this.note({ ...record, command: job.facts.command });
   }
 
   async output(stream: StreamName, bytes: Uint8Array): Promise<boolean> {
+    this.log?.add(stream, bytes);
     return (await this.attempt?.read(stream, bytes)) ?? false;
   }
 
@@ -155,7 +163,8 @@ class ProgramTask implements JobClient {
     const { start } = attempt;
     const judgement = await attempt.judge(outcome);
     const { slurm, withdrawn } = outcome.ending;
-    const record = { ...this.running(start), endedAt: outcome.at, program: judgement.record };
+    const program = { ...judgement.record, ...this.log?.end(judgement.record) };
+    const record = { ...this.running(start), endedAt: outcome.at, program };
     if (slurm?.node) {
       const startedAt = Math.min(Date.parse(start.at) + (slurm.queuedMs ?? 0), Date.parse(outcome.at));
       Object.assign(record, { host: slurm.node, startedAt: new Date(startedAt).toISOString() });
@@ -174,7 +183,9 @@ class ProgramTask implements JobClient {
       const passedOn = largeContents([...describeGroup(group).entries, ...prepared.sharedEntries]);
       return { kind: "succeeded", bytes, passedOn };
     } catch (error) {
-      this.fail(record, error, start.last);
+      const isFinal = start.last && !host.cancel.aborted;
+      if (isFinal) program.failedDirectory = await keepFailure(prepared.job, outcome, this.scope.task);
+      this.fail(record, isFinal ? withDebugAdvice(error, record, this.scope) : error, start.last);
       const again = !start.last && !host.cancel.aborted;
       return { kind: "failed", next: again ? resourcesOf(prepared.options, start.number + 1) : undefined };
     }

@@ -124,12 +124,13 @@ class Attempt {
     });
   }
 
-  /** Tasks show at once, but without their output: an element's id means nothing until the attempt has won. */
+  /** Logs and tasks show at once, the tasks without their output: an element's id means nothing until the attempt has won. */
   private async report(reports: Report[]): Promise<void> {
     const { store, stage } = this.assignment;
+    this.writer.tell(...reports.filter((report) => report.kind === "log"));
     const records = reports.flatMap((report) => (report.kind === "task" ? [report.record] : []));
     this.writer.tell(...records.map((record) => ({ kind: "task" as const, record: { ...record, output: undefined } })));
-    const lasting = reports.filter(({ kind }) => kind !== "progress");
+    const lasting = reports.filter(({ kind }) => kind !== "progress" && kind !== "log");
     if (store === undefined) return this.writer.report("driver", lasting);
     const { rows, rest } = await store.storeChunks(stage, lasting);
     this.writer.report("rows", rows);

@@ -2,7 +2,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import { type Extent, readExtents } from "../../engine/block-file.ts";
-import type { Report, StageEnd, TaskResult } from "../../engine/stage.ts";
+import type { LogReport, Report, StageEnd, TaskResult } from "../../engine/stage.ts";
 import type { TaskRecord } from "../../model/records.ts";
 import type { Earlier, JobSearch } from "../../programs/job.ts";
 import { hasCode, ifPresent, writeWhole } from "../../versions/whole-file.ts";
@@ -12,6 +12,7 @@ import { type Opaque, seal, unseal } from "./messages.ts";
 export type AttemptEvent =
   | { kind: "started"; host: string; at: string }
   | { kind: "task"; record: TaskRecord }
+  | LogReport
   | { kind: "asks"; id: number; search: JobSearch }
   /** The user's code has failed. The failure itself comes with the result. */
   | { kind: "failed" }

@@ -78,6 +78,8 @@ export class StageWatcher {
       case "task":
         attempt.records.set(`${event.record.step}/${event.record.id}`, event.record);
         return listener.report([{ kind: "task", record: event.record }]);
+      case "log":
+        return listener.report([event]);
       case "asks":
         return this.folder.answer(attempt.id, event.id, await listener.earlier(event.search));
       case "failed":

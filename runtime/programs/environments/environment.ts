@@ -15,6 +15,8 @@ export interface PreparedEnvironment {
   record: EnvironmentRecord;
 }
 
+export type WrappedJob = Pick<ProgramJob, "facts" | "options" | "scriptDir">;
+
 export interface Environment {
   /** Stands for its software in a job's identity. The host has none: its programs are known file by file. */
   readonly identity: string | undefined;
@@ -23,7 +25,7 @@ export interface Environment {
   /** Finds the installed program that a command names. `env` is the job's own. */
   locate(name: string, env: Record<string, string> | undefined): Promise<InputFile>;
   /** The launch that runs the given one inside the environment. */
-  wrap(launch: Launch, job: ProgramJob): Launch;
+  wrap(launch: Launch, job: WrappedJob): Launch;
 }
 
 export async function openEnvironment(choice: EnvironmentChoice): Promise<Environment> {

@@ -4,9 +4,8 @@ import { execa } from "execa";
 import { InputError } from "../../../model/errors.ts";
 import { isInside } from "../../dependencies.ts";
 import { describeFile, statIfAny } from "../../file-facts.ts";
-import type { ProgramJob } from "../../job.ts";
 import type { Launch } from "../../launchers/launcher.ts";
-import type { Environment } from "../environment.ts";
+import type { Environment, WrappedJob } from "../environment.ts";
 
 export interface ContainerChoice {
   kind: "container";
@@ -56,7 +55,7 @@ function isOnMachine(path: string): boolean {
 }
 
 /** Of the machine's variables the program gets none, and of its files it can write just its own directory. */
-function inContainer({ exec, image, baseDir }: ContainerChoice, launch: Launch, job: ProgramJob): Launch {
+function inContainer({ exec, image, baseDir }: ContainerChoice, launch: Launch, job: WrappedJob): Launch {
   const handed = ["RASTRO_SCRIPT_DIR", "RASTRO_CPUS", "RASTRO_MEMORY_MB", ...Object.keys(job.facts.env)];
   const env = {
     ...launch.env,
@@ -71,7 +70,7 @@ function inContainer({ exec, image, baseDir }: ContainerChoice, launch: Launch, 
 }
 
 /** A file brings its folder, where its index lies. So does a prefix, such as /db/genome for genome.idx. */
-function readableFolders(baseDir: string, { facts, options, scriptDir = baseDir }: ProgramJob): string[] {
+function readableFolders(baseDir: string, { facts, options, scriptDir = baseDir }: WrappedJob): string[] {
   const always = [baseDir, scriptDir, ...(options.dependsOn ?? []).map((path) => resolve(baseDir, path))];
   const named = [...facts.command, ...Object.values(facts.env)]
     .flatMap((word) => [word, ...[...word.matchAll(ABSOLUTE_PATH)].map(([, path]) => path)])
