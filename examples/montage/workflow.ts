@@ -1,6 +1,6 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { type Dataset, defineWorkflow, FileGroup, FileGroupTemplate, z } from "rastro";
+import { defineWorkflow, type FileGroup, FileGroupTemplate, z } from "rastro";
 
 export default defineWorkflow({
   name: "montage",
@@ -22,44 +22,35 @@ export default defineWorkflow({
     const header = ctx.fileGroup(FileGroupTemplate.ofFile(join(input, "template.hdr"))).setName("header");
 
     const projected = tiles
-      .runScientificApplication("project.sh {{tile}}", { with: header, filterFiles: under("projected/") })
+      .runScientificApplication("project.sh {{tile}}", { with: header, outputs: ["projected"] })
       .setName("project");
 
-    const corrections = together(projected)
-      .runScientificApplication("fit-overlaps.sh", { with: header, filterFiles: under("tables/") })
+    const corrections = projected
+      .mergeGroups()
+      .ignoreIt()
+      .runScientificApplication("fit-overlaps.sh", { with: header, outputs: ["tables"] })
       .setName("overlaps")
       .setSchema({ fields: ["plus", "minus", "npixel", "rms"], rows: (group) => readTable(group, "tables/fits.tbl") })
-      .runCommand(["mBgModel", "tables/images.tbl", "tables/fits.tbl", "tables/corrections.tbl"])
+      .runShell("cd tables; mBgModel images.tbl fits.tbl corrections.tbl")
       .setName("background")
       .setSchema({ fields: ["id", "a", "b", "c"], rows: (group) => readTable(group, "tables/corrections.tbl") });
 
     const corrected = projected
-      .runScientificApplication("correct.sh {{tile}}", { with: corrections, filterFiles: under("corrected/") })
+      .runScientificApplication("correct.sh {{tile}}", { with: corrections, outputs: ["corrected"] })
       .setName("correct");
 
-    const mosaic = together(corrected)
-      .runScientificApplication("add.sh", { with: header, filterFiles: under("mosaic") })
+    const mosaic = corrected
+      .mergeGroups(undefined, { name: "mosaic" })
+      .ignoreIt()
+      .runScientificApplication("add.sh", { with: header, outputs: ["mosaic*"] })
       .setName("add")
-      .runCommand(["mViewer", "-ct", "1", "-gray", "mosaic.fits", "-1s", "max", "gaussian-log", "-out", "mosaic.png"])
+      .runShell("mViewer -ct 1 -gray mosaic.fits -1s max gaussian-log -out mosaic.png")
       .setName("render");
 
-    await mosaic.saveFilesAt(output);
+    await mosaic.publishAt(output);
     return { tiles: names.length, output };
   },
 });
-
-/** One group with the files of all. It derives from each of them. */
-function together(groups: Dataset<FileGroup>) {
-  return groups
-    .groupBy(() => "mosaic", 1)
-    .ignoreIt()
-    .map(([name, all]) => FileGroup.merge(all, { name }))
-    .ignoreIt();
-}
-
-function under(start: string) {
-  return (file: { path: string }) => file.path.startsWith(start);
-}
 
 /** Reads one of Montage's tables of numbers, whose first line names the columns between bars. */
 async function readTable(group: FileGroup, path: string) {

@@ -30,14 +30,14 @@ export default defineWorkflow({
         with: reference,
       })
       .setName("align_warp")
-      .runScientificApplication("reslice {{scan}}.warp resliced-{{scan}}", { filterFiles: starting("resliced-") })
+      .runScientificApplication("reslice {{scan}}.warp resliced-{{scan}}", { outputs: ["resliced-*"] })
       .setName("reslice")
       .groupBy(() => "atlas", 1)
       .ignoreIt()
       .map(([name, all]) => FileGroup.merge(all, { name, extraInfo: { scans: all.map((each) => each.name).sort() } }))
       .ignoreIt()
       .runScientificApplication("softmean atlas.hdr y null {% for scan in scans %}resliced-{{scan}}.img {% endfor %}", {
-        filterFiles: starting("atlas."),
+        outputs: ["atlas.*"],
         extraInfo: () => ({}),
       })
       .setName("softmean");
@@ -45,14 +45,14 @@ export default defineWorkflow({
     const slices = atlas
       .flatMap((group) => Promise.all(["x", "y", "z"].map((axis) => along(axis, group))))
       .ignoreIt()
-      .runScientificApplication("slicer atlas.hdr -{{axis}} .5 atlas-{{axis}}.pgm", { filterFiles: starting("atlas-") })
+      .runScientificApplication("slicer atlas.hdr -{{axis}} .5 atlas-{{axis}}.pgm", { outputs: ["atlas-*"] })
       .setName("slicer");
 
     const graphics =
       format === "gif"
         ? convert(slices, "convert", "pgm", "gif")
         : convert(convert(slices, "pgmtoppm", "pgm", "ppm"), "pnmtojpeg", "ppm", "jpg");
-    await graphics.saveFilesAt(output);
+    await graphics.publishAt(output);
     return { subjects, output };
   },
 });
@@ -60,17 +60,13 @@ export default defineWorkflow({
 function convert(images: Dataset<FileGroup>, program: string, from: string, to: string) {
   return images
     .runScientificApplication(`${program} atlas-{{axis}}.${from} atlas-{{axis}}.${to}`, {
-      filterFiles: (file) => file.name.endsWith(to),
+      outputs: [`*.${to}`],
     })
     .setName(program);
 }
 
 function along(axis: string, atlas: FileGroup) {
   return FileGroup.merge([atlas], { name: `atlas-${axis}`, extraInfo: { axis } });
-}
-
-function starting(start: string) {
-  return (file: { name: string }) => file.name.startsWith(start);
 }
 
 async function readHeader(group: FileGroup) {

@@ -47,7 +47,7 @@ export default defineWorkflow({
       .setName("tree")
       .setSchema({ fields: ["name", "sequences", "model", "likelihood"], row: describeTree });
 
-    await trees.saveFilesAt(output);
+    await trees.publishAt(output);
     return Promise.all((await trees.collect()).map(describeTree));
   },
 });
