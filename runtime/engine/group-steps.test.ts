@@ -143,6 +143,8 @@ test("mapFiles takes lists, folders and no files, and names a slip before any pr
       ["whole", "in/a.txt", "in/deep/b.txt"],
       ["files"],
     ]);
+    const overInput = groupsOf({ files: [`${dir}/other/a.txt`] }).saveAsTextFile(`${dir}/other/a.txt`);
+    expect((await failureOf(overInput)).message).toContain("is an input of this run");
     for (const [given, message] of [
       [{ files: [`${dir}/none.txt`] }, "none.txt does not exist"],
       [{ files: { "2.fq": undefined } }, 'files["2.fq"] must be a path, and is undefined'],

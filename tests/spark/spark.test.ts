@@ -85,6 +85,29 @@ describe("one run on the cluster", () => {
     expect(spark).toEqual(local);
   });
 
+  test("a sheet's files, merged, read and written as a table, give the traces of local[2]", async (context) => {
+    const input = project({ "sheet.csv": "sample,file\nA,1\nB,2\nA,3\n", 1: "1\n", 2: "2\n", 3: "3\n" });
+    const countAll = (ctx: Context) => {
+      const sheet = ctx.csvFile(join(input, "sheet.csv")).setName("sheet");
+      const references = ["a.csv", "b.csv"].map((name) => sheet.filter(({ file }) => file === "2").toFileGroup(name));
+      return sheet
+        .repartition(2)
+        .mapFiles(({ sample, file }) => ({ files: { [`${file}.txt`]: `${input}/${file}` }, extraInfo: { sample } }))
+        .setName("lanes")
+        .mergeGroups("sample", { partitions: 2 })
+        .runShell("(echo sample,n; cat *.txt | xargs -n1 printf '%s,%s\\n' {{sample}}) > n.csv; test -s b.csv", {
+          with: references,
+          outputs: ["n.csv"],
+        })
+        .readTable("n.csv")
+        .setName("rows")
+        .collect();
+    };
+    const [spark, local] = await both(await onSpark(context), countAll, "rows", ["lanes", "sheet"]);
+    expect(spark.result.map(({ sample, n }) => sample + n).sort()).toEqual(["A1", "A3", "B2"]);
+    expect(spark).toEqual(local);
+  });
+
   test("a failure keeps its class, fields and element, and Spark does not try it again", async (context) => {
     const ctx = await onSpark(context);
     class SampleError extends RangeError {

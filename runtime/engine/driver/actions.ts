@@ -123,6 +123,8 @@ async function saveText(
   await checkDestination(action.path, scope.inputs);
   await scheduler.keep(step);
   if (run.preview !== undefined) return;
+  // The files of `mapFiles` are known only now.
+  await checkDestination(action.path, new Set(run.contents.originals().map(({ path }) => path)));
   const content = new SavedContent(scope);
   for (const file of await saveLines(action.path, await content.of(action))) {
     const { secret } = content;
