@@ -1,5 +1,6 @@
 # Build from the repository's root: docker build -f docker/Dockerfile -t rastro .
 FROM node:20-bookworm-slim AS build
+RUN apt-get update && apt-get install --yes --no-install-recommends gcc libc6-dev
 COPY . /source
 RUN /source/docker/install rastro /opt/rastro
 

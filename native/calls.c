@@ -369,7 +369,7 @@ static void on_link(const Stop *stop, const Call *call) {
   note_making(&place);
 }
 
-// Docker, Podman, ssh and Slurm have programs started that are not our descendants, and may work in the task's directory.
+// Docker, Podman, ssh and Slurm start programs that are not our descendants, and may work in the task's directory.
 static const char *const STARTERS[] = {"docker", "podman", "containerd", "munge", "systemd/private"};
 enum { SSH_PORT = 22, DOCKER_PORT = 2375, DOCKER_TLS_PORT = 2376 };
 

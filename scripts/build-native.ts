@@ -21,8 +21,8 @@ export function buildLaunchers(folder: string, { cross }: { cross: boolean }): v
     try {
       copyFileSync(compilePortably(compiler), join(folder, `rastro-launcher-linux-${arch}`));
     } catch (error) {
-      if (process.env.CI) throw error;
-      console.warn(`${(error as Error).message}\nWithout its native launcher, Rastro cannot see what programs read.`);
+      if (process.env.CI && isNative) throw error;
+      console.warn(`${(error as Error).message}\nWithout it, Rastro cannot see what programs read on ${arch}.`);
     }
   }
 }

@@ -6,6 +6,7 @@ import { empty } from "./empty.ts";
 import { explorer } from "./explorer.ts";
 import { jobServer } from "./job-server.ts";
 import { largeFiles, middlingFiles } from "./large-files.ts";
+import { observedSorts, resumeImports } from "./observation.ts";
 import { parquet, parquetTenfold } from "./parquet.ts";
 import { sales } from "./sales.ts";
 import { sciphy } from "./sciphy.ts";
@@ -26,6 +27,8 @@ export const cases: Record<string, Case> = {
   cassandra,
   cluster,
   sorts,
+  "sorts-observed": observedSorts,
+  "resume-imports": resumeImports,
   slurm,
   "wordcount-tenfold": wordcountTenfold,
   "sales-tenfold": salesTenfold,

@@ -50,7 +50,11 @@ test("a crate holds the workflow, its programs, inputs and outputs, from the rep
   ]);
   const graph = JSON.parse(readFileSync(join(out, "ro-crate-metadata.json"), "utf8"))["@graph"];
   expect(graph.find(({ name }: { name: string }) => name === "..: reads")).toMatchObject({
-    object: [{ "@id": "inputs/reads/reads/reads.txt" }, { "@id": "#left-out-1" }],
+    object: [
+      { "@id": "inputs/reads/reads/reads.txt" },
+      { "@id": "#left-out-1" },
+      { "@id": "workflow/scripts/shout.sh" },
+    ],
     result: [{ "@id": "outputs/_../reads/loud%20%231%3F.out" }],
   });
 
@@ -134,11 +138,12 @@ test("Graphviz draws the steps with their names as they are, and passes over an 
   const lines: string[][] = objects.map((node: { _ldraw_: { text?: string }[] }) =>
     node._ldraw_.flatMap(({ text }) => text ?? []),
   );
-  const names = lines.map((each) => each.slice(0, -1).join("\n"));
+  const names = lines.map((each) => each.slice(0, -1).join("\n") || each[0]);
   expect(names).toContain(AWKWARD_SPELLED);
   expect(edges.map(({ tail, head, style }: Record<string, number>) => [names[tail], names[head], style])).toEqual([
     ["reads", "..", undefined],
     ["big", "..", undefined],
+    ["shout.sh", "..", undefined],
     ["lines", "counts", undefined],
     ["counts", "checked", "dashed"],
   ]);
