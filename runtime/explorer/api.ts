@@ -22,13 +22,22 @@ export function serveApi(app: FastifyInstance, record: OpenRecord): void {
   }
   for (const [name, prepare] of Object.entries(downloads)) {
     app.get(`/api/${name}`, async (request, reply) => {
-      const { filename, contentType, body } = await prepare(await record.ask(whileWanted(reply)), request.query);
+      const {
+        filename,
+        contentType,
+        size,
+        notes = [],
+        body,
+      } = await prepare(await record.ask(whileWanted(reply)), request.query);
+      if (size !== undefined) reply.header("content-length", size);
+      if (notes.length > 0) reply.header("x-rastro-notes", encodeURIComponent(JSON.stringify(notes)));
       return reply
         .type(contentType)
         .header("content-disposition", attachment(filename))
         .send(Readable.from(body, { objectMode: false }));
     });
   }
+  app.get("/api/place", async () => record.place());
   app.removeAllContentTypeParsers();
   app.addContentTypeParser("application/octet-stream", (_request, stream, done) => done(null, stream));
   app.post("/api/content-id", async (request) => {

@@ -10,17 +10,23 @@ export const paging = {
   limit: z.coerce.number().int().min(1).max(500).default(50),
 };
 
+export const taskChoice = { run: text, step: text, id: text };
+
+export const logChoice = { ...taskChoice, stream: z.enum(["stdout", "stderr"]) };
+
 export const filePlace = { run: text, at: text.optional(), path: text.default("") };
 
 const conditions = z.array(z.object({ field: text.nullable(), op: z.enum(OPERATORS), value: text }), {
   error: "The filter is not a JSON list of conditions.",
 });
 
+export const where = text.default("[]").transform(jsonOrText).pipe(conditions);
+
 export const stepChoice = {
   run: text,
   step: text,
   set: text.optional(),
-  where: text.default("[]").transform(jsonOrText).pipe(conditions),
+  where,
   all: flag,
 };
 

@@ -1,19 +1,26 @@
 /** Each question is `GET /api/NAME`, and its answer is JSON. The pages take their types from here. */
 import { z } from "zod";
 import { compareRuns } from "../query/browse/comparison.ts";
-import { cardOf } from "../query/browse/element-cards.ts";
 import { elementPage } from "../query/browse/element-page.ts";
 import { fileChanges, textDiff } from "../query/browse/file-changes.ts";
 import { filePreview } from "../query/browse/file-preview.ts";
-import { fileAt, fileHistory, stepFolders, treeView } from "../query/browse/file-tree.ts";
+import { fileHistory, stepFolders, treeView } from "../query/browse/file-tree.ts";
 import { lineageAround, sourcesOf } from "../query/browse/lineage.ts";
+import { logPage } from "../query/browse/log-page.ts";
+import { methodsView } from "../query/browse/methods-view.ts";
 import { plotStep } from "../query/browse/plot.ts";
-import { runList } from "../query/browse/run-list.ts";
+import { runList, runNamed } from "../query/browse/run-list.ts";
+import { runProgress } from "../query/browse/run-progress.ts";
+import { savedFiles } from "../query/browse/saved-files.ts";
 import { sqlView } from "../query/browse/sql-answers.ts";
-import { taskPage, taskView, timeline } from "../query/browse/tasks.ts";
+import { stepColumns } from "../query/browse/step-columns.ts";
+import { taskReads } from "../query/browse/task-reads.ts";
+import { taskPage, taskView } from "../query/browse/tasks.ts";
+import { timeline } from "../query/browse/timeline.ts";
 import { elementView, runView, stepView } from "../query/browse/views.ts";
-import { filePlace, flag, paging, stepChoice, text } from "./parameters.ts";
-import type { Asking } from "./record.ts";
+import { whyView } from "../query/browse/why-view.ts";
+import { filePlace, flag, logChoice, paging, stepChoice, taskChoice, text, where } from "./parameters.ts";
+import type { Asking, Place } from "./record.ts";
 
 const SQL_ROWS = 2000;
 
@@ -24,12 +31,22 @@ export const questions = {
     runList(readers, choice),
   ),
   run: question({ run: text }, ({ readers }, { run }) => runView(readers, run)),
-  timeline: question({ run: text }, ({ readers }, { run }) => timeline(readers, run)),
+  "run-id": question({ run: text }, ({ readers }, { run }) => runNamed(readers, run)),
+  progress: question({ run: text, unfolded: flag }, runProgress),
+  timeline: question({ run: text }, (asking, { run }) => timeline(asking, run)),
   step: question({ run: text, step: text }, ({ readers }, { run, step }) => stepView(readers, run, step)),
+  columns: question({ run: text, step: text, where }, stepColumns),
   elements: question({ ...stepChoice, ...paging, sort: text.optional(), descending: flag }, elementPage),
   plot: question({ ...stepChoice, x: text, y: text.optional() }, plotStep),
-  tasks: question({ run: text, step: text, ...paging }, ({ readers }, choice) => taskPage(readers, choice)),
-  task: question({ run: text, step: text, id: text }, ({ readers }, choice) => taskView(readers, choice)),
+  tasks: question({ run: text, step: text, search: text.optional(), ...paging }, ({ readers }, choice) =>
+    taskPage(readers, choice),
+  ),
+  task: question(taskChoice, ({ readers }, choice) => taskView(readers, choice)),
+  log: question(
+    { ...logChoice, ...paging, offset: paging.offset.unwrap().optional(), search: text.default("") },
+    logPage,
+  ),
+  "task-reads": question(taskChoice, ({ readers }, choice) => taskReads(readers, choice)),
   element: question({ id: text }, ({ readers }, { id }) => elementView(readers, id)),
   lineage: question({ set: text, direction: z.enum(["back", "forward"]) }, (asking, { set, direction }) =>
     lineageAround(asking, set, direction),
@@ -37,35 +54,27 @@ export const questions = {
   sources: question({ id: text }, (asking, { id }) => sourcesOf(asking, id)),
   tree: question({ ...filePlace, ...paging }, ({ readers }, place) => treeView(readers, place)),
   "step-folders": question({ run: text }, ({ readers }, { run }) => stepFolders(readers, run)),
-  preview: question(filePlace, async ({ readers }, place) =>
-    filePreview(readers.repository, await fileAt(readers, place)),
-  ),
+  preview: question({ ...filePlace, header: z.stringbool().optional() }, filePreview),
   history: question(filePlace, ({ readers }, place) => fileHistory(readers, place)),
   changes: question(twoPlaces, ({ readers }, { toRun, toPath, ...from }) =>
     fileChanges(readers, from, { run: toRun, path: toPath }),
   ),
-  "text-diff": question(twoPlaces, ({ readers }, { toRun, toPath, ...from }) =>
-    textDiff(readers, from, { run: toRun, path: toPath }),
+  "text-diff": question(twoPlaces, (asking, { toRun, toPath, ...from }) =>
+    textDiff(asking, from, { run: toRun, path: toPath }),
   ),
   compare: question({ a: text, b: text }, compareRuns),
   "sql-tables": question({ run: text }, ({ provenance }, { run }) => provenance.sqlTables(run)),
   sql: question({ run: text, query: text }, async ({ sql }, { run, query }) =>
     sqlView(await sql(query, { run, limit: SQL_ROWS })),
   ),
-  why: question({ content: text }, async ({ provenance }, { content }) => {
-    const why = await provenance.whyContent(content, { limit: 8, matches: 20 });
-    return {
-      ...why,
-      matches: why.matches.map(({ params: _, outcomes, ...match }) => ({
-        ...match,
-        sources: match.sources.map(cardOf),
-        outcomes: outcomes && { ...outcomes, results: outcomes.results.map(cardOf) },
-      })),
-    };
-  }),
+  why: question({ content: text }, ({ readers }, { content }) => whyView(readers, content)),
+  methods: question({ run: text }, (asking, { run }) => methodsView(asking, run)),
+  saved: question({ run: text, ...paging }, ({ readers, home }, choice) => savedFiles(readers, home, choice)),
 };
 
-export type Answers = { [Name in keyof typeof questions]: Awaited<ReturnType<(typeof questions)[Name]>> };
+export type Answers = { [Name in keyof typeof questions]: Awaited<ReturnType<(typeof questions)[Name]>> } & {
+  place: Place;
+};
 
 export function question<Shape extends z.ZodRawShape, Answer>(
   shape: Shape,

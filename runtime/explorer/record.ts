@@ -1,4 +1,6 @@
+import { statSync } from "node:fs";
 import { Provenance } from "../library/provenance.ts";
+import { commandLine } from "../model/command-line.ts";
 import { InputError } from "../model/errors.ts";
 import { type Home, type HomeOptions, locateHome } from "../provenance/home.ts";
 import type { Browsing } from "../query/browse/browsing.ts";
@@ -9,11 +11,19 @@ import { Readers } from "../query/readers.ts";
 import type { QueryOptions, SqlResult } from "../query/sql/query.ts";
 import { openStore } from "../stores/open-store.ts";
 import type { Store } from "../stores/store.ts";
+import { parseStoreAddress } from "../stores/store-address.ts";
 
 export interface Asking extends Browsing {
+  home: Home;
   provenance: Provenance;
   /** Answers a query in a process of its own, within the time limit. */
   sql(query: string, options: QueryOptions): Promise<SqlResult>;
+}
+
+export interface Place {
+  home: string;
+  store?: string;
+  command: string;
 }
 
 /** The store opens at the first question that finds it there, so the explorer can start before the first run. */
@@ -23,6 +33,7 @@ export class OpenRecord {
   private readonly kept = new KeptAnswers();
   private readonly sqlSeconds: number;
   private opening: Promise<Store> | undefined;
+  private openedFile: string | undefined;
 
   constructor(options: HomeOptions & { sqlSeconds: number }) {
     this.sqlSeconds = options.sqlSeconds;
@@ -31,6 +42,9 @@ export class OpenRecord {
 
   /** The question's reads stop when `signal` aborts. */
   async ask(signal: AbortSignal): Promise<Asking> {
+    const file = this.storeFile();
+    if (file !== this.openedFile) void this.close();
+    this.openedFile = file;
     this.opening ??= openStore({ ...this.home, create: false }).catch((error) => {
       this.opening = undefined;
       throw error;
@@ -48,10 +62,29 @@ export class OpenRecord {
         );
       });
     };
-    return { readers, pace, sets: this.sets, kept: this.kept, provenance, sql };
+    return { readers, pace, sets: this.sets, kept: this.kept, home: this.home, provenance, sql };
   }
 
   async close(): Promise<void> {
-    await (await this.opening?.catch(() => undefined))?.close();
+    const { opening } = this;
+    this.opening = undefined;
+    await opening?.then((store) => store.close()).catch(() => {});
+  }
+
+  /** Where the explorer looks, and a command that records a run there from any folder. It holds no password. */
+  place(): Place {
+    const { home, store } = this.home;
+    const address = parseStoreAddress(home, store);
+    const shown = address.kind === "sqlite" ? `sqlite:${address.path}` : address.shown;
+    const options = ["--home", home, ...(store === undefined ? [] : ["--store", shown])];
+    return { home, store: store && shown, command: commandLine(["rastro", "run", "workflow.ts", ...options]) };
+  }
+
+  /** SQLite goes on reading a file that was deleted, so one that another has replaced must be noticed. */
+  private storeFile(): string | undefined {
+    const address = parseStoreAddress(this.home.home, this.home.store);
+    const stats =
+      address.kind === "sqlite" ? statSync(address.path, { bigint: true, throwIfNoEntry: false }) : undefined;
+    return stats && `${stats.dev} ${stats.ino}`;
   }
 }

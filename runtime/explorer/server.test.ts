@@ -1,9 +1,11 @@
 import { execFileSync } from "node:child_process";
-import { existsSync, writeFileSync } from "node:fs";
+import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { needPrograms } from "../../tests/support/needs.ts";
 import { laboratory } from "../context/context.test-support.ts";
-import { FileGroupTemplate } from "../index.ts";
+import { runWorkflow } from "../context/run-workflow.ts";
+import { defineWorkflow, FileGroupTemplate, z } from "../index.ts";
+import { commandLine } from "../model/command-line.ts";
 import { startExplorer } from "./server.ts";
 
 async function explored(files: Record<string, string> = {}, sqlSeconds = 100) {
@@ -31,6 +33,32 @@ test("it starts without a store, makes none, and sees the first run", async () =
   await lab.run((ctx) => ctx.parallelize([1]).count(), { appName: "First light" });
   expect(await json("runs", { search: "LIGHT first" })).toMatchObject({ runs: [{ name: "First light" }] });
   expect(await json("runs", { status: "failed" })).toMatchObject({ matching: 0, total: 1 });
+});
+
+test("it names its home, and shows the new runs after the home was deleted", async () => {
+  const { lab, json } = await explored();
+  expect((await json("place")).command).toBe(`rastro run workflow.ts --home ${commandLine([lab.home])}`);
+  const run = async (name: string, mode: string) => {
+    const workflow = defineWorkflow({ name, params: z.looseObject({}), run: (ctx) => ctx.parallelize([1]).count() });
+    return (await runWorkflow(workflow, { home: lab.home, master: "local[1]", params: { mode } })).runId;
+  };
+  const old = await run("old", "easy");
+  expect(await json("run-id")).toEqual({ runId: old });
+  rmSync(lab.home, { recursive: true });
+  await run("new", "hard");
+  await run("newer", "harder");
+  expect(await json("runs", { search: "mode=hard" })).toMatchObject({ total: 2, runs: [{ name: "new" }] });
+  expect(await json("run-id", { run: old })).toEqual({ runId: null });
+});
+
+test("a query may be long and plot numbers in text, and a visit to a wrong address gets a page", async () => {
+  const { lab, ask, json } = await explored();
+  await lab.run((ctx) => ctx.parallelize(["9", "10", "NA"]).setName("cells").count());
+  const ids = Array.from({ length: 1500 }, (_, at) => `'0123456789ab:1:0:${at}'`);
+  const { histograms } = await json("sql", { query: `SELECT value FROM cells WHERE _element NOT IN (${ids})` });
+  expect(histograms).toMatchObject([{ column: "value", positions: [9, 10, null] }]);
+  const page = await ask("file", { path: "<b>" }, { headers: { accept: "text/html" } });
+  expect([page.status, await page.text()]).toEqual([400, expect.stringContaining("no file &#34;&#60;b&#62;")]);
 });
 
 test("a port in use and a wrong question each get an error that says why", async () => {

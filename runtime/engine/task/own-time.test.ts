@@ -32,5 +32,5 @@ test("the time of a pass goes to the step that took it, also beside programs and
   const times = (start: string) =>
     Object.values(steps).flatMap(({ name, ownMs }) => (name.startsWith(start) ? Number(ownMs) : []));
   expect(Math.min(...times("slow"))).toBeGreaterThanOrEqual(440);
-  expect(Math.max(...times("idle"))).toBeLessThan(Math.min(...times("slow")));
+  expect(Math.max(...times("idle"))).toBeLessThan(Math.min(...times("slow")) * 0.8);
 });

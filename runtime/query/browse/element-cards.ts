@@ -1,9 +1,9 @@
-import { FileGroup } from "../../files/file-group.ts";
 import { parseElementId } from "../../model/element-id.ts";
+import { InputError } from "../../model/errors.ts";
 import type { FileRecord } from "../../model/records.ts";
 import { type Element, scanElements } from "../elements.ts";
 import type { Readers, Selection } from "../readers.ts";
-import { shortCell } from "./shorten.ts";
+import { titleOf } from "./shorten.ts";
 
 /** An element in one line. */
 export interface ElementCard {
@@ -19,8 +19,7 @@ export interface ElementCard {
 }
 
 export function cardOf({ id, stepId, step, value, source, files }: Element): ElementCard {
-  const [key, group] = Array.isArray(value) && value.length === 2 ? value : [];
-  const label = group instanceof FileGroup ? `${shortCell(key)} · ${shortCell(group)}` : String(shortCell(value));
+  const label = titleOf(value);
   return { id, runId: parseElementId(id).runId, stepId, step, label, source, files: files?.length };
 }
 
@@ -48,4 +47,15 @@ export async function elementsOf(readers: Readers, { reader, step, marks }: Sele
   const elements: Element[] = [];
   for await (const page of scanElements(readers, reader, step, { marks })) elements.push(...page);
   return elements;
+}
+
+/** An element of an ignored step is not stored, and one of a running step may not be yet. */
+export async function storedElement(readers: Readers, id: string): Promise<Element | undefined> {
+  try {
+    const selection = await readers.element(id);
+    return selection.step.ignored ? undefined : (await elementsOf(readers, selection))[0];
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
 }

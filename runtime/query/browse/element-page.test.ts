@@ -4,6 +4,7 @@ import { browser } from "./browsing.test-support.ts";
 import type { Condition } from "./conditions.ts";
 import { elementPage, type PageChoice } from "./element-page.ts";
 import { plotStep } from "./plot.ts";
+import { stepColumns } from "./step-columns.ts";
 
 const plain = { run: "latest", step: "values", where: [], all: false, descending: false, offset: 0, limit: 50 };
 const numbers = (count: number) => Array.from({ length: count }, (_, at) => at);
@@ -37,6 +38,51 @@ test("numbers in text sort and compare as numbers, before other text and empty c
   expect(await where("contains", "na")).toEqual(["NA"]);
 });
 
+test("filters and sorts know dates, bigints, null and the ways in which people write a value", async () => {
+  const dates = ["2007-11-09", "2007-11-11", "2007-11-11T23:59:30Z", "2007-11-12", "2008-01-01"];
+  const big = 2n ** 60n;
+  const values = dates.map((date, id) => ({
+    id,
+    date: new Date(date),
+    text: date,
+    big: big + BigInt(4 - id),
+    mass: [5000, 900, null, 6000.5, 5000][id],
+    name: ["Adelie ", "Adelie", "", "Gentoo", null][id],
+  }));
+  const { cells, ask } = await recorded(values, 2);
+  const where = (field: string | null, op: Condition["op"], value: string) => cells({ where: [{ field, op, value }] });
+  for (const field of ["date", "text"]) {
+    const ops = ["=", "!=", "<", "<=", ">", ">="] as const;
+    const found = await Promise.all(ops.map((op) => where(field, op, "2007-11-11")));
+    expect(found, field).toEqual([[1, 2], [0, 3, 4], [0], [0, 1, 2], [3, 4], [1, 2, 3, 4]]);
+    expect(await where(field, "=", "2007-11-11 23:59")).toEqual([2]);
+    expect([await where(field, ">", "2007"), await where(field, "=", "2007-11")]).toEqual([[4], [0, 1, 2, 3]]);
+  }
+  expect([await where("big", "=", `${big + 1n}`), await where("big", ">", `${big + 2n}`)]).toEqual([[3], [0, 1]]);
+  expect(await cells({ sort: "big" })).toEqual([4, 3, 2, 1, 0]);
+  expect([await where("mass", "=", "5,000"), await where("mass", ">", "5,000 ")]).toEqual([[0, 4], [3]]);
+  expect([await where("mass", "=", "null"), await where("mass", "!=", "")]).toEqual([[2], [0, 1, 3, 4]]);
+  expect([await where("name", "=", "Adelie "), await where(null, "!=", "Adelie")]).toEqual([
+    [0, 1],
+    [2, 3, 4],
+  ]);
+
+  const misfit = [{ field: "date", op: "<", value: "11/10/2007" } as const];
+  const { columns, misfits } = await stepColumns(ask(), { ...plain, where: misfit });
+  expect(columns.map(({ type }) => type)).toEqual(["number", "date", "date as text", "number", "number", "text"]);
+  expect(misfits).toEqual([expect.stringContaining("date holds dates")]);
+  const plot = await plotStep(ask(), { ...plain, x: "text", y: "mass" });
+  expect(plot).toMatchObject({ axes: { x: "date", y: "number" }, rows: 4, skipped: 1 });
+});
+
+test("a step without a schema has the fields of all its elements", async () => {
+  const { ask } = await recorded([...numbers(300).map((id) => ({ id })), { id: 300, late: true }], 3);
+  expect((await stepColumns(ask(), plain)).columns).toEqual([
+    { name: "id", type: "number" },
+    { name: "late", type: "boolean" },
+  ]);
+});
+
 test("the pages of a sort join up to the whole step in order, with ties in the order of the step", async () => {
   const values = numbers(1500).map((id) => ({ id, rank: (id * 7919) % 13 }));
   const { cells } = await recorded(values, 4);
@@ -68,6 +114,9 @@ test("on a large step a sort and a plot say how much they read, can read all, an
   const chunksRead = read.length;
   await page({ ...top, all: true });
   expect(read).toHaveLength(chunksRead);
+
+  const last = await page({ ...top, all: true, offset: 119_997, limit: 2 });
+  expect(last.elements.flatMap(({ rows }) => rows[0])).toEqual([2, 1]);
 
   const histogram = await plotStep(ask(), { ...plain, x: "value", all: true });
   expect(histogram.kind === "histogram" && histogram.bins.reduce((sum, { count }) => sum + count, 0)).toBe(120_000);

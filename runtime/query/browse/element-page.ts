@@ -1,14 +1,16 @@
 import { parseElementId } from "../../model/element-id.ts";
 import { InputError } from "../../model/errors.ts";
+import { type Column, ColumnSurvey } from "../column-types.ts";
 import type { Element } from "../elements.ts";
 import { Marks } from "../marks.ts";
 import type { Browsing } from "./browsing.ts";
-import { cellOf, compareKeys, numberOf, rowTest, type SortKey, sortKey } from "./conditions.ts";
+import { cellOf, compareKeys, type Key, keyOf } from "./cell-keys.ts";
+import { rowTest } from "./conditions.ts";
 import { cardOf, elementsOf } from "./element-cards.ts";
 import { type ShortCell, shortCell } from "./shorten.ts";
+import { MOST_FIELDS } from "./step-columns.ts";
 import { keptFor, type Scope, type StepChoice, scanMatches, scopeOf } from "./step-scan.ts";
 
-const MOST_FIELDS = 60;
 const MOST_ROWS = 12;
 const DEEPEST_SORT = 100_000;
 
@@ -20,10 +22,8 @@ export interface PageChoice extends StepChoice {
 }
 
 export interface ElementPage {
-  fields: string[];
-  /** The fields that hold mostly numbers, on this page. */
-  numeric: string[];
-  moreFields: number;
+  /** Those of the rows on this page. `stepColumns` has the step's. */
+  columns: Column[];
   elements: { id: string; rows: ShortCell[][]; moreRows: number; source?: Element["source"]; group?: string }[];
   total: number;
   /** The sort and the filter saw this many of the `total`, from the first on. */
@@ -50,16 +50,14 @@ async function readPage(browsing: Browsing, choice: PageChoice): Promise<Element
     element,
     rows: rowsInOrder(element.rows.filter(rowTest(choice.where)), choice),
   }));
-  const allRows = shown.flatMap(({ rows }) => rows.slice(0, MOST_ROWS));
-  const allFields = scope.step.fields ?? [...new Set(allRows.flatMap(Object.keys))];
-  const fields = allFields.slice(0, MOST_FIELDS);
+  const survey = new ColumnSurvey(scope.step.fields);
+  for (const { rows } of shown) for (const row of rows.slice(0, MOST_ROWS)) survey.add(row);
+  const columns = survey.columns().slice(0, MOST_FIELDS);
   return {
-    fields,
-    numeric: fields.filter((field) => isNumeric(allRows.map((row) => cellOf(row, field)))),
-    moreFields: allFields.length - fields.length,
+    columns,
     elements: shown.map(({ element, rows }) => ({
       id: element.id,
-      rows: rows.slice(0, MOST_ROWS).map((row) => fields.map((field) => shortCell(cellOf(row, field)))),
+      rows: rows.slice(0, MOST_ROWS).map((row) => columns.map(({ name }) => shortCell(cellOf(row, name)))),
       moreRows: Math.max(rows.length - MOST_ROWS, 0),
       source: element.source,
       group: element.files && cardOf(element).label,
@@ -67,11 +65,6 @@ async function readPage(browsing: Browsing, choice: PageChoice): Promise<Element
     total: scope.total,
     ...counts,
   };
-}
-
-function isNumeric(cells: unknown[]): boolean {
-  const filled = cells.filter((cell) => cell !== null && cell !== undefined && cell !== "");
-  return 2 * filled.filter((cell) => numberOf(cell) !== undefined).length > filled.length;
 }
 
 async function inOrder({ readers }: Browsing, scope: Scope, { offset, limit }: PageChoice): Promise<Found> {
@@ -100,26 +93,37 @@ async function filtered(browsing: Browsing, scope: Scope, choice: PageChoice): P
   return { elements, scanned, matching };
 }
 
-/** Only the keys of the best are held, and the page's elements are read again. An element ranks by its best row. */
+/**
+ * Only the keys of the best are held or, for a page near the end, those of the worst. The page's elements are then read
+ * again. An element ranks by its best row.
+ */
 async function sorted(browsing: Browsing, scope: Scope, choice: PageChoice): Promise<Found> {
   const { sort = "", descending, offset, limit } = choice;
-  if (offset > DEEPEST_SORT)
-    throw new InputError(`A sort shows its first ${DEEPEST_SORT} elements. Reverse it, or filter.`);
-  const best: { id: string; key: SortKey }[] = [];
-  let worst: SortKey | undefined;
+  const fromEnd = offset > DEEPEST_SORT;
+  let count = 0;
+  if (fromEnd) await scanMatches(browsing, scope, choice, () => count++);
+  const held = fromEnd ? Math.max(count - offset, 0) : offset + limit;
+  if (fromEnd && held > DEEPEST_SORT) {
+    throw new InputError(
+      `A sort shows its first and its last ${DEEPEST_SORT.toLocaleString("en")} elements. Filter to see others.`,
+    );
+  }
+  const best: { id: string; key: Key; at: number }[] = [];
+  const order = (a: (typeof best)[number], b: typeof a): number =>
+    (fromEnd ? -1 : 1) * (compareKeys(a.key, b.key, descending) || a.at - b.at);
+  let worst: (typeof best)[number] | undefined;
   const trim = (): void => {
-    best.sort((a, b) => compareKeys(a.key, b.key, descending)).splice(offset + limit);
-    worst = best[offset + limit - 1]?.key;
+    best.sort(order).splice(held);
+    worst = best[held - 1];
   };
   let matching = 0;
   const scanned = await scanMatches(browsing, scope, choice, ({ id }, rows) => {
-    matching++;
-    const key = sortKey(cellOf(rowsInOrder(rows, choice)[0] ?? {}, sort));
-    if (worst !== undefined && compareKeys(key, worst, descending) >= 0) return;
-    if (best.push({ id, key }) > 2 * (offset + limit) + 256) trim();
+    const ranked = { id, key: keyOf(cellOf(rowsInOrder(rows, choice)[0] ?? {}, sort)), at: matching++ };
+    if (worst !== undefined && order(ranked, worst) >= 0) return;
+    if (best.push(ranked) > 2 * held + 256) trim();
   });
   trim();
-  const ids = best.slice(offset).map(({ id }) => id);
+  const ids = (fromEnd ? best.reverse().slice(0, limit) : best.slice(offset)).map(({ id }) => id);
   const marks = new Marks();
   for (const { partition, ordinal } of ids.map(parseElementId)) marks.add(partition, ordinal);
   const elements = await elementsOf(browsing.readers, { ...scope, marks });
@@ -128,5 +132,5 @@ async function sorted(browsing: Browsing, scope: Scope, choice: PageChoice): Pro
 
 function rowsInOrder(rows: Element["rows"], { sort, descending }: PageChoice): Element["rows"] {
   if (sort === undefined || rows.length < 2) return rows;
-  return rows.toSorted((a, b) => compareKeys(sortKey(cellOf(a, sort)), sortKey(cellOf(b, sort)), descending));
+  return rows.toSorted((a, b) => compareKeys(keyOf(cellOf(a, sort)), keyOf(cellOf(b, sort)), descending));
 }

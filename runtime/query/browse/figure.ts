@@ -1,4 +1,8 @@
 import { bin, extent, nice, thresholdSturges } from "d3-array";
+import type { Column } from "../column-types.ts";
+
+/** A date stands on its axis as milliseconds. */
+export type Axis = "number" | "date";
 
 export type Figure = { kind: "histogram"; bins: Bin[] } | { kind: "scatter"; points: Point[] };
 
@@ -12,6 +16,10 @@ export interface Point {
   x: number;
   y: number;
   element?: string;
+}
+
+export function axisOf(column: Column | undefined): Axis | undefined {
+  return (["number", "date"] as const).find((axis) => column?.type?.startsWith(axis));
 }
 
 export function histogram(values: number[]): Bin[] {

@@ -1,53 +1,64 @@
-import { structuredPatch } from "diff";
-import { type Change, changedPaths, type ListedFile, lookUp } from "../../versions/browse.ts";
+import type { RunReader } from "../../provenance/run-reader.ts";
+import { type Change, changedPaths, lookUp } from "../../versions/browse.ts";
 import type { Readers } from "../readers.ts";
-import { textHead } from "./file-preview.ts";
+import type { Browsing } from "./browsing.ts";
+import { type OpenFile, openFile, textOfHead } from "./file-bytes.ts";
+import { pictureKind } from "./file-preview.ts";
 import { type FilePlace, revisionOf } from "./file-tree.ts";
-import { cut } from "./shorten.ts";
+import { type LineDiff, lineDiff, type Opener } from "./line-diff.ts";
 
 const MOST_CHANGES = 500;
-const MOST_LINES = 2000;
-const DIFF_MS = 500;
 
 export interface Changes {
   changes: Change[];
   total: number;
+  /** Why the two cannot be compared. With this, no changes does not mean the same. */
+  unknown?: string;
+  /** The runs of which `rastro gc` has dropped files. Git lacks those, so they seem to have been added or removed. */
+  thinned?: string[];
 }
 
 /** What differs between two folders or files, of one run or of two. */
 export async function fileChanges(readers: Readers, before: FilePlace, after: FilePlace): Promise<Changes> {
+  const unknown = (reason: string): Changes => ({ changes: [], total: 0, unknown: reason });
+  for (const place of [before, after]) {
+    const { runId, repository } = (await readers.run(place.run)).run;
+    if (repository === undefined)
+      return unknown(`Run ${runId} had version control off, so git holds none of its files.`);
+  }
   const [old, now] = await Promise.all(
     [before, after].map(async (place) => ({ ...(await revisionOf(readers, place)), path: place.path })),
   );
+  if (!(await lookUp(readers.repository, old)) && !(await lookUp(readers.repository, now))) {
+    const paths = [...new Set([before.path, after.path].filter(Boolean))].map((path) => `"${path}"`).join(" or ");
+    return unknown(paths ? `Git holds nothing at ${paths}, on either side.` : "Git holds no files of either run.");
+  }
   const changes = await changedPaths(readers.repository, old, now);
-  return { changes: changes.slice(0, MOST_CHANGES), total: changes.length };
+  const thinned: string[] = [];
+  for (const reader of new Set([await readers.run(before.run), await readers.run(after.run)]))
+    if (await hasDroppedFiles(reader)) thinned.push(reader.run.runId);
+  return { changes: changes.slice(0, MOST_CHANGES), total: changes.length, ...(thinned.length > 0 && { thinned }) };
 }
 
-export type TextDiff =
-  | { kind: "binary" | "tooDifferent" }
-  | { kind: "lines"; hunks: { oldStart: number; newStart: number; lines: string[] }[]; cut: boolean };
-
-/** An absent file counts as empty. */
-export async function textDiff(readers: Readers, before: FilePlace, after: FilePlace): Promise<TextDiff> {
-  const [old, now] = await Promise.all(
-    [before, after].map(async (place) => {
-      const file = await fileIfAny(readers, place);
-      return file ? textHead(readers.repository, file) : { text: "", cut: false };
-    }),
-  );
-  if (old === undefined || now === undefined) return { kind: "binary" };
-  const patch = structuredPatch("", "", old.text, now.text, "", "", { context: 3, timeout: DIFF_MS });
-  if (patch === undefined) return { kind: "tooDifferent" };
-  let left = MOST_LINES;
-  const hunks = patch.hunks.flatMap(({ oldStart, newStart, lines }) => {
-    const shown = lines.slice(0, Math.max(left, 0)).map((line) => cut(line, 2000));
-    left -= lines.length;
-    return shown.length > 0 ? [{ oldStart, newStart, lines: shown }] : [];
-  });
-  return { kind: "lines", hunks, cut: old.cut || now.cut || left < 0 };
+async function hasDroppedFiles({ store, steps }: RunReader): Promise<boolean> {
+  for (const { runId, id } of steps) if ((await store.files(runId, id)).some(({ dropped }) => dropped)) return true;
+  return false;
 }
 
-async function fileIfAny(readers: Readers, place: FilePlace): Promise<ListedFile | undefined> {
+export type TextDiff = LineDiff | { kind: "binary" } | { kind: "pictures"; pictures: ("image" | "fits" | null)[] };
+
+/** An absent file counts as empty. Gzip is unpacked first. */
+export async function textDiff({ readers, pace }: Browsing, before: FilePlace, after: FilePlace): Promise<TextDiff> {
+  const files = [await fileIfAny(readers, before), await fileIfAny(readers, after)];
+  const pictures = files.map((file) => (file && pictureKind(file)) ?? null);
+  if (pictures.some(Boolean) && files.every((file, at) => !file || pictures[at])) return { kind: "pictures", pictures };
+  if (files.some((file) => file && (textOfHead(file) === undefined || file.head.includes(0))))
+    return { kind: "binary" };
+  const [old, now] = files.map((file): Opener => file?.open ?? (() => []));
+  return lineDiff(old, now, pace);
+}
+
+async function fileIfAny(readers: Readers, place: FilePlace): Promise<OpenFile | undefined> {
   const found = await lookUp(readers.repository, { ...(await revisionOf(readers, place)), path: place.path });
-  return found?.kind === "file" ? found : undefined;
+  return found?.kind === "file" ? openFile(readers.repository, found) : undefined;
 }

@@ -1,19 +1,32 @@
 import { zip } from "../../files/zip.ts";
 import { streamContent } from "../../versions/browse.ts";
 import type { Readers } from "../readers.ts";
+import type { Browsing } from "./browsing.ts";
+import { openFile } from "./file-bytes.ts";
 import { imageType } from "./file-preview.ts";
 import { type FilePlace, fileAt, filesBelow } from "./file-tree.ts";
+import { fitsPicture } from "./fits.ts";
 
 export interface Download {
   filename: string;
   contentType: string;
-  body: Iterable<string> | AsyncIterable<string | Uint8Array>;
+  size?: number;
+  /** What the download lacks, and why. */
+  notes?: string[];
+  body: Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
 }
 
 export async function fileDownload(readers: Readers, place: FilePlace): Promise<Download> {
   const file = await fileAt(readers, place);
   const contentType = imageType(file.name) ?? "application/octet-stream";
-  return { filename: file.name, contentType, body: streamContent(readers.repository, file) };
+  return { filename: file.name, contentType, size: file.size, body: streamContent(readers.repository, file) };
+}
+
+/** The first image of a FITS file. */
+export async function fitsDownload({ readers, pace }: Browsing, place: FilePlace): Promise<Download> {
+  const file = await fileAt(readers, place);
+  const picture = await fitsPicture((await openFile(readers.repository, file)).open(), pace);
+  return { filename: `${file.name}.png`, contentType: "image/png", body: [picture] };
 }
 
 export async function folderDownload(readers: Readers, place: FilePlace): Promise<Download> {

@@ -1,6 +1,10 @@
-import { type ListedFile, streamContent } from "../../versions/browse.ts";
-
-const PREVIEW_BYTES = 256 << 10;
+import { InputError } from "../../model/errors.ts";
+import type { Browsing } from "./browsing.ts";
+import { isFasta, readSequences, type Sequences } from "./fasta.ts";
+import { type OpenFile, openFile, textOfHead } from "./file-bytes.ts";
+import { type FilePlace, fileAt } from "./file-tree.ts";
+import { type Fits, isFits, readFits } from "./fits.ts";
+import { previewTable, type TablePreview, tableFormatOf } from "./table-preview.ts";
 
 const IMAGE_TYPES = new Map([
   ["png", "image/png"],
@@ -11,49 +15,48 @@ const IMAGE_TYPES = new Map([
   ["svg", "image/svg+xml"],
 ]);
 
-export type FilePreview =
-  { kind: "image" | "binary" } | { kind: "text" | "csv" | "tsv" | "fasta" | "newick"; text: string; cut: boolean };
+export type FilePreview = (
+  | { kind: "image" | "binary" | "text" | "newick" }
+  | ({ kind: "fits" } & Fits)
+  | { kind: "fasta"; sequences: Sequences }
+  | { kind: "table"; table: TablePreview }
+) & {
+  /** The start of a text file. `cut` is set when there is more. */
+  text?: string;
+  cut?: boolean;
+  /** Why the file is not shown as what its name says. */
+  problem?: string;
+};
 
 /** Sequence files and trees often have no extension, so those are told by their content. */
-export async function filePreview(repository: string, file: ListedFile): Promise<FilePreview> {
-  if (imageType(file.name)) return { kind: "image" };
-  const head = await textHead(repository, file);
-  if (head === undefined) return { kind: "binary" };
-  const extension = extensionOf(file.name);
-  if (extension === "csv" || extension === "tsv") return { kind: extension, ...head };
-  if (/^>.*\r?\n[A-Za-z*.-]+\s*$/m.test(head.text.slice(0, 4000)) && head.text.startsWith(">"))
-    return { kind: "fasta", ...head };
-  const trimmed = head.text.trim();
-  return { kind: trimmed.startsWith("(") && trimmed.endsWith(";") && !head.cut ? "newick" : "text", ...head };
+export async function filePreview(
+  { readers, pace }: Browsing,
+  { header, ...place }: FilePlace & { header?: boolean },
+): Promise<FilePreview> {
+  const stored = await fileAt(readers, place);
+  const file = await openFile(readers.repository, stored);
+  const picture = pictureKind(file);
+  if (picture)
+    return picture === "image" ? { kind: picture } : { kind: picture, ...(await readFits(file.open(), pace)) };
+  const text = textOfHead(file);
+  const plain: FilePreview = text === undefined ? { kind: "binary" } : { kind: "text", text, cut: file.cut };
+  const format = text === "" ? undefined : tableFormatOf(file.name, text);
+  try {
+    if (format) return { ...plain, kind: "table", table: await previewTable(file, stored, format, header) };
+  } catch (error) {
+    if (error instanceof InputError) return { ...plain, problem: error.message };
+    throw error;
+  }
+  if (text === undefined) return plain;
+  if (isFasta(file.name, text)) return { ...plain, kind: "fasta", sequences: await readSequences(file, pace) };
+  const isTrees = /^\s*(\[[^\]]*\]\s*)?\(/.test(text) && (file.cut ? text.includes(";") : /;\s*$/.test(text));
+  return isTrees ? { ...plain, kind: "newick" } : plain;
+}
+
+export function pictureKind({ name, head, gzip }: OpenFile): "image" | "fits" | undefined {
+  return isFits(head) ? "fits" : imageType(name) && !gzip ? "image" : undefined;
 }
 
 export function imageType(name: string): string | undefined {
-  return IMAGE_TYPES.get(extensionOf(name));
-}
-
-/** The start of a file, up to the end of a line. Undefined when it is not text. */
-export async function textHead(
-  repository: string,
-  file: ListedFile,
-): Promise<{ text: string; cut: boolean } | undefined> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of streamContent(repository, file) as AsyncIterable<Buffer>) {
-    chunks.push(chunk);
-    size += chunk.length;
-    if (size > PREVIEW_BYTES) break;
-  }
-  const cut = size > PREVIEW_BYTES;
-  const head = Buffer.concat(chunks).subarray(0, PREVIEW_BYTES);
-  if (head.includes(0) || head.subarray(0, 9).toString("latin1") === "SIMPLE  =") return undefined;
-  const bytes = cut ? head.subarray(0, head.lastIndexOf("\n") + 1 || undefined) : head;
-  try {
-    return { text: new TextDecoder("utf-8", { fatal: true }).decode(bytes, { stream: cut }), cut };
-  } catch {
-    return { text: bytes.toString("latin1"), cut };
-  }
-}
-
-function extensionOf(name: string): string {
-  return /\.(\w+)$/.exec(name)?.[1].toLowerCase() ?? "";
+  return IMAGE_TYPES.get(/\.(\w+)$/.exec(name)?.[1].toLowerCase() ?? "");
 }

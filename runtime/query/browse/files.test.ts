@@ -1,11 +1,14 @@
+import { rmSync } from "node:fs";
 import { expect, test } from "vitest";
 import { laboratory } from "../../context/context.test-support.ts";
-import { FileGroupTemplate } from "../../index.ts";
+import { FileGroup, FileGroupTemplate } from "../../index.ts";
+import { locateHome } from "../../provenance/home.ts";
 import { browser } from "./browsing.test-support.ts";
 import { fileChanges, textDiff } from "./file-changes.ts";
-import { filePreview } from "./file-preview.ts";
-import { fileAt, fileHistory, stepFolders, treeView } from "./file-tree.ts";
-import { taskPage, timeline } from "./tasks.ts";
+import { fileHistory, stepFolders, treeView } from "./file-tree.ts";
+import { savedFiles } from "./saved-files.ts";
+import { taskPage } from "./tasks.ts";
+import { timeline } from "./timeline.ts";
 
 test("a file is followed through steps and runs, and the tree is shown as it stood at a step", async () => {
   const lab = laboratory({ "a/notes.txt": "one\n", "b/notes.txt": "other\n" });
@@ -22,7 +25,8 @@ test("a file is followed through steps and runs, and the tree is shown as it sto
       return ctx.runId;
     });
   const [first, second] = [await run("two"), await run("three")];
-  const { readers } = (await browser(lab.home)).ask();
+  const browsing = (await browser(lab.home)).ask();
+  const { readers } = browsing;
   expect((await stepFolders(readers, first)).map(({ folder }) => folder)).toEqual(["in", "edit%2F1"]);
   const top = async (at?: string) =>
     (await treeView(readers, { run: first, at, path: "", offset: 0, limit: 9 })).entries.map(({ name }) => name);
@@ -43,7 +47,7 @@ test("a file is followed through steps and runs, and the tree is shown as it sto
     "changed a/notes.txt",
     "changed b/notes.txt",
   ]);
-  expect(await textDiff(readers, { run: first, path }, { run: second, path })).toMatchObject({
+  expect(await textDiff(browsing, { run: first, path }, { run: second, path })).toMatchObject({
     hunks: [{ lines: [" one", "-two", "+three"] }],
     cut: false,
   });
@@ -53,31 +57,46 @@ test("a file is followed through steps and runs, and the tree is shown as it sto
     ["a", "echo two >> notes.txt"],
     ["b", "echo two >> notes.txt"],
   ]);
-  expect(Object.keys((await timeline(readers, first)).programMs)).toEqual(["2"]);
+  expect(Object.keys((await timeline(browsing, first)).programMs)).toEqual(["2"]);
 });
 
-test("a preview tells a file's kind by its content, and cuts a long one at a line end", async () => {
-  const files = {
-    ORTHO1: ">s1 a protein\nMKV-L\n",
-    best: "((a:1,b:2):1,c:3);\n",
-    "t.csv": "a,b\n",
-    "quote.md": "> Said he.\n\n1 + 1\n",
-    raw: "a\0b",
-    long: "é line\n".repeat(200_000),
-  };
-  const lab = laboratory(Object.fromEntries(Object.entries(files).map(([name, text]) => [`all/${name}`, text])));
-  await lab.run((ctx) =>
-    ctx
-      .fileGroup(FileGroupTemplate.ofDirectory(lab.path("all")))
-      .setName("in")
-      .count(),
-  );
+test("changes are never called the same where they are unknown", async () => {
+  const lab = laboratory({ "a.txt": "a" });
+  const run = (versionControl: boolean) =>
+    lab.run(
+      (ctx) =>
+        ctx
+          .fileGroup(FileGroupTemplate.ofFile(lab.path("a.txt")))
+          .count()
+          .then(() => ctx.runId),
+      { versionControl },
+    );
+  const [kept, bare] = [await run(true), await run(false)];
   const { readers } = (await browser(lab.home)).ask();
-  const previews = await Promise.all(
-    Object.keys(files).map(async (name) =>
-      filePreview(readers.repository, await fileAt(readers, { run: "latest", path: `in/all/${name}` })),
-    ),
-  );
-  expect(previews.map(({ kind }) => kind)).toEqual(["fasta", "newick", "csv", "text", "binary", "text"]);
-  expect(previews[5]).toEqual({ kind: "text", cut: true, text: "é line\n".repeat(32_768) });
+  const changes = (a: string, b: string, path = "") => fileChanges(readers, { run: a, path }, { run: b, path });
+  expect(await changes(kept, kept)).toEqual({ changes: [], total: 0 });
+  expect((await changes(bare, bare)).unknown).toContain("version control off");
+  expect(await changes(bare, kept)).toMatchObject({ total: 0, unknown: expect.stringContaining(bare) });
+  expect((await changes(kept, kept, "no/such")).unknown).toContain('nothing at "no/such"');
+});
+
+test("a published file is current until someone changes it, removes it or publishes another", async () => {
+  const lab = laboratory();
+  const publish = (text: string) =>
+    lab.run(async (ctx) => {
+      const files = { "a.txt": text, "b.txt": "b", "c.txt": "c", "d.txt": "d" };
+      await ctx.parallelize([await FileGroup.of(files)]).publishAt(lab.path("results"), { flat: true });
+      return ctx.runId;
+    });
+  const [first, second] = [await publish("old"), await publish("new")];
+  lab.write("results/b.txt", "edited");
+  rmSync(lab.path("results/c.txt"));
+  const { readers } = (await browser(lab.home)).ask();
+  const { files } = await savedFiles(readers, locateHome(lab), { run: first, offset: 0, limit: 9 });
+  expect(files.map(({ onDisk }) => onDisk)).toEqual([
+    { kind: "replaced", by: second },
+    { kind: "changed" },
+    { kind: "missing" },
+    { kind: "current" },
+  ]);
 });

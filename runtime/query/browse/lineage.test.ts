@@ -5,7 +5,11 @@ import { elementPage } from "./element-page.ts";
 import { type LineageLink, lineageAround, sourcesOf } from "./lineage.ts";
 
 const names = (links: LineageLink[]) =>
-  links.map(({ node }) => `${node.step}: ${node.kind === "fold" ? `${node.count} folded` : node.label}`).sort();
+  links
+    .map(({ node }) =>
+      node.kind === "inputs" ? "inputs" : `${node.step}: ${node.kind === "fold" ? `${node.count} folded` : node.label}`,
+    )
+    .sort();
 const whole = { run: "latest", where: [], all: false, descending: false, offset: 0, limit: 50 };
 
 test("lineage passes ignored steps, folds a large fan-in, and goes on from the fold", async () => {
@@ -29,7 +33,7 @@ test("lineage passes ignored steps, folds a large fan-in, and goes on from the f
   const lines = await lineageAround(ask(), words[0].node.id, "back");
   expect(lines).toMatchObject([1, 3].map((line) => ({ node: { source: { line } }, goesOn: false, coarse: false })));
   expect(names(await lineageAround(ask(), lines[0].node.id, "forward"))).toEqual(["words: a", "words: a", "words: b"]);
-  expect(names(await lineageAround(ask(), words[0].node.id, "forward"))).toEqual(['counts: ["a",5]']);
+  expect(names(await lineageAround(ask(), words[0].node.id, "forward"))).toEqual(["counts: a → 5"]);
 
   // A link to a fold works in an explorer that has not seen it.
   const fresh = await browser(lab.home);
@@ -56,9 +60,9 @@ test("a step that is both a parent and a grandparent shows only the direct edge"
   });
   const { ask } = await browser(lab.home);
   const [{ id }] = await (await lab.record()).elements("latest", "joined");
-  expect(names(await lineageAround(ask(), id, "back"))).toEqual(["keyed: [2,2]", "shifted: [2,10]"]);
+  expect(names(await lineageAround(ask(), id, "back"))).toEqual(["keyed: 2 → 2", "shifted: 2 → 10"]);
   const [first] = await (await lab.record()).elements("latest", "keyed");
-  expect(names(await lineageAround(ask(), first.id, "forward"))).toEqual(["shifted: [2,10]"]);
+  expect(names(await lineageAround(ask(), first.id, "forward"))).toEqual(["shifted: 2 → 10"]);
 });
 
 test("coarse edges are marked, equal folds have one digest, and lineage crosses runs both ways", async () => {

@@ -1,16 +1,22 @@
 import { createHash } from "node:crypto";
 import { parseElementId } from "../../model/element-id.ts";
+import type { StepRecord } from "../../model/records.ts";
+import { inputsOn, type TracedInput } from "../programs/traced-inputs.ts";
 import type { Readers, Selection } from "../readers.ts";
-import { type Trace, trace } from "../trace.ts";
+import { type PossibleCause, type Trace, trace } from "../trace.ts";
+import { walkBackward } from "../walk.ts";
 import type { Browsing } from "./browsing.ts";
 import { cardOf, type ElementCard, elementsOf, fileRecordsOf, withMade } from "./element-cards.ts";
 import type { Direction } from "./element-sets.ts";
+import { type Listing, listing } from "./task-reads.ts";
 
 const MOST_UNFOLDED = 3;
-const MOST_ENDS = 8;
+const MOST_INPUTS = 4;
+const MOST_ENDS = 12;
+const MOST_CAUSES = 12;
 
 /** A node's `id` names its set, so that lineage can go on from it. */
-export type LineageNode = ({ kind: "element" } & ElementCard) | Fold;
+export type LineageNode = ({ kind: "element" } & ElementCard) | Fold | Inputs;
 
 interface Fold {
   kind: "fold";
@@ -21,6 +27,14 @@ interface Fold {
   count: number;
   /** Equal for folds of the same elements, whichever way they were reached. */
   digest: string;
+}
+
+/** The data files and scripts that came in at a node. Its `id` names no set, and is the same for the same files. */
+interface Inputs {
+  kind: "inputs";
+  id: string;
+  files: Pick<TracedInput, "path" | "contentId">[];
+  count: number;
 }
 
 export interface LineageLink {
@@ -37,11 +51,16 @@ export async function lineageAround(
   direction: Direction,
 ): Promise<LineageLink[]> {
   const links: LineageLink[] = [];
-  for (const neighbours of await sets.neighbours(readers, set, direction)) {
+  const all = await sets.neighbours(readers, set, direction);
+  // Single elements each lead on by themselves, so where many ways meet the graph would grow wider at each step.
+  const crowded =
+    set.includes("~") ||
+    all.reduce((sum, { marks }) => sum + Math.min(marks.count(), MOST_UNFOLDED), 0) > MOST_UNFOLDED + 1;
+  for (const neighbours of all) {
     const { step, marks, coarse } = neighbours;
     const goesOn = direction === "forward" || step.parents.length > 0 || step.origin !== undefined;
     const count = marks.count();
-    if (count > MOST_UNFOLDED) {
+    if (count > (crowded && goesOn ? 1 : MOST_UNFOLDED)) {
       const place = { runId: step.runId, stepId: step.id, step: step.name };
       links.push({
         node: { kind: "fold", id: neighbours.set, ...place, count, digest: digestOf(neighbours) },
@@ -55,7 +74,28 @@ export async function lineageAround(
       links.push({ node: { kind: "element", ...card }, coarse, goesOn });
     }
   }
-  return links;
+  return direction === "back" ? [...links, ...(await inputsAt(readers, await sets.resolve(readers, set)))] : links;
+}
+
+/** What came in at an ignored step counts for the step after it. */
+async function inputsAt(readers: Readers, start: Selection): Promise<LineageLink[]> {
+  const isOwn = (step: StepRecord): boolean => step === start.step || step.ignored;
+  const hidden = start.step.parents.some((id) => start.reader.step(id).ignored);
+  const selections = hidden ? await walkBackward(readers, start, (step) => !isOwn(step)) : [start];
+  const { inputs } = await inputsOn(
+    readers,
+    selections.filter(({ step }) => isOwn(step)),
+  );
+  if (inputs.length === 0) return [];
+  const files = inputs.map(({ path, contentId }) => ({ path, contentId }));
+  const id = createHash("sha1").update(JSON.stringify(files)).digest("hex");
+  return [
+    {
+      node: { kind: "inputs", id, files: files.slice(0, MOST_INPUTS), count: files.length },
+      coarse: false,
+      goesOn: false,
+    },
+  ];
 }
 
 function digestOf({ step, marks }: Selection): string {
@@ -68,8 +108,10 @@ function digestOf({ step, marks }: Selection): string {
   return hash.digest("hex");
 }
 
-export interface Sources extends Omit<Trace, "elements"> {
+export interface Sources extends Omit<Trace, "elements" | "inputs" | "possibleCauses"> {
   elements: ElementCard[];
+  inputs: Listing<TracedInput>;
+  causes: Causes;
   /** The set of all the sources, for each step that has some. */
   sets: { set: string; runId: string; stepId: number; step: string }[];
 }
@@ -79,11 +121,41 @@ export function sourcesOf({ readers, kept }: Browsing, id: string): Promise<Sour
 }
 
 async function traceSources(readers: Readers, id: string): Promise<Sources> {
-  const found = await trace(readers, await readers.element(id), { limit: MOST_ENDS });
+  const { possibleCauses, ...found } = await trace(readers, await readers.element(id), { limit: MOST_ENDS });
   const sets: Sources["sets"] = [];
   for (const { runId, stepId, step } of found.path) {
     const { parents, origin } = (await readers.run(runId)).step(stepId);
     if (parents.length === 0 && !origin) sets.push({ set: `${id}~ancestors.${runId}.${stepId}`, runId, stepId, step });
   }
-  return { ...found, elements: found.elements.map(cardOf), sets };
+  return {
+    ...found,
+    elements: found.elements.map(cardOf),
+    inputs: listing(found.inputs),
+    causes: briefCauses(possibleCauses),
+    sets,
+  };
+}
+
+/** What may have shaped a result through the script. A loop repeats most of it in each round, so each is told once. */
+export interface Causes {
+  captured: { step: string; name: string; preview: string }[];
+  moreCaptured: number;
+  /** The latest of the actions that had given the script a value before. */
+  actions: PossibleCause["actions"];
+  moreActions: number;
+}
+
+export function briefCauses(causes: PossibleCause[]): Causes {
+  const values = causes.flatMap(({ step, captured }) => captured.map((value) => ({ step, ...value })));
+  const captured = [...new Map(values.map((value) => [`${value.name} ${value.preview}`, value])).values()];
+  const all = new Map(
+    causes.flatMap(({ runId, actions }) => actions.map((action) => [`${runId} ${action.id}`, action])),
+  );
+  const actions = [...all.values()].filter(({ result }) => result !== undefined && result !== "undefined");
+  return {
+    captured: captured.slice(0, MOST_CAUSES),
+    moreCaptured: Math.max(captured.length - MOST_CAUSES, 0),
+    actions: actions.slice(-MOST_CAUSES),
+    moreActions: Math.max(actions.length - MOST_CAUSES, 0),
+  };
 }

@@ -1,15 +1,17 @@
 import type { Browsing } from "./browsing.ts";
-import { cellOf, numberOf } from "./conditions.ts";
-import { type Figure, histogram, type Point } from "./figure.ts";
+import { cellOf, positionOf } from "./cell-keys.ts";
+import { type Axis, axisOf, type Figure, histogram, type Point } from "./figure.ts";
+import { stepColumns } from "./step-columns.ts";
 import { keptFor, type StepChoice, scanMatches, scopeOf } from "./step-scan.ts";
 
 const MOST_POINTS = 4000;
 const MOST_VALUES = 500_000;
 
 export type Plot = Figure & {
+  axes: { x: Axis; y: Axis };
   total: number;
   scanned: number;
-  /** The rows with a number in each plotted field, and those without. */
+  /** The rows with a number or a date in each plotted field, and those without. */
   rows: number;
   skipped: number;
   /** The plot shows one in this many of the rows. */
@@ -26,12 +28,16 @@ export function plotStep(browsing: Browsing, choice: PlotChoice): Promise<Plot> 
 async function readPlot(browsing: Browsing, choice: PlotChoice): Promise<Plot> {
   const scope = await scopeOf(browsing, choice);
   const most = choice.y === undefined ? MOST_VALUES : MOST_POINTS;
+  const { columns } = await stepColumns(browsing, choice);
+  const [xAxis, yAxis] = [choice.x, choice.y].map(
+    (field) => axisOf(columns.find(({ name }) => name === field)) ?? "number",
+  );
   let points: Point[] = [];
   const counts = { rows: 0, skipped: 0, stride: 1 };
   const scanned = await scanMatches(browsing, scope, choice, ({ id }, rows) => {
     for (const row of rows) {
-      const x = numberOf(cellOf(row, choice.x));
-      const y = choice.y === undefined ? 0 : numberOf(cellOf(row, choice.y));
+      const x = positionOf(cellOf(row, choice.x), xAxis);
+      const y = choice.y === undefined ? 0 : positionOf(cellOf(row, choice.y), yAxis);
       if (x === undefined || y === undefined) counts.skipped++;
       else if (counts.rows++ % counts.stride === 0)
         points.push(choice.y === undefined ? { x, y } : { x, y, element: id });
@@ -40,7 +46,7 @@ async function readPlot(browsing: Browsing, choice: PlotChoice): Promise<Plot> {
       counts.stride *= 2;
     }
   });
-  const facts = { ...counts, total: scope.total, scanned };
+  const facts = { ...counts, axes: { x: xAxis, y: yAxis }, total: scope.total, scanned };
   if (choice.y !== undefined) return { kind: "scatter", points, ...facts };
   return { kind: "histogram", bins: histogram(points.map(({ x }) => x)), ...facts };
 }

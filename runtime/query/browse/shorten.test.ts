@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { shortCell, shorten } from "./shorten.ts";
+import { shortCell, shorten, titleOf } from "./shorten.ts";
 
 test("a small value stays whole", () => {
   const value = { name: "é", sizes: [1, 2.5, null], inner: { ok: true } };
@@ -31,4 +31,12 @@ test("a value of any size or shape is cut, and says so", () => {
     expect(text).toContain("…");
   }
   expect(shorten(many, 20)).toEqual([0, 1, 2, 3, "… 99996 more"]);
+});
+
+test("a title is words, not JSON", () => {
+  const loop: unknown[] = [];
+  loop.push(loop, loop, loop);
+  const values = [{ island: "Dream", seen: new Date("2007-11-11"), at: [1, 2, 3] }, ["a", { n: 1n }], [], "{text}"];
+  expect(values.map(titleOf)).toEqual(["island: Dream, seen: 2007-11-11, at: (1, 2, 3)", "a → (n: 1)", "()", "{text}"]);
+  expect(titleOf(loop).length).toBeLessThanOrEqual(200);
 });

@@ -10,9 +10,34 @@ const DEEPEST = 12;
 
 /** A value as one short cell of a table. */
 export function shortCell(value: unknown): ShortCell {
-  if (value instanceof FileGroup) return shortCell(value.name);
-  const json = shorten(value, CELL_LENGTH);
-  return typeof json === "object" && json !== null ? cut(JSON.stringify(json), CELL_LENGTH) : json;
+  return cellWithin(value, CELL_LENGTH);
+}
+
+export function cellWithin(value: unknown, length: number): ShortCell {
+  if (value instanceof FileGroup) return cellWithin(value.name, length);
+  if (value instanceof Date) return value.toJSON()?.replace("T00:00:00.000Z", "") ?? null;
+  const json = shorten(value, length);
+  return typeof json === "object" && json !== null ? cut(JSON.stringify(json), length) : json;
+}
+
+/** A value in a few words, as a title: `a, b` for a list, `key → value` for a pair, and `name: value` for a field. */
+export function titleOf(value: unknown): string {
+  let left = CELL_LENGTH;
+  const visit = (item: unknown, depth: number): string => {
+    const parts = Array.isArray(item) ? item.entries() : isPlain(item) ? Object.entries(item) : undefined;
+    if (parts === undefined || depth > 3) {
+      const text = String(shortCell(item));
+      left -= text.length + 2;
+      return text;
+    }
+    const words: string[] = [];
+    for (const [name, inner] of parts) {
+      if (words.push((typeof name === "string" ? `${name}: ` : "") + visit(inner, depth + 1)) && left-- < 0) break;
+    }
+    if (depth === 0 && Array.isArray(item) && item.length === 2) return words.join(" → ");
+    return depth === 0 && words.length > 0 ? words.join(", ") : `(${words.join(", ")})`;
+  };
+  return cut(visit(value, 0), CELL_LENGTH);
 }
 
 /** A value as JSON of about `size` characters. An ellipsis marks each cut, and what is cut is never visited. */

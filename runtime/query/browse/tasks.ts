@@ -1,15 +1,24 @@
+import type { EnvironmentRecord } from "../../model/environments.ts";
 import { InputError } from "../../model/errors.ts";
-import type { RunRecord, TaskRecord } from "../../model/records.ts";
+import { pick } from "../../model/pick.ts";
+import type { TaskRecord } from "../../model/records.ts";
 import type { Readers } from "../readers.ts";
+import { settled } from "../unfinished.ts";
+import { storedElement } from "./element-cards.ts";
+import { asShown, describeFailure, type Failure } from "./failures.ts";
+import { isProgram, type Task, tasksOf } from "./run-tasks.ts";
 import { cut } from "./shorten.ts";
 
-const MOST_ON_TIMELINE = 1500;
+const LISTED = ["step", "id", "partition", "attempt", "status", "startedAt", "endedAt", "host", "group"] as const;
 
 /** A task without its output streams. */
-export interface TaskLine extends Omit<TaskRecord, "program" | "error" | "runId"> {
+export interface TaskLine extends Pick<Task, (typeof LISTED)[number] | "command"> {
+  isProgram: boolean;
   cpuMs?: number;
   peakMemoryBytes?: number;
   error?: string;
+  /** Why it was not reused. */
+  reasons?: string[];
 }
 
 export interface TaskList {
@@ -17,82 +26,87 @@ export interface TaskList {
   total: number;
 }
 
-export interface Timeline extends TaskList {
-  /** For each step that runs programs, the sum of their times. Fused steps share their own start and end. */
-  programMs: Record<number, number>;
-}
-
-/** The tasks of a run by their start. Of too many, it keeps those that did not succeed, and then the longest. */
-export async function timeline(readers: Readers, run: string): Promise<Timeline> {
-  const reader = await readers.run(run);
-  const lists = reader.steps.filter(({ ignored }) => !ignored).map(({ runId, id }) => readers.store.tasks(runId, id));
-  const tasks = (await Promise.all(lists))
-    .flat()
-    .map((task) => ({ ...lineOf(settled(task, reader.run)), command: undefined }));
-  const weight = ({ status, startedAt, endedAt }: TaskLine): number =>
-    status === "failed" || endedAt === undefined
-      ? Number.MAX_SAFE_INTEGER
-      : Date.parse(endedAt) - Date.parse(startedAt);
-  const kept =
-    tasks.length > MOST_ON_TIMELINE
-      ? tasks.toSorted((a, b) => weight(b) - weight(a)).slice(0, MOST_ON_TIMELINE)
-      : tasks;
-  const programMs: Timeline["programMs"] = {};
-  for (const { step, group, startedAt, endedAt } of tasks) {
-    if (group !== undefined && endedAt !== undefined)
-      programMs[step] = (programMs[step] ?? 0) + Date.parse(endedAt) - Date.parse(startedAt);
-  }
-  return { tasks: kept.sort(byStart), total: tasks.length, programMs };
+export interface TaskChoice {
+  run: string;
+  step: string;
+  id: string;
 }
 
 /** Failures come first. */
 export async function taskPage(
   readers: Readers,
-  { run, step, offset, limit }: { run: string; step: string; offset: number; limit: number },
+  {
+    run,
+    step,
+    search = "",
+    offset,
+    limit,
+  }: { run: string; step: string; search?: string; offset: number; limit: number },
 ): Promise<TaskList> {
   const reader = await readers.run(run);
-  const tasks = await readers.store.tasks(reader.run.runId, reader.find(step).id);
-  tasks.sort((a, b) => Number(b.status === "failed") - Number(a.status === "failed") || byStart(a, b));
-  return {
-    tasks: tasks.slice(offset, offset + limit).map((task) => lineOf(settled(task, reader.run))),
-    total: tasks.length,
-  };
+  const tasks = (await tasksOf(reader, reader.find(step).id))
+    .filter(({ group = "", status }) => group.toLowerCase().includes(search.toLowerCase()) || status === search)
+    .sort((a, b) => Number(b.status === "failed") - Number(a.status === "failed"));
+  return { tasks: tasks.slice(offset, offset + limit).map(lineOf), total: tasks.length };
 }
 
 export interface TaskView {
   runName: string;
   stepName: string;
-  task: TaskRecord;
+  task: Task;
+  environment?: EnvironmentRecord;
+  failure?: Failure;
+  /** The elements that hold the files which stood in for its streams. */
+  redirected: { stdin?: string; stdout?: string };
 }
 
-export async function taskView(readers: Readers, choice: { run: string; step: string; id: string }): Promise<TaskView> {
+export async function taskView(readers: Readers, choice: TaskChoice): Promise<TaskView> {
+  const reader = await readers.run(choice.run);
+  const task = settled(await taskOf(readers, choice), reader.run);
+  const error = task.error && { ...task.error, element: task.input ?? task.error.element };
+  return {
+    runName: reader.run.name,
+    stepName: reader.step(task.step).name,
+    task,
+    environment: reader.step(task.step).environment,
+    redirected: {
+      stdin: await ifHolding(readers, [task.input, task.output], task.program?.redirects?.stdin),
+      stdout: await ifHolding(readers, [task.output], task.program?.redirects?.stdout),
+    },
+    failure: error && (await describeFailure(readers, { error, task })),
+  };
+}
+
+async function ifHolding(
+  readers: Readers,
+  ids: (string | undefined)[],
+  path: string | undefined,
+): Promise<string | undefined> {
+  for (const id of path === undefined ? [] : ids) {
+    const element = id === undefined ? undefined : await storedElement(readers, id);
+    if (element?.files?.some((file) => file.path === path)) return id;
+  }
+  return undefined;
+}
+
+export async function taskOf(readers: Readers, choice: TaskChoice): Promise<TaskRecord> {
   const reader = await readers.run(choice.run);
   const step = reader.find(choice.step);
   const task = await readers.store.task(step.runId, step.id, choice.id);
   if (task === undefined)
     throw new InputError(`The step "${step.name}" has no task "${choice.id}". Its page lists those it has.`);
-  return {
-    runName: reader.run.name,
-    stepName: step.name,
-    task: settled(await readers.programs.sets.withDependencies(task), reader.run),
-  };
+  return task;
 }
 
-/** A killed run never recorded the end of its tasks. */
-function settled(task: TaskRecord, run: RunRecord): TaskRecord {
-  return task.status === "running" && run.status !== "running" ? { ...task, status: "cancelled" } : task;
-}
-
-function lineOf({ program, error, runId: _, ...task }: TaskRecord): TaskLine {
+export function lineOf(task: Task): TaskLine {
+  const { program, error, reasons } = task;
   return {
-    ...task,
+    ...pick(task, LISTED),
+    isProgram: isProgram(task),
     command: (program?.command ?? task.command)?.slice(0, 40).map((argument) => cut(argument, 200)),
     cpuMs: program?.cpuMs,
     peakMemoryBytes: program?.peakMemoryBytes,
-    error: error && cut(error.message, 300),
+    error: error && cut(asShown(error.message), 300),
+    reasons: reasons?.slice(0, 5),
   };
-}
-
-function byStart(a: Pick<TaskRecord, "startedAt">, b: Pick<TaskRecord, "startedAt">): number {
-  return Date.parse(a.startedAt) - Date.parse(b.startedAt);
 }

@@ -1,11 +1,14 @@
 /** The heads of the pages of a run, a step and an element. Each is cut to a size, whatever the run holds. */
+import type { EnvironmentRecord } from "../../model/environments.ts";
 import type { AnnotationRecord, InputFile, Json, RunStatus, TaskRecord } from "../../model/records.ts";
 import type { Step } from "../../provenance/step-summary.ts";
 import type { ElementFile } from "../elements.ts";
 import type { Readers } from "../readers.ts";
 import { type RunDetails, showRun } from "../runs.ts";
 import { cardOf, type ElementCard, elementsOf, fileRecordsOf, withMade } from "./element-cards.ts";
+import { tasksOf } from "./run-tasks.ts";
 import { type ShortCell, shortCell, shorten } from "./shorten.ts";
+import { type StepLine, stepLines } from "./step-lines.ts";
 
 const VALUE_SIZE = 20_000;
 const MOST_ERRORS = 20;
@@ -13,6 +16,7 @@ const MOST_LISTED = 200;
 
 export interface RunView extends RunDetails {
   errorCount: number;
+  actionCount: number;
   annotations: AnnotationRecord[];
 }
 
@@ -25,6 +29,7 @@ export async function runView(readers: Readers, name: string): Promise<RunView> 
     errors: run.errors.slice(0, MOST_ERRORS),
     errorCount: run.errors.length,
     actions: run.actions.slice(0, MOST_LISTED),
+    actionCount: run.actions.length,
     annotations: (await readers.store.annotations(run.runId)).slice(0, MOST_LISTED),
   };
 }
@@ -32,6 +37,8 @@ export async function runView(readers: Readers, name: string): Promise<RunView> 
 export interface StepView {
   run: { runId: string; name: string; status: RunStatus; provenance: boolean };
   step: Step;
+  line: StepLine;
+  environment?: EnvironmentRecord;
   parents: Pick<Step, "id" | "name">[];
   children: Pick<Step, "id" | "name">[];
   inputs: InputFile[];
@@ -39,13 +46,16 @@ export interface StepView {
 }
 
 export async function stepView(readers: Readers, run: string, name: string): Promise<StepView> {
-  const { id, inputs = [] } = (await readers.run(run)).find(name);
+  const reader = await readers.run(run);
+  const { id, inputs = [], environment } = reader.find(name);
   const { steps, runId, name: runName, status, provenance } = await showRun(readers, run);
   const [step] = steps.filter((each) => each.id === id);
   const named = (some: Step[]): StepView["parents"] => some.map(({ id, name }) => ({ id, name }));
   return {
     run: { runId, name: runName, status, provenance },
     step,
+    environment,
+    line: stepLines(reader, steps, new Map([[id, await tasksOf(reader, id)]]))[steps.indexOf(step)],
     parents: named(steps.filter((each) => step.parents.includes(each.id))),
     children: named(steps.filter((each) => each.parents.includes(id))),
     inputs: inputs.slice(0, MOST_LISTED),
