@@ -12,13 +12,13 @@ let launching: Promise<Browser> | undefined;
 afterAll(async () => (await launching)?.close());
 
 /** Starts `rastro ui` in a folder and opens it. The test fails if the page logs an error or asks another host. */
-export async function explore(context: TestContext, cwd: string) {
+export async function explore(context: TestContext, cwd: string, options: string[] = []) {
   needPrograms(context, "chromium");
   if (!existsSync(join(repositoryRoot, "dist/web/index.html"))) {
     if (process.env.CI) throw new Error("CI has not built the pages.");
     context.skip("needs the pages: run npm run build:web");
   }
-  const server = startRastro(["ui", "--port", "0"], { cwd });
+  const server = startRastro(["ui", "--port", "0", ...options], { cwd });
   onTestFinished(async () => {
     server.child.kill();
     expect(await server.ended).toMatchObject({ status: 0, stderr: "" });
@@ -37,14 +37,14 @@ export async function explore(context: TestContext, cwd: string) {
     expect(problems).toEqual([]);
   });
   await page.goto(url);
-  return { page, url };
+  return { page, url, problems, printed: server.output.stdout };
 }
 
 export function panel(page: Page, title: string) {
   return page.locator("section").filter({ has: page.getByRole("heading", { name: title, exact: true }) });
 }
 
-/** Axe finds nothing serious in light or dark, and the page is no wider than a tablet. */
+/** Axe finds nothing serious in light or dark, no text is under 11 pixels, and the page is no wider than a tablet. */
 export async function checkAccessible(page: Page) {
   await page.locator(".loading").first().waitFor({ state: "detached" });
   if (!(await page.evaluate("'axe' in window"))) {
@@ -62,5 +62,8 @@ export async function checkAccessible(page: Page) {
       .map(({ id, nodes }) => id + ": " + nodes[0].html + " " + nodes[0].failureSummary))`);
     expect(findings, `${page.url()} in ${colorScheme}`).toEqual([]);
     expect(await page.evaluate("document.documentElement.scrollWidth"), page.url()).toBeLessThanOrEqual(width);
+    const smallest = await page.evaluate(`Math.min(...[...document.querySelectorAll("main *")]
+      .filter((each) => each.textContent).map((each) => parseFloat(getComputedStyle(each).fontSize)))`);
+    expect(smallest, page.url()).toBeGreaterThanOrEqual(11);
   }
 }

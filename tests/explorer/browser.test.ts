@@ -34,7 +34,7 @@ test("a reader walks from a SciPhy tree back to its FASTA file", slow, async (co
 
   await page.getByRole("link", { name: "See its lineage" }).click();
   await page.getByRole("img", { name: `A tree of ${sequences} tips` }).waitFor();
-  const lineage = panel(page, "Lineage").locator(".card");
+  const lineage = panel(page, "Lineage").locator("a.card");
   await expect
     .poll(() => lineage.locator(".small > :first-child").allTextContents(), patiently)
     .toEqual(["fasta", "rename", "align", "convert", "fit", "model", "tree"]);
@@ -81,11 +81,12 @@ test("a run advances without a reload, and its failure leads to the element and 
 
   await page.getByRole("link", { name: "gated" }).click();
   const measure = page.locator(".card", { hasText: "measure" });
-  await measure.getByText("0 elements, running").waitFor();
+  await measure.getByText("0 of 2, running").waitFor();
   writeFileSync(join(cwd, "first"), "fine");
-  await measure.getByText("1 elements, running").waitFor();
+  await measure.getByText("1 of 2, running").waitFor();
   writeFileSync(join(cwd, "second"), "<b>the lamp is off</b>");
   await page.locator(".heading").getByText("failed").waitFor();
+  await page.getByRole("heading", { name: "measure: 1 of 2 failed" }).waitFor();
   await page.locator("pre", { hasText: "<b>the lamp is off</b>" }).waitFor();
   expect(await page.evaluate("window.neverReloaded")).toBe(true);
   await checkAccessible(page);
@@ -96,7 +97,8 @@ test("a run advances without a reload, and its failure leads to the element and 
   await page.goBack();
   await measure.click();
   await panel(page, "Tasks").getByRole("link", { name: "second" }).click();
-  await panel(page, "stderr").getByText("the lamp is off").waitFor();
+  await page.getByLabel("Search stderr").fill("LAMP");
+  await panel(page, "stderr").locator("mark", { hasText: "lamp" }).waitFor();
   await checkAccessible(page);
   expect((await run.ended).status).toBe(1);
 });
@@ -127,7 +129,7 @@ test("a reader compares two runs, sorts and filters a step, opens a fold and run
 
   await page.goto(`${url}step/?run=${after}&step=1`);
   const masses = () => panel(page, "Elements").locator("td.number").allTextContents();
-  await page.getByLabel("Field to filter").selectOption("mass");
+  await page.getByLabel("Field to filter").selectOption({ label: "mass" });
   await page.getByLabel("Comparison").selectOption("<");
   await page.getByLabel("Value to filter by").fill("20");
   await page.keyboard.press("Enter");
@@ -152,6 +154,6 @@ test("a reader compares two runs, sorts and filters a step, opens a fold and run
   await page.getByRole("link", { name: /^birds folded 10 elements/ }).click();
   await expect.poll(masses, patiently).toEqual(Array.from({ length: 10 }, (_, at) => String(150 + 15 * at)));
   await page.getByRole("row", { name: "birds.csv:32" }).getByRole("link").click();
-  await page.getByRole("button", { name: /^Show the parents of \["north",10\]/ }).press("Enter");
+  await page.getByRole("button", { name: /^Show the parents of north → 10/ }).press("Enter");
   await page.getByRole("link", { name: /^heavy folded 10 elements/ }).waitFor();
 });

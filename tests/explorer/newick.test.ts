@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { parseNewick } from "../../web/previews/newick.ts";
+import { parseNewick, splitTrees } from "../../web/previews/newick.ts";
 
 test("a Newick tree keeps its nesting, lengths, supports and quoted names", () => {
   const tip = (name: string, length?: number) => ({ name, length, children: [] });
@@ -7,6 +7,10 @@ test("a Newick tree keeps its nesting, lengths, supports and quoted names", () =
     name: "root",
     children: [{ name: "95", length: 0.5, children: [tip("it's (a)", 0.001), tip("b c", 2)] }, tip("")],
   });
+});
+
+test("a file may hold several trees, and may be cut inside the last", () => {
+  expect(splitTrees("('a;b',c);\n[&R;] (d,e);\n(f,")).toEqual(["('a;b',c);", "[&R;] (d,e);"]);
 });
 
 test("text that is no tree is not drawn as one", () => {

@@ -1,4 +1,3 @@
-import "@xyflow/react/base.css";
 import "../styles/theme.css";
 import "../styles/layout.css";
 import "../styles/parts.css";

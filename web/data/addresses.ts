@@ -1,6 +1,6 @@
 export type Query = Record<string, string | number | boolean | undefined | null>;
 
-type Page = "run" | "step" | "task" | "element" | "files" | "changes" | "sql" | "why" | "compare";
+type Page = "run" | "step" | "task" | "element" | "files" | "changes" | "sql" | "why" | "compare" | "methods";
 
 export function pageUrl(page: Page, query: Query = {}): string {
   return `/${page}/${search(query)}`;

@@ -8,6 +8,13 @@ export function bytes(size: number): string {
   return `${Number((size / 1000 ** power).toPrecision(3))} ${["B", "kB", "MB", "GB", "TB"][power]}`;
 }
 
+/** In the units in which memory is asked for, so that "4G" reads 4 GiB. */
+export function memory(size: number): string {
+  const power = Math.min(Math.floor(Math.log2(Math.max(size, 1)) / 10), 4);
+  const amount = size / 1024 ** power;
+  return `${amount >= 100 ? Math.round(amount) : Number(amount.toPrecision(3))} ${["B", "KiB", "MiB", "GiB", "TiB"][power]}`;
+}
+
 export function duration(ms: number): string {
   if (ms < 999.5) return `${Math.round(Math.max(ms, 0))} ms`;
   if (ms < 59_950) return `${(ms / 1000).toFixed(1)} s`;
@@ -26,7 +33,8 @@ export function elapsed({
   startedAt?: string;
   endedAt?: string;
 }): string {
-  if (startedAt === undefined || (endedAt === undefined && status !== "running")) return "–";
+  if (startedAt === undefined) return "–";
+  if (endedAt === undefined && status !== "running") return "end unknown";
   return duration((endedAt === undefined ? Date.now() : Date.parse(endedAt)) - Date.parse(startedAt));
 }
 
@@ -41,6 +49,20 @@ export function baseName(path: string): string {
 /** Quoted as a shell would need it, so that the bounds of each argument show. */
 export function commandLine(command: string[]): string {
   return command.map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`)).join(" ");
+}
+
+/** A shell script reads best as it was written, without the quotes around it. */
+export function commandText(command: string[]): string {
+  const at = command.indexOf("-c");
+  const isScript = /(^|\/)bash$/.test(command[0]) && command.includes("pipefail") && at === command.length - 2;
+  return isScript ? command[at + 1] : commandLine(command);
+}
+
+export function dateText(ms: number): string {
+  return new Date(ms)
+    .toISOString()
+    .replace(/T00:00:00\.000Z$|\.000Z$/, "")
+    .replace("T", " ");
 }
 
 export function valueText(value: unknown): string {

@@ -3,6 +3,7 @@ import type { Answers } from "../../runtime/explorer/questions.ts";
 import { apiUrl, type Query } from "./addresses.ts";
 
 const LIVE_MS = 1000;
+export const CUT_SHORT = "The reply was cut short. The connection may have dropped.";
 
 export interface Asked<T> {
   answer?: T;
@@ -68,10 +69,18 @@ export function useAnswer<Name extends keyof Answers>(
 }
 
 export async function fetchJson<T>(url: string, init?: RequestInit): Promise<T> {
-  const response = await fetch(url, init).catch(() => {
+  return (await request(url, init)).json().catch(() => {
+    throw new Error(CUT_SHORT);
+  });
+}
+
+/** It fails with a sentence for the reader. */
+export async function request(url: string, init?: RequestInit): Promise<Response> {
+  const response = await fetch(url, { ...init, headers: { ...init?.headers, "x-rastro-page": "1" } }).catch(() => {
     throw new Error('The explorer does not answer. Check that "rastro ui" still runs.');
   });
-  const body = await response.json().catch(() => ({ error: `The server answered ${response.status}, and no JSON.` }));
-  if (!response.ok) throw new Error(body.error);
-  return body;
+  if (response.ok) return response;
+  if (response.status === 401) throw new Error("You are no longer signed in. Load the page again to sign in.");
+  const body: { error?: unknown } | null = await response.json().catch(() => null);
+  throw new Error(typeof body?.error === "string" ? body.error : `The server answered with status ${response.status}.`);
 }

@@ -2,16 +2,18 @@
 import type { ReactNode } from "react";
 import type { ElementView } from "../../runtime/query/browse/views.ts";
 import { apiUrl, pageUrl } from "../data/addresses.ts";
-import { baseName, bytes, commandLine, count, duration, elapsed } from "../data/format.ts";
+import { baseName, bytes, count, duration, elapsed, memory } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";
 import { useQuery } from "../data/use-query.ts";
-import { Code, PlainText } from "../parts/code.tsx";
+import { Code } from "../parts/code.tsx";
+import { Download } from "../parts/download.tsx";
 import { Heading, runCrumbs } from "../parts/heading.tsx";
 import { Link } from "../parts/link.tsx";
 import { Pairs, Panel } from "../parts/panel.tsx";
 import { Answered } from "../parts/states.tsx";
 import { Grid, Table, Value } from "../parts/table.tsx";
 import { Preview } from "../previews/preview.tsx";
+import { Command } from "../steps/command.tsx";
 import { Lineage } from "./lineage.tsx";
 import { SourcesPanel } from "./sources.tsx";
 
@@ -42,8 +44,7 @@ function Element({ view }: { view: ElementView }): ReactNode {
           </>
         }
       />
-      <div className="columns graph-first">
-        <Lineage start={card} />
+      <div className="columns beside-lineage">
         <div className="stack">
           {source && (
             <Panel title="Read from">
@@ -60,7 +61,7 @@ function Element({ view }: { view: ElementView }): ReactNode {
               <Value value={view.value} />
             </Panel>
           ) : (
-            <Files view={view} />
+            <ChosenFile view={view} />
           )}
           {table && (
             <Panel
@@ -70,8 +71,12 @@ function Element({ view }: { view: ElementView }): ReactNode {
               <Grid {...table} />
             </Panel>
           )}
+        </div>
+        <Lineage start={card} />
+        <div className="stack">
+          {card.files !== undefined && <FileList view={view} />}
           <MadeBy view={view} />
-          {!source && <SourcesPanel id={card.id} />}
+          <SourcesPanel id={card.id} />
           {view.annotations.length > 0 && (
             <Panel title="Annotations">
               <Pairs pairs={view.annotations.map(({ key, value }) => [key, value])} />
@@ -89,75 +94,93 @@ function Element({ view }: { view: ElementView }): ReactNode {
   );
 }
 
-function Files({ view: { card, files } }: { view: ElementView }): ReactNode {
-  const [{ file: chosen }, change] = useQuery();
+function useChosenFile({ files }: ElementView): ElementView["files"][number] | undefined {
+  const [{ file: chosen }] = useQuery();
   const kept = files.filter(({ gitPath }) => gitPath !== undefined);
-  const shown =
-    kept.find(({ path }) => path === chosen) ?? kept.find(({ path, fresh }) => fresh && PICTURED.test(path)) ?? kept[0];
+  return (
+    kept.find(({ path }) => path === chosen) ?? kept.find(({ path, fresh }) => fresh && PICTURED.test(path)) ?? kept[0]
+  );
+}
+
+function ChosenFile({ view }: { view: ElementView }): ReactNode {
+  const shown = useChosenFile(view);
+  const run = view.card.runId;
+  return (
+    shown?.gitPath && (
+      <Preview run={run} path={shown.gitPath} title={baseName(shown.path)}>
+        <Link href={pageUrl("files", { run, path: shown.gitPath })}>History</Link>
+      </Preview>
+    )
+  );
+}
+
+function FileList({ view }: { view: ElementView }): ReactNode {
+  const [, change] = useQuery();
+  const { card, files } = view;
+  const shown = useChosenFile(view);
+  const kept = files.filter(({ gitPath }) => gitPath !== undefined);
   const folder = shown?.gitPath?.split("/").slice(0, 2).join("/");
   const run = card.runId;
   return (
-    <>
-      {shown?.gitPath && (
-        <Preview run={run} path={shown.gitPath} title={baseName(shown.path)}>
-          <Link href={pageUrl("files", { run, path: shown.gitPath })}>History</Link>
-        </Preview>
-      )}
-      <Panel
-        title="Files"
-        aside={
-          <>
-            {(card.files ?? 0) > files.length && `${files.length} of ${count(card.files ?? 0)}`}
-            {folder && (
-              <a href={apiUrl("archive", { run, path: folder })} download>
-                Download all
-              </a>
-            )}
-          </>
-        }
-      >
-        <Table head={["File", "In this step", "Size#", "Content#"]}>
-          {files.map((file) => (
-            <tr key={file.path} className={file === shown ? "chosen" : undefined}>
-              <td className="rest">
-                {file.gitPath ? (
-                  <button
-                    type="button"
-                    className="link"
-                    aria-pressed={file === shown}
-                    onClick={() => change({ file: file.path }, "replace")}
-                  >
-                    {file.path}
-                  </button>
-                ) : (
-                  file.path
-                )}
-              </td>
-              <td>{file.fresh ? <span className="tag added">new</span> : <span className="muted">passed on</span>}</td>
-              <td className="number">
-                {bytes(file.size)}
-                {file.dropped && <span className="muted">, dropped by gc</span>}
-              </td>
-              <td className="number">
-                <Link
-                  className="id"
-                  href={pageUrl("why", { content: file.contentId, name: baseName(file.path) })}
-                  title="What made these bytes"
+    <Panel
+      title="Files"
+      aside={
+        <>
+          {(card.files ?? 0) > files.length && `${files.length} of ${count(card.files ?? 0)}`}
+          {folder && <Download href={apiUrl("archive", { run, path: folder })}>Download all</Download>}
+        </>
+      }
+    >
+      <Table head={["File", "In this step", "Size#", "Content#"]}>
+        {files.map((file) => (
+          <tr key={file.path} className={file === shown ? "chosen" : undefined}>
+            <td className="rest">
+              {file.gitPath ? (
+                <button
+                  type="button"
+                  className="link"
+                  aria-pressed={file === shown}
+                  onClick={() => change({ file: file.path }, "replace")}
                 >
-                  {file.contentId.slice(0, 7)}
-                </Link>
-              </td>
-            </tr>
-          ))}
-        </Table>
-        {kept.length < files.length && (
-          <p className="caption">
-            Git holds no copy of {kept.length === 0 ? "these files" : "some of these"} under this step.{" "}
-            <code>persistFileGroupInGit()</code> keeps a function's groups.
-          </p>
-        )}
-      </Panel>
-    </>
+                  {file.path}
+                </button>
+              ) : (
+                <>
+                  {file.path}
+                  {file.dropped && <span className="tag changed after">dropped</span>}
+                </>
+              )}
+            </td>
+            <td>{file.fresh ? <span className="tag added">new</span> : <span className="muted">passed on</span>}</td>
+            <td className="number">
+              {bytes(file.size)}
+              {file.dropped && <span className="muted">, dropped by gc</span>}
+            </td>
+            <td className="number">
+              <Link
+                className="id"
+                href={pageUrl("why", { content: file.contentId, name: baseName(file.path) })}
+                title="What made these bytes"
+              >
+                {file.contentId.slice(0, 7)}
+              </Link>
+            </td>
+          </tr>
+        ))}
+      </Table>
+      {files.some(({ dropped }) => dropped) && (
+        <p className="caption">
+          <code>rastro gc</code> has dropped the bytes of the marked files. <code>--resume</code> or{" "}
+          <code>rastro replay</code> makes them again.
+        </p>
+      )}
+      {files.some(({ gitPath, dropped }) => gitPath === undefined && !dropped) && (
+        <p className="caption">
+          Git holds no copy of {kept.length === 0 ? "these files" : "some of these"} under this step.{" "}
+          <code>persistFileGroupInGit()</code> keeps a function's groups.
+        </p>
+      )}
+    </Panel>
   );
 }
 
@@ -179,12 +202,12 @@ function MadeBy({ view: { task, code } }: { view: ElementView }): ReactNode {
         <>
           <span>{task.status === "reused" ? `reused from ${task.reusedFrom}` : elapsed(task)}</span>
           {cpuMs !== undefined && <span>CPU {duration(cpuMs)}</span>}
-          {peakMemoryBytes !== undefined && <span>{bytes(peakMemoryBytes)}</span>}
-          <Link href={pageUrl("task", { run: task.runId, step: task.step, id: task.id })}>Task and output</Link>
+          {peakMemoryBytes !== undefined && <span>{memory(peakMemoryBytes)}</span>}
+          <Link href={pageUrl("task", { run: task.runId, step: task.step, id: task.id })}>Task and logs</Link>
         </>
       }
     >
-      <PlainText>{`$ ${commandLine(command)}`}</PlainText>
+      <Command command={command} redirects={task.program.redirects} />
     </Panel>
   );
 }

@@ -1,4 +1,4 @@
-import { type ReactNode, useMemo } from "react";
+import { type ReactNode, useMemo, useState } from "react";
 import type { ElementCard } from "../../runtime/query/browse/element-cards.ts";
 import type { Direction } from "../../runtime/query/browse/element-sets.ts";
 import type { LineageNode } from "../../runtime/query/browse/lineage.ts";
@@ -7,20 +7,24 @@ import { baseName, count } from "../data/format.ts";
 import { useQuery } from "../data/use-query.ts";
 import { Graph } from "../graph/graph.tsx";
 import { Link } from "../parts/link.tsx";
-import { Panel } from "../parts/panel.tsx";
+import { Name } from "../parts/name.tsx";
 import { Failure, Loading } from "../parts/states.tsx";
 import { sideOf, useLineage } from "./use-lineage.ts";
 
+type OfElements = Exclude<LineageNode, { kind: "inputs" }>;
+
 export function Lineage({ start }: { start: ElementCard }): ReactNode {
   const [{ open = "" }, change] = useQuery();
+  const [tries, setTries] = useState(0);
   const graph = useLineage(
     useMemo(() => ({ kind: "element", ...start }), [start]),
     open,
+    tries,
   );
   const edges = [...graph.edges.values()];
   const opener = (node: LineageNode, direction: Direction) => {
     const side = sideOf(direction, node.id);
-    if (graph.done.has(side) || graph.busy) return null;
+    if (node.kind === "inputs" || graph.done.has(side) || graph.busy) return null;
     const label = `Show ${direction === "back" ? "the parents" : "the children"} of ${nameOf(node)} in ${node.step}`;
     // A side that was only reached may have more edges. Its button shows on hover or focus, beside the edge.
     const joined = edges.some((edge) => (direction === "back" ? edge.to : edge.from) === node.id);
@@ -28,7 +32,7 @@ export function Lineage({ start }: { start: ElementCard }): ReactNode {
     return (
       <button
         type="button"
-        className={`opener nopan ${direction} ${joined ? "joined" : ""}`}
+        className={`opener ${direction} ${joined ? "joined" : ""}`}
         aria-label={label}
         title={label}
         onClick={() => change({ open: open ? `${open},${side}` : side }, "replace")}
@@ -48,19 +52,33 @@ export function Lineage({ start }: { start: ElementCard }): ReactNode {
     ),
   }));
   return (
-    <Panel title="Lineage" aside={graph.busy ? <Loading>Tracing…</Loading> : "sources above, results below"}>
-      {graph.error && <Failure message={graph.error} />}
-      <Graph label="The element's lineage" nodes={nodes} edges={edges} />
+    <Graph title="Lineage" aside={graph.busy && <Loading>Tracing…</Loading>} nodes={nodes} edges={edges}>
+      {graph.error && <Failure message={graph.error} retry={() => setTries(tries + 1)} />}
       {edges.some(({ dashed }) => dashed) && (
         <p className="caption">
           A dashed edge is coarse: the step saw many inputs at once, so the link may not be real.
         </p>
       )}
-    </Panel>
+    </Graph>
   );
 }
 
 function Card({ node, start }: { node: LineageNode; start: ElementCard }): ReactNode {
+  if (node.kind === "inputs") {
+    return (
+      <div className="card inputs">
+        <span className="small">{count(node.count, "input file")}</span>
+        {node.files.map(({ path, contentId }) => (
+          <Link key={path + contentId} href={pageUrl("why", { content: contentId, name: baseName(path) })} title={path}>
+            <Name>{baseName(path)}</Name>
+          </Link>
+        ))}
+        {node.count > node.files.length && (
+          <span className="small">and {count(node.count - node.files.length)} more</span>
+        )}
+      </div>
+    );
+  }
   const href =
     node.kind === "fold"
       ? pageUrl("step", { run: node.runId, step: node.stepId, set: node.id })
@@ -73,13 +91,15 @@ function Card({ node, start }: { node: LineageNode; start: ElementCard }): React
       title={nameOf(node)}
     >
       <span className="line small">
-        <span>{node.runId === start.runId ? node.step : `${node.step} · run ${node.runId}`}</span>
+        <span>
+          <Name>{node.runId === start.runId ? node.step : `${node.step} · run ${node.runId}`}</Name>
+        </span>
         <span>{detailOf(node)}</span>
       </span>
-      <span className="line">
-        <strong>{nameOf(node)}</strong>
-        {node.kind === "element" && !node.source && <Made paths={node.made} />}
-      </span>
+      <strong className="clamped">
+        <Name>{nameOf(node)}</Name>
+      </strong>
+      {node.kind === "element" && <Made paths={node.made} />}
     </Link>
   );
 }
@@ -97,13 +117,12 @@ function Made({ paths = [] }: { paths?: string[] }): ReactNode {
   );
 }
 
-function nameOf(node: LineageNode): string {
+function nameOf(node: OfElements): string {
   return node.kind === "fold" ? count(node.count, "element") : node.label.trim() || "(empty text)";
 }
 
-function detailOf(node: LineageNode): string {
+function detailOf(node: OfElements): string {
   if (node.kind === "fold") return "folded";
   const { source, files } = node;
-  if (source) return baseName(source.path) + (files === undefined ? `:${source.line}` : "");
-  return files === undefined ? "" : count(files, "file");
+  return source && files === undefined ? `${baseName(source.path)}:${source.line}` : "";
 }

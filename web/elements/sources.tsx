@@ -1,10 +1,14 @@
 import type { ReactNode } from "react";
 import type { ElementCard } from "../../runtime/query/browse/element-cards.ts";
-import type { PossibleCause } from "../../runtime/query/trace.ts";
+import type { Causes } from "../../runtime/query/browse/lineage.ts";
+import type { Listing } from "../../runtime/query/browse/task-reads.ts";
+import type { TracedInput } from "../../runtime/query/programs/traced-inputs.ts";
 import { pageUrl } from "../data/addresses.ts";
-import { baseName, count } from "../data/format.ts";
+import { baseName, bytes, count, placeOf } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";
+import { FileLink } from "../files/file-link.tsx";
 import { Link } from "../parts/link.tsx";
+import { Name } from "../parts/name.tsx";
 import { Pairs, Panel } from "../parts/panel.tsx";
 import { Answered } from "../parts/states.tsx";
 import { Table } from "../parts/table.tsx";
@@ -17,9 +21,9 @@ export function SourcesPanel({ id }: { id: string }): ReactNode {
     <>
       <Panel title="Sources" aside={sources && count(sources.total)}>
         <Answered asked={asked} waiting="Tracing back to the sources…">
-          {({ elements, total, coarse, sets }) => (
+          {({ elements, total, sets, ...rest }) => (
             <>
-              {coarse && <CoarseNote />}
+              <Doubts {...rest} />
               <SourceTable elements={elements} />
               {total > elements.length && (
                 <p className="caption">
@@ -35,24 +39,29 @@ export function SourcesPanel({ id }: { id: string }): ReactNode {
           )}
         </Answered>
       </Panel>
-      {sources && sources.possibleCauses.length > 0 && (
-        <PossibleCauses className="panel" causes={sources.possibleCauses} />
+      {sources && sources.inputs.total > 0 && (
+        <Panel title="Inputs on the way" aside={count(sources.inputs.total)}>
+          <InputTable inputs={sources.inputs} />
+        </Panel>
       )}
+      {sources && <PossibleCauses className="panel" causes={sources.causes} />}
     </>
   );
 }
 
-export function SourceTable({ elements }: { elements: ElementCard[] }): ReactNode {
+export function SourceTable({ elements, title = "Source" }: { elements: ElementCard[]; title?: string }): ReactNode {
   return (
-    <Table head={["Source", "Step", "Value"]}>
+    <Table head={[title, "Step", "Value"]}>
       {elements.map(({ id, step, label, source, files }) => (
         <tr key={id}>
           <td title={source?.path}>
             <Link href={pageUrl("element", { id })}>
-              {source ? baseName(source.path) + (files === undefined ? `:${source.line}` : "") : id}
+              {source ? baseName(source.path) + (files === undefined ? `:${source.line}` : "") : placeOf(id)}
             </Link>
           </td>
-          <td>{step}</td>
+          <td className="cell" title={step}>
+            {step}
+          </td>
           <td className="rest" title={label}>
             {label}
           </td>
@@ -62,32 +71,72 @@ export function SourceTable({ elements }: { elements: ElementCard[] }): ReactNod
   );
 }
 
-export function CoarseNote(): ReactNode {
+export function PossibleCauses({ causes, className }: { causes: Causes; className: string }): ReactNode {
+  const { captured, moreCaptured, actions, moreActions } = causes;
+  if (captured.length + actions.length === 0) return null;
   return (
-    <p className="note warning">
-      The trace passes a step that saw many inputs at once, so some sources may have had no part in it.
-    </p>
+    <details className={className} open>
+      <summary>Possible causes that no edge shows</summary>
+      <Pairs
+        pairs={[
+          ...captured.map(({ step, name, preview }): [string, ReactNode] => [
+            step,
+            <code key={name}>{`${name} = ${preview}`}</code>,
+          ]),
+          ...actions.map(({ op, step, result }): [string, ReactNode] => [
+            `${step}.${op}()`,
+            <code key={op}>{result}</code>,
+          ]),
+        ]}
+      />
+      <p className="caption">
+        These values reached a step through the script, or could have. They may have shaped this element.
+        {moreCaptured + moreActions > 0 && ` "rastro trace" lists ${count(moreCaptured + moreActions)} more.`}
+      </p>
+    </details>
   );
 }
 
-export function PossibleCauses({ causes, className }: { causes: PossibleCause[]; className: string }): ReactNode {
+export function InputTable({ inputs: { items, total } }: { inputs: Listing<TracedInput> }): ReactNode {
   return (
-    <details className={className} open={causes.some(({ actions }) => actions.length > 0)}>
-      <summary>Possible causes that no edge shows</summary>
-      <p className="caption">These values reached a step through the script. They may have shaped this element.</p>
-      <Pairs
-        pairs={causes.map(({ step, captured, actions }) => [
-          step,
-          <code key={step} className="lines">
-            {[
-              ...captured.map(({ name, preview }) => `${name} = ${preview}`),
-              ...actions.map(
-                ({ op, step, result }) => `after ${step}.${op}()${result === undefined ? "" : ` gave ${result}`}`,
-              ),
-            ].join("\n")}
-          </code>,
-        ])}
-      />
-    </details>
+    <>
+      <Table head={["Input file", "Came in at", "Size#"]}>
+        {items.map((input) => (
+          <tr key={`${input.runId} ${input.stepId} ${input.path} ${input.contentId}`}>
+            <td className="prose">
+              <FileLink {...input} />
+            </td>
+            <td className="wraps">
+              <Link href={pageUrl("step", { run: input.runId, step: input.stepId })}>
+                <Name>{input.step}</Name>
+              </Link>
+            </td>
+            <td className="number">{bytes(input.size)}</td>
+          </tr>
+        ))}
+      </Table>
+      {total > items.length && (
+        <p className="caption">
+          The first {items.length} of {count(total)}.
+        </p>
+      )}
+    </>
   );
+}
+
+export function Doubts({
+  coarse,
+  observed,
+  preview,
+}: {
+  coarse: boolean;
+  observed: boolean;
+  preview?: number;
+}): ReactNode {
+  const doubts = [
+    coarse && "The trace passes a step that saw many inputs at once, so some sources may have had no part in it.",
+    !observed && "A program on the way was not observed, so it may have read files that are not listed.",
+    preview !== undefined && `This comes from a preview, which read ${count(preview, "record")} from each source.`,
+  ].filter(Boolean);
+  return doubts.length > 0 && <p className="note warning">{doubts.join(" ")}</p>;
 }

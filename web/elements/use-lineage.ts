@@ -5,7 +5,7 @@ import { apiUrl } from "../data/addresses.ts";
 import { fetchJson } from "../data/use-answer.ts";
 
 /** The graph opens by itself until it has this many nodes, and never through a fold larger than this. */
-const MOST_NODES = 24;
+const MOST_NODES = 60;
 const LARGEST_FOLD = 10_000;
 
 export interface LineageGraph {
@@ -22,7 +22,7 @@ export function sideOf(direction: Direction, id: string): string {
 }
 
 /** The lineage around an element: as far as fits by itself, and then the sides that the reader has `opened`. */
-export function useLineage(start: LineageNode, opened: string): LineageGraph {
+export function useLineage(start: LineageNode, opened: string, tries: number): LineageGraph {
   const [graph, setGraph] = useState<LineageGraph>(() => graphOf(start));
   const known = useRef(new Map<string, LineageLink[]>());
   useEffect(() => {
@@ -62,7 +62,7 @@ export function useLineage(start: LineageNode, opened: string): LineageGraph {
       for (const [at, [direction, id]] of waiting.entries()) {
         if (at > 1 && growing.nodes.size >= MOST_NODES) break;
         for (const node of await open(direction, id)) {
-          if (node.kind === "element" || node.count <= LARGEST_FOLD) waiting.push([direction, node.id]);
+          if (node.kind !== "fold" || node.count <= LARGEST_FOLD) waiting.push([direction, node.id]);
         }
       }
       for (const [direction, id] of opened.split(",").map((side) => side.split("/"))) {
@@ -74,7 +74,7 @@ export function useLineage(start: LineageNode, opened: string): LineageGraph {
       (error: Error) => show({ busy: false, error: error.message }),
     );
     return () => stop.abort();
-  }, [start, opened]);
+  }, [start, opened, tries]);
   return graph;
 }
 

@@ -8,9 +8,12 @@ import { useQuery } from "../data/use-query.ts";
 import { Select } from "../parts/controls.tsx";
 import { Heading } from "../parts/heading.tsx";
 import { Link } from "../parts/link.tsx";
+import { Name } from "../parts/name.tsx";
 import { Panel, Scroll } from "../parts/panel.tsx";
 import { Answered, Empty } from "../parts/states.tsx";
+import { Picture } from "../previews/picture.tsx";
 import { RunChoice } from "../runs/run-choice.tsx";
+import { Entries } from "./entries.tsx";
 
 export function ChangesPage(): ReactNode {
   const [{ run = "latest", path = "", toRun = run, toPath = "", file }, change] = useQuery();
@@ -33,31 +36,44 @@ export function ChangesPage(): ReactNode {
           onChange={(toRun, toPath) => change({ toRun, toPath, file: undefined })}
         />
       </div>
+      {asked.answer?.thinned && (
+        <p className="note warning">
+          "rastro gc" has dropped intermediate files of run {asked.answer.thinned.join(" and ")}. Those are absent here,
+          so they may seem added or removed. <Link href={pageUrl("compare", { a: run, b: toRun })}>Compare</Link> goes
+          by the record, which still has them.
+        </p>
+      )}
       <Answered asked={asked}>
-        {({ changes, total }) => {
+        {({ changes, total, unknown }) => {
+          if (unknown !== undefined) return <Empty title="The files cannot be compared">{unknown}</Empty>;
           const shown = changes.find((each) => each.path === file) ?? changes[0];
           if (shown === undefined)
-            return <Empty title="The files are the same">Choose another run or step above.</Empty>;
+            return (
+              <Empty title="Git holds the same files on both sides">
+                Files that it keeps no copy of are not compared here. "Compare" goes by the record, and covers those
+                too.
+              </Empty>
+            );
           const [before, after] = [path, toPath].map((root) => [root, shown.path].filter(Boolean).join("/"));
           return (
             <div className="columns list-first">
               <Panel title={count(total, "file")} aside={total > changes.length && `the first ${changes.length}`}>
-                <Scroll className="tall">
-                  <ul className="entries">
-                    {changes.map((each) => (
-                      <li key={`${each.kind} ${each.path}`}>
-                        <Link
-                          href={pageUrl("changes", { run, path, toRun, toPath, file: each.path })}
-                          aria-current={each === shown ? "page" : undefined}
-                          title={each.path}
-                        >
-                          <span>{each.path || baseName(toPath)}</span>
-                          <span className={`tag ${each.kind}`}>{each.kind}</span>
-                        </Link>
-                      </li>
-                    ))}
-                  </ul>
-                </Scroll>
+                <Entries chosen={shown.path}>
+                  {changes.map((each) => (
+                    <li key={`${each.kind} ${each.path}`}>
+                      <Link
+                        href={pageUrl("changes", { run, path, toRun, toPath, file: each.path })}
+                        aria-current={each === shown ? "page" : undefined}
+                        scroll={false}
+                      >
+                        <span>
+                          <Name>{each.path || baseName(toPath)}</Name>
+                        </span>
+                        <span className={`tag ${each.kind}`}>{each.kind}</span>
+                      </Link>
+                    </li>
+                  ))}
+                </Entries>
               </Panel>
               <Panel
                 title={shown.path || toPath}
@@ -68,7 +84,7 @@ export function ChangesPage(): ReactNode {
                   </>
                 }
               >
-                <FileDiff run={run} path={before} toRun={toRun} toPath={after} />
+                <FileDiff key={shown.path} run={run} path={before} toRun={toRun} toPath={after} />
               </Panel>
             </div>
           );
@@ -103,23 +119,42 @@ function Side({
   );
 }
 
+const UNLISTED = {
+  binary: "These files are not text",
+  tooDifferent: "The lines of these files are in too different an order to list",
+  tooLarge: "These files have too many lines to compare here",
+};
+
 function FileDiff(places: { run: string; path: string; toRun: string; toPath: string }): ReactNode {
+  const sides = [
+    { label: "Before", run: places.run, path: places.path },
+    { label: "After", run: places.toRun, path: places.toPath },
+  ];
   return (
-    <Answered asked={useAnswer("text-diff", places)}>
-      {(diff) =>
-        diff.kind === "lines" ? (
-          <Hunks {...diff} />
-        ) : (
-          <Empty title={diff.kind === "binary" ? "These files are not text" : "These files differ too much to list"}>
-            Open each of them to see it.
-          </Empty>
-        )
-      }
+    <Answered asked={useAnswer("text-diff", places)} waiting="Comparing the whole files…">
+      {(diff) => {
+        if (diff.kind === "lines") return <Hunks {...diff} />;
+        if (diff.kind !== "pictures")
+          return <Empty title={UNLISTED[diff.kind]}>They differ. Open each to see it.</Empty>;
+        return (
+          <div className="pictures">
+            {sides.map(({ label, ...place }, at) => {
+              const kind = diff.pictures[at];
+              return (
+                <figure key={label}>
+                  <figcaption>{label}</figcaption>
+                  {kind ? <Picture {...place} kind={kind} /> : <Empty title="No file" />}
+                </figure>
+              );
+            })}
+          </div>
+        );
+      }}
     </Answered>
   );
 }
 
-function Hunks({ hunks, cut }: Extract<TextDiff, { kind: "lines" }>): ReactNode {
+function Hunks({ hunks, cut, removed, added }: Extract<TextDiff, { kind: "lines" }>): ReactNode {
   const rows = hunks.flatMap(({ oldStart, newStart, lines }) => {
     let [old, now] = [oldStart, newStart];
     return lines.map((line, at) => ({
@@ -132,9 +167,7 @@ function Hunks({ hunks, cut }: Extract<TextDiff, { kind: "lines" }>): ReactNode 
   return (
     <>
       {rows.length === 0 && (
-        <Empty title="No line differs">
-          {cut ? "The difference lies further on." : "The file is empty, or only its mode or encoding changed."}
-        </Empty>
+        <Empty title="No line differs">The file is empty, or only its mode or its compression changed.</Empty>
       )}
       {rows.length > 0 && (
         <Scroll className="tall">
@@ -149,7 +182,12 @@ function Hunks({ hunks, cut }: Extract<TextDiff, { kind: "lines" }>): ReactNode 
           </div>
         </Scroll>
       )}
-      {cut && <p className="caption">Only the start is compared. "git diff" in the repository shows all of it.</p>}
+      {rows.length > 0 && (
+        <p className="caption">
+          {count(removed, "line")} removed and {count(added)} added, in the whole file.
+          {cut && " These are the first changes."}
+        </p>
+      )}
     </>
   );
 }

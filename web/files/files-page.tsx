@@ -6,12 +6,15 @@ import { baseName, bytes, count } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";
 import { useQuery } from "../data/use-query.ts";
 import { Pager, Select } from "../parts/controls.tsx";
+import { Download } from "../parts/download.tsx";
 import { Heading, runCrumbs } from "../parts/heading.tsx";
 import { Link } from "../parts/link.tsx";
-import { Panel, Scroll } from "../parts/panel.tsx";
+import { Name } from "../parts/name.tsx";
+import { Panel } from "../parts/panel.tsx";
 import { Answered, Empty } from "../parts/states.tsx";
 import { Table } from "../parts/table.tsx";
 import { Preview } from "../previews/preview.tsx";
+import { Entries } from "./entries.tsx";
 import { History } from "./history.tsx";
 
 const PAGE = 200;
@@ -41,11 +44,7 @@ function Files({ tree }: { tree: TreeView }): ReactNode {
     <Panel
       title={baseName(folder) || "Steps with files"}
       aside={
-        entries.length > 0 && (
-          <a href={apiUrl("archive", { run, at, path: folder })} download>
-            Download as zip
-          </a>
-        )
+        entries.length > 0 && <Download href={apiUrl("archive", { run, at, path: folder })}>Download as zip</Download>
       }
     >
       {entries.length === 0 ? (
@@ -55,27 +54,28 @@ function Files({ tree }: { tree: TreeView }): ReactNode {
             : "It ran with version control off."}
         </Empty>
       ) : (
-        <Scroll className="tall">
-          <ul className="entries">
-            {entries.map((entry) => (
-              <li key={entry.path}>
-                <Link
-                  className={entry.kind}
-                  href={pageUrl("files", {
-                    run,
-                    at,
-                    path: entry.path,
-                    offset: entry.kind === "file" && offset !== "0" && offset,
-                  })}
-                  aria-current={entry.path === file?.path ? "page" : undefined}
-                >
-                  <span>{entry.name}</span>
-                  {entry.kind === "file" && <span className="muted">{bytes(entry.size)}</span>}
-                </Link>
-              </li>
-            ))}
-          </ul>
-        </Scroll>
+        <Entries chosen={file?.path}>
+          {entries.map((entry) => (
+            <li key={entry.path}>
+              <Link
+                className={entry.kind}
+                scroll={entry.kind === "folder"}
+                href={pageUrl("files", {
+                  run,
+                  at,
+                  path: entry.path,
+                  offset: entry.kind === "file" && offset !== "0" && offset,
+                })}
+                aria-current={entry.path === file?.path ? "page" : undefined}
+              >
+                <span>
+                  <Name>{entry.name}</Name>
+                </span>
+                {entry.kind === "file" && <span className="muted">{bytes(entry.size)}</span>}
+              </Link>
+            </li>
+          ))}
+        </Entries>
       )}
       <Pager offset={Number(offset)} size={PAGE} total={tree.total} onChange={(to) => change({ offset: to })} />
     </Panel>
@@ -144,19 +144,18 @@ function StepChanges({ run, steps }: { run: string; steps: StepFolder[] }): Reac
       title="Changes between steps"
       aside={<Link href={pageUrl("changes", { run, toRun: run })}>Compare any two</Link>}
     >
-      <Table head={["Step", "Files", "Changes"]}>
+      <Table head={["Step", "Changes"]}>
         {steps.map(({ stepId, step, folder }, at) => (
           <tr key={stepId}>
-            <td>
-              <Link href={pageUrl("step", { run, step: stepId })}>{step}</Link>
+            <td className="wraps">
+              <Link href={pageUrl("step", { run, step: stepId })}>
+                <Name>{step}</Name>
+              </Link>
             </td>
-            <td>
-              <Link href={pageUrl("files", { run, path: folder })}>{folder}/</Link>
-            </td>
-            <td className="rest">
+            <td className="wraps">
               {at > 0 && (
                 <Link href={pageUrl("changes", { run, path: steps[at - 1].folder, toRun: run, toPath: folder })}>
-                  since {steps[at - 1].step}
+                  since <Name>{steps[at - 1].step}</Name>
                 </Link>
               )}
             </td>

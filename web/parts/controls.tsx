@@ -46,24 +46,31 @@ export function Switch({
 }
 
 interface PagerProps {
+  /** For a pager of one thing at a time. */
+  noun?: string;
   offset: number;
   size: number;
   total: number;
   onChange(offset: number | undefined): void;
 }
 
-export function Pager({ offset, size, total, onChange }: PagerProps): ReactNode {
+export function Pager({ noun, offset, size, total, onChange }: PagerProps): ReactNode {
   if (total <= size && offset === 0) return null;
   const last = Math.max(Math.ceil(total / size) - 1, 0) * size;
   const button = (label: string, to: number) => (
-    <button type="button" disabled={to === offset} onClick={() => onChange(to || undefined)}>
+    <button
+      type="button"
+      disabled={to === offset || (to > offset && offset + size >= total)}
+      onClick={() => onChange(to || undefined)}
+    >
       {label}
     </button>
   );
   return (
     <div className="pager">
       <span>
-        {count(Math.min(offset + 1, total))}–{count(Math.min(offset + size, total))} of {count(total)}
+        {noun ? `${noun} ` : `${count(Math.min(offset + 1, total))}–`}
+        {count(Math.min(offset + size, total))} of {count(total)}
       </span>
       {button("First", 0)}
       {button("Previous", Math.min(Math.max(offset - size, 0), last))}

@@ -1,16 +1,18 @@
 import type { ReactNode } from "react";
 
 export function Panel({
+  id,
   title,
   aside,
   children,
 }: {
+  id?: string;
   title: string;
   aside?: ReactNode;
   children: ReactNode;
 }): ReactNode {
   return (
-    <section className="panel">
+    <section id={id} className="panel">
       <header>
         <h2>{title}</h2>
         {aside && <div className="row aside">{aside}</div>}

@@ -1,5 +1,7 @@
 import type { ReactNode } from "react";
+import type { Column } from "../../runtime/query/column-types.ts";
 import { valueText } from "../data/format.ts";
+import { useQuery } from "../data/use-query.ts";
 import { Code, PlainText } from "./code.tsx";
 import { Scroll } from "./panel.tsx";
 
@@ -21,6 +23,36 @@ export function Table({ head, tall, children }: { head: string[]; tall?: boolean
       </table>
     </Scroll>
   );
+}
+
+interface SortHeadProps {
+  name: string;
+  className?: string;
+  greatestFirst?: boolean;
+  children?: ReactNode;
+}
+
+/** A heading that sorts one way, then the other, and then not at all. */
+export function SortHead({ name, className, greatestFirst = false, children }: SortHeadProps): ReactNode {
+  const [{ sort, descending }, change] = useQuery();
+  const [chosen, down] = [sort === name, descending !== undefined];
+  const next = !chosen
+    ? { sort: name, descending: greatestFirst }
+    : down === greatestFirst
+      ? { descending: !down }
+      : { sort: undefined, descending: false };
+  return (
+    <th className={className} aria-sort={!chosen ? undefined : down ? "descending" : "ascending"}>
+      <button type="button" onClick={() => change({ ...next, offset: undefined })}>
+        {name || "(no name)"}
+      </button>
+      {children}
+    </th>
+  );
+}
+
+export function classOfColumn({ type }: Column): string {
+  return type?.startsWith("number") ? "number" : "cell";
 }
 
 interface GridProps {

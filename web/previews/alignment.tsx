@@ -1,29 +1,17 @@
 import type { ReactNode } from "react";
+import type { Sequences } from "../../runtime/query/browse/fasta.ts";
 import { count } from "../data/format.ts";
 import { Scroll } from "../parts/panel.tsx";
 
 const CELL = { width: 12, height: 18 };
-const MOST = { sequences: 100, columns: 1500 };
 const TOP = 44;
 
 /** Residues of like chemistry share a colour. The index is the colour's number in the theme. */
 const AMINO_ACIDS = ["AILMFWV", "KR", "DE", "NQST", "C", "G", "P", "HY"];
 const NUCLEOTIDES = ["C", "TU", "", "A", "", "G"];
 
-export function Alignment({ text }: { text: string }): ReactNode {
-  const all = text
-    .split(/^>/m)
-    .slice(1)
-    .map((record) => {
-      const [name, ...lines] = record.split(/\r\n?|\n/);
-      return { name, residues: lines.join("").replace(/\s/g, "") };
-    });
-  const longest = all.reduce((most, { residues }) => Math.max(most, residues.length), 0);
-  const aligned = all.length > 1 && all.every(({ residues }) => residues.length === longest);
-  const columns = Math.min(longest, MOST.columns);
-  const shown = all
-    .slice(0, MOST.sequences)
-    .map(({ name, residues }) => ({ name, residues: residues.slice(0, columns) }));
+export function Alignment({ shown, count: total, longest, aligned, whole }: Sequences): ReactNode {
+  const columns = Math.max(...shown.map(({ residues }) => residues.length));
   const letters = shown.map(({ residues }) => residues.toUpperCase());
   const classes = letters.every((residues) => /^[ACGTUN.-]*$/.test(residues)) ? NUCLEOTIDES : AMINO_ACIDS;
   const places = Array.from({ length: columns }, (_, at) => at);
@@ -38,7 +26,7 @@ export function Alignment({ text }: { text: string }): ReactNode {
           ),
       )
       .join("");
-  const summary = `${count(all.length, "sequence")}, ${aligned ? `aligned in ${count(longest, "column")}` : `the longest of ${count(longest, "residue")}`}`;
+  const summary = `${whole ? "" : "At least "}${count(total, "sequence")}, ${aligned ? `aligned in ${count(longest, "column")}` : `the longest of ${count(longest, "residue")}`}`;
   return (
     <>
       <Scroll className="alignment">
@@ -84,8 +72,8 @@ export function Alignment({ text }: { text: string }): ReactNode {
         </svg>
       </Scroll>
       <p className="caption">
-        {summary}.{aligned && " The bars show how far each column agrees."}
-        {(shown.length < all.length || columns < longest) &&
+        {summary}.{aligned && " The bars show how far each column agrees among those drawn."}
+        {(shown.length < total || columns < longest) &&
           ` The first ${shown.length} sequences and ${count(columns)} columns are drawn.`}
       </p>
     </>

@@ -6,6 +6,12 @@ export interface Clade {
 
 const TOKEN = /\[[^\]]*\]|'(?:[^']|'')*'|[(),:;]|[^(),:;[\]'\s]+/g;
 
+/** The text of each tree. What follows the last semicolon is none. */
+export function splitTrees(text: string): string[] {
+  const ends = [...text.matchAll(TOKEN)].filter(([token]) => token === ";").map(({ index }) => index + 1);
+  return ends.map((end, at) => text.slice(ends[at - 1], end).trim());
+}
+
 /** The first tree of a Newick text, or undefined when it is not one. */
 export function parseNewick(text: string): Clade | undefined {
   const above: Clade[] = [];

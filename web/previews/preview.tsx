@@ -1,105 +1,117 @@
-import { csvParseRows, tsvParseRows } from "d3-dsv";
-import type { ReactNode } from "react";
+import { type ReactNode, useEffect, useRef, useState } from "react";
 import type { FilePreview } from "../../runtime/query/browse/file-preview.ts";
+import type { FitsImage } from "../../runtime/query/browse/fits.ts";
 import { apiUrl } from "../data/addresses.ts";
 import { count } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";
 import { useQuery } from "../data/use-query.ts";
 import { Switch } from "../parts/controls.tsx";
+import { Download } from "../parts/download.tsx";
 import { Panel, Scroll } from "../parts/panel.tsx";
 import { Answered, Empty } from "../parts/states.tsx";
-import { Grid } from "../parts/table.tsx";
 import { Alignment } from "./alignment.tsx";
-import { Tree } from "./tree.tsx";
+import { Picture } from "./picture.tsx";
+import { Sheet } from "./sheet.tsx";
+import { Trees } from "./tree.tsx";
 
-const MOST_ROWS = 200;
-const MOST_COLUMNS = 100;
-const VIEWS: Partial<Record<FilePreview["kind"], string>> = {
-  csv: "Table",
-  tsv: "Table",
-  fasta: "Sequences",
-  newick: "Tree",
-};
+const VIEWS: Partial<Record<FilePreview["kind"], string>> = { table: "Table", fasta: "Sequences", newick: "Tree" };
 
-export function Preview({
-  run,
-  path,
-  title,
-  children,
-}: {
+interface PreviewProps {
   run: string;
   path: string;
   title: string;
   children?: ReactNode;
-}): ReactNode {
+}
+
+export function Preview({ run, path, title, children }: PreviewProps): ReactNode {
   const [{ raw }, change] = useQuery();
-  const asked = useAnswer("preview", { run, path });
-  const view = asked.answer && VIEWS[asked.answer.kind];
-  const url = apiUrl("file", { run, path });
+  const [headers, setHeaders] = useState<Record<string, string>>({});
+  const asked = useAnswer("preview", { run, path, header: headers[path] });
+  const view = asked.answer?.text !== undefined && VIEWS[asked.answer.kind];
+  const frame = useRef<HTMLDivElement>(null);
+  const shownPath = useRef(path);
+  useEffect(() => {
+    const { top = 0 } = frame.current?.getBoundingClientRect() ?? {};
+    if (shownPath.current !== path && (top < 0 || top > innerHeight - 200)) frame.current?.scrollIntoView();
+    shownPath.current = path;
+  }, [path]);
+  const drawn = (preview: FilePreview): ReactNode => {
+    if (preview.kind === "image") return <Picture run={run} path={path} kind="image" />;
+    if (preview.kind === "fits") return <Fits run={run} path={path} {...preview} />;
+    if (raw && preview.text !== undefined) return <Text {...preview} />;
+    if (preview.kind === "fasta") return <Alignment {...preview.sequences} />;
+    if (preview.kind === "newick") return <Trees key={path} text={preview.text ?? ""} cut={preview.cut ?? false} />;
+    if (preview.kind === "table")
+      return <Sheet table={preview.table} onHeader={(headed) => setHeaders({ ...headers, [path]: String(headed) })} />;
+    if (preview.kind === "text") return <Text {...preview} />;
+    return <Empty title="No preview for this file">Download it to open it with its own program.</Empty>;
+  };
   return (
-    <Panel
-      title={title}
-      aside={
-        <>
-          {children}
-          <a href={url} download>
-            Download
-          </a>
-          {view && (
-            <Switch
-              value={raw ? "Text" : view}
-              options={[view, "Text"]}
-              onChange={(chosen) => change({ raw: chosen === "Text" }, "replace")}
-            />
-          )}
-        </>
-      }
-    >
-      <Answered asked={asked}>
-        {(preview) => {
-          if (preview.kind === "image") return <img className="picture" src={url} alt={path} />;
-          if (!("text" in preview))
-            return <Empty title="No preview for this kind of file">Download it to open it with its own program.</Empty>;
-          return (
-            <>
-              <Text kind={raw ? "text" : preview.kind} text={preview.text} />
-              {preview.cut && <p className="caption">This is the start of the file. Download it for the rest.</p>}
-            </>
-          );
-        }}
-      </Answered>
-    </Panel>
+    <div ref={frame}>
+      <Panel
+        title={title}
+        aside={
+          <>
+            {children}
+            <Download href={apiUrl("file", { run, path })}>Download</Download>
+            {view && (
+              <Switch
+                value={raw ? "Text" : view}
+                options={[view, "Text"]}
+                onChange={(chosen) => change({ raw: chosen === "Text" }, "replace")}
+              />
+            )}
+          </>
+        }
+      >
+        {asked.answer?.problem && <p className="note warning">Not shown as a table. {asked.answer.problem}</p>}
+        <Answered asked={asked}>{drawn}</Answered>
+      </Panel>
+    </div>
   );
 }
 
-function Text({ kind, text }: { kind: FilePreview["kind"]; text: string }): ReactNode {
+function Text({ text = "", cut }: { text?: string; cut?: boolean }): ReactNode {
   if (text === "") return <Empty title="The file is empty" />;
-  if (kind === "fasta") return <Alignment text={text} />;
-  if (kind === "newick") return <Tree text={text} />;
-  if (kind === "csv" || kind === "tsv") return <Sheet rows={(kind === "csv" ? csvParseRows : tsvParseRows)(text)} />;
   const lines = text.replace(/\r?\n$/, "").split(/\r\n?|\n/);
   return (
-    <Scroll className="numbered">
-      <pre aria-hidden="true">{lines.map((_, at) => at + 1).join("\n")}</pre>
-      <pre>{lines.join("\n")}</pre>
-    </Scroll>
+    <>
+      <Scroll className="numbered">
+        <pre aria-hidden="true">{lines.map((_, at) => at + 1).join("\n")}</pre>
+        <pre>{lines.join("\n")}</pre>
+      </Scroll>
+      {cut && <p className="caption">This is the start of the file. Download it for the rest.</p>}
+    </>
   );
 }
 
-function Sheet({ rows }: { rows: string[][] }): ReactNode {
-  const columns = Math.max(...rows.slice(0, MOST_ROWS + 1).map((row) => row.length));
-  // A first line with a number in it is data.
-  const headed = rows[0].every((cell) => cell === "" || Number.isNaN(Number(cell)));
-  const body = rows.slice(Number(headed));
-  const fields = Array.from({ length: Math.min(columns, MOST_COLUMNS) }, (_, at) => (headed && rows[0][at]) || "");
+function Fits({
+  run,
+  path,
+  header,
+  image,
+}: {
+  run: string;
+  path: string;
+  header: string;
+  image?: FitsImage;
+}): ReactNode {
   return (
     <>
-      <Grid fields={fields} rows={body.slice(0, MOST_ROWS)} cell={(value) => (value === undefined ? "" : undefined)} />
-      {(body.length > MOST_ROWS || columns > MOST_COLUMNS) && (
-        <p className="caption">
-          The first {count(Math.min(body.length, MOST_ROWS), "row")} and {count(fields.length, "column")}.
-        </p>
-      )}
+      {image && <Picture run={run} path={path} kind="fits" />}
+      <p className="caption">
+        {image
+          ? `${count(image.width)} × ${count(image.height)} pixels, in an asinh stretch.`
+          : "It holds no plain image."}
+        {image && image.stride > 1 && ` One pixel in ${image.stride} is drawn along each side.`}
+        {image && image.planes > 1 && ` This is the first of ${count(image.planes)} planes.`}
+      </p>
+      <details className="divided" open>
+        <summary>Header</summary>
+        <Scroll className="short">
+          <pre>{header}</pre>
+        </Scroll>
+      </details>
     </>
   );
 }

@@ -1,11 +1,12 @@
 import { max } from "d3-array";
 import { scaleLinear } from "d3-scale";
-import { type ReactNode, useRef } from "react";
+import { type ReactNode, useMemo, useRef, useState } from "react";
 import { count } from "../data/format.ts";
 import { PlainText } from "../parts/code.tsx";
+import { Pager } from "../parts/controls.tsx";
 import { Scroll } from "../parts/panel.tsx";
 import { useWidth } from "../plots/use-width.ts";
-import { type Clade, parseNewick } from "./newick.ts";
+import { type Clade, parseNewick, splitTrees } from "./newick.ts";
 
 const ROW = 22;
 const MOST_CLADES = 4000;
@@ -20,7 +21,19 @@ interface Placed {
   span?: [number, number];
 }
 
-export function Tree({ text }: { text: string }): ReactNode {
+export function Trees({ text, cut }: { text: string; cut: boolean }): ReactNode {
+  const trees = useMemo(() => splitTrees(text), [text]);
+  const [chosen, setChosen] = useState(0);
+  return (
+    <>
+      <Tree text={trees[chosen] ?? text} />
+      <Pager noun="Tree" offset={chosen} size={1} total={trees.length} onChange={(to = 0) => setChosen(to)} />
+      {cut && <p className="caption">These are the trees at the start of the file. Download it for the rest.</p>}
+    </>
+  );
+}
+
+function Tree({ text }: { text: string }): ReactNode {
   const root = text.split(/[(,]/).length <= MOST_CLADES ? parseNewick(text) : undefined;
   if (root) return <Phylogram root={root} scaled={/:\s*[\d.]/.test(text)} />;
   return (

@@ -7,6 +7,7 @@ import { useAnswer } from "../data/use-answer.ts";
 import { useQuery } from "../data/use-query.ts";
 import { Heading } from "../parts/heading.tsx";
 import { Link } from "../parts/link.tsx";
+import { Name } from "../parts/name.tsx";
 import { Panel } from "../parts/panel.tsx";
 import { Answered, Empty, Status } from "../parts/states.tsx";
 import { Cell, Table } from "../parts/table.tsx";
@@ -70,15 +71,19 @@ function Side({ label, run, onChange }: { label: string; run?: string; onChange(
 }
 
 function Differences({ comparison }: { comparison: Comparison }): ReactNode {
-  const { parameters, steps, changed, resultChanged } = comparison;
+  const { parameters, steps, changed, resultChanged, filesDiffering, unfinished } = comparison;
   const first = steps.filter((step) => step.first).map(({ name }) => `“${name}”`);
+  const differs = changed || filesDiffering > 0;
   return (
     <div>
-      <p className={changed ? "note warning" : "note"}>
-        {!changed && "The two runs did the same work, and gave the same elements and result."}
+      <p className={differs || unfinished.length > 0 ? "note warning" : "note"}>
+        {!differs && "Nothing that the two runs recorded differs. "}
         {first.length > 0 && <strong>The runs part at {first.join(" and ")}. </strong>}
-        {changed &&
-          `${steps.filter((step) => step.changed).length} of ${count(steps.length, "step")} changed, and the result ${resultChanged ? "differs" : "is the same"}.`}
+        {differs && `${steps.filter((step) => step.changed).length} of ${count(steps.length, "step")} changed. `}
+        {filesDiffering > 0 && `${count(filesDiffering, "file differs", "files differ")}. `}
+        {resultChanged && "The value that the script returned differs. "}
+        {unfinished.length > 0 &&
+          `Run ${unfinished.join(" and ")} has not succeeded, so some of its work may be missing.`}
       </p>
       <div className="stack">
         {parameters.length > 0 && (
@@ -103,7 +108,7 @@ function Differences({ comparison }: { comparison: Comparison }): ReactNode {
           <Table head={["Step", "Outcome", "Causes", "Same#", "Removed#", "Added#"]} tall>
             {steps.map((step) => (
               <tr key={`${step.before} ${step.after}`} className="top">
-                <td>
+                <td className="wraps">
                   <Link
                     className="strong"
                     href={pageUrl("step", {
@@ -111,7 +116,7 @@ function Differences({ comparison }: { comparison: Comparison }): ReactNode {
                       step: step.after ?? step.before,
                     })}
                   >
-                    {step.name}
+                    <Name>{step.name}</Name>
                   </Link>
                 </td>
                 <td>
@@ -119,6 +124,8 @@ function Differences({ comparison }: { comparison: Comparison }): ReactNode {
                     <span className={step.first ? "tag removed" : "tag changed"}>
                       {step.first ? "first change" : "changed"}
                     </span>
+                  ) : step.files.sample.length > 0 ? (
+                    <span className="tag changed">files differ</span>
                   ) : (
                     <span className="muted">the same</span>
                   )}
@@ -169,6 +176,13 @@ function Samples({ comparison, step: { elements, files } }: { comparison: Compar
           {href ? <Link href={href}>{label}</Link> : label}
         </div>
       ))}
+      {fileCount > lines.length && (
+        <div className="muted">
+          These are the first {count(lines.length)}.{" "}
+          <Link href={pageUrl("changes", { run: comparison.before, toRun: comparison.after })}>Changes in files</Link>{" "}
+          lists more.
+        </div>
+      )}
     </details>
   );
 }

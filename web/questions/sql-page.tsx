@@ -1,5 +1,5 @@
 "use client";
-import { type ReactNode, useEffect, useState } from "react";
+import { type ReactNode, useEffect, useRef, useState } from "react";
 import type { Answers } from "../../runtime/explorer/questions.ts";
 import type { Figure } from "../../runtime/query/browse/figure.ts";
 import type { SqlTable } from "../../runtime/query/sql/list-tables.ts";
@@ -8,9 +8,11 @@ import { count } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";
 import { useQuery } from "../data/use-query.ts";
 import { Pager, Switch } from "../parts/controls.tsx";
+import { Download } from "../parts/download.tsx";
 import { Heading } from "../parts/heading.tsx";
 import { Link } from "../parts/link.tsx";
-import { Panel } from "../parts/panel.tsx";
+import { Name } from "../parts/name.tsx";
+import { Panel, Scroll } from "../parts/panel.tsx";
 import { Answered, Empty } from "../parts/states.tsx";
 import { Grid } from "../parts/table.tsx";
 import { AxesChoice } from "../plots/axes-choice.tsx";
@@ -18,6 +20,7 @@ import { Chart } from "../plots/chart.tsx";
 import { RunChoice } from "../runs/run-choice.tsx";
 
 const PAGE = 100;
+const FIRST_ROWS = /^SELECT \* FROM (\w+|".*") LIMIT 100$/;
 const ELEMENT_ID = /^\w{6,}:\d+:\d+:\d+$/;
 
 export function SqlPage(): ReactNode {
@@ -28,6 +31,16 @@ export function SqlPage(): ReactNode {
   const asked = useAnswer("sql", q ? { run, query: q } : null);
   const submit = (query: string) =>
     query === q ? asked.retry() : change({ q: query, offset: undefined, x: undefined, y: undefined });
+  const editor = useRef<HTMLTextAreaElement>(null);
+  const insert = (name: string): void => {
+    const { selectionStart = draft.length, selectionEnd = draft.length } = editor.current ?? {};
+    editor.current?.setRangeText(name, selectionStart, selectionEnd, "end");
+    editor.current?.focus();
+    setDraft(editor.current?.value ?? draft);
+  };
+  // What someone has written is never replaced.
+  const pick = ({ sql }: SqlTable): void =>
+    draft.trim() === "" || FIRST_ROWS.test(draft) ? submit(`SELECT * FROM ${sql} LIMIT 100`) : insert(sql);
   return (
     <>
       <Heading
@@ -38,13 +51,12 @@ export function SqlPage(): ReactNode {
       </Heading>
       <div className="columns list-first">
         <Panel title="Tables">
-          <Answered asked={tables}>
-            {(list) => <Tables tables={list} onPick={(table) => submit(`SELECT * FROM ${table.sql} LIMIT 100`)} />}
-          </Answered>
+          <Answered asked={tables}>{(list) => <Tables tables={list} onPick={pick} onColumn={insert} />}</Answered>
         </Panel>
         <div className="stack">
           <div className="panel">
             <textarea
+              ref={editor}
               className="editor"
               aria-label="Query"
               placeholder="SELECT … FROM …"
@@ -70,32 +82,51 @@ export function SqlPage(): ReactNode {
   );
 }
 
-function Tables({ tables, onPick }: { tables: SqlTable[]; onPick(table: SqlTable): void }): ReactNode {
+interface TablesProps {
+  tables: SqlTable[];
+  onPick(table: SqlTable): void;
+  onColumn(name: string): void;
+}
+
+function Tables({ tables, onPick, onColumn }: TablesProps): ReactNode {
   const list = (some: SqlTable[]) => (
     <ul className="tables">
       {some.map((table) => (
         <li key={table.name}>
           <button type="button" className="link" onClick={() => onPick(table)}>
-            <code>{table.sql}</code>
+            <code>
+              <Name>{table.sql}</Name>
+            </code>
           </button>
-          <p>{table.columns.join(", ")}</p>
+          <p>
+            {table.columns.map((column, at) => (
+              <button
+                key={column}
+                type="button"
+                className="link"
+                onClick={() => onColumn(`"${column.replaceAll('"', '""')}"`)}
+              >
+                {column} {at > 0 && <span className="type">{table.types?.[at]}</span>}
+              </button>
+            ))}
+          </p>
         </li>
       ))}
     </ul>
   );
   return (
-    <>
+    <Scroll className="beside">
       {list(tables.filter(({ stepId }) => stepId !== undefined))}
       <details className="divided">
         <summary>Rastro's own tables</summary>
         {list(tables.filter(({ stepId }) => stepId === undefined))}
       </details>
-    </>
+    </Scroll>
   );
 }
 
 function Result({
-  result: { columns, rows, truncated, histograms },
+  result: { columns, rows, truncated, histograms, warnings = [] },
   download,
 }: {
   result: Answers["sql"];
@@ -105,25 +136,20 @@ function Result({
   const numeric = histograms.map(({ column }) => column);
   const x = chosen ?? numeric.at(-1);
   const plotted = view === "plot" && x !== undefined;
-  const points = rows.flatMap((row) => {
-    const [across, up] = [row[columns.indexOf(x ?? "")], row[columns.indexOf(y ?? "")]];
-    return typeof across === "number" && typeof up === "number"
-      ? [{ x: across, y: up, element: row.find(isElementId) }]
-      : [];
+  const [across, up] = [x, y].map((name) => histograms.find(({ column }) => column === name));
+  const points = rows.flatMap((row, at) => {
+    const [x = null, y = null] = [across?.positions[at], up?.positions[at]];
+    return x === null || y === null ? [] : [{ x, y, element: row.find(isElementId) }];
   });
   const figure: Figure =
-    y === undefined
-      ? { kind: "histogram", bins: histograms.find(({ column }) => column === x)?.bins ?? [] }
-      : { kind: "scatter", points };
+    y === undefined ? { kind: "histogram", bins: across?.bins ?? [] } : { kind: "scatter", points };
   return (
     <Panel
       title={truncated ? `The first ${count(rows.length, "row")}` : count(rows.length, "row")}
       aside={
         <>
           {plotted && <AxesChoice fields={numeric} x={x} y={y} change={change} />}
-          <a href={download} download>
-            Download CSV
-          </a>
+          <Download href={download}>Download CSV</Download>
           {x !== undefined && (
             <Switch
               value={plotted ? "Plot" : "Table"}
@@ -134,8 +160,13 @@ function Result({
         </>
       }
     >
+      {warnings.map((warning) => (
+        <p key={warning} className="note warning">
+          {warning}
+        </p>
+      ))}
       {plotted ? (
-        <Chart figure={figure} xName={x} yName={y} />
+        <Chart figure={figure} axes={{ x: across?.axis ?? "number", y: up?.axis ?? "number" }} xName={x} yName={y} />
       ) : (
         <>
           <Grid

@@ -2,14 +2,15 @@
 import { type ReactNode, use } from "react";
 import type { Answers } from "../../runtime/explorer/questions.ts";
 import { pageUrl } from "../data/addresses.ts";
-import { commandLine, count, moment } from "../data/format.ts";
+import { commandText, count, moment } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";
 import { useQuery } from "../data/use-query.ts";
-import { CoarseNote, PossibleCauses, SourceTable } from "../elements/sources.tsx";
+import { Doubts, InputTable, PossibleCauses, SourceTable } from "../elements/sources.tsx";
 import { Heading } from "../parts/heading.tsx";
 import { Link } from "../parts/link.tsx";
 import { Pairs, Panel } from "../parts/panel.tsx";
 import { Answered, Empty, Failure } from "../parts/states.tsx";
+import { RunLink } from "../runs/pinned.tsx";
 import { AskWhy } from "../shell/drop-target.tsx";
 
 const VERBS = { made: "Made by", saved: "Saved from", input: "Read by" };
@@ -48,9 +49,14 @@ export function WhyPage(): ReactNode {
         {chooser}
       </Heading>
       <Answered asked={asked} waiting="Looking through the runs…">
-        {({ matches, total }) => (
+        {({ matches, total, empty }) => (
           <div className="stack">
-            {total === 0 && (
+            {empty && (
+              <Empty title="The file is empty">
+                All empty files have the same bytes, so those cannot tell what made this one.
+              </Empty>
+            )}
+            {total === 0 && !empty && (
               <Empty title="No recorded run made or read these bytes">
                 The file may have been edited since, or be from another store.
               </Empty>
@@ -71,7 +77,7 @@ export function WhyPage(): ReactNode {
 }
 
 function Match({ match }: { match: Answers["why"]["matches"][number] }): ReactNode {
-  const { runId: run, element, gitPath, sources, totalSources } = match;
+  const { runId: run, element, gitPath, sources, totalSources, tasks = [], totalTasks = 0, outcomes } = match;
   return (
     <Panel
       title={`${VERBS[match.kind]} the step “${match.step}”`}
@@ -104,14 +110,34 @@ function Match({ match }: { match: Answers["why"]["matches"][number] }): ReactNo
               {match.kind === "made" && match.group ? `${match.group}/${match.path}` : match.path}
             </code>,
           ],
-          ["Command", match.command !== null && <code>{commandLine(match.command)}</code>],
+          ["Command", match.command !== null && <code className="lines">{commandText(match.command)}</code>],
           [
-            "Reused from",
-            match.reusedFrom && <Link href={pageUrl("run", { id: match.reusedFrom })}>{match.reusedFrom}</Link>,
+            count(totalTasks, "task"),
+            tasks.length > 0 && (
+              <span key="tasks">
+                {tasks.map(({ id, group }) => (
+                  <Link key={id} className="listed" href={pageUrl("task", { run, step: match.stepId, id })}>
+                    {group ?? id}
+                  </Link>
+                ))}
+                {totalTasks > tasks.length && ` and ${count(totalTasks - tasks.length)} more`}
+              </span>
+            ),
           ],
+          [
+            "Saved from it",
+            outcomes && outcomes.savedFiles.total > 0 && (
+              <code className="lines">
+                {outcomes.savedFiles.items.slice(0, 10).join("\n")}
+                {outcomes.savedFiles.total > 10 && `\nand ${count(outcomes.savedFiles.total - 10)} more`}
+              </code>
+            ),
+          ],
+          ["Its bytes", match.dropped && '"rastro gc" has dropped the stored copy.'],
+          ["Reused from", match.reusedFrom && <RunLink id={match.reusedFrom} />],
         ]}
       />
-      {match.coarse && <CoarseNote />}
+      <Doubts {...match} />
       {sources.length > 0 && match.kind !== "input" && (
         <div className="divided">
           <SourceTable elements={sources} />
@@ -122,7 +148,22 @@ function Match({ match }: { match: Answers["why"]["matches"][number] }): ReactNo
           )}
         </div>
       )}
-      {match.possibleCauses.length > 0 && <PossibleCauses className="divided" causes={match.possibleCauses} />}
+      {match.inputs.total > 0 && match.kind !== "input" && (
+        <div className="divided">
+          <InputTable inputs={match.inputs} />
+        </div>
+      )}
+      {outcomes && outcomes.results.length > 0 && (
+        <div className="divided">
+          <SourceTable title="Came of it" elements={outcomes.results} />
+          {outcomes.totalResults > outcomes.results.length && (
+            <p className="caption">
+              The first {outcomes.results.length} of {count(outcomes.totalResults, "result")}.
+            </p>
+          )}
+        </div>
+      )}
+      <PossibleCauses className="divided" causes={match.causes} />
     </Panel>
   );
 }

@@ -1,61 +1,70 @@
 import type { ReactNode } from "react";
-import type { ErrorRecord } from "../../runtime/model/records.ts";
-import type { RunView } from "../../runtime/query/browse/views.ts";
+import type { Failure } from "../../runtime/query/browse/failures.ts";
+import type { RunProgress } from "../../runtime/query/browse/run-progress.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { count } from "../data/format.ts";
 import { PlainText } from "../parts/code.tsx";
 import { Link } from "../parts/link.tsx";
 
-export function Failures({ run }: { run: RunView }): ReactNode {
-  if (run.status === "crashed") {
+export function Failures({ runId, progress }: { runId: string; progress: RunProgress }): ReactNode {
+  const lines = progress.rows.flatMap((row) => row.members ?? [row]);
+  return progress.failed.map(({ stepId, step, count: failed, failures }, at) => {
+    const tasks = lines.find(({ id }) => id === stepId)?.tasks;
+    const how =
+      tasks?.of === "programs" ? `${count(failed)} of ${count(tasks.total)} failed` : count(failed, "failure");
     return (
-      <p className="note warning">
-        The run's process ended without a word. What it had recorded is below. Run it again with <code>--resume</code>{" "}
-        to go on from there.
-      </p>
+      <section key={at} className="failure">
+        <div className="row">
+          <h2>{step === undefined ? "The script failed" : `${step}: ${how}`}</h2>
+          <span className="spacer" />
+          {stepId !== undefined && (
+            <Link className="button" href={pageUrl("step", { run: runId, step: stepId })}>
+              {failed > failures.length
+                ? `Open the step, for ${count(failed - failures.length)} more`
+                : "Open the step"}
+            </Link>
+          )}
+        </div>
+        {failures.map((failure, at) => (
+          <FailureDetails
+            key={at}
+            failure={failure}
+            task={
+              stepId !== undefined && failure.task
+                ? pageUrl("task", { run: runId, step: stepId, id: failure.task })
+                : undefined
+            }
+          />
+        ))}
+      </section>
     );
-  }
-  if (run.errors.length === 0) return null;
-  return (
-    <div className="stack spaced">
-      {run.errors.map((error, at) => (
-        <FailureCard key={at} runId={run.runId} error={error} />
-      ))}
-      {run.errorCount > run.errors.length && (
-        <p className="note">
-          And {count(run.errorCount - run.errors.length, "more failure")}. A step's page lists its failed tasks first.
-        </p>
-      )}
-    </div>
-  );
+  });
 }
 
-export function FailureCard({ runId, error }: { runId: string; error: ErrorRecord }): ReactNode {
-  const { stderr, command } = error.fields ?? {};
+/** `task` is the address of the task's page. */
+export function FailureDetails({ failure, task }: { failure: Failure; task?: string }): ReactNode {
+  const { input, element, reason, output, stack } = failure;
   return (
-    <section className="failure">
-      <div className="row">
-        <h2>{error.step ? `The step “${error.step}” failed` : error.name}</h2>
-        <span className="spacer" />
-        {error.element && (
-          <Link className="button" href={pageUrl("element", { id: error.element })}>
-            Open the element it failed on
-          </Link>
-        )}
-        {error.stepId !== undefined && (
-          <Link className="button" href={pageUrl("step", { run: runId, step: error.stepId })}>
-            Open the step
-          </Link>
-        )}
-      </div>
-      <p className="message">{stderr ? error.message.split("\nstderr:")[0] : error.message}</p>
-      {typeof stderr === "string" && stderr !== "" && <PlainText>{stderr}</PlainText>}
-      {error.stack && !command && (
+    <div className="cause">
+      {(input ?? task) !== undefined && (
+        <div className="row">
+          {input !== undefined && <strong className="message">On {input}</strong>}
+          {element && <Link href={pageUrl("element", { id: element })}>Open the element it failed on</Link>}
+          {task && <Link href={task}>Task and logs</Link>}
+        </div>
+      )}
+      <p className="message">{reason}</p>
+      {output && (
+        <div className="from-end" title={`The end of ${output.stream}`}>
+          <PlainText>{output.text}</PlainText>
+        </div>
+      )}
+      {stack && (
         <details>
           <summary>Stack</summary>
-          <PlainText>{error.stack}</PlainText>
+          <PlainText>{stack}</PlainText>
         </details>
       )}
-    </section>
+    </div>
   );
 }

@@ -1,6 +1,7 @@
 "use client";
 import { type ReactNode, useState } from "react";
 import type { Json } from "../../runtime/model/records.ts";
+import type { RunSummary } from "../../runtime/query/runs.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { count, elapsed, moment, valueText } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";
@@ -17,9 +18,11 @@ const STATUSES = ["running", "succeeded", "failed", "cancelled", "crashed"];
 export function RunsPage(): ReactNode {
   const [{ q = "", status, offset = "0" }, change] = useQuery();
   const asked = useAnswer("runs", { search: q, status, offset, limit: PAGE }, { live: true, keep: true });
-  const [picked, setPicked] = useState<string[]>([]);
-  const toggle = (id: string) =>
-    setPicked(picked.includes(id) ? picked.filter((each) => each !== id) : [...picked, id].slice(-2));
+  const [picked, setPicked] = useState<RunSummary[]>([]);
+  const isPicked = (id: string): boolean => picked.some(({ runId }) => runId === id);
+  const toggle = (run: RunSummary): void =>
+    setPicked(isPicked(run.runId) ? picked.filter(({ runId }) => runId !== run.runId) : [...picked, run].slice(-2));
+  const [older, newer] = picked.toSorted((a, b) => a.startedAt.localeCompare(b.startedAt)).map(({ runId }) => runId);
   return (
     <>
       <Heading
@@ -29,17 +32,13 @@ export function RunsPage(): ReactNode {
       <Answered asked={asked}>
         {({ runs, matching, total }) => {
           if (total === 0) return <FirstRun />;
-          const [older, newer] =
-            runs.findIndex(({ runId }) => runId === picked[0]) < runs.findIndex(({ runId }) => runId === picked[1])
-              ? picked.toReversed()
-              : picked;
           return (
             <div className="panel">
               <div className="toolbar">
                 <input
                   type="search"
                   aria-label="Search runs"
-                  placeholder="Search by name, id or parameter"
+                  placeholder="Search by name, id or name=value"
                   defaultValue={q}
                   onChange={(event) => change({ q: event.target.value || undefined, offset: undefined }, "replace")}
                 />
@@ -69,8 +68,8 @@ export function RunsPage(): ReactNode {
                           <input
                             type="checkbox"
                             aria-label={`Compare run ${run.runId}`}
-                            checked={picked.includes(run.runId)}
-                            onChange={() => toggle(run.runId)}
+                            checked={isPicked(run.runId)}
+                            onChange={() => toggle(run)}
                           />
                           <Link className="strong" href={pageUrl("run", { id: run.runId })}>
                             {run.name}
@@ -82,6 +81,7 @@ export function RunsPage(): ReactNode {
                       </td>
                       <td>
                         <Status status={run.status} />
+                        {run.preview !== undefined && <span className="tag changed after">preview</span>}
                       </td>
                       <td>{moment(run.startedAt)}</td>
                       <td className="number">{elapsed(run)}</td>
@@ -115,13 +115,19 @@ export function paramsOf(params: Json): [string, string][] {
 function FirstRun(): ReactNode {
   return (
     <div className="panel">
-      <Empty title="No runs are recorded here yet">
-        <p>Run a workflow from the folder where you started the explorer. It appears here as soon as it begins.</p>
-        <pre>{"rastro init\nrastro run workflow.ts"}</pre>
-        <p>
-          If your runs are elsewhere, start the explorer with <code>--home</code> or <code>--store</code>.
-        </p>
-      </Empty>
+      <Answered asked={useAnswer("place", {})}>
+        {({ home, store, command }) => (
+          <Empty title="No runs are recorded here yet">
+            <p>
+              The explorer reads <code>{store ?? home}</code>. A run appears here as soon as it begins.
+            </p>
+            <pre className="wrapped">{`rastro init\n${command}`}</pre>
+            <p>
+              If your runs are elsewhere, start the explorer with <code>--home</code> or <code>--store</code>.
+            </p>
+          </Empty>
+        )}
+      </Answered>
     </div>
   );
 }

@@ -1,67 +1,65 @@
 import type { ReactNode } from "react";
-import type { Step } from "../../runtime/provenance/step-summary.ts";
-import type { RunView } from "../../runtime/query/browse/views.ts";
+import type { StepGraph as Folded, StepNode } from "../../runtime/query/browse/step-folds.ts";
 import { pageUrl } from "../data/addresses.ts";
-import { count, duration, elapsed } from "../data/format.ts";
+import { count, duration } from "../data/format.ts";
+import { useQuery } from "../data/use-query.ts";
 import { Graph } from "../graph/graph.tsx";
 import { Link } from "../parts/link.tsx";
+import { Name } from "../parts/name.tsx";
+import { progressText, toneOf } from "./progress-text.ts";
 
-export function StepGraph({ run, programMs = {} }: { run: RunView; programMs?: Record<number, number> }): ReactNode {
+const MOST_UNFOLDED = 1000;
+
+export function StepGraph({ runId, graph: { nodes, edges } }: { runId: string; graph: Folded }): ReactNode {
+  const [{ unfolded }, change] = useQuery();
+  const steps = nodes.reduce((sum, node) => sum + node.steps.length, 0);
   return (
     <Graph
-      label="The steps of the run"
-      nodes={run.steps.map((step) => ({
-        id: String(step.id),
-        card: <StepCard runId={run.runId} step={step} time={timeOf(step, run.steps, programMs[step.id])} />,
-      }))}
-      edges={run.steps.flatMap(({ id, parents, coarse, status }) =>
-        parents.map((parent) => ({
-          from: String(parent),
-          to: String(id),
-          dashed: coarse,
-          moving: status === "running",
-        })),
-      )}
+      title="Graph"
+      aside={
+        (unfolded || (steps > nodes.length && steps <= MOST_UNFOLDED)) && (
+          <button type="button" onClick={() => change({ unfolded: !unfolded }, "replace")}>
+            {unfolded ? "Fold" : `Unfold all ${count(steps)}`}
+          </button>
+        )
+      }
+      nodes={nodes.map((node) => ({ id: String(node.line.id), card: <StepCard runId={runId} node={node} /> }))}
+      edges={edges.map(({ from, to, coarse }) => ({ from: String(from), to: String(to), dashed: coarse }))}
     />
   );
 }
 
-function StepCard({ runId, step, time }: { runId: string; step: Step; time: string }): ReactNode {
-  const reused = step.reused === step.elements ? "reused" : `${count(step.reused)} reused`;
-  const timed = step.status === "succeeded" || step.status === "running";
+function StepCard({ runId, node }: { runId: string; node: StepNode }): ReactNode {
+  const { kind, line } = node;
+  const href =
+    kind === "step"
+      ? pageUrl("step", { run: runId, step: line.id })
+      : `${pageUrl("run", { id: runId, fold: line.id })}#steps`;
+  const reused = line.reused > 0 && line.reused === line.elements;
   return (
-    <Link
-      className={`card ${step.status}`}
-      href={pageUrl("step", { run: runId, step: step.id })}
-      title={`${step.name}: ${step.op}, ${step.status}`}
-    >
-      <span className="line">
-        <strong>{step.name}</strong>
-        <span className="tally">
-          {count(step.elements)}
-          <span className="unseen"> elements, {step.status}</span>
-        </span>
-      </span>
+    <Link className={`card ${toneOf(line)} ${kind === "step" ? "" : "fold"}`} href={href}>
+      {kind !== "step" && <span className="small">{foldText(node)}</span>}
+      <strong>
+        <Name>{line.name}</Name>
+      </strong>
       <span className="line small">
-        <span>{step.op === "runScientificApplication" ? "script" : step.op}</span>
-        <span>{timed ? (step.reused > 0 ? reused : time) : step.status}</span>
+        <span>
+          {progressText(line)}
+          {line.status === "running" && <span className="unseen">, running</span>}
+        </span>
+        <span>{reused ? "reused" : line.ownMs !== undefined && duration(line.ownMs)}</span>
       </span>
-      {step.status === "running" && (
+      {line.status === "running" && line.expected !== undefined && (
         <span
           className="progress"
-          style={{ width: `${(100 * step.partitionsDone) / Math.max(step.partitions, 1)}%` }}
+          style={{ width: `${(100 * (line.ran + line.reused)) / Math.max(line.expected, 1)}%` }}
         />
       )}
     </Link>
   );
 }
 
-/** Steps that run in one pass share its time, and only a program's own part of that is known. */
-function timeOf(step: Step, steps: Step[], programMs: number | undefined): string {
-  if (programMs !== undefined) return duration(programMs);
-  const overlaps = (parent: Step, child: Step): boolean =>
-    child.parents.includes(parent.id) && child.startedAt !== undefined && child.startedAt < (parent.endedAt ?? "9");
-  return steps.some((other) => overlaps(other, step) || overlaps(step, other))
-    ? `within ${elapsed(step)}`
-    : elapsed(step);
+export function foldText({ kind, steps, times = 0 }: StepNode): string {
+  if (kind === "loop") return `↻ ${count(times, "round")}, ${count(steps.length, "step")}`;
+  return kind === "repeats" ? count(times, "time") : count(steps.length, "record step");
 }

@@ -1,37 +1,58 @@
 import { group, max } from "d3-array";
-import { type ScaleLinear, scaleLinear } from "d3-scale";
+import { type ScaleLinear, scaleLinear, scaleUtc } from "d3-scale";
 import { useRouter } from "next/navigation";
 import { type ReactNode, useRef } from "react";
-import type { TaskLine, TaskList } from "../../runtime/query/browse/tasks.ts";
+import type { RunProgress } from "../../runtime/query/browse/run-progress.ts";
+import type { Timeline as Tasks } from "../../runtime/query/browse/timeline.ts";
 import type { RunView } from "../../runtime/query/browse/views.ts";
 import { pageUrl } from "../data/addresses.ts";
-import { bytes, count, duration } from "../data/format.ts";
-import type { Asked } from "../data/use-answer.ts";
-import { Panel } from "../parts/panel.tsx";
+import { count, duration, memory } from "../data/format.ts";
+import { useAnswer } from "../data/use-answer.ts";
+import { useQuery } from "../data/use-query.ts";
+import { Switch } from "../parts/controls.tsx";
+import { Name } from "../parts/name.tsx";
+import { Panel, Scroll } from "../parts/panel.tsx";
 import { Answered, Empty } from "../parts/states.tsx";
 import { useWidth } from "../plots/use-width.ts";
 
-const LEFT = 118;
-const RIGHT = 26;
-const STRIP = 46;
+const STRIP = 38;
 
 /** Times are in milliseconds from the run's start. */
-type Span = TaskLine & { from: number; to: number };
+type Span = Tasks["tasks"][number] & { from: number; to: number; critical?: number };
+type Scale = ScaleLinear<number, number>;
 
-export function Timeline({ run, asked }: { run: RunView; asked: Asked<TaskList> }): ReactNode {
-  const { tasks = [], total = 0 } = asked.answer ?? {};
-  const shown =
-    tasks.length < total ? `the ${count(tasks.length)} longest of ${count(total)} tasks` : count(total, "task");
+interface TimelineProps {
+  run: RunView;
+  rows: RunProgress["rows"];
+}
+
+export function Timeline({ run, rows }: TimelineProps): ReactNode {
+  const [{ critical }, change] = useQuery();
+  const asked = useAnswer("timeline", { run: run.runId }, { live: run.status === "running" });
+  const { tasks = [], total = 0, criticalMs = 0 } = asked.answer ?? {};
+  const shown = tasks.length < total ? `${count(tasks.length)} of ${count(total)} tasks` : count(total, "task");
   return (
-    <Panel title="Timeline" aside={total > 0 && shown}>
+    <Panel
+      title="Timeline"
+      aside={
+        <>
+          {total > 0 && shown}
+          {criticalMs > 0 && (
+            <Switch
+              value={critical ? "Critical path" : "All"}
+              options={["All", "Critical path"]}
+              onChange={(chosen) => change({ critical: chosen !== "All" }, "replace")}
+            />
+          )}
+        </>
+      }
+    >
       <Answered asked={asked}>
-        {() =>
+        {(timeline) =>
           total > 0 ? (
-            <Lanes run={run} tasks={tasks} />
+            <Lanes run={run} rows={rows} timeline={timeline} onlyCritical={critical !== undefined} />
           ) : (
-            <Empty title="No tasks">
-              {run.provenance ? "Tasks appear here as they begin." : "The run had provenance off, so it recorded none."}
-            </Empty>
+            <Empty title="No tasks">{whyNoTasks(run)}</Empty>
           )
         }
       </Answered>
@@ -39,121 +60,169 @@ export function Timeline({ run, asked }: { run: RunView; asked: Asked<TaskList> 
   );
 }
 
-function Lanes({ run, tasks }: { run: RunView; tasks: TaskLine[] }): ReactNode {
-  const frame = useRef<HTMLElement>(null);
-  const width = useWidth(frame);
+function whyNoTasks({ provenance, status, steps }: RunView): string {
+  if (!provenance) return "The run had provenance off, so it recorded none.";
+  if (status === "running") return "Tasks appear here as they begin.";
+  return steps.some(({ reused }) => reused > 0) ? "All of the work was reused, so nothing ran." : "Nothing ran.";
+}
+
+function Lanes({
+  run,
+  rows,
+  timeline,
+  onlyCritical,
+}: TimelineProps & { timeline: Tasks; onlyCritical: boolean }): ReactNode {
+  const axis = useRef<HTMLDivElement>(null);
+  const width = useWidth(axis);
   const router = useRouter();
   const since = (iso: string): number => Date.parse(iso) - Date.parse(run.startedAt);
-  const now =
-    run.status === "running"
-      ? since(new Date().toISOString())
-      : (max(tasks, (task) => since(task.endedAt ?? task.startedAt)) ?? 0);
-  const spans = tasks.map(
-    (task): Span => ({ ...task, from: since(task.startedAt), to: task.endedAt ? since(task.endedAt) : now }),
+  const spans = timeline.tasks.map(
+    (task): Span => ({
+      ...task,
+      from: since(task.startedAt),
+      to: since(task.endedAt ?? timeline.until),
+      critical: task.criticalFrom === undefined ? undefined : since(task.criticalFrom),
+    }),
   );
-  const x = scaleLinear([0, Math.max(now, max(spans, ({ to }) => to) ?? 0, 1)], [LEFT, width - RIGHT]).clamp(true);
-  const byStep = group(spans, ({ step }) => step);
-  let bottom = 30;
-  const rows = run.steps.flatMap(({ id, name }) => {
-    const lanes = packed(byStep.get(id) ?? []);
-    if (lanes.length === 0) return [];
-    const lane = Math.min(lanes.length === 1 ? 12 : 9, 72 / lanes.length);
-    const row = { id, name, lanes, lane, top: bottom, height: Math.max(lane * lanes.length, 12) };
-    bottom += row.height + 9;
-    return [row];
-  });
+  const end = Math.max(max(spans, ({ to }) => to) ?? 0, 1);
+  const x = scaleLinear([0, end], [6, Math.max(width - 22, 7)]).clamp(true);
+  const ticks = scaleUtc([0, end], [0, 1])
+    .ticks(Math.max(width / 110, 2))
+    .map(Number);
+  const byStep = group(
+    onlyCritical ? spans.filter(({ critical }) => critical !== undefined) : spans,
+    ({ step }) => step,
+  );
   const measured = spans.filter(
     ({ cpuMs, peakMemoryBytes, status }) => (cpuMs || peakMemoryBytes) && status !== "reused",
   );
-  const height = bottom + (measured.length > 0 ? 2 * STRIP + 12 : 4);
+  const track = (height: number, marks: ReactNode): ReactNode => (
+    <div className="track" style={{ minHeight: height + 8 }}>
+      <svg aria-hidden="true">
+        {ticks.map((tick) => (
+          <line key={tick} className="grid" x1={x(tick)} x2={x(tick)} y2="100%" />
+        ))}
+        <svg y="50%" overflow="visible" aria-hidden="true">
+          <g transform={`translate(0 ${-height / 2})`}>{marks}</g>
+        </svg>
+      </svg>
+    </div>
+  );
+  const strip = (name: string, amount: (span: Span) => number, text: (peak: number) => string): ReactNode => {
+    const { peak, path } = stripOf(measured, amount, x);
+    return (
+      <div>
+        <div>
+          {name} <span className="muted">up to {text(peak)}</span>
+        </div>
+        {track(STRIP, <path className={`area ${name.toLowerCase()}`} d={path} />)}
+      </div>
+    );
+  };
   return (
     <>
-      <figure ref={frame} className="chart" style={{ height }}>
-        {width > 0 && (
-          <svg
-            width={width}
-            height={height}
-            role="img"
-            aria-label="When each task ran. Each step's page lists its tasks."
-          >
-            {x.ticks(width / 130).map((tick) => (
-              <g key={tick} transform={`translate(${x(tick)} 0)`}>
-                <line className="grid" y1={22} y2={height - 8} />
-                <text y={16} textAnchor="middle">
-                  {tick === 0
-                    ? "0"
-                    : duration(tick)
-                        .replace(/\.0 s$/, " s")
-                        .replace(/ 0 (s|min)$/, "")}
-                </text>
-              </g>
-            ))}
-            {rows.map((row) => (
-              <g key={row.id} transform={`translate(0 ${row.top})`}>
-                <text className="name" x={14} y={row.height / 2} dy="0.32em">
-                  {row.name.length > 15 ? `${row.name.slice(0, 14)}…` : row.name}
-                </text>
-                {row.lanes.flatMap((lane, at) =>
-                  lane.map((span) => (
-                    // biome-ignore lint/a11y/noStaticElementInteractions: the step's page links to the same tasks.
-                    <rect
-                      key={span.id}
-                      className={`task linked ${span.status} ${span.group === undefined ? "" : "program"}`}
-                      x={x(span.from)}
-                      width={Math.max(x(span.to) - x(span.from) - 1, 2)}
-                      y={at * row.lane}
-                      height={row.lane * 0.85}
-                      rx={1.5}
-                      onClick={() => router.push(pageUrl("task", { run: run.runId, step: row.id, id: span.id }))}
-                    >
-                      <title>{describe(span)}</title>
-                    </rect>
-                  )),
-                )}
-              </g>
-            ))}
-            {measured.length > 0 && (
-              <>
-                <Strip
-                  name="CPU"
-                  top={bottom}
-                  x={x}
-                  spans={measured}
-                  amount={({ cpuMs = 0, from, to }) => cpuMs / Math.max(to - from, 1)}
-                  text={(cores) => `${cores.toFixed(1)} cores`}
-                />
-                <Strip
-                  name="Memory"
-                  top={bottom + STRIP}
-                  x={x}
-                  spans={measured}
-                  amount={({ peakMemoryBytes = 0 }) => peakMemoryBytes}
-                  text={bytes}
-                />
-              </>
+      <Scroll className="long">
+        <figure className="chart timeline" aria-label="When each task ran. Each step's page lists its tasks.">
+          <div className="ticks">
+            <div />
+            <div ref={axis} className="track">
+              <svg aria-hidden="true">
+                {ticks.map((tick) => (
+                  <text key={tick} x={x(tick)} y={17} textAnchor="middle">
+                    {tick === 0
+                      ? "0"
+                      : duration(tick)
+                          .replace(/\.0 s$/, " s")
+                          .replace(/ 0 (s|min)$/, "")}
+                  </text>
+                ))}
+              </svg>
+            </div>
+          </div>
+          {rows.map(({ id, name, members }) => {
+            const own = (members ?? [{ id }]).flatMap((step) => byStep.get(step.id) ?? []);
+            const lanes = packed(own);
+            if (lanes.length === 0) return null;
+            const lane = Math.min(lanes.length === 1 ? 12 : 8, 64 / lanes.length);
+            const bars = lanes.flatMap((each, at) =>
+              each.map((span) => (
+                // biome-ignore lint/a11y/noStaticElementInteractions: the step's page links to the same tasks.
+                <g
+                  key={`${span.step} ${span.id}`}
+                  className="linked"
+                  transform={`translate(0 ${at * lane})`}
+                  onClick={() => router.push(pageUrl("task", { run: run.runId, step: span.step, id: span.id }))}
+                >
+                  <Bar span={span} x={x} height={lane * 0.85} />
+                </g>
+              )),
+            );
+            return (
+              <div key={id}>
+                <div className={own.some(({ critical }) => critical !== undefined) ? "strong" : undefined}>
+                  <Name>{name}</Name>
+                  {members && ` × ${count(members.length)}`}
+                </div>
+                {track(lane * lanes.length, bars)}
+              </div>
+            );
+          })}
+          {measured.length > 0 &&
+            strip(
+              "CPU",
+              ({ cpuMs = 0, from, to }) => cpuMs / Math.max(to - from, 1),
+              (cores) => `${cores.toFixed(1)} cores`,
             )}
-          </svg>
-        )}
-      </figure>
+          {measured.length > 0 && strip("Memory", ({ peakMemoryBytes = 0 }) => peakMemoryBytes, memory)}
+        </figure>
+      </Scroll>
       <p className="caption">
-        {measured.length > 0
-          ? "Solid bars are programs; pale ones are passes over a partition. CPU adds up the programs' means, and memory their peaks."
-          : "Steps that run in one pass share its bars. CPU and memory are measured only for programs."}
+        {timeline.criticalMs > 0 && (
+          <>
+            <span className="swatch" /> The critical path: the chain of tasks that each waited for the one before. They
+            took {duration(timeline.criticalMs)} of {duration(since(timeline.until))}.{" "}
+          </>
+        )}
+        {spans.some(({ isProgram }) => isProgram) && "Solid bars are programs. "}A pale bar is a pass over a partition,
+        which several steps may share.
+        {spans.some((span) => span.status !== "running" && span.endedAt === undefined) &&
+          " A dashed bar has no recorded end, and is drawn up to the run's last sign of life."}
       </p>
     </>
   );
 }
 
-interface StripProps {
-  name: string;
-  top: number;
-  x: ScaleLinear<number, number>;
-  spans: Span[];
-  amount(span: Span): number;
-  text(peak: number): string;
+function Bar({ span, x, height }: { span: Span; x: Scale; height: number }): ReactNode {
+  const { from, to, critical, status } = span;
+  const open = span.endedAt === undefined && status !== "running";
+  const rect = (start: number, className: string): ReactNode => (
+    <rect
+      className={className}
+      x={x(start)}
+      width={Math.max(x(to) - x(start) - 1, open ? 16 : 2)}
+      height={height}
+      rx={1.5}
+    />
+  );
+  const facts = [
+    span.group ?? `partition ${span.partition}`,
+    status,
+    open ? "its end is unknown" : duration(to - from),
+    span.cpuMs !== undefined && `CPU ${duration(span.cpuMs)}`,
+    span.peakMemoryBytes !== undefined && memory(span.peakMemoryBytes),
+    critical !== undefined && "on the critical path",
+  ];
+  return (
+    <>
+      <title>{facts.filter(Boolean).join(" · ")}</title>
+      {rect(from, `task ${status} ${span.isProgram ? "program" : ""} ${open ? "open" : ""}`)}
+      {critical !== undefined && status !== "failed" && rect(critical, "critical")}
+    </>
+  );
 }
 
-function Strip({ name, top, x, spans, amount, text }: StripProps): ReactNode {
+/** The sum of an amount over the spans that run at each moment. */
+function stripOf(spans: Span[], amount: (span: Span) => number, x: Scale): { peak: number; path: string } {
   const changes = spans
     .flatMap((span) => [
       [span.from, amount(span)],
@@ -166,39 +235,21 @@ function Strip({ name, top, x, spans, amount, text }: StripProps): ReactNode {
     return { time, level };
   });
   const peak = max(levels, (each) => each.level) ?? 0;
-  const y = scaleLinear([0, peak || 1], [STRIP, 10]);
-  return (
-    <g transform={`translate(0 ${top})`}>
-      <text className="name" x={14} y={STRIP - 20}>
-        {name}
-      </text>
-      <text x={14} y={STRIP - 6}>
-        up to {text(peak)}
-      </text>
-      <path
-        className={`area ${name.toLowerCase()}`}
-        d={`M${LEFT} ${STRIP}${levels.map((each) => `H${x(each.time)}V${y(each.level)}`).join("")}H${x.range()[1]}`}
-      />
-    </g>
-  );
+  const y = scaleLinear([0, peak || 1], [STRIP, 2]);
+  return {
+    peak,
+    path: `M${x(0)} ${STRIP}${levels.map((each) => `H${x(each.time)}V${y(each.level)}`).join("")}H${x.range()[1]}`,
+  };
 }
 
 /** A program runs inside its partition's task, so only the programs are drawn where there are any. */
 function packed(spans: Span[]): Span[][] {
-  const programs = spans.filter(({ group }) => group !== undefined);
+  const programs = spans.filter(({ isProgram }) => isProgram);
   const lanes: Span[][] = [];
-  for (const span of programs.length > 0 ? programs : spans) {
+  for (const span of (programs.length > 0 ? programs : spans).toSorted((a, b) => a.from - b.from)) {
     const free = lanes.find((lane) => lane[lane.length - 1].to <= span.from);
     if (free) free.push(span);
     else lanes.push([span]);
   }
   return lanes;
-}
-
-function describe({ group, partition, status, from, to, cpuMs, peakMemoryBytes }: Span): string {
-  const measures = [
-    cpuMs !== undefined && `CPU ${duration(cpuMs)}`,
-    peakMemoryBytes !== undefined && bytes(peakMemoryBytes),
-  ];
-  return [group ?? `partition ${partition}`, status, duration(to - from), ...measures].filter(Boolean).join(" · ");
 }

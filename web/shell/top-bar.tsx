@@ -1,6 +1,7 @@
 "use client";
-import { usePathname } from "next/navigation";
-import type { ReactNode } from "react";
+import { usePathname, useSearchParams } from "next/navigation";
+import { type ReactNode, Suspense } from "react";
+import { pageUrl } from "../data/addresses.ts";
 import { Link } from "../parts/link.tsx";
 
 const PLACES = [
@@ -11,7 +12,6 @@ const PLACES = [
 ];
 
 export function TopBar(): ReactNode {
-  const path = usePathname();
   return (
     <header className="top-bar">
       <Link href="/" className="brand">
@@ -23,11 +23,9 @@ export function TopBar(): ReactNode {
         Rastro
       </Link>
       <nav aria-label="Main">
-        {PLACES.map(([label, href]) => (
-          <Link key={href} href={href} aria-current={path === href ? "page" : undefined}>
-            {label}
-          </Link>
-        ))}
+        <Suspense>
+          <Places />
+        </Suspense>
       </nav>
       <button type="button" className="quiet" aria-label="Switch between light and dark" onClick={switchTheme}>
         <svg viewBox="0 0 16 16" aria-hidden="true">
@@ -37,6 +35,21 @@ export function TopBar(): ReactNode {
       </button>
     </header>
   );
+}
+
+/** SQL is asked of the run that is on show. */
+function Places(): ReactNode {
+  const [path, query] = [usePathname(), useSearchParams()];
+  const run = query.get("run") ?? query.get("id")?.split(":")[0];
+  return PLACES.map(([label, href]) => (
+    <Link
+      key={href}
+      href={label === "SQL" ? pageUrl("sql", { run }) : href}
+      aria-current={path === href ? "page" : undefined}
+    >
+      {label}
+    </Link>
+  ));
 }
 
 /** Switching back to the system's theme follows the system again. */

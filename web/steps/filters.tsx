@@ -1,5 +1,6 @@
-import type { ReactNode } from "react";
+import { type ReactNode, useState } from "react";
 import type { Condition } from "../../runtime/query/browse/conditions.ts";
+import type { Column } from "../../runtime/query/column-types.ts";
 import { useQuery } from "../data/use-query.ts";
 
 const SIGNS: Record<Condition["op"], string> = {
@@ -12,22 +13,27 @@ const SIGNS: Record<Condition["op"], string> = {
   ">=": "≥",
 };
 
-export function Filters({ fields }: { fields: string[] }): ReactNode {
+const EXAMPLES: Record<string, string> = { number: "1234.5", date: "2007-11-30", boolean: "true" };
+
+export function Filters({ columns }: { columns: Column[] }): ReactNode {
+  const [chosen, setChosen] = useState("");
+  const column = columns.find(({ name }) => `:${name}` === chosen);
   const [{ where }, change] = useQuery();
   const conditions = parsed(where);
   const apply = (next: Condition[]) =>
     change({ where: next.length > 0 ? JSON.stringify(next) : undefined, offset: undefined });
   const add = (form: FormData) => {
-    const field = fields[Number(form.get("field"))] ?? null;
+    const field = column?.name ?? null;
+    setChosen("");
     apply([...conditions, { field, op: form.get("op") as Condition["op"], value: String(form.get("value")) }]);
   };
   return (
     <form className="toolbar" action={add}>
-      <select name="field" aria-label="Field to filter">
-        <option value={-1}>any field</option>
-        {fields.map((field, at) => (
-          <option key={field} value={at}>
-            {field}
+      <select aria-label="Field to filter" value={chosen} onChange={(event) => setChosen(event.target.value)}>
+        <option value="">any field</option>
+        {columns.map(({ name }) => (
+          <option key={name} value={`:${name}`}>
+            {name}
           </option>
         ))}
       </select>
@@ -38,7 +44,13 @@ export function Filters({ fields }: { fields: string[] }): ReactNode {
           </option>
         ))}
       </select>
-      <input name="value" aria-label="Value to filter by" placeholder="value" size={14} autoComplete="off" />
+      <input
+        name="value"
+        aria-label="Value to filter by"
+        placeholder={EXAMPLES[column?.type?.split(" ")[0] ?? ""] ?? "value"}
+        size={14}
+        autoComplete="off"
+      />
       <button type="submit">Filter</button>
       {conditions.map(({ field, op, value }, at) => (
         <button
@@ -48,7 +60,7 @@ export function Filters({ fields }: { fields: string[] }): ReactNode {
           title="Remove this filter"
           onClick={() => apply(conditions.toSpliced(at, 1))}
         >
-          {field ?? "any field"} {SIGNS[op]} {value || '""'} ×
+          {field ?? (op === "!=" ? "every field" : "any field")} {SIGNS[op]} {value || '""'} ×
         </button>
       ))}
     </form>

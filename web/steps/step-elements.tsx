@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import type { ElementPage } from "../../runtime/query/browse/element-page.ts";
+import type { Column } from "../../runtime/query/column-types.ts";
 import { pageUrl, type Query } from "../data/addresses.ts";
 import { baseName, count, placeOf } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";
@@ -8,7 +9,7 @@ import { Pager } from "../parts/controls.tsx";
 import { Link } from "../parts/link.tsx";
 import { Panel, Scroll } from "../parts/panel.tsx";
 import { Answered, Empty, Loading } from "../parts/states.tsx";
-import { Cell } from "../parts/table.tsx";
+import { Cell, classOfColumn, SortHead } from "../parts/table.tsx";
 import { AxesChoice } from "../plots/axes-choice.tsx";
 import { Chart } from "../plots/chart.tsx";
 import { Filters } from "./filters.tsx";
@@ -35,7 +36,14 @@ export function StepElements({ run, step, live, below, beside }: StepElementsPro
     { live: live && !all, keep: true },
   );
   const page = asked.answer;
-  const plotted = x ?? page?.numeric.at(-1);
+  const survey = useAnswer("columns", { run, step, where }, { live, keep: true }).answer;
+  // The step's columns come after the page's own, which stand in for them meanwhile.
+  const known = new Set(survey?.columns.map(({ name }) => name));
+  const columns = [...(survey?.columns ?? []), ...(page?.columns ?? []).filter(({ name }) => !known.has(name))];
+  const ofType = (type: string): string[] =>
+    columns.filter((column) => column.type?.startsWith(type)).map(({ name }) => name);
+  const plottable = [...ofType("date"), ...ofType("number")];
+  const plotted = x ?? (survey && plottable.at(-1));
   return (
     <div className="columns aside-last">
       <div className="stack">
@@ -49,7 +57,12 @@ export function StepElements({ run, step, live, below, beside }: StepElementsPro
             )
           }
         >
-          <Filters fields={page?.fields ?? []} />
+          <Filters columns={columns} />
+          {survey?.misfits.map((misfit) => (
+            <p key={misfit} className="note warning">
+              {misfit}
+            </p>
+          ))}
           {set && (
             <p className="note">
               Only the {set.split("~").at(-1)?.startsWith("forward") ? "descendants" : "ancestors"} of{" "}
@@ -64,7 +77,7 @@ export function StepElements({ run, step, live, below, beside }: StepElementsPro
               <>
                 <Partial what="The sort and the filter cover" {...page} />
                 {page.elements.length > 0 ? (
-                  <Rows page={page} />
+                  <Rows page={page} columns={columns} />
                 ) : (
                   <Empty title={where ? "No element matches" : "No elements"}>
                     {where
@@ -74,8 +87,11 @@ export function StepElements({ run, step, live, below, beside }: StepElementsPro
                         : "The step gave none."}
                   </Empty>
                 )}
-                {page.moreFields > 0 && (
-                  <p className="caption">{count(page.moreFields, "more field")} can be read with SQL.</p>
+                {survey && survey.moreFields > 0 && (
+                  <p className="caption">{count(survey.moreFields, "more field")} can be read with SQL.</p>
+                )}
+                {survey?.firstOnly && (
+                  <p className="caption">The fields are those of the first {count(survey.firstOnly)} elements.</p>
                 )}
                 <Pager
                   offset={Number(offset)}
@@ -91,7 +107,7 @@ export function StepElements({ run, step, live, below, beside }: StepElementsPro
       </div>
       <div className="stack">
         {page && plotted !== undefined && (page.total > 1 || x !== undefined) && (
-          <Panel title="Plot" aside={<AxesChoice fields={page.numeric} x={plotted} y={y} change={change} />}>
+          <Panel title="Plot" aside={<AxesChoice fields={plottable} x={plotted} y={y} change={change} />}>
             {x !== undefined || page.total <= PLOTTED_AT_ONCE ? (
               <StepPlot scope={scope} x={plotted} y={y} live={live && !all} />
             ) : (
@@ -109,34 +125,20 @@ export function StepElements({ run, step, live, below, beside }: StepElementsPro
   );
 }
 
-function Rows({ page }: { page: ElementPage }): ReactNode {
-  const [{ sort, descending }, change] = useQuery();
-  const sortBy = (field: string) =>
-    change({
-      sort: sort === field && descending ? undefined : field,
-      descending: sort === field && !descending,
-      offset: undefined,
-    });
-  const classOf = (field: string) => (page.numeric.includes(field) ? "number" : "cell");
+function Rows({ page, columns }: { page: ElementPage; columns: Column[] }): ReactNode {
+  const places = columns.map((column) => page.columns.findIndex(({ name }) => name === column.name));
   const sourced = page.elements.some(({ source }) => source);
   const filed = page.elements.some(({ group }) => group !== undefined);
-  const columns = page.fields.length + Number(sourced);
   return (
     <Scroll className="tall">
       <table className="packed">
         <thead>
           <tr>
             <th>Element</th>
-            {page.fields.map((field) => (
-              <th
-                key={field}
-                className={classOf(field)}
-                aria-sort={sort !== field ? undefined : descending ? "descending" : "ascending"}
-              >
-                <button type="button" onClick={() => sortBy(field)}>
-                  {field || "(no name)"}
-                </button>
-              </th>
+            {columns.map((column) => (
+              <SortHead key={column.name} name={column.name} className={classOfColumn(column)}>
+                <span className="type">{column.type?.replace(" as text", "") ?? "empty"}</span>
+              </SortHead>
             ))}
             {sourced && <th>Source</th>}
           </tr>
@@ -152,9 +154,9 @@ function Rows({ page }: { page: ElementPage }): ReactNode {
                     </Link>
                   )}
                 </td>
-                {page.fields.map((field, at) => (
-                  <td key={field} className={classOf(field)}>
-                    {rows.length > 0 && <Cell value={row[at]} />}
+                {columns.map((column, at) => (
+                  <td key={column.name} className={classOfColumn(column)}>
+                    {rows.length > 0 && places[at] >= 0 && <Cell value={row[places[at]]} />}
                   </td>
                 ))}
                 {sourced && (
@@ -167,7 +169,7 @@ function Rows({ page }: { page: ElementPage }): ReactNode {
             {moreRows > 0 && (
               <tr>
                 <td />
-                <td colSpan={columns} className="muted">
+                <td colSpan={columns.length + Number(sourced)} className="muted">
                   and {count(moreRows, "more row")}
                 </td>
               </tr>
@@ -187,13 +189,13 @@ function StepPlot({ scope, x, y, live }: { scope: Query; x: string; y?: string; 
         <>
           <Partial what="The plot covers" {...plot} />
           {plot.rows > 0 ? (
-            <Chart figure={plot} xName={x} yName={y} />
+            <Chart figure={plot} axes={plot.axes} xName={x} yName={y} />
           ) : (
             <Empty title="No numbers to plot">Choose other fields, or remove a filter.</Empty>
           )}
           <p className="caption">
             {plot.stride > 1 ? `One in every ${count(plot.stride)} of ` : ""}
-            {count(plot.rows, "row")}.{plot.skipped > 0 && ` ${count(plot.skipped)} without a number are left out.`}
+            {count(plot.rows, "row")}.{plot.skipped > 0 && ` ${count(plot.skipped)} without a value are left out.`}
             {plot.kind === "scatter" && " Click a point for its element."}
           </p>
         </>

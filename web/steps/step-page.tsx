@@ -2,7 +2,7 @@
 import type { ReactNode } from "react";
 import type { StepView } from "../../runtime/query/browse/views.ts";
 import { pageUrl } from "../data/addresses.ts";
-import { baseName, bytes, count, elapsed } from "../data/format.ts";
+import { baseName, bytes, count, duration } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";
 import { useQuery } from "../data/use-query.ts";
 import { Code } from "../parts/code.tsx";
@@ -11,6 +11,8 @@ import { Link } from "../parts/link.tsx";
 import { Pairs, Panel } from "../parts/panel.tsx";
 import { Answered, Empty, Status } from "../parts/states.tsx";
 import { Table } from "../parts/table.tsx";
+import { progressText } from "../runs/progress-text.ts";
+import { Environment } from "./environment.tsx";
 import { StepElements } from "./step-elements.tsx";
 import { StepTasks } from "./step-tasks.tsx";
 
@@ -21,7 +23,7 @@ export function StepPage(): ReactNode {
 }
 
 function Step({ view }: { view: StepView }): ReactNode {
-  const { run, step } = view;
+  const { run, step, line } = view;
   const live = run.status === "running" && (step.status === "running" || step.status === "waiting");
   return (
     <>
@@ -32,10 +34,11 @@ function Step({ view }: { view: StepView }): ReactNode {
         facts={
           <>
             <code>{step.op}</code>
-            <span>{count(step.elements, "element")}</span>
+            <span>{progressText(line)}</span>
             {step.reused > 0 && <span>{count(step.reused)} reused</span>}
             <span>{count(step.partitions, "partition")}</span>
-            {elapsed(step) !== "–" && <span>{elapsed(step)}</span>}
+            {line.ownMs !== undefined && <span>own time {duration(line.ownMs)}</span>}
+            {line.cpuMs !== undefined && <span>CPU {duration(line.cpuMs)}</span>}
           </>
         }
       >
@@ -81,10 +84,15 @@ function Step({ view }: { view: StepView }): ReactNode {
   );
 }
 
-function Definition({ view: { step, inputs, inputCount } }: { view: StepView }): ReactNode {
+function Definition({ view: { step, line, environment, inputs, inputCount } }: { view: StepView }): ReactNode {
   const { site, origin } = step;
   return (
     <div className="stack">
+      {line.reasons.length > 0 && (
+        <Panel title="Why it ran">
+          <Pairs pairs={line.reasons.map(([reason, tasks]) => [count(tasks, "task"), reason])} />
+        </Panel>
+      )}
       {step.code && (
         <Panel title="Code" aside={site && <code title={site.path}>{`${baseName(site.path)}:${site.line}`}</code>}>
           <Code>{step.code}</Code>
@@ -115,6 +123,7 @@ function Definition({ view: { step, inputs, inputCount } }: { view: StepView }):
           ]}
         />
       </Panel>
+      {environment && <Environment environment={environment} />}
       {step.captured.length > 0 && (
         <Panel title="Captured values">
           <Pairs pairs={step.captured.map(({ name, preview }) => [name, <code key={name}>{preview}</code>])} />

@@ -2,15 +2,19 @@
 import type { ReactNode } from "react";
 import type { TaskView } from "../../runtime/query/browse/tasks.ts";
 import { pageUrl } from "../data/addresses.ts";
-import { bytes, commandLine, duration, elapsed, moment } from "../data/format.ts";
+import { count, duration, elapsed, memory, moment } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";
 import { useQuery } from "../data/use-query.ts";
-import { PlainText } from "../parts/code.tsx";
 import { Heading, runCrumbs } from "../parts/heading.tsx";
 import { Link } from "../parts/link.tsx";
 import { Pairs, Panel } from "../parts/panel.tsx";
 import { Answered, Status } from "../parts/states.tsx";
-import { FailureCard } from "../runs/failures.tsx";
+import { FailureDetails } from "../runs/failures.tsx";
+import { RunLink } from "../runs/pinned.tsx";
+import { Command } from "./command.tsx";
+import { Environment } from "./environment.tsx";
+import { Log } from "./log.tsx";
+import { Reads } from "./reads.tsx";
 
 export function TaskPage(): ReactNode {
   const [{ run, step, id }] = useQuery();
@@ -18,9 +22,10 @@ export function TaskPage(): ReactNode {
   return <Answered asked={asked}>{(view) => <Task {...view} />}</Answered>;
 }
 
-function Task({ runName, stepName, task }: TaskView): ReactNode {
+function Task({ runName, stepName, task, environment, failure, redirected }: TaskView): ReactNode {
   const { runId, program } = task;
   const command = program?.command ?? task.command;
+  const place = { run: runId, step: task.step, id: task.id };
   const element = (id?: string) =>
     id && (
       <Link className="id" href={pageUrl("element", { id })}>
@@ -28,6 +33,13 @@ function Task({ runName, stepName, task }: TaskView): ReactNode {
       </Link>
     );
   const lines = (texts: string[] = []) => texts.length > 0 && <code className="lines">{texts.join("\n")}</code>;
+  const { cpus, memoryBytes } = program?.resources ?? {};
+  const slurm = program?.slurm;
+  const fileOf = (stream: "stdin" | "stdout"): ReactNode => {
+    const [file, id] = [program?.redirects?.[stream], redirected[stream]];
+    if (file === undefined) return undefined;
+    return id ? <Link href={pageUrl("element", { id, file })}>{file}</Link> : <code>{file}</code>;
+  };
   return (
     <>
       <Heading
@@ -38,51 +50,66 @@ function Task({ runName, stepName, task }: TaskView): ReactNode {
           <>
             <span>task, attempt {task.attempt}</span>
             <span>{moment(task.startedAt)}</span>
-            <span>{elapsed(task)}</span>
+            {task.status !== "reused" && <span>{elapsed(task)}</span>}
           </>
         }
       />
-      <div className={command || task.error ? "columns aside-last" : undefined}>
+      <div className={command || failure ? "columns aside-last" : undefined}>
         <div className="stack">
-          {task.error && (
-            <FailureCard
-              runId={runId}
-              error={{ element: task.input, ...task.error, fields: program ? undefined : task.error.fields }}
-            />
+          {failure && (
+            <section className="failure">
+              <FailureDetails failure={{ ...failure, output: undefined }} />
+            </section>
+          )}
+          {task.reasons && task.reasons.length > 0 && (
+            <Panel title="Why it ran">
+              <ul className="reasons">
+                {task.reasons.map((reason) => (
+                  <li key={reason}>{reason}</li>
+                ))}
+              </ul>
+            </Panel>
           )}
           {command && (
             <Panel title="Command">
-              <PlainText>{commandLine(command)}</PlainText>
+              <Command command={command} redirects={program?.redirects} />
             </Panel>
           )}
-          {program &&
-            (["stderr", "stdout"] as const).map((stream) => (
-              <Panel key={stream} title={stream} aside={program[stream] === "" && "nothing was recorded"}>
-                {program[stream] !== "" && <PlainText>{program[stream]}</PlainText>}
-              </Panel>
-            ))}
+          {command && <Log place={place} stream="stderr" live={task.status === "running"} />}
+          {command && <Log place={place} stream="stdout" live={task.status === "running"} wentTo={fileOf("stdout")} />}
         </div>
-        <Panel title="Record">
-          <Pairs
-            pairs={[
-              ["Input", element(task.input)],
-              ["Output", element(task.output)],
-              [
-                "Reused from",
-                task.reusedFrom && <Link href={pageUrl("run", { id: task.reusedFrom })}>{task.reusedFrom}</Link>,
-              ],
-              ["Host", task.host],
-              ["Exit", program && (program.signal ?? program.exitCode ?? "it never started")],
-              ["CPU time", program?.cpuMs !== undefined && duration(program.cpuMs)],
-              ["Peak memory", program?.peakMemoryBytes !== undefined && bytes(program.peakMemoryBytes)],
-              ["Program", lines(program && [program.path])],
-              ["Its content id", lines(program && [program.contentId])],
-              ["Depends on", lines(program?.dependencies?.map(({ path }) => path))],
-              ["Environment", lines(Object.entries(program?.env ?? {}).map((pair) => pair.join("=")))],
-              ["Left out", lines(program?.leftOut)],
-            ]}
-          />
-        </Panel>
+        <div className="stack">
+          <Panel title="Record">
+            <Pairs
+              pairs={[
+                ["Input", element(task.input)],
+                ["Output", element(task.output)],
+                ["stdin from", fileOf("stdin")],
+                ["Reused from", task.reusedFrom && <RunLink id={task.reusedFrom} />],
+                ["Host", slurm?.node ?? task.host],
+                [
+                  "Slurm job",
+                  slurm &&
+                    `${slurm.jobId}${slurm.queuedMs === undefined ? "" : `, after ${duration(slurm.queuedMs)} in the queue`}`,
+                ],
+                ["Exit", program && (program.signal ?? program.exitCode ?? "it never started")],
+                ["CPU time", program?.cpuMs !== undefined && duration(program.cpuMs)],
+                ["Peak memory", program?.peakMemoryBytes !== undefined && memory(program.peakMemoryBytes)],
+                [
+                  "Asked for",
+                  cpus !== undefined && count(cpus, "core") + (memoryBytes ? ` and ${memory(memoryBytes)}` : ""),
+                ],
+                ["Program", lines(program && [program.path])],
+                ["Its content id", lines(program && [program.contentId])],
+                ["Variables", lines(Object.entries(program?.env ?? {}).map((pair) => pair.join("=")))],
+                ["Left out", lines(program?.leftOut)],
+                ["Never reused", program?.notReusable],
+              ]}
+            />
+          </Panel>
+          {environment && <Environment environment={environment} />}
+          {program && <Reads place={place} />}
+        </div>
       </div>
     </>
   );
