@@ -63,6 +63,8 @@ export interface Ending {
   /** It was taken back before it started, and has not failed. */
   withdrawn?: boolean;
   slurm?: SlurmJobRecord;
+  /** Set when a killed run had submitted the program. If its result is outdated, the attempt does not count. */
+  takenOver?: TakenOver;
   cpuMs?: number;
   peakMemoryBytes?: number;
   /** All that the program met outside `own`, for `observation/sightings.ts`, and the machine on which it ran. */
@@ -74,6 +76,14 @@ export interface Ending {
    * again in a fresh directory, with copies for links and, where it says so, also unobserved.
    */
   again?: { without: "links" | "tracing"; why: string };
+}
+
+export interface TakenOver {
+  submittedAt: number;
+  /** The variables that were not as in this launch. */
+  changedVariables: string[];
+  /** `PATH`, then and now. */
+  paths: [string | undefined, string | undefined];
 }
 
 export type StreamName = "stdout" | "stderr";

@@ -5,12 +5,13 @@ import { describeFile, statIfAny } from "../file-facts.ts";
 import { type Guess, guessUses } from "../guesses.ts";
 import { differences } from "../identity.ts";
 import type { FinishedProgram, ProgramJob } from "../job.ts";
-import type { Ending, Launch, Launcher } from "../launchers/launcher.ts";
+import type { Ending, Launch, Launcher, TakenOver } from "../launchers/launcher.ts";
 import { ignoredBy } from "../options.ts";
 import { inheritedEnvironment } from "../queue/launch-of.ts";
 import { withSoftware } from "../software/with-software.ts";
 import { ObservationCheck, USED_NETWORK } from "./check.ts";
 import { Observer } from "./observer.ts";
+import { isOutdated } from "./outdated.ts";
 import { Project } from "./project.ts";
 
 const MOST_REASONS = 3;
@@ -59,6 +60,12 @@ export class Witness {
     if (couldKnowMore || program?.guessed === undefined) return [`run ${runId} did not observe what it read`];
     const { guessed, notReusable } = await guessUses(job);
     return notReusable ? [notReusable] : fewOf(differences(program.guessed, { ...job, identity: guessed }));
+  }
+
+  isOutdated(job: ProgramJob, evidence: Evidence, takenOver: TakenOver, action: object): Promise<boolean> {
+    const project = new Project(job.setting);
+    const check = new ObservationCheck(project, this.stamps, inheritedEnvironment(action));
+    return isOutdated(job, evidence, takenOver, { check, project });
   }
 
   giveUpTracing({ step }: ProgramJob, why: string): void {

@@ -129,9 +129,17 @@ export class ProgramQueue {
       const launch = { ...launchOf(job, directory.path, share, scope.halt), observe: watch.observe, guarded };
       const ending = await this.launch({ ...environment.wrap(launch, job), job: known }, directory, turn);
       const ms = performance.now() - began;
+      const outdated =
+        ending?.takenOver &&
+        (await witness.isOutdated(
+          job,
+          await watch.evidence(launch, ending, scope.cancel),
+          ending.takenOver,
+          scope.halt,
+        ));
       if (ending?.again?.without === "tracing" && watch.mayTrace) witness.giveUpTracing(job, ending.again.why);
       else if (ending?.again && guarded.length > 0) directories.stopLinking(job);
-      else if (ending !== undefined) {
+      else if (ending !== undefined && !outdated) {
         await directories.checkInputs(directory);
         // After a failure the cores are held until the task has told of it, so that no other program starts in between.
         if (!ending.timedOut && (job.options.successCodes ?? [0]).includes(ending.exitCode ?? -1)) turn.release();

@@ -26,6 +26,7 @@ export interface Entry {
   request: string[];
   /** `links` tells which input each guarded file was. */
   launch: Pick<Launch, "file" | "stdout"> & { own: string; links: [identity: string, path: string][] };
+  environment: { path: string | undefined; digests: Record<string, string> };
 }
 
 export interface JobArray {

@@ -14,7 +14,7 @@ import { addJob, createJournal, type JournalJob, journalOf, runOf } from "./jour
 import { requestOf } from "./options.ts";
 import { jobScript } from "./scripts.ts";
 import { Submitter } from "./submitter.ts";
-import { Leftovers, launchEntry, moveResults, type Neighbours } from "./take-over.ts";
+import { asOwnEnding, describeLaunch, Leftovers, moveResults, type Neighbours } from "./take-over.ts";
 import { Watcher } from "./watcher.ts";
 
 const DEFAULT_MAX_JOBS = 500;
@@ -106,7 +106,7 @@ export class SlurmLauncher implements Launcher {
       key,
       step: launch.job?.step.name ?? "rastro",
       request: requestOf(launch),
-      launch: launchEntry(launch),
+      ...describeLaunch(launch),
     };
     const job = addJob(this.journal, ++this.jobs, entry, (folder) =>
       jobScript(launch, folder, this.nativeCopy, this.env),
@@ -145,7 +145,7 @@ export class SlurmLauncher implements Launcher {
     if (!(succeeded || failedHere)) return undefined;
     await followOutput(job, sink)();
     await moveResults(job.entry.launch, launch);
-    return ending;
+    return asOwnEnding(ending, job, launch, this.journal);
   }
 
   private async follow(job: JournalJob, launch: Launch, sink: OutputSink, signal: AbortSignal): Promise<Ending> {
@@ -159,7 +159,7 @@ export class SlurmLauncher implements Launcher {
       await this.canceller.cancel(job);
       for (const since = Date.now(); hadStarted && !watched.ended && Date.now() - since < STOPPING_MS; )
         await watcher.tick();
-      return { exitCode: null, signal: "SIGTERM", timedOut: false, withdrawn, slurm: placeOf(job) };
+      return { ...faulty("it was cancelled"), withdrawn, slurm: placeOf(job) };
     } finally {
       watcher.delete(watched);
     }

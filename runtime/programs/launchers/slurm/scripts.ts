@@ -58,9 +58,11 @@ ${launch.guarded?.length ? "exit 1" : `cd ${quoted(launch.cwd)} && exec ${plain}
 function environmentOf({ env }: Launch, inherited: NodeJS.ProcessEnv): [lines: string[], prefix: string[]] {
   const lines: string[] = [];
   const odd: string[] = [];
-  for (const [name, value] of Object.entries(env)) {
+  for (const [name, value] of Object.entries({ OLDPWD: undefined, ...env })) {
+    // The script has changed its folder, and a shell looks at the one in OLDPWD.
+    const isFolder = name === "PWD" || name === "OLDPWD";
     // What the driver has and sbatch was not given belongs to the driver's own job.
-    if (name !== "PWD" && (value === inherited[name] || (value !== undefined && value === process.env[name]))) continue;
+    if (!isFolder && (value === inherited[name] || (value !== undefined && value === process.env[name]))) continue;
     const isPlain =
       /^[A-Za-z_]\w*$/.test(name) &&
       !/^(rastro_.*|E?UID|PPID|BASH.*|SHELLOPTS|RANDOM|SECONDS|GROUPS|LINENO)$/.test(name);

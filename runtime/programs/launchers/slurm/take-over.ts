@@ -1,7 +1,18 @@
-import { linkSync, lstatSync, readdirSync, readlinkSync, renameSync, rmSync, type Stats, symlinkSync } from "node:fs";
-import { dirname, join, relative } from "node:path";
+import { createHash } from "node:crypto";
+import {
+  linkSync,
+  lstatSync,
+  readdirSync,
+  readlinkSync,
+  renameSync,
+  rmSync,
+  type Stats,
+  statSync,
+  symlinkSync,
+} from "node:fs";
+import { basename, dirname, join, relative } from "node:path";
 import { removeFolder } from "../../directory/task-directories.ts";
-import type { Launch } from "../launcher.ts";
+import type { Ending, Launch, TakenOver } from "../launcher.ts";
 import { type Entry, type JournalJob, submittedJobs } from "./journal.ts";
 
 /** The workspaces of the home. */
@@ -38,9 +49,32 @@ export class Leftovers {
 }
 
 /** What the journal keeps of a launch. */
-export function launchEntry({ file, stdout, cwd, own = cwd, guarded = [] }: Launch): Entry["launch"] {
+export function describeLaunch({
+  file,
+  stdout,
+  cwd,
+  env,
+  own = cwd,
+  guarded = [],
+}: Launch): Pick<Entry, "launch" | "environment"> {
   const links = guarded.map(({ path }): [string, string] => [fileIdentity(lstatSync(path)), relative(own, path)]);
-  return { file, stdout, own, links };
+  return { launch: { file, stdout, own, links }, environment: { path: env.PATH, digests: digestsOf(env) } };
+}
+
+/** The ending of an earlier run's job, as if it had run in this launch's directory, and with what set the two apart. */
+export function asOwnEnding(ending: Ending, job: JournalJob, launch: Launch, journal: string): Ending {
+  const { path, digests } = job.entry.environment;
+  const now = digestsOf(launch.env);
+  const takenOver: TakenOver = {
+    submittedAt: statSync(join(job.folder, "entry.json")).mtimeMs,
+    changedVariables: Object.keys({ ...digests, ...now }).filter((name) => digests[name] !== now[name]),
+    paths: [path, launch.env.PATH],
+  };
+  // By their last names, since sightings are real paths and these may lead through links.
+  const text = ending.sightings?.text
+    .replaceAll(basename(dirname(job.journal)), () => basename(dirname(journal)))
+    .replaceAll(basename(job.entry.launch.own), () => basename(launch.own ?? launch.cwd));
+  return { ...ending, takenOver, sightings: ending.sightings && { ...ending.sightings, text: text ?? "" } };
 }
 
 /** Puts what an earlier run's job has left in the place of the directory that was made ready for the same job. */
@@ -64,6 +98,13 @@ export async function moveResults(from: Entry["launch"], { cwd, own = cwd, stdou
   await removeFolder(own);
   renameSync(from.own, own);
   if (from.stdout && stdout) renameSync(from.stdout, stdout);
+}
+
+function digestsOf(env: Launch["env"]): Record<string, string> {
+  const digest = (value: string) => createHash("sha256").update(value).digest("base64url").slice(0, 16);
+  return Object.fromEntries(
+    Object.entries(env).flatMap(([name, value]) => (value === undefined ? [] : [[name, digest(value)]])),
+  );
 }
 
 function replace(path: string, create: () => void): void {

@@ -38,5 +38,5 @@ export function endedBySlurm(state: string, log: string, { resources, timeoutMs 
 }
 
 export function lost(verdict: string): Ending {
-  return { exitCode: null, signal: null, timedOut: false, verdict };
+  return { exitCode: null, signal: null, timedOut: false, fault: verdict, verdict };
 }
