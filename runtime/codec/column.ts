@@ -18,9 +18,17 @@ export type Column =
 
 /** Whether any of the values has methods of the user's, which the column does not hold. */
 export function holdsInstances(column: Column): boolean {
-  if (column.kind === "wrapped") return /^(class |Error$)/.test(column.type) || holdsInstances(column.inner);
-  if (column.kind === "list") return holdsInstances(column.items);
-  return "children" in column && column.children.some(holdsInstances);
+  return holdsWrapped(column, /^(class |Error$)/);
+}
+
+export function holdsDates(column: Column): boolean {
+  return holdsWrapped(column, /^Date$/);
+}
+
+function holdsWrapped(column: Column, type: RegExp): boolean {
+  if (column.kind === "wrapped") return type.test(column.type) || holdsWrapped(column.inner, type);
+  if (column.kind === "list") return holdsWrapped(column.items, type);
+  return "children" in column && column.children.some((child) => holdsWrapped(child, type));
 }
 
 /** A value that cannot be recorded or sent to another task. */

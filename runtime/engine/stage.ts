@@ -194,6 +194,7 @@ export interface FilesReport {
   step: number;
   partition: number;
   ordinal: number;
+  slot?: number;
   attempt: string;
   group: string;
   entries: (FileEntry & { fresh: boolean })[];
@@ -218,6 +219,7 @@ export interface PartitionOutcome {
   digest: string;
   leans: boolean;
   holdsInstances: boolean;
+  holdsDates: boolean;
   holdsFiles: boolean;
   /** Set when the record has a mask in place of a secret. */
   masked: boolean;

@@ -175,6 +175,8 @@ export interface PartitionRecord {
   groups?: GroupsAddress[];
   /** What the partition's values are known by in the resume keys of later steps. */
   identity?: string;
+  /** A function can turn a date into local text, so the keys of the steps that read these values hold the time zone. */
+  holdsDates?: true;
   /** Why no later run can take this partition. */
   notReusable?: string;
   /** What the step's functions added to each accumulator, so that a run which reuses the partition adds it too. */
@@ -315,6 +317,8 @@ export interface FileRecord {
   /** The element that holds the file. A saved file has ordinal -1, and partition -1 when it holds them all. */
   partition: number;
   ordinal: number;
+  /** Which of the element's groups holds it, from 0, where an object or a list has several. Absent for the first. */
+  slot?: number;
   /** The path in the group, or the absolute path of a saved file. */
   path: string;
   size: number;

@@ -23,7 +23,7 @@ export class FileRecorder {
   }
 
   group(report: FilesReport, step: StepRecord, secrets: Secrets): void {
-    const { partition, ordinal, attempt, entries, task } = report;
+    const { partition, ordinal, slot, attempt, entries, task } = report;
     const group = secrets.text(report.group);
     const version = { step, group, place: { partition, ordinal }, entries, command: secrets.json(task?.command) };
     this.commitThen(report.versioned ? version : undefined, (committed) =>
@@ -32,6 +32,7 @@ export class FileRecorder {
         step: step.id,
         partition,
         ordinal,
+        slot,
         attempt,
         group,
         task: task?.id,

@@ -61,7 +61,9 @@ function ownColumns({ kind, record }: RecordWrite): { [column: string]: string |
       return { action: record.id, op: record.op, step: record.step, status: record.status };
     case "file": {
       // The attempt is part of the key, so that one that loses cannot overwrite the files of the one that wins.
-      const { step, partition, ordinal, path, attempt = "", size } = record;
+      const { step, partition, ordinal, slot, attempt = "", size } = record;
+      // Two groups of one element may hold the same path.
+      const path = slot === undefined ? record.path : `${record.path}//${slot}`;
       return { step, partition, ordinal, path, attempt, size, content_id: record.contentId };
     }
     case "reuse":

@@ -1,6 +1,7 @@
 import { copyFileSync, readFileSync, writeFileSync } from "node:fs";
 import { type Context, FileGroup, FileGroupTemplate, type Provenance } from "rastro";
 import { beforeAll, expect, test } from "vitest";
+import { whyText } from "../../runtime/cli/questions/why-text.ts";
 import { contentIdOfBytes } from "../../runtime/versions/content-id.ts";
 import { countWords, lab, REVERSE } from "./lab.test-support.ts";
 
@@ -41,11 +42,12 @@ beforeAll(async () => {
 
 test("a renamed file leads to the step that made it, in each run, the newest first", async () => {
   copyFileSync(here.path("out/y/copy.txt"), here.path("mailed (1).dat"));
-  const { matches } = await ask.why(here.path("mailed (1).dat"));
+  const matches = (await ask.why(here.path("mailed (1).dat"))).matches.filter(({ kind }) => kind === "made");
   const made = { kind: "made", step: "sorted", path: "out.txt", command: REVERSE, gitPath: "sorted/y/out.txt" };
   expect(matches).toMatchObject([
     { ...made, runId: second, reusedFrom: first },
     { ...made, runId: first, params: { site: "north" }, element: `${first}:2:1:0` },
+    { runId: first, step: "carried", path: "copy.txt" },
   ]);
   const { program, sources, reusedFrom } = matches[1];
   expect(reusedFrom).toBeUndefined();
@@ -85,4 +87,56 @@ test("a file with one changed byte has no match, and what is no file is refused"
   await expect(ask.why(here.path("gone.txt"))).rejects.toThrow(/There is no file .*gone.txt/);
   await expect(ask.why(here.path("x"))).rejects.toThrow(/not a regular file/);
   await expect(ask.whyContent("../x")).rejects.toThrow(/not a content id/);
+});
+
+test("a group inside an object is made by the step that made it, wherever it is unwrapped", async () => {
+  const { run, ask } = lab();
+  await run((ctx) =>
+    ctx
+      .parallelize([1, 2], 1)
+      .map(async (id) => {
+        const [tumour, normal] = await Promise.all(["t", "n"].map((kind) => FileGroup.of({ "x.bam": kind + id })));
+        return { id, tumour, more: new Map([["normal", [normal]]]) };
+      })
+      .setName("pairs")
+      .map((pair) => ({ ...pair }))
+      .repartition(2)
+      .flatMap(({ tumour, more }) => [tumour, ...more.get("normal")])
+      .count(),
+  );
+  const record = await ask();
+  for (const text of ["t2", "n2"]) {
+    expect((await record.whyContent(idOf(text))).matches).toMatchObject([
+      { step: "pairs", path: "x.bam", sources: [{ value: 2 }] },
+    ]);
+  }
+});
+
+test("a copy is made by the program that copied, and equal inputs keep their own originals", async () => {
+  const { run, ask, path } = lab({ "in/a.txt": "a", "in/b.txt": "b", "in/in/z": "same", "in/z": "same" });
+  const choose = (name: string) => (ctx: Context) =>
+    ctx
+      .fileGroup(FileGroupTemplate.ofDirectory(path("in"), { recursive: true }))
+      .runCommand(["cp", name, "best.txt"])
+      .setName("choose")
+      .count();
+  const [before, after] = [await run(choose("a.txt")), await run(choose("b.txt"))];
+  const record = await ask();
+  const made = (await record.whyContent(idOf("b"))).matches.filter(({ kind }) => kind === "made");
+  expect(made).toMatchObject([{ runId: after, step: "choose", path: "best.txt" }]);
+  expect((await record.diff(before, after)).steps[1].files.sample).toMatchObject([
+    { change: "changed", path: "in/best.txt" },
+  ]);
+  const { matches } = await record.whyContent(idOf("same"), { matches: 2 });
+  expect(matches.map((match) => [match.gitPath.split("/in/").slice(1).join("/in/"), match.path])).toEqual([
+    ["in/z", path("in/in/z")],
+    ["z", path("in/z")],
+  ]);
+});
+
+test("an empty file is known only by the path where it was saved", async () => {
+  writeFileSync(here.path("unrelated.txt"), "");
+  const why = await ask.why(here.path("unrelated.txt"));
+  expect(why).toMatchObject({ empty: true, matches: [], total: 0 });
+  expect(whyText("unrelated.txt", why)).toContain("an empty file cannot be told by its bytes");
 });

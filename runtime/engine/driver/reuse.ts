@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { digestOf } from "../../codec/canonical.ts";
 import { traitsOf } from "../../dataset/traits.ts";
+import { regionalSettings } from "../../functions/regional-settings.ts";
 import type { PartitionRecord } from "../../model/records.ts";
 import { definitionKey, partitionKey } from "../resume-key.ts";
 import type { KeptPartition } from "../stage.ts";
@@ -37,7 +38,10 @@ function digestOfInputs(step: StepState, partition: number): string {
   // Lineage names the parents' partitions by number, so the numbers are a part of the key.
   return digestOf(
     neededOf(step, [partition]).map((partitions, at) =>
-      partitions.map((each) => [each, step.parents[at].done.get(each)?.record.identity]),
+      partitions.map((each) => {
+        const { identity, holdsDates } = step.parents[at].done.get(each)?.record ?? {};
+        return holdsDates ? [each, identity, regionalSettings()] : [each, identity];
+      }),
     ),
   );
 }

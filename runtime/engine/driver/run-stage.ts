@@ -216,6 +216,7 @@ function accept(outcome: PartitionOutcome, claim: Claim, stage: Stage, run: Run)
     leansOn,
     outcome.holdsInstances ? makerOf(step, partition) : undefined,
   );
+  if (outcome.holdsDates) record.holdsDates = true;
   if (accumulated.length > 0) record.accumulated = accumulated;
   if (partition === 0 && step.shuffled?.accumulated.length) record.accumulatedBefore = step.shuffled.accumulated;
   step.done.set(partition, { record, kept: kept && (async () => kept) });

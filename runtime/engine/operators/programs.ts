@@ -113,7 +113,7 @@ class ProgramTask implements JobClient {
       return {
         values: [group],
         edges,
-        program: { ...made, inputContents: new Set(given.map((each) => each.contentId)) },
+        program: { ...made, given: new Map(given.map((each) => [each.path, each.contentId])) },
       };
     };
     return { values: [group], batch };

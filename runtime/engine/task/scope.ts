@@ -24,8 +24,8 @@ export interface Batch {
   from?: Input;
   utf8?: Uint8Array;
   delimiter?: string;
-  /** For a program's output, which is a batch of one. */
-  program?: { task: string; command: string[]; reused: boolean; inputContents: Set<string> };
+  /** For a program's output, which is a batch of one. `given` has the content id of each path that it started with. */
+  program?: { task: string; command: string[]; reused: boolean; given: Map<string, string> };
   /** Set when every file of the groups is new here. `originals` are those on disk; git must not hold a `secret`. */
   made?: { originals?: InputFile[][]; secret?: boolean };
 }

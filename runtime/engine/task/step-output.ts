@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { type Column, holdsInstances } from "../../codec/column.ts";
+import { type Column, holdsDates, holdsInstances } from "../../codec/column.ts";
 import { writeEdges } from "../../codec/lineage-chunk.ts";
 import { PageWriter } from "../../codec/pages.ts";
 import { shred } from "../../codec/shred.ts";
@@ -40,6 +40,7 @@ export class StepOutput {
   private hashesBatches = false;
   private leans = false;
   private holdsInstances = false;
+  private holdsDates = false;
   private holdsFiles = false;
   private hidesSecret = false;
 
@@ -67,6 +68,7 @@ export class StepOutput {
       await this.scope.task.contents.keep(groups);
     }
     this.holdsInstances ||= values !== undefined && holdsInstances(values);
+    this.holdsDates ||= values !== undefined && holdsDates(values);
     if (this.scope.step.versioned || groups.length > 0) await this.noteFiles(batch);
     if (this.schema === undefined) return { batch, values, rows: undefined };
     const { step, task } = this.scope;
@@ -140,6 +142,7 @@ export class StepOutput {
       digest,
       leans,
       holdsInstances,
+      holdsDates: this.holdsDates,
       holdsFiles,
       masked,
       lost: this.scope.lost,
@@ -192,37 +195,46 @@ export class StepOutput {
   /** Puts the files of versioned groups into the repository, before any record names them. */
   private async noteFiles({ values, program, made }: Batch): Promise<void> {
     const { partition, step, task } = this.scope;
-    for (const [at, value] of values.entries()) {
-      const group = Array.isArray(value) && value.length === 2 && !step.versioned ? value[1] : value;
-      if (!(group instanceof FileGroup)) {
-        if (step.versioned) throw new TypeError("persistFileGroupInGit needs a dataset of file groups.");
-        continue;
-      }
+    if (step.versioned && !values.every((value) => value instanceof FileGroup)) {
+      throw new TypeError("persistFileGroupInGit needs a dataset of file groups.");
+    }
+    for (const { at, slot, group } of values.flatMap(groupsIn)) {
       const isFresh = (file: GroupFile): boolean => made !== undefined || this.madeHere(file, program);
       const entries = group.files.map((file) => ({ ...backingOf(file).entry, fresh: isFresh(file) }));
       const versioned = step.versioned && task.setting.repository !== undefined && !made?.secret;
       if (versioned) await task.contents.keep([group]).then(() => task.contents.persist(entries));
       else if (!step.versioned && !entries.some((entry) => entry.fresh)) continue;
-      const place = { step: step.id, partition, ordinal: this.count + at, attempt: task.attempt };
+      const place = { step: step.id, partition, ordinal: this.count + at, slot, attempt: task.attempt };
       const from = {
         task: program && { id: program.task, command: program.command },
         originals: made?.originals?.[at],
       };
       const report = { kind: "files", ...place, group: group.name, entries, versioned, ...from } as const;
-      task.pending.set(`${step.id}/files/${place.ordinal}`, report);
+      task.pending.set(`${step.id}/files/${place.ordinal}/${slot}`, report);
     }
   }
 
-  /** A file that a function makes has bytes of its own. One that came from another task is backed by the run's. */
+  /**
+   * A program makes each new path, and new bytes at a path. A file that a function makes has bytes of its own,
+   * and one that came from another task is backed by the run's.
+   */
   private madeHere(file: GroupFile, program: Batch["program"]): boolean {
     const { entry, source } = backingOf(file);
-    if (program) return !program.inputContents.has(entry.contentId);
+    if (program) return program.given.get(entry.path) !== entry.contentId;
     if (this.scope.step.parents.length === 0) return true;
     if (source === this.scope.task.contents) return false;
     const maker = MAKERS.get(file) ?? this;
     MAKERS.set(file, maker);
     return maker === this;
   }
+}
+
+/** The groups of an element, however deep in it they lie. */
+function groupsIn(value: unknown, at: number): { at: number; slot: number | undefined; group: FileGroup }[] {
+  const groups: FileGroup[] = [];
+  if (value instanceof FileGroup) groups.push(value);
+  else shred([value], groups);
+  return [...new Set(groups)].map((group, slot) => ({ at, slot: slot || undefined, group }));
 }
 
 const MAKERS = new WeakMap<GroupFile, StepOutput>();
