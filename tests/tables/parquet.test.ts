@@ -64,6 +64,15 @@ describe("what pyarrow wrote", () => {
     expect(await records(plan("parquet", at("many-duckdb.parquet")))).toEqual(expected);
   });
 
+  test("a large row group is divided too", async () => {
+    const planned = await plan("parquet", at("large.parquet"), { partitions: 3 });
+    expect(planned.partitions).toHaveLength(3);
+    const found = (await records(planned)).map(([line, { id, pair }]) => `${line} ${id} ${pair}`);
+    expect(found.join()).toBe(
+      Array.from({ length: 160_000 }, (_, id) => `${id + 1} ${id} ${[id, null].slice(0, id % 3)}`).join(),
+    );
+  });
+
   test("a schema reads only its columns, and takes a null as an empty cell", async () => {
     expect(await rowsOf(at("bomb.parquet"), { schema: z.object({ N: z.bigint() }) })).toEqual([{ N: 1n }]);
     await expect(rowsOf(at("bomb.parquet"))).rejects.toThrow(/column "text": a page would unpack to .* 256 MB/);

@@ -48,6 +48,8 @@ many = pa.table(
     }
 )
 pq.write_table(many, "many.parquet", row_group_size=2500, data_page_size=700, write_batch_size=100)
+large = pa.table({"id": range(160_000), "pair": [[n, None][: n % 3] for n in range(160_000)]})
+pq.write_table(large, "large.parquet", compression="gzip")
 duckdb.sql("COPY (FROM many) TO 'many-duckdb.parquet'")
 pd.DataFrame({"site": ["a b", "c/d", "a b"], "n": [1, 2, 3]}).to_parquet("divided", partition_cols=["site"])
 pq.write_table(types.slice(0, 0), "empty.parquet")

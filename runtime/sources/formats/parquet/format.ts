@@ -6,6 +6,9 @@ import { columnKeys } from "../csv/columns.ts";
 import { ParquetFile } from "./parquet-file.ts";
 import { type ParquetLayout, parquetRecords } from "./records.ts";
 
+/** About what 16 MB of CSV hold. */
+const SPLIT_ROWS = 400_000;
+
 export const format: Format<ParquetLayout> = {
   async layout(range, { fields, onlyFields }) {
     const { tree } = new ParquetFile(range);
@@ -23,15 +26,19 @@ export const format: Format<ParquetLayout> = {
     });
   },
   async scan(range, _, targets) {
-    const { groups } = new ParquetFile(range);
-    const cuts = new Set<Cut>();
-    let at = 0;
-    for (const target of targets) {
-      while (at + 1 < groups.length && Math.abs(groups[at + 1].offset - target) < Math.abs(groups[at].offset - target))
-        at++;
-      if (at > 0) cuts.add(groups[at]);
-    }
-    return { ...(await scanFile(range.path)), cuts: Array.from(cuts, ({ offset, line }) => ({ offset, line })) };
+    const { slices } = new ParquetFile(range);
+    const rows = slices.reduce((sum, slice) => sum + slice.rows, 0);
+    // A file's bytes say little of how much there is to do, and a later shuffle has as many partitions as its source.
+    const needed = Math.min(slices.length, 2 * Math.ceil(rows / SPLIT_ROWS / 2));
+    const cuts =
+      rows / (targets.length + 1) > SPLIT_ROWS
+        ? nearest(
+            slices,
+            "line",
+            Array.from({ length: needed - 1 }, (_, at) => (rows * (at + 1)) / needed),
+          )
+        : nearest(slices, "offset", targets);
+    return { ...(await scanFile(range.path)), cuts };
   },
   records: parquetRecords,
   columns: (layout) => layout.map(({ key }) => key),
@@ -41,6 +48,16 @@ export const format: Format<ParquetLayout> = {
     await pipeline(parquetBytes(table, await surveyTable(table, name, notice)), createWriteStream(path));
   },
 };
+
+function nearest(slices: Cut[], key: keyof Cut, targets: number[]): Cut[] {
+  const found = new Set<Cut>();
+  let at = 0;
+  for (const target of targets) {
+    while (at + 1 < slices.length && Math.abs(slices[at + 1][key] - target) <= Math.abs(slices[at][key] - target)) at++;
+    if (at > 0) found.add(slices[at]);
+  }
+  return Array.from(found, ({ offset, line }) => ({ offset, line }));
+}
 
 /** Spark, Arrow and DuckDB keep a column by which they divide a table only in folder names such as `year=2024`. */
 function folderValues(name: string): [string, string | null][] {

@@ -35,12 +35,13 @@ const UNPACKERS: Compressors = {
   ZSTD: (input, length) => decompressZstd(input, new Uint8Array(length)),
 };
 
-/** The pages of one leaf column in one row group, each read from the disk when it is asked for. */
+/** The pages of one leaf column in one row group, past `skipped` values. Each is read when it is asked for. */
 export function* pagesOf(
   file: ParquetFile,
   path: SchemaTree[],
   chunk: ColumnMetaData,
   budget: Budget,
+  skipped: number,
 ): Generator<Page> {
   const leaf = path[path.length - 1];
   const { element, toValue, isMutable } = leafReading(leaf, file.hints);
@@ -71,9 +72,21 @@ export function* pagesOf(
   let dictionary: ReturnType<typeof convert> | undefined;
   let at = Number(chunk.dictionary_page_offset || chunk.data_page_offset);
   const end = at + Number(chunk.total_compressed_size);
+  let skip = skipped;
   while (at < end) {
     const { header, length } = headerAt(file, at, end);
     const own = header.data_page_header ?? header.data_page_header_v2 ?? header.dictionary_page_header;
+    if (
+      header.type !== "DICTIONARY_PAGE" &&
+      own &&
+      skip > 0 &&
+      skip >= own.num_values &&
+      header.compressed_page_size >= 0
+    ) {
+      skip -= own.num_values;
+      at += length + header.compressed_page_size;
+      continue;
+    }
     const size = Math.max(
       header.compressed_page_size,
       header.uncompressed_page_size,
@@ -93,7 +106,13 @@ export function* pagesOf(
       continue;
     }
     const isFinished = !isMutable && dictionary !== undefined && own?.encoding.endsWith("_DICTIONARY");
-    yield { values: data, definitions, repetitions, toValue: isFinished ? undefined : toValue };
+    yield {
+      values: skip > 0 ? data.slice(skip) : data,
+      definitions,
+      repetitions,
+      toValue: isFinished ? undefined : toValue,
+    };
+    skip = 0;
     budget.used -= size;
   }
 }

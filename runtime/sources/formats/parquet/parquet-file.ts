@@ -7,16 +7,22 @@ import type { Cut } from "../../scan-file.ts";
 import type { NamedFile } from "../../source.ts";
 import { type Hints, readHints } from "./hints.ts";
 
-/** `line` is the group's first row. Offsets rise, and only say which split a group belongs to. */
-export interface PlacedGroup extends Cut {
+/** A row group, or a part of a large one. `line` is its first row. Offsets rise, and only say which split has it. */
+export interface Slice extends Cut {
   group: RowGroup;
+  /** The rows of the group that come before it. */
+  skipped: number;
+  rows: number;
 }
+
+/** pandas puts a million rows in a group, which one core would read alone. */
+const SLICE_ROWS = 50_000;
 
 /** What the footer of a Parquet file says, and its bytes. */
 export class ParquetFile {
   readonly name: string;
   readonly tree: SchemaTree;
-  readonly groups: PlacedGroup[] = [];
+  readonly slices: Slice[] = [];
   /** For each column, the place of its first leaf among the chunks of a row group. */
   readonly firstChunks: number[] = [0];
   readonly hints: Hints;
@@ -35,14 +41,27 @@ export class ParquetFile {
       this.hints = readHints(metadata.key_value_metadata);
       let [offset, line] = [0, 1];
       for (const group of metadata.row_groups) {
-        this.groups.push({ group, offset, line });
-        offset += group.columns.reduce(
+        const size = group.columns.reduce(
           (sum, { meta_data }) => sum + Math.abs(Number(meta_data?.total_compressed_size)),
           1,
         );
-        line += Number(group.num_rows);
+        if (!(offset + size <= this.#size)) throw new Error("its row groups are larger than the file");
+        const rows = Number(group.num_rows);
+        const count = Math.max(1, Math.min(size, Math.floor(rows / SLICE_ROWS), 1000));
+        const share = (total: number, at: number) => Math.floor((total * at) / count);
+        for (let at = 0; at < count; at++) {
+          const skipped = share(rows, at);
+          this.slices.push({
+            group,
+            offset: offset + share(size, at),
+            line: line + skipped,
+            skipped,
+            rows: share(rows, at + 1) - skipped,
+          });
+        }
+        offset += size;
+        line += rows;
       }
-      if (!(offset <= this.#size)) throw new Error("its row groups are larger than the file");
     } catch (error) {
       throw this.damaged(error);
     }

@@ -6,7 +6,7 @@ import { MAX_PARQUET_PAGE_BYTES, MEGABYTE, unpacksTooLarge } from "../../limits.
 import { objectMaker } from "../../object-maker.ts";
 import type { FileRange, SourceBatch } from "../../source.ts";
 import { type Budget, type Page, pagesOf } from "./pages.ts";
-import { ParquetFile } from "./parquet-file.ts";
+import { ParquetFile, type Slice } from "./parquet-file.ts";
 import { groupReading, withoutMaps } from "./values.ts";
 
 /** The columns to read: each is one of the file's, by its place, or has one value for the whole file. */
@@ -16,6 +16,7 @@ export type ParquetLayout = ({ key: string } & ({ column: number } | { constant:
 type Cursor = (rows: number) => unknown[];
 
 const BATCH_ROWS = 2048;
+const SKIPPED_ROWS = 64;
 const BATCH_BYTES = MEGABYTE;
 const MAX_BATCH_VALUES = MAX_PARQUET_PAGE_BYTES / 8;
 const NO_PAGE: Page = { values: [], definitions: [], repetitions: [] };
@@ -25,22 +26,23 @@ export async function* parquetRecords(range: FileRange, layout: ParquetLayout): 
   const keys = layout.map(({ key }) => key);
   const columns: unknown[][] = [];
   const rowAt = objectMaker<number>(keys, (_, index) => `context[${index}][source]`, columns);
-  for (const { group, offset, line } of file.groups) {
+  let open: { group: RowGroup; cursors: Cursor[]; budget: Budget } | undefined;
+  for (const slice of file.slices) {
+    const { group, offset, line, rows: count } = slice;
     if (offset < range.start || offset >= range.end) continue;
-    const count = Number(group.num_rows);
+    if (open?.group !== group) open = { group, cursors: [], budget: { used: 0 } };
+    const { cursors, budget } = open;
     const size = Math.max(
       1,
-      Math.min(BATCH_ROWS, Math.floor((BATCH_BYTES * count) / (Number(group.total_byte_size) || 1))),
+      Math.min(BATCH_ROWS, Math.floor((BATCH_BYTES * Number(group.num_rows)) / (Number(group.total_byte_size) || 1))),
     );
-    const budget = { used: 0 };
-    const cursors: Cursor[] = [];
     for (let first = 0; first < count; first += size) {
       const rows = Math.min(size, count - first);
       for (const [at, column] of layout.entries()) {
         try {
           cursors[at] ??=
             "column" in column
-              ? cursorOf(file, group, column.column, budget)
+              ? cursorOf(file, slice, column.column, budget)
               : (rows) => Array(rows).fill(column.constant);
           columns[at] = cursors[at](rows);
         } catch (error) {
@@ -54,20 +56,24 @@ export async function* parquetRecords(range: FileRange, layout: ParquetLayout): 
   }
 }
 
-function cursorOf(file: ParquetFile, group: RowGroup, column: number, budget: Budget): Cursor {
+function cursorOf(file: ParquetFile, { group, skipped }: Slice, column: number, budget: Budget): Cursor {
   const { tree } = file;
   const node = tree.children[column];
+  const isFlat = isFlatColumn([tree, node]);
   const leaves = leafPaths([tree, node]).map((path, at) => {
     const { meta_data: chunk, file_path: elsewhere } = group.columns[file.firstChunks[column] + at];
     if (!chunk || elsewhere) throw new Error("its values are encrypted, or in another file");
-    return { path, pages: pagesOf(file, path, chunk, budget) };
+    return { path, pages: pagesOf(file, path, chunk, budget, isFlat ? skipped : 0) };
   });
-  if (isFlatColumn([tree, node])) return flatCursor(leaves[0].pages);
+  if (isFlat) return flatCursor(leaves[0].pages);
   const place = `${file.name}, column ${JSON.stringify(node.element.name)}`;
   const takers = leaves.map(
     ({ path, pages }) =>
       [path[path.length - 1].path.join("."), levelCursor(pages, getMaxDefinitionLevel(path), place)] as const,
   );
+  // Only its levels tell how many rows a nested page has.
+  for (const [, take] of takers)
+    for (let left = skipped; left > 0; left -= SKIPPED_ROWS) take(Math.min(left, SKIPPED_ROWS));
   const shape = withoutMaps(node);
   const finish = groupReading(node, file.hints);
   return (rows) => {
