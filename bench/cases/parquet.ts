@@ -12,11 +12,14 @@ import { tenfold } from "./tenfold.ts";
 
 export async function parquet(bench: Bench): Promise<void> {
   const rows = bench.scaled(ROWS);
-  const [fromParquet, fromCsv] = await bench.compare(
-    addSales("Rastro, from Parquet", parquetInput(rows)),
-    addSales("Rastro, from CSV", salesInput(rows)),
+  const [fromParquet, fromCsv, wholeParquet, wholeCsv] = await bench.compare(
+    addSales("Rastro, Parquet with a schema", parquetInput(rows), "--param", "schema=true"),
+    addSales("Rastro, CSV with a schema", salesInput(rows), "--param", "schema=true"),
+    addSales("Rastro, Parquet", parquetInput(rows)),
+    addSales("Rastro, CSV", salesInput(rows)),
   );
-  bench.ratio("Time against CSV", fromParquet, fromCsv, 1);
+  bench.ratio("Time against CSV, with a schema of three columns", fromParquet, fromCsv, 1);
+  bench.ratio("Time against CSV, with all seven columns", wholeParquet, wholeCsv, 1);
 }
 
 export async function parquetTenfold(bench: Bench): Promise<void> {

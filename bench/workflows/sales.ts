@@ -1,21 +1,25 @@
-import { defineWorkflow, z } from "rastro";
+import { type Context, type Dataset, defineWorkflow, z } from "rastro";
 
 export interface Total {
   orders: number;
   cents: number;
 }
 
+interface Sale {
+  product: string;
+  quantity: string | number;
+  status: string;
+}
+
 export default defineWorkflow({
   name: "sales",
-  params: z.object({ sales: z.string(), products: z.string() }),
+  params: z.object({ sales: z.string(), products: z.string(), schema: z.boolean().default(false) }),
   async run(ctx, params) {
     const products = ctx
       .csvFile(params.products)
       .setName("products")
       .map((row) => [row.product, { brand: row.brand, cents: Number(row.cents) }] as const);
-    const sales = params.sales.endsWith(".parquet")
-      ? ctx.parquetFile<Record<string, string>>(params.sales)
-      : ctx.csvFile(params.sales);
+    const sales = readSales(ctx, params.sales, params.schema);
     return sales
       .setName("sales")
       .filter((row) => row.status === "paid")
@@ -27,3 +31,9 @@ export default defineWorkflow({
       .collect();
   },
 });
+
+function readSales(ctx: Context, path: string, hasSchema: boolean): Dataset<Sale> {
+  const schema = z.object({ product: z.string(), quantity: z.number(), status: z.string() });
+  if (path.endsWith(".parquet")) return hasSchema ? ctx.parquetFile(path, { schema }) : ctx.parquetFile<Sale>(path);
+  return hasSchema ? ctx.csvFile(path, { schema }) : (ctx.csvFile(path) as Dataset<unknown> as Dataset<Sale>);
+}
