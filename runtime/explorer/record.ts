@@ -1,5 +1,5 @@
 import { statSync } from "node:fs";
-import { Provenance } from "../library/provenance.ts";
+import { openRecord, Provenance } from "../library/provenance.ts";
 import { commandLine } from "../model/command-line.ts";
 import { InputError } from "../model/errors.ts";
 import { type Home, type HomeOptions, locateHome } from "../provenance/home.ts";
@@ -9,7 +9,6 @@ import { KeptAnswers } from "../query/browse/kept-answers.ts";
 import { pacedStore, pacer } from "../query/browse/pace.ts";
 import { Readers } from "../query/readers.ts";
 import type { QueryOptions, SqlResult } from "../query/sql/query.ts";
-import { openStore } from "../stores/open-store.ts";
 import type { Store } from "../stores/store.ts";
 import { parseStoreAddress } from "../stores/store-address.ts";
 
@@ -45,7 +44,7 @@ export class OpenRecord {
     const file = this.storeFile();
     if (file !== this.openedFile) void this.close();
     this.openedFile = file;
-    this.opening ??= openStore({ ...this.home, create: false }).catch((error) => {
+    this.opening ??= openRecord(this.home).catch((error) => {
       this.opening = undefined;
       throw error;
     });

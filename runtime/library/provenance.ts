@@ -32,10 +32,15 @@ export interface SqlOptions extends QueryOptions {
 /** Opens recorded runs for questions. The command line, the job server and the explorer ask through the same code. */
 export async function openProvenance(options: HomeOptions = {}): Promise<Provenance> {
   const home = locateHome(options);
-  const store = await openStore({ ...home, create: false });
+  const store = await openRecord(home);
   await clearAbandonedWorkspaces(home);
-  await completeMirror(home.repository);
   return new Provenance(store, home);
+}
+
+/** @internal The home's store, with the repository ready to be read beside it. */
+export async function openRecord(home: Home): Promise<Store> {
+  await completeMirror(home.repository);
+  return openStore({ ...home, create: false });
 }
 
 /** A run is named by its id, the start of it, or `latest`; a step by its name or id. Runs may still be going on. */

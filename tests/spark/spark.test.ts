@@ -1,6 +1,6 @@
 import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { type Context, createContext, FileGroup, ProgramError, WorkflowError } from "rastro";
+import { type Context, createContext, FileGroup, openProvenance, ProgramError, WorkflowError } from "rastro";
 import { afterAll, describe, expect, onTestFinished, type TestContext, test, vi } from "vitest";
 import { readText } from "../../runtime/functions/source-files.ts";
 import { filesUnder } from "../../runtime/programs/dependencies.ts";
@@ -131,11 +131,18 @@ describe("one run on the cluster", () => {
 
     const groups = ctx.parallelize([await FileGroup.of({ a: "" })]);
     const { errors } = await groups
-      .runCommand(["sh", "-c", "echo spoilt >&2; exit 7"])
+      .runCommand(["sh", "-c", "seq 20000; echo spoilt | tee tool.log >&2; exit 7"])
+      .setName("spoil")
       .count()
       .catch((error) => error);
     expect(errors[0].cause).toBeInstanceOf(ProgramError);
     expect(errors[0].cause).toMatchObject({ exitCode: 7, stderr: expect.stringContaining("spoilt") });
+    const provenance = await openProvenance({ home });
+    onTestFinished(() => provenance.close());
+    const { stdout } = await provenance.logs(ctx.runId, "spoil", "a", { follow: true });
+    expect(stdout.split("\n")).toHaveLength(20_001);
+    const { dir } = await provenance.checkout(ctx.runId, "spoil", "a", { into: project() });
+    expect(readFileSync(join(dir, "tool.log"), "utf8")).toBe("spoilt\n");
   });
 
   test("an input file that an executor cannot see is named", async (context) => {
@@ -241,9 +248,9 @@ test("executors that see neither Rastro nor the project get both, and resume its
         params: z.object({ names: z.array(z.string()) }),
         run: (ctx, { names }) =>
           ctx.parallelize(names)
-            .map((name) => FileGroup.of({ in: shout(label(name)) }, { name }))
+            .map((name) => FileGroup.build((fs) => fs.writeFileSync("in", shout(label(name))), { name }))
             .runScientificApplication("twice.sh", { stdout: "out" }).setName("twice")
-            .map((group) => group.file("out").text())
+            .map(async (group) => (await group.fs()).readFileSync("out", "utf8"))
             .collect(),
       });`,
     "lib/label.ts": `

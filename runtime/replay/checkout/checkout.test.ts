@@ -49,6 +49,19 @@ test("command.sh gives a task's output again, with its with, env, streams, odd w
   expect(existsSync(lab.path("x"))).toBe(false);
 });
 
+test("command.sh repeats a shell script that calls one of scriptDir", async () => {
+  const lab = laboratory({ "a.txt": "a\n", "scripts/twice.sh": '#!/bin/sh\ncat "$1" "$1"\n' });
+  await lab.run((ctx) =>
+    ctx
+      .fileGroup(FileGroupTemplate.ofFile(lab.path("a.txt"), { extraInfo: { name: "it's $HOME" } }))
+      .runShell('test "$RASTRO_MEMORY_MB" -gt 0; twice.sh a.txt; echo {{name}}')
+      .setName("shell")
+      .count(),
+  );
+  const { dir } = await (await lab.record()).checkout("latest", "shell", undefined, { into: lab.path("debug") });
+  expect(repeat(dir)).toMatchObject({ status: 0, stdout: "a\na\nit's $HOME\n" });
+});
+
 test("a failed task keeps its logs by attempt, a function's inputs and what it left, all without secrets", async () => {
   const lab = laboratory();
   const key = "open-sesame";

@@ -1,3 +1,4 @@
+import { availableParallelism, totalmem } from "node:os";
 import { isAbsolute, join } from "node:path";
 import { Originals } from "../../files/originals.ts";
 import type { ProgramRecord, RunRecord } from "../../model/records.ts";
@@ -31,15 +32,17 @@ export async function recordedLaunch(
   const { command, path, redirects = {}, resources = { cpus: 1, memoryBytes: 0 } } = program;
   if (program.parts === undefined)
     notes.push("An earlier Rastro ran it, and did not record the options stdin and stdout.");
-  const usesScripts =
-    run.scriptDir !== undefined && [path, ...command].some((word) => word.includes(`${run.scriptDir}/`));
+  const words = [path, ...command, ...Object.values(program.env)].join(" ");
+  const usesScripts = run.scriptDir !== undefined && [`${run.scriptDir}/`, "RASTRO_SCRIPT_DIR"].some((sign) => words.includes(sign));
   const scriptDir = usesScripts ? await scriptsOf(readers, run, setting) : undefined;
   const moved = (word: string): string =>
     scriptDir ? word.replaceAll(`${run.scriptDir}/`, () => `${scriptDir}/`) : word;
   const now = isAbsolute(path) ? await describeFile(moved(path)).catch(() => undefined) : program;
   if (now?.contentId !== program.contentId) notes.push(`${path} ${now ? "has changed since" : "is gone"}.`);
   const isOnPath = step.environment === undefined && (now === undefined || findTool(command[0]) === path);
-  const memory = resources.memoryBytes > 0 ? String(Math.ceil(resources.memoryBytes / 2 ** 20)) : undefined;
+  // A program that stated no need was told its cores' share of the machine.
+  const share = totalmem() * Math.min(1, resources.cpus / availableParallelism());
+  const memory = String(Math.ceil((resources.memoryBytes || share) / 2 ** 20));
   const launch: Launch = {
     ...redirects,
     file: isAbsolute(path) && !isOnPath ? moved(path) : command[0],
