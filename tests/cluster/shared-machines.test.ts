@@ -5,7 +5,7 @@ import { dirname, join } from "node:path";
 import { promisify } from "node:util";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { workflowText } from "../cli/workflow-text.ts";
-import { needPrograms, needRoot, repositoryRoot } from "../support/needs.ts";
+import { needCondaPackage, needPrograms, needRoot, repositoryRoot } from "../support/needs.ts";
 import { builtPackage, project, rastroJson, startRastro } from "../support/product.ts";
 
 const patience = { timeout: 60_000, interval: 50 };
@@ -163,4 +163,27 @@ test("two users share a repository that git made for a group, and a home in a gr
     { RASTRO_REPOSITORY: "lab.git" },
   );
   expect(statuses({ stdout })).toEqual(["succeeded", "succeeded"]);
+});
+
+test("with glibc 2.28, a new Node runs a workflow and a query, and an old one says what to install", async (context) => {
+  const glibc = join(needCondaPackage(context, "old-glibc"), "x86_64-conda-linux-gnu/sysroot/lib64");
+  const cwd = project({ "w.ts": workflowText('return ctx.parallelize([1, 2]).setName("numbers").count();') });
+  const rastro = (name: string, ...args: string[]) => {
+    const node = needCondaPackage(context, name);
+    const loader = ["--library-path", `${glibc}:${node}/lib`, join(node, "bin/node")];
+    const main = join(builtPackage(), "dist/cli/main.entry.js");
+    return promisify(execFile)(join(glibc, "ld-2.28.so"), [...loader, main, ...args, "--json"], { cwd });
+  };
+  await expect(rastro("node-oldest", "run", "w.ts")).rejects.toThrow(/GLIBC_2\.\d+ not found.*Install Node 24/);
+  expect(JSON.parse((await rastro("node-lts", "run", "w.ts")).stdout).result).toBe(2);
+  const answer = await rastro("node-lts", "sql", "select sum(value) total from numbers");
+  expect([JSON.parse(answer.stdout), answer.stderr]).toEqual([[{ total: 3 }], ""]);
+});
+
+test("the newest Node runs a workflow with no warning", async (context) => {
+  const node = join(needCondaPackage(context, "node-newest"), "bin/node");
+  const main = join(builtPackage(), "dist/cli/main.entry.js");
+  const { stderr } = await promisify(execFile)(node, [main, "run", "w.ts"], { cwd: project(files) });
+  expect(stderr).toContain("succeeded");
+  expect(stderr).not.toMatch(/Warning/);
 });
