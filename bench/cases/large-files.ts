@@ -32,18 +32,13 @@ async function pipeline(bench: Bench, fullSize: number): Promise<void> {
   const resumed = new Pipeline("Rastro --resume", ours(false, "--resume"), versioned);
   const leanResumed = new Pipeline("Rastro --resume, store: false and link", ours(true, "--resume"), lean);
   const again = new Pipeline("Snakemake again", theirs, snakemake);
-  const [first, second, peer, ...resumes] = await bench.compare(
-    versioned,
-    lean,
-    snakemake,
-    resumed,
-    leanResumed,
-    again,
-  );
+  // A link changes its original's stamp, so each resume follows its own run at once.
+  const timings = await bench.compare(versioned, resumed, lean, leanResumed, snakemake, again);
+  const [first, firstResume, second, secondResume, peer, peerResume] = timings;
   bench.ratio("Time against Snakemake", first, peer, 1.15);
   bench.ratio("The same with store: false and link", second, peer);
-  bench.ratio("Time of a resume against Snakemake's", resumes[0], resumes[2], 0.5);
-  bench.ratio("The same with store: false and link", resumes[1], resumes[2], 0.5);
+  bench.ratio("Time of a resume against Snakemake's", firstResume, peerResume, 0.5);
+  bench.ratio("The same with store: false and link", secondResume, peerResume, 0.5);
 
   // Noise does not shrink, so each step writes as much as the samples hold.
   const step = SAMPLES * sampleBytes;

@@ -38,6 +38,8 @@ export interface RunOptions extends ContextOptions {
   script?: RunRecord["script"];
   /** The workflow's folder. Default: the current one. */
   baseDir?: string;
+  /** The run is one of many that fill the same folders, as those of a watch are, so `publishAt` removes nothing. */
+  addsToResults?: boolean;
 }
 
 /** A run's record holds its result up to this size, in characters of JSON. */
@@ -139,6 +141,7 @@ export class ActiveRun {
       const publishing = new Publishing({
         runId,
         workflow: appName,
+        onlyAdds: options.addsToResults ?? false,
         contents,
         notice: (text) => recorder.notice(text),
       });

@@ -82,7 +82,7 @@ export async function describePipe(command: string | string[], setting: PipeSett
   const besideWorkflow = args.filter(
     (word) => isInside(baseDir, resolve(baseDir, word)) && statIfAny(resolve(baseDir, word))?.isFile(),
   );
-  const dependencies = await findDependencies(besideWorkflow, filesNamedBy(args), baseDir);
+  const dependencies = await findDependencies(besideWorkflow, filesNamedBy(args), baseDir, setting.stamps);
   return {
     command: words,
     path,

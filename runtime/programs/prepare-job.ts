@@ -83,7 +83,7 @@ export async function prepareJob(
         ? await findInGroup(name, [group, ...shared], environment.variables(options.env))
         : await environment.locate(name, options.env);
   const script = program.kind === "script" ? path : (shell?.script ?? scriptAmong(shell?.words ?? command, setting));
-  const dependencies = await findDependencies(options.dependsOn ?? [], [], setting.baseDir);
+  const dependencies = await findDependencies(options.dependsOn ?? [], [], setting.baseDir, setting.stamps);
   const facts: ProgramFacts = {
     ...{ command, path, contentId },
     ...(dependencies.length > 0 && { dependencies }),

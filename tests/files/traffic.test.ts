@@ -11,7 +11,7 @@ const workflow = workflowText(`
   const reference = ctx.fileGroup(FileGroupTemplate.ofFile("reference", options));
   await ctx.fileGroup(["a", "b"].map((name) => FileGroupTemplate.ofFile(name + ".raw", options)))
     .runCommand(["sh", "-c", "tr a-m A-M < $(echo *.raw) > one"], { with: reference, outputs: ["one"] }).setName("one")
-    .runCommand(["sh", "-c", "tr n-z N-Z < one > two"], { with: reference, outputs: ["two"] }).setName("two")
+    .runCommand(["sh", "-c", "tr n-z N-Z < one > two"], { with: reference, outputs: ["two"], dependsOn: ["index"] }).setName("two")
     .publishAt("results", { link: !options.store });
   return (await import("node:fs")).readFileSync("/proc/self/io", "utf8");`);
 
@@ -30,7 +30,7 @@ test.runIf(process.platform === "linux").for([
   { lean: "no", size: 16, writes: 30 + 2 * 5 * 16 },
 ])("bytes are written no more than they must be, and a resume reads none: %o", async ({ lean, size, writes }) => {
   const files = { reference: randomBytes(30 * MB), "a.raw": randomBytes(size * MB), "b.raw": randomBytes(size * MB) };
-  const cwd = project({ ...files, "w.ts": workflow });
+  const cwd = project({ ...files, index: files.reference, "w.ts": workflow });
   const run = (...flags) => counted(cwd, "--param", `lean=${lean}`, ...flags);
   expect(Math.abs((await run()).written - writes)).toBeLessThan(5);
   const resumed = await run("--resume");

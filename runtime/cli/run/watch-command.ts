@@ -51,7 +51,7 @@ export async function watchCommand(launch: Launch, flags: RunFlags, signal: Abor
         const { report, text } = await runOnce({
           ...launch,
           given: { values: valuesFor(path) },
-          options: { ...options, runId },
+          options: { ...options, runId, addsToResults: true },
         });
         if (text() !== "") process.stdout.write(`${text()}\n`);
         if (report.status === "failed") screen.log(`${path} failed. It runs again when it changes. The watch goes on.`);

@@ -3,7 +3,8 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { failureOf, laboratory } from "../../context/context.test-support.ts";
-import { FileGroup, FileGroupTemplate } from "../../index.ts";
+import { runWorkflow } from "../../context/run-workflow.ts";
+import { defineWorkflow, FileGroup, FileGroupTemplate } from "../../index.ts";
 
 /** Every file below a folder with its text, but for Rastro's own, and every empty folder. */
 function tree(dir) {
@@ -185,4 +186,13 @@ test("a run says when saveFilesAt took another folder, and records where each gr
   await record.export("latest", { format: "openlineage", out: lab.path("events") });
   for (const path of paths) expect(fs.readFileSync(lab.path("events"), "utf8")).toContain(path);
   expect((await record.why(join(out, "b/f"))).matches).toMatchObject([{ kind: "made", totalSources: 1 }]);
+});
+
+test("the runs of a watch add to the folder", async () => {
+  const { lab, out, publish } = setUp();
+  for (const name of ["a", "b"]) {
+    const workflow = defineWorkflow({ name: "watched", run: (ctx) => publish(ctx, { [name]: { f: name } }) });
+    await runWorkflow(workflow, { home: lab.home, master: "local[1]", addsToResults: true });
+  }
+  expect(tree(out)).toEqual({ "a/f": "a", "b/f": "b" });
 });

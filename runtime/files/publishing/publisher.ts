@@ -18,6 +18,8 @@ import { linkTarget, writePublished } from "./write-published.ts";
 export interface PublishingRun {
   runId: string;
   workflow: string;
+  /** What earlier runs published stays, unless this one replaces it. */
+  onlyAdds: boolean;
   contents: Contents;
   notice(text: string): void;
 }
@@ -72,7 +74,8 @@ export class Publisher {
   }
 
   async finish(succeeded: boolean): Promise<void> {
-    const { runId, workflow, contents, notice } = this.#run;
+    const { runId, workflow, contents, notice, onlyAdds } = this.#run;
+    if (onlyAdds) return;
     const incomplete = [...this.#incomplete];
     const sweep = {
       runId,

@@ -1,10 +1,11 @@
 import { realpathSync } from "node:fs";
-import { dirname, normalize, resolve } from "node:path";
+import { dirname, join, normalize, resolve } from "node:path";
 import { execa } from "execa";
 import { InputError } from "../../../model/errors.ts";
 import { isInside } from "../../dependencies.ts";
 import { describeFile, statIfAny } from "../../file-facts.ts";
 import type { Launch } from "../../launchers/launcher.ts";
+import { environmentsFolder } from "../build-once.ts";
 import type { Environment, WrappedJob } from "../environment.ts";
 
 export interface ContainerChoice {
@@ -37,7 +38,7 @@ export function containerEnvironment(choice: ContainerChoice): Environment {
       const search = searched.get(key) ?? searchImage(choice, name, env?.PATH);
       searched.set(key, search);
       await search;
-      return describeFile(choice.image);
+      return describeFile(choice.image, join(environmentsFolder(), "stamps"));
     },
     wrap: (launch, job) => inContainer(choice, launch, job),
   };
