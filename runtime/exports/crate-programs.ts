@@ -1,7 +1,9 @@
 /** What a crate holds of the files and the software that programs used. */
 import { basename, relative } from "node:path";
 import { pathToFileURL } from "node:url";
+import { MASK } from "../engine/secrets.ts";
 import type { FileUse, Software } from "../model/observations.ts";
+import type { RunRecord } from "../model/records.ts";
 import { isInside } from "../programs/dependencies.ts";
 import { statIfAny } from "../programs/file-facts.ts";
 import type { CrateFiles, Entity } from "./crate-files.ts";
@@ -14,9 +16,11 @@ const LARGEST_READ_FILE = 256 << 20;
 /** The project's files stand beside the workflow, as they did. A file that the crate has already is not added again. */
 export async function addReadFiles(
   uses: ProgramUses,
-  baseDir: string,
+  run: RunRecord,
   crate: CrateFiles,
 ): Promise<Map<FileUse, Entity>> {
+  const { baseDir, params, secretReads } = run;
+  const isUnchecked = secretReads === undefined && JSON.stringify(params).includes(MASK);
   const held = new Map(crate.entities.map((entity) => [`${entity.identifier} ${entity.alternateName}`, entity]));
   const entities = new Map<FileUse, Entity>();
   for (const file of uses.files) {
@@ -26,9 +30,10 @@ export async function addReadFiles(
       ? ["workflow", ...inProject.split("/")]
       : ["inputs", { name: step.name, mark: String(step.id) }, basename(path)];
     const mode = Number(statIfAny(path)?.mode ?? 0o644) & 0o777;
-    const withheld = reasonToWithhold(file, inProject, mode);
+    const secret = secretReads?.includes(contentId);
+    const withheld = isUnchecked ? "it was not checked for the run's secrets" : reasonToWithhold(file, inProject, mode);
     const known = held.get(`gitoid:blob:sha1:${contentId} ${path}`);
-    entities.set(file, known ?? (await crate.add(parts, { size, contentId, mode, original: path, withheld })));
+    entities.set(file, known ?? (await crate.add(parts, { size, contentId, mode, original: path, secret, withheld })));
   }
   return entities;
 }

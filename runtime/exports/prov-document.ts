@@ -343,6 +343,7 @@ const actionName = (id: number): string => `run:action-${id}`;
 const parameterName = (name: string): string => `run:parameter-${localPart(name)}`;
 const taskName = ({ step, id }: TaskRecord): string => `run:task-${step}-${localPart(id)}`;
 
-function fileName({ step, partition, ordinal, action, path }: FileRecord): string {
-  return `run:file-${step}-${action === undefined ? `${partition}-${ordinal}` : `saved-${action}`}-${localPart(path)}`;
+function fileName({ step, partition, ordinal, slot, action, path }: FileRecord): string {
+  const element = `${partition}-${ordinal}${slot ? `.${slot}` : ""}`;
+  return `run:file-${step}-${action === undefined ? element : `saved-${action}`}-${localPart(path)}`;
 }

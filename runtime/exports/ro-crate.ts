@@ -38,7 +38,7 @@ export async function roCrate(snapshot: Snapshot, notes: string[]): Promise<Outp
   const workflow = await addWorkflow(snapshot, crate, notes);
   const { inputs, outputs, held } = await addData(snapshot, executions, crate);
   const uses = await ProgramUses.of(snapshot);
-  const read = await addReadFiles(uses, run.baseDir, crate);
+  const read = await addReadFiles(uses, snapshot.reader.run, crate);
   if (run.result !== undefined)
     outputs.push(crate.addText(["outputs", "result.json"], `${JSON.stringify(run.result, null, 2)}\n`));
   await addRecipe(snapshot, crate, notes);
@@ -147,7 +147,7 @@ async function addData(snapshot: Snapshot, executions: StepExecution[], crate: C
       const folders = [
         isSource ? "inputs" : isRead ? "outputs" : "steps",
         { name: step.name, mark: String(step.id) },
-        { name: file.group ?? "", mark: `${partition}-${ordinal}` },
+        { name: file.group ?? "", mark: `${partition}-${ordinal}${file.slot ? `-${file.slot}` : ""}` },
       ];
       const original = file.external ?? originalOf(step, file);
       const add = (): Promise<Entity> =>
@@ -181,10 +181,12 @@ async function groupFiles(
   if (!fromValues) return recorded;
   const fresh = new Set(recorded.filter((file) => file.fresh).map((file) => `${formatElementId(file)} ${file.path}`));
   const found: GroupFile[] = [];
+  const listed = new Set<string>();
   for await (const page of scanElements(readers, reader, step)) {
     for (const { id, value } of page) {
       const group = Array.isArray(value) && value.length === 2 ? value[1] : value;
       if (!(group instanceof FileGroup)) continue;
+      listed.add(id);
       for (const entry of describeGroup(group).entries) {
         found.push({ ...parseElementId(id), ...entry, group: group.name, fresh: fresh.has(`${id} ${entry.path}`) });
       }
@@ -192,7 +194,8 @@ async function groupFiles(
     // A step of plain records is not read to its end.
     if (found.length === 0 && recorded.length === 0) break;
   }
-  return found;
+  // Of a group inside an object, only the records tell.
+  return [...found, ...recorded.filter((file) => !listed.has(formatElementId(file)))];
 }
 
 interface TaskFiles {
@@ -206,10 +209,10 @@ function programActions({ run }: Snapshot, executions: StepExecution[], { held, 
   const actions: Entity[] = [];
   for (const { step, partitions, tasks } of executions) {
     const current = new Set(partitions.map(({ partition, attempt }) => `${partition}-${attempt}`));
-    const shared = executions
-      .find((each) => each.step.id === step.parents[1])
-      ?.partitions.find(({ count }) => count > 0);
-    const sharedFiles = (shared && held.get(formatElementId({ ...shared, ordinal: 0 }))) ?? [];
+    const sharedFiles = step.parents.slice(1).flatMap((parent) => {
+      const shared = executions.find((each) => each.step.id === parent)?.partitions.find(({ count }) => count > 0);
+      return (shared && held.get(formatElementId({ ...shared, ordinal: 0 }))) ?? [];
+    });
     for (const task of tasks) {
       if (!task.program?.contentId) continue;
       const { path, contentId, command } = task.program;

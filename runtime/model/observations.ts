@@ -1,3 +1,5 @@
+import { isAbsolute, resolve } from "node:path";
+
 /**
  * What one program task met outside its own directory. A stored format, like the records: add kinds and optional
  * fields, and never change the meaning of one.
@@ -52,6 +54,20 @@ export interface Software {
   source?: "dpkg" | "rpm" | "conda" | "python" | "r";
   package?: string;
   url?: string;
+}
+
+export function isFileUse(observation: Observation): observation is FileUse {
+  return observation.kind === "read" || observation.kind === "executed" || observation.kind === "declared";
+}
+
+/** With its path as it is in this run. A reused task may have observed it before the folders moved. */
+export function located<T extends Observation>(observation: T, run: { baseDir: string; scriptDir?: string }): T {
+  const { inScripts } = observation;
+  if (inScripts !== undefined && run.scriptDir !== undefined) {
+    return { ...observation, path: resolve(run.scriptDir, inScripts) };
+  }
+  const path = ("path" in observation && observation.path) || "/";
+  return isAbsolute(path) ? observation : { ...observation, path: resolve(run.baseDir, path) };
 }
 
 /**

@@ -32,6 +32,8 @@ export interface RunRecord {
   modules?: (InputFile & { secret?: true })[];
   /** The npm packages that they import, as `name@version`. */
   packages?: string[];
+  /** For a run with secrets, once it has ended: the content ids of the files that programs read which hold one. */
+  secretReads?: string[];
   cwd: string;
   /** The workflow's folder, and that of its programs. */
   baseDir: string;

@@ -1,8 +1,8 @@
 import { readFileSync, statSync } from "node:fs";
-import { relative, resolve } from "node:path";
+import { relative } from "node:path";
 import type { Secrets } from "../engine/secrets.ts";
 import { findLocalCode } from "../functions/local-code.ts";
-import type { Observation } from "../model/observations.ts";
+import { isFileUse, located, type Observation } from "../model/observations.ts";
 import type { InputFile, RunRecord, StepRecord } from "../model/records.ts";
 import { claimContent, storeContent } from "../versions/blobs.ts";
 import { contentIdOfBytes } from "../versions/content-id.ts";
@@ -38,6 +38,10 @@ export class ProjectKeeper {
     const { repository, script, provenance, modules = [] } = this.run;
     const holdsSecret = (bytes?: Buffer): boolean => secrets.any && secrets.inText(bytes?.toString() ?? "");
     for (const module of modules) if (holdsSecret(this.modules.get(module.path))) module.secret = true;
+    if (secrets.any) {
+      const small = [...dataFilesIn(observed, this.run)].filter(({ size }) => size <= LARGEST_INPUT);
+      this.run.secretReads = small.filter((file) => holdsSecret(unchangedBytes(file))).map((file) => file.contentId);
+    }
     if (repository === undefined || script === undefined || !provenance) return;
     const sources = [...steps].flatMap(({ inputs = [] }) => inputs.filter(({ group }) => group === undefined));
     const kept: InputFile[] = [];
@@ -58,13 +62,17 @@ export class ProjectKeeper {
 }
 
 /** Hidden files and those outside the project are never kept: they may hold the user's settings and passwords. */
-function* projectFilesIn(observed: Iterable<string>, { baseDir, cwd }: RunRecord): Generator<InputFile> {
+function projectFilesIn(observed: Iterable<string>, run: RunRecord): InputFile[] {
+  return [...dataFilesIn(observed, run)].filter(({ path }) =>
+    [run.baseDir, run.cwd].some((folder) => !/(^|\/)(\.|__pycache__\/)/.test(relative(folder, path))),
+  );
+}
+
+function* dataFilesIn(observed: Iterable<string>, run: RunRecord): Generator<InputFile> {
   for (const line of observed) {
     const use = JSON.parse(line) as Observation;
-    if ((use.kind !== "read" && use.kind !== "executed" && use.kind !== "declared") || use.installed) continue;
-    const path = resolve(baseDir, use.path);
-    const isOwn = [baseDir, cwd].some((folder) => !/(^|\/)(\.|__pycache__\/)/.test(relative(folder, path)));
-    if (isOwn && !use.masked) yield { path, size: use.size, contentId: use.contentId };
+    if (!isFileUse(use) || use.installed || use.masked) continue;
+    yield { path: located(use, run).path, size: use.size, contentId: use.contentId };
   }
 }
 

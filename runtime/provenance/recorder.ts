@@ -311,6 +311,7 @@ const OWN_FIELDS = new Set([
     "scripts",
     "modules",
     "failedDirectory",
+    "secretReads",
     "observationSet",
     "dependencySet",
   ],

@@ -29,7 +29,7 @@ export async function outcomesOf(readers: Readers, start: Selection, limit = Inf
     }
   }
   return {
-    results: await elementsOf(readers, last, limit),
+    results: await elementsOf(readers, last, limit, true),
     totalResults: last.reduce((sum, { marks }) => sum + marks.count(), 0),
     steps: [...new Set(reached.filter(({ step }) => !step.ignored).map(({ step }) => step.name))],
     savedFiles: [...savedFiles],

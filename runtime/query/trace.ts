@@ -14,6 +14,8 @@ export interface TraceOptions {
   to?: string | number;
   /** At most this many elements. `total` still counts them all. */
   limit?: number;
+  /** @internal Shares `limit` among the steps, so that a long sample sheet does not hide the reference. */
+  fromEachStep?: boolean;
 }
 
 export interface Trace {
@@ -56,7 +58,7 @@ export interface PossibleCause {
 export async function trace(
   readers: Readers,
   start: Selection,
-  { forward = false, to, limit = Infinity }: TraceOptions = {},
+  { forward = false, to, limit = Infinity, fromEachStep = false }: TraceOptions = {},
 ): Promise<Trace> {
   const target = to === undefined ? undefined : await findTarget(readers, start.reader, to, forward);
   const stopAt = (step: StepRecord): boolean => step.runId === target?.runId && step.id <= target.id;
@@ -73,7 +75,7 @@ export async function trace(
   const crossed = passed.filter(({ step }) => step !== (forward ? start.step : target));
   const preview = passed.find(({ reader }) => reader.run.preview !== undefined)?.reader.run.preview;
   return {
-    elements: await elementsOf(readers, ends, limit),
+    elements: await elementsOf(readers, ends, limit, fromEachStep),
     total: ends.reduce((sum, { marks }) => sum + marks.count(), 0),
     coarse: crossed.some(({ step }) => step.coarse),
     path: passed
@@ -85,15 +87,36 @@ export async function trace(
   };
 }
 
-export async function elementsOf(readers: Readers, selections: Selection[], limit: number): Promise<Element[]> {
+export async function elementsOf(
+  readers: Readers,
+  selections: Selection[],
+  limit: number,
+  fromEachStep: boolean,
+): Promise<Element[]> {
   const elements: Element[] = [];
-  for (const { reader, step, marks } of selections) {
-    for await (const page of elements.length < limit ? scanElements(readers, reader, step, { marks }) : []) {
-      for (const element of page.slice(0, limit - elements.length)) elements.push(element);
-      if (elements.length >= limit) break;
+  const shares = fromEachStep ? sharesOf(limit, selections) : undefined;
+  for (const selection of selections) {
+    const { reader, step, marks } = selection;
+    const end = shares ? elements.length + (shares.get(selection) ?? 0) : limit;
+    for await (const page of elements.length < end ? scanElements(readers, reader, step, { marks }) : []) {
+      for (const element of page.slice(0, end - elements.length)) elements.push(element);
+      if (elements.length >= end) break;
     }
   }
   return elements;
+}
+
+/** What a small step leaves of its equal share goes to the larger ones. */
+function sharesOf(limit: number, selections: Selection[]): Map<Selection, number> {
+  const sized = selections.map((each) => [each, each.marks.count()] as const).sort(([, a], [, b]) => a - b);
+  const shares = new Map<Selection, number>();
+  let left = limit;
+  for (const [selection, count] of sized) {
+    const share = Math.min(count, Math.ceil(left / (sized.length - shares.size)));
+    shares.set(selection, share);
+    left -= share;
+  }
+  return shares;
 }
 
 /** Looks in the start's run first, and then in the runs that a trace from it can enter. */

@@ -143,7 +143,7 @@ async function explain(readers: Readers, found: Found, limit: number | undefined
   const task = file?.task === undefined ? undefined : await readers.store.task(runId, step.id, file.task);
   const { program, reusedFrom } = task ?? {};
   const start = file && { reader, step, marks: await elementsIn(reader, file) };
-  const traced = start && (await trace(readers, start, { limit }));
+  const traced = start && (await trace(readers, start, { limit, fromEachStep: true }));
   return {
     kind,
     runId,

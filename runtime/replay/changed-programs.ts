@@ -1,7 +1,7 @@
-import type { Observation } from "../model/observations.ts";
+import { located, type Observation } from "../model/observations.ts";
 import type { ProgramRecord } from "../model/records.ts";
 import { changedReads, describeVersions } from "../query/programs/changed-reads.ts";
-import { located, programRecordsOf } from "../query/programs/program-records.ts";
+import { programRecordsOf } from "../query/programs/program-records.ts";
 import type { Selection } from "../query/readers.ts";
 import type { Finding } from "./findings.ts";
 
@@ -27,7 +27,7 @@ export async function changedPrograms({ reader, step }: Selection, ran: ProgramR
       });
     }
   }
-  const absolute = (each: Observation): Observation => located(each, reader.run.baseDir);
+  const absolute = (each: Observation): Observation => located(each, reader.run);
   const observed = ran.flatMap(({ observations = [] }) => observations.map(absolute));
   const wasObserved = recorded.every((program) => program.observed);
   for (const change of changedReads([...(await records.observedBy(tasks))].map(absolute), observed)) {

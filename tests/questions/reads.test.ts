@@ -1,9 +1,10 @@
 import { execFileSync } from "node:child_process";
-import { readFileSync, rmSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { type Context, FileGroupTemplate, type Provenance } from "rastro";
+import { type Context, defineWorkflow, FileGroupTemplate, type Provenance, secret, z } from "rastro";
 import { beforeAll, expect, test } from "vitest";
 import { whyText } from "../../runtime/cli/questions/why-text.ts";
+import { runWorkflow } from "../../runtime/context/run-workflow.ts";
 import { Connection } from "../../runtime/stores/sqlite/connection.ts";
 import { contentIdOfBytes } from "../../runtime/versions/content-id.ts";
 import { project } from "../support/product.ts";
@@ -178,4 +179,21 @@ test("a program that was not observed says so, and a long dependsOn list is an i
     "program true: db/7, which it depends on, changed",
   ]);
   expect((await record.methods(after)).warnings).toEqual([expect.stringContaining('"search" were not observed')]);
+});
+
+test("a crate leaves out a file that a program read and that holds a secret", async () => {
+  const { ask, path, home, dir } = lab({ "in.txt": "x", "login.ini": "token=hunter2", "plain.ini": "n=1" });
+  const workflow = defineWorkflow({
+    name: "test",
+    params: z.object({ token: secret(z.string()) }),
+    run: (ctx) =>
+      ctx
+        .fileGroup(FileGroupTemplate.ofFile(path("in.txt")))
+        .runCommand(["wc", path("login.ini"), path("plain.ini")])
+        .count(),
+  });
+  await runWorkflow(workflow, { home, baseDir: dir, params: { token: "hunter2" } });
+  const { notes } = await (await ask()).export("latest", { format: "ro-crate", out: path("crate") });
+  expect(notes).toEqual([expect.stringMatching(/login\.ini.*holds a secret/)]);
+  expect(readdirSync(path("crate/workflow"))).toEqual(["plain.ini", "steps.json"]);
 });

@@ -140,3 +140,15 @@ test("an empty file is known only by the path where it was saved", async () => {
   expect(why).toMatchObject({ empty: true, matches: [], total: 0 });
   expect(whyText("unrelated.txt", why)).toContain("an empty file cannot be told by its bytes");
 });
+
+test("a long source does not crowd a short one out of the answer", async () => {
+  const { run, ask, path } = lab();
+  await run((ctx) =>
+    ctx
+      .parallelize([1, 2, 3, 4, 5])
+      .cartesian(ctx.parallelize(["ref"]))
+      .saveAsCsv(path("all.csv")),
+  );
+  const [{ sources }] = (await (await ask()).why(path("all.csv"), { limit: 3 })).matches;
+  expect(sources.map(({ value }) => value)).toEqual([1, 2, "ref"]);
+});

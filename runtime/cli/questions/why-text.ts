@@ -84,5 +84,5 @@ function futureOf({ tasks = [], totalTasks = 0, observed, outcomes }: WhyMatch):
 }
 
 function someOf(shown: number, total: number, noun: string): string {
-  return counted(total, noun) + (shown < total ? `, the first ${shown} here` : "");
+  return counted(total, noun) + (shown < total ? `, ${shown} of them here` : "");
 }

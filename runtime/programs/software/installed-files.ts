@@ -9,13 +9,15 @@ const SUPPORT =
   "locale|zoneinfo|i18n|terminfo|fonts?|fontconfig|icu|misc|mime|ca-certificates|ssl|texmf|texlive|ghostscript|" +
   "perl\\d*|R|python3?|matplotlib|nodejs|java|awk|bash-completion|glib-[\\d.]+|X11";
 
+export const VERSION_MANAGER: RegExp = /\/\.(pyenv|plenv|rbenv|nvm|asdf|volta|rustup|sdkman)\//;
+
 const OF_THE_SYSTEM = [
   /^\/(s?bin|lib\w*|etc|proc|sys|dev(?!\/shm\/)|var\/cache\/(fontconfig|ldconfig))\//,
   /^\/usr\/(local\/)?(s?bin|lib\w*|etc|include)\//,
   new RegExp(`/share/(${SUPPORT})/`),
   /\/lib(64)?\/(perl\d*|R|ruby|jvm|julia)\//,
   /\.so(\.[\d.]+)?$/,
-  /\/\.(pyenv|plenv|rbenv|nvm|asdf|volta|rustup|sdkman)\//,
+  VERSION_MANAGER,
 ];
 /** These are no part of a project, even in its folder. */
 const OF_AN_ENVIRONMENT =

@@ -1,5 +1,4 @@
-import type { FileUse, Software } from "../../model/observations.ts";
-import { isFileUse } from "../programs/program-records.ts";
+import { type FileUse, isFileUse, type Software } from "../../model/observations.ts";
 import { byName } from "../programs/software.ts";
 import type { Readers } from "../readers.ts";
 import { type TaskChoice, taskOf } from "./tasks.ts";
@@ -28,7 +27,7 @@ export interface TaskReads {
 export async function taskReads(readers: Readers, choice: TaskChoice): Promise<TaskReads | null> {
   const { program, ...rest } = await readers.programs.sets.withDependencies(await taskOf(readers, choice));
   if (program === undefined) return null;
-  const task = { ...rest, program, baseDir: (await readers.run(choice.run)).run.baseDir };
+  const task = { ...rest, program, run: (await readers.run(choice.run)).run };
   const all = await readers.programs.everything(task);
   const byPath = (files: FileUse[]): Listing<FileUse> =>
     listing([...new Map(files.map((file) => [file.path, file])).values()].sort((a, b) => (a.path < b.path ? -1 : 1)));

@@ -1,6 +1,7 @@
 import { relative } from "node:path";
 import { commandLine } from "../../model/command-line.ts";
 import { isInside } from "../../programs/dependencies.ts";
+import { VERSION_MANAGER } from "../../programs/software/installed-files.ts";
 import type { UsedSoftware } from "../programs/software.ts";
 import type { MethodsFacts, MethodsStep } from "./methods.ts";
 
@@ -39,13 +40,15 @@ export function methodsMarkdown(facts: MethodsFacts): string {
     ...table(
       "Software",
       ["Name", "Version", "Package", "Steps", "Content id"],
-      facts.software.map((each) => [
-        escaped(each.name),
-        escaped(each.version ?? "unknown") + (each.mixed ? " **(mixed)**" : ""),
-        each.source === undefined ? place(each.path) : `${escaped(each.package ?? "")} (${each.source})`,
-        someOf(each.steps),
-        code(each.contentId),
-      ]),
+      facts.software
+        .filter(isWorthNaming)
+        .map((each) => [
+          escaped(each.name),
+          escaped(each.version ?? "unknown") + (each.mixed ? " **(mixed)**" : ""),
+          each.source === undefined ? place(each.path) : `${escaped(each.package ?? "")} (${each.source})`,
+          someOf(each.steps),
+          code(each.contentId),
+        ]),
     ),
     ...table(
       "Input files",
@@ -83,15 +86,22 @@ function stepItem(rounds: MethodsStep[], at: number): string {
     const example = first.group === undefined ? "one" : `that of ${code(first.group)}`;
     sentences.push(`Of its ${others.length + 1} commands, ${example} was:`);
   }
-  const block = first
-    ? fenced(shellText(first), "sh")
-    : source && source.length <= LONGEST_FUNCTION && fenced(source, "ts");
+  const shown = first === undefined && source !== undefined && source.length <= LONGEST_FUNCTION ? source : "";
+  const isBrief = shown.length <= 80 && !shown.includes("\n");
+  if (shown && isBrief) sentences.splice(1, 0, code(shown));
+  const block = first ? fenced(shellText(first), "sh") : !isBrief && fenced(unindented(shown), "ts");
   const number = `${at + 1}. `;
   const body = block ? `\n\n${block.replace(/^(?=.)/gm, " ".repeat(number.length))}` : "";
   return number + sentences.filter(Boolean).join(" ") + body;
 }
 
-function toolsOf(software: UsedSoftware[]): string {
+/** The shims of a version manager only lead to the program that counts. */
+function isWorthNaming({ path, mixed }: Pick<UsedSoftware, "path" | "mixed">): boolean {
+  return mixed || !VERSION_MANAGER.test(path) || /\/(versions|installs|toolchains|candidates|image)\//.test(path);
+}
+
+function toolsOf(all: UsedSoftware[]): string {
+  const software = all.filter(isWorthNaming);
   const tools = software.filter(
     (each) => !PLUMBING.test(each.package ?? "") && !(each.package === "R" && each.name !== "base"),
   );
@@ -99,6 +109,12 @@ function toolsOf(software: UsedSoftware[]): string {
     escaped([owner === "R" ? owner : name, version].filter(Boolean).join(" ")),
   );
   return names.length === 0 ? "" : ` with ${[...new Set(names)].join(", ")}`;
+}
+
+/** A function's first line has lost the indentation that the others still have. */
+function unindented(source: string): string {
+  const depth = Math.min(...Array.from(source.matchAll(/\n( *)\S/g), ([, spaces]) => spaces.length), source.length);
+  return source.replaceAll(`\n${" ".repeat(depth)}`, "\n");
 }
 
 /** A shell's script reads better without the shell around it. */

@@ -1,5 +1,4 @@
-import type { FileUse, Observation, Software } from "../../model/observations.ts";
-import { isFileUse } from "./program-records.ts";
+import { type FileUse, isFileUse, type Observation, type Software } from "../../model/observations.ts";
 import { nameOf } from "./software.ts";
 
 /** One thing that the programs of a step met in two forms. Its path is as the later observations have it. */

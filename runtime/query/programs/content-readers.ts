@@ -1,8 +1,8 @@
-import { ObservationSieve } from "../../model/observations.ts";
+import { isFileUse, ObservationSieve } from "../../model/observations.ts";
 import type { InputFile, StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import type { Readers } from "../readers.ts";
-import { isFileUse, type ProgramTask } from "./program-records.ts";
+import type { ProgramTask } from "./program-records.ts";
 
 /** Finds the tasks that read, ran or declared a file with some content. It reads each shared list once for all runs. */
 export class ContentReaders {

@@ -1,7 +1,14 @@
-import { isAbsolute, resolve } from "node:path";
+import { isAbsolute } from "node:path";
 import { type ElementPlace, parseElementId } from "../../model/element-id.ts";
-import { type FileUse, type Observation, ObservationSieve, type Software } from "../../model/observations.ts";
-import type { ProgramRecord, StepRecord, TaskRecord } from "../../model/records.ts";
+import {
+  type FileUse,
+  isFileUse,
+  located,
+  type Observation,
+  ObservationSieve,
+  type Software,
+} from "../../model/observations.ts";
+import type { ProgramRecord, RunRecord, StepRecord, TaskRecord } from "../../model/records.ts";
 import { ObservationSets } from "../../provenance/observation-sets.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import type { Store } from "../../stores/store.ts";
@@ -9,8 +16,8 @@ import type { Store } from "../../stores/store.ts";
 /** A task that started a program, without what the program printed. */
 export interface ProgramTask extends TaskRecord {
   program: ProgramRecord;
-  /** The workflow's folder, from which the relative paths of its observations count. */
-  baseDir: string;
+  /** The run has the folders from which the paths of its observations count. */
+  run: RunRecord;
   /** What it gave the run: one element or, without an ordinal, a partition. Absent when it failed or was replaced. */
   gave?: Pick<ElementPlace, "partition"> & Partial<ElementPlace>;
 }
@@ -67,7 +74,7 @@ export class ProgramRecords {
   async pick<T extends Observation>(task: ProgramTask, sieve: ObservationSieve<T>): Promise<T[]> {
     const set = task.program.observationSet;
     const found = set === undefined ? [] : await sieve.of(await this.sets.chain(task.runId, set));
-    return found.map((each) => located(each, task.baseDir));
+    return found.map((each) => located(each, task.run));
   }
 
   private async read(reader: RunReader, step: StepRecord): Promise<ProgramTask[]> {
@@ -80,7 +87,7 @@ export class ProgramRecords {
       const counts = `${task.id}-`.startsWith(`${partition}-${attempts.get(partition)}-`);
       const gave = group === undefined ? { partition } : output === undefined ? undefined : parseElementId(output);
       const brief = { ...program, stdout: "", stderr: "" };
-      tasks.push({ ...task, program: brief, baseDir: reader.run.baseDir, gave: counts ? gave : undefined });
+      tasks.push({ ...task, program: brief, run: reader.run, gave: counts ? gave : undefined });
     }
     return tasks;
   }
@@ -93,15 +100,6 @@ export function programRecordsOf(reader: RunReader): ProgramRecords {
   const records = ofReaders.get(reader) ?? new ProgramRecords(reader.store);
   ofReaders.set(reader, records);
   return records;
-}
-
-export function isFileUse(observation: Observation): observation is FileUse {
-  return observation.kind === "read" || observation.kind === "executed" || observation.kind === "declared";
-}
-
-export function located<T extends Observation>(observation: T, baseDir: string): T {
-  const path = ("path" in observation && observation.path) || "/";
-  return isAbsolute(path) ? observation : { ...observation, path: resolve(baseDir, path) };
 }
 
 function declaredBy({ program }: ProgramTask): FileUse[] {

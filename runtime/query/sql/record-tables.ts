@@ -1,9 +1,9 @@
 import { formatElementId } from "../../model/element-id.ts";
+import { isFileUse } from "../../model/observations.ts";
 import type { FileRecord, StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import type { Connection } from "../../stores/sqlite/connection.ts";
 import { filesOfStep, roleOf } from "../counted-files.ts";
-import { isFileUse } from "../programs/program-records.ts";
 import { softwareOfStep } from "../programs/software.ts";
 import type { Readers } from "../readers.ts";
 import { showRun } from "../runs.ts";
