@@ -35,6 +35,9 @@ export const questions = {
   progress: question({ run: text, unfolded: flag }, runProgress),
   timeline: question({ run: text }, (asking, { run }) => timeline(asking, run)),
   step: question({ run: text, step: text }, ({ readers }, { run, step }) => stepView(readers, run, step)),
+  reruns: question({ run: text }, ({ readers, kept, provenance }, { run }) =>
+    kept.of(readers, [run], "reruns", () => provenance.explainReruns(run)),
+  ),
   columns: question({ run: text, step: text, where }, stepColumns),
   elements: question({ ...stepChoice, ...paging, sort: text.optional(), descending: flag }, elementPage),
   plot: question({ ...stepChoice, x: text, y: text.optional() }, plotStep),
@@ -48,8 +51,9 @@ export const questions = {
   ),
   "task-reads": question(taskChoice, ({ readers }, choice) => taskReads(readers, choice)),
   element: question({ id: text }, ({ readers }, { id }) => elementView(readers, id)),
-  lineage: question({ set: text, direction: z.enum(["back", "forward"]) }, (asking, { set, direction }) =>
-    lineageAround(asking, set, direction),
+  lineage: question(
+    { set: text, direction: z.enum(["back", "forward"]), far: flag },
+    (asking, { set, direction, far }) => lineageAround(asking, set, direction, far),
   ),
   sources: question({ id: text }, (asking, { id }) => sourcesOf(asking, id)),
   tree: question({ ...filePlace, ...paging }, ({ readers }, place) => treeView(readers, place)),

@@ -86,7 +86,7 @@ function originOf(task: TaskRecord): Pick<TaskRecord, "runId" | "step" | "partit
   return { runId: task.reusedFrom, step: Number(step), partition: Number.parseInt(id, 10), id };
 }
 
-async function notesOn(store: Store, { reusedFrom, program }: TaskRecord): Promise<string[]> {
+export async function notesOn(store: Store, { reusedFrom, program }: TaskRecord): Promise<string[]> {
   const isGone = reusedFrom !== undefined && program?.logPieces && !(await store.run(reusedFrom));
   const file = program?.redirects?.stdout;
   return [

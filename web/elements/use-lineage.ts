@@ -40,7 +40,9 @@ export function useLineage(start: LineageNode, opened: string, tries: number): L
       if (!known.current.has(side)) show({});
       const links =
         known.current.get(side) ??
-        (await fetchJson<LineageLink[]>(apiUrl("lineage", { set: id, direction }), { signal: stop.signal }));
+        (await fetchJson<LineageLink[]>(apiUrl("lineage", { set: id, direction, far: id !== start.id }), {
+          signal: stop.signal,
+        }));
       known.current.set(side, links);
       growing.done.add(side);
       const added: LineageNode[] = [];

@@ -17,6 +17,8 @@ export function RunChoice({
     runId,
     `${name} · ${runId} · ${moment(startedAt)}`,
   ]);
-  if (!runs.some(({ runId }) => runId === run)) options.unshift([run, run || "choose a run"]);
-  return <Select label={label} value={run} options={options} onChange={onChange} />;
+  const [named, other] = runs.filter(({ runId }) => run !== "" && runId.startsWith(run));
+  const value = named && !other ? named.runId : run;
+  if (value !== named?.runId) options.unshift([run, run || "choose a run"]);
+  return <Select label={label} value={value} options={options} onChange={onChange} />;
 }

@@ -55,6 +55,7 @@ export function Log({ place, stream, live, wentTo }: LogProps): ReactNode {
         )
       }
     >
+      {total > 0 && asked.answer?.notes.length ? <p className="note">{asked.answer.notes.join(" ")}</p> : null}
       <Answered asked={asked}>
         {(page) =>
           page.lines.length > 0 && (

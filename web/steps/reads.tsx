@@ -16,9 +16,6 @@ export function Reads({ place }: { place: Query }): ReactNode {
       {(reads) =>
         reads && (
           <>
-            <Panel title="Software">
-              <SoftwareTable software={reads.software} />
-            </Panel>
             <Panel title="What it read" aside="beside the files of its group">
               {!reads.observed && (
                 <p className="note warning">
@@ -47,6 +44,9 @@ export function Reads({ place }: { place: Query }): ReactNode {
                   <Files title="File" files={reads.system} />
                 </details>
               )}
+            </Panel>
+            <Panel title="Software">
+              <SoftwareTable software={reads.software} />
             </Panel>
           </>
         )

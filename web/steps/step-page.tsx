@@ -84,13 +84,23 @@ function Step({ view }: { view: StepView }): ReactNode {
   );
 }
 
-function Definition({ view: { step, line, environment, inputs, inputCount } }: { view: StepView }): ReactNode {
+function Definition({ view: { run, step, line, environment, inputs, inputCount } }: { view: StepView }): ReactNode {
   const { site, origin } = step;
+  const explained = run.resume && run.status !== "running" && line.ran > 0 && line.reasons.length === 0;
+  const reruns = useAnswer("reruns", explained ? { run: run.runId } : null).answer ?? [];
+  const reasons = [
+    ...line.reasons.map(([reason, tasks]) => `${reason} (${count(tasks, "task")})`),
+    ...(reruns.find(({ stepId }) => stepId === step.id)?.reasons ?? []),
+  ];
   return (
     <div className="stack">
-      {line.reasons.length > 0 && (
+      {reasons.length > 0 && (
         <Panel title="Why it ran">
-          <Pairs pairs={line.reasons.map(([reason, tasks]) => [count(tasks, "task"), reason])} />
+          <ul className="reasons">
+            {reasons.map((reason) => (
+              <li key={reason}>{reason}</li>
+            ))}
+          </ul>
         </Panel>
       )}
       {step.code && (

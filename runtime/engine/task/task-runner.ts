@@ -5,6 +5,7 @@ import type { NarrowOperation } from "../../dataset/plan.ts";
 import { isNarrow, isShuffle, traitsOf } from "../../dataset/traits.ts";
 import { Contents } from "../../files/contents.ts";
 import type { FileGroup } from "../../files/file-group.ts";
+import { formatElementId } from "../../model/element-id.ts";
 import type { TaskRecord } from "../../model/records.ts";
 import { copiesOf } from "../copies.ts";
 import { errorRecord } from "../error-record.ts";
@@ -210,7 +211,8 @@ function noteTask({ setting, task, attempt, host, pending }: TaskScope, step: nu
 function endOf(scope: StepScope, ended: boolean, startedAt: string): TaskState {
   const times = { startedAt, endedAt: new Date().toISOString() };
   const failure = scope.task.failures.find(({ step }) => step === scope.step.id);
-  if (failure)
-    return { ...times, status: "failed", error: errorRecord(decodeValue(failure.cause, scope.task.contents)) };
-  return { ...times, status: ended && scope.whole ? "succeeded" : "cancelled" };
+  if (failure === undefined) return { ...times, status: ended && scope.whole ? "succeeded" : "cancelled" };
+  const { setting, contents } = scope.task;
+  const element = failure.element && formatElementId({ runId: setting.runId, ...failure.element });
+  return { ...times, status: "failed", error: { ...errorRecord(decodeValue(failure.cause, contents)), element } };
 }

@@ -43,6 +43,7 @@ export async function failedSteps(
   const errors = reader.run.errors.filter(({ name }) => name !== "AbortError" || reader.run.status !== "cancelled");
   const found = errors.map((error): Found => ({ error }));
   const keyOf = ({ stepId, element, message }: ErrorRecord): string => `${stepId} ${element ?? message}`;
+  // The record of a task may lack the element.
   const known = new Map(
     found.flatMap((each) => [each.error, { ...each.error, element: undefined }].map((error) => [keyOf(error), each])),
   );
@@ -67,7 +68,7 @@ export async function describeFailure(readers: Readers, { error, task }: Found):
   const [stream, text] = stderr || !stdout ? (["stderr", stderr] as const) : (["stdout", stdout] as const);
   const lines = typeof text === "string" ? asShown(text).trimEnd().split("\n").slice(-MOST.lines).join("\n") : "";
   const isProgram = error.name === "ProgramError";
-  const message = isProgram ? error.message.split(/\nstd(?:err|out):/)[0] : error.message;
+  const message = isProgram ? error.message.replace(/\n(std(err|out)|All that it printed):.*/g, "") : error.message;
   const input = error.element === undefined ? undefined : await storedElement(readers, error.element);
   return {
     task: task?.id,

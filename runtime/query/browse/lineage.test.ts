@@ -33,6 +33,7 @@ test("lineage passes ignored steps, folds a large fan-in, and goes on from the f
   const lines = await lineageAround(ask(), words[0].node.id, "back");
   expect(lines).toMatchObject([1, 3].map((line) => ({ node: { source: { line } }, goesOn: false, coarse: false })));
   expect(names(await lineageAround(ask(), lines[0].node.id, "forward"))).toEqual(["words: a", "words: a", "words: b"]);
+  expect(names(await lineageAround(ask(), lines[0].node.id, "forward", true))).toEqual(["words: 3 folded"]);
   expect(names(await lineageAround(ask(), words[0].node.id, "forward"))).toEqual(["counts: a → 5"]);
 
   // A link to a fold works in an explorer that has not seen it.
@@ -85,4 +86,23 @@ test("coarse edges are marked, equal folds have one digest, and lineage crosses 
   const later = await lineageAround(ask(), heads[1].id, "forward");
   expect(names(later)).toEqual(["again: 2"]);
   expect((await lineageAround(ask(), later[0].node.id, "back")).map(({ node }) => node.id)).toEqual([heads[1].id]);
+});
+
+test("files that came in on the way are a node, also where their step is ignored", async () => {
+  const lab = laboratory({ "a.fq": "a", "b.fq": "b" });
+  const { dir } = lab;
+  await lab.run((ctx) =>
+    ctx
+      .parallelize(["a", "b"])
+      .mapFiles((name) => ({ name, files: [`${dir}/${name}.fq`] }))
+      .ignoreIt()
+      .map(({ name }) => name)
+      .setName("names")
+      .count(),
+  );
+  const [, { id }] = await (await lab.record()).elements("latest", "names");
+  expect(await lineageAround((await browser(lab.home)).ask(), id, "back")).toMatchObject([
+    { node: { label: "b" } },
+    { node: { kind: "inputs", files: [{ path: lab.path("b.fq") }] }, goesOn: false },
+  ]);
 });

@@ -44,23 +44,22 @@ export interface LineageLink {
   goesOn: boolean;
 }
 
-/** One step of lineage around an element or a folded set. */
+/**
+ * One step of lineage around an element or a folded set. Single elements each lead on by themselves, so a graph would
+ * grow wider at every step. `far` from its start, even two are folded.
+ */
 export async function lineageAround(
   { readers, sets }: Browsing,
   set: string,
   direction: Direction,
+  far = false,
 ): Promise<LineageLink[]> {
   const links: LineageLink[] = [];
-  const all = await sets.neighbours(readers, set, direction);
-  // Single elements each lead on by themselves, so where many ways meet the graph would grow wider at each step.
-  const crowded =
-    set.includes("~") ||
-    all.reduce((sum, { marks }) => sum + Math.min(marks.count(), MOST_UNFOLDED), 0) > MOST_UNFOLDED + 1;
-  for (const neighbours of all) {
+  for (const neighbours of await sets.neighbours(readers, set, direction)) {
     const { step, marks, coarse } = neighbours;
     const goesOn = direction === "forward" || step.parents.length > 0 || step.origin !== undefined;
     const count = marks.count();
-    if (count > (crowded && goesOn ? 1 : MOST_UNFOLDED)) {
+    if (count > (far && goesOn ? 1 : MOST_UNFOLDED)) {
       const place = { runId: step.runId, stepId: step.id, step: step.name };
       links.push({
         node: { kind: "fold", id: neighbours.set, ...place, count, digest: digestOf(neighbours) },
@@ -151,7 +150,7 @@ export function briefCauses(causes: PossibleCause[]): Causes {
   const all = new Map(
     causes.flatMap(({ runId, actions }) => actions.map((action) => [`${runId} ${action.id}`, action])),
   );
-  const actions = [...all.values()].filter(({ result }) => result !== undefined && result !== "undefined");
+  const actions = [...all.values()].filter(({ op }) => !/^(save|publish|foreach)/.test(op));
   return {
     captured: captured.slice(0, MOST_CAUSES),
     moreCaptured: Math.max(captured.length - MOST_CAUSES, 0),

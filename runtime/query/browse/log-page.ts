@@ -1,4 +1,4 @@
-import { StringDecoder } from "node:string_decoder";
+import { logText, notesOn } from "../logs.ts";
 import type { Browsing } from "./browsing.ts";
 import { asShown } from "./failures.ts";
 import type { Download } from "./file-downloads.ts";
@@ -27,28 +27,23 @@ export interface LogPage {
   total: number;
 }
 
-export async function logPage(browsing: Browsing, choice: LogChoice & LogWindow): Promise<LogPage> {
-  return pageOfLog(await logOf(browsing, choice), choice, browsing.pace);
+export async function logPage(
+  { readers, pace }: Browsing,
+  choice: LogChoice & LogWindow,
+): Promise<LogPage & { notes: string[] }> {
+  const task = await taskOf(readers, choice);
+  const page = await pageOfLog(logText(readers.store, task, choice.stream), choice, pace);
+  return { ...page, notes: task.reusedFrom === undefined ? [] : await notesOn(readers.store, task) };
 }
 
-export async function logDownload(browsing: Browsing, choice: LogChoice): Promise<Download> {
-  const { group, id } = await taskOf(browsing.readers, choice);
-  return {
-    filename: `${group ?? id}.${choice.stream}.txt`,
-    contentType: "text/plain; charset=utf-8",
-    body: await logOf(browsing, choice),
-  };
-}
-
-async function logOf(
-  { readers }: Browsing,
-  choice: LogChoice,
-): Promise<Iterable<Uint8Array> | AsyncIterable<Uint8Array>> {
-  return [Buffer.from((await taskOf(readers, choice)).program?.[choice.stream] ?? "")];
+export async function logDownload({ readers }: Browsing, choice: LogChoice): Promise<Download> {
+  const task = await taskOf(readers, choice);
+  const filename = `${task.group ?? task.id}.${choice.stream}.txt`;
+  return { filename, contentType: "text/plain; charset=utf-8", body: logText(readers.store, task, choice.stream) };
 }
 
 export async function pageOfLog(
-  log: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+  log: Iterable<string> | AsyncIterable<string>,
   { search, offset, limit }: LogWindow,
   pace: Pace,
 ): Promise<LogPage> {
@@ -64,10 +59,8 @@ export async function pageOfLog(
     }
     lines = lines.slice(-limit);
   };
-  const decoder = new StringDecoder();
   let rest = "";
-  for await (const piece of log) {
-    const text = decoder.write(piece);
+  for await (const text of log) {
     const end = text.lastIndexOf("\n") + 1;
     if (end > 0)
       take(
@@ -78,6 +71,6 @@ export async function pageOfLog(
     rest = end > 0 ? text.slice(end) : rest + text;
     await pace();
   }
-  if (rest !== "") take([asShown(rest + decoder.end())]);
+  if (rest !== "") take([asShown(rest)]);
   return { lines, offset: offset ?? matching - lines.length, matching, total };
 }

@@ -3,11 +3,12 @@ import { failureOf, laboratory } from "../../context/context.test-support.ts";
 import { FileGroup } from "../../index.ts";
 import { browser } from "./browsing.test-support.ts";
 import { criticalPath } from "./critical-path.ts";
-import { pageOfLog } from "./log-page.ts";
+import { logPage, pageOfLog } from "./log-page.ts";
 import { runProgress } from "./run-progress.ts";
 import type { Task } from "./run-tasks.ts";
 import { taskPage, taskView } from "./tasks.ts";
 
+const patiently = { timeout: 30_000, interval: 300 };
 const latest = { run: "latest", unfolded: false };
 
 test("loop rounds and chains of unnamed steps fold, a helper's steps do not, and no edge is lost", async () => {
@@ -52,7 +53,7 @@ test("failures are counted by input, with the input, the task and the end of std
   const script = `case $(cat) in
     1 | 3) seq 50 >&2; printf '10%%\\r\\033[31mno lamp\\033[0m\\n' >&2; exit 3 ;;
     2) [ -e "$0.tried" ] || { touch "$0.tried"; exit 1; } ;;
-    4) until [ -e "$0" ]; do sleep 0.05; done ;;
+    4) seq 30000 >&2; until [ -e "$0" ]; do sleep 0.05; done ;;
   esac`;
   const groups = await Promise.all(
     [0, 1, 2, 3, 4].map((n) => FileGroup.of({ "in.txt": `${n}` }, { name: `plate ${n}` })),
@@ -76,15 +77,22 @@ test("failures are counted by input, with the input, the task and the end of std
     failures: [1, 3].map((n) => ({
       input: `plate ${n}`,
       task: expect.any(String),
-      reason: expect.stringMatching(/status 3$/),
+      reason: expect.stringMatching(/status 3(\n.*rastro checkout.*)?$/),
       output: { stream: "stderr", text: expect.stringMatching(/^40\n.*50\nno lamp$/s) },
     })),
   };
   const live = { rows: [{}, { status: "running", expected: 5, tasks: { total: 5, running: 1 } }], failed: [failed] };
-  await expect
-    .poll(progress, { timeout: 30_000, interval: 300 })
-    .toMatchObject(live)
-    .finally(() => lab.write("gate", ""));
+  const middleOfLog = async () => {
+    const [browsing, step] = [(await browser(lab.home)).ask(), { run: "latest", step: "measure" }];
+    const { tasks } = await taskPage(browsing.readers, { ...step, search: "running", offset: 0, limit: 1 });
+    return logPage(browsing, { ...step, id: tasks[0].id, stream: "stderr", search: "15000", limit: 9 });
+  };
+  try {
+    await expect.poll(progress, patiently).toMatchObject(live);
+    await expect.poll(middleOfLog, patiently).toMatchObject({ lines: [{ number: 15_000 }], total: 30_000 });
+  } finally {
+    lab.write("gate", "");
+  }
   await ended;
   expect(await progress()).toMatchObject({
     rows: [{}, { status: "failed", tasks: { total: 5, failed: 2 }, requestedBytes: expect.any(Number) }],
@@ -96,6 +104,22 @@ test("failures are counted by input, with the input, the task and the end of std
   const { tasks } = await taskPage(readers, { ...step, search: "PLATE 0", offset: 0, limit: 9 });
   const { task, redirected } = await taskView(readers, { ...step, id: tasks[0].id });
   expect(redirected).toEqual({ stdin: task.input, stdout: task.output });
+});
+
+test("a function's failure names its input, also in a run that was then cancelled", async () => {
+  const lab = laboratory();
+  const stop = new AbortController();
+  const check = () => Promise.reject(new RangeError("too few"));
+  await lab.run(
+    async (ctx) => {
+      await failureOf(ctx.parallelize([1], 1).map(check).setName("check").count());
+      stop.abort();
+    },
+    { signal: stop.signal, keepGoing: true },
+  );
+  expect((await runProgress((await browser(lab.home)).ask(), latest)).failed).toMatchObject([
+    { step: "check", count: 1, failures: [{ input: "1", reason: "RangeError: too few", task: expect.any(String) }] },
+  ]);
 });
 
 test("the critical path follows the input that each task waited for, through a shared pass and the script", () => {
@@ -119,8 +143,8 @@ test("the critical path follows the input that each task waited for, through a s
 });
 
 test("a log opens at its end, and is searched and paged as a terminal would show it", async () => {
-  const bytes = Buffer.from(`${Array.from({ length: 30 }, (_, at) => `\x1b[1mré${at}\x1b[0m\r\n`).join("")}1%\r2%`);
-  const pieces = Array.from({ length: Math.ceil(bytes.length / 7) }, (_, at) => bytes.subarray(7 * at, 7 * at + 7));
+  const log = `${Array.from({ length: 30 }, (_, at) => `\x1b[1mré${at}\x1b[0m\r\n`).join("")}1%\r2%`;
+  const pieces = log.match(/.{1,7}/gs) ?? [];
   const page = (search: string, offset?: number) => pageOfLog(pieces, { search, offset, limit: 2 }, async () => {});
   expect(await page("")).toEqual({
     lines: [

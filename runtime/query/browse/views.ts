@@ -35,7 +35,7 @@ export async function runView(readers: Readers, name: string): Promise<RunView> 
 }
 
 export interface StepView {
-  run: { runId: string; name: string; status: RunStatus; provenance: boolean };
+  run: { runId: string; name: string; status: RunStatus; provenance: boolean; resume: boolean };
   step: Step;
   line: StepLine;
   environment?: EnvironmentRecord;
@@ -48,11 +48,11 @@ export interface StepView {
 export async function stepView(readers: Readers, run: string, name: string): Promise<StepView> {
   const reader = await readers.run(run);
   const { id, inputs = [], environment } = reader.find(name);
-  const { steps, runId, name: runName, status, provenance } = await showRun(readers, run);
+  const { steps, runId, name: runName, status, provenance, resume } = await showRun(readers, run);
   const [step] = steps.filter((each) => each.id === id);
   const named = (some: Step[]): StepView["parents"] => some.map(({ id, name }) => ({ id, name }));
   return {
-    run: { runId, name: runName, status, provenance },
+    run: { runId, name: runName, status, provenance, resume },
     step,
     environment,
     line: stepLines(reader, steps, new Map([[id, await tasksOf(reader, id)]]))[steps.indexOf(step)],
