@@ -48,7 +48,7 @@ export async function loadWork(
     const changes = [plan.shipment, ...plan.broadcasts.values()].flatMap(changedModules);
     return { kind: "work", operation: await restore(), restore, changes };
   } catch (error) {
-    const reason = `The step's code cannot be loaded: ${(error as Error).message} Imported modules are not stored.`;
+    const reason = `The step's code cannot be loaded: ${(error as Error).message} A replay imports modules from disk; "rastro reproduce" restores them.`;
     return { kind: "unavailable", reason };
   }
 }

@@ -4,7 +4,7 @@ import type { RunReader } from "../provenance/run-reader.ts";
 import { filesOfStep } from "../query/counted-files.ts";
 import { programRecordsOf } from "../query/programs/program-records.ts";
 import type { Readers } from "../query/readers.ts";
-import { readRef, refOfRun } from "../versions/refs.ts";
+import { projectRefOfRun, readRef, refOfRun } from "../versions/refs.ts";
 import { forgetStamps, stampsOf } from "../versions/stamps.ts";
 import { verifyCommit, verifyContent } from "../versions/upkeep.ts";
 import { stepProblems } from "./verify-step.ts";
@@ -80,7 +80,8 @@ async function* fileProblems({ repository }: Readers, reader: RunReader, dropped
   const tip = await readRef(repository, branch);
   if (tip === undefined && versioned.length > 0) yield `The branch ${branch} is missing from ${repository}.`;
   const seen = new Set<string>();
-  for (const commit of new Set([tip, ...versioned.map((file) => file.commit)])) {
+  const project = await readRef(repository, projectRefOfRun(reader.run.runId));
+  for (const commit of new Set([tip, project, ...versioned.map((file) => file.commit)])) {
     if (commit !== undefined) yield* await verifyCommit(repository, commit, seen);
   }
   for (const { contentId, path } of [...versioned, ...(reader.run.scripts ?? [])]) {

@@ -33,7 +33,8 @@ export async function recordedLaunch(
   if (program.parts === undefined)
     notes.push("An earlier Rastro ran it, and did not record the options stdin and stdout.");
   const words = [path, ...command, ...Object.values(program.env)].join(" ");
-  const usesScripts = run.scriptDir !== undefined && [`${run.scriptDir}/`, "RASTRO_SCRIPT_DIR"].some((sign) => words.includes(sign));
+  const usesScripts =
+    run.scriptDir !== undefined && [`${run.scriptDir}/`, "RASTRO_SCRIPT_DIR"].some((sign) => words.includes(sign));
   const scriptDir = usesScripts ? await scriptsOf(readers, run, setting) : undefined;
   const moved = (word: string): string =>
     scriptDir ? word.replaceAll(`${run.scriptDir}/`, () => `${scriptDir}/`) : word;
