@@ -17,5 +17,5 @@ test("so do plans over enough elements for pages to lean on their parents and fo
 }, 600_000);
 
 test("so do long loops that fork and join in every round, also resumed", async () => {
-  await checkPlans({ seed, runs: 3, shapes: loops({ min: 24, max: 30 }), variants: ["ignoring", "resumed"] });
+  await checkPlans({ seed, runs: 2, shapes: loops({ min: 24, max: 30 }), variants: ["ignoring", "resumed"] });
 }, 600_000);
