@@ -1,13 +1,15 @@
 import { randomBytes } from "node:crypto";
 import { setMaxListeners } from "node:events";
+import { rmSync } from "node:fs";
 import { hostname } from "node:os";
 import { resolve } from "node:path";
 import { toJson } from "../codec/json.ts";
 import { wholeNumber } from "../dataset/check-arguments.ts";
 import { Engine } from "../engine/driver/engine.ts";
+import { Forecast } from "../engine/driver/forecast.ts";
 import type { Run } from "../engine/driver/run.ts";
 import { Shipper } from "../engine/driver/shipper.ts";
-import { errorRecords } from "../engine/error-record.ts";
+import { errorRecord, failuresIn } from "../engine/error-record.ts";
 import { Pace } from "../engine/pace.ts";
 import { chooseMaster, DEFAULT_MASTER, localThreads } from "../executors/master.ts";
 import { Contents } from "../files/contents.ts";
@@ -27,6 +29,7 @@ import { openSpooled } from "../stores/spool/open-spooled.ts";
 import type { Store } from "../stores/store.ts";
 import { initRepository } from "../versions/repository.ts";
 import { stampsOf } from "../versions/stamps.ts";
+import { standInFor, withoutWrites } from "./dry-run.ts";
 import type { ContextOptions } from "./options.ts";
 
 /** What a workflow's run has beyond a plain program's. */
@@ -38,6 +41,10 @@ export interface RunOptions extends ContextOptions {
   script?: RunRecord["script"];
   /** The workflow's folder. Default: the current one. */
   baseDir?: string;
+  /** Steps that run again although they could be reused. */
+  rerun?: string[];
+  /** Starts no program, writes no output and records nothing. */
+  dryRun?: boolean;
   /** The run is one of many that fill the same folders, as those of a watch are, so `publishAt` removes nothing. */
   addsToResults?: boolean;
 }
@@ -53,6 +60,7 @@ export class ActiveRun {
   private readonly recorder: Recorder;
   private readonly store: Store;
   private readonly cancelling: AbortController;
+  private standIn: string | undefined;
 
   static async start(options: RunOptions): Promise<ActiveRun> {
     const {
@@ -62,14 +70,18 @@ export class ActiveRun {
       versionControl = true,
       resume = false,
       preview,
+      rerun,
+      dryRun = false,
     } = options;
     const script = options.script?.path ?? callSite()?.path;
     if (preview !== undefined) wholeNumber("preview", preview, 1);
     const memoryBytes = options.memory === undefined ? undefined : checkedSize("memory", options.memory);
     const onNotice = options.onNotice ?? ((text: string) => void process.stderr.write(`${text}\n`));
-    const home = locateHome(options);
+    const located = locateHome(options);
     const site = await Site.open(options, localThreads(master) === undefined);
-    const chosen = await chooseMaster(master, options.conf ?? {});
+    const chosen = await chooseMaster(master, options.conf ?? {}, dryRun);
+    const standIn = dryRun ? standInFor(located) : undefined;
+    const home = standIn ?? located;
     createHome(home);
     await clearAbandonedWorkspaces(home);
     // The last writes of a killed run wait in its spool, and a resumed run needs them.
@@ -81,7 +93,7 @@ export class ActiveRun {
     const scriptDir = options.scriptDir === undefined ? undefined : resolve(baseDir, options.scriptDir);
     let workspace: string | undefined;
     try {
-      if (repository !== undefined) await initRepository(repository);
+      if (repository !== undefined && !dryRun) await initRepository(repository);
       workspace = createWorkspace(home, runId);
       const { parallelism } = chosen;
       const setting = {
@@ -97,7 +109,9 @@ export class ActiveRun {
         parallelism,
         memoryBytes,
         observe: options.observe ?? true,
-        keepGoing: options.keepGoing ?? false,
+        dryRun,
+        // A dry run names every fault, and not just the first.
+        keepGoing: dryRun || (options.keepGoing ?? false),
       };
       const shipper = await Shipper.open(script);
       const contents = new Contents(setting);
@@ -133,11 +147,17 @@ export class ActiveRun {
         process: thisProcess(),
         master,
         provenance,
-        repository,
+        repository: dryRun ? undefined : repository,
         resume,
+        rerun,
         preview,
       };
-      const recorder = new Recorder(record, { store, contents, secrets, onNotice });
+      const recorder = new Recorder(record, {
+        store: dryRun ? withoutWrites(store) : store,
+        contents,
+        secrets,
+        onNotice,
+      });
       const publishing = new Publishing({
         runId,
         workflow: appName,
@@ -153,6 +173,8 @@ export class ActiveRun {
         publishing,
         secrets,
         pace: new Pace(),
+        rerun,
+        forecast: dryRun ? new Forecast() : undefined,
         preview,
         ledger: recorder,
         shipper,
@@ -160,6 +182,7 @@ export class ActiveRun {
         nextStage: () => ++stages,
       };
       const active = new ActiveRun(run, recorder, store, options.signal);
+      active.standIn = standIn?.home;
       await recorder.flush().catch((error) => executor.close().then(() => Promise.reject(error)));
       return active;
     } catch (error) {
@@ -201,11 +224,16 @@ export class ActiveRun {
     try {
       await this.run.executor.close();
       const kept = size > MAX_RESULT ? `[a result of ${size} characters, too large for the run's record]` : result;
-      await this.recorder.end({ status, result: kept, errors: errors.flatMap(errorRecords).slice(0, MAX_ERRORS) });
+      await this.recorder.end({
+        status,
+        result: kept,
+        errors: failuresIn(errors).slice(0, MAX_ERRORS).map(errorRecord),
+      });
     } finally {
       this.cancel();
       await removeWorkspace(this.run.setting.workspace);
       await this.store.close();
+      if (this.standIn !== undefined) rmSync(this.standIn, { recursive: true, force: true });
     }
     if (published.status === "rejected") throw published.reason;
     return status;

@@ -3,7 +3,8 @@ import { dirname, resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { toJson } from "../codec/json.ts";
 import { Dataset } from "../dataset/dataset.ts";
-import { errorRecords } from "../engine/error-record.ts";
+import type { ForecastStop, StepForecast } from "../engine/driver/forecast.ts";
+import { errorRecord, failuresIn } from "../engine/error-record.ts";
 import { Secrets } from "../engine/secrets.ts";
 import { InputError } from "../model/errors.ts";
 import type { ErrorRecord, Json, RunStatus } from "../model/records.ts";
@@ -38,6 +39,8 @@ export interface RunOutcome {
   steps: Step[];
   /** What made the run fail, as it was thrown. It is not masked. */
   thrown: unknown[];
+  /** What a dry run found. */
+  forecast?: { steps: StepForecast[]; stops: ForecastStop[] };
 }
 
 /** Runs a workflow to its end. It rejects only when the run cannot be started or recorded. */
@@ -65,7 +68,8 @@ export async function runWorkflow(workflow: Workflow, options: WorkflowRunOption
   try {
     options.onStart?.({ ctx, steps: () => active.steps(), mask: (text) => new Secrets(run.secrets).text(text) });
     if (parsed.status === "rejected") throw parsed.reason;
-    result = resultOf(await unlessCancelled(() => workflow.run(ctx, params), run.cancel));
+    const script = unlessCancelled(() => workflow.run(ctx, params), run.cancel);
+    result = resultOf(await (run.forecast ? Promise.race([script, run.forecast.stopped]) : script));
   } catch (error) {
     if (!run.cancel.aborted) thrown.push(error);
   }
@@ -77,8 +81,11 @@ export async function runWorkflow(workflow: Workflow, options: WorkflowRunOption
   );
   const status = await active.end(thrown, result);
   const secrets = new Secrets(run.secrets);
-  const errors = thrown.flatMap(errorRecords).map((error) => ({ ...secrets.json(error), element: error.element }));
-  return { runId: ctx.runId, status, result: secrets.data(result), errors, steps: active.steps(), thrown };
+  const errors = failuresIn(thrown)
+    .map(errorRecord)
+    .map((error) => ({ ...secrets.json(error), element: error.element }));
+  const forecast = run.forecast && secrets.json({ steps: run.forecast.steps(), stops: run.forecast.stops });
+  return { runId: ctx.runId, status, result: secrets.data(result), errors, steps: active.steps(), thrown, forecast };
 }
 
 function resultOf(returned: unknown): Json {

@@ -2,9 +2,9 @@ import { preview, toJson } from "../codec/json.ts";
 import type { ErrorRecord } from "../model/records.ts";
 import { StepError, WorkflowError } from "../model/workflow-error.ts";
 
-/** Every failure in what a workflow threw, as the record holds them. */
-export function errorRecords(thrown: unknown): ErrorRecord[] {
-  return thrown instanceof WorkflowError ? thrown.errors.map(errorRecord) : [errorRecord(thrown)];
+/** Every failure in what a workflow threw. Actions that share a failed step throw the same one, which counts once. */
+export function failuresIn(thrown: unknown[]): unknown[] {
+  return [...new Set(thrown.flatMap((error): unknown[] => (error instanceof WorkflowError ? error.errors : [error])))];
 }
 
 export function errorRecord(thrown: unknown): ErrorRecord {

@@ -259,6 +259,7 @@ describe("memory", () => {
       { memory: "1G" },
     );
     expect((await failureOf(failing)).message).toMatch(/"big".*\n.*needs 2G of memory, and the run has 1G.*--memory/);
+    expect(existsSync(lab.path("ran"))).toBe(false);
     const growing = output(lab, "false", { memory: (attempt: number) => `${attempt}G`, retries: 1 });
     expect((await failureOf(growing)).message).toMatch(/needs 2G of memory/);
   });

@@ -4,7 +4,7 @@ import type { Operation, RowSchema, Summary } from "../dataset/plan.ts";
 import type { Shipment } from "../functions/shipment.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import type { ChunkKind, GroupsAddress, InputFile, ReuseRecord, TaskRecord } from "../model/records.ts";
-import type { Earlier, JobRunner, JobSearch, ProgramStep } from "../programs/job.ts";
+import type { Earlier, JobRunner, JobSearch, ProgramJob, ProgramStep } from "../programs/job.ts";
 import type { ProgramSetting } from "../programs/program.ts";
 import type { Split } from "../sources/source.ts";
 
@@ -23,6 +23,7 @@ export interface RunSetting extends ProgramSetting {
   /** Set in a replay, whose tasks are in no record. */
   replaying?: boolean;
   resume: boolean;
+  dryRun?: boolean;
   /** How many cores the run has, and how much memory its programs may hold together. Default: the machine's. */
   parallelism: number;
   memoryBytes?: number;
@@ -298,6 +299,7 @@ export interface Executor {
 
 export interface StageListener extends Pick<TaskHost, "report" | "failed" | "halt" | "cancel"> {
   earlier(search: JobSearch): Promise<Earlier>;
+  wouldRun?(job: ProgramJob, reasons: string[]): void;
   announce(partition: number, element: EarlyElement): void;
   follow(partition: number, seen: number): Promise<FlowNews>;
   finished(result: TaskResult): void;

@@ -23,9 +23,10 @@ export interface Master {
   start(start: ExecutorStart): Promise<Executor>;
 }
 
-export async function chooseMaster(master: string, conf: Record<string, string>): Promise<Master> {
-  const parallelism = localThreads(master);
-  if (parallelism === undefined) return sparkMaster(master, conf);
+/** A dry run plans for the master, and stays on this process's threads. */
+export async function chooseMaster(master: string, conf: Record<string, string>, dryRun = false): Promise<Master> {
+  if (localThreads(master) === undefined && !dryRun) return sparkMaster(master, conf);
+  const parallelism = localThreads(master) ?? (await sparkMaster(master, conf)).parallelism;
   const { ThreadExecutor } = await import("./threads/executor.ts");
   return { parallelism, start: async ({ setting, contents, slurm }) => new ThreadExecutor(setting, contents, slurm) };
 }

@@ -37,6 +37,8 @@ export interface ContentsOptions {
   stamps?: string;
   /** Nothing is written to the repository: new files stay in the workspace. */
   readOnly?: boolean;
+  /** The same, and a large input is not copied either: it is read where it lies. */
+  dryRun?: boolean;
   /** How many bytes of small files this thread holds in memfs. */
   memoryBytes?: number;
   /** How many bytes `detach` may hold in memory. */
@@ -65,6 +67,7 @@ export class Contents implements ByteSource {
   readonly #memory: MemoryFiles;
   /** The repository, if new files may go there. */
   readonly #target: string | undefined;
+  readonly #dryRun: boolean;
   readonly #plain: PlainCopies | undefined;
   readonly #originals: Originals;
   /** Content ids that other threads can read. */
@@ -79,7 +82,8 @@ export class Contents implements ByteSource {
     this.stamps = stamps;
     this.#workspace = workspace;
     this.#repository = repository;
-    this.#target = options.readOnly ? undefined : repository;
+    this.#dryRun = options.dryRun ?? false;
+    this.#target = options.readOnly || options.dryRun ? undefined : repository;
     this.#plain = workspace === undefined ? undefined : new PlainCopies(workspace, stamps);
     this.#originals = new Originals(stamps);
     this.#detachable = detachedBytes;
@@ -128,6 +132,7 @@ export class Contents implements ByteSource {
   async importFile(path: string, options: ImportOptions): Promise<Content> {
     const stats = fs.statSync(path, { bigint: true });
     if (!stats.isFile()) throw new InputError(`${path} is not a regular file, so a file group cannot hold it.`);
+    if (this.#dryRun && !options.move && stats.size > SMALL_BYTES) return contentOfFile(path, this.stamps);
     let isTaken = false;
     const take = (): Promise<Content> => {
       isTaken = true;
@@ -300,6 +305,8 @@ export class Contents implements ByteSource {
     const fd = plain === undefined ? undefined : ifPresent(() => fs.openSync(plain, "r"));
     if (fd !== undefined) return fs.createReadStream("", { fd, highWaterMark: SMALL_BYTES });
     const stored = this.#repository === undefined ? undefined : openContent(this.#repository, entry.contentId);
+    const original = stored || !this.#dryRun ? undefined : this.originalsOf(entry).at(0);
+    if (original !== undefined) return checked(entry, fileChunks(original));
     if (!stored) throw bytesGone(entry, this.#repository);
     if (!Buffer.isBuffer(stored)) return checked(entry, stored);
     checkId(entry, contentIdOfBytes(stored));

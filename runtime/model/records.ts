@@ -49,6 +49,8 @@ export interface RunRecord {
   /** Absent when version control is off. */
   repository?: string;
   resume: boolean;
+  /** The steps that `--rerun` named. */
+  rerun?: string[];
   /** How many records of each source a preview read. */
   preview?: number;
   /** Earlier runs whose steps this run reads. */

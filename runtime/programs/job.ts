@@ -12,7 +12,7 @@ import type { StepSite } from "./site/step-site.ts";
 
 /** One program on one file group. The user's callbacks stay in the task that made it. */
 export interface ProgramJob {
-  step: Pick<ProgramStep, "id" | "name" | "depth">;
+  step: Pick<ProgramStep, "id" | "name" | "depth" | "rerun">;
   group: string;
   facts: ProgramFacts;
   options: PlainOptions;
@@ -41,6 +41,8 @@ export interface ProgramStep {
   /** Its functions' code and captured values. */
   parts: IdentityPart[];
   notReusable: string | undefined;
+  /** Set when its jobs take no earlier outcome this time. Their own are offered as ever. */
+  rerun?: boolean;
   site?: StepSite;
 }
 

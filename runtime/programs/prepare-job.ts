@@ -97,7 +97,7 @@ export async function prepareJob(
   const inputs = [...entries, ...sharedEntries];
   const scriptDir = script === undefined ? undefined : setting.scriptDir;
   const job: ProgramJob = {
-    step: { id: step.id, name: step.name, depth: step.depth },
+    step: { id: step.id, name: step.name, depth: step.depth, rerun: step.rerun },
     group: group.name,
     facts,
     options: plainOptions(options),

@@ -21,6 +21,10 @@ export function addRunCommands(program: Command): void {
     .option("--no-observe", "do not watch which files programs read; --resume then has to guess")
     .option("--keep-going", "try every element before failing")
     .option("--resume", "reuse finished work of earlier runs")
+    .option("--rerun <step>", "resume, but run this step again; repeat it for several", repeated)
+    .addOption(
+      new Option("--dry-run", "say what would be reused and what would run, and start nothing").conflicts("watch"),
+    )
     .addOption(
       new Option("--preview [n]", "show each step on the first n records of each source, and save no output")
         .preset("10")

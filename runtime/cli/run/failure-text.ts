@@ -1,19 +1,19 @@
 import { ParameterError } from "../../context/parameters.ts";
 import type { RunOutcome } from "../../context/run-workflow.ts";
-import { errorRecord } from "../../engine/error-record.ts";
-import { StepError, WorkflowError } from "../../model/workflow-error.ts";
+import { errorRecord, failuresIn } from "../../engine/error-record.ts";
+import { StepError } from "../../model/workflow-error.ts";
 import { counted } from "../text.ts";
 import { placeOf } from "./user-place.ts";
 
 const SHOWN = 5;
 
 /** What failed, on which input, and at which line of the user's. */
-export function thrownText(thrown: unknown[]): string {
-  const failures = thrown.flatMap((error): unknown[] => (error instanceof WorkflowError ? error.errors : [error]));
+export function thrownText(thrown: unknown[], rest = '"rastro show latest" lists them'): string {
+  const failures = failuresIn(thrown);
   const more = failures.length - SHOWN;
   return [
     ...failures.slice(0, SHOWN).map(failureText),
-    ...(more > 0 ? [`And ${counted(more, "more failure")}. "rastro show latest" lists them.`] : []),
+    ...(more > 0 ? [`And ${counted(more, "more failure")}. ${rest}.`] : []),
   ].join("\n");
 }
 

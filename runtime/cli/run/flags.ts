@@ -12,6 +12,8 @@ export interface RunFlags {
   observe: boolean;
   keepGoing?: boolean;
   resume?: boolean;
+  rerun?: string[];
+  dryRun?: boolean;
   preview?: number;
   watch?: string | true;
   watchParam?: string;

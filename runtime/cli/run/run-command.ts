@@ -35,7 +35,9 @@ export async function runCommand(command: Command, file: string, flags: RunFlags
     versionControl: flags.versionControl ? undefined : false,
     observe: flags.observe ? undefined : false,
     keepGoing: flags.keepGoing,
-    resume: flags.resume,
+    resume: flags.resume || flags.rerun !== undefined,
+    rerun: flags.rerun,
+    dryRun: flags.dryRun,
     preview: flags.preview,
   };
   await optimiseLater();
@@ -46,7 +48,7 @@ export async function runCommand(command: Command, file: string, flags: RunFlags
     ThreadLane.warm(Math.min(threads, 2));
   }
   // Once the workflow's loader is in place, each import is a round trip to its thread. So a run's modules come first.
-  const [{ runOnce }, { gatherParameters }] = await Promise.all([
+  const [{ dryRun, runOnce }, { gatherParameters }] = await Promise.all([
     import("./run-once.ts"),
     import("./gather-parameters.ts"),
     import("../../index.ts"),
@@ -69,7 +71,7 @@ export async function runCommand(command: Command, file: string, flags: RunFlags
     await answer(command, { runs: await watchCommand(launch, flags, signal) }, () => "");
     process.exitCode = INTERRUPTED;
   } else {
-    const { report, text, status } = await runOnce(launch);
+    const { report, text, status } = await (flags.dryRun ? dryRun(launch) : runOnce(launch));
     process.exitCode = status;
     await answer(command, report, text);
   }

@@ -1,8 +1,10 @@
 import { secretsIn } from "../../context/parameters.ts";
 import { type RunOutcome, runWorkflow, type WorkflowRunOptions } from "../../context/run-workflow.ts";
 import type { Workflow } from "../../context/workflow.ts";
+import { isNamedBy } from "../../model/step-names.ts";
 import type { Rerun } from "../../query/diff/reruns.ts";
 import { exitStatus, INTERRUPTED } from "../exit-status.ts";
+import type { DryRunReport } from "./dry-run-text.ts";
 import { adviceText, thrownText } from "./failure-text.ts";
 import type { GivenParameters } from "./gather-parameters.ts";
 import { showProgress } from "./progress.ts";
@@ -18,15 +20,15 @@ export interface Launch {
   guard: ScriptGuard;
 }
 
-interface Ending {
-  report: RunReport;
+interface Ending<Report> {
+  report: Report;
   /** What goes to stdout for people. The rest has gone to stderr. */
   text(): string;
   status: number;
 }
 
 /** Runs the workflow, and tells on stderr how it goes and how it ended. */
-export async function runOnce(launch: Launch): Promise<Ending> {
+export async function runOnce(launch: Launch): Promise<Ending<RunReport>> {
   const { workflow, options, screen } = launch;
   const started = performance.now();
   const { thrown, ...outcome } = await runWithProgress(launch);
@@ -45,7 +47,31 @@ export async function runOnce(launch: Launch): Promise<Ending> {
   const advice = adviceText(outcome, { hasProvenance, keepGoing: options.keepGoing ?? false });
   if (advice !== undefined) screen.log(advice);
   const status = outcome.status === "succeeded" ? 0 : outcome.status === "cancelled" ? INTERRUPTED : exitStatus(thrown);
-  return { report, text: () => screen.mask(output()), status };
+  return { report, text: () => screen.mask(output()), status: status || checkRerun(launch, outcome) };
+}
+
+/** Goes through the workflow as a run would, up to each program's start. */
+export async function dryRun(launch: Launch): Promise<Ending<DryRunReport>> {
+  const { screen } = launch;
+  const { dryRunReport, dryRunText } = await import("./dry-run-text.ts");
+  const outcome = await runWithProgress(launch);
+  const { thrown, status } = outcome;
+  const report = dryRunReport(outcome);
+  if (thrown.length > 0) screen.log(thrownText(thrown, "--json lists them"));
+  const failure = status === "cancelled" ? INTERRUPTED : thrown.length > 0 ? exitStatus(thrown) : 0;
+  const text = (): string => (status === "cancelled" ? "" : screen.mask(dryRunText(report)));
+  return { report, text, status: failure || (report.stops.length > 0 ? 0 : checkRerun(launch, outcome)) };
+}
+
+/** Which steps a script has is known only at its end. With a misspelt name, the old results would pass for new. */
+function checkRerun({ options, screen }: Launch, { steps }: Pick<RunOutcome, "steps">): number {
+  const unknown = (options.rerun ?? []).filter((name) => !steps.some((step) => isNamedBy([name], step)));
+  if (unknown.length === 0) return 0;
+  const names = [...new Set(steps.map(({ name }) => name))].slice(0, 30).join(", ");
+  screen.log(
+    `--rerun names ${unknown.map((name) => `"${name}"`).join(", ")}, and the run has no such step. It has: ${names}.`,
+  );
+  return 2;
 }
 
 async function runWithProgress(launch: Launch): Promise<RunOutcome> {
@@ -59,6 +85,7 @@ async function runWithProgress(launch: Launch): Promise<RunOutcome> {
       onNotice: (text) => screen.log(text),
       onStart({ ctx, steps, mask }) {
         screen.maskWith(mask);
+        if (options.dryRun) return;
         if (!screen.isTerminal) screen.log(`Run ${ctx.runId} of ${workflow.name} started.`);
         stopProgress = showProgress(screen, steps, options.resume ?? false);
       },

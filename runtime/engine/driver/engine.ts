@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import { preview } from "../../codec/json.ts";
 import { type Action, type Given, type Operation, type Planner, type PlanStep, stepName } from "../../dataset/plan.ts";
 import { callSite } from "../../functions/call-site.ts";
@@ -8,12 +9,16 @@ import { CancelledError, StepError, WorkflowError } from "../../model/workflow-e
 import { Secrets } from "../secrets.ts";
 import { ActionState, ActionStopped } from "./action-state.ts";
 import { performAction } from "./actions.ts";
+import { type Forecast, lastPrograms } from "./forecast.ts";
 import { newSteps, towardsPrograms } from "./plan-walk.ts";
-import { outlineOf, prepareStep } from "./prepare-step.ts";
+import { checkStep, outlineOf, prepareStep } from "./prepare-step.ts";
 import type { Run } from "./run.ts";
 import { Scheduler } from "./scheduler.ts";
 import { Snapshots } from "./snapshots.ts";
 import type { StepState } from "./step-state.ts";
+
+/** What an action of a dry run comes to when its value does not exist yet. */
+const NOT_YET = Symbol("not yet");
 
 /** Takes a run's plan as its datasets build it, and performs their actions. */
 export class Engine implements Planner {
@@ -60,17 +65,18 @@ export class Engine implements Planner {
       .finally(() => this.underWay.delete(settled));
     this.underWay.add(settled);
     // The failure of a save in the background is `stop`'s to report. Any other is the script's to handle.
-    return background ? result : result.then();
+    // A dry run leaves the script waiting for a value that it cannot have, so that none of its error handling runs.
+    return background ? result : result.then((value) => (value === NOT_YET ? new Promise(() => {}) : value));
   }
 
   /** Waits for the actions under way, and for any that the script starts meanwhile. */
   async close(): Promise<void> {
-    while (this.underWay.size > 0) await Promise.all(this.underWay);
+    while (this.underWay.size > 0) await Promise.all(this.underWay).then(() => setImmediate());
     this.closed = true;
   }
 
   private async attempt(plan: PlanStep, action: Action, record: ActionRecord): Promise<unknown> {
-    const { ledger, cancel, setting } = this.run;
+    const { ledger, cancel, setting, forecast } = this.run;
     const state = new ActionState(setting.keepGoing);
     const signals = action.kind === "saveFiles" ? [cancel, action.signal] : [cancel];
     const stop = (): void => state.stop();
@@ -86,14 +92,14 @@ export class Engine implements Planner {
       const taking = whenLoaded(() => this.snapshots.takeAll(needed, summary));
       // A step that cannot be captured fails again, and is named, when it is prepared.
       taking.catch(() => {});
-      const result = await performAction(action, {
-        step: await this.prepareAll(needed, plan, state),
-        record,
-        inputs: this.inputs,
-        summary: await taking,
-        run: this.run,
-        scheduler: new Scheduler(this.run, state),
-      });
+      const step = await this.prepareAll(needed, plan, state);
+      const scheduler = new Scheduler(this.run, state);
+      if (forecast && givesNoValue(action)) {
+        await Promise.all(lastPrograms(step).map((program) => scheduler.attempt(program)));
+        throw new ActionStopped();
+      }
+      const scope = { step, record, inputs: this.inputs, summary: await taking, run: this.run, scheduler };
+      const result = await performAction(action, scope);
       const shown = "path" in action ? action.path : new Secrets(this.run.secrets).preview(preview(result));
       ledger.action({ ...record, status: "succeeded", endedAt: new Date().toISOString(), preview: shown });
       this.finishedActions.push(record.id);
@@ -107,9 +113,11 @@ export class Engine implements Planner {
       if (!(cause instanceof ActionStopped))
         state.fail(new StepError({ step: stepName(plan), stepId: plan.id, site: record.site, cause }));
       const error = new WorkflowError([...state.errors]);
-      goesOn = action.kind === "publish" && setting.keepGoing && !state.halt.aborted && cause instanceof ActionStopped;
+      const mayGoOn = forecast !== undefined || (action.kind === "publish" && setting.keepGoing);
+      goesOn = mayGoOn && !state.halt.aborted && cause instanceof ActionStopped;
       if (!goesOn) throw error;
-      this.failures.push({ error, background: true });
+      if (state.errors.size > 0) this.failures.push({ error, background: true });
+      if (forecast) return givesNoValue(action) ? undefined : stopped(forecast, record, plan);
       ledger.notice(`${record.op} has left out what depends on a failure. The run goes on, and will end as failed.`);
       return undefined;
     } finally {
@@ -136,7 +144,7 @@ export class Engine implements Planner {
 
   /** Its parents' preparations have begun. It gives the failure that stopped it, which may be a parent's. */
   private async prepare(plan: PlanStep, occasion: Parameters<typeof prepareStep>[3]): Promise<StepError | undefined> {
-    const { ledger, setting, pace, cancel } = this.run;
+    const { ledger, setting, pace, cancel, forecast } = this.run;
     let failure = (await Promise.all(plan.parents.map((parent) => this.prepared.get(parent)))).find(Boolean);
     const own = failure === undefined;
     try {
@@ -150,15 +158,28 @@ export class Engine implements Planner {
         const state = await prepareStep(plan, snapshot, parents, occasion, this.run);
         this.snapshots.release(plan);
         this.states.set(plan, state);
+        forecast?.met(plan, state);
         for (const { path } of state.record.inputs ?? []) this.inputs.add(path);
         return undefined;
       }
+      if (forecast) await checkStep(plan, this.run);
     } catch (cause) {
       failure = new StepError({ step: stepName(plan), stepId: plan.id, site: plan.site, cause });
     }
-    this.prepared.delete(plan);
+    forecast?.met(plan, undefined);
+    // A later action may find the fault mended. In a dry run nothing mends it, and it is named once.
+    if (!forecast) this.prepared.delete(plan);
     this.snapshots.forget(plan);
     ledger.step({ ...outlineOf(plan, setting.runId), status: own && failure ? "failed" : "stopped" });
     return failure;
   }
+}
+
+function givesNoValue(action: Action): boolean {
+  return "path" in action || (action.kind === "summarize" && action.summary.kind === "foreach");
+}
+
+function stopped(forecast: Forecast, record: ActionRecord, plan: PlanStep): typeof NOT_YET {
+  forecast.stop(record, plan);
+  return NOT_YET;
 }

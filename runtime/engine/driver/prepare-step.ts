@@ -4,10 +4,15 @@ import { type Operation, type PlanStep, stepName } from "../../dataset/plan.ts";
 import { isNarrow, isShuffle, traitsOf } from "../../dataset/traits.ts";
 import { InputError } from "../../model/errors.ts";
 import type { StepRecord } from "../../model/records.ts";
+import { isNamedBy } from "../../model/step-names.ts";
 import { describeUnstored } from "../../model/unstored-code.ts";
 import { stepParts } from "../../programs/identity.ts";
+import { machineResources } from "../../programs/machine.ts";
+import type { ProgramOptions } from "../../programs/options.ts";
+import type { Program } from "../../programs/program.ts";
+import { fitInto, resourcesOf } from "../../programs/resources.ts";
 import type { PreparedSite } from "../../programs/site/site.ts";
-import type { StepSite } from "../../programs/site/step-site.ts";
+import { layered, type StepSite } from "../../programs/site/step-site.ts";
 import { definitionKey } from "../resume-key.ts";
 import { Secrets } from "../secrets.ts";
 import type { TokenData } from "../tokens.ts";
@@ -68,7 +73,8 @@ export async function prepareStep(
   const isProgram = operation.kind === "program";
   // Programs are reused job by job. Every other step is reused by the partition.
   const definition = isProgram || notReusable !== undefined ? undefined : definitionKey(keyed, record.digests.options);
-  const offered = definition !== undefined && run.setting.resume && (await run.ledger.isOffered(definition));
+  const rerun = isNamedBy(run.rerun, record);
+  const offered = definition !== undefined && run.setting.resume && !rerun && (await run.ledger.isOffered(definition));
   const depth = parents.reduce((most, parent) => Math.max(most, parent.depth), 0);
   // A function on the script's own thread may count on the order of its calls.
   const { flows } = traitsOf(operation);
@@ -76,7 +82,7 @@ export async function prepareStep(
   return {
     ...{ plan, record, parents, work, shipped, copiesInputs, definition, offered },
     source: source?.source,
-    program: isProgram ? { id, name, depth, parts: stepParts(keyed), notReusable, site } : undefined,
+    program: isProgram ? { id, name, depth, parts: stepParts(keyed), notReusable, rerun, site } : undefined,
     depth: depth + Number(isProgram),
     flows: isProgram || (canFlow && parents[0].flows),
     ...{ done: new Map(), claims: new Map(), unfinished: new Map(), tried: new Set() },
@@ -114,9 +120,27 @@ export function checkPinned({ pinned }: Shipped, subject: string, run: Run): voi
   run.ledger.notice(`${subject} runs on the script's own thread, because ${why}.`);
 }
 
+/** For a step that cannot be prepared because one before it cannot: finds the faults of its own. */
+export async function checkStep(plan: PlanStep, run: Run): Promise<void> {
+  await checkPrograms(plan.operation, (await prepareSite(plan, run)).site, run);
+}
+
+/** A resumed job may be reused, and then needs no memory, so only the queue can tell of that one. */
+function checkMemory(program: Program, site: StepSite | undefined, { setting, executor }: Run): void {
+  if (setting.resume || program.kind === "computed" || !executor.runsPinned) return;
+  const options = layered<ProgramOptions>(site?.defaults ?? {}, program.options, site?.overrides ?? {});
+  if (typeof options.memory !== "string" || options.executor === "slurm") return;
+  const memoryBytes = setting.memoryBytes ?? machineResources().memoryBytes;
+  fitInto({ cpus: setting.parallelism, memoryBytes }, resourcesOf(options, 1));
+}
+
 async function prepareSite(plan: PlanStep, run: Run): Promise<Partial<PreparedSite>> {
   if (plan.operation.kind !== "program") return {};
-  const building = { signal: run.cancel, onNotice: (text: string) => run.ledger.notice(text) };
+  const building = {
+    signal: run.cancel,
+    onNotice: (text: string) => run.ledger.notice(text),
+    dryRun: run.setting.dryRun,
+  };
   return run.site.prepare(
     { id: plan.id, name: stepName(plan) },
     plan.operation.program.options,
@@ -125,15 +149,13 @@ async function prepareSite(plan: PlanStep, run: Run): Promise<Partial<PreparedSi
   );
 }
 
-async function checkPrograms(
-  operation: Operation,
-  site: StepSite | undefined,
-  { setting, ledger }: Run,
-): Promise<unknown> {
+async function checkPrograms(operation: Operation, site: StepSite | undefined, run: Run): Promise<unknown> {
+  const { setting, ledger } = run;
   if (operation.kind === "program") {
     const { program } = operation;
     const { checkProgram } = await import("../../programs/prepare-job.ts");
     for (const script of await checkProgram(program, setting, site?.environment)) await ledger.script(script);
+    checkMemory(program, site, run);
   } else if (operation.kind === "records") {
     await (await import("../../programs/path-patterns.ts")).checkPattern(operation.path);
   } else if (operation.kind === "pipe") {

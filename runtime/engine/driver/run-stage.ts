@@ -54,7 +54,7 @@ export interface StagePlan {
  */
 export async function runStage(plan: StagePlan, action: ActionState, run: Run): Promise<StageOutput | undefined> {
   const { chain, claims, sink: sinkPlan } = plan;
-  const { ledger, shipper } = run;
+  const { ledger, shipper, forecast } = run;
   const involved = "step" in sinkPlan ? [...chain, sinkPlan.step] : chain;
   const shuffle = sinkPlan.kind === "shuffle" ? [sinkPlan.step] : [];
   const needed = sinkPlan.kind === "none" ? chain.at(-1) : undefined;
@@ -78,6 +78,7 @@ export async function runStage(plan: StagePlan, action: ActionState, run: Run): 
       return sent;
     },
     earlier: (search) => ledger.earlier(search),
+    wouldRun: forecast && (({ step, group }, reasons) => forecast.wouldRun(step.id, group, reasons)),
     announce: (partition, element) => started.get(partition)?.claim.announce(element),
     follow: (partition, seen) => {
       const { claim, source } = started.get(partition) ?? {};

@@ -3,6 +3,7 @@ import type { Publishing } from "../../files/publishing/publishing.ts";
 import type { Site } from "../../programs/site/site.ts";
 import type { Pace } from "../pace.ts";
 import type { Executor, RunSetting } from "../stage.ts";
+import type { Forecast } from "./forecast.ts";
 import type { Ledger } from "./ledger.ts";
 import type { Shipper } from "./shipper.ts";
 
@@ -21,5 +22,9 @@ export interface Run {
   preview: number | undefined;
   cancel: AbortSignal;
   pace: Pace;
+  /** The steps that take no earlier work. */
+  rerun: string[] | undefined;
+  /** Set in a dry run. */
+  forecast: Forecast | undefined;
   nextStage(): number;
 }

@@ -100,6 +100,7 @@ class ProgramTask implements JobClient {
       const program = { ...attempt.unstarted(), ...this.log?.end({ exitCode: null }) };
       this.fail({ ...this.running(attempt.start), endedAt: now(), program }, error, true);
     }
+    if (task.setting.dryRun && this.result === undefined) scope.lose(input);
     if (this.result === undefined) return undefined;
     const { group, record, reuse } = this.result;
     const batch: Made["batch"] = (ordinal) => {

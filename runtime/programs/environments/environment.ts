@@ -6,9 +6,10 @@ import type { Launch } from "../launchers/launcher.ts";
 import { type CondaChoice, condaEnvironment } from "./conda/environment.ts";
 import type { ContainerChoice } from "./container/environment.ts";
 import { hostEnvironment } from "./host.ts";
+import { unbuiltEnvironment } from "./unbuilt.ts";
 
 /** Where a job's software comes from, as plain data that travels with the job. `prepare.ts` has built it. */
-export type EnvironmentChoice = { kind: "host" } | CondaChoice | ContainerChoice;
+export type EnvironmentChoice = { kind: "host" | "unbuilt" } | CondaChoice | ContainerChoice;
 
 export interface PreparedEnvironment {
   choice: EnvironmentChoice;
@@ -32,6 +33,8 @@ export async function openEnvironment(choice: EnvironmentChoice): Promise<Enviro
   switch (choice.kind) {
     case "host":
       return hostEnvironment;
+    case "unbuilt":
+      return unbuiltEnvironment;
     case "conda":
       return condaEnvironment(choice);
     case "container":

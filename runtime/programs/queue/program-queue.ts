@@ -1,4 +1,5 @@
 import { setMaxListeners } from "node:events";
+import { ASKED_TO_RERUN } from "../../model/step-names.ts";
 import type { JobDirectories, JobDirectory } from "../directory/job-directories.ts";
 import { openEnvironment } from "../environments/environment.ts";
 import type { AttemptStart, Earlier, JobClient, JobSearch, ProgramJob, Verdict } from "../job.ts";
@@ -25,6 +26,8 @@ export interface JobScope {
   /** Ends a running program too. It comes with a halt. */
   cancel: AbortSignal;
   earlier(search: JobSearch): Promise<Earlier>;
+  /** Given in a dry run. It is told in place of each launch. */
+  wouldRun?(job: ProgramJob, reasons: string[]): void;
 }
 
 interface Turn {
@@ -82,6 +85,7 @@ export class ProgramQueue {
     let need: Resources | undefined = job.resources;
     for (let number = 1; need !== undefined; number++) {
       const resources = fitInto(launcher.capacity, need);
+      if (scope.wouldRun) return void scope.wouldRun(job, reasons);
       const release = await admission.enter(resources, job.step.depth, scope.halt);
       if (release === undefined) return undefined;
       const last = number > (job.options.retries ?? 0);
@@ -96,6 +100,7 @@ export class ProgramQueue {
   /** Gives the reasons to run the job, or nothing if the client has taken an earlier outcome. */
   private async reuseOrExplain(job: ProgramJob, client: JobClient, scope: JobScope): Promise<string[] | undefined> {
     if (job.search === undefined) return [];
+    if (job.step.rerun) return [ASKED_TO_RERUN];
     if (job.facts.notReusable !== undefined) return [job.facts.notReusable];
     const { witness, launcherOf } = this.parts;
     const { key } = job.search;

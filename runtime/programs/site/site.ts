@@ -54,7 +54,7 @@ export class Site {
     step: { id: number; name: string },
     own: ProgramOptions,
     baseDir: string,
-    building: Building,
+    building: Building & { dryRun?: boolean },
   ): Promise<PreparedSite> {
     checkOptions(own);
     const { defaults, steps } = this.profile;
@@ -69,7 +69,9 @@ export class Site {
     const recorded = repeated?.[step.id];
     if (!(recorded ?? options.conda ?? options.container))
       return { site: { defaults, overrides, environment: { kind: "host" } } };
-    const { prepareEnvironment, restoreEnvironment } = await import("../environments/prepare.ts");
+    const { isReady, prepareEnvironment, restoreEnvironment } = await import("../environments/prepare.ts");
+    if (building.dryRun && !isReady(options, baseDir))
+      return { site: { defaults, overrides, environment: { kind: "unbuilt" } } };
     const { choice, record } = await (recorded
       ? restoreEnvironment(recorded, baseDir, building)
       : prepareEnvironment(options, baseDir, building));

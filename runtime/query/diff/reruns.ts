@@ -1,4 +1,5 @@
 import type { StepRecord, TaskRecord } from "../../model/records.ts";
+import { ASKED_TO_RERUN, isNamedBy } from "../../model/step-names.ts";
 import { CAPTURED_PART } from "../../programs/identity.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import { runsProgram } from "../../provenance/step-summary.ts";
@@ -60,6 +61,7 @@ async function fromRecords(
   pair: RunPair | undefined,
 ): Promise<Pick<Rerun, "reasons" | "routine">> {
   const partitions = await reader.partitions(step.id);
+  if (isNamedBy(reader.run.rerun, step)) return { reasons: [ASKED_TO_RERUN], routine: false };
   const unoffered = partitions.find(({ notReusable }) => notReusable)?.notReusable;
   const never =
     step.notReusable ?? unoffered ?? tasks.find(({ program }) => program?.notReusable)?.program?.notReusable;
