@@ -51,7 +51,8 @@ export async function clearAbandonedWorkspaces(home: Home): Promise<void> {
 
 /** Cancels the Slurm jobs that a killed run has left, and clears its workspace. */
 export async function dropJobsOfRun(home: Home, runId: string): Promise<void> {
-  for (const workspace of workspacesIn(home).filter((path) => basename(path).startsWith(`${runId}@`))) {
+  const { list, isGone } = neighboursIn(home);
+  for (const workspace of list().filter((path) => basename(path).startsWith(`${runId}@`) && isGone(path))) {
     const { dropJobs } = await import("../programs/launchers/slurm/cancel.ts");
     if (await dropJobs(workspace)) await removeWorkspace(workspace);
   }
