@@ -124,6 +124,7 @@ test("a container reads its inputs and cannot change them, on both executors, an
     kind: "container",
     digest: `sha256:${createHash("sha256").update(readFileSync(image)).digest("hex")}`,
   });
+  expect((await rastro(["methods", "latest"], options)).stdout).toMatch(/It ran in the image .*image\.sif` \(sha256:/);
   const reused = await rastro([...args, "--json"], options);
   expect(toolOf(JSON.parse(reused.stdout)).reused).toBe(1);
   expect(reused.stderr).toContain('The profile names "typo"');
@@ -135,7 +136,7 @@ test("a container reads its inputs and cannot change them, on both executors, an
   buildImage(image, "second\n");
   expect((await rastroJson(args, options)).result).toMatch(/^second/);
   expect(JSON.stringify(await rastroJson(["replay", id], { ...options, status: 1 }))).toContain("image.sif");
-});
+}, 300_000);
 
 test("a missing tool, program or file is named before any program starts", async (context) => {
   needPrograms(context, "apptainer", "busybox");

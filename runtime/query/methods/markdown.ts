@@ -70,7 +70,7 @@ export function methodsMarkdown(facts: MethodsFacts): string {
 
 /** The steps that a loop made at one place are told once. */
 function stepItem(rounds: MethodsStep[], at: number): string {
-  const [{ name, named, op, programs, origin, code: source }] = rounds;
+  const [{ name, named, op, programs, origin, environment, code: source }] = rounds;
   const { elements, captured } = rounds[rounds.length - 1];
   const sentences = [
     named ? `**${escaped(name)}** (${op})` : `**${op}**`,
@@ -78,6 +78,8 @@ function stepItem(rounds: MethodsStep[], at: number): string {
     programs
       ? `ran ${counted(programs.tasks, "task")}${toolsOf(programs.software)}.`
       : `gave ${counted(elements, "element")}.`,
+    environment?.kind === "container" && `It ran in the image ${code(environment.source)} (${environment.digest}).`,
+    environment?.kind === "conda" && `It ran in the conda environment of ${code(environment.source)}.`,
     origin && `They come from step ${origin.step} of run ${origin.runId}.`,
     captured.length > 0 && `It used ${captured.map((each) => code(`${each.name} = ${each.preview}`)).join(", ")}.`,
   ];

@@ -25,7 +25,8 @@ export interface MethodsFacts
   warnings: string[];
 }
 
-export interface MethodsStep extends Pick<StepRecord, "id" | "name" | "named" | "op" | "code" | "site" | "origin"> {
+export interface MethodsStep
+  extends Pick<StepRecord, "id" | "name" | "named" | "op" | "code" | "site" | "origin" | "environment"> {
   elements: number;
   captured: { name: string; preview: string }[];
   /** For a step that runs programs. */
@@ -60,9 +61,9 @@ export async function methodsOf(readers: Readers, name: string): Promise<Methods
     }
     for (const { path, size, contentId } of [...(step.inputs ?? []), ...files])
       noted(inputs, [path, contentId], { path, size, contentId }, step);
-    const { id, named, op, code, site, origin } = step;
+    const { id, named, op, code, site, origin, environment } = step;
     steps.push({
-      ...{ id, name: step.name, named, op, code, site, origin, programs },
+      ...{ id, name: step.name, named, op, code, site, origin, environment, programs },
       elements: partitions.reduce((sum, { count }) => sum + count, 0),
       captured: step.captured.map(({ name, preview }) => ({ name, preview })),
       mixedVersions: programs?.software.some(({ mixed }) => mixed) ?? false,
