@@ -15,7 +15,7 @@ typedef struct Sighting {
   bool existed, changed;
   struct stat first;
   char *value;                // A link's target, or a folder's entries.
-  char *lister;               // The program that listed it. Empty once another did, or one process did twice.
+  char *lister;               // The program that listed it. Empty once another did, or one did twice with no change.
   pid_t opener;               // The last process that opened it as a folder.
   struct timespec listed_at;  // Its ctime when `value` was last compared.
   char path[];
@@ -144,7 +144,7 @@ static void name_lister(Sighting *sighting, const char *program) {
 void note_folder_opened(const Place *place, pid_t pid) {
   Sighting *sighting = sighting_of(place);
   if (!sighting) return;
-  if (sighting->opener == pid) name_lister(sighting, "");
+  if (sighting->opener == pid && same_time(sighting->listed_at, place->stat.st_ctim)) name_lister(sighting, "");
   sighting->opener = pid;
 }
 

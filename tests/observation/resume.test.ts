@@ -94,7 +94,7 @@ test("and for nothing else", async () => {
   const p = folderWith({
     "scripts/align.sh": echo("aligned"),
     "scripts/plot.py": "print(1)",
-    "scripts/fit.py": "import helper\nprint(helper.V)",
+    "scripts/fit.py": "import helper, json\nprint(helper.V)",
     "scripts/helper.py": "V = 1",
     "data/ref": "1",
     "data/other": "1",

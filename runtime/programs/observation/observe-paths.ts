@@ -36,7 +36,7 @@ export async function observePaths(
     const found = sighting.path.includes("\uFFFD")
       ? "has a name that is not UTF-8"
       : await observe(sighting, path, sightings, setting);
-    if (typeof found === "string") doubts.push(`${path} ${found}`);
+    if (typeof found === "string") doubts.push(`${path === "." ? "the workflow's folder" : path} ${found}`);
     if (found) observations.push(typeof found === "string" ? { kind: "metadata", path, found: "unknown" } : found);
   }
   return { observations, doubts };

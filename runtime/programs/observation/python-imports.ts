@@ -26,7 +26,9 @@ export function importedNames(sightings: Sighting[], texts: Map<string, string>)
   const code = [...texts].filter(([path, text]) => path.endsWith(".py") || /\bimport\b/.test(text));
   if (code.some(([, text]) => MAY_LIST_OR_IMPORT_ANYTHING.test(text))) return new Map();
   const listed = sightings.filter((each) => was(each, "listed"));
-  const holdsCode = (folder: string): boolean => code.some(([path]) => path.startsWith(`${folder}/`));
+  const asked = code.flatMap(([, text]) => [...text.matchAll(IMPORTS)].flatMap(([line]) => line.match(/\w+/g) ?? []));
+  const holdsCode = (folder: string): boolean =>
+    code.some(([path]) => dirname(path) === folder || asked.some((name) => path.startsWith(`${folder}/${name}/`)));
   const forImports = listed.filter(({ path, lister }) => holdsCode(path) && /^python[\d.]*t?$/.test(basename(lister)));
   if (forImports.length === 0) return new Map();
 
@@ -36,7 +38,6 @@ export function importedNames(sightings: Sighting[], texts: Map<string, string>)
   const found = sightings
     .filter(({ path }) => roots.has(dirname(path)))
     .map(({ path }) => basename(path).split(".")[0]);
-  const asked = code.flatMap(([, text]) => [...text.matchAll(IMPORTS)].flatMap(([line]) => line.match(/\w+/g) ?? []));
   const names = [...new Set([...found, ...asked, "__init__", "sitecustomize", "usercustomize"])].filter(Boolean).sort();
   return new Map(forImports.map(({ path }) => [path, names]));
 }

@@ -26,7 +26,7 @@ export interface Sighting extends FileFacts {
   remains: boolean;
   /** A link's target, or a folder's entries for `entriesIn`. */
   value: string;
-  /** The one program that listed the folder, if none of its processes did so twice. */
+  /** The one program that listed the folder, if none of its processes did so twice with no change in between. */
   lister: string;
 }
 

@@ -38,7 +38,7 @@ export class Texts {
       if (type !== "file" || size > LONGEST_SEARCHED_BYTES || !was(sighting, "read", "executed")) continue;
       if (LIBRARY.test(path) || (isOfAnEnvironment(path) && !path.endsWith(".pth"))) continue;
       const text = this.textOf(path, `${ctimeNs} ${size} ${path}`);
-      if (text.script) scripts.set(path, text.script);
+      if (text.script && !isOfAnEnvironment(path)) scripts.set(path, text.script);
       namesProject ||= text.namesProject;
       namesScripts ||= text.namesScripts;
     }
