@@ -4,7 +4,7 @@ import * as fs from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { openProvenance } from "../../runtime/index.ts";
+import { createContext, openProvenance } from "../../runtime/index.ts";
 import { needPrograms } from "../support/needs.ts";
 import { type Case, folderWith, launcher, python, reach, runCases, sh, write } from "./support.ts";
 
@@ -262,4 +262,34 @@ test.for(["--no-observe", "no launcher"])("with %s, the guess decides, and the r
   });
   vi.stubEnv("RASTRO_LAUNCHER", launcher);
   expect((await runCases(p, cases)).fates).toEqual(all(cases, expect.stringMatching(/did not observe|the folder/)));
+});
+
+test("a secret in a path, and the value of a variable, are stored nowhere, and a pipe is observed too", async () => {
+  const p = folderWith({ "keys/open-sesame": "1", table: "x\n" });
+  vi.stubEnv("TOKEN", "inherited-value");
+  const cases = {
+    reads: { command: sh(`test -n "$TOKEN"; cat ${p}/keys/open-$1`, "sesame") },
+    looks: { command: sh(`test -e ${p}/keys/open-$1.lock || true`, "sesame") },
+  };
+  const options = { secret: "open-sesame" };
+  await runCases(p, cases, options);
+  expect((await runCases(p, cases, options)).fates).toEqual(all(cases, expect.stringMatching(/holds a secret/)));
+
+  const home = join(p, ".rastro");
+  const ctx = await createContext({ home, master: "local[1]" });
+  await ctx
+    .parallelize(["a"], 1)
+    .pipe(sh(`cat - ${p}/table`))
+    .setName("piped")
+    .count();
+  await ctx.stop();
+  const provenance = await openProvenance({ home });
+  onTestFinished(() => provenance.close());
+  const [piped] = await provenance.elements("latest", "piped");
+  expect(await provenance.trace(piped.id)).toMatchObject({ observed: true, inputs: [{ path: `${p}/table` }] });
+
+  const first = (await provenance.runs()).at(-1).runId;
+  const reads = JSON.stringify(await provenance.sql("SELECT * FROM rastro_reads", { run: first }));
+  expect(reads).toMatch(/keys\/\[secret\]/);
+  expect(reads + fs.readFileSync(join(home, "provenance.db"), "latin1")).not.toMatch(/open-sesame|inherited-value/);
 });

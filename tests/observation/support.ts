@@ -68,7 +68,11 @@ export function write(folder: string, files: Record<string, string>) {
 export type Case = ({ command: string[] } & ProgramOptions) | { script: string };
 
 /** Runs each case as a task of one step, in a project's folder. Gives what each printed, and why it ran. */
-export async function runCases(folder: string, cases: Record<string, Case>, options: ContextOptions = {}) {
+export async function runCases(
+  folder: string,
+  cases: Record<string, Case>,
+  { secret, ...options }: ContextOptions & { secret?: string } = {},
+) {
   const before = process.cwd();
   process.chdir(folder);
   const notices: string[] = [];
@@ -83,6 +87,7 @@ export async function runCases(folder: string, cases: Record<string, Case>, opti
     home,
   });
   process.chdir(before);
+  if (secret) ctx.secret(secret);
   try {
     const groups = Object.entries(cases).map(([name, extraInfo]) => FileGroup.of({}, { name, extraInfo }));
     const inputs = ctx.parallelize(await Promise.all(groups), 1);

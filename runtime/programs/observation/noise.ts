@@ -5,7 +5,7 @@ import { type Sighting, was } from "./sightings.ts";
 const NOISE = new RegExp(
   [
     // Made up as they are read, or gone with the session.
-    "^/(proc|sys|dev(?!/shm/)|(var/)?run/(user|systemd|udev|dbus|nscd|lock|mount|utmp|munge|slurm\\w*))(/|$)",
+    "^/(proc|sys|dev(?!/shm/)|(var/)?run/(systemd|udev|dbus|nscd|lock|mount|utmp|munge|slurm\\w*))(/|$)",
     // Who and where the machine is, which differs between the nodes of a cluster.
     "^/etc/(passwd|group|g?shadow|hosts|host\\.conf|resolv\\.conf|gai\\.conf|nsswitch\\.conf|machine-id|mtab|userdb)(/|$)",
     "^/var/lib/sss/",
@@ -14,7 +14,8 @@ const NOISE = new RegExp(
   ].join("|"),
 );
 export const COMPILED_PYTHON = /([^/.]+)\.(?:cpython-|pypy)\d[^/]*\.pyc(?:\.\d+)?$/;
-const SOCKETS_OF_THE_SESSION = /\/(\.X11-unix|ssh-[^/]*|\.gnupg|nvidia-[^/]*)\//;
+const SOCKETS_OF_THE_SESSION =
+  /\/(\.X11-unix|ssh-[^/]*|\.?gnupg|nvidia-[^/]*)\/|^\/run\/user\/\d+\/(bus|wayland|pulse|at-spi)/;
 /** Names, users and keys: the C library asks for these. It also connects to port 0, only to learn a route. */
 const PORTS_OF_THE_SYSTEM = new Set(["0", "53", "88", "111", "389", "636"]);
 

@@ -59,7 +59,8 @@ export class Observer {
 
   async observe(sighted: Sighted): Promise<Observed> {
     const { sightings, inherited, declared, ignore } = sighted;
-    const ownCode = [...sighted.command, ...this.texts.ofGroup(sighted.directory)].join("\n");
+    const pieces = [...sighted.command, ...this.texts.ofGroup(sighted.directory)];
+    const ownCode = pieces.join("\n");
     const isSentToScripts =
       sighted.isScript &&
       [ownCode, ...Object.values(declared), ...Object.values(inherited)].some((text = "") =>
@@ -81,7 +82,9 @@ export class Observer {
     const { observations, doubt, variables } = await finding;
     if (doubt || observations.some(({ kind }) => kind === "wrote")) this.recent.delete(key + sightings.text);
 
-    const names = [...variables, ...variablesNamedIn(ownCode)];
+    // A plain argument in capitals, such as a sample's name, would give each task a set of observations of its own.
+    const code = pieces.filter((piece) => /[\s$([{]/.test(piece) || Object.hasOwn(inherited, piece));
+    const names = [...variables, ...code.flatMap(variablesNamedIn)];
     const counts = (name: string): boolean => !Object.hasOwn(declared, name) && !ignore.includes(`$${name}`);
     return {
       observations: observations.concat(observeVariables(names.filter(counts), inherited, this.project)),

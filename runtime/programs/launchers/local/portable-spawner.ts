@@ -30,7 +30,8 @@ export class PortableSpawner extends Spawner {
   }
 
   send(request: SpawnerRequest): void {
-    if (this.process.connected) this.process.send(request, () => {});
+    const sent = request.kind === "launch" ? { ...request, launch: { ...request.launch, job: undefined } } : request;
+    if (this.process.connected) this.process.send(sent, () => {});
   }
 
   #receive(report: SpawnerReport): void {
