@@ -102,15 +102,17 @@ function isWorthNaming({ path, mixed }: Pick<UsedSoftware, "path" | "mixed">): b
   return mixed || !VERSION_MANAGER.test(path) || /\/(versions|installs|toolchains|candidates|image)\//.test(path);
 }
 
+/** One name for each package. The packages that come with R are told by R itself. */
 function toolsOf(all: UsedSoftware[]): string {
   const software = all.filter(isWorthNaming);
-  const tools = software.filter(
-    (each) => !PLUMBING.test(each.package ?? "") && !(each.package === "R" && each.name !== "base"),
-  );
-  const names = (tools.length > 0 ? tools : software).map(({ name, package: owner, version }) =>
-    escaped([owner === "R" ? owner : name, version].filter(Boolean).join(" ")),
-  );
-  return names.length === 0 ? "" : ` with ${[...new Set(names)].join(", ")}`;
+  const tools = software.filter((each) => !PLUMBING.test(each.package ?? ""));
+  const names = new Map<string, string>();
+  for (const { name, package: owner, version } of tools.length > 0 ? tools : software) {
+    if (owner === "R" && software.some((each) => each.name === "R" && each.version)) continue;
+    const key = `${owner ?? name} ${version}`;
+    if (!names.has(key)) names.set(key, escaped([owner === "R" ? owner : name, version].filter(Boolean).join(" ")));
+  }
+  return names.size === 0 ? "" : ` with ${[...names.values()].join(", ")}`;
 }
 
 /** A function's first line has lost the indentation that the others still have. */

@@ -110,7 +110,7 @@ async function programsOf(
     software: await softwareOfStep(readers, reader, step),
     observed: tasks.every(({ program }) => program.observed),
   };
-  return { programs, files: [...files.values()] };
+  return { programs, files: [...files.values()].sort((a, b) => (a.path < b.path ? -1 : 1)) };
 }
 
 function noted<T>(all: Map<string, T & { steps: string[] }>, key: unknown[], item: T, step: StepRecord): T {
