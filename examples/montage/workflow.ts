@@ -40,7 +40,7 @@ export default defineWorkflow({
       .setName("correct");
 
     const mosaic = corrected
-      .mergeGroups(undefined, { name: "mosaic" })
+      .mergeGroups({ name: "mosaic" })
       .ignoreIt()
       .runScientificApplication("add.sh", { with: header, outputs: ["mosaic*"] })
       .setName("add")

@@ -8,6 +8,10 @@ export function typings(
   numbers.reduceByKey((a) => a);
   // @ts-expect-error Programs need file groups.
   numbers.runCommand(["sort"]);
+  // @ts-expect-error So does a merge.
+  numbers.mergeGroups();
+  // @ts-expect-error The function must name files.
+  numbers.mapFiles((n) => ({ name: `${n}` }));
   // @ts-expect-error A string is not a list of elements.
   numbers.flatMap(String);
   const pairs = numbers.keyBy((n) => n % 2);

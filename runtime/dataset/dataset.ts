@@ -323,7 +323,7 @@ export class Dataset<T> {
   }
 
   /** One group for each value of a field of the extra info, or of a function. Without `by`, one of all. */
-  mergeGroups<K = unknown>(this: Groups, by?: MergeKey<K>, options: MergeOptions<K> = {}): Groups {
+  mergeGroups<K = unknown>(this: Groups, by?: MergeKey<K> | MergeOptions<K>, options?: MergeOptions<K>): Groups {
     return this.#then("mergeGroups", mergeOperation(by, options));
   }
 

@@ -3,7 +3,7 @@ import type { ZodType } from "zod";
 import { type FileGroup, type GroupFile, nameAfterFile } from "../files/file-group.ts";
 import { checkPaths } from "../files/group-path.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
-import type { ProgramOptions } from "../programs/options.ts";
+import { isRecord, type ProgramOptions } from "../programs/options.ts";
 import type { CommandPlan } from "../programs/program.ts";
 import { checkOptions } from "../sources/check-options.ts";
 import { READER_VERSION } from "../sources/reader-version.ts";
@@ -27,13 +27,15 @@ export interface MergeOptions<K> {
 
 export type ReadTableOptions = Omit<TableOptions, "partitions">;
 
-export function mergeOperation<K>(by: MergeKey<K> | undefined, options: MergeOptions<K>): Operation {
-  refuseUnknownOptions("mergeGroups", options, ["name", "partitions"]);
+export function mergeOperation<K>(by: MergeKey<K> | MergeOptions<K> | undefined, options?: MergeOptions<K>): Operation {
+  if (isRecord(by) && options === undefined) return mergeOperation(undefined, by);
+  const { name, partitions = 1 } = options ?? {};
+  refuseUnknownOptions("mergeGroups", options ?? {}, ["name", "partitions"]);
   return {
     kind: "merge",
-    by: textOrFunction(by, "a field of extraInfo, a function or undefined first"),
-    name: textOrFunction(options.name, "a string or a function as name"),
-    partitions: partitionCount("mergeGroups", options.partitions ?? 1),
+    by: textOrFunction(by, "a field of extraInfo or a function"),
+    name: textOrFunction(name, "a string or a function as name"),
+    partitions: partitionCount("mergeGroups", partitions),
   };
 }
 

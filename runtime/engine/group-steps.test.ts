@@ -172,6 +172,7 @@ test("mergeGroups names its groups, and refuses a missing key and two files at o
     const low = groups.filter(({ extraInfo }) => extraInfo.low);
     expect(await names(low.mergeGroups())).toEqual(["all"]);
     expect(await names(low.mergeGroups(undefined, { name: "both" }))).toEqual(["both"]);
+    expect(await names(low.mergeGroups({ name: "both" }))).toEqual(["both"]);
     expect(await names(groups.filter(() => false).mergeGroups())).toEqual([]);
     expect((await failureOf(groups.mergeGroups().count())).message).toContain('Cannot merge: "1.txt"');
     expect((await failureOf(groups.mergeGroups("sample").count())).message).toMatch(/"sample" has no value.*n, low/);

@@ -1,6 +1,6 @@
 /** Follows values through a script's variables, functions and files. It knows no order, so it errs towards "reaches". */
 import { posix } from "node:path";
-import { forEachChild, type SyntaxNode } from "unbash";
+import { forEachChild, type SyntaxNode, type Word } from "unbash";
 import { slotsIn } from "./slots.ts";
 
 /**
@@ -75,4 +75,13 @@ export function variablesIn(arithmetic: string): string[] {
 
 export function fileNamed(path: string): string {
   return `<${posix.basename(path)}`;
+}
+
+/** Whether the word can come to anything but its own text. */
+export function isVariable(word: Word): boolean {
+  return sourcesOf(word).some((source) => !String(source).startsWith("?"));
+}
+
+export function all(words: readonly Word[]): Source[] {
+  return words.flatMap((word) => sourcesOf(word));
 }

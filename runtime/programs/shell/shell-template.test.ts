@@ -108,7 +108,14 @@ const EVALUATING = [
   ...["WORD", "WORD a", "y=1 WORD", "! WORD", "time WORD", ": | WORD", "$(echo WORD)", "coproc WORD", "`echo WORD`"],
   ...["eval WORD", "eval : WORD", "\\eval WORD", "builtin eval WORD", "trap WORD EXIT", "source <(echo WORD)"],
   ...["bash -c WORD", "sh -ec ': 'WORD", "bash -o errexit -c WORD", "$BASH -c WORD", "echo WORD | sh", "sh <<<WORD"],
-  ...["sh <<END\nWORD\nEND", "echo WORD >s; sh s", "echo WORD | tee s; . ./s", "cat >s <<END\nWORD\nEND\nsh <s"],
+  ...[
+    "sh <<END\nWORD\nEND",
+    "echo WORD >s; sh s",
+    "echo WORD >&s; sh s",
+    "exec 3>s; echo WORD >&3; sh s",
+    "echo WORD | tee s; . ./s",
+    "cat >s <<END\nWORD\nEND\nsh <s",
+  ],
   ...["echo WORD > >(sh); wait", "bash -c 'eval \"$1\"' - WORD", "bash -c ': $(($1))' - WORD", "f() { $1; }; f WORD"],
   ...[
     "env WORD",
@@ -169,8 +176,8 @@ test("plain values are written into the command, and others follow it as argumen
 test("the scripts that people write are taken", async () => {
   const run = shell();
   const script = `
-    eval "$(echo export TOOL=echo)"
-    printf '1\\n5\\n9\\n' > {{name}}.txt
+    eval "$(echo export TOOL=echo 2>/dev/null)"
+    printf '1\\n5\\n9\\n' > {{name}}.txt 2>/dev/null
     lines=$(wc -l < {{name}}.txt)
     $TOOL $((lines * {{n}})) {1..{{n}}} \${#lines}
     awk '$1 > {{min}} { print "{{name}}", $1 }' {{name}}.txt | sed 's/9/{{n}}/'
