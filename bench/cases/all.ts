@@ -9,6 +9,7 @@ import { largeFiles, middlingFiles } from "./large-files.ts";
 import { observedSorts, resumeImports } from "./observation.ts";
 import { parquet, parquetTenfold } from "./parquet.ts";
 import { sales } from "./sales.ts";
+import { components, makespan } from "./scheduling.ts";
 import { sciphy } from "./sciphy.ts";
 import { slurm } from "./slurm.ts";
 import { resume, sorts } from "./sorts.ts";
@@ -22,6 +23,8 @@ export const cases: Record<string, Case> = {
   sales,
   parquet,
   resume,
+  components,
+  makespan,
   "job-server": jobServer,
   explorer,
   cassandra,
