@@ -42,6 +42,8 @@ const WRITTEN_BACK_MS = 600_000;
 const BOOT_SLACK_MS = 5000;
 /** FAT and exFAT, whose ctime does not follow every change. */
 const WITHOUT_CTIME = [0x4d44, 0x2011bab0];
+const FUSE = 0x65735546;
+const FAT_TICK_NS = 10_000_000n;
 
 const remembered = new Map<string, { stamp: string; answer: Promise<unknown> }>();
 
@@ -84,7 +86,7 @@ export async function askFile<T>(
   answer.catch(() => remembered.delete(key));
   const found = await answer;
   const after = stats.size < NOTED_BYTES ? undefined : statSync(path, { bigint: true, throwIfNoEntry: false });
-  if (after && stampOf(after) === stamp && hasCtime(path)) writeNote(stats, stamps, question, found);
+  if (after && stampOf(after) === stamp && hasCtime(path, stats)) writeNote(stats, stamps, question, found);
   return found;
 }
 
@@ -105,7 +107,8 @@ export function noteContent(
   { contentId, size }: Content,
   reading: Reading = CONTENT,
 ): void {
-  if (hasCtime(path)) writeNote(statSync(path, { bigint: true }), stamps, reading, { contentId, size });
+  const stats = statSync(path, { bigint: true });
+  if (stats.size >= NOTED_BYTES && hasCtime(path, stats)) writeNote(stats, stamps, reading, { contentId, size });
 }
 
 /** Makes a change that gives the file a new stamp and leaves its bytes, such as a link, so that it is not hashed for it. */
@@ -178,8 +181,11 @@ function writeNote(stats: BigIntStats, stamps: string | undefined, question: str
   }
 }
 
-function hasCtime(path: string): boolean {
-  return !WITHOUT_CTIME.includes(statfsSync(path).type);
+/** FUSE and macOS do not say what the disk is, and one that has no ctime gives the mtime for it. */
+function hasCtime(path: string, { ctimeNs, mtimeNs }: BigIntStats): boolean {
+  const { type } = statfsSync(path);
+  const isDoubtful = type === FUSE || (process.platform === "darwin" && ctimeNs % FAT_TICK_NS === 0n);
+  return !WITHOUT_CTIME.includes(type) && !(isDoubtful && ctimeNs === mtimeNs);
 }
 
 function openIfAllowed(path: string): number | undefined {

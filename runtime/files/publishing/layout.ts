@@ -94,12 +94,15 @@ export class Claims {
 }
 
 function twoFiles(first: Placement, second: Placement, inEarlierCall: boolean): Error {
-  const paths =
-    first.path === second.path ? first.path : `${first.path} and ${second.path}, which this disk takes for one`;
+  if (first.path !== second.path) {
+    return new InputError(
+      `${first.path} and ${second.path} are one name on this disk, which ignores letter case. Rename one.`,
+    );
+  }
   return new InputError(
     inEarlierCall
-      ? `This run has already published another file at ${paths}. Give this one another name, or another folder.`
-      : `The groups "${first.group}" and "${second.group}" would both publish ${paths}. Put the group's name into ` +
+      ? `This run has already published another file at ${first.path}. Give this one another name, or another folder.`
+      : `The groups "${first.group}" and "${second.group}" would both publish ${first.path}. Put the group's name into ` +
           "the file's, keep only the wanted files with the option outputs, or leave out flat.",
   );
 }
