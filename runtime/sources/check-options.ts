@@ -56,7 +56,9 @@ export function checkOptions({ format, pattern, options }: FileSource): void {
   refuseUnknownOptions(`the source ${pattern}`, options, ALLOWED[format] ?? ["encoding", "partitions"]);
   for (const [name, [expected, holds]] of Object.entries(RULES)) {
     const value = options[name as keyof TableOptions];
-    if (value !== undefined && !holds(value)) {
+    const isTableFormat =
+      name === "format" && format === "table" && ["parquet", "excel", "jsonLines"].includes(String(value));
+    if (value !== undefined && !holds(value) && !isTableFormat) {
       throw new InputError(`The option "${name}" for ${pattern} must be ${expected}, not ${inspect(value)}.`);
     }
   }

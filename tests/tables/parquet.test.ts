@@ -103,6 +103,10 @@ describe("what pyarrow wrote", () => {
     };
     await refusal(whole.subarray(0, -20)).toThrow("bad.parquet is incomplete");
     await refusal(Buffer.from(whole).fill(1, 60, 63)).toThrow(/column "text", from row 1, cannot be read as Parquet/);
+    // The levels of three rows, of which the second is null, become one run of two billion.
+    const plain = readFileSync(at("types-none.parquet"));
+    plain.set([0xfe, 0xff, 0xff, 0xff, 0x0f], plain.indexOf(Uint8Array.of(3, 5), 40));
+    await refusal(plain).toThrow("more values than it says");
     await refusal("a,b\n1,2\n").toThrow("ctx.csvFile");
     await expect(plan("csv", at("many.parquet"))).rejects.toThrow("ctx.parquetFile");
     await expect(plan("text", at("empty.parquet"))).rejects.toThrow("ctx.parquetFile");

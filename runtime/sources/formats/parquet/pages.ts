@@ -1,10 +1,9 @@
-import { brotliDecompressSync, crc32, gunzipSync } from "node:zlib";
-import type { ColumnMetaData, Compressors, SchemaTree } from "hyparquet";
+import type { ColumnMetaData, SchemaTree } from "hyparquet";
 import { parquetHeader, readPage } from "hyparquet/src/column.js";
 import { convert } from "hyparquet/src/convert.js";
-import { compressors, decompressLz4Raw, decompressZstd } from "hyparquet-compressors";
 import { MAX_PARQUET_OPEN_BYTES, MAX_PARQUET_PAGE_BYTES, unpacksTooLarge } from "../../limits.ts";
 import type { ParquetFile } from "./parquet-file.ts";
+import { type PageHeader, unpackPage } from "./unpack-page.ts";
 import { leafParsers, leafReading } from "./values.ts";
 
 // The library's own calls decode a whole row group at once, which may be a whole file. Its decoder of one page is not
@@ -26,14 +25,6 @@ export interface Budget {
 
 const HEADER_BYTES = 4096;
 const BYTES_OF_A_VALUE = 8;
-/** None unpacks to more than the page's header says. */
-const UNPACKERS: Compressors = {
-  ...compressors,
-  GZIP: (input, length) => gunzipSync(input, { maxOutputLength: length || 1 }),
-  BROTLI: (input, length) => brotliDecompressSync(input, { maxOutputLength: length || 1 }),
-  LZ4_RAW: (input, length) => (length === 0 ? new Uint8Array() : decompressLz4Raw(input, length)),
-  ZSTD: (input, length) => decompressZstd(input, new Uint8Array(length)),
-};
 
 /** The pages of one leaf column in one row group, past `skipped` values. Each is read when it is asked for. */
 export function* pagesOf(
@@ -45,17 +36,14 @@ export function* pagesOf(
 ): Generator<Page> {
   const leaf = path[path.length - 1];
   const { element, toValue, isMutable } = leafReading(leaf, file.hints);
-  const { type, codec } = chunk;
   const decoder = {
     pathInSchema: leaf.path,
-    type,
+    type: chunk.type,
     element,
     schemaPath: path,
-    codec,
-    parsers: leafParsers(),
-    compressors: UNPACKERS,
+    codec: "UNCOMPRESSED",
     utf8: false,
-  };
+  } as const;
   const charge = (bytes: number): void => {
     const place = `${file.name}, column ${JSON.stringify(leaf.path[0])}`;
     budget.used += bytes;
@@ -95,12 +83,13 @@ export function* pagesOf(
     charge(size);
     const bytes = file.read(at + length, header.compressed_page_size);
     at += length + bytes.length;
-    if (header.crc !== undefined && crc32(bytes) !== header.crc >>> 0) throw new Error("a page fails its checksum");
-    decoder.parsers = leafParsers();
-    const page = readPage({ view: new DataView(bytes.buffer), offset: 0 }, header, decoder, dictionary, 0);
+    const view = unpackPage(bytes, header, chunk.codec, path);
+    const unpacked = { ...header, compressed_page_size: view.byteLength, uncompressed_page_size: view.byteLength };
+    const pageDecoder = { ...decoder, parsers: leafParsers() };
+    const page = readPage({ view, offset: 0 }, unpacked, pageDecoder, dictionary, 0);
     const { data = [], definitionLevels: definitions = [], repetitionLevels: repetitions = [] } = page;
     if (header.type === "DICTIONARY_PAGE") {
-      dictionary = convert(data, decoder);
+      dictionary = convert(data, pageDecoder);
       if (toValue && !isMutable)
         dictionary = Array.from(dictionary as ArrayLike<unknown>, (stored) => toValue(stored as never));
       continue;
@@ -117,11 +106,7 @@ export function* pagesOf(
   }
 }
 
-function headerAt(
-  file: ParquetFile,
-  start: number,
-  end: number,
-): { header: ReturnType<typeof parquetHeader>; length: number } {
+function headerAt(file: ParquetFile, start: number, end: number): { header: PageHeader; length: number } {
   // Nothing tells a header's length, and it may hold the page's least and greatest values.
   for (let size = HEADER_BYTES; ; size *= 16) {
     const isLastTry = size >= Math.min(end - start, MAX_PARQUET_PAGE_BYTES);

@@ -15,6 +15,7 @@ interface LeafReading {
 
 /** Longer text is decoded faster by Node than it is checked here. */
 const SHORT_TEXT = 64;
+const MAX_SCALE = 1000;
 const DIGITS_OF_A_SECOND = { MILLIS: 3, MICROS: 6, NANOS: 9 };
 
 /** For one page, as the next may be unpacked into the same buffer. Times stay numbers until their row is made. */
@@ -49,6 +50,7 @@ export function leafReading({ element, path }: SchemaTree, hints: Hints): LeafRe
   const is = (name: string) => logical?.type === name || converted?.startsWith(name);
   if (is("DECIMAL")) {
     const scale = (logical?.type === "DECIMAL" ? logical.scale : element.scale) ?? 0;
+    if (Math.abs(scale) > MAX_SCALE) throw new Error(`it has ${scale} decimal places`);
     return { element: bare, toValue: (stored: Uint8Array | bigint | number) => decimal(stored, scale) };
   }
   if (is("TIMESTAMP") || is("DATE") || type === "INT96") {
