@@ -1,7 +1,8 @@
 import { crc32 } from "node:zlib";
 import { ByteReader, ByteWriter, DamagedDataError } from "./bytes.ts";
 
-const FORMAT_VERSION = 1;
+/** Format 2 adds to what a chunk may hold, such as the lines of a group's file, so one reader serves both. */
+const FORMAT_VERSION = 2;
 const CHECKSUM = 4;
 
 /**
@@ -51,8 +52,10 @@ export interface Page {
 export function readPages(chunk: Uint8Array): { header: ByteReader; pages: Page[] } {
   const input = new ByteReader(chunk);
   const version = input.unsigned();
-  if (version !== FORMAT_VERSION) {
-    throw new DamagedDataError(`A chunk has format ${version}, and this version of Rastro reads ${FORMAT_VERSION}.`);
+  if (version < 1 || version > FORMAT_VERSION) {
+    throw new DamagedDataError(
+      `A chunk has format ${version}, and this version of Rastro reads up to ${FORMAT_VERSION}.`,
+    );
   }
   const header = new ByteReader(input.sized());
   const sizes: [count: number, size: number][] = [];

@@ -82,7 +82,7 @@ export class ActiveRun {
     const chosen = await chooseMaster(master, options.conf ?? {}, dryRun);
     const standIn = dryRun ? standInFor(located) : undefined;
     const home = standIn ?? located;
-    createHome(home);
+    if (!dryRun) createHome(home);
     await clearAbandonedWorkspaces(home);
     // The last writes of a killed run wait in its spool, and a resumed run needs them.
     if (resume && home.store) await (await import("../stores/spool/sync-spool.ts")).syncSpool(home);

@@ -4,7 +4,7 @@ import { makeFolders, shareFile } from "../installation/group-access.ts";
 import { InputError } from "../model/errors.ts";
 
 /** The layout of a home's folders. The store, the chunks and the spool have versions of their own. */
-const HOME_FORMAT = 1;
+const HOME_FORMAT = 2;
 
 export interface HomeOptions {
   /** Default: `RASTRO_HOME`, else `./.rastro`. */
@@ -34,9 +34,10 @@ export function locateHome(options: HomeOptions): Home {
   };
 }
 
+/** A newer format only adds to an older, so marking the home is all that an upgrade takes. Older versions then keep out. */
 export function createHome({ home }: Home): void {
   const marker = join(home, "format.json");
-  if (existsSync(marker)) return;
+  if (checkFormat(home) === HOME_FORMAT) return;
   try {
     makeFolders(home);
     writeFileSync(`${marker}.${process.pid}`, `${JSON.stringify({ format: HOME_FORMAT })}\n`);
@@ -49,9 +50,9 @@ export function createHome({ home }: Home): void {
   }
 }
 
-function checkFormat(home: string): void {
+function checkFormat(home: string): number | undefined {
   const marker = join(home, "format.json");
-  if (!existsSync(marker)) return;
+  if (!existsSync(marker)) return undefined;
   const format = Number(/"format":\s*(\d+)/.exec(readFileSync(marker, "utf8"))?.[1]);
   if (Number.isNaN(format))
     throw new InputError(`${marker} does not say which format the home has. Restore it, or remove it.`);
@@ -60,4 +61,5 @@ function checkFormat(home: string): void {
       `${home} was written by a newer Rastro (format ${format}; this one reads ${HOME_FORMAT}). Upgrade Rastro.`,
     );
   }
+  return format;
 }
