@@ -274,6 +274,7 @@ test("executors that see neither Rastro nor the project get both, and resume its
   expect(steps).toContainEqual(expect.objectContaining({ name: "twice", elements: 3, reused: 2 }));
   const { tasks } = await storedOf({ home }, runId, "twice");
   expect(tasks.map(({ program }) => program?.path)).toEqual(Array(3).fill(join(cwd, "scripts/twice.sh")));
+  expect(tasks.map(({ program }) => program?.observed)).toEqual([true, true, true]);
 });
 
 test("nothing outlives a driver that is killed", async (context) => {

@@ -151,7 +151,7 @@ export class ProgramQueue {
         const at = new Date().toISOString();
         const evidence = await watch.evidence(launch, ending, scope.cancel);
         const verdict = await client.ended({
-          ending,
+          ending: { ...ending, sightings: undefined },
           evidence,
           at,
           directory: directory.path,
