@@ -44,8 +44,14 @@ export async function restoreConda(record: CondaRecord, building: Building): Pro
   const build = (folder: string) => installExactly(record, folder, what, building);
   const prefix = holdsIt(record.prefix)
     ? record.prefix
-    : prefixIn(await buildOnce(stemOf("conda", record.digest), what, build, building));
+    : prefixIn(await buildOnce(stemToRestore(record), what, build, building));
   return activated(prefix, record.source, building);
+}
+
+/** Programs hold their prefix, so they get the recorded bytes only in the recorded place. It is used if it is free. */
+function stemToRestore({ prefix, digest }: CondaRecord): string {
+  const [, stem] = /\/(conda-\w+-)\d+\/env$/.exec(prefix) ?? [];
+  return stem && finishedBuilds(stem).length === 0 ? stem : stemOf("conda", digest);
 }
 
 function prefixIn(folder: string): string {
