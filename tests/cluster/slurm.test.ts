@@ -50,7 +50,7 @@ describe.concurrent("on a cluster that is well", () => {
     const run = start("--keep-going");
     await slurm.reach("slow", "FAILED");
     const [id] = await slurm.reach("slow", "RUNNING");
-    await slurm.command("scontrol", "update", `JobId=${id}`, "EndTime=now");
+    await slurm.command("scontrol", "update", `JobId=${id}`, "EndTime=now+5");
     const said = messages(await run.report());
     expect(said).toContain("timed out after 300 ms");
     expect(said).toContain("reached the time limit of 60 min. Raise timeoutMs.");
