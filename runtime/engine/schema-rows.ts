@@ -35,3 +35,20 @@ export function defaultRow(element: unknown): Record<string, unknown> {
   const hasFields = Object.prototype.toString.call(element) === "[object Object]";
   return hasFields ? { ...(element as object) } : { value: element };
 }
+
+/** The cells of the elements' rows under the fields. A field that an element lacks is null. */
+export async function tableRows(
+  values: readonly unknown[],
+  fields: string[],
+  schema?: RowSchema,
+): Promise<unknown[][]> {
+  if (schema === undefined) {
+    return values.map(defaultRow).map((row) => fields.map((field) => (Object.hasOwn(row, field) ? row[field] : null)));
+  }
+  const all: unknown[][] = [];
+  for (const value of values) {
+    const rows = schemaRows(schema, value);
+    for (const cells of rows instanceof Promise ? await rows : rows) all.push(cells);
+  }
+  return all;
+}

@@ -2,7 +2,7 @@ import type { Action } from "../../dataset/plan.ts";
 import { csvLine } from "../../sources/csv-text.ts";
 import type { Table } from "../../sources/format.ts";
 import { lineOf } from "../operators/coarse.ts";
-import { defaultRow, schemaRows } from "../schema-rows.ts";
+import { defaultRow, tableRows } from "../schema-rows.ts";
 import { Secrets } from "../secrets.ts";
 import type { ActionScope } from "./actions.ts";
 import type { Lines } from "./save-lines.ts";
@@ -89,16 +89,7 @@ export class SavedContent {
 
   async *#rows(fields: string[], partitions: number[]): AsyncGenerator<unknown[][]> {
     const { schema } = this.#scope.step.plan;
-    const cellsOf = (row: Record<string, unknown>) =>
-      fields.map((field) => (Object.hasOwn(row, field) ? row[field] : null));
-    for await (const values of this.#values(partitions)) {
-      const batch: unknown[][] = [];
-      for (const value of values) {
-        const rows = schema ? schemaRows(schema, value) : [cellsOf(defaultRow(value))];
-        for (const cells of rows instanceof Promise ? await rows : rows) batch.push(cells);
-      }
-      yield batch;
-    }
+    for await (const values of this.#values(partitions)) yield tableRows(values, fields, schema);
   }
 
   /** Every field of every element, so that no column is lost when the first elements lack it. */

@@ -6,7 +6,7 @@ import type { Operation, RowSchema } from "../../dataset/plan.ts";
 import { groupFrom } from "../../files/file-group.ts";
 import { writeTable } from "../../sources/write-table.ts";
 import { contentIdOfFile } from "../../versions/content-id.ts";
-import { defaultRow, schemaRows } from "../schema-rows.ts";
+import { defaultRow, tableRows } from "../schema-rows.ts";
 import type { Feed } from "../stage.ts";
 import type { Batch, StepScope } from "../task/scope.ts";
 import { readKept } from "./heads.ts";
@@ -21,12 +21,12 @@ export async function* toFileGroup(
 ): AsyncGenerator<Batch> {
   const { contents, setting, secrets, host } = scope.task;
   const { edges, fields } = await survey(parts, schema, scope);
-  let secret = false;
+  let secret = secrets.foundIn(fields);
   async function* rows(): AsyncGenerator<unknown[][]> {
     for (const part of parts) {
       for await (const { values } of readKept(part, scope.task)) {
         host.cancel.throwIfAborted();
-        const some = await cellsOf(values, fields, schema);
+        const some = await tableRows(values, fields, schema);
         secret ||= secrets.foundIn(some);
         yield some;
       }
@@ -68,16 +68,4 @@ async function survey(
     if (count > 0) edges.push({ kind: "all", parent: 0, partition: part.partition, first: 0, count });
   }
   return { edges, fields: [...fields] };
-}
-
-async function cellsOf(values: readonly unknown[], fields: string[], schema?: RowSchema): Promise<unknown[][]> {
-  if (schema === undefined) {
-    return values.map(defaultRow).map((row) => fields.map((field) => (Object.hasOwn(row, field) ? row[field] : null)));
-  }
-  const all: unknown[][] = [];
-  for (const value of values) {
-    const rows = schemaRows(schema, value);
-    for (const cells of rows instanceof Promise ? await rows : rows) all.push(cells);
-  }
-  return all;
 }
