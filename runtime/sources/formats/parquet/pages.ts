@@ -3,7 +3,7 @@ import { parquetHeader, readPage } from "hyparquet/src/column.js";
 import { convert } from "hyparquet/src/convert.js";
 import { MAX_PARQUET_OPEN_BYTES, MAX_PARQUET_PAGE_BYTES, unpacksTooLarge } from "../../limits.ts";
 import type { ParquetFile } from "./parquet-file.ts";
-import { type PageHeader, unpackPage } from "./unpack-page.ts";
+import { checkHeader, type PageHeader, unpackPage } from "./unpack-page.ts";
 import { leafParsers, leafReading } from "./values.ts";
 
 // The library's own calls decode a whole row group at once, which may be a whole file. Its decoder of one page is not
@@ -63,14 +63,9 @@ export function* pagesOf(
   let skip = skipped;
   while (at < end) {
     const { header, length } = headerAt(file, at, end);
+    checkHeader(header);
     const own = header.data_page_header ?? header.data_page_header_v2 ?? header.dictionary_page_header;
-    if (
-      header.type !== "DICTIONARY_PAGE" &&
-      own &&
-      skip > 0 &&
-      skip >= own.num_values &&
-      header.compressed_page_size >= 0
-    ) {
+    if (header.type !== "DICTIONARY_PAGE" && own && skip > 0 && skip >= own.num_values) {
       skip -= own.num_values;
       at += length + header.compressed_page_size;
       continue;

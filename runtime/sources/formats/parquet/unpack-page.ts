@@ -18,6 +18,20 @@ const UNPACKERS: Compressors = {
   ZSTD: (input, length) => decompressZstd(input, new Uint8Array(length)),
 };
 
+export function checkHeader(header: PageHeader): void {
+  const second = header.data_page_header_v2;
+  const own = [header.data_page_header, second, header.dictionary_page_header].filter((each) => each !== undefined);
+  const counts = [
+    header.compressed_page_size,
+    header.uncompressed_page_size,
+    own[0]?.num_values,
+    ...(second ? [second.num_nulls, second.repetition_levels_byte_length, second.definition_levels_byte_length] : []),
+  ];
+  if (own.length !== 1 || !counts.every((count) => Number.isInteger(count) && count >= 0)) {
+    throw new Error("the header of a page makes no sense");
+  }
+}
+
 /** The page as it would be with no compression, once it is known to hold no more than its header says. */
 export function unpackPage(
   stored: Uint8Array,
