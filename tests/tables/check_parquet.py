@@ -1,7 +1,7 @@
 """Reads what Rastro saved, and fails unless every value is the expected one."""
 
 import math
-from datetime import datetime, timezone
+from datetime import UTC, datetime
 
 import duckdb
 import pandas as pd
@@ -13,7 +13,7 @@ assert table.drop_columns("ratio").to_pydict() == {
     "count": [1, None, -(2**40)],
     "big": [5, None, 2**63 - 1],
     "ok": [True, None, False],
-    "at": [datetime(2024, 3, 1, 14, 30, 0, 123000, timezone.utc), None, datetime(1969, 1, 1, tzinfo=timezone.utc)],
+    "at": [datetime(2024, 3, 1, 14, 30, 0, 123000, UTC), None, datetime(1969, 1, 1, tzinfo=UTC)],
     "bytes": [b"\x00\xff", None, b""],
     "list": [[1, None], None, []],
     "lists": [[[1.5], [], None], None, [[None]]],

@@ -18,7 +18,10 @@ def features(name):
 
 
 options = {
-    **{name: {"sep": "\t", "skiprows": lines_above(name, "#CHROM")} for name in ["freebayes.vcf", "gatk.vcf", "tb.vcf.gz"]},
+    **{
+        name: {"sep": "\t", "skiprows": lines_above(name, "#CHROM")}
+        for name in ["freebayes.vcf", "gatk.vcf", "tb.vcf.gz"]
+    },
     **{name: features(name) for name in ["gencode.gtf", "ncbi.gff3", "rmsk.bed"]},
     **{name: {} for name in ["deseq2.csv", "mouse_exp_design.csv", "sarek.csv"]},
     "SampleSheet.csv": {"skiprows": lines_above("SampleSheet.csv", "[Data]") + 1},

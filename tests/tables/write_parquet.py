@@ -1,6 +1,6 @@
 """Writes Parquet files as pyarrow, pandas and DuckDB do."""
 
-from datetime import date, datetime, time, timezone
+from datetime import UTC, date, datetime, time
 from decimal import Decimal
 
 import duckdb
@@ -8,7 +8,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-UTC = timezone.utc
 point = pa.struct([("x", pa.int64()), ("tags", pa.list_(pa.string()))])
 types = pa.table(
     {
@@ -53,4 +52,10 @@ pq.write_table(large, "large.parquet", compression="gzip")
 duckdb.sql("COPY (FROM many) TO 'many-duckdb.parquet'")
 pd.DataFrame({"site": ["a b", "c/d", "a b"], "n": [1, 2, 3]}).to_parquet("divided", partition_cols=["site"])
 pq.write_table(types.slice(0, 0), "empty.parquet")
-pq.write_table(pa.table({"text": ["x" * (270 << 20)], "n": [1]}), "bomb.parquet", compression="zstd", write_statistics=False, use_dictionary=False)
+pq.write_table(
+    pa.table({"text": ["x" * (270 << 20)], "n": [1]}),
+    "bomb.parquet",
+    compression="zstd",
+    write_statistics=False,
+    use_dictionary=False,
+)
