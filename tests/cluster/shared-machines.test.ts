@@ -13,7 +13,7 @@ const files = {
   "a.txt": "a\n",
   "boot-id": `${randomUUID()}\n`,
   "w.ts": workflowText(`
-    const wait = 'touch "$1.started"; until [ -e "$1" ]; do sleep 0.05; done; head -c 900000 /dev/urandom > made';
+    const wait = 'touch "$1.started"; until [ -e "$1" ]; do sleep 0.2; done; head -c 900000 /dev/urandom > made';
     const gate = process.cwd() + "/" + (params.gate ?? "a.txt");
     return ctx.fileGroup(FileGroupTemplate.ofFile("a.txt"))
       .runCommand(["sh", "-c", wait, "sh", gate]).setName("wait").count();`),

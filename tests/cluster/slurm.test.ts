@@ -14,7 +14,7 @@ const slurm = slurmCluster();
 const top = `
   const groups = async (ctx, ...names) =>
     ctx.parallelize(await Promise.all(names.map((name) => FileGroup.of({ "in.txt": name }, { name, extraInfo: { name } }))));
-  const sh = (script) => ["bash", "-c", 'wait() { until [ -e "$GATES/$1.gate" ]; do sleep 0.1; done; }; ' + script];
+  const sh = (script) => ["bash", "-c", 'wait() { until [ -e "$GATES/$1.gate" ]; do sleep 0.5; done; }; ' + script];
   const gated = { observe: { ignore: ["*.gate"] } };
   const texts = async (made) => Promise.all((await made.collect()).map((group) => group.file("out.txt").text()));`;
 
