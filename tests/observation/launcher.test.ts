@@ -122,7 +122,10 @@ describe("a program works as it does untraced", () => {
     fs.copyFileSync(reach(), setuid);
     fs.chmodSync(setuid, 0o4755);
     const asNobody = (command, more = {}) => byCommand(command, more, { uid: NOBODY });
-    expect(asNobody([setuid, "user", "/"]).again).toMatchObject({ without: "tracing", why: /setuid/ });
+    expect(asNobody([setuid, "user", "/"]).again).toMatchObject({
+      without: "tracing",
+      why: expect.stringMatching(/setuid/),
+    });
     expect(asNobody([setuid, "user", "/"], { observe: false }).printed).toBe("0\n");
     const hidden = asNobody([reach(), "hidden", join(folder, "a")]);
     expect([hidden.printed, hidden.sightings, hidden.unobserved]).toEqual(["[A]\n", undefined, expect.any(String)]);
