@@ -20,7 +20,7 @@ found = {
     "rows": {row.name: len(pd.read_parquet(f"run/{row.file}")) for row in tables["steps"].itertuples()},
     "files": sorted(Path(path).name for path in sources[sources["line"].isna()]["path"]),
     "software": list(tables["software"]["name"]),
-    "reads": [Path(path).name for path in tables["reads"]["path"]],
+    "reads": [Path(path).name for path in tables["reads"]["path"].dropna()],
     "started": str(tables["tasks"]["started_at"].dtype),
     "answer": json.loads(pd.read_parquet("answer.parquet").to_json(orient="records")),
 }
