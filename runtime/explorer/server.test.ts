@@ -52,7 +52,10 @@ test("it names its home, and shows the new runs after the home was deleted", asy
 });
 
 test("a query may be long and plot numbers in text, and a visit to a wrong address gets a page", async () => {
-  const { lab, ask, json } = await explored();
+  const { lab, url, ask, json } = await explored();
+  expect(await (await fetch(`${url}%zz`, { headers: { accept: "text/html" } })).text()).toMatch(
+    /^<!doctype.*malformed/s,
+  );
   await lab.run((ctx) => ctx.parallelize(["9", "10", "NA"]).setName("cells").count());
   const ids = Array.from({ length: 1500 }, (_, at) => `'0123456789ab:1:0:${at}'`);
   const { histograms } = await json("sql", { query: `SELECT value FROM cells WHERE _element NOT IN (${ids})` });

@@ -33,14 +33,18 @@ const LONGEST_ADDRESS = 2_200_000;
 export async function startExplorer(
   options: HomeOptions & Access & { port: number; sqlSeconds: number },
 ): Promise<Explorer> {
-  const app = Fastify({ forceCloseConnections: true, http: { maxHeaderSize: LONGEST_ADDRESS } });
+  const app = Fastify({
+    forceCloseConnections: true,
+    http: { maxHeaderSize: LONGEST_ADDRESS },
+    frameworkErrors: (_error, request, reply) => refuse(request, reply, 400, "The address is malformed."),
+  });
   const record = new OpenRecord(options);
   app.addHook("onRequest", async (_request, reply) => void reply.headers(DEFAULT_HEADERS));
   app.addHook("onClose", () => record.close());
   app.setErrorHandler((error: Error & { statusCode?: number }, request, reply) => {
     const status = error instanceof InputError || error instanceof ZodError ? 400 : (error.statusCode ?? 500);
     reply.removeHeader("content-disposition").removeHeader("content-length");
-    return refuse(request, reply, status, error instanceof ZodError ? z.prettifyError(error) : error.message);
+    return refuse(request, reply, status, messageOf(error));
   });
   guardAccess(app, options);
   serveApi(app, record);
@@ -58,4 +62,12 @@ export async function startExplorer(
   const url = `http://${host.includes(":") ? `[${host}]` : host}:${port}/`;
   const link = options.token ? `${url}?token=${encodeURIComponent(options.token)}` : undefined;
   return { url, link, close: () => app.close() };
+}
+
+/** A slip in the code means nothing to the reader, so its details go to the terminal. */
+function messageOf(error: Error): string {
+  if (error instanceof ZodError) return `The address is not complete or not right.\n${z.prettifyError(error)}`;
+  if (!/^(Type|Range|Reference|Syntax)Error$/.test(error.name)) return error.message;
+  console.error(error);
+  return 'The explorer could not answer this. The terminal of "rastro ui" has the details.';
 }

@@ -50,7 +50,7 @@ export function Graph({ title, aside, nodes, edges, children }: GraphProps): Rea
   const size = { width: Math.floor(placed.width * scale), height: tops[tops.length - 1] - GAP + TOP };
   const inOrder = nodes.map((node) => ({ ...node, ...boxOf(node.id) })).sort((a, b) => a.row - b.row || a.x - b.x);
   return (
-    <div className={`graph ${placed.width > 3.5 * NODE_WIDTH ? "wide" : ""} ${full ? "full" : ""}`}>
+    <div className={`graph ${placed.width > 3.8 * NODE_WIDTH ? "wide" : ""} ${full ? "full" : ""}`}>
       <Panel
         title={title}
         aside={

@@ -1,5 +1,5 @@
 import { Graph, layout } from "@dagrejs/dagre";
-import { groups, sum } from "d3-array";
+import { extent, groups, sum } from "d3-array";
 
 export const NODE_WIDTH = 280;
 /** Between one row of nodes and the next. */
@@ -24,26 +24,28 @@ export interface Box {
 export function place(ids: string[], edges: [string, string][]): Layout {
   const graph = new Graph();
   const ranker = ids.length > 150 ? "tight-tree" : "network-simplex";
-  graph.setGraph({ ranksep: 2, nodesep: 20, edgesep: 14, marginx: MARGIN, ranker });
+  graph.setGraph({ ranksep: 2, nodesep: 20, edgesep: 14, ranker });
   for (const id of ids) graph.setNode(id, { width: NODE_WIDTH, height: 2 });
   for (const [from, to] of edges) graph.setEdge(from, to, {});
   layout(graph);
   const levels = [...new Set(ids.map((id) => graph.node(id).y))].sort((a, b) => a - b);
   const rowOf = (id: string): number => levels.indexOf(graph.node(id).y);
-  const width = graph.graph().width ?? NODE_WIDTH;
+  const passes = edges.map(([from, to]) => {
+    const points: { x: number; y: number }[] = graph.edge(from, to).points ?? [];
+    return levels
+      .slice(rowOf(from) + 1, rowOf(to))
+      .map((y) => points.find((point) => point.y === y)?.x ?? graph.node(to).x);
+  });
+  const sides = ids.flatMap((id) => [graph.node(id).x - NODE_WIDTH / 2, graph.node(id).x + NODE_WIDTH / 2]);
+  const [left = 0, right = 0] = extent([...sides, ...passes.flat()]);
   // Branches read best from left to right in the order of the script, and the layout may give the mirror image.
-  const rows = groups(ids, rowOf).map(([, row]) => row);
-  const mirrored = sum(rows, (row) => Math.sign(graph.node(row[0]).x - graph.node(row[row.length - 1]).x)) > 0;
-  const across = (x: number): number => (mirrored ? width - x : x);
+  const mirrored =
+    sum(groups(ids, rowOf), ([, row]) => Math.sign(graph.node(row[0]).x - graph.node(row[row.length - 1]).x)) > 0;
+  const across = (x: number): number => MARGIN + (mirrored ? right - x : x - left);
   return {
-    width,
+    width: right - left + 2 * MARGIN,
     nodes: new Map(ids.map((id) => [id, { x: across(graph.node(id).x), row: rowOf(id) }])),
-    passes: edges.map(([from, to]) => {
-      const points: { x: number; y: number }[] = graph.edge(from, to).points ?? [];
-      return levels
-        .slice(rowOf(from) + 1, rowOf(to))
-        .map((y) => across(points.find((point) => point.y === y)?.x ?? graph.node(to).x));
-    }),
+    passes: passes.map((places) => places.map(across)),
   };
 }
 

@@ -8,6 +8,8 @@ import { useQuery } from "../data/use-query.ts";
 import { Code } from "../parts/code.tsx";
 import { Heading, runCrumbs } from "../parts/heading.tsx";
 import { Link } from "../parts/link.tsx";
+import { Menu } from "../parts/menu.tsx";
+import { Name } from "../parts/name.tsx";
 import { Pairs, Panel } from "../parts/panel.tsx";
 import { Answered, Empty, Status } from "../parts/states.tsx";
 import { Table } from "../parts/table.tsx";
@@ -15,6 +17,8 @@ import { progressText } from "../runs/progress-text.ts";
 import { Environment } from "./environment.tsx";
 import { StepElements } from "./step-elements.tsx";
 import { StepTasks } from "./step-tasks.tsx";
+
+const MOST_BUTTONS = 3;
 
 export function StepPage(): ReactNode {
   const [{ run = "latest", step }] = useQuery();
@@ -42,26 +46,8 @@ function Step({ view }: { view: StepView }): ReactNode {
           </>
         }
       >
-        {view.parents.map(({ id, name }) => (
-          <Link
-            key={id}
-            className="button"
-            href={pageUrl("step", { run: run.runId, step: id })}
-            title="Reads this step"
-          >
-            ← {name}
-          </Link>
-        ))}
-        {view.children.map(({ id, name }) => (
-          <Link
-            key={id}
-            className="button"
-            href={pageUrl("step", { run: run.runId, step: id })}
-            title="Is read by this step"
-          >
-            {name} →
-          </Link>
-        ))}
+        <Neighbours run={run.runId} steps={view.parents} text={(name) => `← ${name}`} />
+        <Neighbours run={run.runId} steps={view.children} text={(name) => `${name} →`} />
       </Heading>
       {run.provenance ? (
         <StepElements
@@ -82,6 +68,23 @@ function Step({ view }: { view: StepView }): ReactNode {
       )}
     </>
   );
+}
+
+interface NeighboursProps {
+  run: string;
+  steps: StepView["parents"];
+  text(name: string): string;
+}
+
+/** Every round of a loop may read one step, so many go into a menu. */
+function Neighbours({ run, steps, text }: NeighboursProps): ReactNode {
+  const many = steps.length > MOST_BUTTONS;
+  const links = steps.map(({ id, name }) => (
+    <Link key={id} className={many ? undefined : "button"} href={pageUrl("step", { run, step: id })}>
+      {many ? <Name>{name}</Name> : text(name)}
+    </Link>
+  ));
+  return many ? <Menu label={text(count(steps.length, "step"))}>{links}</Menu> : links;
 }
 
 function Definition({ view: { run, step, line, environment, inputs, inputCount } }: { view: StepView }): ReactNode {
