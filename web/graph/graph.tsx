@@ -4,7 +4,8 @@ import { useWidth } from "../plots/use-width.ts";
 import { type Box, GAP, NODE_WIDTH, pathAlong, place } from "./layout.ts";
 
 /** A graph is narrowed to fit, down to this share. Its text wraps, and is never scaled. Past that it scrolls. */
-const NARROWEST = 0.6;
+const NARROWEST = 0.55;
+const TALLEST = 2400;
 const TOP = 22;
 
 export interface GraphProps {
@@ -50,12 +51,12 @@ export function Graph({ title, aside, nodes, edges, children }: GraphProps): Rea
   const size = { width: Math.floor(placed.width * scale), height: tops[tops.length - 1] - GAP + TOP };
   const inOrder = nodes.map((node) => ({ ...node, ...boxOf(node.id) })).sort((a, b) => a.row - b.row || a.x - b.x);
   return (
-    <div className={`graph ${placed.width > 3.8 * NODE_WIDTH ? "wide" : ""} ${full ? "full" : ""}`}>
+    <div className={`graph ${placed.width > 4.15 * NODE_WIDTH ? "wide" : ""} ${full ? "full" : ""}`}>
       <Panel
         title={title}
         aside={
           <>
-            {width > 0 && size.width > width && <span>Scroll or drag for the rest</span>}
+            {width > 0 && (size.width > width || size.height > TALLEST) && <span>Scroll or drag for the rest</span>}
             {aside}
             <button type="button" onClick={() => setFull(!full)}>
               {full ? "Back to the page" : "Fill the window"}
@@ -66,6 +67,7 @@ export function Graph({ title, aside, nodes, edges, children }: GraphProps): Rea
         <div
           ref={frame}
           className="frame"
+          style={{ maxHeight: full ? undefined : TALLEST }}
           onPointerMove={drag}
           onPointerDown={touch}
           onWheel={touch}
