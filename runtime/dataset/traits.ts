@@ -1,7 +1,8 @@
+import type { Program } from "../programs/program.ts";
 import type { NarrowOperation, Operation, ShuffleOperation } from "./plan.ts";
 
 /** What the engine must know of a kind of operation to plan it. */
-export interface Traits {
+export interface Traits<Of = Operation> {
   /** Narrow: each partition is made from the first parent's of the same number. Gather: from whole partitions. */
   shape: "source" | "narrow" | "gather" | "shuffle";
   /** `survivors` can work on what is left of a partition after a failure. `counts` needs every partition of its parents. */
@@ -23,15 +24,27 @@ export interface Traits {
    */
   labels?: "kept" | "made" | "chosen";
   notReusable?: string;
+  /** How many partitions it has, given those of its parents. A source's inputs decide that instead. */
+  partitions(operation: Of, parents: number[]): number;
+  /** What a reader sees of it beside its functions, such as a command. */
+  text?(operation: Of): string | undefined;
 }
 
-const NARROW = { shape: "narrow", needs: "survivors" } as const;
-const SHUFFLE = { shape: "shuffle", needs: "counts" } as const;
+/** More partitions than this cost more in small blocks than they gain. A larger share spills instead. */
+const MAX_DEFAULT_PARTITIONS = 200;
+
+const SOURCE: Traits = { shape: "source", needs: "partitions", partitions: () => 0 };
+const NARROW: Traits = { shape: "narrow", needs: "survivors", partitions: (_, [first]) => first };
+const SHUFFLE: Traits<ShuffleOperation> = {
+  shape: "shuffle",
+  needs: "counts",
+  partitions: ({ partitions }, parents) => partitions ?? Math.min(Math.max(...parents), MAX_DEFAULT_PARTITIONS),
+};
 
 /** Every kind, so a new one that is missing here does not compile. */
-const TRAITS: Record<Operation["kind"], Traits> = {
-  given: { shape: "source", needs: "partitions", notReusable: "it brings in what the script gives it" },
-  read: { shape: "source", needs: "partitions" },
+const TRAITS: { [Kind in Operation["kind"]]: Traits<Operation & { kind: Kind }> } = {
+  given: { ...SOURCE, notReusable: "it brings in what the script gives it" },
+  read: SOURCE,
   map: { ...NARROW, flows: "always" },
   part: { ...NARROW, flows: "always" },
   filter: { ...NARROW, flows: "always", labels: "chosen" },
@@ -39,22 +52,42 @@ const TRAITS: Record<Operation["kind"], Traits> = {
   attempt: { ...NARROW, flows: "always", once: true },
   outcomes: { ...NARROW, flows: "always" },
   sample: NARROW,
-  index: { shape: "narrow", needs: "counts" },
+  index: { ...NARROW, needs: "counts" },
   transform: { ...NARROW, coarse: true, once: true },
-  mapPartitions: { shape: "narrow", needs: "partitions", coarse: true },
+  mapPartitions: { ...NARROW, needs: "partitions", coarse: true },
   pipe: {
-    ...{ shape: "narrow", needs: "partitions", coarse: true, once: true, runsPrograms: true },
+    ...NARROW,
+    needs: "partitions",
+    coarse: true,
+    once: true,
+    runsPrograms: true,
+    text: ({ command }) => JSON.stringify(command),
     notReusable: "a piped program runs in the workflow's folder, where it can read any file",
   },
-  program: { ...NARROW, once: true, runsPrograms: true, labels: "kept" },
+  program: { ...NARROW, once: true, runsPrograms: true, labels: "kept", text: ({ program }) => programText(program) },
   files: { ...NARROW, once: true, labels: "made", notReusable: "it looks at its files in every run" },
-  records: NARROW,
-  merge: { shape: "gather", needs: "survivors" },
-  table: { shape: "gather", needs: "partitions" },
-  union: { shape: "gather", needs: "survivors", labels: "kept" },
-  coalesce: { shape: "gather", needs: "survivors", labels: "kept" },
-  cartesian: { shape: "gather", needs: "partitions" },
-  zip: { shape: "gather", needs: "counts" },
+  records: { ...NARROW, text: ({ path }) => path },
+  merge: {
+    shape: "gather",
+    needs: "survivors",
+    partitions: ({ partitions }) => partitions,
+    text: ({ by }) => (typeof by === "string" ? `by ${by}` : undefined),
+  },
+  table: { shape: "gather", needs: "partitions", partitions: () => 1, text: ({ file }) => file },
+  union: {
+    shape: "gather",
+    needs: "survivors",
+    labels: "kept",
+    partitions: (_, parents) => parents.reduce((a, b) => a + b),
+  },
+  coalesce: {
+    shape: "gather",
+    needs: "survivors",
+    labels: "kept",
+    partitions: ({ partitions }, [first]) => Math.min(partitions, first),
+  },
+  cartesian: { shape: "gather", needs: "partitions", partitions: (_, [left, right]) => left * right },
+  zip: { shape: "gather", needs: "counts", partitions: (_, [left]) => left },
   combine: SHUFFLE,
   group: SHUFFLE,
   sort: SHUFFLE,
@@ -71,4 +104,9 @@ export function isNarrow(operation: Operation): operation is NarrowOperation {
 
 export function isShuffle(operation: Operation): operation is ShuffleOperation {
   return traitsOf(operation).shape === "shuffle";
+}
+
+function programText(program: Program): string | undefined {
+  if (program.kind === "computed") return undefined;
+  return program.kind === "command" ? JSON.stringify(program.command) : program.template;
 }

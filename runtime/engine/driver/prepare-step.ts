@@ -1,7 +1,7 @@
 import { digestOf } from "../../codec/canonical.ts";
 import { encodeValue } from "../../codec/single-value.ts";
 import { type Operation, type PlanStep, stepName } from "../../dataset/plan.ts";
-import { isNarrow, isShuffle, traitsOf } from "../../dataset/traits.ts";
+import { isNarrow, traitsOf } from "../../dataset/traits.ts";
 import { InputError } from "../../model/errors.ts";
 import type { StepRecord } from "../../model/records.ts";
 import { isNamedBy } from "../../model/step-names.ts";
@@ -21,9 +21,6 @@ import type { Run } from "./run.ts";
 import type { Shipped } from "./shipper.ts";
 import type { Snapshot } from "./snapshots.ts";
 import type { StepState } from "./step-state.ts";
-
-/** More partitions than this cost more in small blocks than they gain. A larger share spills instead. */
-const MAX_DEFAULT_PARTITIONS = 200;
 
 /** Does all that can be done, and can fail, before a step runs: finds its files and programs. */
 export async function prepareStep(
@@ -46,7 +43,7 @@ export async function prepareStep(
     ...outlineOf(plan, run.setting.runId),
     partitions:
       source?.partitions ??
-      partitionsOf(
+      traitsOf(operation).partitions(
         operation,
         parents.map((parent) => parent.record.partitions),
       ),
@@ -167,26 +164,10 @@ async function checkPrograms(operation: Operation, site: StepSite | undefined, r
   return undefined;
 }
 
-function partitionsOf(operation: Operation, parents: number[]): number {
-  if (isShuffle(operation)) return operation.partitions ?? Math.min(Math.max(...parents), MAX_DEFAULT_PARTITIONS);
-  if (operation.kind === "union") return parents.reduce((sum, count) => sum + count);
-  if (operation.kind === "cartesian") return parents[0] * parents[1];
-  if (operation.kind === "merge") return operation.partitions;
-  if (operation.kind === "table") return 1;
-  return operation.kind === "coalesce" ? Math.min(operation.partitions, parents[0]) : parents[0];
-}
-
 function codeOf(operation: Operation, shipped: Shipped, parents: StepState[]): string | undefined {
-  const parts = [shipped.code];
-  if (operation.kind === "outcomes") parts.unshift(parents[0].shipped.code);
-  if (operation.kind === "pipe") parts.unshift(JSON.stringify(operation.command));
-  if (operation.kind === "records") parts.unshift(operation.path);
-  if (operation.kind === "table") parts.unshift(operation.file);
-  if (operation.kind === "merge" && typeof operation.by === "string") parts.unshift(`by ${operation.by}`);
-  if (operation.kind === "program" && "template" in operation.program) parts.unshift(operation.program.template);
-  if (operation.kind === "program" && operation.program.kind === "command")
-    parts.unshift(JSON.stringify(operation.program.command));
-  return parts.filter(Boolean).join("\n\n") || undefined;
+  // The function of `tryMap` belongs to a step that is never shown.
+  const first = operation.kind === "outcomes" ? parents[0].shipped.code : traitsOf(operation).text?.(operation);
+  return [first, shipped.code].filter(Boolean).join("\n\n") || undefined;
 }
 
 function obstacleToReuse(
