@@ -161,6 +161,7 @@ export class ActiveRun {
       const publishing = new Publishing({
         runId,
         workflow: appName,
+        baseDir,
         onlyAdds: options.addsToResults ?? false,
         contents,
         notice: (text) => recorder.notice(text),

@@ -3,6 +3,7 @@ import { dirname, join, relative } from "node:path";
 import { InputError } from "../../model/errors.ts";
 import { hasCode, ifPresent, writeAndRename } from "../../versions/whole-file.ts";
 import { pathProblem } from "../group-path.ts";
+import { isWithin } from "./places.ts";
 
 /** The manifest, the lock and the drafts all have names that start so. */
 export const OWN_PREFIX = ".rastro-publish";
@@ -30,6 +31,7 @@ export interface Published {
 interface Stored {
   format: number;
   workflow: string;
+  place?: string;
   files: Record<string, Published>;
   pending?: Record<string, Published>;
   folders?: string[];
@@ -39,6 +41,8 @@ interface Stored {
 export class Manifest {
   readonly root: string;
   workflow = "";
+  /** Where it was published, as `placeOf` gives it. A folder that the user copied or moved names another place. */
+  place = "";
   readonly files = new Map<string, Published>();
   /** Files that are about to be written. After a kill, a path may hold the old version or this one. */
   readonly pending = new Map<string, Published>();
@@ -55,6 +59,7 @@ export class Manifest {
     if (stored === undefined) return undefined;
     const manifest = new Manifest(root);
     manifest.workflow = stored.workflow;
+    manifest.place = stored.place ?? "";
     for (const list of ["files", "pending"] as const) {
       for (const [path, file] of Object.entries(stored[list] ?? {})) {
         if (!pathProblem(path) && /^\w+$/.test(file?.run ?? "")) manifest[list].set(path, file);
@@ -71,7 +76,8 @@ export class Manifest {
         .map((path) => `\n${JSON.stringify(path)}: ${JSON.stringify(files.get(path))}`)
         .join(",");
     const parts = [
-      `"format": ${FORMAT}, "workflow": ${JSON.stringify(this.workflow)}, "files": {${lines(this.files)}\n}`,
+      `"format": ${FORMAT}, "workflow": ${JSON.stringify(this.workflow)}, "place": ${JSON.stringify(this.place)}`,
+      `"files": {${lines(this.files)}\n}`,
       ...(this.pending.size > 0 ? [`"pending": {${lines(this.pending)}\n}`] : []),
       ...(this.folders.size > 0 ? [`"folders": ${JSON.stringify([...this.folders].sort())}`] : []),
     ];
@@ -123,6 +129,11 @@ export class Manifests {
     }
     return found;
   }
+}
+
+/** A folder of the project counts from there, so that the project may move. Both are real paths. */
+export function placeOf(folder: string, baseDir: string): string {
+  return isWithin(folder, baseDir) ? relative(baseDir, folder) || "." : folder;
 }
 
 /** A run writes one file at a time, so one name in each folder is enough, and what a kill left can be found. */

@@ -117,6 +117,43 @@ test("a run that fails removes nothing and says so, and a preview writes nothing
   expect(lab.notices.join()).toMatch(/still holds 1 file of earlier runs/);
 });
 
+test("a folder of which nothing could be made is named as stale, also when the script goes on", async () => {
+  const { lab, out, run, once } = setUp();
+  await once({ a: { f: "1" } });
+  await run((ctx) => failureOf(ctx.parallelize([1]).publishAt(out)));
+  expect(tree(out)).toEqual({ "a/f": "1" });
+  expect(lab.notices.join()).toMatch(/still holds 1 file of earlier runs/);
+});
+
+test("an earlier result that stays because the run read it is named", async () => {
+  const { lab, out, publish, run, once } = setUp();
+  await once({ a: { f: "1" }, b: { f: "2" } });
+  await run(async (ctx) => {
+    await publish(ctx, { a: { f: "1" } });
+    await ctx.textFile(join(out, "*/f")).count();
+  });
+  expect(tree(out)).toEqual({ "a/f": "1", "b/f": "2" });
+  expect(lab.notices.join()).toMatch(/still holds 1 file of earlier runs, such as b\/f, which this run read/);
+});
+
+test("the user's copy of an inner folder stays, and the folder itself goes, also after the project has moved", async () => {
+  const { lab, publish } = setUp();
+  const runIn = (project, inner) => {
+    const run = async (ctx) => {
+      await publish(ctx, { plot: { f: "p" } }, lab.path(`${project}/results`));
+      await publish(ctx, { a: { f: inner } }, lab.path(`${project}/results/${inner}`));
+    };
+    const options = { home: lab.home, master: "local[1]", baseDir: lab.path(project) };
+    return runWorkflow(defineWorkflow({ name: "calls", run }), options);
+  };
+  fs.mkdirSync(lab.path("here"));
+  await runIn("here", "old");
+  fs.cpSync(lab.path("here/results/old"), lab.path("here/results/kept"), { recursive: true });
+  fs.renameSync(lab.path("here"), lab.path("there"));
+  await runIn("there", "new");
+  expect(tree(lab.path("there/results"))).toEqual({ "plot/f": "p", "kept/a/f": "old", "new/a/f": "new" });
+});
+
 test("links are read-only and take no space, and a copy replaces them when link is dropped", async () => {
   vi.stubEnv("RASTRO_LFS_THRESHOLD", "1100000");
   onTestFinished(() => vi.unstubAllEnvs());

@@ -1,4 +1,4 @@
-import { lstatSync, mkdirSync, renameSync, rmSync } from "node:fs";
+import { existsSync, lstatSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { InputError } from "../../model/errors.ts";
@@ -9,7 +9,7 @@ import type { FileGroup } from "../file-group.ts";
 import { outOfOrder, setTime, timeOf } from "../file-times.ts";
 import { withLock } from "./folder-lock.ts";
 import { Claims, type Layout, layOut, type Placement } from "./layout.ts";
-import { draftIn, Manifests, type Published } from "./manifest.ts";
+import { draftIn, Manifests, type Published, placeOf } from "./manifest.ts";
 import { Occupants } from "./occupant.ts";
 import { files, isReachedDirectly, isWithin, realPath, realPaths, shown } from "./places.ts";
 import { countStale, removeStale, settlePending } from "./stale-files.ts";
@@ -18,6 +18,8 @@ import { linkTarget, writePublished } from "./write-published.ts";
 export interface PublishingRun {
   runId: string;
   workflow: string;
+  /** The workflow's folder. */
+  baseDir: string;
   /** What earlier runs published stays, unless this one replaces it. */
   onlyAdds: boolean;
   contents: Contents;
@@ -31,7 +33,7 @@ export interface Publication {
   step: string;
   /** False when a failure has left groups out. */
   whole: boolean;
-  /** The files that the run's sources read. */
+  /** The files that the run's sources read. The run goes on adding to this set. */
   inputs: ReadonlySet<string>;
   signal: AbortSignal;
 }
@@ -53,7 +55,7 @@ export class Publisher {
   readonly #roots = new Set<string>();
   /** The folders that lack something because a call failed. */
   readonly #incomplete = new Set<string>();
-  readonly #inputs = new Set<string>();
+  #inputs: ReadonlySet<string> = new Set();
   #turn: Promise<unknown> = Promise.resolve();
 
   constructor(run: PublishingRun) {
@@ -62,7 +64,7 @@ export class Publisher {
 
   /** Gives the place of each file, also of those that were there already. */
   publish(groups: readonly FileGroup[], publication: Publication): Promise<Placement[]> {
-    for (const input of publication.inputs) this.#inputs.add(input);
+    this.#inputs = publication.inputs;
     const work = this.#turn.then(() => this.#publish(groups, publication));
     this.#turn = work.catch(() => this.missed(publication.dir));
     return work;
@@ -80,14 +82,15 @@ export class Publisher {
     const sweep = {
       runId,
       workflow,
+      baseDir: realPath(this.#run.baseDir),
       notice,
       inputs: this.#realInputs(),
       claims: this.#claims,
       roots: this.#roots,
       stamps: contents.stamps,
     };
-    for (const root of [...this.#roots].sort().reverse()) {
-      if (!lstatSync(root, { throwIfNoEntry: false })) continue;
+    for (const root of [...new Set([...this.#roots, ...incomplete])].sort().reverse()) {
+      if (!existsSync(root)) continue;
       if (succeeded && !incomplete.some((folder) => isWithin(folder, root) || isWithin(root, folder))) {
         await withLock(root, undefined, () => removeStale(root, sweep));
       } else {
@@ -127,6 +130,7 @@ export class Publisher {
     const manifest = manifests.change(root);
     const wasCutShort = await settlePending(manifest, occupants);
     manifest.workflow = workflow;
+    manifest.place = placeOf(root, realPath(this.#run.baseDir));
     const toWrite = await this.#plan(layout.files, visit);
     for (const [{ path }, published] of toWrite) manifest.pending.set(relative(root, path), published);
     for (const folder of layout.folders) manifest.folders.add(relative(root, folder));

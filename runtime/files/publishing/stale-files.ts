@@ -2,13 +2,14 @@ import { type Dirent, readdirSync, rmSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { ifPresent } from "../../versions/whole-file.ts";
 import type { Claims } from "./layout.ts";
-import { draftIn, MANIFEST, Manifest, Manifests, OWN_PREFIX } from "./manifest.ts";
+import { draftIn, MANIFEST, Manifest, Manifests, OWN_PREFIX, placeOf } from "./manifest.ts";
 import { Occupants, removeIfEmpty } from "./occupant.ts";
 import { files, isReachedDirectly, shown } from "./places.ts";
 
 interface Sweep {
   runId: string;
   workflow: string;
+  baseDir: string;
   claims: Claims;
   /** The folders that the run has published at. */
   roots: ReadonlySet<string>;
@@ -25,8 +26,7 @@ export async function removeStale(root: string, sweep: Sweep): Promise<void> {
   const removed: string[] = [];
   for (const folder of publishedFolders(root)) {
     const manifest = manifests.at(folder);
-    // Another workflow's folder inside this one is that workflow's to keep.
-    if (manifest === undefined || (folder !== root && manifest.workflow !== sweep.workflow)) continue;
+    if (manifest === undefined || (folder !== root && !isOwn(manifest, sweep))) continue;
     const wasCutShort = await settlePending(manifest, occupants);
     const before = manifest.files.size + manifest.folders.size;
     for (const path of await removeListed(manifest, occupants, sweep)) removed.push(path);
@@ -41,6 +41,11 @@ export async function removeStale(root: string, sweep: Sweep): Promise<void> {
   sweep.notice(`Removed ${files(removed.length)} of earlier runs from ${shown(root)}, such as ${example}.`);
 }
 
+/** Another workflow's folder is that workflow's to keep, and a copy such as `calls-before` is the user's. */
+function isOwn({ workflow, place, root }: Manifest, sweep: Sweep): boolean {
+  return workflow === sweep.workflow && place === placeOf(root, sweep.baseDir);
+}
+
 async function removeListed(
   manifest: Manifest,
   occupants: Occupants,
@@ -48,9 +53,14 @@ async function removeListed(
 ): Promise<string[]> {
   const { root } = manifest;
   const removed: string[] = [];
+  const read: string[] = [];
   for (const [name, { found }] of manifest.files) {
     const path = join(root, name);
-    if (claims.hasFile(path) || inputs.has(path)) continue;
+    if (claims.hasFile(path)) continue;
+    if (inputs.has(path)) {
+      if (!found) read.push(path);
+      continue;
+    }
     const there = isReachedDirectly(path) && !claims.hasFolder(path) ? await occupants.at(path) : undefined;
     if (there?.kind === "ours") {
       rmSync(path);
@@ -60,6 +70,12 @@ async function removeListed(
     }
     removeEmptyFolders(dirname(path), root, claims);
     manifest.files.delete(name);
+  }
+  if (read.length > 0) {
+    notice(
+      `${shown(root)} still holds ${files(read.length)} of earlier runs, such as ${relative(root, read[0])}, ` +
+        "which this run read and did not publish. If that was not meant, delete what is stale and run again.",
+    );
   }
   for (const name of manifest.folders) {
     if (claims.hasFolder(join(root, name))) continue;
