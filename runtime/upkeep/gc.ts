@@ -64,8 +64,8 @@ export async function gc(readers: Readers, home: Home, options: GcOptions = {}):
   const found = keepLast === undefined ? undefined : await findIntermediates(readers, home, holdings, keepLast);
   if (!dryRun) await dropContents(readers, holdings, found?.contentIds ?? new Set());
   const keep = new Set<string>();
-  for (const [at, holding] of holdings.entries()) {
-    const keepsFailures = at < (keepLast ?? Infinity);
+  for (const holding of holdings) {
+    const keepsFailures = !found?.old.includes(holding);
     for await (const contentId of contentsOf(readers, holding, keepsFailures)) keep.add(contentId);
   }
   const collected = existsSync(join(repository, "HEAD"))

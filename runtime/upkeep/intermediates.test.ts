@@ -1,10 +1,14 @@
 import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
+import { createServer } from "node:net";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { failureOf, laboratory } from "../context/context.test-support.ts";
-import { FileGroupTemplate } from "../index.ts";
+import { runWorkflow } from "../context/run-workflow.ts";
+import { defineWorkflow, FileGroupTemplate } from "../index.ts";
+import { hasContent } from "../versions/blobs.ts";
+import { contentIdOfBytes } from "../versions/content-id.ts";
 import * as refs from "../versions/refs.ts";
 import { expectValid, needs } from "../versions/stock-git.test-support.ts";
 
@@ -71,6 +75,28 @@ test("gc drops the intermediate files of older runs, every answer says so, and t
   expect(await record.replay(last.id)).toMatchObject({ reproduced: true });
   const again = await lab.steps(await run("a", { resume: true }));
   expect([again.middle.reused, again.last.reused]).toEqual([0, 1]);
+});
+
+test("a download stays, and so does what a workflow's last run left when it failed", async () => {
+  const lab = laboratory({ seed: "s" });
+  const server = createServer((socket) => socket.end("today's release"));
+  await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
+  onTestFinished(() => server.close());
+  const seed = (ctx) => ctx.fileGroup(FileGroupTemplate.ofFile(lab.path("seed")));
+  const other = defineWorkflow({ name: "other", run: (ctx) => seed(ctx).runShell("echo half > left; false").count() });
+  await runWorkflow(other, { home: lab.home, master: "local[1]" }).catch(() => {});
+  const download = (ctx) =>
+    seed(ctx)
+      .runShell(`cat < /dev/tcp/127.0.0.1/${server.address().port} > db`, { outputs: ["db"] })
+      .runShell("tr a-z A-Z < db > index", { outputs: ["index"] })
+      .setName("index")
+      .runShell("wc -c < index > size", { outputs: ["size"] })
+      .count();
+  await lab.run(download, { master: "local[1]" });
+  await lab.run(async () => {}, { master: "local[1]" });
+  const { dropped } = await (await lab.record()).gc({ keepLast: 1 });
+  expect(dropped.steps.map(({ step }) => step)).toEqual(["index"]);
+  expect(hasContent(join(lab.home, "repository.git"), contentIdOfBytes(Buffer.from("half\n")))).toBe(true);
 });
 
 test("a gc that is cut short is finished by the next, and what a tag holds stays", async (context) => {

@@ -1,3 +1,4 @@
+import { ObservationSieve } from "../model/observations.ts";
 import type { FileRecord } from "../model/records.ts";
 import type { Home } from "../provenance/home.ts";
 import type { Readers } from "../query/readers.ts";
@@ -22,14 +23,14 @@ const WRITES_AT_ONCE = 500;
 
 /**
  * The contents that only older runs hold, and only as intermediate files: a program made them, and a later program took
- * them on. Inputs, results, and all files of each workflow's last runs stay.
+ * them on. Inputs, downloads, results, and all files of each workflow's last runs stay.
  */
 export async function findIntermediates(
   readers: Readers,
   home: Home,
   holdings: Holding[],
   keepLast: number,
-): Promise<{ contentIds: Set<string>; report: Dropped }> {
+): Promise<{ old: Holding[]; contentIds: Set<string>; report: Dropped }> {
   const { repository } = readers;
   // The records in another store would name commits that are gone.
   const old = olderRuns(holdings, keepLast).filter(
@@ -41,10 +42,12 @@ export async function findIntermediates(
   );
   for (const holding of holdings) {
     const whole = old.includes(holding) ? await resultSteps(readers, holding, holdings) : undefined;
+    const downloads = whole && (await tasksOnNetwork(readers, holding));
     for (const file of holding.files) {
       const hasNoProgram = file.ordinal < 0 || (file.fresh && file.task === undefined);
+      const isDownload = file.fresh && downloads?.has(`${file.step}/${file.task}`);
       const isResult = whole === undefined || whole.has(file.step) || hasNoProgram;
-      if (isResult && !file.dropped) needed.add(file.contentId);
+      if ((isResult || isDownload) && !file.dropped) needed.add(file.contentId);
     }
   }
 
@@ -67,7 +70,7 @@ export async function findIntermediates(
     }
     report.steps.push(...byStep.values());
   }
-  return { contentIds, report };
+  return { old, contentIds, report };
 }
 
 /**
@@ -123,6 +126,19 @@ async function resultSteps({ store }: Readers, { run, steps, files }: Holding, a
     }
   }
   return results;
+}
+
+/** A server may never give the same bytes again. Each task is named as `step/id`. */
+async function tasksOnNetwork(readers: Readers, { run, steps }: Holding): Promise<Set<string>> {
+  const reader = await readers.run(run.runId);
+  const network = new ObservationSieve((each) => (each.kind === "network" ? each : undefined));
+  const found = new Set<string>();
+  for (const step of steps) {
+    for (const task of await readers.programs.tasks(reader, step)) {
+      if ((await readers.programs.pick(task, network)).length > 0) found.add(`${step.id}/${task.id}`);
+    }
+  }
+  return found;
 }
 
 async function writeFiles({ store }: Readers, files: FileRecord[]): Promise<void> {
