@@ -165,16 +165,21 @@ function sweepLfs(repository: string, live: Set<string>, sweep: Sweep): number {
     if (!pointer || live.has(contentId) || live.has(contentIdOfBytes(Buffer.from(pointerText(pointer))))) continue;
     if (sweep.remove(join(pointersFolder(repository), contentId)) && sweep.dryRun) gone.add(contentId);
   }
+  // An object gets an input's old time only once its pointer is written. So age is judged before the pointers are read.
+  const old = filesBelow(`${repository}/lfs/objects`)
+    .map((path) => ({ path, inode: inodeOf(path) }))
+    .filter(({ path }) => sweep.isOld(path));
   const named = new Set(
     namesIn(pointersFolder(repository))
       .filter((id) => !gone.has(id))
       .map((id) => findPointer(repository, id)?.oid),
   );
-  for (const path of filesBelow(`${repository}/lfs/objects`)) {
+  for (const { path, inode } of old) {
     // An object that `git lfs push` brought has a pointer in some tree, but no content id here.
     const pointer = { oid: basename(path), size: sizeOf(path) };
     if (named.has(pointer.oid) || live.has(contentIdOfBytes(Buffer.from(pointerText(pointer))))) continue;
-    if (sweep.remove(path)) removed++;
+    // A run may have stored the same bytes anew while other objects were removed.
+    if (inodeOf(path) === inode && sweep.remove(path)) removed++;
   }
   return removed;
 }
@@ -192,6 +197,10 @@ function namesIn(folder: string): string[] {
 
 function sizeOf(path: string): number {
   return lstatSync(path, { throwIfNoEntry: false })?.size ?? 0;
+}
+
+function inodeOf(path: string): bigint | undefined {
+  return lstatSync(path, { bigint: true, throwIfNoEntry: false })?.ino;
 }
 
 function changedAt(path: string): number {

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { readdirSync, rmSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
+import { readdirSync, renameSync, rmSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeEach, expect, onTestFinished, test, vi } from "vitest";
 import { contentIdOfBytes } from "./content-id.ts";
@@ -9,6 +9,7 @@ import { loosePath } from "./read-object.ts";
 import { completeMirror } from "./repository.ts";
 import { commitRun, expectValid, git, needs, newRepository, stored } from "./stock-git.test-support.ts";
 import { collectGarbage, deleteRunBranch, verifyCommit, verifyContent } from "./upkeep.ts";
+import * as wholeFile from "./whole-file.ts";
 
 beforeEach((context) => {
   needs(context);
@@ -82,6 +83,26 @@ test.for(Object.keys(forms))("old garbage that is %s stays once a running run ha
   await collectGarbage(repository, { keep: [], newerThan: anHourAgo() });
   for (const { contentId } of entries) expect(await verifyContent(repository, contentId)).toBe("intact");
   expectValid(repository);
+});
+
+test("an LFS object stays that a run stores anew during the sweep, although its link gives it an old time", async () => {
+  const repository = await newRepository();
+  const files = { a: randomBytes(2000), b: randomBytes(2000) };
+  await commitRun(repository, "r1", files);
+  const objects = Object.values(files).map((bytes) => lfsPath(repository, findPointer(repository, idOf(bytes)).oid));
+  await deleteRunBranch(repository, "r1");
+  age(repository);
+  const { moveInto } = wholeFile;
+  const spy = vi.spyOn(wholeFile, "moveInto").mockImplementation((from, to) => {
+    moveInto(from, to);
+    if (!objects.includes(from)) return;
+    const draft = join(repository, "draft");
+    writeFileSync(draft, from === objects[0] ? files.b : files.a);
+    utimesSync(draft, 1000, 1000);
+    renameSync(draft, objects[from === objects[0] ? 1 : 0]);
+  });
+  onTestFinished(() => spy.mockRestore());
+  expect(await collectGarbage(repository, { keep: [], newerThan: anHourAgo() })).toMatchObject({ lfsObjects: 1 });
 });
 
 test("a user's tag keeps a deleted run's files", async () => {
