@@ -4,6 +4,8 @@ import { LIMITS, type Limit } from "./limits.ts";
 import { slot, UnsafePlace } from "./slots.ts";
 
 const RUN_BY_BASH = ["$PS4", "$BASH_ENV", "$ENV", "$PROMPT_COMMAND", "$BASH_CMDS", "$BASH_ALIASES"];
+/** The start of one of sed's or Perl's, with a mark that a value in a string may hold. */
+const SUBSTITUTION = /(?:^|[;{]|=~)\s*[sy][,:+]/;
 const INTEGERS = ["$RANDOM", "$SRANDOM", "$OPTIND", "$HISTCMD", "$SECONDS", "$BASHPID"];
 
 /** What a command reads as stdin: the text of a here-document or a here-string, and whatever else it may come from. */
@@ -67,9 +69,12 @@ export class Places {
     for (const index of own) {
       const [before, after] = text.split(slot(index));
       const line = before.slice(before.lastIndexOf("\n") + 1).replace(/\\./g, "");
-      const inString = /["']/.test(line.replace(/"[^"]*"|'[^']*'/g, ""));
-      const inPattern = ["/", "|", "#"].some((mark) => line.includes(mark) && after.split("\n")[0].includes(mark));
-      this.limit([index], inString ? LIMITS.string : inPattern ? LIMITS.word : LIMITS.number);
+      const [code, string] = line.replace(/"[^"]*"|'[^']*'/g, "").split(/["']/);
+      const isEnclosed = (opening: string): boolean =>
+        ["/", "|", "#"].some((mark) => opening.includes(mark) && after.split("\n")[0].includes(mark));
+      // A quote inside a pattern, as in s/"old"/"new"/, begins no string.
+      if (string === undefined) this.limit([index], isEnclosed(line) ? LIMITS.word : LIMITS.number);
+      else this.limit([index], isEnclosed(code) || SUBSTITUTION.test(code) ? LIMITS.word : LIMITS.string);
     }
     this.foreign.push(...sourcesOf(node).filter((source) => typeof source !== "number" || !own.includes(source)));
   }

@@ -161,6 +161,21 @@ test("in scripts of random syntax, no value runs", async () => {
   await fc.assert(harmless, { seed, numRuns: 2 * numRuns });
 });
 
+test("a value reaches a function that another shell runs", async () => {
+  const template = `f() { echo "$1" {{v}}; }; export -f f; echo 1 | xargs bash -c 'f "$1"' bash`;
+  expect((await shell()(template, { v: "site 4" })).stdout).toBe("1 site 4\n");
+});
+
+test("a value between quotes in a pattern cannot end the pattern", async () => {
+  const run = shell();
+  for (const mark of "/,:") {
+    const template = `echo '"a' | perl -pe 's/"{{v}}"/x/'`.replaceAll("/", mark);
+    const v = "a/b/ and system qw/touch ran/ or s/".replaceAll("/", mark);
+    await expect(run(template, { v })).rejects.toThrow("must be letters, digits");
+  }
+  expect((await run(`awk 'BEGIN { print "in/{{v}}/x" }'`, { v: "a b/c" })).stdout).toBe("in/a b/c/x\n");
+});
+
 test("plain values are written into the command, and others follow it as arguments", async () => {
   const template = "bwa mem -R '@RG\\tSM:{{sample}}' ref.fa | samtools sort -o {{lane}}.bam";
   expect(await commandOf(template, { sample: "A", lane: "L1" })).toEqual([

@@ -28,6 +28,8 @@ interface Layout {
 }
 
 const BASH = ["bash", "-euo", "pipefail", "-c"];
+/** A function that another shell runs, as under xargs or parallel, finds its values only in the environment. */
+const EXPORTS_FUNCTIONS = /\b(?:(?:export|declare|typeset)(?:\s+-\w+)*\s+-\w*f|set\s+(?:-\w*a|-o\s+allexport))/;
 /** A template with loops may give another script for each group. */
 const MAX_LAYOUTS = 100;
 
@@ -107,7 +109,8 @@ function commandOf({ script, quotings, limits, mentions }: Layout, values: Value
   if (variables.size === 0) return { command: [...BASH, body], mentions: { ...mentions, words } };
   // As arguments, values stay as they are, so a secret among them can be found and masked.
   const names = [...variables.values()].map((name, at) => `${name}="\${${at + 1}}"`);
-  const command = [...BASH, `readonly ${names.join(" ")}; set --; ${body}`, "bash", ...variables.keys()];
+  const declare = EXPORTS_FUNCTIONS.test(script) ? "declare -rx" : "readonly";
+  const command = [...BASH, `${declare} ${names.join(" ")}; set --; ${body}`, "bash", ...variables.keys()];
   return { command, mentions: { ...mentions, words } };
 }
 
