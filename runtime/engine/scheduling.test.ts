@@ -1,4 +1,5 @@
-import { existsSync, readFileSync } from "node:fs";
+import { once } from "node:events";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { failureOf, laboratory } from "../context/context.test-support.ts";
 import { type Context, createContext, type Dataset, FileGroup, FileGroupTemplate } from "../index.ts";
@@ -113,6 +114,49 @@ describe("work that does not depend on other work overlaps with it", () => {
       await failed;
       expect(await names).toEqual(range(6).map((n) => `g${n}`));
     });
+  });
+});
+
+describe("a failure does not fail an action that needs only the steps before it", () => {
+  test("when they are programs", async () => {
+    const { dir, run } = laboratory();
+    await run(async (ctx) => {
+      const shared = (await groups(ctx, 20)).runCommand(({ n }) => meeting(dir, "begun", ...(n ? ["asked"] : [])));
+      const failed = failureOf(shared.runCommand(["false"]).count());
+      await expect.poll(() => existsSync(`${dir}/begun`), { timeout: 60_000 }).toBe(true);
+      const counting = shared.count();
+      writeFileSync(`${dir}/asked`, "");
+      await failed;
+      expect(await counting).toBe(20);
+    });
+  });
+
+  test.each([false, true])("when they share its pass over records, with keepGoing %s", async (keepGoing) => {
+    const refuse = () => {
+      throw new Error("No.");
+    };
+    await laboratory().run(
+      async (ctx) => {
+        for (const fail of [
+          (numbers: Dataset<number>) => numbers.map(() => Symbol()).count(),
+          (numbers: Dataset<number>) => numbers.reduce(refuse),
+        ]) {
+          const { port1, port2 } = new MessageChannel();
+          const [begun, asked] = [once(port1, "message"), once(port2, "message")];
+          const shared = ctx.parallelize(range(20_000), 1).map(async (n) => {
+            if (n === 0) port2.postMessage("");
+            return asked.then(() => n);
+          });
+          const failed = failureOf(fail(shared));
+          await begun;
+          const counting = shared.count();
+          port1.postMessage("");
+          await failed;
+          expect(await counting).toBe(20_000);
+        }
+      },
+      { keepGoing },
+    );
   });
 });
 

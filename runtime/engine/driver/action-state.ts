@@ -10,8 +10,8 @@ export class ActionState {
   /** Resolves after `end`. From then on, what the action left unfinished may be done anew. */
   readonly ended: Promise<void>;
   hasEnded = false;
+  readonly keepGoing: boolean;
   private readonly halting = new AbortController();
-  private readonly keepGoing: boolean;
   private readonly sleepers = new Set<() => void>();
   private onEnd = (): void => {};
 

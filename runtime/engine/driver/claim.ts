@@ -76,16 +76,19 @@ export class Claim {
     this.from.push(unfinished);
   }
 
-  /** `failed` tells whether its own task had a failure. `needed` is the step that had to be kept, if any had. */
-  end({ failed, needed }: { failed: boolean; needed: StepState | undefined }): void {
+  /** `failed` has the ids of the steps that failed in its own task. `needed` is the step that had to be kept, if any had. */
+  end({ failed = [], needed }: { failed?: number[]; needed: StepState | undefined }): void {
     if (this.isOver) return;
     this.isOver = true;
     const { partition, action } = this;
-    const final = failed || (!action.halt.aborted && !this.orphaned);
+    let final = !action.halt.aborted && (failed.length > 0 || !this.orphaned);
     this.keptLastStep = needed !== undefined && isKept(needed, partition);
     let from = this.from;
     for (const step of this.steps) {
       step.claims.delete(partition);
+      // The steps before a failure were only halted, and another action may yet finish them. Under `keepGoing` a halt is
+      // no failure's doing, and has dropped elements that nothing accounts for.
+      final ||= !action.keepGoing && failed.includes(step.record.id);
       if (step === needed ? isKept(step, partition) : step.done.has(partition)) continue;
       const unfinished = new Unfinished(this, step, final, from);
       if (final || action.halt.aborted) unfinished.readers.add(action);

@@ -97,12 +97,14 @@ export async function runStage(plan: StagePlan, action: ActionState, run: Run): 
       sinks.set(partition, sink);
       if (sink && "name" in sinkPlan) shipper.count(sink.accumulated, `${sinkPlan.name}/${partition}`);
       claim.trails = trails;
-      claim.end({ failed: failures.length > 0, needed });
+      // A summary fails under the id of the step that it reads.
+      const sinkId = "step" in sinkPlan ? sinkPlan.step.record.id : undefined;
+      claim.end({ failed: failures.map(({ step }) => step).filter((id) => id !== sinkId), needed });
     },
   });
   const pending = plan.tasks.map(async (coming, at) => {
     const ready = await coming;
-    if (ready === undefined) claims[at].end({ failed: false, needed });
+    if (ready === undefined) claims[at].end({ needed });
     return ready;
   });
   // A function over records that runs on the script's own thread may count on the order of its calls.
@@ -137,7 +139,7 @@ export async function runStage(plan: StagePlan, action: ActionState, run: Run): 
     throw error;
   } finally {
     await Promise.all(pending);
-    for (const claim of claims) claim.end({ failed: false, needed });
+    for (const claim of claims) claim.end({ needed });
     for (const step of chain) {
       const own = claims.filter(({ steps }) => steps.includes(step));
       if (failed.has(step.record.id)) setStatus(step, "failed", run);

@@ -74,11 +74,10 @@ export class TaskRunner {
     const timed = [...noted];
     try {
       if (stage.flows) trails = await runFlow(steps, reading, output);
-      sink = await this.drain(
-        stage.flows ? nothing() : fused(steps, reading, output),
-        steps.at(-1)?.scope ?? reading,
-        timed,
-      );
+      const made = stage.flows ? [nothing()] : fused(steps, reading, output);
+      sink = await this.drain(made[made.length - 1], steps.at(-1)?.scope ?? reading, timed);
+      // A step that has failed may have stopped pulling. Those before it do not depend on it.
+      if (setting.keepGoing) for (const rest of made.slice(1).reverse()) for await (const _ of rest);
       for (const { scope: each, ended } of output.steps) {
         if (noted.includes(each)) noteTask(scope, each.step.id, endOf(each, ended, startedAt));
       }
@@ -144,18 +143,28 @@ export class TaskRunner {
   }
 }
 
-/** Each step pulls batches from the one before, so a batch passes through all of them while it is fresh. */
-function fused(steps: RunningStep[], reading: StepScope, output: TaskOutput): Inputs {
+/**
+ * Each step pulls batches from the one before, so a batch passes through all of them while it is fresh.
+ * Gives what the task reads, and then what each step makes.
+ */
+function fused(steps: RunningStep[], reading: StepScope, output: TaskOutput): Inputs[] {
   const { feed } = reading.task.task;
-  let inputs: Inputs = feed.kind === "parent" ? untilHalted(readKept(feed.from, reading.task), reading) : nothing();
-  for (const { scope, tally, work } of steps) {
+  const made = [feed.kind === "parent" ? untilHalted(readKept(feed.from, reading.task), reading) : nothing()];
+  for (const [at, { scope, tally, work }] of steps.entries()) {
     const { operation, schema } = work;
     const batches = isNarrow(operation)
-      ? narrow(operation, inputsFor(scope, inputs), scope, tally)
+      ? narrow(operation, inputsFor(scope, made[at]), scope, tally)
       : untilHalted(head(operation, feed, scope), scope);
-    inputs = output.record(scope.time.making(batches), scope, schema);
+    const recorded = output.record(scope.time.making(batches), scope, schema);
+    made.push(reading.task.setting.keepGoing ? keptOpen(recorded) : recorded);
   }
-  return inputs;
+  return made;
+}
+
+/** A loop that is left early does not end it, so a later loop gets the rest. */
+function keptOpen(inputs: Inputs): Inputs {
+  const iterator = inputs[Symbol.asyncIterator]();
+  return { [Symbol.asyncIterator]: () => ({ next: () => iterator.next() }) };
 }
 
 function narrow(operation: NarrowOperation, inputs: Inputs, scope: StepScope, tally: Tally): AsyncIterable<Batch> {
