@@ -8,10 +8,10 @@ import { openStore } from "../stores/open-store.ts";
 
 type Lab = ReturnType<typeof laboratory>;
 const range = (length: number) => Array.from({ length }, (_, at) => at);
-const groups = async (ctx: Context, count: number) =>
+const groups = async (ctx: Context, count: number, partitions = 1) =>
   ctx.parallelize(
     await Promise.all(range(count).map((n) => FileGroup.of({ a: "" }, { name: `g${n}`, extraInfo: { n } }))),
-    1,
+    partitions,
   );
 
 /** Leaves a mark, and ends once other programs have left theirs. So it succeeds only if they run meanwhile. */
@@ -159,6 +159,22 @@ describe("a failure does not fail an action that needs only the steps before it"
     );
   });
 });
+
+test.each([1, 3])(
+  "a command made on the script's own thread is made in order, in %i partitions",
+  async (partitions) => {
+    const { dir, run } = laboratory();
+    const seeds = range(3).values();
+    const drawn = await run(async (ctx) => {
+      const made = await (await groups(ctx, 3, partitions))
+        .runCommand(({ n }) => meeting(dir, `${n}`, ...(n === 0 ? ["2"] : [])))
+        .runCommand(() => ({ command: ["echo", `${seeds.next().value}`], stdout: "seed" }))
+        .collect();
+      return Promise.all(made.map((group) => group.file("seed").text()));
+    });
+    expect(drawn.map(Number)).toEqual([0, 1, 2]);
+  },
+);
 
 describe("a plan costs what its steps do", () => {
   test("when it forks and joins in each of 40 rounds, also resumed", async () => {

@@ -92,7 +92,8 @@ async function summarize(summary: Summary, { step, record, scheduler, run, ...sc
   await run.contents.keep(shipped.groups);
   checkPinned(shipped, `${record.op} on "${step.record.name}"`, run);
   record.code = shipped.code || undefined;
-  const beside = { ...step, work, shipped, copiesInputs, record: { ...step.record, site: record.site } };
+  const ordered = shipped.pinned !== undefined;
+  const beside = { ...step, work, shipped, copiesInputs, ordered, record: { ...step.record, site: record.site } };
   const { sinks } = await scheduler.compute(step, {
     kind: "summary",
     step: beside,

@@ -28,6 +28,7 @@ export function fusesWithSink(step: StepState, sink: StepState): boolean {
 function fusesWithParent(step: StepState): boolean {
   const { shape, needs } = traitsOf(step.plan.operation);
   if (shape !== "narrow" || needs === "counts" || step.parents.length > 1 || step.offered) return false;
+  if (step.flows && step.ordered) return false;
   return step.flows === step.parents[0].flows && canBeFollowed(step.parents[0], step);
 }
 

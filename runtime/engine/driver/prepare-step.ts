@@ -73,11 +73,11 @@ export async function prepareStep(
   const rerun = isNamedBy(run.rerun, record);
   const offered = definition !== undefined && run.setting.resume && !rerun && (await run.ledger.isOffered(definition));
   const depth = parents.reduce((most, parent) => Math.max(most, parent.depth), 0);
-  // A function on the script's own thread may count on the order of its calls.
+  const ordered = shipped.pinned !== undefined && (!isProgram || operation.program.kind === "computed");
   const { flows } = traitsOf(operation);
-  const canFlow = (flows === "always" || (flows === "towardsProgram" && towardsProgram)) && !shipped.pinned && !offered;
+  const canFlow = (flows === "always" || (flows === "towardsProgram" && towardsProgram)) && !ordered && !offered;
   return {
-    ...{ plan, record, parents, work, shipped, copiesInputs, definition, offered },
+    ...{ plan, record, parents, work, shipped, copiesInputs, definition, offered, ordered },
     source: source?.source,
     program: isProgram ? { id, name, depth, parts: stepParts(keyed), notReusable, rerun, site } : undefined,
     depth: depth + Number(isProgram),

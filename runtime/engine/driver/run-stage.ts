@@ -107,8 +107,7 @@ export async function runStage(plan: StagePlan, action: ActionState, run: Run): 
     if (ready === undefined) claims[at].end({ needed });
     return ready;
   });
-  // A function over records that runs on the script's own thread may count on the order of its calls.
-  const ordered = involved.some((step) => step.shipped.pinned && !step.flows);
+  const ordered = involved.some((step) => step.ordered);
   const tasks = (async function* (): AsyncGenerator<Task> {
     for await (const ready of ordered ? pending : asTheyCome(pending)) {
       if (action.halt.aborted) return;

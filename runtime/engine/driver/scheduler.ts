@@ -158,8 +158,8 @@ export class Scheduler {
   }
 
   /** The claim on a parent whose elements have begun to come, and which the step can follow. */
-  private async flowingParent({ flows, parents }: StepState, partition: number): Promise<Claim | undefined> {
-    const claim = flows && this.run.executor.linksTasks ? parents[0].claims.get(partition) : undefined;
+  private async flowingParent({ flows, ordered, parents }: StepState, partition: number): Promise<Claim | undefined> {
+    const claim = flows && !ordered && this.run.executor.linksTasks ? parents[0].claims.get(partition) : undefined;
     if (!claim || !parents[0].flows || claim.steps.at(-1) !== parents[0]) return undefined;
     await this.action.until(claim.news(0));
     return claim.isOver || this.action.halt.aborted ? undefined : claim;

@@ -26,6 +26,8 @@ export interface StepState {
   depth: number;
   /** Set for a program, and for a step that takes a program's outputs as they come. */
   flows: boolean;
+  /** Set when a function that gets each input runs on the script's own thread. It may count on the order of its calls. */
+  ordered: boolean;
   /** Each partition is in at most one of these three, but for one that is done and was not kept. */
   done: Map<number, DonePartition>;
   claims: Map<number, Claim>;
