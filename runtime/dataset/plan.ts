@@ -21,6 +21,8 @@ export interface PlanStep {
   readers: number;
   /** Set once an action has used the step. From then on its record is fixed. */
   started: boolean;
+  /** Set once an action needs a program that its elements reach through steps that can flow. */
+  feedsProgram?: boolean;
   name?: string;
   schema?: RowSchema;
   ignored?: boolean;

@@ -5,6 +5,7 @@ import { failureOf, laboratory } from "../context/context.test-support.ts";
 import { type Context, createContext, type Dataset, FileGroup, FileGroupTemplate } from "../index.ts";
 import { ProgramOffers } from "../provenance/program-offers.ts";
 import { openStore } from "../stores/open-store.ts";
+import { Claim } from "./driver/claim.ts";
 
 type Lab = ReturnType<typeof laboratory>;
 const range = (length: number) => Array.from({ length }, (_, at) => at);
@@ -177,6 +178,19 @@ test.each([1, 3])(
 );
 
 describe("a plan costs what its steps do", () => {
+  test("when the text of a program's files is read, which the driver does not hold", async () => {
+    const announcing = vi.spyOn(Claim.prototype, "announce");
+    onTestFinished(() => announcing.mockRestore());
+    const words = await laboratory().run(async (ctx) =>
+      (await groups(ctx, 2))
+        .runCommand(["echo", "-n", "a b"], { stdout: "out" })
+        .map((group) => group.file("out").text())
+        .flatMap((text) => text.split(" "))
+        .count(),
+    );
+    expect([words, announcing.mock.calls.length]).toEqual([4, 0]);
+  });
+
   test("when it forks and joins in each of 40 rounds, also resumed", async () => {
     const lab = laboratory();
     const components = (ctx: Context) => {

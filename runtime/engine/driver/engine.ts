@@ -10,7 +10,7 @@ import { Secrets } from "../secrets.ts";
 import { ActionState, ActionStopped } from "./action-state.ts";
 import { performAction } from "./actions.ts";
 import { type Forecast, lastPrograms } from "./forecast.ts";
-import { newSteps, towardsPrograms } from "./plan-walk.ts";
+import { markProgramFeeders, newSteps } from "./plan-walk.ts";
 import { checkStep, outlineOf, prepareStep } from "./prepare-step.ts";
 import type { Run } from "./run.ts";
 import { Scheduler } from "./scheduler.ts";
@@ -130,9 +130,9 @@ export class Engine implements Planner {
   /** Prepares every step that the action needs before any runs, so that a slip in the last costs no wait. */
   private async prepareAll(needed: PlanStep[], target: PlanStep, action: ActionState): Promise<StepState> {
     const afterActions = [...this.finishedActions];
-    const leading = towardsPrograms(needed);
+    markProgramFeeders(needed);
     const preparing = needed.map((plan) => {
-      const known = this.prepared.get(plan) ?? this.prepare(plan, { afterActions, towardsProgram: leading.has(plan) });
+      const known = this.prepared.get(plan) ?? this.prepare(plan, afterActions);
       this.prepared.set(plan, known);
       return known;
     });
@@ -143,7 +143,7 @@ export class Engine implements Planner {
   }
 
   /** Its parents' preparations have begun. It gives the failure that stopped it, which may be a parent's. */
-  private async prepare(plan: PlanStep, occasion: Parameters<typeof prepareStep>[3]): Promise<StepError | undefined> {
+  private async prepare(plan: PlanStep, afterActions: number[]): Promise<StepError | undefined> {
     const { ledger, setting, pace, cancel, forecast } = this.run;
     let failure = (await Promise.all(plan.parents.map((parent) => this.prepared.get(parent)))).find(Boolean);
     const own = failure === undefined;
@@ -155,7 +155,7 @@ export class Engine implements Planner {
           this.snapshots.takeAll([plan]);
           return this.snapshots.of(plan);
         });
-        const state = await prepareStep(plan, snapshot, parents, occasion, this.run);
+        const state = await prepareStep(plan, snapshot, parents, afterActions, this.run);
         this.snapshots.release(plan);
         this.states.set(plan, state);
         forecast?.met(plan, state);

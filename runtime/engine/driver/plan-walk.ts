@@ -14,14 +14,11 @@ export function newSteps(target: PlanStep, known: (step: PlanStep) => boolean): 
   return [...needed].sort((a, b) => a.id - b.id);
 }
 
-/** Those of the steps whose elements reach a program through steps that can flow. */
-export function towardsPrograms(steps: readonly PlanStep[]): Set<PlanStep> {
-  const found = new Set<PlanStep>();
-  for (const step of steps.toReversed()) {
-    const { operation, parents } = step;
-    if (operation.kind === "program" || (traitsOf(operation).flows && found.has(step))) found.add(parents[0]);
+/** `steps` has parents first. */
+export function markProgramFeeders(steps: readonly PlanStep[]): void {
+  for (const { operation, parents, feedsProgram } of steps.toReversed()) {
+    if (operation.kind === "program" || (traitsOf(operation).flows && feedsProgram)) parents[0].feedsProgram = true;
   }
-  return found;
 }
 
 /**

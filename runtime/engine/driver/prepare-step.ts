@@ -27,7 +27,7 @@ export async function prepareStep(
   plan: PlanStep,
   { work, shipped, keyed, copiesInputs, values }: Snapshot,
   parents: StepState[],
-  { afterActions, towardsProgram }: { afterActions: number[]; towardsProgram: boolean },
+  afterActions: number[],
   run: Run,
 ): Promise<StepState> {
   const { operation } = plan;
@@ -75,7 +75,8 @@ export async function prepareStep(
   const depth = parents.reduce((most, parent) => Math.max(most, parent.depth), 0);
   const ordered = shipped.pinned !== undefined && (!isProgram || operation.program.kind === "computed");
   const { flows } = traitsOf(operation);
-  const canFlow = (flows === "always" || (flows === "towardsProgram" && towardsProgram)) && !ordered && !offered;
+  const canFlow =
+    (flows === "always" || (flows === "towardsProgram" && plan.feedsProgram === true)) && !ordered && !offered;
   return {
     ...{ plan, record, parents, work, shipped, copiesInputs, definition, offered, ordered },
     source: source?.source,
