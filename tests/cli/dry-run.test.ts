@@ -94,6 +94,18 @@ test("a dry run stops where the script needs a value, and names missing programs
   expect((await rastro(["run", "w.ts", "--dry-run"], { cwd })).stderr).toMatch(/a2\.txt does not exist/);
 });
 
+test("a dry run takes nothing from the place of a save that it has skipped", async () => {
+  const cwd = lab(`
+      const own = ctx.fileGroup(FileGroupTemplate.ofFile("a1.txt")).runShell("true").setName("own");
+      await ctx.fileGroup(FileGroupTemplate.ofFile("results/size/size")).runShell("cat size").setName("reads")
+        .union(own).saveFilesAt("out");`);
+  const dry = async () => counts(await rastroJson(["run", "w.ts", "--resume", "--dry-run"], { cwd }));
+  expect(await dry()).toMatch(/own 0\/1, reads 0\/0\+$/);
+  await rastroJson(["run", "w.ts"], { cwd });
+  writeFileSync(join(cwd, "ref.txt"), "longer\n");
+  expect(await dry()).toMatch(/own 1\/0, reads 0\/0\+$/);
+});
+
 test("under --keep-going, what does not depend on a failure is published, also by later actions", async () => {
   const cwd = lab('await merged.publishAt("results/again");');
   writeFileSync(join(cwd, "a2.txt"), "bad\n");

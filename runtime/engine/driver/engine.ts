@@ -1,6 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import { preview } from "../../codec/json.ts";
 import { type Action, type Given, type Operation, type Planner, type PlanStep, stepName } from "../../dataset/plan.ts";
+import { traitsOf } from "../../dataset/traits.ts";
 import { callSite } from "../../functions/call-site.ts";
 import { whenLoaded } from "../../functions/still-loading.ts";
 import { InputError } from "../../model/errors.ts";
@@ -117,6 +118,7 @@ export class Engine implements Planner {
       goesOn = mayGoOn && !state.halt.aborted && cause instanceof ActionStopped;
       if (!goesOn) throw error;
       if (state.errors.size > 0) this.failures.push({ error, background: true });
+      if (forecast && "path" in action) forecast.wouldSave(action.path);
       if (forecast) return givesNoValue(action) ? undefined : stopped(forecast, record, plan);
       ledger.notice(`${record.op} has left out what depends on a failure. The run goes on, and will end as failed.`);
       return undefined;
@@ -138,8 +140,14 @@ export class Engine implements Planner {
     });
     for (const error of await Promise.all(preparing)) if (error !== undefined) action.fail(error);
     const state = this.states.get(target);
-    if (state === undefined) throw new ActionStopped();
-    return state;
+    if (state !== undefined) return state;
+    if (this.run.forecast && action.errors.size === 0) {
+      // Only a save is awaited, and the run would start the programs of the other branches too.
+      const scheduler = new Scheduler(this.run, action);
+      const programs = needed.flatMap((plan) => (traitsOf(plan.operation).runsPrograms && this.states.get(plan)) || []);
+      await Promise.all(programs.map((program) => scheduler.attempt(program)));
+    }
+    throw new ActionStopped();
   }
 
   /** Its parents' preparations have begun. It gives the failure that stopped it, which may be a parent's. */
@@ -150,7 +158,9 @@ export class Engine implements Planner {
     try {
       await pace.next();
       const parents = plan.parents.flatMap((parent) => this.states.get(parent) ?? []);
-      if (parents.length === plan.parents.length && !cancel.aborted) {
+      const save = forecast?.saveReadBy(plan);
+      if (save) ledger.notice(`The step "${stepName(plan)}" reads from ${save}, so it waits for the save before it.`);
+      else if (parents.length === plan.parents.length && !cancel.aborted) {
         const snapshot = await whenLoaded(() => {
           this.snapshots.takeAll([plan]);
           return this.snapshots.of(plan);

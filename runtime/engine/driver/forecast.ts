@@ -1,6 +1,10 @@
-import { type PlanStep, stepName } from "../../dataset/plan.ts";
+import { resolve } from "node:path";
+import { type Given, type PlanStep, stepName } from "../../dataset/plan.ts";
 import { traitsOf } from "../../dataset/traits.ts";
+import { FileGroupTemplate } from "../../files/template.ts";
+import { localPath } from "../../model/local-path.ts";
 import type { ActionRecord, Site } from "../../model/records.ts";
+import { isInside } from "../../programs/dependencies.ts";
 import type { StepState } from "./step-state.ts";
 
 export interface StepForecast {
@@ -28,6 +32,7 @@ export class Forecast {
   private onStop = (): void => {};
   private readonly programs = new Map<PlanStep, StepState | undefined>();
   private readonly jobs = new Map<number, StepForecast["jobs"]>();
+  private readonly saves = new Set<string>();
 
   constructor() {
     this.stopped = new Promise((resolve) => {
@@ -38,6 +43,16 @@ export class Forecast {
   /** A step that could not be prepared has no state. */
   met(plan: PlanStep, state: StepState | undefined): void {
     if (traitsOf(plan.operation).runsPrograms) this.programs.set(plan, state);
+  }
+
+  wouldSave(path: string): void {
+    this.saves.add(resolve(path));
+  }
+
+  /** The place of a skipped save from which a source reads. What lies there now is not what the run would read. */
+  saveReadBy({ given }: PlanStep): string | undefined {
+    const paths = given && this.saves.size > 0 ? pathsOf(given) : [];
+    return [...this.saves].find((save) => paths.some((path) => isInside(save, path)));
   }
 
   wouldRun(step: number, group: string, reasons: string[]): void {
@@ -68,6 +83,14 @@ export class Forecast {
     });
     return all.sort((a, b) => a.id - b.id);
   }
+}
+
+function pathsOf(given: Given): string[] {
+  if (given.kind === "files") return [resolve(localPath(given.source.pattern))];
+  if (given.kind !== "groups") return [];
+  return given.templates
+    .filter((template) => template instanceof FileGroupTemplate)
+    .flatMap(({ selection }) => (selection.kind === "files" ? selection.paths : selection.baseDir));
 }
 
 /** The last program steps on each way to a step. A dry run has no use for the records that a save would make of them. */
