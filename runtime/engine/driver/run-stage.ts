@@ -189,7 +189,7 @@ function stageOf(chain: StepState[], sinkPlan: SinkPlan, involved: StepState[], 
     sink: "step" in sinkPlan ? { ...sinkPlan, step: stageStep(sinkPlan.step) } : sinkPlan,
     pinned,
     flows: last?.flows ?? false,
-    // What is announced stays in the driver's memory until the stage ends, which only an earlier program's start is worth.
+    // What is announced stays in the driver's memory until the stage ends, so it must let a program start sooner.
     announces: run.executor.linksTasks && last?.flows === true && last.plan.feedsProgram === true,
     broadcasts: new Map(shipped.flatMap((each) => [...each.broadcasts])),
     // The driver's thread has the classes themselves.
