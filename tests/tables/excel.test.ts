@@ -56,6 +56,8 @@ test("no value is lost in silence", async () => {
   ]);
   await expect(rowsOf(book, { sheet: "Bare" })).rejects.toThrow("header: false");
   expect(await rowsOf(book, { sheet: "Bare", header: ["chrom", "at"] })).toHaveLength(3);
+  const [first] = await rowsOf(book, { sheet: "Bare", header: ["chrom", "note", "at"] });
+  expect(first).toEqual({ chrom: "chr1", note: null, at: 100 });
 });
 
 test("a wrong sheet, a file of another kind and one that unpacks to too much are refused", async () => {

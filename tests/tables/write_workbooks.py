@@ -36,7 +36,7 @@ def workbook(from_1904):
         long.append(row)
     bare = book.create_sheet("Bare")
     for n in range(3):
-        bare.append(["chr1", 100 + n])
+        bare.append(["chr1", None, 100 + n])
     return book
 
 

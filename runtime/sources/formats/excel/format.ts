@@ -48,7 +48,8 @@ async function sheetLayout(file: FileRange, request: Request): Promise<SheetLayo
   const named = namedRow(all, fields);
   const width = commonest(all.map(usedWidth).filter((used) => used > 1)).value;
   const top = !hasHeader || options.skipLines !== undefined ? 0 : named !== -1 ? named : findHeader(all, width, name);
-  const places = usedColumns(sample.slice(top));
+  const used = usedColumns(sample.slice(top));
+  const places = Array.isArray(options.header) ? namedColumns(used, options.header.length) : used;
   const rows = asText(sample.slice(top), places);
   const [first] = rows;
   if (options.header === undefined && !namesFields(first.cells, fields)) checkHeader(rows, name, notice);
@@ -56,7 +57,7 @@ async function sheetLayout(file: FileRange, request: Request): Promise<SheetLayo
     options.skipRows ?? (hasHeader ? describingRows(rows, name, fields.length === 0 ? notice : undefined) : 0);
   const headers = hasHeader ? first.cells : Array.isArray(options.header) ? options.header : places.map(() => "");
   const columns = columnKeys(headers, fields, `${name}, row ${first.line}`)
-    .map((key, at) => ({ key, at: places[at] ?? places[places.length - 1] + at - places.length + 1 }))
+    .map((key, at) => ({ key, at: places[at] }))
     .filter(({ key }) => !onlyFields || fields.some((field) => field.name === key));
   return { sheet, dataLine: first.line + Number(hasHeader) + skipRows, columns, onlyFields, notation };
 }
@@ -126,6 +127,11 @@ async function* sheetRecords(file: FileRange, layout: SheetLayout): AsyncGenerat
 function usedColumns(rows: SheetRow[]): number[] {
   const used = rows.flatMap(({ cells }) => cells.flatMap((cell, at) => (String(cell).trim() === "" ? [] : at)));
   return [...new Set(used)].sort((a, b) => a - b);
+}
+
+/** Where there are more names than used columns, the empty columns among those have names too. */
+function namedColumns(used: number[], names: number): number[] {
+  return names <= used.length ? used : Array.from({ length: names }, (_, at) => used[0] + at);
 }
 
 /** As a CSV file would have them, for the rules that find a header. */
