@@ -98,6 +98,10 @@ test.each([
   ["t.csv", lines("sep=;", '"[Header]";""', '"[Data]";""', '"id";"n"', '"a";"1"'), [5], { id: "a", n: "1" }],
   ["t.bed", lines("c | 0 | 5 | a "), [1], { chrom: "c", chromStart: "0", chromEnd: "5", name: "a" }],
   ["t.csv", lines("# x,y", "1,2", "3,4"), [2, 3], { "# x": "3", y: "4" }],
+  ["t.csv", lines("# id,name", "a,Ana", "b,Bo"), [2, 3], { "# id": "b", name: "Bo" }],
+  ["t.tsv", lines("## gene | n", "Actb | 1", "Myc | 2"), [2, 3], { "## gene": "Myc", n: "2" }],
+  ["t.csv", lines("# x", "1.5", "2.5"), [2, 3], { "# x": "2.5" }],
+  ["t.csv", lines("#hex", "#f00", "#0f0", "#00f", "none"), [2, 3, 4, 5], { "#hex": "none" }],
   ["t.csv", lines("#,name", "1,a", "2,b"), [2, 3], { "#": "2", name: "b" }],
   ["t.csv", lines("#hex,name", "#f00,red", "#00f,blue", "none,clear"), [2, 3, 4], { "#hex": "none", name: "clear" }],
   ["t.csv", lines("country,2020,2021", "Chile,1900,2010"), [2], { country: "Chile", 2020: "1900", 2021: "2010" }],
@@ -144,6 +148,34 @@ test.each([
     expect(await read(name, text, options)).toHaveLength(count);
   },
 );
+
+test.each([
+  ["sample,400,410,420", "A,123,456,789"],
+  ["gene,0,2,4,8", "Actb,5,7,9,3"],
+  ["gene,103,101", "TP53,120,340"],
+  ["Country,1800,1850,1900", "Chile,1200,1300,1400"],
+  ["400,410", "0.12,0.13"],
+  ["unit,2019,2020", "unit,1,2"],
+  ["Ana,1985", "Bo,1990"],
+  ["2024-03-01,10:00,rain", "2024-03-02,11:00,sun"],
+])("%s above %s is taken as the header, and the run says so", async (header, row) => {
+  expect((await read("t.csv", lines(header, row))).map(([line]) => line)).toEqual([2]);
+  expect(await notices(lines(header, row))).toEqual([expect.stringContaining("header: false")]);
+});
+
+test("a marked row that is passed over as units is pointed out", async () => {
+  expect(await notices(lines("#id,n", "#a,none", "b,2"))).toEqual([expect.stringMatching(/line 2 .*skipRows: 0/)]);
+});
+
+test.each([
+  ["t.txt", lines("12 Main St", "14 Oak Ave"), { header: ["address"] }, { address: "14 Oak Ave" }],
+  ["t.bed", lines('"c" | 0 | 5 | '), { header: false }, { column1: "c", column2: "0", column3: "5", column4: "" }],
+  ["t.tsv", lines("note", '"one', 'two"'), { delimiter: "\t" }, { note: "one\ntwo" }],
+  ["t.csv", SHEET, { header: false }, { column1: "151", column2: "", column3: "" }],
+  ["t.csv", `${SHEET}[Samples]\nid,n\na,1\n`, { schema: z.object({ id: z.string() }) }, { id: "a" }],
+])("%s is read as its options say, whatever it looks like (%#)", async (name, text, options, last) => {
+  expect((await parsed(fileWith(text, name), options)).at(-1)).toEqual(last);
+});
 
 test("names of the user's own replace a specification's, and its comments are still passed over", async () => {
   const text = lines("##gff-version 3", `${GENE}ID=a`, "###", `${GENE}ID=b`);

@@ -20,7 +20,7 @@ export async function bestSample(file: FileRange, request: Request, ends: string
 }
 
 /** The right delimiter gives most rows the same number of cells. A table of one column has none. */
-function chooseSample(samples: Sample[], { fields, notice }: Request, name: string): Sample | undefined {
+function chooseSample(samples: Sample[], { options, fields, notice }: Request, name: string): Sample | undefined {
   if (samples.length <= 1) return samples[0];
   const spaced = samples[samples.length - 1];
   const delimited = samples.slice(0, -1);
@@ -29,7 +29,8 @@ function chooseSample(samples: Sample[], { fields, notice }: Request, name: stri
   const best = Math.max(...candidates.map(regularity));
   const winners = candidates.filter((sample) => regularity(sample) === best);
   const isUndivided = winners[0].error ? best === 0 : named.length === 0 && best < 0.5;
-  if (isUndivided && !spaced.error) {
+  const hasOneName = Array.isArray(options.header) && options.header.length === 1;
+  if (isUndivided && !spaced.error && !hasOneName) {
     if (hasHeaderOf(spaced, fields) || isSpacedTable(spaced, candidates[0], name)) return spaced;
     if (best === 0 && mayBeSpacedTable(spaced, candidates[0])) {
       notice(

@@ -5,7 +5,7 @@ import { headsFigures, isFigure, readsAlike } from "./header.ts";
 import { listNames } from "./records.ts";
 import type { Row } from "./sample.ts";
 
-/** Refuses a first row that reads like the rows below it, because as a header it would be a lost record. */
+/** As a header, a record would be lost. So a first row that reads like one is refused, and a doubtful one pointed out. */
 export function checkHeader([header, ...data]: Row[], name: string, notice: Notice): void {
   const columns = header.cells.map((cell, at) => ({
     head: cell.trim(),
@@ -17,20 +17,28 @@ export function checkHeader([header, ...data]: Row[], name: string, notice: Noti
   if (words.some(({ below }) => below.length > 0 && below.every(isFigure))) return;
   const place = `${name}, line ${header.line} (${listNames(header.cells)})`;
   const advice = "set { header: true }; if the table has none, set { header: false } or a list of names.";
-  const heads = figures.map(({ head }) => head);
-  const isRecord =
-    words.some(({ head, below }) => readsAlike(head, below)) ||
-    (!areLabels(heads) && (words.length === 0 || figures.every(isInRange)));
-  if (isRecord) throw new InputError(`${place} reads like a record, not a header. If it is the header, ${advice}`);
-  if (!areLabels(heads)) notice(`${place} is taken as the header. To confirm that, ${advice}`);
+  const evidence = recordEvidence(figures, words);
+  if (evidence === "strong")
+    throw new InputError(`${place} reads like a record, not a header. If it is the header, ${advice}`);
+  if (evidence === "weak") notice(`${place} is taken as the header. To confirm that, ${advice}`);
 }
 
 /** The number of rows under the header that describe the columns. One that may be a record is only pointed out. */
 export function describingRows([header, ...data]: Row[], name: string, notice?: Notice): number {
-  const marked = header.cells[0].startsWith("#") ? data.findIndex((row) => !row.cells[0].startsWith("#")) : 0;
+  const isMarked = header.cells.length > 1 && header.cells[0].startsWith("#");
+  const marked = isMarked ? data.findIndex((row) => !row.cells[0].startsWith("#")) : 0;
   const below = data.slice(marked);
   const describes = (row: Row) => row.cells.length === 1 || /^#q2:/.test(row.cells[0]) || headsFigures([row, ...below]);
-  if (marked > 0 && data.slice(0, marked).every(describes)) return marked;
+  if (marked > 0 && data.slice(0, marked).every(describes)) {
+    const units = data.slice(0, marked).find((row) => row.cells.length > 1 && !/^#q2:/.test(row.cells[0]));
+    if (units) {
+      notice?.(
+        `${name}, line ${units.line} (${listNames(units.cells)}) is passed over as a row of units. ` +
+          `To confirm that, set { skipRows: ${marked} }; { skipRows: 0 } keeps it.`,
+      );
+    }
+    return marked;
+  }
   if (data.length > 2 && headsFigures(data)) {
     notice?.(
       `${name}, line ${data[0].line} (${listNames(data[0].cells)}) is read as a record. ` +
@@ -45,6 +53,16 @@ interface Column {
   below: string[];
 }
 
+/** Numbers head columns too: times, doses, wavelengths, the ids of samples. So it takes more to make a row a record. */
+function recordEvidence(figures: Column[], words: Column[]): "strong" | "weak" | "none" {
+  const heads = figures.map(({ head }) => head);
+  const fits = words.length === 0 ? figures.some(isInRange) : figures.every(isInRange);
+  const isLabelled = areLabels(heads);
+  if (words.some(({ head, below }) => readsAlike(head, below))) return isLabelled && !fits ? "weak" : "strong";
+  if (isLabelled) return fits && areLabels(figures.flatMap(({ below }) => below)) ? "weak" : "none";
+  return fits && words.every(isSpeltAlike) && !isSeries(heads) ? "strong" : "weak";
+}
+
 /** Years, dates across the top, and the numbers that pandas gives to columns. */
 function areLabels(heads: string[]): boolean {
   if (heads.every((head) => /^(19|20)\d\d$/.test(head))) return true;
@@ -53,6 +71,21 @@ function areLabels(heads: string[]): boolean {
     heads.every((head, at) => head === String(at)) ||
     (heads.length > 2 && heads.every((head, at) => head === String(at + 1)))
   );
+}
+
+function isSeries(heads: string[]): boolean {
+  const steps = heads.slice(1).map((head, at) => Math.sign(Number(head) - Number(heads[at])));
+  return steps.length > 1 && steps.every((step) => step !== 0 && step === steps[0]);
+}
+
+/** As `Ana` is above `Bo`, and `gene` is not above `TP53`. */
+function isSpeltAlike({ head, below }: Column): boolean {
+  const shape = (text: string) =>
+    text
+      .replace(/\p{Ll}+/gu, "a")
+      .replace(/\p{Lu}+/gu, "A")
+      .replace(/\d+/g, "9");
+  return below.some((cell) => shape(cell) === shape(head));
 }
 
 function isInRange({ head, below }: Column): boolean {

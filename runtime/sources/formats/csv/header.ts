@@ -17,11 +17,18 @@ export function namedRow(rows: Row[], fields: SchemaField[]): number {
  */
 export function findHeader(rows: Row[], width: number, path: string): number {
   const comments = rows.length - belowComments(rows).length;
-  // The last comment is the header if it is as wide as the table and no other row reads like one, as NumPy has it.
-  const last = rows[comments - 1];
-  if (last && usedWidth(last) === width && !last.cells[0].startsWith("##") && !isWorded(rows[comments]))
-    return comments - 1;
+  if (comments > 0 && endsInHeader(rows.slice(0, comments), rows.slice(comments), width)) return comments - 1;
   return comments + belowTitle(rows.slice(comments), width, path);
+}
+
+/** The last comment is the header if it is as wide as the table and no other row reads like one, as NumPy has it. */
+function endsInHeader(comments: Row[], table: Row[], width: number): boolean {
+  const last = comments[comments.length - 1];
+  if (usedWidth(last) !== Math.max(1, width) || (comments.length > 1 && last.cells[0].startsWith("##"))) return false;
+  if (!isWorded(table[0])) return true;
+  if (width < 2 || last.cells[0] === "#") return false;
+  // A row of words may be a record too, so it takes a second sign.
+  return !(headsFigures(table) || isSetApart(comments, table) || (isProse(last) && !isProse(table[0])));
 }
 
 function belowTitle(rows: Row[], width: number, path: string): number {

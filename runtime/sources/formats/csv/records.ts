@@ -96,7 +96,7 @@ function checkQuotedLines(cells: string[], { delimiter, columns }: CsvLayout, na
   const lines = cells.join(isSpaced ? " " : delimiter).split(/\r\n?|\n/);
   const widthOf = (text: string) => (isSpaced ? text.trim().split(/\s+/) : text.split(delimiter)).length;
   const rows = lines.filter((text) => text !== "");
-  if (rows.length < 2 || rows.some((text) => widthOf(text) < columns.length)) return;
+  if (columns.length < 2 || rows.length < 2 || rows.some((text) => widthOf(text) < columns.length)) return;
   throw new InputError(
     `${name}, line ${line}: a quote opens a cell that ends on line ${line + lines.length - 1}, but each of those ` +
       `lines is a whole row. Set { quote: false } if quotes in this file are ordinary text, or { quote: '"' } if they are one row.`,

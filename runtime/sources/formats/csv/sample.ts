@@ -83,16 +83,20 @@ export async function lineAfterRows(
   return after;
 }
 
-/** So a block of comments of any length does not fill the sample. */
+/** So a block of comments of any length does not fill the sample. In a table of one column, `#ff0000` is a value. */
 async function lineAfterComments(file: FileRange): Promise<number> {
   const comments: number[] = [];
+  let ifOneColumn: number | undefined;
   for await (const { text, line } of numberedLines(file)) {
     if (text.trim() === "") continue;
-    const isComment = isRemark(text) || /^#[^,;\t|]*$/.test(text);
-    if (!isComment) break;
+    if (!isRemark(text)) {
+      if (/[,;\t|]|^[^#].* /.test(text)) return comments[0] ?? 1;
+      ifOneColumn ??= comments[0] ?? 1;
+      if (!text.startsWith("#")) break;
+    }
     if (comments.push(line) > KEPT_COMMENTS) comments.shift();
   }
-  return comments[0] ?? 1;
+  return ifOneColumn ?? comments[0] ?? 1;
 }
 
 /** Takes the next text, or nothing at the end of the file. */

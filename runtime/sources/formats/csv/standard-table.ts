@@ -76,11 +76,12 @@ async function standardLayout(standard: Standard, file: FileRange, request: Requ
   const headers = Array.isArray(options.header)
     ? options.header
     : options.header === false
-      ? found.map(() => "")
+      ? cells.map(() => "")
       : found;
   const dialect = {
     delimiter,
-    quote: options.quote ?? false,
+    // R puts quotes around text unless it is told not to.
+    quote: options.quote ?? (/^".+"$/.test(cells[0]) && '"'),
     escape: false,
     trim: options.trim ?? first.text.endsWith(" "),
     comments,

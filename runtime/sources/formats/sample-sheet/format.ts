@@ -15,7 +15,8 @@ export const format: Format<CsvLayout> = { ...csv, layout: sheetLayout, write: u
 
 async function sheetLayout(file: FileRange, request: Request): Promise<CsvLayout> {
   const { options } = request;
-  if (options.skipLines !== undefined && options.section === undefined) return detectCsvLayout(file, request);
+  const isPlain = options.skipLines !== undefined || (options.header ?? true) !== true;
+  if (isPlain && options.section === undefined) return detectCsvLayout(file, request);
   const sections: { name: string; line: number; text: string }[] = [];
   for await (const { text, line } of numberedLines(file)) {
     const [, name] = SECTION.exec(text) ?? [];
@@ -25,6 +26,9 @@ async function sheetLayout(file: FileRange, request: Request): Promise<CsvLayout
     options.section === undefined ? SAMPLE_SECTIONS : [options.section.replace(/^\[|\]$/g, "").toLowerCase()];
   let found = sections.filter(({ name }) => wanted.includes(name.toLowerCase()));
   if (found.length === 0 && options.section === undefined) found = sections.filter(({ name }) => /_data$/i.test(name));
+  // A schema finds its header by the names of its fields.
+  if (found.length === 0 && options.section === undefined && request.fields.length > 0)
+    return detectCsvLayout(file, request);
   if (found.length !== 1) {
     throw new InputError(
       `${file.name} has ${found.length === 0 ? "no" : "more than one"} section ` +
