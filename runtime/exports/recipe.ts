@@ -85,9 +85,10 @@ export async function recipeOf(readers: Readers, reader: RunReader): Promise<Rec
   for (const file of files) if (!byPath.has(file.path) && file.path !== run.script?.path) byPath.set(file.path, file);
   const savedIn = new Set<string>();
   for (const step of steps) {
-    for (const { action, path, contentId } of await filesOfStep(reader, step)) {
+    for (const { action, path, contentId, savedFrom } of await filesOfStep(reader, step, { copies: true })) {
       if (action === undefined) continue;
       savedIn.add(dirname(path));
+      if (savedFrom !== undefined) continue;
       // A later step may read what an earlier action saved, and the workflow makes that again.
       if (byPath.get(path)?.contentId === contentId && byPath.get(path)?.role !== "code") byPath.delete(path);
     }

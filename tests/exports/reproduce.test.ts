@@ -22,7 +22,7 @@ const workflow = (dir: string) => `
         .runScientificApplication("count.sh", { stdout: "count.txt" })
         .runCommand(["stamp"], { stdout: "stamp.txt" })
         .setName("count")
-        .saveFilesAt(out);
+        .saveFilesAt(${JSON.stringify(`${dir}-groups`)});
       return { sheet, count: await masses.count() };
     },
   });`;
@@ -52,7 +52,7 @@ beforeAll(async () => {
     (each) => ["--param", each],
   );
   await rastroJson(["run", "flow/workflow.ts", "--home", home, ...params], { cwd: original, env: tool("v1") });
-  for (const dir of [original, `${original}-results`]) rmSync(dir, { recursive: true });
+  for (const dir of [original, `${original}-results`, `${original}-groups`]) rmSync(dir, { recursive: true });
   const exports = ["crate", "crate.zip"].map((out) => ["export", "latest", "--format", "ro-crate", "--out", out]);
   await Promise.all(exports.map((args) => rastroJson([...args, "--home", home], { cwd: home })));
 });
@@ -67,7 +67,7 @@ test("a run is reproduced with its project gone, also after gc, and nothing is w
     expect.arrayContaining(["the result", "masses.txt", "reads/count.txt", "big/stamp.txt"]),
   );
   expect(readFileSync(join(into, basename(original), "masses.txt"), "utf8")).toBe("1000 g\n2000 g\n");
-  expect([original, `${original}-results`].filter(existsSync)).toEqual([]);
+  expect([original, `${original}-results`, `${original}-groups`].filter(existsSync)).toEqual([]);
 });
 
 test("a crate holds all local code, says that it is run, and names the outputs and the software that differ", async () => {

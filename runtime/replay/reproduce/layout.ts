@@ -22,14 +22,19 @@ export class Layout {
     const paths = [script, ...this.files].map(({ path }) => path);
     const folders = [...new Set([...paths.map(dirname), ...savedIn])].filter((folder) => !isOwn(folder));
     // A parameter often names a folder some way above the files.
-    const above = [...new Set(folders.flatMap(ancestorsOf))].filter((folder) => pattern([], [folder]).test(said));
+    const savedUnder = savedIn.filter((folder) => folder !== "/" && !isOwn(folder)).map(topOf);
+    const above = [...new Set([...folders.flatMap(ancestorsOf), ...savedUnder])].filter((folder) =>
+      pattern([], [folder]).test(said),
+    );
     this.into = into;
     this.root = [baseDir, cwd, ...folders, ...above].reduce((root, folder) => {
       while (!isInside(root, folder)) root = dirname(root);
       return root;
     });
+    // A folder in which the run saved moves however wide it is, or the new run would write over the results there.
+    const hasMoved = (folder: string): boolean => !isWide(folder) || (folder !== "/" && savedIn.includes(folder));
     this.moved = pattern(
-      [...own, ...folders.filter((folder) => !isWide(folder))],
+      [...own, ...folders.filter(hasMoved)],
       [...above, ...paths.filter((path) => !isOwn(path) && isWide(dirname(path)))],
     );
   }
@@ -59,6 +64,10 @@ function pattern(starts: string[], wholes: string[]): RegExp {
 /** All of /tmp has not moved because one input lay there. */
 function isWide(folder: string): boolean {
   return dirname(folder) === "/";
+}
+
+function topOf(folder: string): string {
+  return isWide(folder) ? folder : topOf(dirname(folder));
 }
 
 function ancestorsOf(folder: string): string[] {
