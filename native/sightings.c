@@ -212,6 +212,7 @@ void add_sightings(Text *report) {
     // The times of a folder move for any reason, and equal tasks should give equal reports.
     struct stat file = {0};
     if (type == 'f') file = changed ? sighting->first : last;
+    if (type == '-' && is_there && S_ISDIR(last.st_mode)) file.st_mode = last.st_mode;
     add_field(report, "%c %u %d %d %o %llu %lld %lld%09ld %lld%09ld", type, sighting->uses, changed, is_there,
               (unsigned)file.st_mode & 07777, (unsigned long long)file.st_ino, (long long)file.st_size,
               (long long)file.st_mtim.tv_sec, file.st_mtim.tv_nsec, (long long)file.st_ctim.tv_sec,

@@ -101,6 +101,7 @@ test("and for nothing else", async () => {
     "state/seen": "1",
     "out/.keep": "",
   });
+  fs.mkdirSync(join(p, "job"));
   const scratch = "d=$(mktemp -d); echo 1 > $d/t; cat $d/t; ls $d; rm -r $d; f=$(mktemp); echo 2 > $f; cat $f; rm $f";
   await check(p, {
     sibling: [[`${p}/scripts/align.sh`], "echo '# a comment' >> scripts/plot.py", "reused"],
@@ -113,6 +114,8 @@ test("and for nothing else", async () => {
     touched: [["cat", `${p}/data/ref`], "touch -d @5 data/ref; cp data/ref t; mv t data/ref", "reused"],
     folderArgument: [sh('cat "$1/ref"', `${p}/data`), "echo 2 > data/other; touch data/third", "reused"],
     temporary: [sh(scratch), "", "reused"],
+    leftBehind: [sh(`d=$(mktemp -d -p ${p}/out); echo 1 > $d/t; cat $d/*`), "", "reused"],
+    folderOfTheJob: [sh(`test -d ${p}/job && f=$(mktemp -p ${p}/job) && rm $f; true`), "rmdir job", "reused"],
     procAndDev: [
       sh("cat /proc/uptime /proc/self/stat > /dev/null; head -c1 /dev/urandom | wc -c; echo 1 > /dev/stdout"),
       "",
@@ -207,8 +210,14 @@ test("a task runs again if it used a server, edited what it read, or made what i
   const fetches = [python(), "-Sc", `import socket; socket.create_connection(("127.0.0.1", ${server.address().port}))`];
   const talksToItself =
     'import socket; s = socket.create_server(("127.0.0.1", 0)); socket.create_connection(s.getsockname())';
+  const display = createServer().listen(0, "127.0.0.1");
+  onTestFinished(() => void display.close());
+  await once(display, "listening");
+  vi.stubEnv("DISPLAY", `localhost:${display.address().port - 6000}.0`);
   const cases = {
     fetches: { command: fetches },
+    listensAndFetches: { command: [python(), "-Sc", `${talksToItself}; ${fetches[2]}`] },
+    draws: { command: fetches.with(2, fetches[2].replace(server.address().port, display.address().port)) },
     trusted: { command: fetches, reuse: true },
     talksToItself: { command: [python(), "-Sc", talksToItself] },
     counts: { command: sh(`n=$(cat ${p}/count); echo $((n + 1)) > ${p}/count`) },
@@ -219,6 +228,8 @@ test("a task runs again if it used a server, edited what it read, or made what i
   write(p, { index: "2" });
   expect((await runCases(p, cases)).fates).toEqual({
     fetches: expect.stringMatching(/used the network/),
+    listensAndFetches: expect.stringMatching(/used the network/),
+    draws: "reused",
     trusted: "reused",
     talksToItself: "reused",
     counts: expect.stringMatching(/count was changed by the task, which had read it/),

@@ -1,5 +1,6 @@
 /** What programs touch that is no input of theirs. docs/resume.md lists it as unseen. */
 import { networkInterfaces } from "node:os";
+import { readIfAny } from "../software/metadata.ts";
 import { type Sighting, was } from "./sightings.ts";
 
 const NOISE = new RegExp(
@@ -8,7 +9,10 @@ const NOISE = new RegExp(
     "^/(proc|sys|dev(?!/shm/)|(var/)?run/(systemd|udev|dbus|nscd|lock|mount|utmp|munge|slurm\\w*))(/|$)",
     // Who and where the machine is, which differs between the nodes of a cluster.
     "^/etc/(passwd|group|g?shadow|hosts|host\\.conf|resolv\\.conf|gai\\.conf|nsswitch\\.conf|machine-id|mtab|userdb)(/|$)",
-    "^/var/lib/sss/",
+    "^/var/(lib/(sss|samba/winbindd_privileged|pbis)|(db|cache)/nscd|yp|centrifydc)/",
+    "^/(var/)?run/(nslcd|(samba/)?winbindd|avahi-daemon|rpcbind\\.sock|\\.heim_org[^/]*)(/|$)",
+    // The keys of one login, and the socket of one Java process.
+    "/\\.(Xauthority|ICEauthority|java_pid\\d+)$",
     // Caches that their programs keep true by themselves. Python's count through their sources.
     "/(__pycache__|hsperfdata_[^/]*|\\.nv|\\.?cache/(matplotlib|fontconfig))(/|$)",
   ].join("|"),
@@ -18,6 +22,7 @@ const SOCKETS_OF_THE_SESSION =
   /\/(\.X11-unix|ssh-[^/]*|\.?gnupg|nvidia-[^/]*)\/|^\/run\/user\/\d+\/(bus|wayland|pulse|at-spi)/;
 /** Names, users and keys: the C library asks for these. It also connects to port 0, only to learn a route. */
 const PORTS_OF_THE_SYSTEM = new Set(["0", "53", "88", "111", "389", "636"]);
+const FIRST_DISPLAY_PORT = 6000;
 
 export function isNoise({ path }: Sighting): boolean {
   return NOISE.test(path) || COMPILED_PYTHON.test(path);
@@ -29,14 +34,25 @@ export function isInCache({ path }: Sighting): boolean {
 }
 
 /** Whether the task spoke to a server, rather than to its own processes or to the system. */
-export function usedNetwork(sightings: Sighting[]): boolean {
+export function usedNetwork(sightings: Sighting[], display: string | undefined): boolean {
   const listened = sightings.some(({ type, path }) => type === "peer" && path === "listened");
+  // The task has ended, so a port that is still open is another program's.
+  const ofOthers = listened ? openPorts() : undefined;
+  // After `ssh -X`, a plotting library tries the display even when it draws into a file.
+  const ofDisplay = FIRST_DISPLAY_PORT + Number(/.:(\d+)/.exec(display ?? "")?.[1]);
   return sightings.some((sighting) => {
     if (!was(sighting, "connected")) return false;
     if (sighting.type !== "peer") return sighting.type === "special" && !SOCKETS_OF_THE_SESSION.test(sighting.path);
     const [address, port] = sighting.path.split(" ");
-    return port !== undefined && !PORTS_OF_THE_SYSTEM.has(port) && !(listened && isThisMachine(address));
+    if (port === undefined || PORTS_OF_THE_SYSTEM.has(port) || Number(port) === ofDisplay) return false;
+    return ofOthers === undefined || ofOthers.has(Number(port)) || !isThisMachine(address);
   });
+}
+
+/** The TCP ports on which a program of this machine listens. */
+function openPorts(): Set<number> {
+  const tables = ["tcp", "tcp6"].map((name) => readIfAny(`/proc/net/${name}`)).join("");
+  return new Set(Array.from(tables.matchAll(/:(\w{4}) 0+:0000 0A /g), ([, port]) => Number.parseInt(port, 16)));
 }
 
 function isThisMachine(address: string): boolean {

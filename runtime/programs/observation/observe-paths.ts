@@ -1,6 +1,6 @@
 /** What each path that a task met means for its reuse. */
 import { constants } from "node:fs";
-import { basename, dirname } from "node:path";
+import { basename } from "node:path";
 import type { Observation } from "../../model/observations.ts";
 import type { Content } from "../../versions/content-id.ts";
 import { contentOfFile } from "../../versions/stamps.ts";
@@ -101,16 +101,6 @@ async function observeFile(sighting: Sighting, path: string, all: Sighting[], se
   const isBarred = statIfAny(sighting.path) && !permits(sighting.path, constants.R_OK);
   if (isBarred) return { kind: "metadata", path, found: statusOf(sighting) };
   return setting.elsewhere ? "is not the same file on the machine that ran the task as on this one" : CHANGED;
-}
-
-/** Leaves out the folders that a task made and removed again, with all that was in them. */
-export function withoutScratch(sightings: Sighting[]): Sighting[] {
-  const isScratch = (each: Sighting): boolean => each.type === "missing" && was(each, "wrote") && !each.remains;
-  const scratch = new Set(sightings.filter(isScratch).map(({ path }) => path));
-  if (scratch.size === 0) return sightings;
-  const liesInScratch = (path: string): boolean =>
-    scratch.has(path) || (path !== dirname(path) && liesInScratch(dirname(path)));
-  return sightings.filter(({ path }) => !liesInScratch(path));
 }
 
 /** Hashes the files that tasks have read, if they are still as the launcher saw them. */

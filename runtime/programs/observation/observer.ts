@@ -8,9 +8,10 @@ import { placeOf } from "./answers.ts";
 import { fromScripts } from "./from-scripts.ts";
 import { observeLookups, SearchPath } from "./lookups.ts";
 import { isNoise, usedNetwork } from "./noise.ts";
-import { observePaths, SightedFiles, withoutScratch } from "./observe-paths.ts";
+import { observePaths, SightedFiles } from "./observe-paths.ts";
 import { type Project, realOrAsFarAsItGoes } from "./project.ts";
 import { importedNames, readSources } from "./python-imports.ts";
+import { withoutScratch } from "./scratch.ts";
 import { parseSightings, type Sighting, was } from "./sightings.ts";
 import { Texts } from "./texts.ts";
 import { observeVariables, type Variables, variablesNamedIn, variablesSteering } from "./variables.ts";
@@ -73,6 +74,7 @@ export class Observer {
       sighted.command[0],
       inherited.PATH,
       inherited.HOME,
+      inherited.TMPDIR,
       ignore,
       /\bimport\b/.test(ownCode) && ownCode,
     ].join("\0");
@@ -112,7 +114,7 @@ export class Observer {
     );
     const search = new SearchPath(sighted.inherited.PATH);
     observations.push(...observeLookups(paths, sighted, search, project, (path) => ran.get(project.portable(path))));
-    if (usedNetwork(kept)) observations.push({ kind: "network" });
+    if (usedNetwork(kept, sighted.inherited.DISPLAY)) observations.push({ kind: "network" });
     // A file that spells out the project's place would send the task there, wherever a copy of the project is.
     if (namesProject) observations.push({ kind: "metadata", path: ".", found: placeOf(project) });
 
@@ -128,16 +130,22 @@ export class Observer {
     };
   }
 
-  /** What the user has set aside, the run's own scratch space, and the way to that and to the project. */
-  private outOfQuestion({ directory, ignore, streams }: Sighted): (sighting: Sighting) => boolean {
+  /** What the user has set aside, the run's own scratch space, and the way to that, to the project and to TMPDIR. */
+  private outOfQuestion({
+    directory,
+    ignore,
+    streams,
+    inherited: { TMPDIR },
+  }: Sighted): (sighting: Sighting) => boolean {
     const { realFolder, realScripts } = this.project;
     const staging = directory && realOrAsFarAsItGoes(dirname(directory.path));
+    const temporary = TMPDIR && realOrAsFarAsItGoes(TMPDIR);
     const own = streams.flatMap((path) => (path ? realOrAsFarAsItGoes(path) : []));
     const globs = ignore.filter((glob) => !glob.startsWith("$")).map((glob) => this.matcherOf(glob));
     return (sighting) => {
       const { path, type } = sighting;
       if (own.includes(path) || (staging && `${path}/`.startsWith(`${staging}/`))) return true;
-      const leadsOn = [staging, realFolder, realScripts].some((end) =>
+      const leadsOn = [staging, realFolder, realScripts, temporary].some((end) =>
         `${end}/`.startsWith(path === "/" ? path : `${path}/`),
       );
       return (type === "folder" && leadsOn && !was(sighting, "listed")) || globs.some((matches) => matches(path));

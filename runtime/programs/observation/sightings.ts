@@ -31,6 +31,7 @@ export interface Sighting extends FileFacts {
 }
 
 export interface FileFacts {
+  /** Also known of a folder that the task made and left. */
   mode: number;
   ino: bigint;
   size: bigint;
