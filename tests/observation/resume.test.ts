@@ -166,6 +166,35 @@ test("the variables that a script names or that steer it count, by their digests
   expect((await fatesWith({ TZ: "Asia/Tokyo" })).plain).toBe("the variable TZ changed");
 });
 
+test("a variable counts if it led to a file, by a tilde too, and the words of a file of settings are not stored", async () => {
+  const [p, old, fresh] = [0, 1, 2].map((n) => folderWith({ "db/nt.idx": `${n}`, ref: `${n}` }));
+  write(p, { "site.env": "KEY=AKIAIOSFODNN7\nWORD='pa$sword'\nOUT=$depth\n" });
+  const cases = {
+    compiled: { command: sh('cat "$(printenv "$(echo blastdb | tr a-z A-Z)").idx"') },
+    tilde: { command: sh("cat ~/ref") },
+    awk: { command: ["awk", 'BEGIN { print ENVIRON["depth"] }'] },
+    sources: { command: sh(`. ${p}/site.env; echo $OUT`) },
+    plain: { command: ["cat", `${p}/ref`] },
+  };
+  const runWith = (home, depth) => {
+    for (const [name, value] of Object.entries({ BLASTDB: `${home}/db/nt`, HOME: home, depth }))
+      vi.stubEnv(name, value);
+    return runCases(p, cases);
+  };
+  await runWith(old, "1");
+  expect((await runWith(fresh, "2")).fates).toEqual({
+    compiled: "the variable BLASTDB changed",
+    tilde: "the variable HOME changed",
+    awk: "the variable depth changed",
+    sources: "the variable depth changed",
+    plain: "reused",
+  });
+  const provenance = await openProvenance({ home: join(p, ".rastro") });
+  onTestFinished(() => provenance.close());
+  const names = JSON.stringify(await provenance.sql("SELECT DISTINCT group_name, name FROM rastro_reads"));
+  expect(names.match(/BLASTDB|AKIA|sword/g)).toEqual(["BLASTDB"]);
+});
+
 test("a project that moves is reused, unless a file names its old place, and a file that was read is an input", async () => {
   const p = folderWith({ ref: "genome", "scripts/near.sh": '#!/bin/sh\ncat "$(dirname "$0")/../ref"' });
   write(p, { "scripts/far.sh": `#!/bin/sh\ncat ${p}/ref` });

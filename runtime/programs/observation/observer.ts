@@ -14,7 +14,13 @@ import { importedNames, readSources } from "./python-imports.ts";
 import { withoutScratch } from "./scratch.ts";
 import { parseSightings, type Sighting, was } from "./sightings.ts";
 import { Texts } from "./texts.ts";
-import { observeVariables, type Variables, variablesNamedIn, variablesSteering } from "./variables.ts";
+import {
+  observeVariables,
+  type Variables,
+  variablesLeadingTo,
+  variablesNamedIn,
+  variablesSteering,
+} from "./variables.ts";
 
 const MOST_REMEMBERED = 64;
 
@@ -123,10 +129,12 @@ export class Observer {
       sighted.inherited,
     );
     const marked = await withSoftware(observations, project.realFolder);
+    const data = marked.flatMap((each) => (each.kind === "read" && !each.installed ? project.absolute(each.path) : []));
+    const leading = variablesLeadingTo(data, sighted.inherited, project);
     return {
       observations: sighted.isScript ? fromScripts(marked, project, search, isSentToScripts || namesScripts) : marked,
       doubt: doubts[0],
-      variables: [...new Set([...steering, ...[...scripts.values()].flatMap(variablesNamedIn)])],
+      variables: [...new Set([...steering, ...leading, ...[...scripts.values()].flatMap(variablesNamedIn)])],
     };
   }
 

@@ -9,12 +9,15 @@ const LONGEST_SEARCHED_BYTES = 1 << 20;
 const MOST_REMEMBERED = 10_000;
 /** Libraries name many variables, and use few. */
 const LIBRARY = /^\/usr\/(local\/)?(lib\w*|share)\/.*\.(p[ylm]|[cm]?js|rb|jl)$|\.(jar|so(\.[\d.]+)?)$/;
-const OTHER_CODE = /(\.(rmd|qmd|mk|env|rc)|\/makefile)$/i;
+const OTHER_CODE = /(\.(rmd|qmd|mk)|\/makefile)$/i;
+const SETTINGS = /\.(env|rc)$/i;
 /** As in a file of settings that a shell sources. */
 const USES_A_VARIABLE = /\$\{?[A-Z_]{2}\w*["}/\s]/;
+/** The names are stored, so the other words of such a file stay out: they may be passwords, or a patient's reads. */
+const EXPANSIONS = /='[^'\n]*'|(\$\{?[A-Za-z_]\w*|~\/)/g;
 
 interface Text {
-  /** Empty for what is no script. */
+  /** Empty for what is no script. Of a file of settings, only the variables that it expands. */
   script: string;
   namesProject: boolean;
   namesScripts: boolean;
@@ -63,10 +66,8 @@ export class Texts {
     try {
       const bytes = readFileSync(path);
       const text = bytes.includes(0) ? "" : bytes.toString();
-      const isScript =
-        CODE_FILE.test(path) || OTHER_CODE.test(path) || text.startsWith("#!") || USES_A_VARIABLE.test(text);
       return {
-        script: isScript ? text : "",
+        script: codeOf(path, text),
         namesProject: this.project.isNamedIn(text),
         namesScripts: this.project.areScriptsNamedIn(text),
       };
@@ -74,4 +75,10 @@ export class Texts {
       return undefined;
     }
   }
+}
+
+function codeOf(path: string, text: string): string {
+  if (CODE_FILE.test(path) || OTHER_CODE.test(path) || text.startsWith("#!")) return text;
+  if (!SETTINGS.test(path) && !USES_A_VARIABLE.test(text)) return "";
+  return Array.from(text.matchAll(EXPANSIONS), ([, expansion]) => expansion ?? "").join(" ");
 }

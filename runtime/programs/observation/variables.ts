@@ -1,7 +1,12 @@
-/** To read a variable takes no system call. So those count that a command or a script names, and those that steer. */
+/**
+ * To read a variable takes no system call. So those count that a command or a script names, those that steer, and
+ * those that point to what was read.
+ */
+import { isAbsolute } from "node:path";
 import type { Observation } from "../../model/observations.ts";
+import { isInside } from "../dependencies.ts";
 import { digestOf } from "./answers.ts";
-import type { Project } from "./project.ts";
+import { type Project, realOrAsFarAsItGoes } from "./project.ts";
 
 export type Variables = Record<string, string | undefined>;
 
@@ -23,11 +28,27 @@ const STEERING: [path: RegExp, names: string][] = [
 const OF_THE_SESSION =
   /^(PATH|PWD|OLDPWD|SHLVL|_|TMPDIR|TE?MP|HOSTNAME|TERM|COLUMNS|LINES|DISPLAY|SSH_\w+|XDG_(RUNTIME|SESSION)\w+|SLURM_(?!ARRAY_TASK_ID)\w+|RASTRO_(CPUS|MEMORY_MB|SCRIPT_DIR))$/;
 const NAMING =
-  /\$\{?[#!]?([A-Za-z_]\w*)|(?:env|environ)(?:\.get)?(?:\.|[[({]\s*["']?|\s+)([A-Za-z_]\w*)|\b([A-Z][A-Z\d_]+)\b|["']([A-Z])["']/g;
+  /\$(?!ENV\{)\{?[#!]?([A-Za-z_]\w*)|(?:env|environ|\bENV|\bENVIRON)(?:\.get)?(?:\.|[[({]\s*["']?|\s+)([A-Za-z_]\w*)|\b([A-Z][A-Z\d_]+)\b|["']([A-Z])["']/g;
+const FROM_HOME = /(^|[\s"'=:])~\//;
 
 /** In the shell's way, as `os.environ["name"]` and its like, or as any word in capitals. */
 export function variablesNamedIn(text: string): string[] {
-  return [...new Set(Array.from(text.matchAll(NAMING), (match) => match[1] ?? match[2] ?? match[3] ?? match[4]))];
+  const names = Array.from(text.matchAll(NAMING), (match) => match[1] ?? match[2] ?? match[3] ?? match[4]);
+  return [...new Set(FROM_HOME.test(text) ? [...names, "HOME"] : names)];
+}
+
+/**
+ * A compiled program shows no name such as `BLASTDB`, but it reads where that points. A folder that holds the project
+ * or the user's home says nothing.
+ */
+export function variablesLeadingTo(files: string[], env: Variables, project: Project): string[] {
+  if (files.length === 0) return [];
+  const wide = [project.realFolder, realOrAsFarAsItGoes(env.HOME ?? "/")];
+  const leads = (place: string): boolean =>
+    !wide.some((folder) => isInside(place, folder)) &&
+    files.some((file) => file.startsWith(place) && /^([/.]|$)/.test(file.slice(place.length)));
+  const placesIn = (value = ""): string[] => value.split(":").filter(isAbsolute).map(realOrAsFarAsItGoes);
+  return Object.keys(env).filter((name) => !OF_THE_SESSION.test(name) && placesIn(env[name]).some(leads));
 }
 
 export function variablesSteering(paths: string[], { HOME }: Variables): string[] {
