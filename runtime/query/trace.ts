@@ -30,6 +30,8 @@ export interface Trace {
   possibleCauses: PossibleCause[];
   /** The data files and scripts that came in on the way. The files of installed software are not among them. */
   inputs: TracedInput[];
+  /** The paths of further inputs, whose content is not on record: they changed while a program ran, or were pipes. */
+  unknownInputs?: string[];
   /** False when a program on the way was not observed, so it may have read more than `inputs`. */
   observed: boolean;
   /** Set when a run on the way was a preview, to the number of records that it read from each source. */

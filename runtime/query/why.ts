@@ -34,7 +34,8 @@ export interface Why {
   empty?: true;
 }
 
-export interface WhyMatch extends Pick<Trace, "coarse" | "possibleCauses" | "inputs" | "observed" | "preview"> {
+export interface WhyMatch
+  extends Pick<Trace, "coarse" | "possibleCauses" | "inputs" | "unknownInputs" | "observed" | "preview"> {
   /** A step made the file, an action saved it, or a run read it. */
   kind: "made" | "saved" | "input";
   runId: string;
@@ -167,6 +168,7 @@ async function explain(readers: Readers, found: Found, limit: number | undefined
       gitPath: file?.gitPath,
       dropped: file?.dropped,
       preview: preview ?? traced?.preview,
+      unknownInputs: traced?.unknownInputs,
       outcomes: start && kind === "input" ? await outcomesOf(readers, start, limit) : undefined,
     }),
     sources: traced?.elements ?? [],

@@ -4,6 +4,7 @@ import * as fs from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { inputLines } from "../../runtime/cli/inspect/doubts-text.ts";
 import { createContext, openProvenance } from "../../runtime/index.ts";
 import { needPrograms } from "../support/needs.ts";
 import { type Case, folderWith, launcher, python, reach, runCases, sh, write } from "./support.ts";
@@ -209,6 +210,16 @@ test("a project that moves is reused, unless a file names its old place, and a f
   const [near] = await provenance.elements("latest", "cases");
   const { inputs, observed } = await provenance.trace(near.id);
   expect([observed, inputs.map(({ path }) => path).sort()]).toEqual([true, [`${copy}/ref`, `${copy}/scripts/near.sh`]]);
+});
+
+test("a file that changed after it was read is still named as an input", async () => {
+  const p = folderWith({ ref: "genome" });
+  await runCases(p, { takes: { command: sh(`cat ${p}/ref; rm ${p}/ref`) } });
+  const provenance = await openProvenance({ home: join(p, ".rastro") });
+  onTestFinished(() => provenance.close());
+  const [takes] = await provenance.elements("latest", "cases");
+  expect(inputLines(await provenance.trace(takes.id))).toEqual([`${p}/ref (its content is not on record)`]);
+  expect((await provenance.methods("latest")).warnings).toEqual([expect.stringContaining(`${p}/ref`)]);
 });
 
 test.for([true, false])(

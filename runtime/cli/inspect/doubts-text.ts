@@ -1,7 +1,6 @@
 /** What `trace` and `why` both say beside the exact edges. Each list has a bound, however long the run was. */
 import { basename } from "node:path";
-import type { TracedInput } from "../../query/programs/traced-inputs.ts";
-import type { PossibleCause } from "../../query/trace.ts";
+import type { PossibleCause, Trace } from "../../query/trace.ts";
 import { counted, oneLine } from "../text.ts";
 import { shortPath } from "./element-text.ts";
 
@@ -13,7 +12,7 @@ export function previewNote(records: number): string {
   return `from a preview, which read only the first ${counted(records, "record")} of each source`;
 }
 
-export function inputLines(inputs: TracedInput[]): string[] {
+export function inputLines({ inputs, unknownInputs = [] }: Pick<Trace, "inputs" | "unknownInputs">): string[] {
   const each = inputs.length > MOST.inputs ? MOST.inputsOfAStep : Infinity;
   const lines = grouped(inputs, ({ step }) => step).flatMap((ofStep) => {
     const step = `"${oneLine(ofStep[0].step, 60)}"`;
@@ -22,7 +21,11 @@ export function inputLines(inputs: TracedInput[]): string[] {
     );
     return folded([...new Set(named)], each, (rest) => `${step}: ${counted(rest, "more file")}`);
   });
-  return folded(lines, 2 * MOST.inputs, () => "… and the files of more steps; --json lists them");
+  const unknown = unknownInputs.map((path) => `${oneLine(shortPath(path), 300)} (its content is not on record)`);
+  return [
+    ...folded(lines, 2 * MOST.inputs, () => "… and the files of more steps; --json lists them"),
+    ...folded(unknown, MOST.inputsOfAStep, (rest) => `… and ${counted(rest, "more such file")}`),
+  ];
 }
 
 /** The captured values come first. Actions are the weakest sign, so only the latest are named. */

@@ -41,7 +41,7 @@ export async function traceText(provenance: Provenance, id: string, trace: Trace
     ...steps,
     "",
     ...summary.filter(Boolean),
-    ...listed("Files that came in on the way:", inputLines(trace.inputs)),
+    ...listed("Files that came in on the way:", inputLines(trace)),
     ...listed("Possible causes, apart from the exact edges:", causeLines(trace.possibleCauses)),
   ];
   return plain(lines.join("\n"));

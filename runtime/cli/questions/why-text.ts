@@ -46,11 +46,12 @@ function matchText(match: WhyMatch): string {
   ].join("\n");
 }
 
-function pastOf({ possibleCauses, inputs, observed, sources, totalSources, coarse }: WhyMatch): Fact[] {
+function pastOf(match: WhyMatch): Fact[] {
+  const { possibleCauses, observed, sources, totalSources, coarse } = match;
   const doubt = coarse ? "; through a coarse step, so some may have had no part" : "";
   return [
     ["may matter", ...causeLines(possibleCauses)],
-    ["inputs", ...inputLines(inputs), !observed && NOT_OBSERVED],
+    ["inputs", ...inputLines(match), !observed && NOT_OBSERVED],
     ["sources", someOf(sources.length, totalSources, "element") + doubt],
   ];
 }

@@ -12,7 +12,7 @@ const SUPPORT =
 export const VERSION_MANAGER: RegExp = /\/\.(pyenv|plenv|rbenv|nvm|asdf|volta|rustup|sdkman)\//;
 
 const OF_THE_SYSTEM = [
-  /^\/(s?bin|lib\w*|etc|proc|sys|dev(?!\/shm\/)|var\/cache\/(fontconfig|ldconfig))\//,
+  /^\/(s?bin|lib(x?32|64|exec)?|etc|proc|sys|dev(?!\/shm\/)|var\/cache\/(fontconfig|ldconfig))\//,
   /^\/usr\/(local\/)?(s?bin|lib\w*|etc|include)\//,
   new RegExp(`/share/(${SUPPORT})/`),
   /\/lib(64)?\/(perl\d*|R|ruby|jvm|julia)\//,
@@ -22,7 +22,7 @@ const OF_THE_SYSTEM = [
 /** These are no part of a project, even in its folder. */
 const OF_AN_ENVIRONMENT =
   /\/((site|dist)-packages|node_modules|__pycache__|conda-meta|lib(64)?\/python\d[\d.]*t?|[^/]+\.dist-info|\.cache\/(matplotlib|fontconfig))\/|\/pyvenv\.cfg$/;
-const UNDER_A_PREFIX = /^(s?bin|lib\w*|etc|conf|include|ssl|fonts|var\/cache|release)(\/|$)/;
+const UNDER_A_PREFIX = /^(s?bin|lib(x?32|64|exec)?|etc|conf|include|ssl|fonts|var\/cache|release)(\/|$)/;
 
 export function isOfAnEnvironment(path: string): boolean {
   return OF_AN_ENVIRONMENT.test(path);

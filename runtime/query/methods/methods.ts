@@ -49,12 +49,15 @@ export async function methodsOf(readers: Readers, name: string): Promise<Methods
   const software = new Map<string, MethodsFacts["software"][number]>();
   const inputs = new Map<string, MethodsFacts["inputs"][number]>();
   const unfinished: string[] = [];
+  const unknown: string[] = [];
   for (const step of reader.steps) {
     const partitions = await reader.partitions(step.id);
     if (step.status === "failed") unfinished.push(step.name);
     // An ignored step is left out only if it brought in nothing of its own.
     if (partitions.length === 0 || (step.ignored && !runsPrograms(step) && step.inputs === undefined)) continue;
     const { programs, files } = await programsOf(readers, reader, step);
+    for (const task of await readers.programs.tasks(reader, step))
+      if (task.gave) unknown.push(...(await readers.programs.unknownInputs(task)));
     for (const { tasks: _, ...used } of programs?.software ?? []) {
       const entry = noted(software, [nameOf(used), used.path, used.version, used.contentId], used, step);
       entry.mixed ||= used.mixed;
@@ -77,6 +80,7 @@ export async function methodsOf(readers: Readers, name: string): Promise<Methods
     ...steps.flatMap(mixedWarnings),
     unobserved.length > 0 &&
       `The programs of ${listed(unobserved)} were not observed, so the tools and files that they used in turn are missing.`,
+    unknown.length > 0 && `These inputs have no checksum, as they changed or could not be checked: ${listed(unknown)}.`,
     ...reader.run.uses.map((used) => `The run reads results of run ${used}, whose methods are not included.`),
   ];
   const facts: MethodsFacts = {

@@ -9,6 +9,7 @@ import {
   type Software,
 } from "../../model/observations.ts";
 import type { ProgramRecord, RunRecord, StepRecord, TaskRecord } from "../../model/records.ts";
+import { isOfAnEnvironment, isOfTheSystem } from "../../programs/software/installed-files.ts";
 import { ObservationSets } from "../../provenance/observation-sets.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import type { Store } from "../../stores/store.ts";
@@ -31,6 +32,9 @@ export class ProgramRecords {
   readonly sets: ObservationSets;
   private readonly lists = new Map<StepRecord, Promise<ProgramTask[]>>();
   private readonly dataFiles = new ObservationSieve((each) => (isFileUse(each) && !each.installed ? each : undefined));
+  private readonly unsure = new ObservationSieve((each) =>
+    each.kind === "metadata" && each.found === "unknown" ? each : undefined,
+  );
   private readonly packages = new ObservationSieve((each) => (each.kind === "software" ? each : undefined));
   private readonly all = new ObservationSieve((each) => each);
 
@@ -48,6 +52,12 @@ export class ProgramRecords {
   async inputs(task: ProgramTask): Promise<FileUse[]> {
     const read = await this.pick(task, this.dataFiles);
     return [...new Map([...declaredBy(task), ...read].map((file) => [file.path, file])).values()];
+  }
+
+  /** The data that a task read and whose content is not on record, as when it changed meanwhile. */
+  async unknownInputs(task: ProgramTask): Promise<string[]> {
+    const paths = (await this.pick(task, this.unsure)).map(({ path }) => path);
+    return paths.filter((path) => !isOfTheSystem(path) && !isOfAnEnvironment(path));
   }
 
   /** A task of an older Rastro knows only its own program. */

@@ -20,8 +20,9 @@ export interface TracedInput {
 export async function inputsOn(
   readers: Readers,
   selections: Selection[],
-): Promise<{ inputs: TracedInput[]; observed: boolean }> {
+): Promise<{ inputs: TracedInput[]; observed: boolean; unknownInputs?: string[] }> {
   const inputs: TracedInput[] = [];
+  const unknown = new Set<string>();
   let observed = true;
   for (const selection of selections) {
     const { runId, id: stepId, name: step } = selection.step;
@@ -33,10 +34,11 @@ export async function inputsOn(
     for (const task of await tasksOf(readers, selection)) {
       observed &&= task.program.observed === true;
       for (const file of await readers.programs.inputs(task)) add(file, file.kind);
+      for (const path of await readers.programs.unknownInputs(task)) unknown.add(path);
     }
     for (const key of [...found.keys()].sort()) inputs.push(found.get(key) as TracedInput);
   }
-  return { inputs, observed };
+  return { inputs, observed, ...(unknown.size > 0 && { unknownInputs: [...unknown].sort() }) };
 }
 
 async function tasksOf(readers: Readers, { reader, step, marks }: Selection): Promise<ProgramTask[]> {
