@@ -21,8 +21,8 @@ import { checkedSize } from "../programs/resources.ts";
 import { Site } from "../programs/site/site.ts";
 import { createHome, locateHome } from "../provenance/home.ts";
 import { thisProcess } from "../provenance/liveness.ts";
-import { Recorder } from "../provenance/recorder.ts";
 import type { Step } from "../provenance/step-summary.ts";
+import { StoreRecorder } from "../provenance/store-recorder.ts";
 import { userName } from "../provenance/user-name.ts";
 import { clearAbandonedWorkspaces, createWorkspace, neighboursIn, removeWorkspace } from "../provenance/workspaces.ts";
 import { openSpooled } from "../stores/spool/open-spooled.ts";
@@ -57,7 +57,7 @@ const MAX_ERRORS = 1000;
 export class ActiveRun {
   readonly engine: Engine;
   readonly run: Run;
-  private readonly recorder: Recorder;
+  private readonly recorder: StoreRecorder;
   private readonly store: Store;
   private readonly cancelling: AbortController;
   private standIn: string | undefined;
@@ -152,7 +152,7 @@ export class ActiveRun {
         rerun,
         preview,
       };
-      const recorder = new Recorder(record, {
+      const recorder = new StoreRecorder(record, {
         store: dryRun ? withoutWrites(store) : store,
         contents,
         secrets,
@@ -177,7 +177,7 @@ export class ActiveRun {
         rerun,
         forecast: dryRun ? new Forecast() : undefined,
         preview,
-        ledger: recorder,
+        recorder,
         shipper,
         site,
         nextStage: () => ++stages,
@@ -193,7 +193,12 @@ export class ActiveRun {
     }
   }
 
-  private constructor(run: Omit<Run, "cancel">, recorder: Recorder, store: Store, signal: AbortSignal | undefined) {
+  private constructor(
+    run: Omit<Run, "cancel">,
+    recorder: StoreRecorder,
+    store: Store,
+    signal: AbortSignal | undefined,
+  ) {
     this.cancelling = new AbortController();
     setMaxListeners(0, this.cancelling.signal);
     if (signal?.aborted) this.cancel();

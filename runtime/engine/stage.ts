@@ -30,7 +30,7 @@ export interface RunSetting extends ProgramSetting {
 }
 
 /** Where programs get their directories. */
-export function stagingOf({ workspace }: Pick<RunSetting, "workspace">): string {
+export function jobsFolderOf({ workspace }: Pick<RunSetting, "workspace">): string {
   return `${workspace}/staging`;
 }
 

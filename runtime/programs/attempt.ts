@@ -2,7 +2,7 @@ import { createReadStream, existsSync } from "node:fs";
 import { isAbsolute } from "node:path";
 import { ProgramError } from "../model/errors.ts";
 import type { ProgramRecord } from "../model/records.ts";
-import { stdoutBeside } from "./directory/task-directories.ts";
+import { stdoutBeside } from "./directory/places.ts";
 import { lastLines } from "./excerpt.ts";
 import type { AttemptStart, Outcome, ProgramJob } from "./job.ts";
 import type { Ending, StreamName } from "./launchers/launcher.ts";

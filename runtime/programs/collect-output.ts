@@ -5,7 +5,7 @@ import { type FileGroup, foldersOf, groupFrom } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import { collectFile, type FoundFile, isUnchanged, listDirectory, outputFile } from "./directory/collect-directory.ts";
-import { stdoutBeside } from "./directory/task-directories.ts";
+import { stdoutBeside } from "./directory/places.ts";
 import type { Outcome } from "./job.ts";
 import { isRecord } from "./options.ts";
 import type { PreparedJob } from "./prepare-job.ts";

@@ -2,7 +2,7 @@
 import type { FileEntry } from "../model/file-entry.ts";
 import type { ObservationChain } from "../model/observations.ts";
 import type { IdentityPart, ProgramRecord, ReuseRecord, TaskRecord } from "../model/records.ts";
-import type { StagedFile } from "./directory/fill-directory.ts";
+import type { FilledFile } from "./directory/fill-directory.ts";
 import type { EnvironmentChoice } from "./environments/environment.ts";
 import type { Ending, StreamName } from "./launchers/launcher.ts";
 import type { PlainOptions } from "./options.ts";
@@ -108,7 +108,7 @@ export interface Outcome {
   at: string;
   directory: string;
   /** The inputs, as they were put there. */
-  filled: Map<string, StagedFile>;
+  filled: Map<string, FilledFile>;
 }
 
 /**

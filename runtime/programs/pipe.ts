@@ -2,7 +2,7 @@ import { writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { Attempt, type Judgement } from "./attempt.ts";
 import { filesNamedBy, findDependencies, isInside } from "./dependencies.ts";
-import { makeTaskDirectory, removeFolder } from "./directory/task-directories.ts";
+import { makeJobDirectory, removeFolder } from "./directory/places.ts";
 import { describeFile, statIfAny } from "./file-facts.ts";
 import { findInstalled, findScript } from "./find-program.ts";
 import type { JobClient, JobRunner, ProgramFacts, ProgramJob } from "./job.ts";
@@ -20,16 +20,16 @@ const LINES_PER_WRITE = 4096;
 
 /**
  * Gives a program lines on stdin and takes the lines of its stdout. It runs in the workflow's folder.
- * The input waits in a file under `staging`, so that a crash leaves nothing elsewhere. A halt gives nothing.
+ * The input waits in a file under `jobsFolder`, so that a crash leaves nothing elsewhere. A halt gives nothing.
  */
 export async function pipeLines(
   command: string | string[],
   lines: string[],
-  setting: PipeSetting & Pick<ProgramJob, "step"> & { run: JobRunner; signal: AbortSignal; staging: string },
+  setting: PipeSetting & Pick<ProgramJob, "step"> & { run: JobRunner; signal: AbortSignal; jobsFolder: string },
 ): Promise<(Judgement & { lines: string[] }) | undefined> {
   const preparedAt = Date.now();
   const facts = await describePipe(command, setting);
-  const directory = makeTaskDirectory(setting.staging, "disk").path;
+  const directory = makeJobDirectory(setting.jobsFolder, "disk").path;
   const job: ProgramJob = {
     step: setting.step,
     group: "",

@@ -9,29 +9,29 @@ import { describeGroup, FileGroup, groupFrom } from "../files/file-group.ts";
 import { entryArguments, entryPath } from "../installation/locations.ts";
 import { ProgramError } from "../model/errors.ts";
 import { contentIdOfFile } from "../versions/content-id.ts";
-import { makeTaskDirectory, removeStaging } from "./directory/task-directories.ts";
+import { makeJobDirectory, removeJobDirectories } from "./directory/places.ts";
 import { pipeLines } from "./pipe.ts";
 import { prepareJob } from "./prepare-job.ts";
 import { openQueue } from "./queue/open-queue.ts";
 import { runJob, runnerOf, stepWithId } from "./run-job.test-support.ts";
 
 const root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "lab's data & notes ")));
-const staging = join(root, "staging");
+const jobsFolder = join(root, "jobs");
 const setting = { baseDir: root, scriptDir: join(root, "scripts") };
 const contents = new Contents({ workspace: join(root, "workspace") });
 const input = await FileGroup.of({ "in.txt": "b\na\n" }, { name: "g", extraInfo: { v: 'a b; $(touch x) "q"' } });
 const never = new AbortController().signal;
 const onLinux = process.platform === "linux";
 fs.mkdirSync(setting.scriptDir);
-fs.mkdirSync(staging);
+fs.mkdirSync(jobsFolder);
 
-afterEach(() => expect(fs.readdirSync(staging)).toEqual([]));
+afterEach(() => expect(fs.readdirSync(jobsFolder)).toEqual([]));
 afterAll(async () => {
-  await removeStaging(staging);
+  await removeJobDirectories(jobsFolder);
   fs.rmSync(root, { recursive: true });
 });
 
-const queue = openQueue({ staging, cpus: 4 }, contents);
+const queue = openQueue({ jobsFolder, cpus: 4 }, contents);
 const steps = new Map();
 
 /** The same command is the same step. */
@@ -249,12 +249,12 @@ test.runIf(onLinux)("CPU time and peak memory belong to each program, when sever
 test("a step starts on disk, and one with a large output stays there", async () => {
   for (let task = 0; task < 2; task++) {
     const { record } = await sh("pwd; head -c 5000000 /dev/zero > out");
-    expect(dirname(record.stdout)).toBe(staging);
+    expect(dirname(record.stdout)).toBe(jobsFolder);
   }
 });
 
 test("a light step moves to tmpfs, and starts again on disk when memory runs short", async ({ skip }) => {
-  const probe = makeTaskDirectory(staging, "memory");
+  const probe = makeJobDirectory(jobsFolder, "memory");
   fs.rmdirSync(probe.path);
   if (probe.medium === "disk") skip("This machine has no tmpfs with room that may hold programs.");
   const code = 'pwd; case "$PWD" in /dev/shm/*) sleep "$PAUSE";; esac';
@@ -265,15 +265,15 @@ test("a light step moves to tmpfs, and starts again on disk when memory runs sho
   const memory = vi.spyOn(process, "availableMemory");
   const outcome = await sh(code, { env: { PAUSE: "600" }, onReadLine: () => memory.mockReturnValue(0) });
   memory.mockRestore();
-  expect([outcome.kind, dirname(outcome.record.stdout)]).toEqual(["succeeded", staging]);
+  expect([outcome.kind, dirname(outcome.record.stdout)]).toEqual(["succeeded", jobsFolder]);
   expect(fs.readdirSync(dirname(probe.path))).toEqual([]);
 });
 
-test("removeStaging finds a crashed run's directories in memory and on disk", async () => {
+test("removeJobDirectories finds a crashed run's directories in memory and on disk", async () => {
   const crashed = join(root, "crashed");
-  const folders = ["memory", "disk"].map((medium) => makeTaskDirectory(crashed, medium).path);
+  const folders = ["memory", "disk"].map((medium) => makeJobDirectory(crashed, medium).path);
   expect(folders.map(fs.existsSync)).toEqual([true, true]);
-  await removeStaging(crashed);
+  await removeJobDirectories(crashed);
   expect(folders.map(dirname).map(fs.existsSync)).toEqual([false, false]);
 });
 
@@ -289,7 +289,7 @@ function startDriver(code) {
     import { openQueue } from ${JSON.stringify(entryPath("programs/queue/open-queue"))};
     import { runnerOf } from ${JSON.stringify(entryPath("programs/run-job.test-support"))};
     process.on("SIGINT", () => {});
-    const options = { baseDir: ${JSON.stringify(root)}, staging: ${JSON.stringify(join(root, "driver"))} };
+    const options = { baseDir: ${JSON.stringify(root)}, jobsFolder: ${JSON.stringify(join(root, "driver"))} };
     const { signal } = new AbortController();
     const run = runnerOf(openQueue(options, {}), signal);
     const outcome = await pipeLines(["sh", "-c", ${JSON.stringify(code)}], [], { ...options, signal, run, step: { depth: 0 } });
@@ -322,7 +322,7 @@ const pipe = (command, lines, env) =>
   pipeLines(command, lines, {
     ...setting,
     env,
-    staging,
+    jobsFolder,
     signal: never,
     step: stepWithId(0),
     run: runnerOf(queue, never),

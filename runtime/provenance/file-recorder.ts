@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import type { SavedFile } from "../engine/driver/ledger.ts";
+import type { SavedFile } from "../engine/driver/recorder.ts";
 import type { Secrets } from "../engine/secrets.ts";
 import type { FilesReport } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";

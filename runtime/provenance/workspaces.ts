@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { hostname } from "node:os";
 import { basename, join } from "node:path";
-import { stagingOf } from "../engine/stage.ts";
+import { jobsFolderOf } from "../engine/stage.ts";
 import { makeFolders, shareFile } from "../installation/group-access.ts";
 import { diskOf } from "../installation/machine.ts";
 import type { ProcessIdentity } from "../model/records.ts";
@@ -32,8 +32,8 @@ export function createWorkspace({ workspaces }: Home, runId: string): string {
 }
 
 export async function removeWorkspace(workspace: string): Promise<void> {
-  const { removeStaging } = await import("../programs/directory/task-directories.ts");
-  await removeStaging(stagingOf({ workspace }));
+  const { removeJobDirectories } = await import("../programs/directory/places.ts");
+  await removeJobDirectories(jobsFolderOf({ workspace }));
   // NFS keeps an open file, and so its folder.
   locks.get(workspace)?.close();
   locks.delete(workspace);

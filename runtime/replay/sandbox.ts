@@ -1,7 +1,7 @@
 import { mkdtempSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { stagingOf } from "../engine/stage.ts";
+import { jobsFolderOf } from "../engine/stage.ts";
 import { Contents } from "../files/contents.ts";
 import { Originals } from "../files/originals.ts";
 import type { FileEntry } from "../model/file-entry.ts";
@@ -26,7 +26,7 @@ export class Sandbox {
     this.cancel = cancel;
     this.repository = repository;
     this.contents = new Contents({ workspace: this.workspace, repository, readOnly: true });
-    this.queue = openQueue({ staging: stagingOf(this) }, this.contents);
+    this.queue = openQueue({ jobsFolder: jobsFolderOf(this) }, this.contents);
   }
 
   /** Makes a recorded file readable, from the repository or else from an unchanged original. False if it cannot. */

@@ -129,7 +129,13 @@ async function saveText(
   const content = new SavedContent(scope);
   for (const file of await saveLines(action.path, await content.of(action))) {
     const { secret } = content;
-    await run.ledger.saved({ ...file, step: step.record.id, action: record.id, folder: basename(action.path), secret });
+    await run.recorder.saved({
+      ...file,
+      step: step.record.id,
+      action: record.id,
+      folder: basename(action.path),
+      secret,
+    });
   }
-  for (const notice of content.notices(action.path)) run.ledger.notice(notice);
+  for (const notice of content.notices(action.path)) run.recorder.notice(notice);
 }

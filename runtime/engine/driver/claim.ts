@@ -151,13 +151,13 @@ export class Unfinished {
   }
 
   /** A step that runs again may number its elements anew, so what was derived from its unfinished part goes too. */
-  withdraw({ ledger }: Run): void {
+  withdraw({ recorder }: Run): void {
     const all = new Set<Unfinished>([this]);
     for (const each of all) {
       const { step, claim, part } = each;
       if (step.unfinished.get(claim.partition) !== each) continue;
       step.unfinished.delete(claim.partition);
-      if (part?.record.count) ledger.partition({ ...part.record, attempt: "", count: 0, reused: 0, chunks: [] });
+      if (part?.record.count) recorder.partition({ ...part.record, attempt: "", count: 0, reused: 0, chunks: [] });
       for (const after of each.derived) all.add(after);
     }
   }

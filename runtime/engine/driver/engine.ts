@@ -52,7 +52,7 @@ export class Engine implements Planner {
 
   renamed(step: PlanStep): void {
     const record = this.states.get(step)?.record;
-    if (record && !this.closed) this.run.ledger.step(Object.assign(record, { name: stepName(step), named: true }));
+    if (record && !this.closed) this.run.recorder.step(Object.assign(record, { name: stepName(step), named: true }));
   }
 
   perform(op: string, step: PlanStep, action: Action): Promise<unknown> {
@@ -77,7 +77,7 @@ export class Engine implements Planner {
   }
 
   private async attempt(plan: PlanStep, action: Action, record: ActionRecord): Promise<unknown> {
-    const { ledger, cancel, setting, forecast } = this.run;
+    const { recorder, cancel, setting, forecast } = this.run;
     const state = new ActionState(setting.keepGoing);
     const signals = action.kind === "saveFiles" ? [cancel, action.signal] : [cancel];
     const stop = (): void => state.stop();
@@ -86,7 +86,7 @@ export class Engine implements Planner {
     try {
       cancel.throwIfAborted();
       this.run.executor.expectWork();
-      ledger.action(record);
+      recorder.action(record);
       const needed = newSteps(plan, (step) => this.states.has(step));
       for (const each of needed) each.started = true;
       const summary = "summary" in action ? { of: plan, summary: action.summary } : undefined;
@@ -102,14 +102,14 @@ export class Engine implements Planner {
       const scope = { step, record, inputs: this.inputs, summary: await taking, run: this.run, scheduler };
       const result = await performAction(action, scope);
       const shown = "path" in action ? action.path : new Secrets(this.run.secrets).preview(preview(result));
-      ledger.action({ ...record, status: "succeeded", endedAt: new Date().toISOString(), preview: shown });
+      recorder.action({ ...record, status: "succeeded", endedAt: new Date().toISOString(), preview: shown });
       this.finishedActions.push(record.id);
-      await ledger.flush();
+      await recorder.flush();
       return result;
     } catch (cause) {
       const cancelled = signals.some((signal) => signal.aborted);
-      ledger.action({ ...record, status: cancelled ? "cancelled" : "failed", endedAt: new Date().toISOString() });
-      await ledger.flush().catch(() => {});
+      recorder.action({ ...record, status: cancelled ? "cancelled" : "failed", endedAt: new Date().toISOString() });
+      await recorder.flush().catch(() => {});
       if (cancelled) throw new CancelledError();
       if (!(cause instanceof ActionStopped))
         state.fail(new StepError({ step: stepName(plan), stepId: plan.id, site: record.site, cause }));
@@ -120,7 +120,7 @@ export class Engine implements Planner {
       if (state.errors.size > 0) this.failures.push({ error, background: true });
       if (forecast && "path" in action) forecast.wouldSave(action.path);
       if (forecast) return givesNoValue(action) ? undefined : stopped(forecast, record, plan);
-      ledger.notice(`${record.op} has left out what depends on a failure. The run goes on, and will end as failed.`);
+      recorder.notice(`${record.op} has left out what depends on a failure. The run goes on, and will end as failed.`);
       return undefined;
     } finally {
       for (const signal of signals) signal.removeEventListener("abort", stop);
@@ -152,14 +152,14 @@ export class Engine implements Planner {
 
   /** Its parents' preparations have begun. It gives the failure that stopped it, which may be a parent's. */
   private async prepare(plan: PlanStep, afterActions: number[]): Promise<StepError | undefined> {
-    const { ledger, setting, pace, cancel, forecast } = this.run;
+    const { recorder, setting, pace, cancel, forecast } = this.run;
     let failure = (await Promise.all(plan.parents.map((parent) => this.prepared.get(parent)))).find(Boolean);
     const own = failure === undefined;
     try {
       await pace.next();
       const parents = plan.parents.flatMap((parent) => this.states.get(parent) ?? []);
       const save = forecast?.saveReadBy(plan);
-      if (save) ledger.notice(`The step "${stepName(plan)}" reads from ${save}, so it waits for the save before it.`);
+      if (save) recorder.notice(`The step "${stepName(plan)}" reads from ${save}, so it waits for the save before it.`);
       else if (parents.length === plan.parents.length && !cancel.aborted) {
         const snapshot = await whenLoaded(() => {
           this.snapshots.takeAll([plan]);
@@ -180,7 +180,7 @@ export class Engine implements Planner {
     // A later action may find the fault mended. In a dry run nothing mends it, and it is named once.
     if (!forecast) this.prepared.delete(plan);
     this.snapshots.forget(plan);
-    ledger.step({ ...outlineOf(plan, setting.runId), status: own && failure ? "failed" : "stopped" });
+    recorder.step({ ...outlineOf(plan, setting.runId), status: own && failure ? "failed" : "stopped" });
     return failure;
   }
 }

@@ -65,13 +65,14 @@ export async function prepareStep(
   if (pinned) record.unstored = { kind: "pinned", variable: pinned.variable };
   else if (secrets.foundIn([shipment, broadcasts])) record.unstored = { kind: "secret" };
   const stored = run.setting.provenance && record.unstored === undefined;
-  run.ledger.step(record, stored ? encodeValue({ shipment, broadcasts }) : undefined);
+  run.recorder.step(record, stored ? encodeValue({ shipment, broadcasts }) : undefined);
   const { id, name, notReusable } = record;
   const isProgram = operation.kind === "program";
   // Programs are reused job by job. Every other step is reused by the partition.
   const definition = isProgram || notReusable !== undefined ? undefined : definitionKey(keyed, record.digests.options);
   const rerun = isNamedBy(run.rerun, record);
-  const offered = definition !== undefined && run.setting.resume && !rerun && (await run.ledger.isOffered(definition));
+  const offered =
+    definition !== undefined && run.setting.resume && !rerun && (await run.recorder.isOffered(definition));
   const depth = parents.reduce((most, parent) => Math.max(most, parent.depth), 0);
   const ordered = shipped.pinned !== undefined && (!isProgram || operation.program.kind === "computed");
   const { flows } = traitsOf(operation);
@@ -115,7 +116,7 @@ export function checkPinned({ pinned }: Shipped, subject: string, run: Run): voi
   if (pinned === undefined) return;
   const why = `it uses "${pinned.variable}": ${pinned.reason}`;
   if (!run.executor.runsPinned) throw new InputError(`${subject} cannot run on a cluster, because ${why}.`);
-  run.ledger.notice(`${subject} runs on the script's own thread, because ${why}.`);
+  run.recorder.notice(`${subject} runs on the script's own thread, because ${why}.`);
 }
 
 /** For a step that cannot be prepared because one before it cannot: finds the faults of its own. */
@@ -136,7 +137,7 @@ async function prepareSite(plan: PlanStep, run: Run): Promise<Partial<PreparedSi
   if (plan.operation.kind !== "program") return {};
   const building = {
     signal: run.cancel,
-    onNotice: (text: string) => run.ledger.notice(text),
+    onNotice: (text: string) => run.recorder.notice(text),
     dryRun: run.setting.dryRun,
   };
   return run.site.prepare(
@@ -148,18 +149,18 @@ async function prepareSite(plan: PlanStep, run: Run): Promise<Partial<PreparedSi
 }
 
 async function checkPrograms(operation: Operation, site: StepSite | undefined, run: Run): Promise<unknown> {
-  const { setting, ledger } = run;
+  const { setting, recorder } = run;
   if (operation.kind === "program") {
     const { program } = operation;
     const { checkProgram } = await import("../../programs/prepare-job.ts");
-    for (const script of await checkProgram(program, setting, site?.environment)) await ledger.script(script);
+    for (const script of await checkProgram(program, setting, site?.environment)) await recorder.script(script);
     checkMemory(program, site, run);
   } else if (operation.kind === "records") {
     await (await import("../../programs/path-patterns.ts")).checkPattern(operation.path);
   } else if (operation.kind === "pipe") {
     const { describePipe } = await import("../../programs/pipe.ts");
     const facts = await describePipe(operation.command, { ...setting, env: operation.env });
-    if (facts.scriptsDigest !== undefined) await ledger.script(facts.path);
+    if (facts.scriptsDigest !== undefined) await recorder.script(facts.path);
     return [facts.contentId, facts.scriptsDigest, facts.dependencies?.map((file) => file.contentId)];
   }
   return undefined;

@@ -47,16 +47,17 @@ function digestOfInputs(step: StepState, partition: number): string {
 }
 
 /** Records a finished partition, and offers it to later runs. */
-export function offerPartition(step: StepState, record: PartitionRecord, { ledger }: Run): void {
-  ledger.partition(record, keyOf(step, record.partition));
+export function offerPartition(step: StepState, record: PartitionRecord, { recorder }: Run): void {
+  recorder.partition(record, keyOf(step, record.partition));
   // A step that is looked for cannot flow, and an empty partition is not worth that.
-  if (step.definition !== undefined && !(step.flows && record.count === 0)) ledger.offer(step.definition, record.step);
+  if (step.definition !== undefined && !(step.flows && record.count === 0))
+    recorder.offer(step.definition, record.step);
 }
 
 /** True if an earlier run had the partition. The partitions that it reads must be done. */
 export async function reusePartition(step: StepState, partition: number, run: Run): Promise<boolean> {
   if (!step.offered || traitsOf(step.plan.operation).shape === "shuffle") return false;
-  for (const offer of await run.ledger.finishedPartitions(keyOf(step, partition) ?? "")) {
+  for (const offer of await run.recorder.finishedPartitions(keyOf(step, partition) ?? "")) {
     if (await adopt(step, [offer], run)) return true;
   }
   return false;
@@ -66,7 +67,7 @@ export async function reusePartition(step: StepState, partition: number, run: Ru
 export async function reuseShuffle(step: StepState, run: Run): Promise<boolean> {
   const search = async (): Promise<boolean> => {
     const keys = allPartitions(step).map((partition) => keyOf(step, partition) ?? "");
-    const offers = await Promise.all(keys.map((key) => run.ledger.finishedPartitions(key)));
+    const offers = await Promise.all(keys.map((key) => run.recorder.finishedPartitions(key)));
     for (const { runId, step: id } of offers[0]) {
       const set = offers.flatMap((each) => each.filter((offer) => offer.runId === runId && offer.step === id));
       if (set.length === step.record.partitions && (await adopt(step, set, run))) return true;
@@ -79,7 +80,7 @@ export async function reuseShuffle(step: StepState, run: Run): Promise<boolean> 
 
 async function adopt(step: StepState, earlier: PartitionRecord[], run: Run): Promise<boolean> {
   const { id } = step.record;
-  if (!(await run.ledger.copy(earlier, id))) return false;
+  if (!(await run.recorder.copy(earlier, id))) return false;
   for (const old of earlier) {
     const { partition, count } = old;
     const record = {
@@ -90,7 +91,7 @@ async function adopt(step: StepState, earlier: PartitionRecord[], run: Run): Pro
       reusedFrom: old.reusedFrom ?? old.runId,
     };
     let kept: Promise<KeptPartition> | undefined;
-    step.done.set(partition, { record, kept: () => (kept ??= put(run.ledger.frames(old, id), id, partition, run)) });
+    step.done.set(partition, { record, kept: () => (kept ??= put(run.recorder.frames(old, id), id, partition, run)) });
     run.shipper.count(old.accumulated ?? [], `${id}/${partition}`);
     run.shipper.count(old.accumulatedBefore ?? [], `${id}/before ${partition}`);
     offerPartition(step, record, run);

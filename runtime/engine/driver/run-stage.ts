@@ -54,7 +54,7 @@ export interface StagePlan {
  */
 export async function runStage(plan: StagePlan, action: ActionState, run: Run): Promise<StageOutput | undefined> {
   const { chain, claims, sink: sinkPlan } = plan;
-  const { ledger, shipper, forecast } = run;
+  const { recorder, shipper, forecast } = run;
   const involved = "step" in sinkPlan ? [...chain, sinkPlan.step] : chain;
   const shuffle = sinkPlan.kind === "shuffle" ? [sinkPlan.step] : [];
   const needed = sinkPlan.kind === "none" ? chain.at(-1) : undefined;
@@ -72,12 +72,12 @@ export async function runStage(plan: StagePlan, action: ActionState, run: Run): 
     cancel: run.cancel,
     failed: () => action.stop(),
     report: (reports) => {
-      const sent = ledger.report(reports.filter((report) => report.kind !== "progress"));
+      const sent = recorder.report(reports.filter((report) => report.kind !== "progress"));
       const progress = reports.flatMap((report) => (report.kind === "progress" ? report.outcomes : []));
-      for (const outcome of progress) ledger.partition(partitionRecord(outcome, chain));
+      for (const outcome of progress) recorder.partition(partitionRecord(outcome, chain));
       return sent;
     },
-    earlier: (search) => ledger.earlier(search),
+    earlier: (search) => recorder.earlier(search),
     wouldRun: forecast && (({ step, group }, reasons) => forecast.wouldRun(step.id, group, reasons)),
     announce: (partition, element) => started.get(partition)?.claim.announce(element),
     follow: (partition, seen) => {
@@ -149,14 +149,14 @@ export async function runStage(plan: StagePlan, action: ActionState, run: Run): 
   }
 }
 
-export function setStatus({ record }: StepState, status: StepRecord["status"], { ledger }: Run): void {
+export function setStatus({ record }: StepState, status: StepRecord["status"], { recorder }: Run): void {
   const now = new Date().toISOString();
   Object.assign(record, {
     status,
     startedAt: record.startedAt ?? now,
     endedAt: status === "running" ? undefined : now,
   });
-  ledger.step(record);
+  recorder.step(record);
 }
 
 function stageOf(chain: StepState[], sinkPlan: SinkPlan, involved: StepState[], run: Run): Stage {
@@ -210,7 +210,7 @@ function accept(outcome: PartitionOutcome, claim: Claim, stage: Stage, run: Run)
     : undefined;
   if (!outcome.complete) {
     claim.parts.set(step, { record, kept, lost: outcome.lost });
-    run.ledger.partition(record);
+    run.recorder.partition(record);
     return;
   }
   const leansOn = outcome.leans ? step.parents[0].done.get(partition)?.record.identity : undefined;
@@ -227,7 +227,7 @@ function accept(outcome: PartitionOutcome, claim: Claim, stage: Stage, run: Run)
   // The record of such a partition is not the whole truth: it has masks, or names files that may be gone later.
   if (outcome.masked) record.notReusable = "its values hold a secret, which is not stored";
   else if (outcome.holdsFiles && !step.program) record.notReusable = "it gives file groups";
-  if (record.notReusable !== undefined) run.ledger.partition(record);
+  if (record.notReusable !== undefined) run.recorder.partition(record);
   else offerPartition(step, record, run);
 }
 

@@ -4,14 +4,14 @@ import type { Site } from "../../programs/site/site.ts";
 import type { Pace } from "../pace.ts";
 import type { Executor, RunSetting } from "../stage.ts";
 import type { Forecast } from "./forecast.ts";
-import type { Ledger } from "./ledger.ts";
+import type { Recorder } from "./recorder.ts";
 import type { Shipper } from "./shipper.ts";
 
 /** What the parts of the driver share for the length of one run. */
 export interface Run {
   setting: RunSetting;
   executor: Executor;
-  ledger: Ledger;
+  recorder: Recorder;
   shipper: Shipper;
   site: Site;
   contents: Contents;

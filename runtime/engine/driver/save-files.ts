@@ -35,7 +35,7 @@ export async function saveFiles({ path, signal }: Action & { kind: "saveFiles" }
   if (moved.length === 0) return;
   const [{ folder, insteadOf }] = moved;
   const others = moved.length > 1 ? ` ${moved.length - 1} more of the groups got a number in the same way.` : "";
-  run.ledger.notice(
+  run.recorder.notice(
     `${insteadOf} holds other files, so this run's are in ${folder}.${others} ` +
       "saveFilesAt never overwrites; publishAt keeps a folder up to date.",
   );
@@ -70,7 +70,7 @@ function noteCopy(
   { step, record, run }: ActionScope,
 ): Promise<void> {
   const { group, partition, ordinal } = from;
-  return run.ledger.saved({
+  return run.recorder.saved({
     step: step.record.id,
     action: record.id,
     partition,

@@ -46,7 +46,7 @@ export class SavedContent {
     const { parquetBytes } = await import("../../sources/formats/parquet/parquet-bytes.ts");
     const table = (some: number[]): Table => ({ fields, rows: () => this.#searched(fields, this.#rows(fields, some)) });
     // The files of a folder must agree on their types.
-    const shapes = await surveyTable(table(allPartitions(step)), action.path, (text) => run.ledger.notice(text));
+    const shapes = await surveyTable(table(allPartitions(step)), action.path, (text) => run.recorder.notice(text));
     return { partitions, extension: ".parquet", contentOf: (some) => parquetBytes(table(some), shapes) };
   }
 

@@ -1,7 +1,7 @@
 import { hostname } from "node:os";
 import { preview, toJson } from "../../codec/json.ts";
 import type { NarrowOperation } from "../../dataset/plan.ts";
-import { stagingOf } from "../stage.ts";
+import { jobsFolderOf } from "../stage.ts";
 import { withDebugAdvice } from "../task/keep-failure.ts";
 import type { Tally } from "../task/restore-work.ts";
 import type { Batch, Inputs, StepScope } from "../task/scope.ts";
@@ -42,7 +42,7 @@ export async function* pipe({ command, env }: Of<"pipe">, inputs: Inputs, scope:
     env,
     onStderr,
     step,
-    staging: stagingOf(setting),
+    jobsFolder: jobsFolderOf(setting),
     run: host.runJob,
     signal: host.cancel,
   };

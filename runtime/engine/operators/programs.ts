@@ -44,7 +44,7 @@ export function programWork(program: Program, scope: StepScope): ElementWork {
       const about = step.program ?? { id: step.id, name: step.name, depth: 0, parts: [], notReusable: undefined };
       const prepared = await prepareJob(program, about, value, shared, setting);
       await contents.keep([value]);
-      return await new ProgramTask(prepared, element, scope, leave).run(shared, outputs);
+      return await new JobOwner(prepared, element, scope, leave).run(shared, outputs);
     } finally {
       leave();
     }
@@ -52,7 +52,7 @@ export function programWork(program: Program, scope: StepScope): ElementWork {
 }
 
 /** The task's side of one job: it reads the program's output, collects its files and writes its records. */
-class ProgramTask implements JobClient {
+class JobOwner implements JobClient {
   private readonly prepared: PreparedJob;
   private readonly element: FlowElement;
   private readonly scope: StepScope;

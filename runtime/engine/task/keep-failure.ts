@@ -7,7 +7,7 @@ import { InputError, ProgramError } from "../../model/errors.ts";
 import type { FileEntry } from "../../model/file-entry.ts";
 import type { FailedDirectory, TaskRecord } from "../../model/records.ts";
 import { collectFile, type FoundFile, isUnchanged, listDirectory } from "../../programs/directory/collect-directory.ts";
-import { stdoutBeside } from "../../programs/directory/task-directories.ts";
+import { stdoutBeside } from "../../programs/directory/places.ts";
 import type { Outcome, ProgramJob } from "../../programs/job.ts";
 import { hasContent } from "../../versions/blobs.ts";
 import type { Secrets } from "../secrets.ts";

@@ -2,7 +2,7 @@
 import { Socket } from "node:net";
 import { hostname } from "node:os";
 import { createInterface } from "node:readline";
-import { stagingOf, type Task } from "../../engine/stage.ts";
+import { jobsFolderOf, type Task } from "../../engine/stage.ts";
 import { TaskRunner } from "../../engine/task/task-runner.ts";
 import { Contents } from "../../files/contents.ts";
 import type { ProgramQueue } from "../../programs/queue/program-queue.ts";
@@ -34,7 +34,7 @@ function open({ setting: given, cassandra }: Opening) {
   let queue: Promise<ProgramQueue> | undefined;
   const queueWith = (cpus: number): Promise<ProgramQueue> => {
     queue ??= import("../../programs/queue/open-queue.ts").then(({ openQueue }) =>
-      openQueue({ staging: stagingOf(setting), cpus, memoryBytes: setting.memoryBytes }, contents),
+      openQueue({ jobsFolder: jobsFolderOf(setting), cpus, memoryBytes: setting.memoryBytes }, contents),
     );
     return queue;
   };

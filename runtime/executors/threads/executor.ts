@@ -3,11 +3,11 @@ import {
   type BlockAddress,
   type Executor,
   inputsOf,
+  jobsFolderOf,
   type RunSetting,
   type Stage,
   type StageEnd,
   type StageListener,
-  stagingOf,
   type Task,
 } from "../../engine/stage.ts";
 import type { Contents } from "../../files/contents.ts";
@@ -134,7 +134,7 @@ export class ThreadExecutor implements Executor {
   private openQueue(): Promise<ProgramQueue> {
     const { parallelism: cpus, memoryBytes } = this.setting;
     this.queue ??= import("../../programs/queue/open-queue.ts").then(({ openQueue }) =>
-      openQueue({ staging: stagingOf(this.setting), cpus, memoryBytes, slurm: this.slurm }, this.contents),
+      openQueue({ jobsFolder: jobsFolderOf(this.setting), cpus, memoryBytes, slurm: this.slurm }, this.contents),
     );
     return this.queue;
   }

@@ -28,7 +28,7 @@ test("a link to a file of the task is kept as that file, empty folders go on, an
   expect(lab.notices).toEqual([expect.stringMatching(/leaves out broken: .*; outside: .*; pipe: a named pipe\.$/)]);
 });
 
-test("files keep the order of their times when staged, merged, reused, saved and published, and no key holds a time", async () => {
+test("files keep the order of their times when given, merged, reused, saved and published, and no key holds a time", async () => {
   const lab = laboratory({ "s.bam": "reads" });
   const run = (resume) =>
     lab.run(

@@ -17,7 +17,7 @@ import { contentIdOfBytes, contentIdOfFile } from "../../versions/content-id.ts"
 import { stampOf } from "../../versions/file-stamp.ts";
 import { isGitFolder } from "../../versions/names.ts";
 import type { OutputFile } from "../options.ts";
-import { LARGE_BYTES, linkStampOf, type StagedFile } from "./fill-directory.ts";
+import { type FilledFile, LARGE_BYTES, linkStampOf } from "./fill-directory.ts";
 
 export interface FoundFile {
   path: string;
@@ -27,7 +27,7 @@ export interface FoundFile {
   /** The file of the task that a symbolic link leads to. */
   target?: FoundFile;
   /** The input at this path, or the linked one that was renamed to it. */
-  staged?: StagedFile;
+  given?: FilledFile;
 }
 
 export interface Listing {
@@ -40,7 +40,7 @@ export interface Listing {
 const collected = new WeakMap<FoundFile, Promise<FileEntry>>();
 
 /** What lies under a task's directory. No link out of it is followed, and nothing is opened. */
-export function listDirectory(directory: string, filled: ReadonlyMap<string, StagedFile>): Listing {
+export function listDirectory(directory: string, filled: ReadonlyMap<string, FilledFile>): Listing {
   const listing: Listing = { files: [], folders: [], leftOut: [] };
   const root = lstatSync(directory, { bigint: true, throwIfNoEntry: false });
   if (!root?.isDirectory()) throw new Error("The program removed or replaced the directory in which it ran.");
@@ -50,7 +50,7 @@ export function listDirectory(directory: string, filled: ReadonlyMap<string, Sta
   // A renamed file of store: false is a new one, and is stored like any other.
   const linked = [...filled.values()].filter(({ entry, linkStamp }) => linkStamp && entry.external === undefined);
   for (const file of listing.files) {
-    file.staged = linked.find(({ linkStamp }) => linkStamp === linkStampOf(file.stats)) ?? filled.get(file.path);
+    file.given = linked.find(({ linkStamp }) => linkStamp === linkStampOf(file.stats)) ?? filled.get(file.path);
   }
   const byPath = new Map(symbolic.length > 0 ? listing.files.map((file) => [file.path, file]) : []);
   for (const path of symbolic) {
@@ -90,7 +90,7 @@ function whereLinkLeads(directory: string, path: string): string | undefined {
   }
 }
 
-/** Stores a file unless it is as it was staged. This may move it out of the directory. */
+/** Stores a file unless it is as it was put there. This may move it out of the directory. */
 export async function collectFile(file: FoundFile, contents: Contents, signal: AbortSignal): Promise<FileEntry> {
   const real = file.target ?? file;
   const entry = collected.get(real) ?? entryOf(real, contents, signal);
@@ -99,20 +99,20 @@ export async function collectFile(file: FoundFile, contents: Contents, signal: A
 }
 
 async function entryOf(file: FoundFile, contents: Contents, signal: AbortSignal): Promise<FileEntry> {
-  const { path, stats, staged } = file;
+  const { path, stats, given } = file;
   const mode = Number(stats.mode) & 0o777;
-  const isUntouched = staged?.time === timeOf(stats);
-  const modifiedMs = (isUntouched ? staged.entry.modifiedMs : undefined) ?? modifiedMsOf(stats);
-  if (staged && (await isUnchanged(file, staged, { hashLarge: staged.entry.external !== undefined }))) {
-    return { ...staged.entry, mode, modifiedMs };
+  const isUntouched = given?.time === timeOf(stats);
+  const modifiedMs = (isUntouched ? given.entry.modifiedMs : undefined) ?? modifiedMsOf(stats);
+  if (given && (await isUnchanged(file, given, { hashLarge: given.entry.external !== undefined }))) {
+    return { ...given.entry, mode, modifiedMs };
   }
   const { contentId, size } = await contents.importFile(readable(file), { move: true, name: path, signal });
   return { path, size, mode, contentId, modifiedMs };
 }
 
 /** Without `hashLarge`, a large file with a new stamp counts as changed. Storing it reads it once, and finds out. */
-export async function isUnchanged(file: FoundFile, staged: StagedFile, { hashLarge = true } = {}): Promise<boolean> {
-  const { entry, stamp, linkStamp } = staged;
+export async function isUnchanged(file: FoundFile, given: FilledFile, { hashLarge = true } = {}): Promise<boolean> {
+  const { entry, stamp, linkStamp } = given;
   if (Number(file.stats.size) !== entry.size) return false;
   if (stamp === stampOf(file.stats) || linkStamp === linkStampOf(file.stats)) return true;
   if (entry.size < LARGE_BYTES) return entry.contentId === contentIdOfBytes(readFileSync(readable(file)));

@@ -15,7 +15,7 @@ export const LARGE_BYTES = 4 * 1024 * 1024;
 /** The clock that stamps files moves in ticks, and a file of no known age must not look newer than the outputs. */
 const CLOCK_TICK_MS = 20;
 
-export interface StagedFile {
+export interface FilledFile {
   entry: FileEntry;
   /** The modification time that it was given. */
   time: number;
@@ -26,7 +26,7 @@ export interface StagedFile {
 }
 
 export interface Filled {
-  filled: Map<string, StagedFile>;
+  filled: Map<string, FilledFile>;
   links: InputLink[];
 }
 
@@ -99,16 +99,16 @@ async function place(entry: FileEntry, path: string, filling: Filling): Promise<
   return undefined;
 }
 
-async function stamped(placed: Placed[]): Promise<Map<string, StagedFile>> {
-  const staged = new Map<string, StagedFile>();
+async function stamped(placed: Placed[]): Promise<Map<string, FilledFile>> {
+  const given = new Map<string, FilledFile>();
   let wait = 0;
   for (const { entry, path, actual, link } of placed) {
     const stats = !link && entry.size >= LARGE_BYTES ? lstatSync(path, { bigint: true }) : undefined;
     const stamps = { stamp: stats && stampOf(stats), linkStamp: link && linkStampOf(link.stats) };
-    staged.set(entry.path, { entry, time: actual, ...stamps });
+    given.set(entry.path, { entry, time: actual, ...stamps });
     // Counted by our own clock, since a file server may have another.
     if (stats) wait = settledAt(stats) - Number(stats.ctimeMs);
   }
   if (wait > 0) await sleep(wait);
-  return staged;
+  return given;
 }

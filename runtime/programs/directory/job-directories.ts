@@ -5,7 +5,7 @@ import type { ProgramJob } from "../job.ts";
 import type { Launcher } from "../launchers/launcher.ts";
 import { type Filled, fillDirectory, LARGE_BYTES } from "./fill-directory.ts";
 import { InputLinks, largeContents } from "./input-links.ts";
-import { type Medium, makeTaskDirectory, removeFolder, stdoutBeside, tmpfsHasRoom } from "./task-directories.ts";
+import { type Medium, makeJobDirectory, removeFolder, stdoutBeside, tmpfsHasRoom } from "./places.ts";
 
 /** A slower job gains nothing from tmpfs. */
 const QUICK_MS = 1000;
@@ -50,7 +50,7 @@ export class JobDirectories {
     const light = small && options.executor !== "slurm" && this.weights.get(step.id) === "light";
     const wantsLinks = !light && !this.copying.has(step.id) && largeContents(directory.inputs).length > 0;
     const mayLink = wantsLinks && (await launcher.whyNotTraced()) === undefined;
-    const place = makeTaskDirectory(this.root, light ? "memory" : "disk");
+    const place = makeJobDirectory(this.root, light ? "memory" : "disk");
     try {
       const filling = { contents: this.contents, signal, inputLinks: this.links, mayLink };
       return { ...place, ...(await fillDirectory(place.path, directory, filling)) };

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { makeFolders } from "../../installation/group-access.ts";
 import { InputError } from "../../model/errors.ts";
 import { hasCode } from "../../versions/whole-file.ts";
-import { removeFolder } from "../directory/task-directories.ts";
+import { removeFolder } from "../directory/places.ts";
 
 const RENEW_MS = 2000;
 /** A builder that is silent for this long was killed. NFS may hide a change for a minute. */

@@ -146,14 +146,14 @@ export class Observer {
     inherited: { TMPDIR },
   }: Sighted): (sighting: Sighting) => boolean {
     const { realFolder, realScripts } = this.project;
-    const staging = directory && realOrAsFarAsItGoes(dirname(directory.path));
+    const jobsFolder = directory && realOrAsFarAsItGoes(dirname(directory.path));
     const temporary = TMPDIR && realOrAsFarAsItGoes(TMPDIR);
     const own = streams.flatMap((path) => (path ? realOrAsFarAsItGoes(path) : []));
     const globs = ignore.filter((glob) => !glob.startsWith("$")).map((glob) => this.matcherOf(glob));
     return (sighting) => {
       const { path, type } = sighting;
-      if (own.includes(path) || (staging && `${path}/`.startsWith(`${staging}/`))) return true;
-      const leadsOn = [staging, realFolder, realScripts, temporary].some((end) =>
+      if (own.includes(path) || (jobsFolder && `${path}/`.startsWith(`${jobsFolder}/`))) return true;
+      const leadsOn = [jobsFolder, realFolder, realScripts, temporary].some((end) =>
         `${end}/`.startsWith(path === "/" ? path : `${path}/`),
       );
       return (type === "folder" && leadsOn && !was(sighting, "listed")) || globs.some((matches) => matches(path));

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { stdoutBeside } from "../directory/task-directories.ts";
+import { stdoutBeside } from "../directory/places.ts";
 import type { ProgramJob } from "../job.ts";
 import type { Launch } from "../launchers/launcher.ts";
 import type { Resources } from "../resources.ts";

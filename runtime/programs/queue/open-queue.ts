@@ -10,7 +10,7 @@ import { ProgramQueue } from "./program-queue.ts";
 
 export interface QueueSetting {
   /** The folder in which jobs get their directories. */
-  staging: string;
+  jobsFolder: string;
   /** What the programs on this machine may hold together. Default: all that it has. */
   cpus?: number;
   memoryBytes?: number;
@@ -19,7 +19,7 @@ export interface QueueSetting {
 }
 
 /** The one place that knows every launcher. */
-export function openQueue({ staging, cpus, memoryBytes, slurm }: QueueSetting, contents: Contents): ProgramQueue {
+export function openQueue({ jobsFolder, cpus, memoryBytes, slurm }: QueueSetting, contents: Contents): ProgramQueue {
   const machine = machineResources();
   const local = new LocalLauncher({ cpus: cpus ?? machine.cpus, memoryBytes: memoryBytes ?? machine.memoryBytes });
   let cluster: Promise<Launcher> | undefined;
@@ -29,7 +29,7 @@ export function openQueue({ staging, cpus, memoryBytes, slurm }: QueueSetting, c
     return cluster;
   };
   return new ProgramQueue({
-    directories: new JobDirectories(staging, contents),
+    directories: new JobDirectories(jobsFolder, contents),
     witness: new Witness(contents.stamps),
     launcherOf,
   });

@@ -68,7 +68,9 @@ function lineOf(step: Step, all: Task[], expected: number | undefined): StepLine
     cpuMs: total(ran, ({ program }) => program?.cpuMs),
     peakMemoryBytes: greediest?.peakMemoryBytes,
     requestedBytes: greediest?.resources?.memoryBytes || undefined,
-    reasons: commonestFirst(deciding.flatMap(({ reasons = [] }) => reasons.map((reason) => [reason, 1]))),
+    reasons: commonestFirst(
+      deciding.flatMap(({ reasons = [] }) => reasons.map((reason): [string, number] => [reason, 1])),
+    ),
   };
 }
 

@@ -1,4 +1,4 @@
-import type { Ledger } from "../engine/driver/ledger.ts";
+import type { Recorder } from "../engine/driver/recorder.ts";
 import { Secrets } from "../engine/secrets.ts";
 import type { ChunkReport, LogReport, Report } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
@@ -31,7 +31,7 @@ export interface RecorderSetting {
 }
 
 /** Writes one run's record. Every record passes through `write`, which masks the secrets. */
-export class Recorder implements Ledger {
+export class StoreRecorder implements Recorder {
   private readonly run: RunRecord;
   private readonly setting: RecorderSetting;
   private readonly queue: WriteQueue;
@@ -147,7 +147,7 @@ export class Recorder implements Ledger {
     );
   }
 
-  saved(file: Parameters<Ledger["saved"]>[0]): Promise<void> {
+  saved(file: Parameters<Recorder["saved"]>[0]): Promise<void> {
     return this.files.saved(file, this.stepOf(file.step));
   }
 

@@ -15,16 +15,16 @@ let tmpfsRunsPrograms: boolean | undefined;
 const memoryRoots = new Map<string, string>();
 let room = { ample: false, at: 0 };
 
-/** Deletes all that a run has staged, on disk and in memory. */
-export async function removeStaging(staging: string): Promise<void> {
-  const inMemory = memoryRoot(staging);
-  await Promise.all([removeFolder(staging), isOurs(inMemory) && removeFolder(inMemory)]);
+/** Deletes all of a run's job directories, on disk and in memory. */
+export async function removeJobDirectories(jobsFolder: string): Promise<void> {
+  const inMemory = memoryRoot(jobsFolder);
+  await Promise.all([removeFolder(jobsFolder), isOurs(inMemory) && removeFolder(inMemory)]);
 }
 
 /** A new, empty directory that only this user can enter. It is on disk where memory is wanted but not to be had. */
-export function makeTaskDirectory(staging: string, wanted: Medium): { path: string; medium: Medium } {
-  const inMemory = wanted === "memory" && tmpfsIsUsable() && claim(memoryRoot(staging));
-  const path = join(inMemory ? memoryRoot(staging) : resolve(staging), randomUUID());
+export function makeJobDirectory(jobsFolder: string, wanted: Medium): { path: string; medium: Medium } {
+  const inMemory = wanted === "memory" && tmpfsIsUsable() && claim(memoryRoot(jobsFolder));
+  const path = join(inMemory ? memoryRoot(jobsFolder) : resolve(jobsFolder), randomUUID());
   mkdirSync(path, { recursive: true, mode: 0o700 });
   return { path, medium: inMemory ? "memory" : "disk" };
 }
@@ -52,11 +52,11 @@ async function unlock(folder: Buffer): Promise<void> {
   for (const name of await readdir(folder, "buffer")) await unlock(Buffer.concat([folder, Buffer.from("/"), name]));
 }
 
-function memoryRoot(staging: string): string {
+function memoryRoot(jobsFolder: string): string {
   const root =
-    memoryRoots.get(staging) ??
-    join(TMPFS, `rastro-${createHash("sha256").update(resolve(staging)).digest("hex").slice(0, 24)}`);
-  memoryRoots.set(staging, root);
+    memoryRoots.get(jobsFolder) ??
+    join(TMPFS, `rastro-${createHash("sha256").update(resolve(jobsFolder)).digest("hex").slice(0, 24)}`);
+  memoryRoots.set(jobsFolder, root);
   return root;
 }
 

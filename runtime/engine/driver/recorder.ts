@@ -16,7 +16,7 @@ export type SavedFile = {
 );
 
 /** The engine's view of the record: where it tells what happens, and asks what happened before. */
-export interface Ledger {
+export interface Recorder {
   /** `plan` is the step's encoded work, given once. */
   step(record: StepRecord, plan?: Uint8Array): void;
   /** With a key, the partition is offered for reuse. */
