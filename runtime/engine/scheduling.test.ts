@@ -81,6 +81,19 @@ describe("work that does not depend on other work overlaps with it", () => {
     expect(rows.flatMap(Object.values)).toEqual([kept.length]);
   });
 
+  test("but a function after the last program makes only a few outputs before their turn", async () => {
+    const lab = laboratory();
+    const { dir } = lab;
+    const seen = await lab.run(async (ctx) =>
+      (await groups(ctx, 40))
+        .runCommand(({ n }) => meeting(dir, `${n}`, ...(n === 0 ? range(40).map(String) : [])))
+        .map(({ name }) => [name, process.hrtime.bigint()] as const)
+        .collect(),
+    );
+    expect(seen.map(([name]) => name)).toEqual(range(40).map((n) => `g${n}`));
+    expect(seen.filter(([, time]) => time < seen[0][1]).length).toBeLessThanOrEqual(16);
+  });
+
   test("but two actions that need one failing program run it once", async () => {
     const lab = laboratory();
     const env = { LOG: lab.path("log") };

@@ -45,6 +45,8 @@ test("gc drops the intermediate files of older runs, every answer says so, and t
   needs(context);
   const { lab, run, repository, listing } = setUp();
   const [old, latest] = [await run("a"), await run("b")];
+  // A run that fails at once does not take the place of the last.
+  await lab.run((ctx) => expect(ctx.textFile(lab.path("absent")).count()).rejects.toThrow("absent"));
   const record = await lab.record();
   const usage = async (id) => Object.fromEntries((await record.du(id)).runs[0].steps.map((step) => [step.step, step]));
   const before = await record.du();

@@ -99,12 +99,15 @@ export async function dropContents(readers: Readers, holdings: Holding[], conten
   }
 }
 
-/** A preview is no run to keep in place of a real one. A run with no provenance does not say what its files are. */
+/**
+ * A preview or an unfinished run is none to keep in place of a whole one, whose files the next resume needs. A run with
+ * no provenance does not say what its files are.
+ */
 function olderRuns(holdings: Holding[], keepLast: number): Holding[] {
   const newer = new Map<string, number>();
   return holdings.filter(({ run: { name, status, preview, provenance } }) => {
     const count = newer.get(name) ?? 0;
-    if (preview === undefined) newer.set(name, count + 1);
+    if (preview === undefined && status === "succeeded") newer.set(name, count + 1);
     return count >= keepLast && status !== "running" && provenance;
   });
 }

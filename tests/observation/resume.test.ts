@@ -103,6 +103,8 @@ test("and for nothing else", async () => {
     "out/.keep": "",
   });
   fs.mkdirSync(join(p, "job"));
+  fs.mkdirSync(join(p, ".cache"));
+  fs.writeFileSync(join(p, ".cache/db"), "1");
   const scratch = "d=$(mktemp -d); echo 1 > $d/t; cat $d/t; ls $d; rm -r $d; f=$(mktemp); echo 2 > $f; cat $f; rm $f";
   await check(p, {
     sibling: [[`${p}/scripts/align.sh`], "echo '# a comment' >> scripts/plot.py", "reused"],
@@ -112,6 +114,7 @@ test("and for nothing else", async () => {
       "rm -rf scripts/__pycache__; mkdir scripts/results; touch scripts/new.py",
       "reused",
     ],
+    touchedCache: [sh('cat "$1"; touch "$1"', `${p}/.cache/db`), "echo 2 > .cache/db", /.cache.db changed/],
     touched: [["cat", `${p}/data/ref`], "touch -d @5 data/ref; cp data/ref t; mv t data/ref", "reused"],
     folderArgument: [sh('cat "$1/ref"', `${p}/data`), "echo 2 > data/other; touch data/third", "reused"],
     temporary: [sh(scratch), "", "reused"],

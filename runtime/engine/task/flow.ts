@@ -14,6 +14,9 @@ import { type ElementWork, FlowElement, type Made } from "./flow-element.ts";
 import type { Batch, Input, Inputs, StepScope } from "./scope.ts";
 import type { TaskOutput } from "./task-output.ts";
 
+/** Past the last program, outputs may be large and keep no program waiting, so only this many wait for their turn. */
+const AHEAD_PER_CORE = 8;
+
 /** Gives the trails of the last step's elements, in their order. `reading` stands for the parent of the first step. */
 export async function runFlow(
   parts: { scope: StepScope; work: StepWork }[],
@@ -21,11 +24,16 @@ export async function runFlow(
   output: TaskOutput,
 ): Promise<string[]> {
   const steps: FlowStep[] = [];
-  for (const { scope, work } of parts) steps.push(new FlowStep(scope, await elementWork(work, scope)));
+  const { stage, setting } = reading.task;
+  const lastProgram = stage.announces ? Infinity : parts.findLastIndex(({ work }) => work.operation.kind === "program");
+  for (const [at, { scope, work }] of parts.entries()) {
+    const ahead = at <= lastProgram ? Infinity : AHEAD_PER_CORE * setting.parallelism;
+    steps.push(new FlowStep(scope, await elementWork(work, scope), ahead));
+  }
   for (const [at, step] of steps.entries()) {
     const next = steps.at(at + 1);
     if (next) step.onMade = (trail, value) => handOn(next, trail, value);
-    else if (reading.task.stage.announces) step.onMade = (trail, value) => announce(step.scope, trail, value);
+    else if (stage.announces) step.onMade = (trail, value) => announce(step.scope, trail, value);
   }
   const trails: string[] = [];
   let before: { inputs: Inputs; trails: string[] } = { inputs: feed(steps[0], trails, reading), trails };
@@ -48,9 +56,12 @@ class FlowStep {
   readonly trails: string[] = [];
   onMade: ((trail: string, value: unknown) => Promise<void>) | undefined;
   private readonly work: ElementWork;
-  private readonly started = new Map<string, { element: FlowElement; made: Promise<Made | undefined> }>();
+  private readonly started = new Map<string, { element: FlowElement; made?: Promise<Made | undefined> }>();
+  /** How many more inputs it may work on before their turn. */
+  private ahead: number;
 
-  constructor(scope: StepScope, work: ElementWork) {
+  constructor(scope: StepScope, work: ElementWork, ahead: number) {
+    this.ahead = ahead;
     this.scope = scope;
     this.work = work;
   }
@@ -58,7 +69,9 @@ class FlowStep {
   start(trail: string, value: unknown, ordinal?: number): void {
     const element = new FlowElement(trail, value, this.scope);
     if (ordinal !== undefined) element.place(ordinal);
-    this.started.set(trail, { element, made: this.make(element) });
+    const early = this.ahead > 0;
+    if (early) this.ahead--;
+    this.started.set(trail, { element, made: early ? this.make(element) : undefined });
   }
 
   /** It goes on after a halt, so that programs which were running get recorded. */
@@ -67,7 +80,8 @@ class FlowStep {
       const waiting = inputTrails.slice(first, first + values.length).map((trail) => this.started.get(trail));
       for (const [at, each] of waiting.entries()) each?.element.place(first + at);
       for (const [at, each] of waiting.entries()) {
-        const made = await each?.made;
+        const made = await (each && (each.made ?? this.make(each.element)));
+        if (each?.made) this.ahead++;
         if (each === undefined) this.scope.cutShort();
         else this.started.delete(each.element.trail);
         if (each === undefined || made === undefined) continue;

@@ -78,7 +78,9 @@ async function observeWritten(sighting: Sighting, path: string, { hashes }: Path
   }
   // It made the file because there was none. The next time, it will read what it finds.
   const madeIfAbsent = was(sighting, "readBack") && was(sighting, "probed", "asked", "read");
-  if (!madeIfAbsent || !statIfAny(sighting.path)?.isFile()) return undefined;
+  // A cache that it found filled counts as it leaves it, so that another's change to it is seen.
+  const foundFilled = was(sighting, "read", "executed") && sighting.type !== "missing";
+  if (!(madeIfAbsent || foundFilled) || !statIfAny(sighting.path)?.isFile()) return undefined;
   const content = await contentOfFile(sighting.path, hashes.stamps).catch(() => undefined);
   return content ? { kind: "read", path, ...content } : CHANGED;
 }

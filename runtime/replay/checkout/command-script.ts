@@ -30,7 +30,7 @@ export function commandScript(launch: Launch, { title, work, inTheWay, notes }: 
     ...(odd.length > 0 ? ["env --", ...odd.map(([name, value]) => word(`${name}=${value}`))] : []),
     ...[launch.file, ...launch.args].map((text) => word(text)),
     `< ${word(stdin === undefined ? "/dev/null" : `./${stdin}`)}`,
-    ...(stdout === undefined ? [] : ['> "$stdout"']),
+    ...(stdout === undefined ? [] : ['> "$rastro_stdout"']),
     ...(launch.stderrToStdout ? ["2>&1"] : []),
   ].join(" ");
   const needed = [...secrets.names];
@@ -39,8 +39,8 @@ export function commandScript(launch: Launch, { title, work, inTheWay, notes }: 
   return [
     "#!/bin/sh",
     `# Repeats ${title.replace(/\p{Cc}/gu, " ")}.`,
-    'here=$(CDPATH= cd -- "$(dirname -- "$0")" && pwd) || exit',
-    `cd "$here${work === "." ? "" : `/${work}`}" || exit`,
+    'rastro_here=$(CDPATH= cd -- "$(dirname -- "$0")" && pwd) || exit',
+    `cd "$rastro_here${work === "." ? "" : `/${work}`}" || exit`,
     ...needed.map((name) => `: "\${${name}:?is a secret, which was not recorded}"`),
     ...(inTheWay.length > 0 ? setAside(inTheWay) : []),
     ...exports,
@@ -73,7 +73,7 @@ function setAside(paths: string[]): string[] {
   return [
     `# The task started without what it then left, so the first time that moves to ${LEFT_FOLDER}.`,
     `for path in ${commandLine(paths)}; do`,
-    `  kept="$here/${LEFT_FOLDER}/$path"`,
+    `  kept="$rastro_here/${LEFT_FOLDER}/$path"`,
     '  if [ -e "./$path" ] && [ ! -e "$kept" ]; then mkdir -p "$(dirname "$kept")" && mv "./$path" "$kept" || exit; fi',
     "done",
   ];
@@ -82,10 +82,10 @@ function setAside(paths: string[]): string[] {
 /** The file appears when the program has ended, since it may replace an input. */
 function intoFile(command: string, file: string, folder: string): string[] {
   return [
-    'stdout=$(mktemp "$here/.stdout.XXXXXX") || exit',
+    'rastro_stdout=$(mktemp "$rastro_here/.stdout.XXXXXX") || exit',
     command,
     "status=$?",
-    `mkdir -p ${folder} && chmod 644 "$stdout" && mv "$stdout" ${file}`,
+    `mkdir -p ${folder} && chmod 644 "$rastro_stdout" && mv "$rastro_stdout" ${file}`,
     'exit "$status"',
   ];
 }

@@ -31,7 +31,17 @@ function chooseSample(samples: Sample[], { options, fields, notice }: Request, n
   const isUndivided = winners[0].error ? best === 0 : named.length === 0 && best < 0.5;
   const hasOneName = Array.isArray(options.header) && options.header.length === 1;
   if (isUndivided && !spaced.error && !hasOneName) {
-    if (hasHeaderOf(spaced, fields) || isSpacedTable(spaced, candidates[0], name)) return spaced;
+    if (hasHeaderOf(spaced, fields)) return spaced;
+    if (isSpacedTable(spaced, candidates[0], name)) {
+      // Phrases such as "Mouse 1 liver" look the same as a table with single spaces.
+      if (!isAligned(candidates[0].rows) && !spaced.rows.some((row) => row.hasQuotes)) {
+        notice(
+          `${name} is split into columns at its spaces. { delimiter: "whitespace" } confirms that; ` +
+            'if it has just one column, { delimiter: "," } says so.',
+        );
+      }
+      return spaced;
+    }
     if (best === 0 && mayBeSpacedTable(spaced, candidates[0])) {
       notice(
         `${name} is read as one column. If spaces separate its columns, set { delimiter: "whitespace" }; ` +
