@@ -146,6 +146,14 @@ export class Contents implements ByteSource {
     return isTaken || (await this.#claim(content.contentId)) ? content : take();
   }
 
+  /** Takes snapshots of those files that it can take faster together, and gives their contents by path. */
+  async importMany(files: { path: string; size: number }[]): Promise<Map<string, Content>> {
+    if (this.#target === undefined) return new Map();
+    const stored = await (await import("./pack-inputs.ts")).packInputs(files, this.#target);
+    for (const { contentId } of stored.values()) this.#persisted.add(contentId);
+    return stored;
+  }
+
   /** Makes a private copy with the entry's mode and time, and the folders above it. `destination` must not exist. */
   async copyTo(entry: FileEntry, destination: string, signal?: AbortSignal): Promise<void> {
     if (!fs.existsSync(dirname(destination))) fs.mkdirSync(dirname(destination), { recursive: true });

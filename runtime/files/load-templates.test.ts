@@ -101,3 +101,26 @@ test("a merge of two inputs of one name fails with both original paths, on any t
   const there = groups.map((group) => groupFrom(describeGroup(group), new Contents({ workspace })));
   await expect(FileGroup.merge(there)).rejects.toThrow(/monday\/reads.txt.*tuesday\/reads.txt/);
 });
+
+test.each([199, 250])(
+  "%i small inputs are all readable, and go straight into a pack only when they are many",
+  async (count) => {
+    const names = Array.from({ length: count }, (_, n) => `${n}.txt`);
+    const dir = folderWith(...names);
+    writeFileSync(join(dir, "twin.txt"), "0.txt");
+    const [repository, workspace] = [await newRepository(), scratchFolder()];
+    const { groups } = await loadTemplates(
+      [FileGroupTemplate.ofDirectory(dir)],
+      new Contents({ workspace, repository }),
+    );
+    const elsewhere = groupFrom(describeGroup(groups[0]), new Contents({ workspace, repository }));
+    expect(await Promise.all([...names, "twin.txt"].map((name) => elsewhere.file(name).text()))).toEqual([
+      ...names,
+      "0.txt",
+    ]);
+    expect([readdirSync(join(repository, "objects/pack")).length, looseIds(repository)]).toEqual([
+      count > 200 ? 2 : 0,
+      [],
+    ]);
+  },
+);

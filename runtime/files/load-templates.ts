@@ -20,6 +20,15 @@ interface Original {
   stats: Stats;
 }
 
+interface Loading {
+  contents: Contents;
+  signal?: AbortSignal;
+  /** By file, so that one which is in several groups is read once. */
+  loaded: Map<string, Content>;
+  /** By path, those that are stored already. */
+  packed?: Map<string, Content>;
+}
+
 /** Files on disk that make one group. */
 export interface GroupSource {
   name: string;
@@ -49,7 +58,9 @@ export async function loadTemplates(
     const source = await sourceOf(template);
     listed.push({ source, originals: await originalsOf(source) });
   }
-  const loading = { contents, signal, loaded: new Map() };
+  const toStore = listed.flatMap(({ source, originals }) => (source.store ? originals : []));
+  const packed = await contents.importMany(toStore.map(({ path, stats }) => ({ path, size: stats.size })));
+  const loading = { contents, signal, loaded: new Map(), packed };
   const all: LoadedGroup[] = [];
   for (const { source, originals } of listed) all.push(await snapshot(source, originals, loading));
   contents.noteOriginals(all.flatMap(({ inputs }) => inputs));
@@ -66,7 +77,7 @@ export async function loadGroup(source: GroupSource, contents: Contents, signal?
 async function snapshot(
   { name, extraInfo, store, folders }: GroupSource,
   originals: Original[],
-  { contents, signal, loaded }: { contents: Contents; signal?: AbortSignal; loaded: Map<string, Content> },
+  { contents, signal, loaded, packed }: Loading,
 ): Promise<LoadedGroup> {
   const entries: FileEntry[] = [];
   const inputs: InputFile[] = [];
@@ -77,7 +88,7 @@ async function snapshot(
       store
         ? contents.importFile(path, { move: false, forOthers: true, signal })
         : contentOfFile(path, contents.stamps);
-    const content = loaded.get(key) ?? (await reading(path, load));
+    const content = loaded.get(key) ?? (store ? packed?.get(path) : undefined) ?? (await reading(path, load));
     loaded.set(key, content);
     const { size, contentId } = content;
     const entry = { path: pathInGroup, size, mode: stats.mode & 0o777, contentId };

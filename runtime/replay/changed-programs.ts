@@ -35,7 +35,8 @@ export async function changedPrograms({ reader, step }: Selection, ran: ProgramR
     if (change.kind === "software") {
       const files = [{ path, recorded: change.before.contentId, replayed: change.after.contentId }];
       const what = change.after.role === "program" ? `The program ${path}` : `The package ${change.name}`;
-      changed.set(path, { kind: "program", message: `${what} has changed since: ${describeVersions(change)}.`, files });
+      const how = change.before.version === change.after.version ? "" : `: ${describeVersions(change)}`;
+      changed.set(path, { kind: "program", message: `${what} has changed since${how}.`, files });
     } else if ("after" in change && !changed.has(path) && (wasObserved || change.before !== undefined)) {
       const message = `${path}, which the program reads, ${change.before ? "has changed since" : "was not read then"}.`;
       changed.set(path, {

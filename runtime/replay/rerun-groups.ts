@@ -2,6 +2,7 @@
 import { describeGroup, FileGroup, groupFrom } from "../files/file-group.ts";
 import { namedSource } from "../files/named-files.ts";
 import { formatElementId } from "../model/element-id.ts";
+import { statIfAny } from "../programs/file-facts.ts";
 import { inputsOfGroup } from "../query/group-inputs.ts";
 import type { Selection } from "../query/readers.ts";
 import { StepStopped } from "./findings.ts";
@@ -14,13 +15,7 @@ import { checkInputs, storedValues, type Values } from "./stored-values.ts";
  */
 export async function withRecordedFiles(slice: Selection, returned: Values, sandbox: Sandbox): Promise<Values> {
   const { step, marks, reader } = slice;
-  const recorded = await storedValues(slice, sandbox);
-  if (recorded === undefined) {
-    throw new StepStopped({
-      kind: "unavailable",
-      message: "This step is marked ignoreIt, so its files were not stored.",
-    });
-  }
+  const recorded = (await storedValues(slice, sandbox)) ?? groupsOfInputs(slice, sandbox);
   await checkInputs(slice, recorded, sandbox);
   const made: Values = [];
   for (const partition of marks.partitions()) {
@@ -51,4 +46,20 @@ export async function withRecordedFiles(slice: Selection, returned: Values, sand
     }
   }
   return made;
+}
+
+/** A step that is marked ignoreIt stored no groups, but its record names each group's files. */
+function groupsOfInputs({ step, marks }: Selection, { contents }: Sandbox): Values {
+  const groups: Values = [];
+  for (const partition of marks.partitions()) {
+    groups[partition] = [];
+    for (const ordinal of marks.ordinals(partition)) {
+      const inputs = inputsOfGroup(step, partition, ordinal).flatMap((at) => step.inputs?.[at] ?? []);
+      const entries = inputs.map(({ path, pathInGroup = "", size, contentId }) => {
+        return { path: pathInGroup, size, contentId, mode: Number(statIfAny(path)?.mode ?? 0o644) & 0o777 };
+      });
+      groups[partition][ordinal] = groupFrom({ name: "", extraInfo: {}, entries }, contents);
+    }
+  }
+  return groups;
 }

@@ -70,11 +70,13 @@ test("Python's prov reads one document from both notations, with the run's plan,
   const parentsOf = (id: string) => edges.filter((each) => each["prov:generatedEntity"][0] === `element:${id}`);
   for (const { id } of [...(await elementsOf(run, "counts")), ...(await elementsOf(run, ".."))]) {
     const traced = await reading(run, async (readers) => trace(readers, await readers.element(id)));
-    expect(
-      parentsOf(id)
-        .map((each) => each["prov:usedEntity"][0])
-        .sort(),
-    ).toEqual(traced.elements.map((each) => `element:${each.id}`).sort());
+    const used = parentsOf(id).map((each) => each["prov:usedEntity"][0]);
+    expect(used.filter((each) => each.startsWith("element:")).sort()).toEqual(
+      traced.elements.map((each) => `element:${each.id}`).sort(),
+    );
+    // The rest is what a program was seen to read.
+    const read = records.filter((each) => used.includes(each.id) && !each.id.startsWith("element:"));
+    expect(read.map((each) => JSON.stringify(each).includes("shout.sh"))).toEqual(traced.inputs.map(() => true));
     expect(parentsOf(id).filter((each) => each["rastro:coarse"])).toEqual([]);
   }
   const [checked] = await elementsOf(run, "checked");
