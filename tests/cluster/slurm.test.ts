@@ -268,7 +268,8 @@ describe("on a cluster in trouble", () => {
     await slurm.reach("unlucky", "PREEMPTED");
     await slurm.reach("unlucky", "RUNNING");
     await slurm.command("scontrol", "update", "NodeName=node1", "State=DOWN", "Reason=test");
-    await slurm.reach("unlucky", "PENDING");
+    // The node may come back by itself, so the third job need not be seen waiting.
+    await eventually(async () => (await slurm.jobs("unlucky")).length === 3);
     open("go");
     await slurm.command("scontrol", "update", "NodeName=node1", "State=IDLE").catch(() => {});
     expect((await run.report()).result).toEqual(["a"]);
