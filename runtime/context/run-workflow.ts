@@ -60,6 +60,7 @@ export async function runWorkflow(workflow: Workflow, options: WorkflowRunOption
     scriptDir: options.scriptDir ?? workflow.scriptDir,
     provenance: options.provenance ?? workflow.provenance,
     versionControl: options.versionControl ?? workflow.versionControl,
+    keepGoing: options.keepGoing ?? workflow.keepGoing,
   });
   const { engine, run } = active;
   const ctx = new Context(active, () => engine.close());

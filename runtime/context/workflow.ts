@@ -12,10 +12,12 @@ export interface Workflow<Params extends ZodType = ZodType, Result = unknown> {
   scriptDir?: string;
   provenance?: boolean;
   versionControl?: boolean;
+  /** As `rastro run --keep-going`, for every run of it. */
+  keepGoing?: boolean;
   run(ctx: Context, params: output<Params>): Result | Promise<Result>;
 }
 
-const FIELDS = ["name", "description", "params", "scriptDir", "provenance", "versionControl", "run"];
+const FIELDS = ["name", "description", "params", "scriptDir", "provenance", "versionControl", "keepGoing", "run"];
 
 export function defineWorkflow<Params extends ZodType = ZodType<Record<string, unknown>>, Result = unknown>(
   workflow: Workflow<Params, Result>,

@@ -53,6 +53,33 @@ describe("a job", () => {
     expect(await server.get("/jobs")).toEqual(before);
   });
 
+  test("is found in a list of binaries, named in the query or in the config", async () => {
+    await server.upload("helper", "export const x = 1;");
+    const submit = async (query: string, config: string) =>
+      (await server.call("POST", `/jobs?context=warm&sync=true&timeout=60${query}`, config)).body;
+    const squared = { appName: "test", result: 9 };
+    expect(await submit("&cp=helper,test&mainClass=square", "n = 3")).toMatchObject(squared);
+    expect(await submit("", "n = 3, cp = [test, helper], mainClass = square")).toMatchObject(squared);
+    expect((await submit("&cp=test,absent&mainClass=square", "n = 3")).result).toBe("appName absent not found");
+    expect((await submit("&cp=file:///a.jar,test&mainClass=square", "n = 3")).result).toContain("cp takes no URI");
+  });
+
+  test("reports every failing element under keepGoing, be it the job's or the workflow's", async () => {
+    await server.upload(
+      "failing",
+      `import { defineWorkflow } from "rastro";
+      const run = (ctx) => ctx.parallelize([1, 2, 3], 1).map((n) => { throw new Error("bad " + n); }).count();
+      export const stops = defineWorkflow({ name: "stops", run });
+      export const goesOn = defineWorkflow({ name: "goesOn", keepGoing: true, run });`,
+    );
+    const failures = async (query: string) =>
+      (await server.call("POST", `/jobs?appName=failing&context=warm&sync=true&timeout=60&classPath=${query}`, "")).body
+        .errors.length;
+    expect([await failures("stops"), await failures("stops&keepGoing=true"), await failures("goesOn")]).toEqual([
+      1, 3, 3,
+    ]);
+  });
+
   test("gets its secrets, and neither its config nor its result shows them", async () => {
     const config = "user = ana, password = correct-horse, pin = 731904, key = named-later";
     const { jobId, result } = await server.run("login", config, "warm");

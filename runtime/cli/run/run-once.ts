@@ -44,7 +44,7 @@ export async function runOnce(launch: Launch): Promise<Ending<RunReport>> {
   const { summary, output } = reportText(report, { name: workflow.name, seconds, preview: options.preview, reruns });
   screen.log(summary);
   if (outcome.status === "failed") screen.log(`\n${thrownText(thrown)}`);
-  const advice = adviceText(outcome, { hasProvenance, keepGoing: options.keepGoing ?? false });
+  const advice = adviceText(outcome, { hasProvenance, keepGoing: options.keepGoing ?? workflow.keepGoing ?? false });
   if (advice !== undefined) screen.log(advice);
   const status = outcome.status === "succeeded" ? 0 : outcome.status === "cancelled" ? INTERRUPTED : exitStatus(thrown);
   return { report, text: () => screen.mask(output()), status: status || checkRerun(launch, outcome) };

@@ -26,6 +26,10 @@ test.for([
   ["d { l = [1] }, a = ${d} { m = ${a.l} }, a.l += 2", { d: { l: [1] }, a: { l: [1, 2], m: [1, 2] } }],
   ["a = 1, a = ${?none}, b = ${?none}, c = [${?none}], d = x${?none}", { a: 1, c: [], d: "x" }],
   ["a = [{ x.y = 1, x.z = 2 }]", { a: [{ x: { y: 1, z: 2 } }] }],
+  ["release = 1.10, path = /v${release}/x, n = ${release}", { release: 1.1, path: "/v1.10/x", n: 1.1 }],
+  ["foo = ${nope}, foo = 42, a.b = ${nope}, a = [1]", { foo: 42, a: [1] }],
+  ["foo { a { c = 1 } }, foo = ${foo.a}, foo { a = 2 }", { foo: { a: 2, c: 1 } }],
+  ["bar { foo = 42, baz = ${bar.foo} }, bar { foo = 43 }", { bar: { foo: 43, baz: 43 } }],
   ["a = ${?PATH}, b = ${?constructor}", {}],
 ] as const)("%j is read as HOCON says", ([text, value]) => {
   expect(readConfig(text)).toEqual(value);

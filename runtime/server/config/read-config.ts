@@ -5,7 +5,20 @@ import { parseHocon, type Syntax } from "./parse-hocon.ts";
 export type Config = { [key: string]: Json };
 
 /** Maps, so that `__proto__` is a key like any other. */
-type Value = null | boolean | number | string | Value[] | Map<string, Value>;
+type Value = null | boolean | Numeral | string | Value[] | Map<string, Value>;
+
+/** A number keeps its spelling, so `1.10` is still that when it is joined to text. */
+class Numeral {
+  readonly text: string;
+
+  constructor(text: string) {
+    this.text = text;
+  }
+
+  toString(): string {
+    return this.text;
+  }
+}
 
 /** One `path = value` of the text. A later one replaces an earlier, unless both are objects, which merge. */
 interface Definition {
@@ -20,6 +33,9 @@ interface Place {
   children: Map<string, Place>;
   /** While one of its definitions is evaluated, a place shows only the earlier ones. So `a = ${a} b` extends `a`. */
   shownBefore: number;
+  /** The same for the places below it, while a definition refers into its own place, as `a = ${a.b}` does. */
+  belowShownBefore: number;
+  parent: Place | undefined;
 }
 
 /** Substitutions can double a value on every line, so the work is bounded. A value, or 16 characters, count one. */
@@ -38,7 +54,7 @@ export function isObject(value: Json | undefined): value is Config {
 }
 
 class Resolver {
-  readonly #root = newPlace();
+  readonly #root = newPlace(undefined);
   #order = 0;
   #work = 0;
   #nesting = 0;
@@ -49,9 +65,13 @@ class Resolver {
 
   valueAt(path: string[]): Value | undefined {
     const values: Value[] = [];
+    // What a later value replaces is never evaluated, so it may hold a substitution that has no value.
+    const replaced = new Set<Place>();
     for (const definition of this.#bearingOn(path).sort((a, b) => b.order - a.order)) {
+      if (replaced.has(definition.place) || someAbove(definition.place, (place) => replaced.has(place))) continue;
       let value = this.#evaluateDefinition(definition);
       if (value === undefined) continue;
+      if (!(value instanceof Map)) replaced.add(definition.place);
       for (const key of definition.path.slice(path.length).reverse()) value = new Map([[key, value]]);
       for (const key of path.slice(definition.path.length)) {
         if (value === undefined) break;
@@ -75,7 +95,7 @@ class Resolver {
     const own: Syntax = syntax.kind === "object" ? { kind: "object", fields: [] } : syntax;
     place.definitions.push({ path, syntax: own, order: this.#order++, place });
     for (const { key, value } of syntax.kind === "object" ? syntax.fields : []) {
-      const child = place.children.get(key) ?? newPlace();
+      const child = place.children.get(key) ?? newPlace(place);
       place.children.set(key, child);
       this.#define(child, [...path, key], value);
     }
@@ -93,14 +113,17 @@ class Resolver {
     for (const { children } of below) for (const child of children.values()) below.push(child);
     const all = [...above, ...below].flatMap(({ definitions }) => definitions);
     this.#spend(all.length);
-    return all.filter(({ order, place }) => order < place.shownBefore);
+    return all.filter(
+      ({ order, place }) => order < place.shownBefore && !someAbove(place, (each) => order >= each.belowShownBefore),
+    );
   }
 
-  #evaluateDefinition({ place, order, syntax }: Definition): Value | undefined {
-    const { shownBefore } = place;
+  #evaluateDefinition({ path, place, order, syntax }: Definition): Value | undefined {
+    const { shownBefore, belowShownBefore } = place;
     place.shownBefore = order;
+    if (refersInto(path, syntax)) place.belowShownBefore = order;
     const value = this.#evaluate(syntax);
-    place.shownBefore = shownBefore;
+    Object.assign(place, { shownBefore, belowShownBefore });
     return value;
   }
 
@@ -141,7 +164,7 @@ class Resolver {
       return solid.flat(1) as Value[];
     }
     if (solid.every((value) => value instanceof Map)) return (solid as Value[]).reduce(merge);
-    if (solid.some((value) => typeof value === "object" && value !== null)) {
+    if (solid.some((value) => Array.isArray(value) || value instanceof Map)) {
       throw new InputError(`line ${line}: a list or an object can be joined only to another of its kind.`);
     }
     if (values.filter((value) => value !== undefined).length === 1) return solid[0];
@@ -163,8 +186,17 @@ class Resolver {
   }
 }
 
-function newPlace(): Place {
-  return { definitions: [], children: new Map(), shownBefore: Infinity };
+function newPlace(parent: Place | undefined): Place {
+  return { definitions: [], children: new Map(), shownBefore: Infinity, belowShownBefore: Infinity, parent };
+}
+
+function someAbove({ parent }: Place, test: (place: Place) => boolean): boolean {
+  return parent !== undefined && (test(parent) || someAbove(parent, test));
+}
+
+function refersInto(path: string[], syntax: Syntax): boolean {
+  if (syntax.kind === "concatenation") return syntax.parts.some((part) => refersInto(path, part));
+  return syntax.kind === "substitution" && path.every((key, at) => syntax.path[at] === key);
 }
 
 function merge(earlier: Value | undefined, later: Value): Value {
@@ -178,10 +210,11 @@ function wordValue(word: string): Value {
   if (CONSTANTS.has(word)) return CONSTANTS.get(word) ?? null;
   const number = Number(word);
   const isExact = /^-?\d+$/.test(word) ? Number.isSafeInteger(number) : Number.isFinite(number);
-  return NUMBER.test(word) && isExact ? number : word;
+  return NUMBER.test(word) && isExact ? new Numeral(word) : word;
 }
 
 function toJson(value: Value): Json {
+  if (value instanceof Numeral) return Number(value.text);
   if (value instanceof Map) return Object.fromEntries([...value].map(([key, member]) => [key, toJson(member)]));
   return Array.isArray(value) ? value.map(toJson) : value;
 }

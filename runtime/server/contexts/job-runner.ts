@@ -64,8 +64,9 @@ export async function runJob(
     const { workflow, ...source } = await loadWork(order);
     const { master, conf } = settings;
     const secrets = secretSettings(settings);
+    const keepGoing = (work.kind === "workflow" && work.keepGoing) || undefined;
     const start = () =>
-      runWorkflow(workflow, { ...source, runId, home, store, master, conf, secrets, signal, onStart });
+      runWorkflow(workflow, { ...source, runId, home, store, master, conf, secrets, keepGoing, signal, onStart });
     const isAlone = (): boolean => running.size === 1 && run !== undefined && running.has(run);
     const [{ status, result, errors }, output] =
       work.kind === "script" ? await captureOutput(start, isAlone) : [await start()];

@@ -5,7 +5,8 @@ import type { ContextSettings } from "./context-settings.ts";
 
 /** What a job runs. */
 export type Work =
-  { kind: "workflow"; folder: string; main: string; classPath: string } | { kind: "script"; text: string };
+  | { kind: "workflow"; folder: string; main: string; classPath: string; keepGoing?: boolean }
+  | { kind: "script"; text: string };
 
 export interface Order {
   runId: string;

@@ -5,6 +5,7 @@ import { failureOf, Refusal } from "../refusal.ts";
 import type { Services } from "../services.ts";
 import { within } from "../within.ts";
 import { jobReport } from "./job-report.ts";
+import { inFirstBinary, jobTarget } from "./job-target.ts";
 import { configOf, flag, type Named, queryOf, seconds } from "./read-request.ts";
 
 const listQuery = z.object({ limit: z.coerce.number().int().min(0).default(50), status: z.string().optional() });
@@ -16,6 +17,7 @@ const submitQuery = z.object({
   mainClass: name,
   context: name,
   sync: flag,
+  keepGoing: flag,
   timeout: seconds.default(10),
 });
 
@@ -24,23 +26,14 @@ export function addJobRoutes(app: FastifyInstance, services: Services): void {
   const report = (job: Job, details?: JobDetails) => jobReport(settings.explorerUrl, job, details);
 
   app.post("/jobs", async (request, reply) => {
-    const {
-      cp,
-      mainClass,
-      appName = cp,
-      classPath = mainClass,
-      context,
-      sync,
-      timeout,
-    } = queryOf(request, submitQuery);
-    if (appName === undefined) throw new Refusal(400, "The appName parameter is missing. It names an uploaded binary.");
-    if (classPath === undefined) throw new Refusal(400, "The classPath parameter is missing. It names a workflow.");
+    const { context, sync, timeout, keepGoing, ...query } = queryOf(request, submitQuery);
     const config = configOf(request);
-    const binary = await binaries.unpack(appName);
-    if (binary === undefined) throw new Refusal(404, `appName ${appName} not found`);
+    const { appNames, classPath } = await jobTarget(query, config, binaries);
     await data.provideFor(JSON.stringify(config));
-    const work = { kind: "workflow", ...binary, classPath } as const;
-    const { job, done } = await dispatcher.submit({ work, config, context, appName, classPath, user: request.user });
+    const { job, done } = await inFirstBinary(appNames, binaries, (appName, binary) => {
+      const work = { kind: "workflow", ...binary, classPath, keepGoing } as const;
+      return dispatcher.submit({ work, config, context, appName, classPath, user: request.user });
+    });
     reply.header("location", `/jobs/${job.jobId}`);
     if (!sync) return reply.code(202).send({ ...report(job), status: "STARTED" });
     const ended = await within(timeout * 1000, done);
