@@ -4,7 +4,7 @@ export type { ContextOptions } from "./context/options.ts";
 export { defineWorkflow, secret, type Workflow } from "./context/workflow.ts";
 export type { Dataset, Outcomes, RunOptions } from "./dataset/dataset.ts";
 export type { Accumulator, Broadcast } from "./dataset/shared-values.ts";
-export type { BackgroundSave, FailedRecord, Schema, Transformer } from "./dataset/types.ts";
+export type { BackgroundSave, FailedRecord, Schema, Stats, Transformer } from "./dataset/types.ts";
 export { FileGroup, type GroupFile } from "./files/file-group.ts";
 export type { NamedFiles } from "./files/named-files.ts";
 export { FileGroupTemplate } from "./files/template.ts";

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import type { output, ZodType } from "zod";
 import { partitionCount, text, wrong } from "../dataset/check-arguments.ts";
 import { Dataset } from "../dataset/dataset.ts";
+import { noticeExtraArguments, reportTo } from "../dataset/extra-arguments.ts";
 import type { Given, Operation } from "../dataset/plan.ts";
 import type { Accumulator, Broadcast } from "../dataset/shared-values.ts";
 import type { FileGroup } from "../files/file-group.ts";
@@ -48,6 +49,7 @@ export class Context {
     this.runId = active.run.setting.runId;
     this.#active = active;
     this.#stop = stop;
+    reportTo(this, active.engine);
     active.run.shipper.driverOnly.add(this);
     const { provenance } = active.run.setting;
     this.namedDatasets = new NamedDatasets({
@@ -180,3 +182,5 @@ export class Context {
     return new Dataset(engine, engine.step(op, operation, [], given));
   }
 }
+
+noticeExtraArguments(Context.prototype);

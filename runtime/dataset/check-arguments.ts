@@ -1,3 +1,4 @@
+import { randomInt } from "node:crypto";
 import { inspect } from "node:util";
 import { InputError } from "../model/errors.ts";
 import type { RowSchema, StepFunction } from "./plan.ts";
@@ -19,6 +20,29 @@ export function partitionCount<N extends number | undefined>(op: string, value: 
     throw wrong(op, `a number of partitions from 1 to ${MAX_PARTITIONS}`, value);
   }
   return value;
+}
+
+export function flag(op: string, name: string, value: boolean): boolean {
+  if (typeof value !== "boolean") throw wrong(op, `true or false as ${name}`, value);
+  return value;
+}
+
+export function seedOf(op: string, seed: number | undefined): number {
+  if (seed !== undefined && !Number.isSafeInteger(seed)) throw wrong(op, "a whole number as its seed", seed);
+  return seed ?? randomInt(2 ** 31);
+}
+
+/** Each weight's stretch of the way from 0 to 1. */
+export function shares(op: string, weights: readonly number[]): [from: number, to: number][] {
+  const valid = Array.isArray(weights) && weights.every((weight) => Number.isFinite(weight) && weight >= 0);
+  const total = valid ? weights.reduce((a, b) => a + b, 0) : 0;
+  if (!(total > 0 && total < Infinity)) throw wrong(op, "a list of weights from 0 up, not all 0", weights);
+  let before = 0;
+  return weights.map((weight) => {
+    const from = before / total;
+    before += weight;
+    return [from, before / total];
+  });
 }
 
 export function text(op: string, value: string): string {

@@ -1,6 +1,7 @@
+import { extname } from "node:path";
 import { InputError } from "../model/errors.ts";
 import { localPath } from "../model/local-path.ts";
-import { text } from "./check-arguments.ts";
+import { text, wrong } from "./check-arguments.ts";
 
 /** The local path to save at. A name that promises another kind of file than the call writes is refused. */
 export function savedPath(op: "saveAsTextFile" | "saveAsCsv" | "saveAsParquet", given: string): string {
@@ -14,4 +15,19 @@ export function savedPath(op: "saveAsTextFile" | "saveAsCsv" | "saveAsParquet", 
     throw refuse("End the name in .parquet, which is compressed already, or use saveAsCsv or saveAsTextFile");
   }
   return path;
+}
+
+export function isSingleFile(path: string): boolean {
+  return !path.endsWith("/") && /^\.\d*[a-z]/i.test(extname(path));
+}
+
+export function isGzipped(path: string, codec: string | undefined): boolean {
+  if (codec === undefined) return false;
+  if (codec !== "gzip" && codec !== "org.apache.hadoop.io.compress.GzipCodec") {
+    throw wrong("saveAsTextFile", 'the codec "gzip" alone', codec);
+  }
+  if (isSingleFile(path) && !path.endsWith(".gz")) {
+    throw new InputError(`saveAsTextFile would compress ${path}, whose name does not say so. End it in .gz.`);
+  }
+  return true;
 }

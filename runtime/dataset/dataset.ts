@@ -1,13 +1,22 @@
-import { randomInt } from "node:crypto";
 import type { output, ZodType } from "zod";
 import type { FileGroup } from "../files/file-group.ts";
 import type { NamedFiles } from "../files/named-files.ts";
 import { InputError } from "../model/errors.ts";
-import { localPath } from "../model/local-path.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import type { ProgramOptions } from "../programs/options.ts";
-import { partitionCount, rowSchema, stepFunction, text, wholeNumber, wrong } from "./check-arguments.ts";
-import { savedPath } from "./check-saved-name.ts";
+import { Actions } from "./actions.ts";
+import {
+  flag,
+  partitionCount,
+  rowSchema,
+  seedOf,
+  shares,
+  stepFunction,
+  text,
+  wholeNumber,
+  wrong,
+} from "./check-arguments.ts";
+import { noticeExtraArguments } from "./extra-arguments.ts";
 import {
   type Command,
   commandOperation,
@@ -20,28 +29,8 @@ import {
   shellOperation,
   tableOperation,
 } from "./group-operations.ts";
-import {
-  type Action,
-  type CombineOperation,
-  type GroupOutput,
-  type KeyOf,
-  type Operation,
-  type Planner,
-  type PlanStep,
-  type Summary,
-  stepName,
-} from "./plan.ts";
-import type {
-  Awaitable,
-  BackgroundSave,
-  FailedRecord,
-  Many,
-  Pair,
-  PublishOptions,
-  Schema,
-  Transformer,
-  Widened,
-} from "./types.ts";
+import type { CombineOperation, GroupOutput, KeyOf, Operation, Planner, PlanStep, SortKey } from "./plan.ts";
+import type { Awaitable, FailedRecord, Many, Pair, Schema, Transformer, Widened } from "./types.ts";
 
 type Pairs<K, V> = Dataset<Pair<K, V>>;
 type Groups = Dataset<FileGroup>;
@@ -57,23 +46,15 @@ export interface Outcomes<T, U> {
 }
 
 /** A lazy collection of elements. Each transformation adds a step to the plan; an action runs what it needs. */
-export class Dataset<T> {
+export class Dataset<T> extends Actions<T> {
   readonly #planner: Planner;
   readonly #step: PlanStep;
 
   /** @internal Datasets come from a context's sources. */
   constructor(planner: Planner, step: PlanStep) {
+    super(planner, step);
     this.#planner = planner;
     this.#step = step;
-  }
-
-  /** The id of this dataset's step in the run's record. */
-  get id(): number {
-    return this.#step.id;
-  }
-
-  get name(): string {
-    return stepName(this.#step);
   }
 
   // Provenance
@@ -104,6 +85,11 @@ export class Dataset<T> {
     return this;
   }
 
+  /** `cache`, under Spark's other name. What is kept is on disk, whatever the level. */
+  persist(_level?: string): this {
+    return this.cache();
+  }
+
   // Narrow steps
 
   map<U>(fn: (element: T) => U): Dataset<Awaited<U>> {
@@ -125,6 +111,11 @@ export class Dataset<T> {
     return this.#then("mapPartitions", { kind: "mapPartitions", fn: stepFunction("mapPartitions", fn) });
   }
 
+  /** Each partition as one array. */
+  glom(): Dataset<T[]> {
+    return this.#then("glom", { kind: "mapPartitions" });
+  }
+
   keyBy<K>(fn: (element: T) => K): Dataset<[Awaited<K>, T]> {
     return this.#then("keyBy", { kind: "map", form: "keyBy", fn: stepFunction("keyBy", fn) });
   }
@@ -141,8 +132,17 @@ export class Dataset<T> {
     if (typeof fraction !== "number" || !(fraction >= 0 && fraction <= (withReplacement ? 1000 : 1))) {
       throw wrong("sample", `a fraction from 0 to ${withReplacement ? 1000 : 1}`, fraction);
     }
-    if (seed !== undefined && !Number.isSafeInteger(seed)) throw wrong("sample", "a whole number as its seed", seed);
-    return this.#then("sample", { kind: "sample", withReplacement, fraction, seed: seed ?? randomInt(2 ** 31) });
+    return this.#then("sample", { kind: "sample", withReplacement, fraction, seed: seedOf("sample", seed) });
+  }
+
+  /** One dataset for each weight. Every element is in exactly one of them. */
+  randomSplit(weights: readonly number[], seed?: number): Dataset<T>[] {
+    const drawn = { kind: "sample", withReplacement: false, seed: seedOf("randomSplit", seed) } as const;
+    // Every part must draw from the same elements, even where a function would give others a second time.
+    this.cache();
+    return shares("randomSplit", weights).map(([from, fraction]) =>
+      this.#then("randomSplit", { ...drawn, from, fraction }),
+    );
   }
 
   /** Pairs elements by position. Both datasets must have as many elements; their partitions may differ. */
@@ -154,14 +154,31 @@ export class Dataset<T> {
     return this.#then("zipWithIndex", { kind: "index" });
   }
 
-  coalesce(partitions: number): Dataset<T> {
+  /** Without `shuffle` it can only lower the number of partitions. */
+  coalesce(partitions: number, shuffle?: boolean): Dataset<T> {
+    if (flag("coalesce", "shuffle", shuffle ?? false)) {
+      return this.#then("coalesce", { kind: "repartition", partitions: partitionCount("coalesce", partitions ?? 0) });
+    }
     return this.#then("coalesce", { kind: "coalesce", partitions: wholeNumber("coalesce", partitions, 1) });
   }
 
   /** Gives each partition to a program as lines on stdin. Its lines of output are the new elements. */
-  pipe(command: string | readonly string[], options: { env?: Record<string, string> } = {}): Dataset<string> {
+  pipe(
+    command: string | readonly string[],
+    options: Pick<ProgramOptions, "env" | "successCodes"> = {},
+  ): Dataset<string> {
+    const { env, successCodes, ...others } = options;
     const words = Array.isArray(command) ? [...command] : text("pipe", command as string);
-    return this.#then("pipe", { kind: "pipe", command: words, env: options.env });
+    for (const name of Object.keys(others)) {
+      this.#planner.notice(`pipe ignores its option "${name}". Its options are env and successCodes.`);
+    }
+    if (typeof words === "string" && /["']/.test(words)) {
+      this.#planner.notice(
+        `pipe splits ${words} at spaces alone, as Spark does, so the program gets the quotes too. ` +
+          'To say where each argument ends, give a list, such as ["grep", "-v", "a b"].',
+      );
+    }
+    return this.#then("pipe", { kind: "pipe", command: words, env, ...(successCodes && { successCodes }) });
   }
 
   /** Like `map`, but an element on which the function throws goes to `errors` instead of failing the action. */
@@ -196,7 +213,7 @@ export class Dataset<T> {
   }
 
   sortBy(fn: (element: T) => unknown, ascending = true, partitions?: number): Dataset<T> {
-    return this.#sort("sortBy", stepFunction("sortBy", fn), ascending, partitions);
+    return this.#sort("sortBy", { key: stepFunction("sortBy", fn) }, ascending, partitions);
   }
 
   intersection(other: Dataset<T>, partitions?: number): Dataset<T> {
@@ -282,12 +299,23 @@ export class Dataset<T> {
     return this.#group("groupByKey", "pair", "groups", [], partitions);
   }
 
-  sortByKey<K, V>(this: Pairs<K, V>, ascending = true, partitions?: number): Dataset<[K, V]> {
-    return this.#sort("sortByKey", "pair", ascending, partitions);
+  /** With `by`, the order is that of what the function makes of each key. */
+  sortByKey<K, V>(this: Pairs<K, V>, ascending = true, partitions?: number, by?: (key: K) => unknown): Dataset<[K, V]> {
+    if (by === undefined) return this.#sort("sortByKey", { key: "pair" }, ascending, partitions);
+    return this.#sort("sortByKey", { key: stepFunction("sortByKey", by), ofPairKey: true }, ascending, partitions);
   }
 
-  cogroup<K, V, W>(this: Pairs<K, V>, other: Pairs<K, W>, partitions?: number): Dataset<[K, [V[], W[]]]> {
-    return this.#group("cogroup", "pair", "groups", [other], partitions);
+  cogroup<K, V, W>(this: Pairs<K, V>, other: Pairs<K, W>, partitions?: number): Dataset<[K, [V[], W[]]]>;
+  cogroup<K, V, W, X>(
+    this: Pairs<K, V>,
+    second: Pairs<K, W>,
+    third: Pairs<K, X>,
+    partitions?: number,
+  ): Dataset<[K, [V[], W[], X[]]]>;
+  cogroup(...given: (Dataset<unknown> | number | undefined)[]): Dataset<unknown> {
+    const partitions = given.length > 1 && typeof given.at(-1) !== "object" ? (given.pop() as number) : undefined;
+    if (given.length === 0) throw wrong("cogroup", "a dataset", undefined);
+    return this.#group("cogroup", "pair", "groups", given as Dataset<unknown>[], partitions);
   }
 
   join<K, V, W>(this: Pairs<K, V>, other: Pairs<K, W>, partitions?: number): Dataset<[K, [V, W]]> {
@@ -368,111 +396,6 @@ export class Dataset<T> {
     return this.#step.versioned ? this : this.#set("persistFileGroupInGit", { versioned: true });
   }
 
-  /** Makes `dir` hold this run's results: `dir/<group name>/…`. What an earlier run published there is replaced. */
-  async publishAt(this: Groups, dir: string, options: PublishOptions = {}): Promise<void> {
-    refuseUnknownOptions("publishAt", options, ["flat", "link"]);
-    const { flat = false, link = false } = options;
-    if (typeof flat !== "boolean" || typeof link !== "boolean")
-      throw wrong("publishAt", "true or false as flat and link", options);
-    return this.#perform("publishAt", { kind: "publish", path: localPath(text("publishAt", dir)), flat, link });
-  }
-
-  /** Never overwrites: a group whose folder holds other files goes to `<group name>@2`. */
-  saveFilesAt(this: Groups, dir: string): Promise<void> {
-    return this.#saveFiles("saveFilesAt", dir).done;
-  }
-
-  /** Returns at once. `ctx.stop()` waits for the save, and fails the run if it failed. */
-  saveFilesAtAsync(this: Groups, dir: string): BackgroundSave {
-    return this.#saveFiles("saveFilesAtAsync", dir);
-  }
-
-  // Actions
-
-  collect(): Promise<T[]> {
-    return this.#perform("collect", { kind: "collect" });
-  }
-
-  count(): Promise<number> {
-    return this.#perform("count", { kind: "count" });
-  }
-
-  async first(): Promise<T> {
-    const found = await this.#perform<T[]>("first", { kind: "take", count: 1 });
-    if (found.length === 0) throw new InputError(`first needs an element, and the step "${this.name}" has none.`);
-    return found[0];
-  }
-
-  async take(count: number): Promise<T[]> {
-    return this.#perform("take", { kind: "take", count: wholeNumber("take", count, 0) });
-  }
-
-  /** The largest elements, largest first. */
-  top(count: number, by?: (element: T) => unknown): Promise<T[]> {
-    return this.#ordered("top", count, by, false);
-  }
-
-  takeOrdered(count: number, by?: (element: T) => unknown): Promise<T[]> {
-    return this.#ordered("takeOrdered", count, by, true);
-  }
-
-  async reduce(fn: (a: T, b: T) => Awaitable<T>): Promise<T> {
-    return this.#summarize("reduce", { kind: "reduce", fn: stepFunction("reduce", fn) });
-  }
-
-  async fold(zero: T, fn: (a: T, b: T) => Awaitable<T>): Promise<T> {
-    const add = stepFunction("fold", fn);
-    return this.#summarize("fold", { kind: "aggregate", zero, add, merge: add });
-  }
-
-  async aggregate<U>(
-    zero: U,
-    addElement: (total: U, element: T) => Awaitable<U>,
-    mergeTotals: (a: U, b: U) => Awaitable<U>,
-  ): Promise<U> {
-    const [add, merge] = [addElement, mergeTotals].map((fn) => stepFunction("aggregate", fn));
-    return this.#summarize("aggregate", { kind: "aggregate", zero, add, merge });
-  }
-
-  countByKey<K, V>(this: Pairs<K, V>): Promise<Map<K, number>> {
-    return this.#summarize("countByKey", { kind: "countBy", key: "pair" });
-  }
-
-  countByValue(): Promise<Map<T, number>> {
-    return this.#summarize("countByValue", { kind: "countBy", key: "self" });
-  }
-
-  async foreach(fn: (element: T) => unknown): Promise<void> {
-    return this.#summarize("foreach", { kind: "foreach", fn: stepFunction("foreach", fn) });
-  }
-
-  /** One line an element. A path with an extension is one file; any other is a folder with a file for each partition. */
-  async saveAsTextFile(path: string): Promise<void> {
-    return this.#perform("saveAsTextFile", { kind: "saveText", path: savedPath("saveAsTextFile", path) });
-  }
-
-  /** The rows of the step's schema, under a header. Paths mean what they do for `saveAsTextFile`. */
-  async saveAsCsv(
-    path: string,
-    options: { delimiter?: "," | ";" | "\t"; guardFormulas?: boolean } = {},
-  ): Promise<void> {
-    refuseUnknownOptions("saveAsCsv", options, ["delimiter", "guardFormulas"]);
-    const { delimiter = /\.tsv(\.gz)?$/i.test(text("saveAsCsv", path)) ? "\t" : ",", guardFormulas = true } = options;
-    if (![",", ";", "\t"].includes(delimiter))
-      throw wrong("saveAsCsv", "a comma, a semicolon or a tab as delimiter", delimiter);
-    return this.#perform("saveAsCsv", {
-      kind: "saveCsv",
-      path: savedPath("saveAsCsv", path),
-      delimiter,
-      guardFormulas,
-    });
-  }
-
-  /** The rows that `saveAsCsv` would write, with their types and nulls. */
-  async saveAsParquet(path: string): Promise<void> {
-    return this.#perform("saveAsParquet", { kind: "saveParquet", path: savedPath("saveAsParquet", path) });
-  }
-
   #then<U>(op: string, operation: Operation, ...others: Dataset<unknown>[]): Dataset<U> {
     const parents = others.map((other) => {
       if (!(other instanceof Dataset)) throw wrong(op, "a dataset", other);
@@ -506,35 +429,14 @@ export class Dataset<T> {
     return this.#then(op, { kind: "group", key, output, partitions: partitionCount(op, partitions) }, ...others);
   }
 
-  #sort<U>(op: string, key: KeyOf, ascending: boolean, partitions?: number): Dataset<U> {
+  #sort<U>(op: string, by: SortKey, ascending: boolean, partitions?: number): Dataset<U> {
     if (typeof ascending !== "boolean") throw wrong(op, "true for ascending or false for descending", ascending);
-    return this.#then(op, { kind: "sort", key, ascending, partitions: partitionCount(op, partitions) });
+    return this.#then(op, { kind: "sort", ...by, ascending, partitions: partitionCount(op, partitions) });
   }
 
   #program(op: string, operation: Operation, shared: RunOptions["with"] = []): Groups {
     return this.#then<FileGroup>(op, operation, ...[shared].flat()).persistFileGroupInGit();
   }
-
-  #saveFiles(op: string, dir: string): BackgroundSave {
-    const cancelling = new AbortController();
-    const done = this.#perform<void>(op, {
-      kind: "saveFiles",
-      path: localPath(text(op, dir)),
-      signal: cancelling.signal,
-    });
-    return { done, cancel: () => cancelling.abort() };
-  }
-
-  async #ordered(op: string, count: number, by: unknown, ascending: boolean): Promise<T[]> {
-    const key = by === undefined ? "self" : stepFunction(op, by);
-    return this.#summarize(op, { kind: "ordered", count: wholeNumber(op, count, 0), key, ascending });
-  }
-
-  #summarize<R>(op: string, summary: Summary): Promise<R> {
-    return this.#perform(op, { kind: "summarize", summary });
-  }
-
-  #perform<R>(op: string, action: Action): Promise<R> {
-    return this.#planner.perform(op, this.#step, action) as Promise<R>;
-  }
 }
+
+noticeExtraArguments(Dataset.prototype);

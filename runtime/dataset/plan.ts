@@ -55,14 +55,16 @@ export type NarrowOperation =
   | { kind: "part"; index: 0 | 1 }
   | { kind: "flatMap"; form: "flatMap" | "flatMapValues"; fn: StepFunction }
   | { kind: "filter"; fn: StepFunction }
-  | { kind: "sample"; withReplacement: boolean; fraction: number; seed: number }
+  /** Without replacement, an element is chosen if its draw is below `fraction`, and not below `from`. */
+  | { kind: "sample"; withReplacement: boolean; fraction: number; seed: number; from?: number }
   | { kind: "index" }
   /** `attempt` and `transform` give `[succeeded, value]`, and `outcomes` takes one of the two kinds. */
   | { kind: "attempt"; fn: StepFunction }
   | { kind: "transform"; transformer: TransformerFunctions; params: unknown; batchSize: number }
   | { kind: "outcomes"; succeeded: boolean }
-  | { kind: "mapPartitions"; fn: StepFunction }
-  | { kind: "pipe"; command: string | string[]; env: Record<string, string> | undefined }
+  /** Without a function, the partition becomes one element. */
+  | { kind: "mapPartitions"; fn?: StepFunction }
+  | { kind: "pipe"; command: string | string[]; env: Record<string, string> | undefined; successCodes?: number[] }
   | { kind: "files"; fn: StepFunction }
   | RecordsOperation
   /** Further parents are the datasets given as `with`. */
@@ -106,10 +108,16 @@ export interface MergeOperation {
 /** Where an element's key is: first in its pair, the element itself, or what a function gives. */
 export type KeyOf = "pair" | "self" | StepFunction;
 
+export interface SortKey {
+  key: KeyOf;
+  /** The function gets the key of a pair, and not the element. */
+  ofPairKey?: true;
+}
+
 export type ShuffleOperation = (
   | CombineOperation
   | { kind: "group"; key: KeyOf; output: GroupOutput }
-  | { kind: "sort"; key: KeyOf; ascending: boolean }
+  | ({ kind: "sort"; ascending: boolean } & SortKey)
   | { kind: "repartition" }
 ) & { partitions: number | undefined };
 
@@ -128,8 +136,9 @@ export type GroupOutput = "groups" | "inner" | "left" | "right" | "full" | "inte
 export type Action =
   | { kind: "collect" | "count" }
   | { kind: "take"; count: number }
+  | { kind: "takeSample"; withReplacement: boolean; count: number; seed: number }
   | { kind: "summarize"; summary: Summary }
-  | { kind: "saveText"; path: string }
+  | { kind: "saveText"; path: string; gzip: boolean }
   | { kind: "saveParquet"; path: string }
   | { kind: "saveCsv"; path: string; delimiter: string; guardFormulas: boolean }
   | { kind: "publish"; path: string; flat: boolean; link: boolean }
@@ -141,13 +150,18 @@ export type Summary =
   | { kind: "aggregate"; zero: unknown; add: StepFunction; merge: StepFunction }
   | { kind: "ordered"; count: number; key: KeyOf; ascending: boolean }
   | { kind: "countBy"; key: KeyOf }
-  | { kind: "foreach"; fn: StepFunction };
+  | { kind: "asMap" }
+  | { kind: "lookup"; key: unknown }
+  | { kind: "stats"; only?: "sum" | "mean"; skipsMissing?: true }
+  | { kind: "histogram"; edges: number[] }
+  | { kind: "foreach" | "foreachPartition"; fn: StepFunction };
 
 /** What a dataset needs from its context. */
 export interface Planner {
   step(op: string, operation: Operation, parents: PlanStep[], given?: Given): PlanStep;
   perform(op: string, step: PlanStep, action: Action): Promise<unknown>;
   renamed(step: PlanStep): void;
+  notice(text: string): void;
 }
 
 export function stepName(step: PlanStep): string {

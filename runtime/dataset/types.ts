@@ -1,3 +1,5 @@
+import type { Broadcast } from "./shared-values.ts";
+
 export type Awaitable<T> = T | Promise<T>;
 export type Pair<K, V> = readonly [K, V];
 /** What `flatMap` and `mapPartitions` accept. A string is refused, though it is iterable. */
@@ -15,10 +17,28 @@ export interface FailedRecord<T> {
   message: string;
 }
 
+export interface TransformerContext {
+  /** `init` runs in each worker, so the value is already where it is read. */
+  broadcast<V>(value: V): Broadcast<V>;
+}
+
 export interface Transformer<T, U, P> {
-  init?(params: P): unknown;
+  init?(params: P, context: TransformerContext): unknown;
   transform(batch: T[]): Awaitable<{ results?: Iterable<U>; errors?: Iterable<FailedRecord<T>> }>;
   destroy?(): unknown;
+}
+
+/** Of no numbers, the sum is 0 and the others but the count are NaN. */
+export interface Stats {
+  count: number;
+  sum: number;
+  mean: number;
+  min: number;
+  max: number;
+  variance: number;
+  stdev: number;
+  sampleVariance: number;
+  sampleStdev: number;
 }
 
 export interface PublishOptions {

@@ -1,17 +1,11 @@
+import { canonicalText } from "../codec/canonical.ts";
 import type { Summary } from "../dataset/plan.ts";
 import type { Contents } from "../files/contents.ts";
 import { copier } from "./copies.ts";
-import { KeyIndex, keyOf } from "./keys.ts";
+import { asPair, KeyIndex, keyOf } from "./keys.ts";
+import { bucketing, describing } from "./number-summaries.ts";
 import { ordering } from "./order.ts";
-
-/** A task adds its elements and gives a partial result. The driver merges those in order, and gives the result. */
-export interface Summarizer {
-  add(element: unknown): unknown;
-  partial(): unknown;
-  merge(partial: unknown): unknown;
-  /** Absent when there is no result, as for `reduce` of nothing. */
-  result(): { value: unknown } | undefined;
-}
+import type { Summarizer } from "./summarizer.ts";
 
 export async function summarizer(summary: Summary, contents: Contents): Promise<Summarizer> {
   switch (summary.kind) {
@@ -23,6 +17,22 @@ export async function summarizer(summary: Summary, contents: Contents): Promise<
       return ordered(summary);
     case "countBy":
       return counting(summary);
+    case "asMap":
+      return mapping();
+    case "lookup":
+      return lookingUp(summary.key);
+    case "stats":
+      return describing(summary);
+    case "histogram":
+      return bucketing(summary.edges);
+    case "foreachPartition": {
+      const all: unknown[] = [];
+      const partial = async (): Promise<null> => {
+        await summary.fn(all);
+        return null;
+      };
+      return { add: (element) => all.push(element), partial, merge: () => {}, result: () => ({ value: undefined }) };
+    }
     case "foreach":
       return { add: summary.fn, partial: () => null, merge: () => {}, result: () => ({ value: undefined }) };
   }
@@ -83,6 +93,37 @@ function counting({ key }: Summary & { kind: "countBy" }): Summarizer {
       for (const [found, amount] of partial as [unknown, number][]) add(found, amount);
     },
     result: () => ({ value: new Map(entries()) }),
+  };
+}
+
+function mapping(): Summarizer {
+  const index = new KeyIndex();
+  const pairs: (readonly [unknown, unknown])[] = [];
+  const add = (element: unknown): void => {
+    const pair = asPair(element);
+    pairs[index.slotOf(pair[0])] = pair;
+  };
+  return {
+    add,
+    partial: () => pairs,
+    merge: (partial) => (partial as unknown[]).forEach(add),
+    result: () => ({ value: new Map(pairs) }),
+  };
+}
+
+function lookingUp(key: unknown): Summarizer {
+  const wanted = canonicalText(key);
+  const found: unknown[] = [];
+  return {
+    add: (element) => {
+      const [own, value] = asPair(element);
+      if (own === key || canonicalText(own) === wanted) found.push(value);
+    },
+    partial: () => found,
+    merge: (partial) => {
+      for (const value of partial as unknown[]) found.push(value);
+    },
+    result: () => ({ value: found }),
   };
 }
 

@@ -3,6 +3,7 @@ import { relative } from "node:path";
 import { z } from "zod";
 import { toJson } from "../codec/json.ts";
 import { describeGroup, FileGroup } from "../files/file-group.ts";
+import { PARTIAL_ACTIONS } from "../model/partial-actions.ts";
 import type { StepRecord } from "../model/records.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
 import { filesOfStep } from "../query/counted-files.ts";
@@ -19,8 +20,6 @@ export const outputSchema = z.object({
 
 export type Output = z.output<typeof outputSchema>;
 
-/** These actions run only as much of a step as they need, which may differ from run to run. */
-const PARTIAL = ["first", "take"];
 /** Of a larger step, only the count is compared. */
 const MOST_HASHED = 1_000_000;
 
@@ -39,7 +38,7 @@ export async function outputsOf(
     return createHash("sha1").update(json).digest().readBigUInt64BE();
   };
   const outputs: Output[] = [{ kind: "result", name: "the result", digest: hash(run.result).toString(16) }];
-  const actions = (await readers.store.actions(run.runId)).filter(({ op }) => !PARTIAL.includes(op));
+  const actions = (await readers.store.actions(run.runId)).filter(({ op }) => !PARTIAL_ACTIONS.includes(op));
   for (const step of reader.steps) {
     const own = actions.filter((action) => action.step === step.id && action.status === "succeeded");
     const tables = new Set(own.flatMap(({ id, op }) => (op.startsWith("saveAs") ? id : [])));

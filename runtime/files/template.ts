@@ -10,6 +10,9 @@ export interface TemplateOptions extends FileGroupOptions {
   store?: boolean;
 }
 
+type ExtraInfo = Record<string, unknown>;
+type FileOptions = TemplateOptions & { keepBaseDir?: boolean };
+
 export interface DirectoryOptions extends TemplateOptions {
   /** Also take the files of the folders inside. The default is `false`. */
   recursive?: boolean;
@@ -55,18 +58,32 @@ export class FileGroupTemplate {
   }
 
   /** The file stands at the root of the group or, with `keepBaseDir`, at its full path. */
-  static ofFile(path: string, options: TemplateOptions & { keepBaseDir?: boolean } = {}): FileGroupTemplate {
+  static ofFile(path: string, options?: FileOptions): FileGroupTemplate;
+  static ofFile(path: string, keepBaseDir: boolean, extraInfo?: ExtraInfo): FileGroupTemplate;
+  static ofFile(path: string, second: FileOptions | boolean = {}, extraInfo?: ExtraInfo): FileGroupTemplate {
+    const options = typeof second === "boolean" ? { keepBaseDir: second, extraInfo } : second;
     const file = resolve(checkedPath(path));
     return new FileGroupTemplate(options.keepBaseDir ? null : dirname(file), [file], options.extraInfo, options);
   }
 
-  static ofFiles(dir: string, relativePaths: readonly string[], options: TemplateOptions = {}): FileGroupTemplate {
+  /** An object in which no key is the name of an option is the extra info itself, as in SAMbA. */
+  static ofFiles(
+    dir: string,
+    relativePaths: readonly string[],
+    third: TemplateOptions | ExtraInfo = {},
+  ): FileGroupTemplate {
+    const isOption = (key: string): boolean => OPTIONS.some((name) => name.toLowerCase() === key.toLowerCase());
+    const options: TemplateOptions = Object.keys(third).some(isOption) ? third : { extraInfo: { ...third } };
     const base = resolve(checkedPath(dir));
     const paths = checkedPaths(relativePaths).map((path) => resolve(base, path));
     return new FileGroupTemplate(base, paths, options.extraInfo, { ...options, name: options.name ?? basename(base) });
   }
 
-  static ofDirectory(dir: string, options: DirectoryOptions = {}): FileGroupTemplate {
+  static ofDirectory(dir: string, options?: DirectoryOptions): FileGroupTemplate;
+  static ofDirectory(dir: string, recursive: boolean, extraInfo?: ExtraInfo): FileGroupTemplate;
+  static ofDirectory(dir: string, second: DirectoryOptions | boolean = {}, extraInfo?: ExtraInfo): FileGroupTemplate {
+    const options = typeof second === "boolean" ? { recursive: second, extraInfo } : second;
+    refuseUnknownOptions("a FileGroupTemplate", options, OPTIONS);
     const { recursive = false, filter } = options;
     if (filter !== undefined && typeof filter !== "function") {
       throw new InputError(`The filter for ${dir} must be a function, such as (path) => path.endsWith(".txt").`);
@@ -74,6 +91,20 @@ export class FileGroupTemplate {
     const template = FileGroupTemplate.ofFiles(dir, [], options);
     template.selection = { kind: "directory", baseDir: resolve(checkedPath(dir)), recursive, filter };
     return template;
+  }
+
+  /** As in SAMbA, the filter gets each file's full path. */
+  static ofDirectoryWithFilter(
+    dir: string,
+    recursive: boolean,
+    test: NonNullable<DirectoryOptions["filter"]>,
+    extraInfo?: ExtraInfo,
+  ): FileGroupTemplate {
+    if (typeof recursive !== "boolean" || typeof test !== "function") {
+      throw new InputError("ofDirectoryWithFilter takes a folder, true or false for recursive, and a function.");
+    }
+    const base = resolve(checkedPath(dir));
+    return FileGroupTemplate.ofDirectory(dir, { recursive, extraInfo, filter: (path) => test(resolve(base, path)) });
   }
 
   /** Names the group, and so its folder in git. */

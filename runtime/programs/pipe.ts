@@ -13,6 +13,7 @@ import { digestScripts } from "./scripts-digest.ts";
 
 interface PipeSetting extends ProgramSetting {
   env?: Record<string, string>;
+  successCodes?: number[];
   onStderr?(bytes: Uint8Array): void;
 }
 
@@ -34,7 +35,7 @@ export async function pipeLines(
     step: setting.step,
     group: "",
     facts,
-    options: { stdin: join(directory, "stdin") },
+    options: { stdin: join(directory, "stdin"), successCodes: setting.successCodes },
     resources: resourcesOf({}, 1),
     environment: { kind: "host" },
     directory: { kind: "existing", path: setting.baseDir },
@@ -50,7 +51,7 @@ export async function pipeLines(
   const client: JobClient = {
     reuse: async () => false,
     started(start) {
-      attempt = new Attempt(job, { onReadLine: (line) => output.push(line) }, start, setting.signal);
+      attempt = new Attempt(job, { ...job.options, onReadLine: (line) => output.push(line) }, start, setting.signal);
     },
     output(stream, bytes) {
       if (stream === "stderr") setting.onStderr?.(bytes);
@@ -72,10 +73,10 @@ export async function pipeLines(
 
 /** Finds the program and the files that it uses, for an early check or a resume key. It starts nothing. */
 export async function describePipe(command: string | string[], setting: PipeSetting): Promise<ProgramFacts> {
-  const { env, scriptDir, baseDir } = setting;
+  const { env, successCodes, scriptDir, baseDir } = setting;
   const words = wordsOf(command);
   checkCommand(words);
-  checkOptions({ env });
+  checkOptions({ env, successCodes });
   const [name, ...args] = words;
   const { path, contentId } = await describeFile(await findPipeProgram(name, setting));
   const isScript = scriptDir !== undefined && isInside(scriptDir, path);

@@ -7,6 +7,11 @@ const TAG = new RegExp(String.raw`\{\{${TAG_BODY}\}\}|\{%${TAG_BODY}%\}`, "ys");
 /** A name before `|default`, `??` or `is defined`. Twig's strict mode would refuse it before it saw the fallback. */
 const OPTIONAL_NAME = /(?<![\w.])([A-Za-z_]\w*)\s*(?:\|\s*default\b|\?\?|\bis\s+(?:not\s+)?defined\b)/g;
 
+/** Twig has these only as filters. SAMbA's templates, which are Jtwig's, also call them as functions. */
+const FILTER_FUNCTIONS =
+  `abs capitalize first format join json_encode keys last length lower merge number_format replace
+  reverse round slice sort split title trim upper url_encode`.split(/\s+/);
+
 /** `owner` names the holder of the values in errors. `functions` are those that the source calls. */
 export type Render = (values: Record<string, unknown>, owner: string, functions: Record<string, unknown>) => string;
 
@@ -55,12 +60,18 @@ export function asArgument(value: unknown, tag: string): string {
 
 async function parseTwig(data: string, text: string): Promise<Template> {
   const { default: Twig } = await import("twig");
+  for (const name of FILTER_FUNCTIONS) Twig.extendFunction(name, filterAsFunction(Twig, name));
   const settings = { data, strict_variables: true, rethrow: true, autoescape: false };
   try {
     return Twig.twig(settings);
   } catch (error) {
     throw new InputError(`The template "${text}" is not valid Twig: ${reason(error)}`);
   }
+}
+
+function filterAsFunction(engine: object, name: string): (value: unknown, ...params: unknown[]) => string {
+  const { filters } = engine as { filters: Record<string, (value: unknown, params?: unknown[]) => string> };
+  return (value, ...params) => filters[name](value, params.length > 0 ? params : undefined);
 }
 
 /** Twig throws objects that are no Errors. */

@@ -1,6 +1,7 @@
 import { sum } from "../codec/assemble.ts";
 import { type Edges, readEdges, readGroupNumbers } from "../codec/lineage-chunk.ts";
 import { isIntact, type Page } from "../codec/pages.ts";
+import { PARTIAL_ACTIONS } from "../model/partial-actions.ts";
 import type { PartitionRecord, StepRecord } from "../model/records.ts";
 import { type ChunkPlace, chunksOf, planKey, type RunReader } from "../provenance/run-reader.ts";
 import type { Readers } from "../query/readers.ts";
@@ -73,12 +74,9 @@ async function* partitionProblems(
   }
 }
 
-/** `take` and `first` compute only the partitions that they need. */
 async function wasReadWhole({ store, run }: RunReader, { id }: StepRecord): Promise<boolean> {
   const actions = run.status === "succeeded" && run.preview === undefined ? await store.actions(run.runId) : [];
-  return actions.some(
-    ({ step, op, status }) => step === id && status === "succeeded" && !["take", "first"].includes(op),
-  );
+  return actions.some(({ step, op, status }) => step === id && status === "succeeded" && !PARTIAL_ACTIONS.includes(op));
 }
 
 /** A run that goes on, or was killed, may have recorded an element before the parent's record caught up. */

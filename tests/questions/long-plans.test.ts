@@ -35,7 +35,7 @@ test("a trace through many actions leads with the captured values, and a loop's 
     );
     expect(text.split("\n").length).toBeLessThan(40);
   }
-  expect((await ask.methods("latest")).markdown).toContain("**estimate** (map) was applied 45 times");
+  expect((await ask.methods("latest")).markdown).toMatch(/\*\*estimate\*\* \(map\) `.*` was applied 45 times/);
 });
 
 test("questions go through a long chain and many forks of ignored steps", async () => {

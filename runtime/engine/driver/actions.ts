@@ -6,6 +6,8 @@ import type { Action, Summary } from "../../dataset/plan.ts";
 import type { FileGroup } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
 import type { ActionRecord } from "../../model/records.ts";
+import { copyOf } from "../copies.ts";
+import { drawPlaces, seededRandom } from "../random.ts";
 import { summarizer } from "../summaries.ts";
 import { checkPinned } from "./prepare-step.ts";
 import type { Run } from "./run.ts";
@@ -53,6 +55,8 @@ async function perform(action: Action, scope: ActionScope): Promise<unknown> {
       return handOver(await gather(allPartitions(step), Infinity, scope), scope);
     case "take":
       return handOver(await take(action.count, scope), scope);
+    case "takeSample":
+      return handOver(await takeSample(action, scope), scope);
     case "summarize":
       return handOver(await summarize(action.summary, scope), scope);
     case "saveFiles":
@@ -84,6 +88,22 @@ async function take(count: number, scope: ActionScope): Promise<unknown[]> {
     if (size >= all.length || sum(countsOf(scope.step).slice(0, size)) >= count)
       return gather(partitions, count, scope);
   }
+}
+
+async function takeSample(
+  { withReplacement, count, seed }: Action & { kind: "takeSample" },
+  { step, scheduler, run }: ActionScope,
+): Promise<unknown[]> {
+  await scheduler.keep(step);
+  const places = drawPlaces(sum(countsOf(step)), count, withReplacement, seededRandom(seed, 0));
+  const chosen = new Map<number, unknown>(places.map((place) => [place, undefined]));
+  let place = 0;
+  for (const partition of allPartitions(step)) {
+    for await (const values of scheduler.values(step, partition)) {
+      for (const value of values) if (chosen.has(place++)) chosen.set(place - 1, value);
+    }
+  }
+  return places.map((each) => copyOf(chosen.get(each), run.contents));
 }
 
 async function summarize(summary: Summary, { step, record, scheduler, run, ...scope }: ActionScope): Promise<unknown> {

@@ -1,3 +1,4 @@
+import { basename } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { preview } from "../../codec/json.ts";
 import { type Action, type Given, type Operation, type Planner, type PlanStep, stepName } from "../../dataset/plan.ts";
@@ -33,6 +34,7 @@ export class Engine implements Planner {
   private readonly inputs = new Set<string>();
   private readonly underWay = new Set<Promise<unknown>>();
   private readonly finishedActions: number[] = [];
+  private readonly noticed = new Set<string>();
   private steps = 0;
   private actions = 0;
   private closed = false;
@@ -53,6 +55,13 @@ export class Engine implements Planner {
   renamed(step: PlanStep): void {
     const record = this.states.get(step)?.record;
     if (record && !this.closed) this.run.recorder.step(Object.assign(record, { name: stepName(step), named: true }));
+  }
+
+  notice(text: string): void {
+    const site = callSite();
+    const placed = site ? `${text} (${basename(site.path)}:${site.line})` : text;
+    if (!this.closed && !this.noticed.has(placed)) this.run.recorder.notice(placed);
+    this.noticed.add(placed);
   }
 
   perform(op: string, step: PlanStep, action: Action): Promise<unknown> {
@@ -186,7 +195,7 @@ export class Engine implements Planner {
 }
 
 function givesNoValue(action: Action): boolean {
-  return "path" in action || (action.kind === "summarize" && action.summary.kind === "foreach");
+  return "path" in action || (action.kind === "summarize" && action.summary.kind.startsWith("foreach"));
 }
 
 function stopped(forecast: Forecast, record: ActionRecord, plan: PlanStep): typeof NOT_YET {

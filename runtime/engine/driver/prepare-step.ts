@@ -158,8 +158,9 @@ async function checkPrograms(operation: Operation, site: StepSite | undefined, r
   } else if (operation.kind === "records") {
     await (await import("../../programs/path-patterns.ts")).checkPattern(operation.path);
   } else if (operation.kind === "pipe") {
+    const { command, env, successCodes } = operation;
     const { describePipe } = await import("../../programs/pipe.ts");
-    const facts = await describePipe(operation.command, { ...setting, env: operation.env });
+    const facts = await describePipe(command, { ...setting, env, successCodes });
     if (facts.scriptsDigest !== undefined) await recorder.script(facts.path);
     return [facts.contentId, facts.scriptsDigest, facts.dependencies?.map((file) => file.contentId)];
   }

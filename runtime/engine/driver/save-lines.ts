@@ -1,9 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { createWriteStream } from "node:fs";
 import { mkdir, readdir, realpath, rename, rm, stat, writeFile } from "node:fs/promises";
-import { basename, dirname, extname, join, resolve } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
+import { isSingleFile } from "../../dataset/check-saved-name.ts";
 import { InputError } from "../../model/errors.ts";
 
 export interface Lines {
@@ -20,7 +21,7 @@ export interface SavedFile {
   partition: number;
 }
 
-const PART = /^(?:part-\d{5,}(?:\.csv|\.parquet)?|_SUCCESS)$/;
+const PART = /^(?:part-\d{5,}(?:\.csv|\.parquet|\.gz)?|_SUCCESS)$/;
 
 /** Refuses, before any work is done, a path at which a save would destroy something that no save made. */
 export async function checkDestination(path: string, inputs: ReadonlySet<string>): Promise<void> {
@@ -44,13 +45,13 @@ export async function saveLines(path: string, lines: Lines): Promise<SavedFile[]
   await mkdir(dirname(target), { recursive: true });
   try {
     if (isSingleFile(path)) {
-      await write(draft, lines, partitions, target.endsWith(".gz"));
+      await write(draft, lines, partitions, target);
       await rename(draft, target);
       return [{ path: target, partition: -1 }];
     }
     const nameOf = (partition: number): string => `part-${String(partition).padStart(5, "0")}${lines.extension}`;
     await mkdir(draft);
-    for (const partition of partitions) await write(join(draft, nameOf(partition)), lines, [partition], false);
+    for (const partition of partitions) await write(join(draft, nameOf(partition)), lines, [partition]);
     await writeFile(join(draft, "_SUCCESS"), "");
     await rm(target, { recursive: true, force: true });
     await rename(draft, target);
@@ -60,11 +61,8 @@ export async function saveLines(path: string, lines: Lines): Promise<SavedFile[]
   }
 }
 
-function isSingleFile(path: string): boolean {
-  return !path.endsWith("/") && /^\.\d*[a-z]/i.test(extname(path));
-}
-
-async function write(path: string, lines: Lines, partitions: number[], gzip: boolean): Promise<void> {
+async function write(path: string, lines: Lines, partitions: number[], name = path): Promise<void> {
+  const gzip = name.endsWith(".gz");
   const text = lines.contentOf(partitions);
   await (gzip ? pipeline(text, createGzip(), createWriteStream(path)) : pipeline(text, createWriteStream(path)));
 }

@@ -28,7 +28,7 @@ export class SavedContent {
     if (action.kind === "saveText") {
       return {
         partitions,
-        extension: "",
+        extension: action.gzip ? ".gz" : "",
         contentOf: (some) => this.#text("", this.#values(some), (value) => `${lineOf(value)}\n`),
       };
     }

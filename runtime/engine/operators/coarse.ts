@@ -20,13 +20,18 @@ export async function* mapPartition(
   if (all === undefined) return;
   const count = all.length;
   try {
-    for await (const values of inBatches(await fn(all, scope.partition))) yield fromAll(values, 0, count, scope);
+    for await (const values of inBatches(fn ? await fn(all, scope.partition) : [all]))
+      yield fromAll(values, 0, count, scope);
   } catch (error) {
     scope.fail(error, { subject: `partition ${scope.partition}` });
   }
 }
 
-export async function* pipe({ command, env }: Of<"pipe">, inputs: Inputs, scope: StepScope): AsyncGenerator<Batch> {
+export async function* pipe(
+  { command, env, successCodes }: Of<"pipe">,
+  inputs: Inputs,
+  scope: StepScope,
+): AsyncGenerator<Batch> {
   const all = await wholePartition(inputs, scope);
   if (all === undefined) return;
   const { setting, host, attempt, pending } = scope.task;
@@ -40,6 +45,7 @@ export async function* pipe({ command, env }: Of<"pipe">, inputs: Inputs, scope:
   const options = {
     ...setting,
     env,
+    successCodes,
     onStderr,
     step,
     jobsFolder: jobsFolderOf(setting),

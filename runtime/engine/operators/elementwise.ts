@@ -1,7 +1,8 @@
 import { preview } from "../../codec/json.ts";
 import type { NarrowOperation, Operation, StepFunction } from "../../dataset/plan.ts";
 import { copyOf } from "../copies.ts";
-import { asPair, mix } from "../keys.ts";
+import { asPair } from "../keys.ts";
+import { seededRandom } from "../random.ts";
 import type { ElementWork } from "../task/flow-element.ts";
 import { BATCH, type Batch, type Input, type Inputs, type StepScope } from "../task/scope.ts";
 import { type Cursor, eachInput, type Waiting } from "./each-input.ts";
@@ -265,15 +266,16 @@ function attempting(fn: StepFunction): StepFunction {
 
 /** The same seed and partition always give the same choices. */
 function sampler(
-  { withReplacement, fraction, seed }: NarrowOperation & { kind: "sample" },
+  { withReplacement, fraction, seed, from = 0 }: NarrowOperation & { kind: "sample" },
   { partition, task }: StepScope,
 ): StepFunction {
-  let state = mix(mix(seed | 0) ^ mix(Math.floor(seed / 2 ** 32) + 1) ^ mix(~partition));
-  const random = (): number => {
-    state = (state + 0x9e3779b9) | 0;
-    return (mix(state) >>> 0) / 2 ** 32;
-  };
-  if (!withReplacement) return (element) => (random() < fraction ? [element] : []);
+  const random = seededRandom(seed, partition);
+  if (!withReplacement) {
+    return (element) => {
+      const draw = random();
+      return draw >= from && draw < fraction ? [element] : [];
+    };
+  }
   const wait = (): number => -Math.log(1 - random());
   return (element) => {
     // The number of arrivals of a Poisson process within the time `fraction`.

@@ -52,6 +52,7 @@ async function deal(
 ): Promise<KeySample | undefined> {
   const { partition } = scope;
   const where = operation.kind === "repartition" ? undefined : operation.key;
+  const ofPairKey = operation.kind === "sort" && operation.ofPairKey;
   const grouping = operation.kind === "group";
   // A pair's value is enough to rebuild it, and nothing is needed of what is only subtracted.
   const carried = !grouping || typeof where === "function" ? "element" : where === "pair" ? "value" : "nothing";
@@ -67,7 +68,7 @@ async function deal(
     send(await key, element, ordinal);
   const sendFrom = (cursor: Cursor, { values, first }: Input): Waiting => {
     for (let i = cursor.at; i < values.length; cursor.at = ++i) {
-      const key = where === undefined ? null : keyOf(where, values[i]);
+      const key = where === undefined ? null : keyOf(where, ofPairKey ? asPair(values[i])[0] : values[i]);
       if (key instanceof Promise) return sendLater(key, values[i], first + i);
       send(key, values[i], first + i);
     }

@@ -139,7 +139,7 @@ export class TaskRunner {
     for await (const input of inputs) {
       await eachInput(input, scope, (cursor) => addFrom(cursor, input.values), { step: scope.step.id });
     }
-    return summing.partial();
+    return scope.whole ? summing.partial() : undefined;
   }
 }
 

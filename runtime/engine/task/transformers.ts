@@ -1,7 +1,11 @@
 import type { TransformerFunctions } from "../../dataset/plan.ts";
+import { Broadcast } from "../../dataset/shared-values.ts";
+import type { TransformerContext } from "../../dataset/types.ts";
 import type { StageEnd } from "../stage.ts";
 import { encodeCause } from "./encode-cause.ts";
 import type { Tally } from "./restore-work.ts";
+
+const CONTEXT: TransformerContext = { broadcast: (value) => new Broadcast(value) };
 
 interface Started {
   transformer: TransformerFunctions;
@@ -15,7 +19,11 @@ export class Transformers {
 
   /** Gives the step's running transformer, which is the one offered only the first time. */
   async use(step: number, transformer: TransformerFunctions, params: unknown, tally: Tally): Promise<Started> {
-    const found = this.started.get(step) ?? { transformer, tally, ready: (async () => transformer.init?.(params))() };
+    const found = this.started.get(step) ?? {
+      transformer,
+      tally,
+      ready: (async () => transformer.init?.(params, CONTEXT))(),
+    };
     this.started.set(step, found);
     await found.ready;
     return found;
