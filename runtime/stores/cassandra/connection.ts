@@ -43,6 +43,13 @@ export class Connection {
     this.address = address;
   }
 
+  /** How many nodes each data centre has, be they up or down. */
+  nodeCounts(): Map<string, number> {
+    const counts = new Map<string, number>();
+    for (const { datacenter } of this.#client.hosts.values()) counts.set(datacenter, (counts.get(datacenter) ?? 0) + 1);
+    return counts;
+  }
+
   table(name: string): string {
     return `${quoted(this.address.keyspace)}.${quoted(name)}`;
   }

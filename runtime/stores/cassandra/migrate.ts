@@ -76,6 +76,7 @@ async function beginStore(connection: Connection): Promise<Format> {
   }
   // A user who was given a keyspace may have no right to make one, not even with IF NOT EXISTS.
   if ((await inSchema("keyspaces")).length === 0) {
+    checkReplication(connection);
     const copies = Object.entries(replication).map(([name, count]) => `'${name}': ${count}`);
     await connection.changeSchema(
       `CREATE KEYSPACE IF NOT EXISTS ${quoted(keyspace)} WITH replication = {'class': 'NetworkTopologyStrategy', ${copies}}`,
@@ -92,4 +93,21 @@ async function beginStore(connection: Connection): Promise<Format> {
     [0, mine.version, mine.store_id],
   );
   return earlier?.store_id ? (earlier as Format) : mine;
+}
+
+/** A keyspace with nodes for no more than half of its copies could be made, but never written to. */
+function checkReplication(connection: Connection): void {
+  const { replication, shown } = connection.address;
+  let [wanted, possible] = [0, 0];
+  const counts = connection.nodeCounts();
+  for (const [datacenter, nodes] of counts) {
+    const copies = replication[datacenter] ?? replication.replication_factor ?? 0;
+    wanted += copies;
+    possible += Math.min(copies, nodes);
+  }
+  if (wanted === 0 || 2 * possible > wanted) return;
+  const has = [...counts].map(([name, nodes]) => `${nodes} node${nodes === 1 ? "" : "s"} in ${name}`).join(", ");
+  throw new InputError(
+    `${shown} was not made: replication asks for ${wanted} copies, and the cluster has ${has}. Ask for fewer.`,
+  );
 }

@@ -58,6 +58,13 @@ describe.skipIf(skipCassandra)(onCassandra("a keyspace"), () => {
     await other.drop();
   });
 
+  test("with more copies than the nodes can hold is refused before anything is made", async () => {
+    const other = newKeyspace();
+    const made = openStore({ home, store: `${other.store}?replication=3`, create: true });
+    await expect(made).rejects.toThrow(/asks for 3 copies, and the cluster has 1 node in/);
+    await expect(other.cql(`DROP KEYSPACE ${other.keyspace}`)).rejects.toThrow(/exist/);
+  });
+
   test("loses no rows when several clients make one table at once, each with other types", async () => {
     const writes = ["text", 1.5, true].map((cell, n) => rowsWrite(`race${n}`, ["x"], [[cell]], { stepName: "race" }));
     await Promise.all(stores.map((store, n) => store.write([writes[n]])));
