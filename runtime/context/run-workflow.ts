@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
+import { Stream } from "node:stream";
 import { isDeepStrictEqual } from "node:util";
 import { toJson } from "../codec/json.ts";
 import { Dataset } from "../dataset/dataset.ts";
@@ -94,6 +95,9 @@ function resultOf(returned: unknown): Json {
     throw new InputError(
       "The workflow returned a dataset, which is only a plan. End it with an action, such as collect().",
     );
+  }
+  if (returned instanceof Stream || returned instanceof ReadableStream) {
+    throw new InputError("The workflow returned a stream, which no record can hold. Save it, and return the path.");
   }
   return toJson(returned);
 }

@@ -80,6 +80,16 @@ describe("a job", () => {
     ]);
   });
 
+  test("that returns a stream is told so, and does not give the stream's insides", async () => {
+    await server.upload(
+      "streaming",
+      `import { Readable } from "node:stream";
+      export default { name: "streaming", run: () => Readable.from(["a"]) };`,
+    );
+    const { body } = await server.call("POST", "/jobs?appName=streaming&classPath=default&context=warm&sync=true", "");
+    expect(body).toMatchObject({ status: "ERROR", result: { message: expect.stringContaining("returned a stream") } });
+  });
+
   test("gets its secrets, and neither its config nor its result shows them", async () => {
     const config = "user = ana, password = correct-horse, pin = 731904, key = named-later";
     const { jobId, result } = await server.run("login", config, "warm");
