@@ -35,5 +35,6 @@ export function fastaInput(bench: Bench, copies: number): string {
 /** Copies of one file give one tree, so they count once. */
 function trees(_stdout: string, folder: string): Set<string> {
   const read = (name: string) => readFileSync(join(folder, "out", name, "tree.nwk"), "utf8");
-  return new Set(readdirSync(join(folder, "out")).map((name) => `${name.replace(/-\d+$/, "")} ${read(name)}`));
+  const names = readdirSync(join(folder, "out")).filter((name) => !name.startsWith("."));
+  return new Set(names.map((name) => `${name.replace(/-\d+$/, "")} ${read(name)}`));
 }
