@@ -27,7 +27,7 @@ export async function pipeLines(
   command: string | string[],
   lines: string[],
   setting: PipeSetting & Pick<ProgramJob, "step"> & { run: JobRunner; signal: AbortSignal; jobsFolder: string },
-): Promise<(Judgement & { lines: string[] }) | undefined> {
+): Promise<(Judgement & { lines: string[]; startedAt: string }) | undefined> {
   const preparedAt = Date.now();
   const facts = await describePipe(command, setting);
   const directory = makeJobDirectory(setting.jobsFolder, "disk").path;
@@ -47,10 +47,12 @@ export async function pipeLines(
   };
   const output: string[] = [];
   let attempt: Attempt;
+  let startedAt = "";
   let judgement: Judgement | undefined;
   const client: JobClient = {
     reuse: async () => false,
     started(start) {
+      startedAt = start.at;
       attempt = new Attempt(job, { ...job.options, onReadLine: (line) => output.push(line) }, start, setting.signal);
     },
     output(stream, bytes) {
@@ -65,7 +67,7 @@ export async function pipeLines(
   try {
     await writeFile(join(directory, "stdin"), batches(lines));
     await setting.run(job, client);
-    return judgement && { ...judgement, lines: output };
+    return judgement && { ...judgement, lines: output, startedAt };
   } finally {
     await removeFolder(directory);
   }

@@ -96,6 +96,7 @@ function Element({ view }: { view: ElementView }): ReactNode {
 
 function useChosenFile({ files }: ElementView): ElementView["files"][number] | undefined {
   const [{ file: chosen }] = useQuery();
+  if (files.some(({ path, gitPath }) => path === chosen && gitPath === undefined)) return undefined;
   const kept = files.filter(({ gitPath }) => gitPath !== undefined);
   return (
     kept.find(({ path }) => path === chosen) ?? kept.find(({ path, fresh }) => fresh && PICTURED.test(path)) ?? kept[0]

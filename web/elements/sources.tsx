@@ -128,12 +128,17 @@ export function Doubts({
   coarse,
   observed,
   preview,
+  unknownInputs = [],
 }: {
   coarse: boolean;
   observed: boolean;
   preview?: number;
+  unknownInputs?: string[];
 }): ReactNode {
+  const more = unknownInputs.length > 10 ? ` and ${count(unknownInputs.length - 10)} more` : "";
   const doubts = [
+    unknownInputs.length > 0 &&
+      `Also read, with no content on record: ${unknownInputs.slice(0, 10).join(", ")}${more}.`,
     coarse && "The trace passes a step that saw many inputs at once, so some sources may have had no part in it.",
     !observed && "A program on the way was not observed, so it may have read files that are not listed.",
     preview !== undefined && `This comes from a preview, which read ${count(preview, "record")} from each source.`,

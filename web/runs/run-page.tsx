@@ -27,7 +27,6 @@ const EXPORTS = [
   ["ro-crate", "RO-Crate"],
   ["openlineage", "OpenLineage"],
   ["parquet", "Parquet tables"],
-  ["parquet", "Parquet tables"],
   ["dot", "Graphviz"],
 ];
 

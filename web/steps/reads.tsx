@@ -4,6 +4,7 @@ import type { Listing } from "../../runtime/query/browse/task-reads.ts";
 import type { Query } from "../data/addresses.ts";
 import { bytes, count } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";
+import { Doubts } from "../elements/sources.tsx";
 import { FileLink } from "../files/file-link.tsx";
 import { Pairs, Panel } from "../parts/panel.tsx";
 import { Answered } from "../parts/states.tsx";
@@ -25,8 +26,10 @@ export function Reads({ place }: { place: Query }): ReactNode {
               {reads.data.total > 0 ? (
                 <Files title="Data file or script" files={reads.data} />
               ) : (
-                reads.observed && <p className="caption">It read no other data file or script.</p>
+                reads.observed &&
+                reads.unknown.length === 0 && <p className="caption">It read no other data file or script.</p>
               )}
+              <Doubts coarse={false} observed unknownInputs={reads.unknown} />
               {(reads.wrote.total > 0 || reads.network) && (
                 <Pairs
                   pairs={[

@@ -75,7 +75,14 @@ function Task({ runName, stepName, task, environment, failure, redirected }: Tas
               <Command command={command} redirects={program?.redirects} />
             </Panel>
           )}
-          {command && <Log place={place} stream="stderr" live={task.status === "running"} />}
+          {command && (
+            <Log
+              place={place}
+              stream="stderr"
+              live={task.status === "running"}
+              wentTo={program?.redirects?.stderrToStdout && "stdout"}
+            />
+          )}
           {command && <Log place={place} stream="stdout" live={task.status === "running"} wentTo={fileOf("stdout")} />}
         </div>
         <div className="stack">
@@ -92,7 +99,7 @@ function Task({ runName, stepName, task, environment, failure, redirected }: Tas
                   slurm &&
                     `${slurm.jobId}${slurm.queuedMs === undefined ? "" : `, after ${duration(slurm.queuedMs)} in the queue`}`,
                 ],
-                ["Exit", program && (program.signal ?? program.exitCode ?? "it never started")],
+                ["Exit", program && (program.signal ?? program.exitCode ?? "none was recorded")],
                 ["CPU time", program?.cpuMs !== undefined && duration(program.cpuMs)],
                 ["Peak memory", program?.peakMemoryBytes !== undefined && memory(program.peakMemoryBytes)],
                 [

@@ -1,6 +1,7 @@
 import { hostname } from "node:os";
 import { preview, toJson } from "../../codec/json.ts";
 import type { NarrowOperation } from "../../dataset/plan.ts";
+import { errorRecord } from "../error-record.ts";
 import { jobsFolderOf } from "../stage.ts";
 import { withDebugAdvice } from "../task/keep-failure.ts";
 import type { Tally } from "../task/restore-work.ts";
@@ -38,7 +39,6 @@ export async function* pipe(
   const { partition } = scope;
   const { pipeLines } = await import("../../programs/pipe.ts");
   const step = { id: scope.step.id, name: scope.step.name, depth: 0 };
-  const startedAt = new Date().toISOString();
   const id = `${partition}-${attempt}`;
   const log = new TaskLog(scope.task, { step: step.id, partition, id });
   const onStderr = (bytes: Uint8Array): void => log.add("stderr", bytes);
@@ -54,7 +54,7 @@ export async function* pipe(
   };
   const outcome = await pipeLines(command, all.map(lineOf), options);
   if (outcome === undefined) return scope.cutShort();
-  const times = { startedAt, endedAt: new Date().toISOString() };
+  const times = { startedAt: outcome.startedAt, endedAt: new Date().toISOString() };
   const place = { runId: setting.runId, step: scope.step.id, id, partition, attempt: host.attempt, host: hostname() };
   const record = {
     ...place,
@@ -62,9 +62,9 @@ export async function* pipe(
     status: outcome.kind,
     program: { ...outcome.record, ...log.end(outcome.record) },
   };
-  pending.set(`${scope.step.id}/${id}`, { kind: "task", record });
-  if (outcome.kind === "failed")
-    return void scope.fail(withDebugAdvice(outcome.error, record, scope), { subject: `partition ${partition}` });
+  const error = outcome.kind === "failed" ? withDebugAdvice(outcome.error, record, scope) : undefined;
+  pending.set(`${scope.step.id}/${id}`, { kind: "task", record: { ...record, error: error ? errorRecord(error) : undefined } });
+  if (error) return void scope.fail(error, { subject: `partition ${partition}` });
   for await (const values of inBatches(outcome.lines)) yield fromAll(values, 0, all.length, scope);
 }
 

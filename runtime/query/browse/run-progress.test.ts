@@ -122,6 +122,14 @@ test("a function's failure names its input, also in a run that was then cancelle
   ]);
 });
 
+test("a piped program's failure leads to its task, once", async () => {
+  const lab = laboratory();
+  await lab.run((ctx) => failureOf(ctx.parallelize([1], 1).pipe(["false"]).setName("piped").count()));
+  expect((await runProgress((await browser(lab.home)).ask(), latest)).failed).toMatchObject([
+    { step: "piped", count: 1, failures: [{ reason: expect.stringContaining("status 1"), task: expect.any(String) }] },
+  ]);
+});
+
 test("the critical path follows the input that each task waited for, through a shared pass and the script", () => {
   const at = (ms: number) => new Date(ms * 1000).toJSON();
   const task = (step: number, id: string, from: number, to: number, program?: Partial<Task>): Task => ({

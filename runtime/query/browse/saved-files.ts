@@ -1,13 +1,14 @@
 import { stat } from "node:fs/promises";
 import { relative } from "node:path";
 import { Manifests } from "../../files/publishing/manifest.ts";
+import { isWithin } from "../../files/publishing/places.ts";
 import type { FileRecord } from "../../model/records.ts";
 import type { Home } from "../../provenance/home.ts";
 import { contentOfFile, stampsOf } from "../../versions/stamps.ts";
 import type { Readers } from "../readers.ts";
 
 export interface SavedFile extends Pick<FileRecord, "path" | "size" | "contentId"> {
-  /** The path from the folder in which the run was started, if it lies below that. */
+  /** The path from the folder in which the run was started, if it and the home lie below that. */
   shown: string;
   step: string;
   /** The action, such as `publishAt`. */
@@ -34,13 +35,15 @@ export async function savedFiles(
     }
   }
   const all = [...byPath.values()].sort((a, b) => a.path.localeCompare(b.path, "en", { numeric: true }));
+  // In a copy of the project, a short path would pass for the copy's own file.
+  const isAtHome = isWithin(home.home, cwd);
   const manifests = new Manifests();
   const files: SavedFile[] = [];
   for (const file of all.slice(offset, offset + limit)) {
     const { path, size, contentId } = file;
     files.push({
       ...{ path, size, contentId },
-      shown: path.startsWith(`${cwd}/`) ? relative(cwd, path) : path,
+      shown: isAtHome && path.startsWith(`${cwd}/`) ? relative(cwd, path) : path,
       step: reader.step(file.step).name,
       op: actions.find(({ id }) => id === file.action)?.op,
       onDisk: await onDisk(file, manifests, stampsOf(home)),

@@ -50,8 +50,8 @@ function lineOf(step: Step, all: Task[], expected: number | undefined): StepLine
   const deciding = decidingAttempts(programs.length > 0 ? programs : all);
   const counted = (wanted: Task["status"]): number => deciding.filter((task) => task.status === wanted).length;
   const ran = programs.filter((task) => task.status !== "reused");
-  const soFar = (task: Task): number | undefined =>
-    task.status === "running" ? Date.now() - Date.parse(task.startedAt) : durationOf(task);
+  // Until a job has ended on a node, its time may be that of Slurm's queue.
+  const worked = ran.filter(({ program }) => program?.slurm === undefined || program.slurm.node !== undefined);
   const greediest = greatest(ran, ({ program }) => program?.peakMemoryBytes)?.program;
   const byInput = programs.length > 0 && ONE_FOR_ONE.has(op);
   return {
@@ -64,7 +64,7 @@ function lineOf(step: Step, all: Task[], expected: number | undefined): StepLine
       running: counted("running"),
       failed: counted("failed"),
     },
-    ownMs: programs.length > 0 ? total(ran, soFar) : step.ownMs,
+    ownMs: programs.length > 0 ? total(worked, durationOf) : step.ownMs,
     cpuMs: total(ran, ({ program }) => program?.cpuMs),
     peakMemoryBytes: greediest?.peakMemoryBytes,
     requestedBytes: greediest?.resources?.memoryBytes || undefined,

@@ -15,6 +15,8 @@ export interface TaskReads {
   observed: boolean;
   /** Data files and scripts from outside its directory. */
   data: Listing<FileUse>;
+  /** Those whose content is not on record, such as one that changed while it ran. */
+  unknown: string[];
   /** The files of the system and of installed software. */
   system: Listing<FileUse>;
   /** The paths that it wrote outside its directory. */
@@ -34,6 +36,7 @@ export async function taskReads(readers: Readers, choice: TaskChoice): Promise<T
   return {
     observed: program.observed === true,
     data: byPath(await readers.programs.inputs(task)),
+    unknown: await readers.programs.unknownInputs(task),
     system: byPath(all.filter(isFileUse).filter(({ installed }) => installed)),
     wrote: listing(all.flatMap((each) => (each.kind === "wrote" ? each.path : []))),
     network: all.some(({ kind }) => kind === "network"),
