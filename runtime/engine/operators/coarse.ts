@@ -63,7 +63,10 @@ export async function* pipe(
     program: { ...outcome.record, ...log.end(outcome.record) },
   };
   const error = outcome.kind === "failed" ? withDebugAdvice(outcome.error, record, scope) : undefined;
-  pending.set(`${scope.step.id}/${id}`, { kind: "task", record: { ...record, error: error ? errorRecord(error) : undefined } });
+  pending.set(`${scope.step.id}/${id}`, {
+    kind: "task",
+    record: { ...record, error: error ? errorRecord(error) : undefined },
+  });
   if (error) return void scope.fail(error, { subject: `partition ${partition}` });
   for await (const values of inBatches(outcome.lines)) yield fromAll(values, 0, all.length, scope);
 }
