@@ -35,11 +35,6 @@ export function oneLine(value: unknown, width: number): string {
   return text.length > width ? `${text.slice(0, width - 1).toWellFormed()}…` : text;
 }
 
-/** "1 step", "1,200 steps". */
-export function counted(count: number, noun: string): string {
-  return `${String(count).replace(/\B(?=(\d{3})+$)/g, ",")} ${noun}${count === 1 ? "" : "s"}`;
-}
-
 function textOf(value: unknown): string {
   if (value === undefined || value === null) return "";
   const json = typeof value === "object" ? toJson(value) : String(value);

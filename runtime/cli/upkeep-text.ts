@@ -1,7 +1,8 @@
+import { counted } from "../model/counted.ts";
 import type { DiskUse, Held } from "../upkeep/du.ts";
 import type { GcResult } from "../upkeep/gc.ts";
 import { byteSize } from "./byte-size.ts";
-import { counted, table } from "./text.ts";
+import { table } from "./text.ts";
 
 export function diskUseText({ repositoryBytes, runs }: DiskUse): string {
   const anyDropped = runs.some(({ droppedBytes }) => droppedBytes > 0);

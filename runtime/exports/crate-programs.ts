@@ -2,9 +2,9 @@
 import { basename, relative } from "node:path";
 import { pathToFileURL } from "node:url";
 import { MASK } from "../engine/secrets.ts";
+import { isInside } from "../model/is-inside.ts";
 import type { FileUse, Software } from "../model/observations.ts";
 import type { RunRecord } from "../model/records.ts";
-import { isInside } from "../programs/dependencies.ts";
 import { statIfAny } from "../programs/file-facts.ts";
 import type { CrateFiles, Entity } from "./crate-files.ts";
 import type { ProgramUses, Used } from "./program-uses.ts";

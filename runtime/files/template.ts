@@ -1,6 +1,7 @@
-import { basename, dirname, relative, resolve } from "node:path";
+import { basename, dirname, resolve } from "node:path";
 import { inspect } from "node:util";
 import { InputError } from "../model/errors.ts";
+import { isInside } from "../model/is-inside.ts";
 import { localPath } from "../model/local-path.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import { checkOptions, type FileGroupOptions, nameAfterFile } from "./file-group.ts";
@@ -117,7 +118,7 @@ export class FileGroupTemplate {
 
 function locate(baseDir: string | null, path: string): string {
   if (baseDir === null) return resolve(path);
-  const inside = [resolve(path), resolve(baseDir, path)].find((file) => !/^\.\.(\/|$)/.test(relative(baseDir, file)));
+  const inside = [resolve(path), resolve(baseDir, path)].find((file) => isInside(baseDir, file));
   if (inside !== undefined) return inside;
   throw new InputError(
     `${path} is outside the baseDir ${baseDir}. Choose a baseDir that holds every file, or null to keep full paths.`,

@@ -1,7 +1,8 @@
 import { type Dirent, readdirSync, realpathSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { isAbsolute, join, relative, resolve } from "node:path";
+import { isAbsolute, join, resolve } from "node:path";
 import { InputError } from "../model/errors.ts";
+import { isInside } from "../model/is-inside.ts";
 import type { InputFile } from "../model/records.ts";
 import { describeFile, statIfAny } from "./file-facts.ts";
 
@@ -79,11 +80,6 @@ export function filesUnder(root: string): string[] {
   };
   visit(root, []);
   return files.sort();
-}
-
-/** True for the folder itself too. */
-export function isInside(folder: string, path: string): boolean {
-  return !/^\.\.(\/|$)/.test(relative(folder, path));
 }
 
 function listFolder(folder: string): Dirent[] {

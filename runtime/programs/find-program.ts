@@ -4,7 +4,7 @@ import { basename, delimiter, isAbsolute, join, posix, resolve } from "node:path
 import { describeGroup, type FileGroup } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
-import { isInside } from "./dependencies.ts";
+import { isInside } from "../model/is-inside.ts";
 import { perVersion, statIfAny } from "./file-facts.ts";
 import type { ProgramOptions } from "./options.ts";
 

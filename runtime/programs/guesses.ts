@@ -1,7 +1,8 @@
 /** Where nothing observes a program, the files that it is taken to use: its scripts, what it names, and what lies beside those. */
 import { isAbsolute, resolve } from "node:path";
+import { isInside } from "../model/is-inside.ts";
 import type { IdentityPart, ProgramRecord } from "../model/records.ts";
-import { filesNamedBy, findDependencies, isInside, unseenFolder } from "./dependencies.ts";
+import { filesNamedBy, findDependencies, unseenFolder } from "./dependencies.ts";
 import { guessedParts } from "./identity.ts";
 import type { ProgramJob } from "./job.ts";
 import { neighboursOf } from "./neighbours.ts";

@@ -1,6 +1,6 @@
 import { constants, readdirSync, realpathSync } from "node:fs";
 import { dirname, join, parse } from "node:path";
-import { isInside } from "./dependencies.ts";
+import { isInside } from "../model/is-inside.ts";
 import { perVersion, statIfAny } from "./file-facts.ts";
 import { pathFolders, permits } from "./find-program.ts";
 import { CODE_FILE, namesIn, textOf } from "./scripts-digest.ts";

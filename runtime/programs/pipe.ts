@@ -1,7 +1,8 @@
 import { writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import { isInside } from "../model/is-inside.ts";
 import { Attempt, type Judgement } from "./attempt.ts";
-import { filesNamedBy, findDependencies, isInside } from "./dependencies.ts";
+import { filesNamedBy, findDependencies } from "./dependencies.ts";
 import { makeJobDirectory, removeFolder } from "./directory/places.ts";
 import { describeFile, statIfAny } from "./file-facts.ts";
 import { findInstalled, findScript } from "./find-program.ts";

@@ -1,7 +1,8 @@
 import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { basename, parse, relative } from "node:path";
-import { describeFiles, fileNamedBy, filesUnder, isInside } from "./dependencies.ts";
+import { isInside } from "../model/is-inside.ts";
+import { describeFiles, fileNamedBy, filesUnder } from "./dependencies.ts";
 import { perVersion, statIfAny } from "./file-facts.ts";
 import type { ProgramSetting } from "./program.ts";
 

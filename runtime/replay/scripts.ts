@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { basename, join, relative, resolve } from "node:path";
 import type { Operation } from "../dataset/plan.ts";
+import { isInside } from "../model/is-inside.ts";
 import type { RunRecord } from "../model/records.ts";
-import { isInside } from "../programs/dependencies.ts";
 import type { ProgramOptions } from "../programs/options.ts";
 import type { CommandPlan, ProgramSetting } from "../programs/program.ts";
 import { StepStopped } from "./findings.ts";

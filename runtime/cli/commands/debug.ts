@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { counted } from "../../model/counted.ts";
 import type { StreamName } from "../../programs/launchers/launcher.ts";
 import { answer, globalOptions, withProvenance } from "../answer.ts";
 import { wholeNumberFrom } from "../option-values.ts";
@@ -62,7 +63,7 @@ async function checkout(
   flags: { into: string; attempt?: number },
   command: Command,
 ): Promise<void> {
-  const { counted, plain } = await import("../text.ts");
+  const { plain } = await import("../text.ts");
   const found = await untilInterrupted((signal) =>
     withProvenance(command, (provenance) => provenance.checkout(run, step, group, { ...flags, signal })),
   );

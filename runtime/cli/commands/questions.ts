@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { counted } from "../../model/counted.ts";
 import { answer, globalOptions, withProvenance } from "../answer.ts";
 import { namedValues, wholeNumberFrom } from "../option-values.ts";
 import { print } from "../streams.ts";
@@ -79,7 +80,7 @@ async function sql(
       run,
       limit: limit ?? (json || format === "csv" || out ? undefined : SHOWN.rows),
     });
-    const { counted, plain } = await import("../text.ts");
+    const { plain } = await import("../text.ts");
     for (const warning of result.warnings ?? []) await print("stderr", `${plain(warning)}\n`);
     if (out) {
       const written = await (await import("../questions/sql-file.ts")).writeParquetAnswer(provenance, result, out);

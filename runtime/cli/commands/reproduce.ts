@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
+import { counted } from "../../model/counted.ts";
 import type { ReproduceOptions, Reproduction } from "../../replay/reproduce/reproduce.ts";
 import { answer, withProvenance } from "../answer.ts";
 import { namedValues, repeated } from "../option-values.ts";
@@ -48,7 +49,7 @@ async function reproduce(name: string, { param, params: file, ...flags }: Flags,
   await answer(command, found, () => describe(found, text));
 }
 
-function describe(found: Reproduction, { counted, plain, table }: typeof import("../text.ts")): string {
+function describe(found: Reproduction, { plain, table }: typeof import("../text.ts")): string {
   const { reproduced, outputs, software, differences, notes, original, dir } = found;
   const failures = differences.filter(({ kind }) => kind === "failed").map(({ message }) => message);
   const others = outputs.filter(({ outcome }) => outcome !== "same");

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { counted } from "../../model/counted.ts";
 import { answer, globalOptions } from "../answer.ts";
 
 export function addStoreCommands(program: Command): void {
@@ -15,7 +16,7 @@ export function addStoreCommands(program: Command): void {
 }
 
 async function sync(_flags: unknown, command: Command): Promise<void> {
-  const [{ locateHome }, { syncSpool }, { counted, plain }] = await Promise.all([
+  const [{ locateHome }, { syncSpool }, { plain }] = await Promise.all([
     import("../../provenance/home.ts"),
     import("../../stores/spool/sync-spool.ts"),
     import("../text.ts"),

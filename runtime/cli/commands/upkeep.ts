@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { counted } from "../../model/counted.ts";
 import type { GcOptions } from "../../upkeep/gc.ts";
 import { answer, withProvenance } from "../answer.ts";
 import { wholeNumberFrom } from "../option-values.ts";
@@ -28,7 +29,7 @@ export function addUpkeepCommands(program: Command): void {
 }
 
 async function verify(run: string | undefined, _flags: unknown, command: Command): Promise<void> {
-  const { counted, plain } = await import("../text.ts");
+  const { plain } = await import("../text.ts");
   const found = await withProvenance(command, (provenance) => provenance.verify(run));
   if (!found.ok) process.exitCode = 1;
   await answer(command, found, ({ ok, problems, runs, dropped }) =>

@@ -1,7 +1,8 @@
 /** What `trace` and `why` both say beside the exact edges. Each list has a bound, however long the run was. */
 import { basename } from "node:path";
+import { counted } from "../../model/counted.ts";
 import type { PossibleCause, Trace } from "../../query/trace.ts";
-import { counted, oneLine } from "../text.ts";
+import { oneLine } from "../text.ts";
 import { shortPath } from "./element-text.ts";
 
 const MOST = { inputs: 24, inputsOfAStep: 8, variables: 30, valuesOfAVariable: 3, actions: 3 };

@@ -1,8 +1,9 @@
 import type { Provenance } from "../../library/provenance.ts";
+import { counted } from "../../model/counted.ts";
 import type { Step } from "../../provenance/step-summary.ts";
 import type { Element } from "../../query/elements.ts";
 import type { Trace, TracedStep } from "../../query/trace.ts";
-import { counted, oneLine, plain } from "../text.ts";
+import { oneLine, plain } from "../text.ts";
 import { causeLines, inputLines, NOT_OBSERVED, previewNote } from "./doubts-text.ts";
 import { elementLine } from "./element-text.ts";
 

@@ -1,7 +1,8 @@
+import { counted } from "../../model/counted.ts";
 import type { RunDiff, StepDiff } from "../../query/diff/diff-runs.ts";
 import { describeParameter } from "../../query/diff/parameters.ts";
 import { elementLine } from "../inspect/element-text.ts";
-import { counted, oneLine, plain } from "../text.ts";
+import { oneLine, plain } from "../text.ts";
 
 const FILES_SHOWN = 10;
 

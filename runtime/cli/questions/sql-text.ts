@@ -1,7 +1,8 @@
+import { counted } from "../../model/counted.ts";
 import type { SqlTable } from "../../query/sql/list-tables.ts";
 import type { SqlResult } from "../../query/sql/query.ts";
 import { csvLine } from "../../sources/csv-text.ts";
-import { counted, plain, table } from "../text.ts";
+import { plain, table } from "../text.ts";
 
 export function resultTable({ columns, rows, truncated }: SqlResult): string {
   const count = counted(rows.length, "row");

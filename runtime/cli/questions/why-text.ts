@@ -1,8 +1,9 @@
 import { commandLine } from "../../model/command-line.ts";
+import { counted } from "../../model/counted.ts";
 import type { Why, WhyMatch } from "../../query/why.ts";
 import { causeLines, inputLines, NOT_OBSERVED, previewNote } from "../inspect/doubts-text.ts";
 import { elementLine, shortPath } from "../inspect/element-text.ts";
-import { counted, oneLine, plain } from "../text.ts";
+import { oneLine, plain } from "../text.ts";
 
 const HEADINGS = { made: "Made by", saved: "Saved from", input: "An input of" };
 const MOST_SAVED_FILES = 10;

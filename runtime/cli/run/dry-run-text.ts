@@ -1,7 +1,8 @@
 import type { RunOutcome } from "../../context/run-workflow.ts";
 import type { ForecastStop } from "../../engine/driver/forecast.ts";
+import { counted } from "../../model/counted.ts";
 import { reasonsOfTasks } from "../../query/diff/task-reasons.ts";
-import { counted, oneLine, table } from "../text.ts";
+import { oneLine, table } from "../text.ts";
 
 export interface DryRunReport extends Pick<RunOutcome, "errors"> {
   dryRun: true;

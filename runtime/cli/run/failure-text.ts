@@ -1,8 +1,8 @@
 import { ParameterError } from "../../context/parameters.ts";
 import type { RunOutcome } from "../../context/run-workflow.ts";
 import { errorRecord, failuresIn } from "../../engine/error-record.ts";
+import { counted } from "../../model/counted.ts";
 import { StepError } from "../../model/workflow-error.ts";
-import { counted } from "../text.ts";
 import { placeOf } from "./user-place.ts";
 
 const SHOWN = 5;

@@ -1,5 +1,6 @@
+import { counted } from "../../model/counted.ts";
 import { runsProgram, type Step } from "../../provenance/step-summary.ts";
-import { counted, oneLine, table } from "../text.ts";
+import { oneLine, table } from "../text.ts";
 import { FileProgress } from "./file-progress.ts";
 import type { Screen } from "./screen.ts";
 

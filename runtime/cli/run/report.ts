@@ -1,9 +1,10 @@
 import type { RunOutcome } from "../../context/run-workflow.ts";
+import { counted } from "../../model/counted.ts";
 import type { Json } from "../../model/records.ts";
 import type { Step } from "../../provenance/step-summary.ts";
 import type { Rerun } from "../../query/diff/reruns.ts";
 import type { Element } from "../../query/elements.ts";
-import { counted, oneLine, plain } from "../text.ts";
+import { oneLine, plain } from "../text.ts";
 import { summaryLines } from "./summary-text.ts";
 
 export interface RunReport extends Omit<RunOutcome, "thrown"> {

@@ -1,8 +1,9 @@
+import { counted } from "../../model/counted.ts";
 import type { Step } from "../../provenance/step-summary.ts";
 import { runsProgram } from "../../provenance/step-summary.ts";
 import type { Rerun } from "../../query/diff/reruns.ts";
 import { stepTable } from "../inspect/step-table.ts";
-import { counted, oneLine } from "../text.ts";
+import { oneLine } from "../text.ts";
 
 const MOST_ROWS = 12;
 const MOST_REASONS = 8;

@@ -2,9 +2,9 @@ import { resolve } from "node:path";
 import { type Given, type PlanStep, stepName } from "../../dataset/plan.ts";
 import { traitsOf } from "../../dataset/traits.ts";
 import { FileGroupTemplate } from "../../files/template.ts";
+import { isInside } from "../../model/is-inside.ts";
 import { localPath } from "../../model/local-path.ts";
 import type { ActionRecord, Site } from "../../model/records.ts";
-import { isInside } from "../../programs/dependencies.ts";
 import type { StepState } from "./step-state.ts";
 
 export interface StepForecast {

@@ -3,8 +3,8 @@
  * those that point to what was read.
  */
 import { isAbsolute } from "node:path";
+import { isInside } from "../../model/is-inside.ts";
 import type { Observation } from "../../model/observations.ts";
-import { isInside } from "../dependencies.ts";
 import { digestOf } from "./answers.ts";
 import { type Project, realOrAsFarAsItGoes } from "./project.ts";
 

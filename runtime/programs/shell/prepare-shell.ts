@@ -2,7 +2,8 @@
 import { resolve } from "node:path";
 import type { FileGroup } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
-import { filesUnder, isInside } from "../dependencies.ts";
+import { isInside } from "../../model/is-inside.ts";
+import { filesUnder } from "../dependencies.ts";
 import type { Environment } from "../environments/environment.ts";
 import { statIfAny } from "../file-facts.ts";
 import { findScript } from "../find-program.ts";

@@ -3,7 +3,7 @@
  * decide about reuse. In doubt a file counts as data, so that a trace lists too much rather than too little.
  */
 import { homedir } from "node:os";
-import { isInside } from "../dependencies.ts";
+import { isInside } from "../../model/is-inside.ts";
 
 const SUPPORT =
   "locale|zoneinfo|i18n|terminfo|fonts?|fontconfig|icu|misc|mime|ca-certificates|ssl|texmf|texlive|ghostscript|" +

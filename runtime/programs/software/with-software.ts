@@ -1,7 +1,7 @@
 import { closeSync, openSync, readSync, realpathSync } from "node:fs";
 import { basename, isAbsolute, relative } from "node:path";
+import { isInside } from "../../model/is-inside.ts";
 import type { FileUse, Observation, Software } from "../../model/observations.ts";
-import { isInside } from "../dependencies.ts";
 import { describeFile, perVersion } from "../file-facts.ts";
 import { condaRelease } from "./conda.ts";
 import { dpkgRelease } from "./dpkg.ts";

@@ -1,6 +1,7 @@
 import { relative } from "node:path";
 import { commandLine } from "../../model/command-line.ts";
-import { isInside } from "../../programs/dependencies.ts";
+import { counted } from "../../model/counted.ts";
+import { isInside } from "../../model/is-inside.ts";
 import { VERSION_MANAGER } from "../../programs/software/installed-files.ts";
 import type { UsedSoftware } from "../programs/software.ts";
 import type { MethodsFacts, MethodsStep } from "./methods.ts";
@@ -139,10 +140,6 @@ function table(heading: string, columns: string[], rows: string[][]): string[] {
 
 function someOf(names: string[]): string {
   return escaped(names.slice(0, 5).join(", ")) + (names.length > 5 ? ` and ${names.length - 5} more` : "");
-}
-
-function counted(count: number, noun: string): string {
-  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 function escaped(text: string): string {

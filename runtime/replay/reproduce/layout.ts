@@ -1,6 +1,6 @@
 import { dirname, join, relative } from "node:path";
 import type { Recipe, RecipeFile } from "../../exports/recipe.ts";
-import { isInside } from "../../programs/dependencies.ts";
+import { isInside } from "../../model/is-inside.ts";
 
 /** Where a run's files go in the new folder. They keep their places among themselves, so relative paths stay true. */
 export class Layout {

@@ -1,5 +1,6 @@
 import { createHash, randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
+import { counted } from "../../model/counted.ts";
 import { InputError } from "../../model/errors.ts";
 import { NoStoreError } from "../errors.ts";
 import { pendingMigrations } from "../migrations.ts";
@@ -106,7 +107,7 @@ function checkReplication(connection: Connection): void {
     possible += Math.min(copies, nodes);
   }
   if (wanted === 0 || 2 * possible > wanted) return;
-  const has = [...counts].map(([name, nodes]) => `${nodes} node${nodes === 1 ? "" : "s"} in ${name}`).join(", ");
+  const has = [...counts].map(([name, nodes]) => `${counted(nodes, "node")} in ${name}`).join(", ");
   throw new InputError(
     `${shown} was not made: replication asks for ${wanted} copies, and the cluster has ${has}. Ask for fewer.`,
   );

@@ -2,7 +2,7 @@ import { realpathSync } from "node:fs";
 import { dirname, join, normalize, resolve } from "node:path";
 import { execa } from "execa";
 import { InputError } from "../../../model/errors.ts";
-import { isInside } from "../../dependencies.ts";
+import { isInside } from "../../../model/is-inside.ts";
 import { describeFile, statIfAny } from "../../file-facts.ts";
 import type { Launch } from "../../launchers/launcher.ts";
 import { environmentsFolder } from "../build-once.ts";
