@@ -30,7 +30,7 @@ import {
   tableOperation,
 } from "./group-operations.ts";
 import type { CombineOperation, GroupOutput, KeyOf, Operation, Planner, PlanStep, SortKey } from "./plan.ts";
-import type { Awaitable, FailedRecord, Many, Pair, Schema, Transformer, Widened } from "./types.ts";
+import type { Awaitable, CaughtRecord, FailedRecord, Many, Pair, Schema, Transformer, Widened } from "./types.ts";
 
 type Pairs<K, V> = Dataset<Pair<K, V>>;
 type Groups = Dataset<FileGroup>;
@@ -40,9 +40,9 @@ export interface RunOptions extends ProgramOptions {
   with?: Groups | readonly Groups[];
 }
 
-export interface Outcomes<T, U> {
+export interface Outcomes<T, U, Failed = FailedRecord<T>> {
   results: Dataset<U>;
-  errors: Dataset<FailedRecord<T>>;
+  errors: Dataset<Failed>;
 }
 
 /** A lazy collection of elements. Each transformation adds a step to the plan; an action runs what it needs. */
@@ -182,8 +182,13 @@ export class Dataset<T> extends Actions<T> {
   }
 
   /** Like `map`, but an element on which the function throws goes to `errors` instead of failing the action. */
-  tryMap<U>(fn: (element: T) => U): Outcomes<T, Awaited<U>> {
-    return this.#outcomes("tryMap", { kind: "attempt", fn: stepFunction("tryMap", fn) });
+  tryMap<U>(fn: (element: T) => U, options?: { keepError?: false }): Outcomes<T, Awaited<U>>;
+  /** Each of the `errors` also has what was thrown, as `error`. */
+  tryMap<U>(fn: (element: T) => U, options: { keepError: true }): Outcomes<T, Awaited<U>, CaughtRecord<T>>;
+  tryMap<U>(fn: (element: T) => U, options: { keepError?: boolean } = {}): Outcomes<T, Awaited<U>> {
+    refuseUnknownOptions("tryMap", options, ["keepError"]);
+    const attempt = { kind: "attempt", fn: stepFunction("tryMap", fn) } as const;
+    return this.#outcomes("tryMap", options.keepError ? { ...attempt, keepError: true } : attempt);
   }
 
   /** The transformer sees a whole batch, so each result derives from all of it. */

@@ -3,7 +3,7 @@ import type { Planner } from "./plan.ts";
 /** How many arguments a method takes, where a default value or a rest parameter hides that from its `length`. */
 const MOST: Record<string, number> = {
   ...{ union: Infinity, cogroup: Infinity, fileGroup: Infinity, sortBy: 3, sortByKey: 3, accumulator: 1 },
-  ...{ pipe: 2, transform: 2, readLines: 2, readTable: 2, toFileGroup: 2, publishAt: 2, saveAsCsv: 2 },
+  ...{ pipe: 2, tryMap: 2, transform: 2, readLines: 2, readTable: 2, toFileGroup: 2, publishAt: 2, saveAsCsv: 2 },
   ...{ runScientificApplication: 2, runShell: 2, runCommand: 2 },
   ...{ textFile: 2, csvFile: 2, parquetFile: 2, excelFile: 2, jsonLines: 2, wholeTextFiles: 2 },
 };

@@ -59,7 +59,7 @@ export type NarrowOperation =
   | { kind: "sample"; withReplacement: boolean; fraction: number; seed: number; from?: number }
   | { kind: "index" }
   /** `attempt` and `transform` give `[succeeded, value]`, and `outcomes` takes one of the two kinds. */
-  | { kind: "attempt"; fn: StepFunction }
+  | { kind: "attempt"; fn: StepFunction; keepError?: true }
   | { kind: "transform"; transformer: TransformerFunctions; params: unknown; batchSize: number }
   | { kind: "outcomes"; succeeded: boolean }
   /** Without a function, the partition becomes one element. */

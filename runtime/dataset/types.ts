@@ -17,6 +17,11 @@ export interface FailedRecord<T> {
   message: string;
 }
 
+export interface CaughtRecord<T> extends FailedRecord<T> {
+  /** What the function threw, with its class and its fields. */
+  error: unknown;
+}
+
 export interface TransformerContext {
   /** `init` runs in each worker, so the value is already where it is read. */
   broadcast<V>(value: V): Broadcast<V>;

@@ -2,6 +2,7 @@ import { existsSync, realpathSync } from "node:fs";
 import { builtinModules, createRequire, isBuiltin } from "node:module";
 import { dirname, isAbsolute, join, relative, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
+import { type Class, keyOfClass } from "../codec/classes.ts";
 import { packageRoot } from "../installation/locations.ts";
 import { findLocalFile } from "../loader/find-local-file.ts";
 import { importFrom } from "../loader/home-module.ts";
@@ -114,6 +115,8 @@ function index(found: WeakMap<object, ImportNode>, root: object, origin: ImportN
     for (const [value, path] of level) {
       if (!isObject(value) || (step > 0 && found.has(value))) continue;
       if (!found.has(value)) found.set(value, { ...origin, path });
+      // A package may throw in a worker an error whose class no function names, and the script may test for that class.
+      if (origin.from !== "" && isErrorClass(value)) keyOfClass(value);
       if (step === depth || Array.isArray(value) || ArrayBuffer.isView(value) || value === require.cache) continue;
       for (const key of Object.getOwnPropertyNames(value)) {
         // Compilers export through getters. Other getters may load modules or warn.
@@ -125,6 +128,10 @@ function index(found: WeakMap<object, ImportNode>, root: object, origin: ImportN
     }
     level = next;
   }
+}
+
+function isErrorClass(value: object): value is Class {
+  return typeof value === "function" && value.prototype instanceof Error;
 }
 
 function tryExport(exports: object, key: string): unknown {

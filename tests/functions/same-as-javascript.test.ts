@@ -196,6 +196,30 @@ describe("the script's values", () => {
     );
 });
 
+test("tryMap keeps what was thrown for later steps and the script, also on resume, when it is asked to", async () => {
+  const { run } = workflow(
+    `import { check, Refused } from "checker";
+    class TooLow extends RangeError { retry = () => 1; constructor(public q: number) { super("low"); } lack() { return 30 - this.q; } }`,
+    `const scores = ctx.parallelize([10, 20, 30, 40], 2);
+    const risky = async (q) => { if (q === 10) throw new TooLow(q); if (q === 20) throw "text"; return check(q); };
+    const { errors } = scores.tryMap(risky, { keepError: true });
+    const later = errors.repartition(1).map(({ error }) =>
+      error instanceof TooLow ? error.lack() : error instanceof Refused ? error.code : error);
+    const [low, text, refused] = (await errors.collect()).map(({ error }) => error);
+    return [await later.collect(), [low.lack(), text, refused instanceof Refused], await scores.tryMap(risky).errors.first()];`,
+    {
+      "node_modules/checker/package.json": '{ "name": "checker", "type": "module", "main": "index.js" }',
+      "node_modules/checker/index.js": `export class Refused extends Error { code = "E30"; }
+        export function check(q) { if (q === 30) throw new Refused(); return q; }`,
+    },
+  );
+  const result = [[20, "text", "E30"], [20, "text", true], { record: 10, message: "low" }];
+  expect((await run()).result).toEqual(result);
+  const resumed = await run("--resume");
+  expect(resumed.result).toEqual(result);
+  expect(resumed.steps).toContainEqual(expect.objectContaining({ op: "tryMapErrors", reused: 3 }));
+});
+
 describe("resume", () => {
   test("gives accumulators what shuffles, and steps before a pinned action, had added", async () => {
     const { run } = workflow(

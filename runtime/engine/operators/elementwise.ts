@@ -3,6 +3,7 @@ import type { NarrowOperation, Operation, StepFunction } from "../../dataset/pla
 import { copyOf } from "../copies.ts";
 import { asPair } from "../keys.ts";
 import { seededRandom } from "../random.ts";
+import { portable } from "../task/encode-cause.ts";
 import type { ElementWork } from "../task/flow-element.ts";
 import { BATCH, type Batch, type Input, type Inputs, type StepScope } from "../task/scope.ts";
 import { type Cursor, eachInput, type Waiting } from "./each-input.ts";
@@ -25,7 +26,7 @@ export function elementwise(operation: Elementwise, inputs: Inputs, scope: StepS
       return mapping(inputs, (element) => [element, next++], scope);
     }
     case "attempt":
-      return mapping(inputs, attempting(operation.fn), scope);
+      return mapping(inputs, attempting(operation), scope);
     case "filter":
       return filtering(inputs, operation.fn, scope);
     case "flatMap":
@@ -67,7 +68,7 @@ function outputsFunction(operation: Operation, scope: StepScope): StepFunction {
     case "part":
       return (element) => [asPair(element)[operation.index]];
     case "attempt":
-      return one(attempting(operation.fn));
+      return one(attempting(operation));
     case "filter":
       return async (element) => ((await operation.fn(element)) ? [element] : []);
     case "flatMap":
@@ -245,11 +246,11 @@ function expandValues(fn: StepFunction, { task }: StepScope): StepFunction {
   };
 }
 
-function attempting(fn: StepFunction): StepFunction {
-  const failed = (record: unknown, error: unknown): unknown => [
-    false,
-    { record, message: error instanceof Error ? error.message : String(error) },
-  ];
+function attempting({ fn, keepError }: Operation & { kind: "attempt" }): StepFunction {
+  const failed = (record: unknown, error: unknown): unknown => {
+    const message = error instanceof Error ? error.message : String(error);
+    return [false, keepError ? { record, message, error: portable(error) } : { record, message }];
+  };
   return (record) => {
     try {
       const result = fn(record);
