@@ -5,7 +5,7 @@ import { partitionCount, text, wrong } from "../dataset/check-arguments.ts";
 import { Dataset } from "../dataset/dataset.ts";
 import { noticeExtraArguments, reportTo } from "../dataset/extra-arguments.ts";
 import type { Given, Operation } from "../dataset/plan.ts";
-import type { Accumulator, Broadcast } from "../dataset/shared-values.ts";
+import type { Accumulator, Broadcast, CollectionAccumulator } from "../dataset/shared-values.ts";
 import type { FileGroup } from "../files/file-group.ts";
 import { FileGroupTemplate } from "../files/template.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
@@ -143,7 +143,12 @@ export class Context {
 
   accumulator(initial = 0): Accumulator {
     if (typeof initial !== "number") throw wrong("accumulator", "a number", initial);
-    return this.#active.run.shipper.accumulator(initial);
+    return this.#active.run.shipper.accumulators.sum(initial);
+  }
+
+  /** A list that step functions add to, such as of the errors that they caught. */
+  collectionAccumulator<T = unknown>(): CollectionAccumulator<T> {
+    return this.#active.run.shipper.accumulators.collection<T>();
   }
 
   /** Marks a value as secret and gives it back. From now on it is masked in all that the run records. */

@@ -13,10 +13,10 @@ export class Broadcast<T> {
 /** A sum that step functions add to. Each element counts once, however often its task is tried. */
 export class Accumulator {
   readonly #add: (amount: number) => void;
-  readonly #read: (() => number) | undefined;
+  readonly #read: () => number;
 
   /** @internal Accumulators come from `ctx.accumulator`. */
-  constructor(add: (amount: number) => void, read?: () => number) {
+  constructor(add: (amount: number) => void, read: () => number = refuseToRead) {
     this.#add = add;
     this.#read = read;
   }
@@ -28,9 +28,32 @@ export class Accumulator {
   }
 
   get value(): number {
-    if (this.#read === undefined) {
-      throw new InputError("A step's function can add to an accumulator, but only the script can read its value.");
-    }
     return this.#read();
   }
+}
+
+/** A list that step functions add to. Each element's items count once, however often its task is tried. */
+export class CollectionAccumulator<T> {
+  readonly #add: (item: unknown) => void;
+  readonly #read: () => T[];
+
+  /** @internal These come from `ctx.collectionAccumulator`. */
+  constructor(add: (item: unknown) => void, read: () => T[] = refuseToRead) {
+    this.#add = add;
+    this.#read = read;
+  }
+
+  /** Adds a copy of the item. */
+  add(item: T): void {
+    this.#add(item);
+  }
+
+  /** The items by step, then by partition, then as they were added. The script's own come last. */
+  get value(): T[] {
+    return this.#read();
+  }
+}
+
+function refuseToRead(): never {
+  throw new InputError("A step's function can add to an accumulator, but only the script can read its value.");
 }

@@ -3,7 +3,7 @@ import type { Class } from "../codec/classes.ts";
 import type { Operation, RowSchema, Summary } from "../dataset/plan.ts";
 import type { Shipment } from "../functions/shipment.ts";
 import type { FileEntry } from "../model/file-entry.ts";
-import type { ChunkKind, GroupsAddress, InputFile, ReuseRecord, TaskRecord } from "../model/records.ts";
+import type { Accumulated, ChunkKind, GroupsAddress, InputFile, ReuseRecord, TaskRecord } from "../model/records.ts";
 import type { Earlier, JobRunner, JobSearch, ProgramJob, ProgramStep } from "../programs/job.ts";
 import type { ProgramSetting } from "../programs/program.ts";
 import type { Split } from "../sources/source.ts";
@@ -206,7 +206,7 @@ export interface FilesReport {
   originals?: InputFile[];
 }
 
-export type Accumulated = [accumulator: number, sum: number][];
+export type { Accumulated };
 
 export interface PartitionOutcome {
   step: number;

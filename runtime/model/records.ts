@@ -184,10 +184,13 @@ export interface PartitionRecord {
   /** Why no later run can take this partition. */
   notReusable?: string;
   /** What the step's functions added to each accumulator, so that a run which reuses the partition adds it too. */
-  accumulated?: [accumulator: number, sum: number][];
+  accumulated?: Accumulated;
   /** On partition 0 of a shuffle: the same for its first half. */
-  accumulatedBefore?: [accumulator: number, sum: number][];
+  accumulatedBefore?: Accumulated;
 }
+
+/** For each accumulator its sum, or its list of items as one encoded value in base64. */
+export type Accumulated = [accumulator: number, added: number | string][];
 
 export interface GroupsAddress {
   partition: number;

@@ -20,6 +20,7 @@ export async function checkLostAttempt(
   const folder = project();
   const [calls, stalled] = [join(folder, "calls"), join(folder, "stalled")];
   const [before, after] = [ctx.accumulator(0), ctx.accumulator(0)];
+  const keys = ctx.collectionAccumulator<number>();
   const numbers = Array.from({ length: 24 }, (_, n) => n);
   const collecting = ctx
     .parallelize(numbers, 4)
@@ -33,6 +34,7 @@ export async function checkLostAttempt(
     .groupByKey(4)
     .map(([key, draws]) => {
       after.add(1);
+      keys.add(key);
       return { key, draws, again: Math.random() };
     })
     .setName("redrawn")
@@ -50,6 +52,7 @@ export async function checkLostAttempt(
 
   expect(groups.map(({ key }) => key).sort()).toEqual([0, 1, 2, 3, 4, 5, 6, 7]);
   expect([before.value, after.value]).toEqual([24, 8]);
+  expect(keys.value).toEqual(groups.map(({ key }) => key));
   expect(readFileSync(calls, "utf8").trim().split("\n")).toHaveLength(24);
   const lineage = await lineageOf(place, ctx.runId, "stalls", ["redrawn", "drawn", "numbers"]);
   expect(lineage.map(({ value }) => value)).toEqual(groups);

@@ -117,7 +117,7 @@ async function summarize(summary: Summary, { step, record, scheduler, run, ...sc
   const { sinks } = await scheduler.compute(step, {
     kind: "summary",
     step: beside,
-    name: `action ${record.id}`,
+    adder: { step: step.record.id, phase: "action", nth: record.id },
   });
   const merging = await summarizer(summary, run.contents);
   for (const { result } of sinks) if (result) await merging.merge(decodeValue(result, run.contents));

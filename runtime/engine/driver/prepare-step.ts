@@ -184,7 +184,7 @@ function obstacleToReuse(
   if (unseen) return `it uses ${unseen}, which no key can see`;
   if (operation.kind === "program") {
     const counts = shipment?.nodes.some(
-      (node) => node.kind === "token" && (node.data as TokenData).kind === "accumulator",
+      (node) => node.kind === "token" && ["accumulator", "collection"].includes((node.data as TokenData).kind),
     );
     return counts ? "its functions add to an accumulator" : undefined;
   }

@@ -92,8 +92,8 @@ async function adopt(step: StepState, earlier: PartitionRecord[], run: Run): Pro
     };
     let kept: Promise<KeptPartition> | undefined;
     step.done.set(partition, { record, kept: () => (kept ??= put(run.recorder.frames(old, id), id, partition, run)) });
-    run.shipper.count(old.accumulated ?? [], `${id}/${partition}`);
-    run.shipper.count(old.accumulatedBefore ?? [], `${id}/before ${partition}`);
+    run.shipper.accumulators.count(old.accumulated ?? [], { step: id, phase: "step" }, partition);
+    run.shipper.accumulators.count(old.accumulatedBefore ?? [], { step: id, phase: "shuffle" }, partition);
     offerPartition(step, record, run);
   }
   return true;

@@ -15,17 +15,18 @@ import {
   type Task,
   type TaskResult,
 } from "../stage.ts";
+import { type Adder, obstacleToStoring } from "./accumulators.ts";
 import type { ActionState } from "./action-state.ts";
 import type { Claim } from "./claim.ts";
 import { makerOf, offerPartition } from "./reuse.ts";
 import type { Run } from "./run.ts";
 import type { StepState } from "./step-state.ts";
 
-/** A sink as the driver asks for it. `name` keeps its accumulator updates from counting twice. */
+/** A sink as the driver asks for it. `adder` keeps its accumulator updates from counting twice. */
 export type SinkPlan =
   | Extract<Sink, { kind: "none" | "ranges" }>
-  | { kind: "shuffle"; step: StepState; side: number; partitions: number; name: string }
-  | { kind: "summary"; step: StepState; name: string };
+  | { kind: "shuffle"; step: StepState; side: number; partitions: number; adder: Adder }
+  | { kind: "summary"; step: StepState; adder: Adder };
 
 export interface StageOutput {
   stage: number;
@@ -95,7 +96,7 @@ export async function runStage(plan: StagePlan, action: ActionState, run: Run): 
       for (const outcome of outcomes) accept(outcome, claim, running, run);
       for (const failure of failures) fail(failure);
       sinks.set(partition, sink);
-      if (sink && "name" in sinkPlan) shipper.count(sink.accumulated, `${sinkPlan.name}/${partition}`);
+      if (sink && "adder" in sinkPlan) shipper.accumulators.count(sink.accumulated, sinkPlan.adder, partition);
       claim.trails = trails;
       // A summary fails under the id of the step that it reads.
       const sinkId = "step" in sinkPlan ? sinkPlan.step.record.id : undefined;
@@ -126,7 +127,7 @@ export async function runStage(plan: StagePlan, action: ActionState, run: Run): 
     if (first.done) return undefined;
     stage = stageOf(chain, sinkPlan, involved, run);
     for (const end of await run.executor.run(stage, startingWith(first.value, tasks), listenerFor(stage))) {
-      shipper.count(end.accumulated);
+      shipper.accumulators.count(end.accumulated);
       for (const failure of end.failures) fail(failure);
     }
     const whole = claims.flatMap(({ partition }) => sinks.get(partition) ?? []);
@@ -220,10 +221,13 @@ function accept(outcome: PartitionOutcome, claim: Claim, stage: Stage, run: Run)
     outcome.holdsInstances ? makerOf(step, partition) : undefined,
   );
   if (outcome.holdsDates) record.holdsDates = true;
-  if (accumulated.length > 0) record.accumulated = accumulated;
-  if (partition === 0 && step.shuffled?.accumulated.length) record.accumulatedBefore = step.shuffled.accumulated;
+  const before = (partition === 0 && step.shuffled?.accumulated) || [];
+  const unstored = obstacleToStoring([...before, ...accumulated], run.secrets);
+  if (unstored !== undefined) record.notReusable = unstored;
+  if (unstored === undefined && accumulated.length > 0) record.accumulated = accumulated;
+  if (unstored === undefined && before.length > 0) record.accumulatedBefore = before;
   step.done.set(partition, { record, kept: kept && (async () => kept) });
-  run.shipper.count(accumulated, `${outcome.step}/${partition}`);
+  run.shipper.accumulators.count(accumulated, { step: outcome.step, phase: "step" }, partition);
   // The record of such a partition is not the whole truth: it has masks, or names files that may be gone later.
   if (outcome.masked) record.notReusable = "its values hold a secret, which is not stored";
   else if (outcome.holdsFiles && !step.program) record.notReusable = "it gives file groups";

@@ -4,14 +4,14 @@ import { shred } from "../../codec/shred.ts";
 import { encodeValue } from "../../codec/single-value.ts";
 import { timelessBytes } from "../../codec/timeless.ts";
 import { Dataset } from "../../dataset/dataset.ts";
-import { Accumulator, Broadcast } from "../../dataset/shared-values.ts";
+import { Accumulator, Broadcast, CollectionAccumulator } from "../../dataset/shared-values.ts";
 import { FileGroup } from "../../files/file-group.ts";
 import type { capture } from "../../functions/capture.ts";
 import type { Capture, Shipment, Token } from "../../functions/shipment.ts";
 import { InputError } from "../../model/errors.ts";
 import { SHARED_EXPORTS } from "../shared-exports.ts";
-import type { Accumulated } from "../stage.ts";
 import type { TokenData } from "../tokens.ts";
+import { Accumulators } from "./accumulators.ts";
 
 export interface Shipped extends Capture {
   /** The broadcasts that the value reaches, by id. */
@@ -26,11 +26,9 @@ export class Shipper {
   readonly classes = new Map<string, Shipment>();
   /** Objects that only the script may use, such as its context. */
   readonly driverOnly = new WeakSet<object>();
+  readonly accumulators = new Accumulators();
   private readonly capture: typeof capture;
-  private readonly sums: number[] = [];
-  private readonly accumulators = new Map<object, number>();
   private readonly broadcasts = new Map<Broadcast<unknown>, { id: number; shipped?: Shipped }>();
-  private readonly counted = new Set<string>();
   private readonly exportNames = new Map([...SHARED_EXPORTS].map(([name, value]) => [value, name]));
 
   /** Loads ahead what a capture needs, so that an action can take its values before the script goes on. */
@@ -42,21 +40,6 @@ export class Shipper {
 
   private constructor(take: typeof capture) {
     this.capture = take;
-  }
-
-  accumulator(initial: number): Accumulator {
-    const id = this.sums.push(initial) - 1;
-    const add = (amount: number): void => this.count([[id, amount]]);
-    const accumulator = new Accumulator(add, () => this.sums[id]);
-    this.accumulators.set(accumulator, id);
-    return accumulator;
-  }
-
-  /** Work that is done twice, as after a failure, counts once under its `name`. */
-  count(accumulated: Accumulated, name?: string): void {
-    if (accumulated.length === 0 || (name !== undefined && this.counted.has(name))) return;
-    if (name !== undefined) this.counted.add(name);
-    for (const [id, amount] of accumulated) this.sums[id] += amount;
   }
 
   broadcast<T>(value: T): Broadcast<T> {
@@ -92,10 +75,11 @@ export class Shipper {
         `The function uses "${variable}", which is ${what}. Only the script can: join the datasets, or collect first.`,
       );
     }
-    if (value instanceof Accumulator) {
-      const id = this.accumulators.get(value);
+    if (value instanceof Accumulator || value instanceof CollectionAccumulator) {
+      const id = this.accumulators.idOf(value);
       if (id === undefined) throw new InputError(`The accumulator "${variable}" belongs to another run.`);
-      return { data: { kind: "accumulator", id }, digest: `accumulator ${id}` };
+      const kind = value instanceof Accumulator ? "accumulator" : "collection";
+      return { data: { kind, id }, digest: `${kind} ${id}` };
     }
     if (value instanceof Broadcast) {
       met.broadcasts.add(value);

@@ -18,7 +18,7 @@ export async function writeShuffle(
   const { operation } = step.plan;
   const outputs = await Promise.all(
     step.parents.map((parent, side) =>
-      pass(parent, { kind: "shuffle", step, side, partitions, name: `${id}/side ${side}` }),
+      pass(parent, { kind: "shuffle", step, side, partitions, adder: { step: id, phase: "shuffle", nth: side } }),
     ),
   );
   if (!outputs.every((output) => output !== undefined)) return undefined;

@@ -4,8 +4,8 @@ import type { NarrowOperation } from "../../dataset/plan.ts";
 import { errorRecord } from "../error-record.ts";
 import { jobsFolderOf } from "../stage.ts";
 import { withDebugAdvice } from "../task/keep-failure.ts";
-import type { Tally } from "../task/restore-work.ts";
 import type { Batch, Inputs, StepScope } from "../task/scope.ts";
+import type { Tally } from "../task/tally.ts";
 import { TaskLog } from "../task/task-log.ts";
 import { inBatches } from "./elementwise.ts";
 
@@ -89,7 +89,7 @@ export async function* transform(
     try {
       const running = await scope.task.transformers.use(scope.step.id, operation.transformer, operation.params, tally);
       const { results, errors } = checkedOutput(await running.transformer.transform(batch.slice()));
-      if (running.tally !== tally) for (const [id, sum] of running.tally.drain()) tally.add(id, sum);
+      if (running.tally !== tally) tally.takeOver(running.tally);
       const values = Array.from(results, (result) => [true, result]);
       yield fromAll(values, first, batch.length, scope);
       yield errorRecords([...errors], batch, first, scope);

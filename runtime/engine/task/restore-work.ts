@@ -1,27 +1,13 @@
 import { type Class, standIn } from "../../codec/classes.ts";
 import { decodeValue } from "../../codec/single-value.ts";
-import { Accumulator, Broadcast } from "../../dataset/shared-values.ts";
+import { Accumulator, Broadcast, CollectionAccumulator } from "../../dataset/shared-values.ts";
 import type { Contents } from "../../files/contents.ts";
 import { restore } from "../../functions/restore.ts";
 import type { Shipment } from "../../functions/shipment.ts";
 import { SHARED_EXPORTS } from "../shared-exports.ts";
-import type { Accumulated, Stage, StepWork, Work } from "../stage.ts";
+import type { Stage, StepWork, Work } from "../stage.ts";
 import type { TokenData } from "../tokens.ts";
-
-/** What the functions of one step have added to accumulators in one task. */
-export class Tally {
-  private readonly sums = new Map<number, number>();
-
-  add(accumulator: number, amount: number): void {
-    this.sums.set(accumulator, (this.sums.get(accumulator) ?? 0) + amount);
-  }
-
-  drain(): Accumulated {
-    const sums = [...this.sums];
-    this.sums.clear();
-    return sums;
-  }
-}
+import { collected, Tally } from "./tally.ts";
 
 /** Turns shipments back into functions, for one run in one worker. */
 export class WorkRestorer {
@@ -57,6 +43,8 @@ export class WorkRestorer {
     switch (token.kind) {
       case "accumulator":
         return new Accumulator((amount) => tally.add(token.id, amount));
+      case "collection":
+        return new CollectionAccumulator((item) => tally.append(token.id, collected(item)));
       case "broadcast":
         return this.broadcast(token.id, stage);
       case "group":

@@ -19,8 +19,9 @@ import type { RunSetting, Stage, StageEnd, StepWork, Task, TaskHost, TaskResult 
 import { summarizer } from "../summaries.ts";
 import { runFlow } from "./flow.ts";
 import type { Gate } from "./gate.ts";
-import { Tally, WorkRestorer } from "./restore-work.ts";
+import { WorkRestorer } from "./restore-work.ts";
 import { type Batch, type Inputs, StepScope, type TaskScope } from "./scope.ts";
+import { Tally } from "./tally.ts";
 import { TaskOutput } from "./task-output.ts";
 import { Transformers } from "./transformers.ts";
 

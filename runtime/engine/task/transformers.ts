@@ -3,7 +3,7 @@ import { Broadcast } from "../../dataset/shared-values.ts";
 import type { TransformerContext } from "../../dataset/types.ts";
 import type { StageEnd } from "../stage.ts";
 import { encodeCause } from "./encode-cause.ts";
-import type { Tally } from "./restore-work.ts";
+import type { Tally } from "./tally.ts";
 
 const CONTEXT: TransformerContext = { broadcast: (value) => new Broadcast(value) };
 

@@ -1,0 +1,50 @@
+import { assemble } from "../../codec/assemble.ts";
+import { shred } from "../../codec/shred.ts";
+import { encodeValue } from "../../codec/single-value.ts";
+import type { FileGroup } from "../../files/file-group.ts";
+import { InputError } from "../../model/errors.ts";
+import type { Accumulated } from "../../model/records.ts";
+import { portable } from "./encode-cause.ts";
+
+/** What the functions of one step have added to accumulators in one task. */
+export class Tally {
+  private readonly sums = new Map<number, number>();
+  private readonly lists = new Map<number, unknown[]>();
+
+  add(accumulator: number, amount: number): void {
+    this.sums.set(accumulator, (this.sums.get(accumulator) ?? 0) + amount);
+  }
+
+  append(accumulator: number, item: unknown): void {
+    const list = this.lists.get(accumulator) ?? [];
+    this.lists.set(accumulator, list);
+    list.push(item);
+  }
+
+  takeOver(other: Tally): void {
+    for (const [id, sum] of other.sums) this.add(id, sum);
+    for (const [id, items] of other.lists) for (const item of items) this.append(id, item);
+    other.clear();
+  }
+
+  drain(): Accumulated {
+    const asText = (items: unknown[]): string => Buffer.from(encodeValue(items)).toString("base64");
+    const lists: Accumulated = [...this.lists].map(([id, items]) => [id, asText(items)]);
+    const added = [...this.sums, ...lists];
+    this.clear();
+    return added;
+  }
+
+  private clear(): void {
+    this.sums.clear();
+    this.lists.clear();
+  }
+}
+
+/** An item as it stands when it is added. One that cannot travel fails there, where the element is known. */
+export function collected(item: unknown): unknown {
+  const groups: FileGroup[] = [];
+  const column = shred([item instanceof Error ? portable(item) : item], groups);
+  if (groups.length > 0) throw new InputError("An accumulator cannot hold a file group. Add the group's name.");
+  return assemble(column, 1, undefined)[0];
+}
