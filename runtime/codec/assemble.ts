@@ -39,6 +39,24 @@ export function sum(counts: ArrayLike<number>): number {
   return total;
 }
 
+/** Where each of some runs starts when they lie end to end, and then where the last one ends. */
+export function startsOf(counts: ArrayLike<number>): Int32Array {
+  const starts = new Int32Array(counts.length + 1);
+  for (let i = 0; i < counts.length; i++) starts[i + 1] = starts[i] + counts[i];
+  return starts;
+}
+
+/** The run that holds a place. */
+export function runAt(starts: Int32Array, place: number): number {
+  let low = 0;
+  for (let high = starts.length - 1; high - low > 1; ) {
+    const middle = (low + high) >>> 1;
+    if (starts[middle] <= place) low = middle;
+    else high = middle;
+  }
+  return low;
+}
+
 export function tally(tags: Int32Array, size: number): Int32Array {
   const counts = new Int32Array(size);
   for (let i = 0; i < tags.length; i++) counts[tags[i]]++;

@@ -8,7 +8,7 @@ export function timelessBytes(values: Column, count: number): Uint8Array {
   return writer.finish();
 }
 
-function timeless(column: Column): Column {
+export function timeless(column: Column): Column {
   if (column.kind === "wrapped" && column.type === "FileGroup") {
     return { ...column, inner: mapRecords(column.inner, timelessGroup) };
   }

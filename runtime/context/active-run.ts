@@ -11,6 +11,7 @@ import type { Run } from "../engine/driver/run.ts";
 import { Shipper } from "../engine/driver/shipper.ts";
 import { errorRecord, failuresIn } from "../engine/error-record.ts";
 import { Pace } from "../engine/pace.ts";
+import { Recall } from "../engine/recall/recall.ts";
 import { chooseMaster, DEFAULT_MASTER, localThreads } from "../executors/master.ts";
 import { Contents } from "../files/contents.ts";
 import { Publishing } from "../files/publishing/publishing.ts";
@@ -174,6 +175,7 @@ export class ActiveRun {
         publishing,
         secrets,
         pace: new Pace(),
+        recall: new Recall(),
         rerun,
         forecast: dryRun ? new Forecast() : undefined,
         preview,

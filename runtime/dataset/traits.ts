@@ -24,6 +24,8 @@ export interface Traits<Of = Operation> {
    */
   labels?: "kept" | "made" | "chosen";
   notReusable?: string;
+  /** Its function's result for an input depends on that input alone, so `--resume` can take it wherever the input now is. */
+  byElement?: true;
   /** How many partitions it has, given those of its parents. A source's inputs decide that instead. */
   partitions(operation: Of, parents: number[]): number;
   /** What a reader sees of it beside its functions, such as a command. */
@@ -45,10 +47,10 @@ const SHUFFLE: Traits<ShuffleOperation> = {
 const TRAITS: { [Kind in Operation["kind"]]: Traits<Operation & { kind: Kind }> } = {
   given: { ...SOURCE, notReusable: "it brings in what the script gives it" },
   read: SOURCE,
-  map: { ...NARROW, flows: "always" },
+  map: { ...NARROW, flows: "always", byElement: true },
   part: { ...NARROW, flows: "always" },
-  filter: { ...NARROW, flows: "always", labels: "chosen" },
-  flatMap: { ...NARROW, flows: "towardsProgram" },
+  filter: { ...NARROW, flows: "always", labels: "chosen", byElement: true },
+  flatMap: { ...NARROW, flows: "towardsProgram", byElement: true },
   attempt: { ...NARROW, flows: "always", once: true },
   outcomes: { ...NARROW, flows: "always" },
   sample: NARROW,

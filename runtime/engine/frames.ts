@@ -19,9 +19,18 @@ export async function* readFrames(
   step: number,
   contents: Contents,
 ): AsyncGenerator<unknown[]> {
+  for await (const chunk of readChunks(frames, step)) {
+    for (const page of chunk.pages.keys()) yield chunk.values(page, contents);
+  }
+}
+
+export async function* readChunks(
+  frames: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  step: number,
+): AsyncGenerator<ValueChunk> {
   for await (const frame of frames) {
     const chunk = chunkIn(frame, step);
-    for (let page = 0; chunk !== undefined && page < chunk.pages.length; page++) yield chunk.values(page, contents);
+    if (chunk !== undefined) yield chunk;
   }
 }
 

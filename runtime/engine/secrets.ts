@@ -1,6 +1,9 @@
 import type { Column } from "../codec/column.ts";
 import { shred } from "../codec/shred.ts";
 
+/** Why no later run can take a partition whose record has masks. */
+export const HOLDS_SECRET = "its values hold a secret, which is not stored";
+
 export const MASK = "[secret]";
 
 /** Masks a run's secrets wherever they appear in what is recorded. */

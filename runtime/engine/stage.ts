@@ -120,7 +120,7 @@ export interface Task {
 
 export type Feed =
   /** The parent of the first step. `offset` counts the elements of the partitions before. */
-  | { kind: "parent"; from: KeptPartition; offset: number }
+  | { kind: "parent"; from: KeptPartition; offset: number; known?: Known }
   /** The same, while the parent's task still runs. */
   | { kind: "flowing" }
   | { kind: "given"; from: KeptPartition }
@@ -133,10 +133,17 @@ export type Feed =
   | { kind: "shuffle"; sides: BlockAddress[][] }
   | { kind: "rows"; from: BlockAddress };
 
+/** The results that earlier runs have for some of a task's inputs, and the time that it took to make them. */
+export interface Known {
+  blocks: BlockAddress;
+  ms: number;
+}
+
 /** Every address that a task reads, in the order in which it first does. */
 export function inputsOf({ feed }: Task): BlockAddress[] {
   switch (feed.kind) {
     case "parent":
+      return feed.known ? [feed.from.blocks, feed.known.blocks] : [feed.from.blocks];
     case "given":
       return [feed.from.blocks];
     case "splits":
@@ -233,6 +240,8 @@ export interface TaskResult {
   partition: number;
   outcomes: PartitionOutcome[];
   failures: Failure[];
+  /** For each step whose outputs can be taken input by input: the time that they took, here or in an earlier run. */
+  elementMs: [step: number, ms: number][];
   /** The time that each step took for itself. A shuffle that ends the stage is among them. */
   ownMs: [step: number, ms: number][];
   /** For a stage that announces: the trails of the last step's elements, in their order. */

@@ -5,6 +5,7 @@ import { keyOfClass } from "../codec/classes.ts";
 import { packageRoot } from "../installation/locations.ts";
 import { importFrom } from "../loader/home-module.ts";
 import { InputError } from "../model/errors.ts";
+import { keptState } from "./kept-state.ts";
 import { Rebuilder } from "./rebuilder.ts";
 import type { HomePart, ImportNode, RestoreHooks, Shipment } from "./shipment.ts";
 
@@ -12,10 +13,19 @@ const modules = new Map<string, Promise<{ exports: unknown }>>();
 
 /** Makes a fresh copy of a captured value. */
 export async function restore(shipment: Shipment, hooks: RestoreHooks): Promise<unknown> {
+  return (await restoreWatched(shipment, hooks)).value;
+}
+
+/** The same, with a way to ask later whether its functions may have carried something from one call to the next. */
+export async function restoreWatched(
+  shipment: Shipment,
+  hooks: RestoreHooks,
+): Promise<{ value: unknown; keptState(): boolean }> {
   if (shipment.version !== 1) {
     throw new InputError(`These functions were stored in format ${shipment.version}. Use a newer Rastro to run them.`);
   }
   const { nodes } = shipment;
+  // The rebuilder adds the value of every other node.
   const given = new Map<number, unknown>();
   for (let index = 0; index < nodes.length; index++) {
     const node = nodes[index];
@@ -24,7 +34,7 @@ export async function restore(shipment: Shipment, hooks: RestoreHooks): Promise<
     else if (node?.kind === "import" && node.how !== "member") given.set(index, await importValue(node));
     else if (node?.kind === "function" && node.usesImport) await installLoader();
   }
-  return new Rebuilder(nodes, given).build(shipment.root);
+  return { value: new Rebuilder(nodes, given).build(shipment.root), keptState: () => keptState(nodes, given) };
 }
 
 async function importValue(node: ImportNode): Promise<unknown> {

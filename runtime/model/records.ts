@@ -181,6 +181,11 @@ export interface PartitionRecord {
   identity?: string;
   /** A function can turn a date into local text, so the keys of the steps that read these values hold the time zone. */
   holdsDates?: true;
+  /**
+   * Set when a later run may take the outputs of single inputs. `ms` is the time that the function took for all of them,
+   * in whichever run. `regional` is a digest of the time zone and locale, where the inputs hold dates.
+   */
+  byElement?: { ms: number; regional?: string };
   /** Why no later run can take this partition. */
   notReusable?: string;
   /** What the step's functions added to each accumulator, so that a run which reuses the partition adds it too. */

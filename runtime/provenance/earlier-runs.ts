@@ -1,8 +1,13 @@
+import { isDeepStrictEqual } from "node:util";
 import { isIntact } from "../codec/pages.ts";
+import type { EarlierWork } from "../engine/driver/recorder.ts";
 import { encodeFrame } from "../engine/frames.ts";
-import type { ChunkKey, ChunkKind, PartitionRecord, ReuseRecord, RunRecord } from "../model/records.ts";
+import type { ChunkKey, ChunkKind, PartitionRecord, ReuseRecord, RunRecord, StepRecord } from "../model/records.ts";
 import type { Store } from "../stores/store.ts";
 import { chunkKey, chunksOf, RunReader } from "./run-reader.ts";
+
+/** How many of the latest runs with a function are searched for single elements. */
+const SEARCHED_RUNS = 20;
 
 /** Finds and reads the work that a run may take from those before it. */
 export class EarlierRuns {
@@ -68,11 +73,46 @@ export class EarlierRuns {
   }
 
   async *frames(partition: PartitionRecord, as: number): AsyncGenerator<Uint8Array> {
-    const opening = this.readers.get(partition.runId) ?? RunReader.open(this.store, partition.runId);
-    this.readers.set(partition.runId, opening);
     for (const sequence of partition.chunks.keys()) {
-      const stack = await (await opening).valueStack(partition, sequence);
+      const stack = await (await this.reader(partition.runId)).valueStack(partition, sequence);
       yield encodeFrame(stack.map((bytes, at) => ({ step: at === stack.length - 1 ? as : 0, bytes })));
     }
   }
+
+  async work(definition: string, digests: StepRecord["digests"]): Promise<EarlierWork[][]> {
+    const offering = new Set((await this.offers(definition)).map(({ runId }) => runId));
+    const found: EarlierWork[][] = [];
+    for (const { runId } of (await this.runs()).filter((run) => offering.has(run.runId)).slice(0, SEARCHED_RUNS)) {
+      // It may have been removed since it was listed.
+      if ((await this.store.run(runId)) === undefined) continue;
+      const reader = await this.reader(runId);
+      const alike = reader.steps.filter((step) => isDeepStrictEqual(step.digests, digests));
+      const work = await Promise.all(alike.map((step) => workOf(step, reader)));
+      if (!work.every((each) => each !== undefined)) break;
+      found.push(work.flat());
+    }
+    return found;
+  }
+
+  private reader(runId: string): Promise<RunReader> {
+    const opening = this.readers.get(runId) ?? RunReader.open(this.store, runId);
+    this.readers.set(runId, opening);
+    return opening;
+  }
+}
+
+/** Nothing if a partition forbids it. A function that kept state there may do so anywhere, so older runs are no help. */
+async function workOf(step: StepRecord, reader: RunReader): Promise<EarlierWork[] | undefined> {
+  const work: EarlierWork[] = [];
+  for (const outputs of (await reader.partitions(step.id)).filter(({ complete }) => complete)) {
+    const inputs = await reader.partition(step.parents[0], outputs.partition);
+    if (outputs.byElement === undefined) return undefined;
+    if (!inputs?.complete) continue;
+    work.push({
+      ...{ inputs, outputs, ms: outputs.byElement.ms },
+      values: (partition, sequence) => reader.values({ partition, sequence }),
+      lineage: (sequence) => reader.bytes(chunkKey(outputs, "lineage", sequence)),
+    });
+  }
+  return work;
 }

@@ -114,7 +114,7 @@ export class RunReader {
     }
   }
 
-  private async bytes(key: ChunkKey): Promise<Uint8Array> {
+  async bytes(key: ChunkKey): Promise<Uint8Array> {
     const bytes = await this.store.chunk(key);
     if (bytes === undefined) throw this.missing(key);
     if (!isIntact(bytes)) throw this.missing(key, "holds damaged");

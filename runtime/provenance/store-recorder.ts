@@ -1,4 +1,4 @@
-import type { Recorder } from "../engine/driver/recorder.ts";
+import type { EarlierWork, Recorder } from "../engine/driver/recorder.ts";
 import { Secrets } from "../engine/secrets.ts";
 import type { ChunkReport, LogReport, Report } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
@@ -193,6 +193,10 @@ export class StoreRecorder implements Recorder {
     return this.earlierRuns.partitions(key);
   }
 
+  earlierWork(definition: string, digests: StepRecord["digests"]): Promise<EarlierWork[][]> {
+    return this.earlierRuns.work(definition, digests);
+  }
+
   async copy(earlier: PartitionRecord[], step: number): Promise<boolean> {
     for await (const { key, first, bytes } of this.earlierRuns.chunks(
       earlier,
@@ -287,6 +291,7 @@ const OWN_FIELDS = new Set([
     "attempt",
     "key",
     "identity",
+    "byElement",
     "digests",
     "groups",
     "contentId",

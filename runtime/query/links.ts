@@ -1,5 +1,5 @@
 /** Lineage read one element at a time. A trace needs only sets of elements; an export or a replay needs each edge. */
-import { tally } from "../codec/assemble.ts";
+import { startsOf, tally } from "../codec/assemble.ts";
 import { type Edges, readEdges, readGroupNumbers } from "../codec/lineage-chunk.ts";
 import type { Page } from "../codec/pages.ts";
 import type { GroupsAddress } from "../model/records.ts";
@@ -97,10 +97,4 @@ export class GroupMembers {
     for (let i = 0; i < numbers.length; i++) ordinals[next[numbers[i]]++] = i;
     return { starts, ordinals };
   }
-}
-
-function startsOf(counts: Int32Array): Int32Array {
-  const starts = new Int32Array(counts.length + 1);
-  for (let i = 0; i < counts.length; i++) starts[i + 1] = starts[i] + counts[i];
-  return starts;
 }

@@ -74,7 +74,7 @@ async function readPlan({ store }: RunReader, { runId, id }: StepRecord): Promis
 function restorerOf({ shipment, broadcasts }: StoredPlan, { contents }: Sandbox): () => Promise<Operation> {
   const restorer = new WorkRestorer(contents);
   const stage: Stage = { ...stageOf(), broadcasts };
-  return async () => (await restorer.work({ kind: "shipped", shipment }, stage, new Tally())).operation;
+  return async () => (await restorer.work({ kind: "shipped", shipment }, stage, new Tally())).work.operation;
 }
 
 export function stageOf(steps: Stage["steps"] = [], sink: Stage["sink"] = { kind: "none" }, flows = false): Stage {

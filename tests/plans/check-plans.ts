@@ -82,7 +82,7 @@ async function checkPlan(nodes: Node[], variants: Variant[], options: ContextOpt
 /** For each node, its elements. Ids stand without their run, so that they hold for every run of the plan. */
 type Graph = (Item & { id: string })[][];
 
-const placeOf = (id: string) => id.slice(id.indexOf(":") + 1);
+export const placeOf = (id: string) => id.slice(id.indexOf(":") + 1);
 const sorted = (ids: Iterable<string>) => [...new Set(ids)].sort();
 const text = ({ value, parents }: Item) => JSON.stringify([value, sorted(parents)]);
 
@@ -134,7 +134,7 @@ function drawnFrom(inputs: Parts, sample: Item[][], withReplacement: boolean): E
 }
 
 /** The nearest stored elements that one derives from. A trace cannot tell them from further ones where paths meet. */
-async function directParents(start: Selection): Promise<string[]> {
+export async function directParents(start: Selection): Promise<string[]> {
   const { reader, step, marks } = start;
   const found: string[] = [];
   for (const [at, parents] of (await parentsOf(reader, step, marks)).entries()) {

@@ -15,7 +15,7 @@ import type { PreparedSite } from "../../programs/site/site.ts";
 import { layered, type StepSite } from "../../programs/site/step-site.ts";
 import { definitionKey } from "../resume-key.ts";
 import { Secrets } from "../secrets.ts";
-import type { TokenData } from "../tokens.ts";
+import { reachesAccumulator } from "../tokens.ts";
 import { prepareSource } from "./prepare-source.ts";
 import type { Run } from "./run.ts";
 import type { Shipped } from "./shipper.ts";
@@ -183,10 +183,7 @@ function obstacleToReuse(
   if (pinned) return describeUnstored({ kind: "pinned", variable: pinned.variable });
   if (unseen) return `it uses ${unseen}, which no key can see`;
   if (operation.kind === "program") {
-    const counts = shipment?.nodes.some(
-      (node) => node.kind === "token" && ["accumulator", "collection"].includes((node.data as TokenData).kind),
-    );
-    return counts ? "its functions add to an accumulator" : undefined;
+    return reachesAccumulator(shipment) ? "its functions add to an accumulator" : undefined;
   }
   return traitsOf(operation).notReusable ?? (ignored ? "its values are not stored" : undefined);
 }

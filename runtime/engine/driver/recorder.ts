@@ -1,3 +1,4 @@
+import type { ValueChunk } from "../../codec/value-chunk.ts";
 import type { FileEntry } from "../../model/file-entry.ts";
 import type { ActionRecord, PartitionRecord, StepRecord } from "../../model/records.ts";
 import type { Earlier, JobSearch } from "../../programs/job.ts";
@@ -14,6 +15,17 @@ export type SavedFile = {
   /** A group's file is versioned with its group, so only the place of this copy is recorded. */
   | { copyOf: FileEntry; group: string; ordinal: number }
 );
+
+/** A finished partition of an earlier run that may be taken element by element, and the one that it was made from. */
+export interface EarlierWork {
+  inputs: PartitionRecord;
+  outputs: PartitionRecord;
+  /** The time that the step's function took for it. */
+  ms: number;
+  values(of: PartitionRecord, sequence: number): Promise<ValueChunk>;
+  /** A lineage chunk of the outputs. */
+  lineage(sequence: number): Promise<Uint8Array>;
+}
 
 /** The engine's view of the record: where it tells what happens, and asks what happened before. */
 export interface Recorder {
@@ -37,6 +49,8 @@ export interface Recorder {
   earlier(search: JobSearch): Promise<Earlier>;
   /** The partitions of earlier runs that have the key. */
   finishedPartitions(key: string): Promise<PartitionRecord[]>;
+  /** For each of the latest runs that offer the definition, newest first: the work of its steps with those digests. */
+  earlierWork(definition: string, digests: StepRecord["digests"]): Promise<EarlierWork[][]>;
   /** Copies the chunks of earlier partitions of one step into a step of this run. False if any is gone. */
   copy(earlier: PartitionRecord[], step: number): Promise<boolean>;
   /** The stored values of a partition, as frames in which they stand under the id `as`. */

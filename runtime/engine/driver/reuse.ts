@@ -3,6 +3,7 @@ import { digestOf } from "../../codec/canonical.ts";
 import { traitsOf } from "../../dataset/traits.ts";
 import { regionalSettings } from "../../functions/regional-settings.ts";
 import type { PartitionRecord } from "../../model/records.ts";
+import { byElementOf } from "../recall/recall.ts";
 import { definitionKey, partitionKey } from "../resume-key.ts";
 import type { KeptPartition } from "../stage.ts";
 import { neededOf } from "./feeds.ts";
@@ -58,7 +59,7 @@ export function offerPartition(step: StepState, record: PartitionRecord, { recor
 export async function reusePartition(step: StepState, partition: number, run: Run): Promise<boolean> {
   if (!step.offered || traitsOf(step.plan.operation).shape === "shuffle") return false;
   for (const offer of await run.recorder.finishedPartitions(keyOf(step, partition) ?? "")) {
-    if (await adopt(step, [offer], run)) return true;
+    if (run.recall.taken.takeWhole(offer) && (await adopt(step, [offer], run))) return true;
   }
   return false;
 }
@@ -85,6 +86,7 @@ async function adopt(step: StepState, earlier: PartitionRecord[], run: Run): Pro
     const { partition, count } = old;
     const record = {
       ...old,
+      byElement: byElementOf(step, partition, old.byElement?.ms),
       runId: run.setting.runId,
       step: id,
       reused: count,

@@ -3,7 +3,9 @@ import { traitsOf } from "../../dataset/traits.ts";
 import { formatElementId } from "../../model/element-id.ts";
 import type { PartitionRecord, StepRecord } from "../../model/records.ts";
 import { StepError } from "../../model/workflow-error.ts";
+import { byElementOf } from "../recall/recall.ts";
 import { partitionIdentity } from "../resume-key.ts";
+import { HOLDS_SECRET } from "../secrets.ts";
 import {
   type Failure,
   KEPT,
@@ -86,14 +88,15 @@ export async function runStage(plan: StagePlan, action: ActionState, run: Run): 
       if (!claim || !source) throw new Error(`Partition ${partition} has no task to follow.`);
       return claim.follow(source, seen);
     },
-    finished: ({ partition, outcomes, failures, ownMs, sink, trails = [] }) => {
+    finished: ({ partition, outcomes, failures, ownMs, elementMs, sink, trails = [] }) => {
       const claim = started.get(partition)?.claim;
       if (claim === undefined) throw new Error(`Partition ${partition} ended before it had started.`);
       for (const [id, ms] of ownMs) {
         const record = involved.find((step) => step.record.id === id)?.record;
         if (record) record.ownMs = Math.round(1000 * ((record.ownMs ?? 0) + ms)) / 1000;
       }
-      for (const outcome of outcomes) accept(outcome, claim, running, run);
+      const times = new Map(elementMs);
+      for (const outcome of outcomes) accept(outcome, times.get(outcome.step), claim, running, run);
       for (const failure of failures) fail(failure);
       sinks.set(partition, sink);
       if (sink && "adder" in sinkPlan) shipper.accumulators.count(sink.accumulated, sinkPlan.adder, partition);
@@ -199,7 +202,7 @@ function stageOf(chain: StepState[], sinkPlan: SinkPlan, involved: StepState[], 
   };
 }
 
-function accept(outcome: PartitionOutcome, claim: Claim, stage: Stage, run: Run): void {
+function accept(outcome: PartitionOutcome, elementMs: number | undefined, claim: Claim, stage: Stage, run: Run): void {
   const { partition, accumulated } = outcome;
   const step = claim.steps.find(({ record }) => record.id === outcome.step);
   if (step === undefined) throw new Error(`A task gave the step ${outcome.step}, which it was not to run.`);
@@ -229,10 +232,10 @@ function accept(outcome: PartitionOutcome, claim: Claim, stage: Stage, run: Run)
   step.done.set(partition, { record, kept: kept && (async () => kept) });
   run.shipper.accumulators.count(accumulated, { step: outcome.step, phase: "step" }, partition);
   // The record of such a partition is not the whole truth: it has masks, or names files that may be gone later.
-  if (outcome.masked) record.notReusable = "its values hold a secret, which is not stored";
+  if (outcome.masked) record.notReusable = HOLDS_SECRET;
   else if (outcome.holdsFiles && !step.program) record.notReusable = "it gives file groups";
   if (record.notReusable !== undefined) run.recorder.partition(record);
-  else offerPartition(step, record, run);
+  else offerPartition(step, Object.assign(record, { byElement: byElementOf(step, partition, elementMs) }), run);
 }
 
 function partitionRecord(outcome: PartitionOutcome, chain: StepState[]): PartitionRecord {

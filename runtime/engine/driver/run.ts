@@ -2,6 +2,7 @@ import type { Contents } from "../../files/contents.ts";
 import type { Publishing } from "../../files/publishing/publishing.ts";
 import type { Site } from "../../programs/site/site.ts";
 import type { Pace } from "../pace.ts";
+import type { Recall } from "../recall/recall.ts";
 import type { Executor, RunSetting } from "../stage.ts";
 import type { Forecast } from "./forecast.ts";
 import type { Recorder } from "./recorder.ts";
@@ -22,6 +23,7 @@ export interface Run {
   preview: number | undefined;
   cancel: AbortSignal;
   pace: Pace;
+  recall: Recall;
   /** The steps that take no earlier work. */
   rerun: string[] | undefined;
   /** Set in a dry run. */

@@ -154,6 +154,9 @@ export class Scheduler {
       head,
       feedOf(head, partition, (step, at) => this.readable(step, at), this.run),
     );
+    if (feed?.kind === "parent" && head.offered && !partial && traitsOf(head.plan.operation).byElement) {
+      feed.known = await this.run.recall.known(head, feed.from, this.action.halt, this.run);
+    }
     return feed && { claim, task: { ...place, partial, feed } };
   }
 

@@ -3,9 +3,11 @@ import type { NarrowOperation, Operation, StepFunction } from "../../dataset/pla
 import { copyOf } from "../copies.ts";
 import { asPair } from "../keys.ts";
 import { seededRandom } from "../random.ts";
+import { knownOf, recalling } from "../recall/by-element.ts";
 import { portable } from "../task/encode-cause.ts";
 import type { ElementWork } from "../task/flow-element.ts";
 import { BATCH, type Batch, type Input, type Inputs, type StepScope } from "../task/scope.ts";
+import type { Tally } from "../task/tally.ts";
 import { type Cursor, eachInput, type Waiting } from "./each-input.ts";
 
 type Elementwise = Exclude<
@@ -14,10 +16,17 @@ type Elementwise = Exclude<
 >;
 
 /** The steps that look at one element at a time. Three loops serve them all. */
-export function elementwise(operation: Elementwise, inputs: Inputs, scope: StepScope): AsyncIterable<Batch> {
+export function elementwise(
+  operation: Elementwise,
+  inputs: Inputs,
+  scope: StepScope,
+  tally: Tally,
+): AsyncIterable<Batch> {
   switch (operation.kind) {
-    case "map":
-      return mapping(inputs, mapper(operation.form, operation.fn), scope);
+    case "map": {
+      const fn = recalling(mapper(operation.form, operation.fn), ([output]) => output, scope, tally);
+      return mapping(inputs, fn, scope);
+    }
     case "part":
       return mapping(inputs, (element) => asPair(element)[operation.index], scope);
     case "index": {
@@ -28,9 +37,12 @@ export function elementwise(operation: Elementwise, inputs: Inputs, scope: StepS
     case "attempt":
       return mapping(inputs, attempting(operation), scope);
     case "filter":
-      return filtering(inputs, operation.fn, scope);
+      // The function may have changed an input that it kept, so a known output stands in for more than a verdict.
+      return knownOf(scope)
+        ? expanding(inputs, recalling(keeper(operation.fn), asGiven, scope, tally), scope)
+        : filtering(inputs, recalling(operation.fn, asGiven, scope, tally), scope);
     case "flatMap":
-      return expanding(inputs, expander(operation, scope), scope);
+      return expanding(inputs, recalling(expander(operation, scope), asGiven, scope, tally), scope);
     case "sample":
       return expanding(inputs, sampler(operation, scope), scope);
     case "outcomes":
@@ -70,7 +82,7 @@ function outputsFunction(operation: Operation, scope: StepScope): StepFunction {
     case "attempt":
       return one(attempting(operation));
     case "filter":
-      return async (element) => ((await operation.fn(element)) ? [element] : []);
+      return keeper(operation.fn);
     case "flatMap":
       return expander(operation, scope);
     case "outcomes":
@@ -82,6 +94,18 @@ function outputsFunction(operation: Operation, scope: StepScope): StepFunction {
 
 function expander({ form, fn }: Operation & { kind: "flatMap" }, scope: StepScope): StepFunction {
   return form === "flatMap" ? fn : expandValues(fn, scope);
+}
+
+function keeper(fn: StepFunction): StepFunction {
+  return (element) => {
+    const verdict = fn(element);
+    if (verdict instanceof Promise) return verdict.then((settled) => (settled ? [element] : []));
+    return verdict ? [element] : [];
+  };
+}
+
+function asGiven(outputs: unknown[]): unknown[] {
+  return outputs;
 }
 
 function chooser(succeeded: boolean): StepFunction {

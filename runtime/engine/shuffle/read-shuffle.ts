@@ -1,4 +1,4 @@
-import { tally } from "../../codec/assemble.ts";
+import { startsOf, tally } from "../../codec/assemble.ts";
 import type { CombineOperation, GroupOutput, KeyOf, Operation } from "../../dataset/plan.ts";
 import type { Contents } from "../../files/contents.ts";
 import { copyOf } from "../copies.ts";
@@ -116,9 +116,7 @@ function groupRows(slice: Rows[]): { keys: unknown[]; members: Members[] } {
   const index = new KeyIndex();
   const slotsBySide = slice.map(({ keys }) => index.slotsOf(keys));
   const members = slotsBySide.map((slots) => {
-    const counts = tally(slots, index.keys.length);
-    const starts = new Int32Array(counts.length + 1);
-    for (let slot = 0; slot < counts.length; slot++) starts[slot + 1] = starts[slot] + counts[slot];
+    const starts = startsOf(tally(slots, index.keys.length));
     const next = starts.slice();
     const order = new Int32Array(slots.length);
     for (let i = 0; i < slots.length; i++) order[next[slots[i]]++] = i;

@@ -2,8 +2,8 @@ import { type Class, standIn } from "../../codec/classes.ts";
 import { decodeValue } from "../../codec/single-value.ts";
 import { Accumulator, Broadcast, CollectionAccumulator } from "../../dataset/shared-values.ts";
 import type { Contents } from "../../files/contents.ts";
-import { restore } from "../../functions/restore.ts";
-import type { Shipment } from "../../functions/shipment.ts";
+import { restore, restoreWatched } from "../../functions/restore.ts";
+import type { RestoreHooks, Shipment } from "../../functions/shipment.ts";
 import { SHARED_EXPORTS } from "../shared-exports.ts";
 import type { Stage, StepWork, Work } from "../stage.ts";
 import type { TokenData } from "../tokens.ts";
@@ -20,23 +20,28 @@ export class WorkRestorer {
   }
 
   /** Each call gives its own copy of what the functions capture, so no task sees what another did to it. */
-  async work(work: Work, stage: Stage, tally: Tally): Promise<StepWork> {
-    if (work.kind === "pinned") return work.value;
-    const restored = (await this.restore(work.shipment, stage, tally)) as StepWork;
+  async work(work: Work, stage: Stage, tally: Tally): Promise<{ work: StepWork; keptState(): boolean }> {
+    if (work.kind === "pinned") return { work: work.value, keptState: () => true };
+    const { value, keptState } = await restoreWatched(work.shipment, this.hooksFor(stage, tally));
+    const restored = value as StepWork;
     for (const { type, keys } of restored.classes ?? []) for (const key of keys) standIn(type, key);
-    return restored;
+    return { work: restored, keptState };
   }
 
   /** An earlier task may have put a newer class in the place of one, so each task starts from the run's own. */
   async loadClasses(stage: Stage): Promise<void> {
     for (const [key, shipment] of stage.classes) {
-      if (!this.classes.has(key)) this.classes.set(key, this.restore(shipment, stage, new Tally()));
+      if (!this.classes.has(key)) this.classes.set(key, this.restore(shipment, stage));
       standIn((await this.classes.get(key)) as Class, key);
     }
   }
 
-  private restore(shipment: Shipment, stage: Stage, tally: Tally): Promise<unknown> {
-    return restore(shipment, { valueFor: (data) => this.valueFor(data as TokenData, stage, tally) });
+  private restore(shipment: Shipment, stage: Stage): Promise<unknown> {
+    return restore(shipment, this.hooksFor(stage, new Tally()));
+  }
+
+  private hooksFor(stage: Stage, tally: Tally): RestoreHooks {
+    return { valueFor: (data) => this.valueFor(data as TokenData, stage, tally) };
   }
 
   private valueFor(token: TokenData, stage: Stage, tally: Tally): unknown {
@@ -57,7 +62,7 @@ export class WorkRestorer {
   private broadcast(id: number, stage: Stage): Promise<Broadcast<unknown>> {
     const shipment = stage.broadcasts.get(id);
     if (shipment === undefined) throw new Error(`Broadcast ${id} did not come with its stage.`);
-    const found = this.broadcasts.get(id) ?? this.restore(shipment, stage, new Tally()).then((v) => new Broadcast(v));
+    const found = this.broadcasts.get(id) ?? this.restore(shipment, stage).then((v) => new Broadcast(v));
     this.broadcasts.set(id, found);
     return found;
   }

@@ -70,6 +70,8 @@ export class StepScope {
   readonly time = new OwnTime();
   /** The encoded labels of the groups that would have come out, but for a failure here. */
   readonly lost: Uint8Array[] = [];
+  /** How many inputs had results from an earlier run, and how many outputs those are. */
+  readonly recalled = { inputs: 0, outputs: 0 };
   /** The step before this one, if it runs in the same task. */
   private readonly before: StepScope | undefined;
   private unfinished = false;

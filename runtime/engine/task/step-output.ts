@@ -8,6 +8,7 @@ import { type PageOrigin, ValueChunkWriter, type WrittenPage } from "../../codec
 import type { RowSchema } from "../../dataset/plan.ts";
 import { backingOf, FileGroup, type GroupFile } from "../../files/file-group.ts";
 import { copiesOf } from "../copies.ts";
+import type { AdditionLog } from "../recall/additions.ts";
 import { schemaRows } from "../schema-rows.ts";
 import type { Accumulated, ChunkReport, PartitionOutcome, StageStep } from "../stage.ts";
 import type { Batch, Input, StepScope } from "./scope.ts";
@@ -32,6 +33,7 @@ export class StepOutput {
   /** What the store gets in place of `values` when the run has secrets. */
   private readonly masked: ValueChunkWriter | undefined;
   private readonly rows: ValueChunkWriter | undefined;
+  private readonly additions: AdditionLog | undefined;
   private readonly lineage = new PageWriter();
   private readonly chunks: number[] = [];
   private flushed = 0;
@@ -44,12 +46,18 @@ export class StepOutput {
   private holdsFiles = false;
   private hidesSecret = false;
 
-  constructor(scope: StepScope, schema: RowSchema | undefined, before: StepOutput | undefined) {
+  constructor(
+    scope: StepScope,
+    schema: RowSchema | undefined,
+    before: StepOutput | undefined,
+    additions?: AdditionLog,
+  ) {
     const { recorded, kept } = scope.step;
     const stored = recorded === "all";
     const masking = stored && scope.task.secrets.any;
     this.scope = scope;
     this.before = before;
+    this.additions = additions;
     this.schema = stored ? schema : undefined;
     this.values = stored || kept ? new ValueChunkWriter({ compress: stored && !masking }) : undefined;
     this.masked = masking ? new ValueChunkWriter({ compress: true }) : undefined;
@@ -115,7 +123,7 @@ export class StepOutput {
     const chunks = [
       ["values", values],
       ["rows", this.rows?.finish()],
-      ["lineage", this.lineage.finish()],
+      ["lineage", this.lineage.finish(this.additions?.header(this.ended))],
     ] as const;
     return {
       kept,
@@ -126,7 +134,7 @@ export class StepOutput {
   /** What has been flushed so far. */
   outcome(accumulated: Accumulated): PartitionOutcome {
     const { partition, step, task, whole } = this.scope;
-    const { leans, holdsInstances, holdsFiles, hidesSecret: masked, reused } = this;
+    const { leans, holdsInstances, holdsFiles, hidesSecret: masked } = this;
     const digest = this.hash
       .copy()
       .update(`${step.recorded} ${holdsFiles || masked}`)
@@ -137,7 +145,7 @@ export class StepOutput {
       ...place,
       complete: this.ended && whole,
       count: this.flushed,
-      reused,
+      reused: this.reused + Math.min(this.scope.recalled.outputs, this.flushed),
       chunks,
       digest,
       leans,

@@ -4,18 +4,23 @@ import { encodeValue } from "../../codec/single-value.ts";
 import type { FileGroup } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Accumulated } from "../../model/records.ts";
+import type { AdditionLog } from "../recall/additions.ts";
 import { portable } from "./encode-cause.ts";
 
 /** What the functions of one step have added to accumulators in one task. */
 export class Tally {
+  /** Set where it must be known which input added what. */
+  log: AdditionLog | undefined;
   private readonly sums = new Map<number, number>();
   private readonly lists = new Map<number, unknown[]>();
 
   add(accumulator: number, amount: number): void {
+    this.log?.note(accumulator, amount);
     this.sums.set(accumulator, (this.sums.get(accumulator) ?? 0) + amount);
   }
 
   append(accumulator: number, item: unknown): void {
+    this.log?.note(accumulator, Number.NaN);
     const list = this.lists.get(accumulator) ?? [];
     this.lists.set(accumulator, list);
     list.push(item);

@@ -3,6 +3,7 @@ import { shred } from "../../codec/shred.ts";
 import type { RowSchema } from "../../dataset/plan.ts";
 import { encodeFrame } from "../frames.ts";
 import { Pace } from "../pace.ts";
+import type { AdditionLog } from "../recall/additions.ts";
 import { KEPT, type Report } from "../stage.ts";
 import type { Batch, Input, StepScope, TaskScope } from "./scope.ts";
 import { StepOutput } from "./step-output.ts";
@@ -31,8 +32,13 @@ export class TaskOutput {
   }
 
   /** Passes a step's batches on once they are recorded. Whatever the step throws becomes its failure. */
-  record(batches: AsyncIterable<Batch>, scope: StepScope, schema: RowSchema | undefined): AsyncIterable<Input> {
-    const output = new StepOutput(scope, schema, this.steps.at(-1));
+  record(
+    batches: AsyncIterable<Batch>,
+    scope: StepScope,
+    schema: RowSchema | undefined,
+    additions?: AdditionLog,
+  ): AsyncIterable<Input> {
+    const output = new StepOutput(scope, schema, this.steps.at(-1), additions);
     this.steps.push(output);
     return this.recorded(batches, output);
   }

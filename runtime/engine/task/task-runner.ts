@@ -13,6 +13,8 @@ import { mapPartition, pipe, transform } from "../operators/coarse.ts";
 import { type Cursor, eachInput, type Waiting } from "../operators/each-input.ts";
 import { elementwise } from "../operators/elementwise.ts";
 import { head, loaded, readKept } from "../operators/heads.ts";
+import { AdditionLog } from "../recall/additions.ts";
+import { needsAdditionLog, timeByElement } from "../recall/by-element.ts";
 import { Secrets } from "../secrets.ts";
 import { dealRanges, writeShuffle } from "../shuffle/write-shuffle.ts";
 import type { RunSetting, Stage, StageEnd, StepWork, Task, TaskHost, TaskResult } from "../stage.ts";
@@ -29,6 +31,7 @@ interface RunningStep {
   scope: StepScope;
   tally: Tally;
   work: StepWork;
+  keptState(): boolean;
 }
 
 /** Runs the tasks of one run in one thread or process. Every executor uses it, so they cannot differ in lineage. */
@@ -63,8 +66,9 @@ export class TaskRunner {
     const steps: RunningStep[] = [];
     for (const step of stage.steps.slice(task.start)) {
       const tally = new Tally();
-      const work = await this.restorer.work(step.work, stage, tally);
-      steps.push({ scope: new StepScope(scope, step, steps.at(-1)?.scope ?? reading), tally, work });
+      const restored = await this.restorer.work(step.work, stage, tally);
+      if (needsAdditionLog(step, restored.work, stage)) tally.log = new AdditionLog();
+      steps.push({ scope: new StepScope(scope, step, steps.at(-1)?.scope ?? reading), tally, ...restored });
     }
     const output = new TaskOutput(scope);
     const startedAt = new Date().toISOString();
@@ -72,6 +76,7 @@ export class TaskRunner {
     for (const { step } of noted) noteTask(scope, step.id, { status: "running", startedAt });
     let trails: string[] | undefined;
     let sink: TaskResult["sink"];
+    let elementMs: TaskResult["elementMs"] = [];
     const timed = [...noted];
     try {
       if (stage.flows) trails = await runFlow(steps, reading, output);
@@ -79,6 +84,7 @@ export class TaskRunner {
       sink = await this.drain(made[made.length - 1], steps.at(-1)?.scope ?? reading, timed);
       // A step that has failed may have stopped pulling. Those before it do not depend on it.
       if (setting.keepGoing) for (const rest of made.slice(1).reverse()) for await (const _ of rest);
+      elementMs = steps.flatMap(timeByElement);
       for (const { scope: each, ended } of output.steps) {
         if (noted.includes(each)) noteTask(scope, each.step.id, endOf(each, ended, startedAt));
       }
@@ -88,7 +94,8 @@ export class TaskRunner {
     const outcomes = output.steps.map((each, at) => each.outcome(steps[at].tally.drain()));
     const { partition } = task;
     const ownMs = timed.map(({ step, time }): [number, number] => [step.id, time.ms]);
-    return { partition, outcomes, failures: scope.failures, ownMs, sink, trails: stage.announces ? trails : undefined };
+    const { failures } = scope;
+    return { partition, outcomes, failures, ownMs, elementMs, sink, trails: stage.announces ? trails : undefined };
   }
 
   /** Destroys the transformers that the stage started here. */
@@ -109,7 +116,7 @@ export class TaskRunner {
     }
     const tally = new Tally();
     const scope = new StepScope(last.task, sink.step, last);
-    const work = await this.restorer.work(sink.step.work, stage, tally);
+    const { work } = await this.restorer.work(sink.step.work, stage, tally);
     const { operation } = work;
     if (sink.kind === "shuffle") timed.push(scope);
     try {
@@ -156,7 +163,7 @@ function fused(steps: RunningStep[], reading: StepScope, output: TaskOutput): In
     const batches = isNarrow(operation)
       ? narrow(operation, inputsFor(scope, made[at]), scope, tally)
       : untilHalted(head(operation, feed, scope), scope);
-    const recorded = output.record(scope.time.making(batches), scope, schema);
+    const recorded = output.record(scope.time.making(batches), scope, schema, tally.log);
     made.push(reading.task.setting.keepGoing ? keptOpen(recorded) : recorded);
   }
   return made;
@@ -183,7 +190,7 @@ function narrow(operation: NarrowOperation, inputs: Inputs, scope: StepScope, ta
     case "records":
       return loaded(async () => (await import("../operators/read-groups.ts")).readGroups(operation, inputs, scope));
     default:
-      return elementwise(operation, inputs, scope);
+      return elementwise(operation, inputs, scope, tally);
   }
 }
 
