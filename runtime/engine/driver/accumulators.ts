@@ -1,3 +1,4 @@
+import { sum } from "../../codec/assemble.ts";
 import { decodeValue } from "../../codec/single-value.ts";
 import { Accumulator, CollectionAccumulator } from "../../dataset/shared-values.ts";
 import type { Accumulated } from "../../model/records.ts";
@@ -15,25 +16,26 @@ const PHASES = ["shuffle", "step", "action"] as const;
 /** Every reader of a run loads the records of its partitions, so they stay small. */
 const MAX_STORED_ITEMS = 1 << 20;
 
-interface Collection {
-  byTasks: { place: number[]; items: unknown[] }[];
+/** Tasks end in any order, and the order of a list, like the last digits of a sum, must not depend on that. */
+interface Additions<Part> {
+  byTasks: { place: number[]; part: Part }[];
   /** From the script's own thread, and from a transformer's `destroy`. */
-  others: unknown[];
+  others: Part;
 }
 
 /** The values of a run's accumulators. */
 export class Accumulators {
   private readonly ids = new Map<object, number>();
-  private readonly sums: number[] = [];
-  private readonly collections: Collection[] = [];
+  private readonly sums: Additions<number>[] = [];
+  private readonly collections: Additions<unknown[]>[] = [];
   private readonly counted = new Set<string>();
 
   sum(initial: number): Accumulator {
     const id = this.ids.size;
-    this.sums[id] = initial;
+    this.sums[id] = { byTasks: [], others: initial };
     const accumulator = new Accumulator(
       (amount) => this.count([[id, amount]]),
-      () => this.sums[id],
+      () => sum(inOrder(this.sums[id])),
     );
     this.ids.set(accumulator, id);
     return accumulator;
@@ -41,11 +43,11 @@ export class Accumulators {
 
   collection<T>(): CollectionAccumulator<T> {
     const id = this.ids.size;
-    const collection: Collection = { byTasks: [], others: [] };
+    const collection: Additions<unknown[]> = { byTasks: [], others: [] };
     this.collections[id] = collection;
     const accumulator = new CollectionAccumulator<T>(
       (item) => collection.others.push(collected(item)),
-      () => inOrder(collection) as T[],
+      () => inOrder(collection).flat() as T[],
     );
     this.ids.set(accumulator, id);
     return accumulator;
@@ -62,8 +64,9 @@ export class Accumulators {
     if (place && this.counted.has(place.join())) return;
     if (place) this.counted.add(place.join());
     for (const [id, added] of accumulated) {
-      if (typeof added === "number") this.sums[id] += added;
-      else if (place) this.collections[id].byTasks.push({ place, items: itemsIn(added) });
+      if (typeof added === "number" && place) this.sums[id].byTasks.push({ place, part: added });
+      else if (typeof added === "number") this.sums[id].others += added;
+      else if (place) this.collections[id].byTasks.push({ place, part: itemsIn(added) });
       else for (const item of itemsIn(added)) this.collections[id].others.push(item);
     }
   }
@@ -83,7 +86,7 @@ function itemsIn(list: string): unknown[] {
   return decodeValue(Buffer.from(list, "base64")) as unknown[];
 }
 
-function inOrder({ byTasks, others }: Collection): unknown[] {
+function inOrder<Part>({ byTasks, others }: Additions<Part>): Part[] {
   byTasks.sort((a, b) => a.place.map((rank, at) => rank - b.place[at]).find(Boolean) ?? 0);
-  return [...byTasks.flatMap(({ items }) => items), ...others];
+  return [...byTasks.map(({ part }) => part), others];
 }
