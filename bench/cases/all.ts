@@ -2,6 +2,7 @@ import type { Case } from "../case.ts";
 import { bigFile } from "./big-file.ts";
 import { cassandra } from "./cassandra.ts";
 import { cluster } from "./cluster.ts";
+import { edits } from "./edits.ts";
 import { empty } from "./empty.ts";
 import { explorer } from "./explorer.ts";
 import { jobServer } from "./job-server.ts";
@@ -23,6 +24,7 @@ export const cases: Record<string, Case> = {
   sales,
   parquet,
   resume,
+  edits,
   components,
   makespan,
   "job-server": jobServer,

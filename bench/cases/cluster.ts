@@ -41,5 +41,5 @@ export async function cluster(bench: Bench): Promise<void> {
   const local = bench.folder();
   await countWords("local", input).run(local);
   checkEqual("the traces from Spark and from threads", await someTraces(ours.folder), await someTraces(local));
-  bench.ratio("Word count's time against PySpark, on the cluster", ours, theirs, 1);
+  bench.ratio("Word count's time against PySpark, on the cluster", ours, theirs, 0.8);
 }

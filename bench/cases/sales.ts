@@ -17,13 +17,16 @@ export async function sales(bench: Bench): Promise<void> {
   needPrograms("java");
   const pyspark = python("python", peerFile("sales.py"), `local[${cores}]`);
   const input = salesInput(bench.scaled(ROWS));
-  const [full, bare, spark] = await bench.compare(
+  const [full, bare, typed, typedBare, spark] = await bench.compare(
     addSales("Rastro", input),
     addSales("Rastro, --no-provenance", input, "--no-provenance"),
+    addSales("Rastro, with a schema", input, "--param", "schema=true"),
+    addSales("Rastro, with a schema and --no-provenance", input, "--param", "schema=true", "--no-provenance"),
     command("PySpark", [...pyspark, input.sales, input.products], totals),
   );
-  bench.ratio("Time against --no-provenance", full, bare, 1.3);
-  bench.ratio("Time against PySpark", full, spark, 0.5);
+  bench.ratio("Time against --no-provenance", full, bare, 1.25);
+  bench.ratio("The same, both with a schema", typed, typedBare, 1.25);
+  bench.ratio("Time against PySpark", full, spark, 0.2);
   measureStore(bench, full, [input.sales, input.products]);
   const outputs = await ask<Output<[string, Total]>[]>(full.folder, "elements", "latest", "totals");
   await measureTraces(bench, full, outputs, {

@@ -25,9 +25,9 @@ export async function wordcount(bench: Bench): Promise<void> {
   const expected = resultOf<Count[]>((await runProcess([...loop, "Infinity"], bench.folder())).stdout);
   checkEqual("the record and the Node loop", new Map(counts.map(({ value }) => value)), new Map(expected));
 
-  bench.ratio("Time against --no-provenance", full, bare, 1.3);
-  bench.ratio("The same, with setSchema", typed, bare, 1.3);
-  bench.ratio("Time against PySpark", full, spark, 0.5);
+  bench.ratio("Time against --no-provenance", full, bare, 1.25);
+  bench.ratio("The same, with setSchema", typed, bare, 1.25);
+  bench.ratio("Time against PySpark", full, spark, 0.2);
   bench.ratio("Time against a Node loop", full, plain, 1);
   measureStore(bench, full, [input]);
   await measureTraces(bench, full, counts, {
