@@ -4,6 +4,7 @@ import { delimiter, join, resolve } from "node:path";
 import type { TestContext } from "vitest";
 
 export const repositoryRoot = resolve(import.meta.dirname, "../..");
+const cache = join(process.env.XDG_CACHE_HOME ?? join(homedir(), ".cache"), "rastro");
 
 /** Skips the test, saying why. CI installs everything, so there a missing part is a failure. */
 function lacking(context: Pick<TestContext, "skip">, what: string): never {
@@ -19,16 +20,23 @@ export function needPrograms(context: Pick<TestContext, "skip">, ...names: strin
 
 /** The bin folder of an environment that scripts/python-env has made. */
 export function needPython(context: Pick<TestContext, "skip">, name: string) {
-  const env = join(process.env.XDG_CACHE_HOME ?? join(homedir(), ".cache"), "rastro/python", name);
+  const env = join(cache, "python", name);
   if (!existsSync(join(env, "requirements.txt"))) lacking(context, `Python packages: run scripts/python-env ${name}`);
   return join(env, "bin");
 }
 
 /** The folder of a conda environment that .ci/install-tools has made. */
 export function needCondaPackage(context: Pick<TestContext, "skip">, name: string) {
-  const prefix = join(process.env.XDG_CACHE_HOME ?? join(homedir(), ".cache"), "rastro", name);
+  const prefix = join(cache, name);
   if (!existsSync(join(prefix, "conda-meta"))) lacking(context, `${name}, which .ci/install-tools installs`);
   return prefix;
+}
+
+/** The class path of Java libraries that .ci/install-tools has fetched. */
+export function needJars(context: Pick<TestContext, "skip">, name: string) {
+  const folder = join(cache, name);
+  if (!existsSync(folder)) lacking(context, `${name}, which .ci/install-tools fetches`);
+  return join(folder, "*");
 }
 
 /** For mounts, namespaces and other users. */

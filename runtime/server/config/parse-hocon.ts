@@ -18,10 +18,12 @@ export interface Field {
 
 const MAX_DEPTH = 64;
 
-const SPACE = /[^\S\n]+/y;
-const GAP = /\s+|(?:#|\/\/)[^\n]*/y;
+// biome-ignore-start lint/suspicious/noControlCharactersInRegex: HOCON takes the four separators for spaces, as Java does
+const SPACE = /(?:[^\S\n]|[\x1c-\x1f])+/y;
+const GAP = /[\s\x1c-\x1f]+|(?:#|\/\/)[^\n]*/y;
 const COMMENT = /(?:#|\/\/)[^\n]*/y;
-const WORD = /-?\d+(?:\.\d+)?[eE]\+\d+|(?:[^\s$"{}[\]:=,+#`^?!@*&\\/]|\/(?!\/))+/y;
+const WORD = /-?\d+(?:\.\d+)?[eE]\+\d+|(?:[^\s\x1c-\x1f$"{}[\]:=,+#`^?!@*&\\/]|\/(?!\/))+/y;
+// biome-ignore-end lint/suspicious/noControlCharactersInRegex: see above
 const QUOTED = /"[^"\\\n]*(?:\\.[^"\\\n]*)*"/y;
 const TRIPLE_QUOTED = /"""[\s\S]*?"{3,}/y;
 

@@ -5,10 +5,9 @@ import { parseHocon, type Syntax } from "./parse-hocon.ts";
 export type Config = { [key: string]: Json };
 
 /** Maps, so that `__proto__` is a key like any other. */
-type Value = null | boolean | Numeral | string | Value[] | Map<string, Value>;
+type Value = null | boolean | Numeral | Spaces | string | Value[] | Map<string, Value>;
 
-/** A number keeps its spelling, so `1.10` is still that when it is joined to text. */
-class Numeral {
+class Spelled {
   readonly text: string;
 
   constructor(text: string) {
@@ -19,6 +18,12 @@ class Numeral {
     return this.text;
   }
 }
+
+/** A number keeps its spelling, so `1.10` is still that when it is joined to text. */
+class Numeral extends Spelled {}
+
+/** Unquoted spaces, as `${?none} ${?none}` leaves them. They are text, but count for nothing beside a list or an object. */
+class Spaces extends Spelled {}
 
 /** One `path = value` of the text. A later one replaces an earlier, unless both are objects, which merge. */
 interface Definition {
@@ -42,6 +47,8 @@ interface Place {
 const MAX_WORK = 3_000_000;
 const MAX_NESTING = 500;
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+const INDEX = /^\d+$/;
+const EMPTY: Syntax = { kind: "object", fields: [] };
 const CONSTANTS = new Map(Object.entries({ true: true, false: false, null: null }));
 
 /** The value of a HOCON or JSON text. A substitution sees the text's own keys, and never the environment. */
@@ -58,18 +65,20 @@ class Resolver {
   #order = 0;
   #work = 0;
   #nesting = 0;
+  /** The path that is being given its first value. With none to look back to, it cannot refer to an object around it. */
+  #defining: string[] = [];
 
   constructor(root: Syntax) {
     this.#define(this.#root, [], root);
   }
 
-  valueAt(path: string[]): Value | undefined {
+  valueAt(path: string[], root = this.#root): Value | undefined {
     const values: Value[] = [];
     // What a later value replaces is never evaluated, so it may hold a substitution that has no value.
     const replaced = new Set<Place>();
-    for (const definition of this.#bearingOn(path).sort((a, b) => b.order - a.order)) {
+    for (const definition of this.#bearingOn(path, root).sort((a, b) => b.order - a.order)) {
       if (replaced.has(definition.place) || someAbove(definition.place, (place) => replaced.has(place))) continue;
-      let value = this.#evaluateDefinition(definition);
+      let value = root === this.#root ? this.#evaluateDefinition(definition) : this.#evaluate(definition.syntax);
       if (value === undefined) continue;
       if (!(value instanceof Map)) replaced.add(definition.place);
       for (const key of definition.path.slice(path.length).reverse()) value = new Map([[key, value]]);
@@ -86,13 +95,12 @@ class Resolver {
   }
 
   #define(place: Place, path: string[], syntax: Syntax): void {
-    const parts = syntax.kind === "concatenation" ? syntax.parts.filter(({ kind }) => kind !== "space") : [];
-    if (parts[0]?.kind === "substitution" && parts.slice(1).every(({ kind }) => kind === "object")) {
-      // In `a = ${defaults} { ... }`, the fields in braces can then refer to each other.
-      for (const part of parts) this.#define(place, path, part);
+    const layers = layersOf(path, syntax);
+    if (layers) {
+      for (const layer of layers) this.#define(place, path, layer);
       return;
     }
-    const own: Syntax = syntax.kind === "object" ? { kind: "object", fields: [] } : syntax;
+    const own = syntax.kind === "object" ? EMPTY : syntax;
     place.definitions.push({ path, syntax: own, order: this.#order++, place });
     for (const { key, value } of syntax.kind === "object" ? syntax.fields : []) {
       const child = place.children.get(key) ?? newPlace(place);
@@ -102,9 +110,9 @@ class Resolver {
   }
 
   /** The definitions above the path, at it and below it. */
-  #bearingOn(path: string[]): Definition[] {
+  #bearingOn(path: string[], root: Place): Definition[] {
     const above: Place[] = [];
-    let place: Place | undefined = this.#root;
+    let place: Place | undefined = root;
     for (const key of path) {
       if (place) above.push(place);
       place = place?.children.get(key);
@@ -122,7 +130,10 @@ class Resolver {
     const { shownBefore, belowShownBefore } = place;
     place.shownBefore = order;
     if (refersInto(path, syntax)) place.belowShownBefore = order;
+    const outer = this.#defining;
+    this.#defining = place.definitions[0].order === order ? path : [];
     const value = this.#evaluate(syntax);
+    this.#defining = outer;
     Object.assign(place, { shownBefore, belowShownBefore });
     return value;
   }
@@ -132,21 +143,21 @@ class Resolver {
     this.#spend(1 + ("text" in syntax ? syntax.text.length >> 4 : 0));
     switch (syntax.kind) {
       case "text":
-      case "space":
         return syntax.text;
+      case "space":
+        return new Spaces(syntax.text);
       case "word":
         return wordValue(syntax.text);
       case "list":
         return this.#nested(() => syntax.items.map((item) => this.#evaluate(item)).filter((x) => x !== undefined));
       case "object":
-        return this.#nested(() =>
-          syntax.fields.reduce<Value>((object, { key, value }) => {
-            const member = this.#evaluate(value);
-            return member === undefined ? object : merge(object, new Map([[key, member]]));
-          }, new Map()),
-        );
+        return this.#nested(() => this.#object(syntax));
       case "substitution": {
-        const value = this.#nested(() => this.valueAt(syntax.path));
+        const holdsItself = syntax.path.length < this.#defining.length && startsWith(this.#defining, syntax.path);
+        if (holdsItself && !syntax.optional) {
+          throw new InputError(`line ${syntax.line}: \${${syntax.path.join(".")}} would contain itself.`);
+        }
+        const value = holdsItself ? undefined : this.#nested(() => this.valueAt(syntax.path));
         if (value !== undefined || syntax.optional) return value;
         throw new InputError(`line ${syntax.line}: the config gives no value for \${${syntax.path.join(".")}}.`);
       }
@@ -155,22 +166,36 @@ class Resolver {
     }
   }
 
-  #concatenate(parts: Syntax[], line: number): Value | undefined {
-    const values = parts.map((part) => this.#evaluate(part));
-    const solid = values.filter((value, at): value is Value => value !== undefined && parts[at].kind !== "space");
-    if (solid.length === 0) return undefined;
-    if (solid.every((value) => Array.isArray(value))) {
-      this.#spend(solid.reduce((sum, list) => sum + (list.length >> 4), 0));
-      return solid.flat(1) as Value[];
+  /** An object in a list or a concatenation, where no path reaches. Fields that share a key get places of their own. */
+  #object(syntax: Syntax & { kind: "object" }): Value | undefined {
+    const { fields } = syntax;
+    if (new Set(fields.map(({ key }) => key)).size < fields.length) {
+      const root = newPlace(undefined);
+      this.#define(root, [], syntax);
+      return this.valueAt([], root);
     }
+    const members = new Map<string, Value>();
+    for (const { key, value } of fields) {
+      const member = this.#evaluate(value);
+      if (member !== undefined) members.set(key, member);
+    }
+    return members;
+  }
+
+  #concatenate(parts: Syntax[], line: number): Value | undefined {
+    const values = parts.map((part) => this.#evaluate(part)).filter((value) => value !== undefined);
+    if (values.length <= 1) return values[0];
+    const solid: Value[] = values.filter((value) => !(value instanceof Spaces));
+    if (solid.length === 0) return new Spaces(values.join(""));
+    if (!solid.some((value) => Array.isArray(value) || value instanceof Map))
+      return values.reduce<string>((text, value) => text + value, "");
     if (solid.every((value) => value instanceof Map)) return (solid as Value[]).reduce(merge);
-    if (solid.some((value) => Array.isArray(value) || value instanceof Map)) {
+    const lists = solid.map(asList).filter((list) => list !== undefined);
+    if (lists.length < solid.length) {
       throw new InputError(`line ${line}: a list or an object can be joined only to another of its kind.`);
     }
-    if (values.filter((value) => value !== undefined).length === 1) return solid[0];
-    return parts
-      .map((part, at) => ("text" in part ? part.text : values[at] === undefined ? "" : `${values[at]}`))
-      .join("");
+    this.#spend(lists.reduce((sum, list) => sum + (list.length >> 4), 0));
+    return lists.flat(1) as Value[];
   }
 
   #nested<Result>(evaluate: () => Result): Result {
@@ -196,7 +221,31 @@ function someAbove({ parent }: Place, test: (place: Place) => boolean): boolean 
 
 function refersInto(path: string[], syntax: Syntax): boolean {
   if (syntax.kind === "concatenation") return syntax.parts.some((part) => refersInto(path, part));
-  return syntax.kind === "substitution" && path.every((key, at) => syntax.path[at] === key);
+  return syntax.kind === "substitution" && startsWith(syntax.path, path);
+}
+
+function startsWith(path: string[], start: string[]): boolean {
+  return start.every((key, at) => path[at] === key);
+}
+
+/** `a = ${defaults} { ... }` as one definition after another, so that the fields in braces can refer to each other. */
+function layersOf(path: string[], syntax: Syntax): Syntax[] | undefined {
+  if (syntax.kind !== "concatenation") return undefined;
+  const parts = syntax.parts.filter(({ kind }) => kind !== "space");
+  const isLayer = (part: Syntax, at: number): boolean =>
+    part.kind === "object"
+      ? part.fields.length === 0 || !part.fields.every(({ key }) => INDEX.test(key))
+      : part.kind === "substitution" && (at === 0 || !refersInto(path, part));
+  if (!parts.some((part) => part.kind === "object" && part !== EMPTY) || !parts.every(isLayer)) return undefined;
+  // Joined to an empty object, a substitution is refused unless it gives an object too.
+  return parts.map((part) => (part.kind === "object" ? part : { ...syntax, parts: [EMPTY, part] }));
+}
+
+/** Beside a list, an object whose keys are numbers is one too, as `a.0 = x, a.1 = y` writes it. */
+function asList(value: Value): Value[] | undefined {
+  if (!(value instanceof Map)) return Array.isArray(value) ? value : undefined;
+  const items = [...value].filter(([key]) => INDEX.test(key)).sort(([a], [b]) => Number(a) - Number(b));
+  return items.length > 0 ? items.map(([, item]) => item) : undefined;
 }
 
 function merge(earlier: Value | undefined, later: Value): Value {
@@ -215,6 +264,7 @@ function wordValue(word: string): Value {
 
 function toJson(value: Value): Json {
   if (value instanceof Numeral) return Number(value.text);
+  if (value instanceof Spaces) return value.text;
   if (value instanceof Map) return Object.fromEntries([...value].map(([key, member]) => [key, toJson(member)]));
   return Array.isArray(value) ? value.map(toJson) : value;
 }
