@@ -1,5 +1,6 @@
 /** What a person sees where the app cannot load: before they sign in, and when the address itself is refused. */
 import type { FastifyReply, FastifyRequest } from "fastify";
+import { escapeHtml } from "../access/escape-html.ts";
 
 const POLICY = "default-src 'none'; style-src 'unsafe-inline'; form-action 'self'; frame-ancestors 'none'";
 
@@ -23,7 +24,7 @@ export function isVisit({ headers }: FastifyRequest): boolean {
 /** A page for a person, and JSON for a script. */
 export function refuse(request: FastifyRequest, reply: FastifyReply, status: number, error: string): FastifyReply {
   if (!isVisit(request)) return reply.code(status).type("application/json").send({ error });
-  return sendPage(reply, status, "This cannot be shown", `<p>${escaped(error)}</p><p><a href="/">All runs</a></p>`);
+  return sendPage(reply, status, "This cannot be shown", `<p>${escapeHtml(error)}</p><p><a href="/">All runs</a></p>`);
 }
 
 export interface SignIn {
@@ -37,7 +38,7 @@ export interface SignIn {
 export function sendSignIn(reply: FastifyReply, { secret, next, wrong }: SignIn): FastifyReply {
   const form = `<p>Give the ${secret} with which <code>rastro ui</code> was started.</p>
 ${wrong ? `<p role="alert">That is not the ${secret}.</p>` : ""}
-<form method="post" action="/sign-in?${escaped(String(new URLSearchParams({ next })))}">
+<form method="post" action="/sign-in?${escapeHtml(String(new URLSearchParams({ next })))}">
 <label>${secret[0].toUpperCase()}${secret.slice(1)}
 <input type="password" name="secret" autocomplete="current-password" required autofocus></label>
 <button>Sign in</button></form>`;
@@ -51,8 +52,4 @@ function sendPage(reply: FastifyReply, status: number, title: string, body: stri
     .type("text/html; charset=utf-8")
     .header("content-security-policy", POLICY)
     .send(`<!doctype html><html lang="en">${head}<main><h1>${title}</h1>${body}</main></html>`);
-}
-
-function escaped(text: string): string {
-  return text.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
 }

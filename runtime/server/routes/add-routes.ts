@@ -10,6 +10,7 @@ import { addDataRoutes } from "./data.ts";
 import { addEventRoute } from "./events.ts";
 import { addJobRoutes } from "./jobs.ts";
 import { addScriptRoute } from "./scripts.ts";
+import { addStatusPage } from "./status-page.ts";
 
 export function addRoutes(app: FastifyInstance, services: Services): void {
   const openApi = readFileSync(join(packageRoot, "schemas", "openapi.json"));
@@ -19,6 +20,7 @@ export function addRoutes(app: FastifyInstance, services: Services): void {
     await services.checkStore().catch(() => Promise.reject(new Refusal(503, "The store does not answer.")));
     return { status: "SUCCESS" };
   });
+  addStatusPage(app, services);
   addBinaryRoutes(app, services);
   addContextRoutes(app, services);
   addDataRoutes(app, services);
