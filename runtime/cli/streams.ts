@@ -6,6 +6,7 @@ const direct = {
   stderr: process.stderr.write.bind(process.stderr),
 };
 const used = new Set<string>();
+let stdoutLost = false;
 export const exitNow: (status?: number) => never = process.exit.bind(process);
 
 /** Resolves once the text has left the process, or its reader has. */
@@ -18,10 +19,15 @@ export function hasPrinted(stream: "stdout" | "stderr"): boolean {
   return used.has(stream);
 }
 
+export function isStdoutLost(): boolean {
+  return stdoutLost;
+}
+
 /** A reader that leaves early, as `head` does, is no failure. Any other lost output is. */
 export function watchStreams(): void {
   process.stderr.on("error", () => {});
   process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+    stdoutLost = true;
     if (error.code === "EPIPE") return;
     void print("stderr", `The output could not be written: ${error.message}\n`);
     process.exitCode = 1;

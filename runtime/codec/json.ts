@@ -5,16 +5,18 @@ import type { Json } from "../model/records.ts";
 /**
  * A value as JSON, for output. What JSON lacks becomes the nearest thing that it has: a bigint, NaN or a Date is text,
  * bytes are base64, a Set is a list, and a Map is an object if its keys are strings and a list of pairs if not.
+ * `replace` may put something else in the place of each object.
  */
-export function toJson(value: unknown, above: readonly object[] = []): Json {
+export function toJson(given: unknown, above: readonly unknown[] = [], replace?: (value: object) => unknown): Json {
+  const value = replace && typeof given === "object" && given !== null ? replace(given) : given;
   if (value === undefined || value === null) return null;
   if (typeof value === "string" || typeof value === "boolean") return value;
   if (typeof value === "number") return Number.isFinite(value) ? value : String(value);
   if (typeof value === "bigint") return String(value);
   if (typeof value !== "object") return inspect(value);
-  if (above.includes(value)) return "[Circular]";
-  const inside = [...above, value];
-  const each = (item: unknown): Json => toJson(item, inside);
+  if (above.includes(given)) return "[Circular]";
+  const inside = [...above, given];
+  const each = (item: unknown): Json => toJson(item, inside, replace);
   const fields = (entries: [string, unknown][]): Json => Object.fromEntries(entries.map(([k, v]) => [k, each(v)]));
   if (value instanceof Uint8Array) return Buffer.from(value).toString("base64");
   if (Array.isArray(value) || value instanceof Set) return Array.from(value, each);

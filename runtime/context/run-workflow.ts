@@ -1,27 +1,26 @@
 import { readFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
-import { Stream } from "node:stream";
 import { isDeepStrictEqual } from "node:util";
-import { toJson } from "../codec/json.ts";
-import { Dataset } from "../dataset/dataset.ts";
 import type { ForecastStop, StepForecast } from "../engine/driver/forecast.ts";
 import { errorRecord, failuresIn } from "../engine/error-record.ts";
 import { Secrets } from "../engine/secrets.ts";
-import { InputError } from "../model/errors.ts";
 import type { ErrorRecord, Json, RunStatus } from "../model/records.ts";
 import type { Step } from "../provenance/step-summary.ts";
 import { ActiveRun, type RunOptions } from "./active-run.ts";
 import { Context } from "./context.ts";
 import { parseParameters, secretsIn } from "./parameters.ts";
+import { type ResultOptions, resultOf } from "./result/result-of.ts";
 import type { Workflow } from "./workflow.ts";
 
-export interface WorkflowRunOptions extends Omit<RunOptions, "params" | "givenParams" | "appName"> {
+export interface WorkflowRunOptions extends Omit<RunOptions, "params" | "givenParams" | "appName">, ResultOptions {
   /** The workflow's file. Its text is recorded, and `scriptDir` is relative to it. */
   file?: string;
   /** As given, before the workflow's schema has seen them. */
   params?: Record<string, unknown>;
   /** Called once the run is recorded as running, before the workflow starts. */
   onStart?(run: RunningWorkflow): void;
+  /** Stands around the user's code: the workflow, and the reading of a stream that it returns. */
+  supervise?(script: () => Promise<Json>, ctx: Context): Promise<Json>;
 }
 
 export interface RunningWorkflow {
@@ -70,8 +69,9 @@ export async function runWorkflow(workflow: Workflow, options: WorkflowRunOption
   try {
     options.onStart?.({ ctx, steps: () => active.steps(), mask: (text) => new Secrets(run.secrets).text(text) });
     if (parsed.status === "rejected") throw parsed.reason;
-    const script = unlessCancelled(() => workflow.run(ctx, params), run.cancel);
-    result = resultOf(await (run.forecast ? Promise.race([script, run.forecast.stopped]) : script));
+    const work = async (): Promise<Json> => resultOf(await workflow.run(ctx, params), run, options);
+    const script = unlessCancelled(() => options.supervise?.(work, ctx) ?? work(), run.cancel);
+    result = await (run.forecast ? Promise.race([script, run.forecast.stopped.then(() => null)]) : script);
   } catch (error) {
     if (!run.cancel.aborted) thrown.push(error);
   }
@@ -90,23 +90,11 @@ export async function runWorkflow(workflow: Workflow, options: WorkflowRunOption
   return { runId: ctx.runId, status, result: secrets.data(result), errors, steps: active.steps(), thrown, forecast };
 }
 
-function resultOf(returned: unknown): Json {
-  if (returned instanceof Dataset) {
-    throw new InputError(
-      "The workflow returned a dataset, which is only a plan. End it with an action, such as collect().",
-    );
-  }
-  if (returned instanceof Stream || returned instanceof ReadableStream) {
-    throw new InputError("The workflow returned a stream, which no record can hold. Save it, and return the path.");
-  }
-  return toJson(returned);
-}
-
 /** A script may be waiting for something of its own, which a cancel cannot end. The run then ends without it. */
-function unlessCancelled(work: () => unknown, cancel: AbortSignal): Promise<unknown> {
+function unlessCancelled(work: () => Promise<Json>, cancel: AbortSignal): Promise<Json> {
   return new Promise((done, fail) => {
     cancel.throwIfAborted();
     cancel.addEventListener("abort", () => fail(cancel.reason));
-    (async () => work())().then(done, fail);
+    work().then(done, fail);
   });
 }

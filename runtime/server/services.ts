@@ -40,7 +40,7 @@ export async function startServices(settings: ServerSettings): Promise<Services>
   const servers = new Servers(documents);
   const contexts = new Contexts(settings);
   const book = new JobBook(documents, servers);
-  const dispatcher = new Dispatcher({ book, contexts, home, serverId: servers.ownId, maxQueue: settings.maxQueue });
+  const dispatcher = new Dispatcher({ book, contexts, home, serverId: servers.ownId, settings });
   const closing = new AbortController();
   const maxUnpacked = UNPACKED_PER_UPLOADED * settings.maxUploadMb * 2 ** 20;
   const services: Services = {

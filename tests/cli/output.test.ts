@@ -97,3 +97,16 @@ test("on a terminal, progress is redrawn in place and gives way to the summary",
   expect(summary).toMatch(/slow +map +1 +succeeded +2/);
   expect(summary).not.toContain("░");
 });
+
+test("a stream that the workflow returns goes to stdout until its reader leaves, and with --json is the result", async () => {
+  const body = `return (async function* () {
+    for (const n of await ctx.parallelize([1, 2], 1).collect()) yield n + "\\n";
+    while (params.endless) yield "more\\n";
+  })();`;
+  const cwd = project({ "w.ts": workflowText(body, { params: "endless: z.boolean().default(false)" }) });
+  const endless = startRastro(["run", "w.ts", "--master", "local[1]", "--param", "endless=true"], { cwd });
+  await once(endless.child.stdout, "data");
+  endless.child.stdout.destroy();
+  expect(await endless.ended).toMatchObject({ status: 0, stdout: expect.stringMatching(/^1\n/) });
+  expect((await rastroJson(["run", "w.ts", "--master", "local[1]"], { cwd })).result).toBe("1\n2\n");
+});

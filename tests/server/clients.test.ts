@@ -87,7 +87,7 @@ test("schemathesis finds no server error, and no answer that the OpenAPI documen
     include-operation-id = ["runScript", "submitJob"]
     parameters = { "query.context" = "warm", "query.timeout" = 100, "query.appName" = "kept", "query.classPath" = "square" }
     [[operations]]
-    include-operation-id = ["getJobConfig", "getJobSteps", "followJob"]
+    include-operation-id = ["getJobResult", "getJobConfig", "getJobSteps", "followJob"]
     parameters = { "path.jobId" = "${jobId}" }
     [[operations]]
     include-operation-id = "createContext"

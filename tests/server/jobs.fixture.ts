@@ -1,6 +1,7 @@
 // The binary that the server's tests upload.
-import { existsSync, readdirSync, writeFileSync } from "node:fs";
+import { createReadStream, existsSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { getHeapStatistics } from "node:v8";
 import { defineWorkflow, secret, z } from "rastro";
@@ -31,6 +32,31 @@ export const login = defineWorkflow({
   name: "login",
   params: z.object({ user: z.string(), key: z.string(), password: secret(z.string()), pin: secret(z.number()) }),
   run: (ctx, { key, password }) => [password.length, password, ctx.secret(key)],
+});
+
+export const lengths = defineWorkflow({ name: "lengths", run: (ctx) => ctx.parallelize([2, 2, 3], 1).countByValue() });
+
+export const streaming = defineWorkflow({
+  name: "streaming",
+  params: z.object({ how: z.string() }),
+  run(ctx, { how }) {
+    if (how === "web") return new Blob([Uint8Array.of(255, 0, 1)]).stream();
+    if (how === "absent") return createReadStream("absent.txt");
+    if (how === "objects") return Readable.from([{ a: 1 }]);
+    if (how === "secret") return Readable.from(["key=s", ctx.secret("sésame").slice(1), ", s"]);
+    async function* pieces() {
+      if (how === "json") {
+        yield '{"squares":';
+        yield `${JSON.stringify((await ctx.parallelize([1, 2, 3], 1).collect()).map((n) => n * n))}}`;
+        return;
+      }
+      do yield "é,1\n".repeat(500_000);
+      while (how === "endless");
+      if (how === "broken") throw new Error("disk on fire");
+      if (how === "stalled") await sleep(600_000);
+    }
+    return Readable.from(pieces());
+  },
 });
 
 export const place = defineWorkflow({

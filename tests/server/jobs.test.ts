@@ -1,13 +1,14 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { openStore } from "../../runtime/stores/open-store.ts";
 import { project, rastroJson } from "../support/product.ts";
 import { eventually, isRunning, markedProcess, type Server, startServer } from "./server.test-support.ts";
 
 let server: Server;
 beforeAll(async () => {
   const args = ["--context", "warm?num-cpu-cores=1", "--explorer-url", "https://lab.example.org/rastro/"];
-  server = await startServer(args, project({ "words.txt": "sol\nestrela\nmar\n" }));
+  server = await startServer([...args, "--max-stream-mb", "4"], project({ "words.txt": "sol\nestrela\nmar\n" }));
   await server.upload();
 });
 
@@ -80,14 +81,54 @@ describe("a job", () => {
     ]);
   });
 
-  test("that returns a stream is told so, and does not give the stream's insides", async () => {
-    await server.upload(
-      "streaming",
-      `import { Readable } from "node:stream";
-      export default { name: "streaming", run: () => Readable.from(["a"]) };`,
-    );
-    const { body } = await server.call("POST", "/jobs?appName=streaming&classPath=default&context=warm&sync=true", "");
-    expect(body).toMatchObject({ status: "ERROR", result: { message: expect.stringContaining("returned a stream") } });
+  test("that returns a stream gives its bytes: in the report as JSON, text or base64, and alone as they are", async () => {
+    const line = "é,1\n";
+    const cases = [
+      ["json", { squares: [1, 4, 9] }, '{"squares":[1,4,9]}', "application/json"],
+      ["text", line.repeat(500_000), line.repeat(500_000), "text/plain"],
+      ["web", "/wAB", Buffer.of(255, 0, 1), "application/octet-stream"],
+      ["secret", "key=[secret], s", "key=[secret], s", "text/plain"],
+    ] as const;
+    for (const [how, result, bytes, type] of cases) {
+      const { body, headers } = await server.submit("streaming", `how = ${how}`, "context=warm&sync=true&timeout=100");
+      expect([body.result, headers.get("transfer-encoding")]).toEqual([result, "chunked"]);
+      expect(await server.get(`/jobs/${body.jobId}`)).toEqual(body);
+      const alone = await fetch(`${server.url}/jobs/${body.jobId}/result`);
+      expect(alone.headers.get("content-type")).toContain(type);
+      expect(Buffer.from(await alone.arrayBuffer()).equals(Buffer.from(bytes))).toBe(true);
+    }
+    const script = await server.call("POST", "/scripts?context=warm", 'new Blob(["[1]"]).stream()');
+    expect(script.body.return).toEqual([1]);
+  });
+
+  test("whose stream breaks, is too long or is cancelled has no result, and leaves no bytes in the store", async () => {
+    const causes = { broken: "disk on fire", absent: "ENOENT", objects: "text or bytes", endless: "--max-stream-mb" };
+    const jobs = [];
+    for (const [how, cause] of Object.entries(causes)) {
+      jobs.push(await server.run("streaming", `how = ${how}`, "warm"));
+      expect(jobs.at(-1)).toMatchObject({ status: "ERROR", result: { message: expect.stringContaining(cause) } });
+    }
+    const store = await openStore({ home: join(server.cwd, ".rastro"), create: false });
+    onTestFinished(() => store.close());
+    const stored = async () => (await store.documents.list("server.streams")).map(({ key }) => key.split("/")[0]);
+    const stalled = (await server.submit("streaming", "how = stalled", "context=warm")).body;
+    await eventually(async () => expect(await stored()).toContain(stalled.runId));
+    expect((await server.call("DELETE", `/jobs/${stalled.jobId}`)).body).toEqual({ status: "KILLED" });
+    for (const { jobId, runId } of [...jobs, stalled]) {
+      expect((await server.call("GET", `/jobs/${jobId}/result`)).code).toBe(409);
+      expect(await stored()).not.toContain(runId);
+    }
+  });
+
+  test("gives a Map whose keys are not text as pairs, or on request as an object", async () => {
+    const script = '[new Map([[1, new Map([[[2, "b"], 3]])]]), new Map([[1, "a"], ["1", "b"]])]';
+    const returned = async (query: string) => (await server.call("POST", `/scripts?${query}`, script)).body.return;
+    const clashing = [
+      [1, "a"],
+      ["1", "b"],
+    ];
+    expect(await returned("context=warm")).toEqual([[[1, [[[2, "b"], 3]]]], clashing]);
+    expect(await returned("context=warm&mapsAsObjects=true")).toEqual([{ 1: { '[2,"b"]': 3 } }, clashing]);
   });
 
   test("gets its secrets, and neither its config nor its result shows them", async () => {
@@ -241,6 +282,17 @@ describe("a posted script", () => {
     expect(thrown).not.toHaveProperty("return");
     expect((await post("await new Promise(() => {})", "context=warm&timeout=1")).exception).toContain("timed out");
   });
+});
+
+test("the status page lists jobs, contexts and binaries, and their names stay text", async () => {
+  const name = encodeURIComponent('<img src="x">');
+  await server.upload(name, 'export default { name: "w", run() { throw new Error("<b>bold</b>"); } };');
+  const { jobId } = (await server.call("POST", `/jobs?appName=${name}&classPath=w&context=warm&sync=true`, "")).body;
+  const { body, headers } = await server.call("GET", "/");
+  expect(headers.get("content-security-policy")).toContain("default-src 'none'");
+  expect(body).toMatch(new RegExp(`Failed.*href="jobs/${jobId}".*Error: &#60;b&#62;bold`));
+  expect(body).toMatch(/Contexts.*>warm<.*local\[1\].*Binaries.*&#60;img src=&#34;x&#34;&#62;/s);
+  expect(body).not.toMatch(/<img|<b>/);
 });
 
 test("an uploaded file can be read by a job, and deleted", async () => {

@@ -9,10 +9,12 @@ import { eventually, isRunning, markedProcess, startServer } from "./server.test
 const interrupted = { status: "ERROR", result: { errorClass: "JobInterrupted" } };
 
 test("a killed server takes its contexts along, and the next finds all that it stored", async () => {
-  const first = await startServer(["--context", "warm"]);
+  const first = await startServer(["--context", "warm", "--maps-as-objects"]);
   await first.upload();
   const { filename } = (await first.call("POST", "/data/words", "sol")).body.result;
   const finished = await first.run("square", "n = 5", "warm");
+  const streamed = await first.run("streaming", "how = json", "warm");
+  const counted = await first.run("lengths", "", "warm");
   const { pid } = await first.get("/contexts/warm");
   const mark = join(first.cwd, "mark");
   const spinning = (await first.submit("harmful", JSON.stringify({ how: "spin", mark }))).body;
@@ -23,6 +25,8 @@ test("a killed server takes its contexts along, and the next finds all that it s
   rmSync(join(first.cwd, ".rastro/server"), { recursive: true });
   const second = await startServer([], first.cwd);
   expect(await second.get(`/jobs/${finished.jobId}`)).toEqual(finished);
+  expect((await second.get(`/jobs/${streamed.jobId}`)).result).toEqual({ squares: [1, 4, 9] });
+  expect(await second.get(`/jobs/${counted.jobId}/result`)).toEqual({ 2: 2, 3: 1 });
   expect(await second.get(`/jobs/${spinning.jobId}`)).toMatchObject(interrupted);
   expect(await second.get(`/jobs/${spinning.jobId}/config`)).toEqual({ how: "spin", mark });
   expect(readFileSync(filename, "utf8")).toBe("sol");

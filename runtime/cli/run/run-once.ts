@@ -31,7 +31,12 @@ interface Ending<Report> {
 export async function runOnce(launch: Launch): Promise<Ending<RunReport>> {
   const { workflow, options, screen } = launch;
   const started = performance.now();
-  const { thrown, ...outcome } = await runWithProgress(launch);
+  let streamed = false;
+  const takeStream = (bytes: AsyncIterable<Uint8Array>): Promise<void> => {
+    streamed = true;
+    return screen.pour(bytes);
+  };
+  const { thrown, ...outcome } = await runWithProgress(launch, screen.showsResult ? takeStream : undefined);
   const seconds = (performance.now() - started) / 1000;
   const hasProvenance = options.provenance ?? workflow.provenance ?? true;
   let report: RunReport = outcome;
@@ -41,7 +46,8 @@ export async function runOnce(launch: Launch): Promise<Ending<RunReport>> {
     if (hasProvenance) ({ report, reruns } = await addFromRecord(outcome, options, screen));
     else screen.log("Provenance is off, so this run recorded no elements to show or to reuse.");
   }
-  const { summary, output } = reportText(report, { name: workflow.name, seconds, preview: options.preview, reruns });
+  const shown = streamed ? { ...report, result: null } : report;
+  const { summary, output } = reportText(shown, { name: workflow.name, seconds, preview: options.preview, reruns });
   screen.log(summary);
   if (outcome.status === "failed") screen.log(`\n${thrownText(thrown)}`);
   const advice = adviceText(outcome, { hasProvenance, keepGoing: options.keepGoing ?? workflow.keepGoing ?? false });
@@ -54,7 +60,9 @@ export async function runOnce(launch: Launch): Promise<Ending<RunReport>> {
 export async function dryRun(launch: Launch): Promise<Ending<DryRunReport>> {
   const { screen } = launch;
   const { dryRunReport, dryRunText } = await import("./dry-run-text.ts");
-  const outcome = await runWithProgress(launch);
+  const outcome = await runWithProgress(launch, async (bytes) => {
+    for await (const _ of bytes);
+  });
   const { thrown, status } = outcome;
   const report = dryRunReport(outcome);
   if (thrown.length > 0) screen.log(thrownText(thrown, "--json lists them"));
@@ -74,15 +82,23 @@ function checkRerun({ options, screen }: Launch, { steps }: Pick<RunOutcome, "st
   return 2;
 }
 
-async function runWithProgress(launch: Launch): Promise<RunOutcome> {
-  const { workflow, given, options, screen } = launch;
+async function runWithProgress(launch: Launch, takeStream: WorkflowRunOptions["takeStream"]): Promise<RunOutcome> {
+  const { workflow, given, options, screen, guard } = launch;
   let stopProgress = (): void => {};
   try {
-    return await runWorkflow(guarded(launch), {
+    return await runWorkflow(unlessRefused(launch), {
       ...options,
+      takeStream,
       params: given.values,
       secrets: secretsIn(workflow.params, given.values),
       onNotice: (text) => screen.log(text),
+      supervise: (script, ctx) =>
+        guard.during(async () => {
+          const result = await script();
+          // An action that the script did not await may still fail.
+          await ctx.stop();
+          return result;
+        }),
       onStart({ ctx, steps, mask }) {
         screen.maskWith(mask);
         if (options.dryRun) return;
@@ -98,16 +114,6 @@ async function runWithProgress(launch: Launch): Promise<RunOutcome> {
   }
 }
 
-function guarded({ workflow, given: { refusal }, guard }: Launch): Workflow {
-  if (refusal !== undefined) return { ...workflow, params: undefined, run: () => Promise.reject(refusal) };
-  return {
-    ...workflow,
-    run: (ctx, params) =>
-      guard.during(async () => {
-        const result = await workflow.run(ctx, params);
-        // An action that the script did not await may still fail.
-        await ctx.stop();
-        return result;
-      }),
-  };
+function unlessRefused({ workflow, given: { refusal } }: Launch): Workflow {
+  return refusal === undefined ? workflow : { ...workflow, params: undefined, run: () => Promise.reject(refusal) };
 }

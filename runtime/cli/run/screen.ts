@@ -1,4 +1,4 @@
-import { divert, print } from "../streams.ts";
+import { divert, isStdoutLost, print } from "../streams.ts";
 import { plain } from "../text.ts";
 
 interface LiveArea {
@@ -9,6 +9,8 @@ interface LiveArea {
 /** All that is printed during a run passes here, the workflow's own output too, and has its secrets masked. */
 export class Screen {
   readonly isTerminal = process.stderr.isTTY === true && process.env.TERM !== "dumb";
+  /** Whether stdout is for a run's result as it is, and not for one JSON value. */
+  readonly showsResult: boolean;
   private readonly masks: ((text: string) => string)[] = [];
   private area: LiveArea | undefined;
   private showing = false;
@@ -16,6 +18,7 @@ export class Screen {
 
   /** `scriptOutput` is where the workflow's stdout goes. */
   constructor(scriptOutput: "stdout" | "stderr") {
+    this.showsResult = scriptOutput === "stdout";
     divert("stdout", (bytes) => this.pass(scriptOutput, bytes));
     divert("stderr", (bytes) => this.pass("stderr", bytes));
   }
@@ -30,7 +33,16 @@ export class Screen {
   }
 
   log(text: string): void {
-    this.write("stderr", `${plain(this.mask(text))}\n`);
+    void this.write("stderr", `${plain(this.mask(text))}\n`);
+  }
+
+  /** Writes masked bytes to stdout as fast as they are read there, and stops when the reader leaves. */
+  async pour(pieces: AsyncIterable<Uint8Array>): Promise<void> {
+    for await (const piece of pieces) {
+      await this.write("stdout", Buffer.from(piece.buffer, piece.byteOffset, piece.length));
+      if (isStdoutLost()) return;
+    }
+    if (this.midLine && process.stdout.isTTY) await this.write("stdout", "\n");
   }
 
   async openLiveArea(): Promise<void> {
@@ -60,15 +72,15 @@ export class Screen {
   private pass(stream: "stdout" | "stderr", bytes: Buffer): void {
     const text = bytes.toString();
     const masked = this.mask(text);
-    this.write(stream, masked === text ? bytes : masked);
+    void this.write(stream, masked === text ? bytes : masked);
   }
 
-  private write(stream: "stdout" | "stderr", content: string | Buffer): void {
+  private async write(stream: "stdout" | "stderr", content: string | Buffer): Promise<void> {
     if (content.length === 0) return;
     if (process[stream].isTTY) {
       this.clearLive();
       this.midLine = content.lastIndexOf("\n") !== content.length - 1;
     }
-    void print(stream, content);
+    await print(stream, content);
   }
 }

@@ -5,7 +5,9 @@ import { Secrets } from "../../engine/secrets.ts";
 import { chooseMaster } from "../../executors/master.ts";
 import { InputError } from "../../model/errors.ts";
 import type { ErrorRecord, RunStatus } from "../../model/records.ts";
+import { openStore } from "../../stores/open-store.ts";
 import { type JobStep, jobSteps } from "../jobs/job-steps.ts";
+import { type StoredStream, StreamedResults } from "../jobs/streamed-results.ts";
 import { captureOutput } from "./capture-output.ts";
 import { type ContextSettings, secretSettings } from "./context-settings.ts";
 import { type Loaded, loadWork, NoWorkflowError } from "./load-work.ts";
@@ -52,9 +54,13 @@ export async function runJob(
   signal: AbortSignal,
   onProgress: (steps: JobStep[]) => void,
 ): Promise<Ending> {
-  const { runId, home, store, settings, work } = order;
+  const { runId, home, store, settings, work, mapsAsObjects } = order;
   let run: RunningWorkflow | undefined;
   let timer: NodeJS.Timeout | undefined;
+  let stream: StoredStream | undefined;
+  const takeStream = async (bytes: AsyncIterable<Uint8Array>): Promise<void> => {
+    stream = await storeStream(order, bytes);
+  };
   const onStart = (started: RunningWorkflow): void => {
     run = started;
     running.add(started);
@@ -65,14 +71,14 @@ export async function runJob(
     const { master, conf } = settings;
     const secrets = secretSettings(settings);
     const keepGoing = (work.kind === "workflow" && work.keepGoing) || undefined;
-    const start = () =>
-      runWorkflow(workflow, { ...source, runId, home, store, master, conf, secrets, keepGoing, signal, onStart });
+    const options = { ...source, runId, home, store, master, conf, secrets, keepGoing, mapsAsObjects };
+    const start = () => runWorkflow(workflow, { ...options, signal, onStart, takeStream });
     const isAlone = (): boolean => running.size === 1 && run !== undefined && running.has(run);
     const [{ status, result, errors }, output] =
       work.kind === "script" ? await captureOutput(start, isAlone) : [await start()];
     if (JSON.stringify(result).length > MAX_RESULT) {
       throw new InputError(
-        `The result of run ${runId} is over ${MAX_RESULT >> 20} MB of JSON. Save it to a file instead.`,
+        `The result of run ${runId} is over ${MAX_RESULT >> 20} MB of JSON. Save it to a file, or return a stream.`,
       );
     }
     const mask = run?.mask;
@@ -80,6 +86,7 @@ export async function runJob(
       kind: "ended",
       status: STATUS[status] ?? "ERROR",
       result: status === "succeeded" ? result : undefined,
+      stream: status === "succeeded" ? stream : undefined,
       errors: errors.slice(0, MAX_ERRORS),
       config: mask && maskConfig(order.config, mask),
       output: output && mask?.(output),
@@ -90,6 +97,12 @@ export async function runJob(
     clearInterval(timer);
     if (run) running.delete(run);
   }
+}
+
+/** The bytes go from here to the store, which sets their pace. */
+async function storeStream(order: Order, bytes: AsyncIterable<Uint8Array>): Promise<StoredStream> {
+  const store = await openStore({ home: order.home, store: order.store, create: false });
+  return new StreamedResults(store.documents).put(order.runId, bytes, order.maxStreamMb).finally(() => store.close());
 }
 
 /** For an error that could be any running job's. */

@@ -1,6 +1,7 @@
 import type { ErrorRecord, Json } from "../../model/records.ts";
 import type { Config } from "../config/read-config.ts";
 import type { JobStep } from "../jobs/job-steps.ts";
+import type { StoredStream } from "../jobs/streamed-results.ts";
 import type { ContextSettings } from "./context-settings.ts";
 
 /** What a job runs. */
@@ -16,6 +17,8 @@ export interface Order {
   /** It may hold a password, so it travels here and not in the process's arguments. */
   store: string | undefined;
   home: string;
+  mapsAsObjects: boolean;
+  maxStreamMb: number;
 }
 
 /** A config that comes back from the context has its secrets masked. */
@@ -26,6 +29,7 @@ export interface Ending {
   kind: "ended";
   status: "FINISHED" | "ERROR" | "KILLED";
   result?: Json;
+  stream?: StoredStream;
   errors: ErrorRecord[];
   /** Masked again, since `ctx.secret` may have named more secrets. */
   config?: Config;

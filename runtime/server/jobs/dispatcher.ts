@@ -7,6 +7,7 @@ import { type Contexts, killedBecause } from "../contexts/contexts.ts";
 import type { JobContext } from "../contexts/job-context.ts";
 import type { Checked, Ending, Order, Work } from "../contexts/messages.ts";
 import { type Failure, failureOf, Refusal } from "../refusal.ts";
+import type { ServerSettings } from "../settings.ts";
 import type { Job, WholeJob } from "./job.ts";
 import type { JobBook } from "./job-book.ts";
 import type { JobStep } from "./job-steps.ts";
@@ -16,6 +17,7 @@ export interface Submission extends Pick<Job, "appName" | "classPath" | "user"> 
   config: Config;
   /** Without one, the job gets an ad-hoc context. */
   context: string | undefined;
+  mapsAsObjects: boolean | undefined;
 }
 
 /** An accepted job of this server that has not ended. */
@@ -32,7 +34,7 @@ interface Parts {
   contexts: Contexts;
   home: Home;
   serverId: string;
-  maxQueue: number;
+  settings: Pick<ServerSettings, "maxQueue" | "maxStreamMb" | "mapsAsObjects">;
 }
 
 const MAX_FAILURE_TEXT = 8000;
@@ -49,14 +51,24 @@ export class Dispatcher {
   }
 
   /** When it resolves, the job is valid and in the store. */
-  async submit({ work, config, context: name, ...labels }: Submission): Promise<LiveJob> {
-    const { book, contexts, home, serverId, maxQueue } = this.#parts;
+  async submit({ work, config, context: name, mapsAsObjects, ...labels }: Submission): Promise<LiveJob> {
+    const { book, contexts, home, serverId, settings } = this.#parts;
+    const { maxQueue, maxStreamMb } = settings;
     if (this.#queue.size >= maxQueue) {
       throw new Refusal(503, `The queue is full: ${maxQueue} jobs are waiting. Try again later.`, "NO SLOTS AVAILABLE");
     }
     const context = name === undefined ? contexts.adHoc(labels.classPath, contextSettings(config)) : contexts.get(name);
     const runId = newRunId();
-    const order: Order = { runId, work, config, settings: context.plan.settings, home: home.home, store: home.store };
+    const order: Order = {
+      runId,
+      work,
+      config,
+      settings: context.plan.settings,
+      home: home.home,
+      store: home.store,
+      mapsAsObjects: mapsAsObjects ?? settings.mapsAsObjects ?? false,
+      maxStreamMb,
+    };
     this.#queue.add(runId);
     try {
       const checked = await context.check(order);
@@ -106,7 +118,7 @@ export class Dispatcher {
 
   async #finish({ job, details }: WholeJob, context: JobContext, ending: Ending): Promise<WholeJob> {
     const { book, contexts } = this.#parts;
-    const { status, result, errors, output, config = details.config } = ending;
+    const { status, result, stream, errors, output, config = details.config } = ending;
     const { kind, settings } = context.plan;
     this.#queue.delete(job.runId);
     if (kind === "adHoc" || (status === "ERROR" && settings.stopOnError)) {
@@ -115,7 +127,7 @@ export class Dispatcher {
     const failure = errors.length > 0 ? shortened(failureOf(errors[0])) : undefined;
     const ended = {
       job: { ...job, status, endTime: new Date().toISOString(), failure },
-      details: { config, result, errors, output },
+      details: { config, result, stream, errors, output },
     };
     await book.end(ended);
     this.live.delete(job.jobId);

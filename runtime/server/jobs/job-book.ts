@@ -5,6 +5,7 @@ import type { Interruption } from "../contexts/job-context.ts";
 import { failureOf, Refusal } from "../refusal.ts";
 import type { Job, JobDetails, WholeJob } from "./job.ts";
 import type { Servers } from "./servers.ts";
+import { StreamedResults } from "./streamed-results.ts";
 
 export const INTERRUPTED: Interruption = {
   status: "ERROR",
@@ -15,12 +16,14 @@ const RETRY_MS = 1000;
 
 /** The record of the jobs of every server on the store. A job and its details are always written together. */
 export class JobBook {
+  readonly streams: StreamedResults;
   readonly #stored: Collection<Job>;
   readonly #servers: Servers;
   /** This server's jobs, from before their first write until their last has succeeded. */
   readonly #own = new Map<string, WholeJob>();
 
   constructor(documents: Documents, servers: Servers) {
+    this.streams = new StreamedResults(documents);
     this.#stored = new Collection(documents, "jobs");
     this.#servers = servers;
   }
@@ -86,7 +89,8 @@ export class JobBook {
     return bytes ? JSON.parse(bytes.toString()) : { config: {} };
   }
 
-  #write({ job, details }: WholeJob): Promise<void> {
-    return this.#stored.put(job.jobId, job, Buffer.from(JSON.stringify(details)));
+  async #write({ job, details }: WholeJob): Promise<void> {
+    if (job.status === "ERROR" || job.status === "KILLED") await this.streams.discard(job.runId);
+    await this.#stored.put(job.jobId, job, Buffer.from(JSON.stringify(details)));
   }
 }

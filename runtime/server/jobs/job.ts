@@ -1,6 +1,7 @@
 import type { ErrorRecord, Json } from "../../model/records.ts";
 import type { Config } from "../config/read-config.ts";
 import type { Failure } from "../refusal.ts";
+import type { StoredStream } from "./streamed-results.ts";
 
 /** What every list of jobs reads, so it stays small. */
 export interface Job {
@@ -25,6 +26,8 @@ export interface JobDetails {
   /** With its secrets masked. */
   config: Config;
   result?: Json;
+  /** Set when the job returned a stream. `result` then only says so. */
+  stream?: StoredStream;
   errors?: ErrorRecord[];
   output?: string;
 }

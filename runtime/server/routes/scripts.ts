@@ -4,14 +4,15 @@ import { killedBecause } from "../contexts/contexts.ts";
 import { type Failure, Refusal } from "../refusal.ts";
 import type { Services } from "../services.ts";
 import { jobReport } from "./job-report.ts";
-import { queryOf, seconds, textOf } from "./read-request.ts";
+import { flag, queryOf, seconds, textOf } from "./read-request.ts";
+import { sendWithResult } from "./send-result.ts";
 
-const scriptQuery = z.object({ context: z.string().optional(), timeout: seconds.default(60) });
+const scriptQuery = z.object({ context: z.string().optional(), mapsAsObjects: flag, timeout: seconds.default(60) });
 
 /** A script is a synchronous job. Whatever goes wrong in it is its answer, so the status code is still 200. */
-export function addScriptRoute(app: FastifyInstance, { data, dispatcher, settings }: Services): void {
-  app.post("/scripts", async (request) => {
-    const { context, timeout } = queryOf(request, scriptQuery);
+export function addScriptRoute(app: FastifyInstance, { book, data, dispatcher, settings }: Services): void {
+  app.post("/scripts", async (request, reply) => {
+    const { context, mapsAsObjects, timeout } = queryOf(request, scriptQuery);
     const text = textOf(request);
     await data.provideFor(text);
     const submission = {
@@ -19,6 +20,7 @@ export function addScriptRoute(app: FastifyInstance, { data, dispatcher, setting
       config: {},
       classPath: "script",
       context,
+      mapsAsObjects,
       user: request.user,
     } as const;
     const live = await dispatcher.submit(submission).catch((error) => {
@@ -34,8 +36,10 @@ export function addScriptRoute(app: FastifyInstance, { data, dispatcher, setting
     const { job, details } = await live.done;
     clearTimeout(timer);
     const { jobId, runId, explorer } = jobReport(settings.explorerUrl, job);
-    if (job.failure === undefined)
-      return { output: details.output ?? "", return: details.result, jobId, runId, explorer };
+    if (job.failure === undefined) {
+      const answer = { output: details.output ?? "", return: details.result, jobId, runId, explorer };
+      return sendWithResult(reply, answer, "return", { job, details }, book.streams);
+    }
     return { exception: textOfFailure(job.failure), line: lineIn(job.failure.stack), jobId, runId, explorer };
   });
 }
