@@ -183,6 +183,9 @@ class Resolver {
   }
 
   #concatenate(parts: Syntax[], line: number): Value | undefined {
+    if (parts.every(({ kind }) => kind === "object" || kind === "space")) {
+      return this.#evaluate({ kind: "object", fields: parts.flatMap((part) => ("fields" in part ? part.fields : [])) });
+    }
     const values = parts.map((part) => this.#evaluate(part)).filter((value) => value !== undefined);
     if (values.length <= 1) return values[0];
     const solid: Value[] = values.filter((value) => !(value instanceof Spaces));

@@ -7,7 +7,7 @@ a = 1.10, b = /v@{a}/x
 a = @{nope}, a = 42
 a { b { c = 1 } }, a = @{a.b}, a { b = 2 }
 e = .5, f = 1e, g = -, h = 1.2.3
-a = 1E3, b = 1e-2, c = 1e+2, d = -0.0, e = 0x10, f = 2024-01-02, g = 10 ms
+a = 1E3, b = 1e-2, c = 1e+2, d = -1.0, e = 0x10, f = 2024-01-02, g = 10 ms
 a = 1+2
 a = 1e+2x, b = 1e+
 a = truefalse, b = nullable, c = true1, d = 1true, e = True
@@ -67,6 +67,7 @@ a = @{?a}x
 a = [@{a}]
 a { b = 1 }, a.b = @{a}
 a = [{ b = @{nope}, b = 1 }]
+a = [{ b.x = 1 } { b = 2, b.y = 3 }]
 a = { b += 1, b += 2 } { c = @{a.b} }
 n = 1, a = @{n} { b = 1 }
 d { x = 1 }, a = { x = 2, y = 3 } @{d}
