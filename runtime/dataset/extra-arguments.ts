@@ -1,11 +1,16 @@
 import type { Planner } from "./plan.ts";
 
+/** The methods whose second and last argument is an object of options. */
+const WITH_OPTIONS = [
+  ...["pipe", "tryMap", "transform", "readLines", "readTable", "toFileGroup", "publishAt", "saveAsCsv"],
+  ...["runScientificApplication", "runShell", "runCommand"],
+  ...["textFile", "csvFile", "parquetFile", "excelFile", "jsonLines", "wholeTextFiles"],
+];
+
 /** How many arguments a method takes, where a default value or a rest parameter hides that from its `length`. */
 const MOST: Record<string, number> = {
   ...{ union: Infinity, cogroup: Infinity, fileGroup: Infinity, sortBy: 3, sortByKey: 3, accumulator: 1 },
-  ...{ pipe: 2, tryMap: 2, transform: 2, readLines: 2, readTable: 2, toFileGroup: 2, publishAt: 2, saveAsCsv: 2 },
-  ...{ runScientificApplication: 2, runShell: 2, runCommand: 2 },
-  ...{ textFile: 2, csvFile: 2, parquetFile: 2, excelFile: 2, jsonLines: 2, wholeTextFiles: 2 },
+  ...Object.fromEntries(WITH_OPTIONS.map((name) => [name, 2])),
 };
 
 const planners = new WeakMap<object, Planner>();
@@ -23,6 +28,9 @@ export function noticeExtraArguments(prototype: object): void {
       [name](this: object, ...given: unknown[]): unknown {
         const extra = given.findIndex((argument, at) => at >= most && argument !== undefined);
         if (extra >= 0) planners.get(this)?.notice(`${name} ignores its argument ${extra + 1}: it takes ${most}.`);
+        if (WITH_OPTIONS.includes(name) && ["number", "boolean"].includes(typeof given[1])) {
+          planners.get(this)?.notice(`${name} ignores its argument 2: it takes an object of options there.`);
+        }
         return method.apply(this, given);
       },
     };

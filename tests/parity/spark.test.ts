@@ -184,6 +184,7 @@ test("pipe takes success codes, and no argument or quote is dropped in silence",
   expect(lab.notices).toEqual([
     expect.stringMatching(/^distinct ignores its argument 2: it takes 1\. \(spark\.test\.ts:\d+\)$/),
     expect.stringContaining("textFile ignores its argument 3"),
+    expect.stringContaining("textFile ignores its argument 2"),
     expect.stringContaining('pipe ignores its option "LC_ALL"'),
     expect.stringContaining("the program gets the quotes too"),
   ]);
