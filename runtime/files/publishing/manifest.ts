@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { InputError } from "../../model/errors.ts";
+import { isInside } from "../../model/is-inside.ts";
 import { hasCode, ifPresent, writeAndRename } from "../../versions/whole-file.ts";
 import { pathProblem } from "../group-path.ts";
-import { isWithin } from "./places.ts";
 
 /** The manifest, the lock and the drafts all have names that start so. */
 export const OWN_PREFIX = ".rastro-publish";
@@ -133,7 +133,7 @@ export class Manifests {
 
 /** A folder of the project counts from there, so that the project may move. Both are real paths. */
 export function placeOf(folder: string, baseDir: string): string {
-  return isWithin(folder, baseDir) ? relative(baseDir, folder) || "." : folder;
+  return isInside(baseDir, folder) ? relative(baseDir, folder) || "." : folder;
 }
 
 /** A run writes one file at a time, so one name in each folder is enough, and what a kill left can be found. */

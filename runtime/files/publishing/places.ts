@@ -1,5 +1,6 @@
 import { realpathSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
+import { isInside } from "../../model/is-inside.ts";
 import { ifPresent } from "../../versions/whole-file.ts";
 
 /** With the links resolved, as far as the path exists. */
@@ -19,12 +20,12 @@ export function isReachedDirectly(path: string): boolean {
 }
 
 export function isWithin(path: string, folder: string): boolean {
-  return path === folder || path.startsWith(folder.endsWith("/") ? folder : `${folder}/`);
+  return isInside(folder, path);
 }
 
 /** For a message: from the current folder, if it lies there. */
 export function shown(path: string): string {
-  return isWithin(path, process.cwd()) ? relative(process.cwd(), path) || "." : path;
+  return isInside(process.cwd(), path) ? relative(process.cwd(), path) || "." : path;
 }
 
 export function files(count: number): string {

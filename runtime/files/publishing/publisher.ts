@@ -2,6 +2,7 @@ import { existsSync, lstatSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { InputError } from "../../model/errors.ts";
+import { isInside } from "../../model/is-inside.ts";
 import { keepingContent, noteContent } from "../../versions/stamps.ts";
 import { abandon, hasCode, ifPresent } from "../../versions/whole-file.ts";
 import type { Contents } from "../contents.ts";
@@ -11,7 +12,7 @@ import { withLock } from "./folder-lock.ts";
 import { Claims, type Layout, layOut, type Placement } from "./layout.ts";
 import { draftIn, Manifests, type Published, placeOf } from "./manifest.ts";
 import { Occupants } from "./occupant.ts";
-import { files, isReachedDirectly, isWithin, realPath, realPaths, shown } from "./places.ts";
+import { files, isReachedDirectly, realPath, realPaths, shown } from "./places.ts";
 import { countStale, removeStale, settlePending } from "./stale-files.ts";
 import { linkTarget, writePublished } from "./write-published.ts";
 
@@ -91,7 +92,7 @@ export class Publisher {
     };
     for (const root of [...new Set([...this.#roots, ...incomplete])].sort().reverse()) {
       if (!existsSync(root)) continue;
-      if (succeeded && !incomplete.some((folder) => isWithin(folder, root) || isWithin(root, folder))) {
+      if (succeeded && !incomplete.some((folder) => isInside(root, folder) || isInside(folder, root))) {
         await withLock(root, undefined, () => removeStale(root, sweep));
       } else {
         const stale = countStale(root, this.#claims);
@@ -239,7 +240,7 @@ export class Publisher {
       written.map(({ group }) => [group, [] as { path: string; actual: number; wanted: number }[]]),
     );
     for (const { path, group, entry } of this.#claims.files()) {
-      const stats = byGroup.has(group) && isWithin(path, root) ? ifPresent(() => lstatSync(path)) : undefined;
+      const stats = byGroup.has(group) && isInside(root, path) ? ifPresent(() => lstatSync(path)) : undefined;
       if (stats?.isFile()) byGroup.get(group)?.push({ path, actual: timeOf(stats), wanted: entry.modifiedMs ?? now });
     }
     for (const [{ path }, time] of [...byGroup.values()].flatMap(outOfOrder)) {
