@@ -1,5 +1,5 @@
-import { createHash } from "node:crypto";
 import type { ErrorRecord, InputFile } from "../model/records.ts";
+import { sha256Hex } from "../model/sha256-hex.ts";
 import type { Step } from "../provenance/step-summary.ts";
 import { scanElements } from "../query/elements.ts";
 import { ProgramUses } from "./program-uses.ts";
@@ -213,7 +213,7 @@ function nameOf(run: { name: string; steps: Named[] }, { id, name }: Named): str
 
 /** OpenLineage wants a UUID. This one, of version 8, is the same in every export, so a catalogue sees no new run. */
 function uuidOf(name: string): string {
-  const hex = createHash("sha256").update(`rastro ${name}`).digest("hex");
+  const hex = sha256Hex(`rastro ${name}`);
   return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-8${hex.slice(13, 16)}-8${hex.slice(17, 20)}-${hex.slice(20, 32)}`;
 }
 

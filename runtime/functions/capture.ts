@@ -1,8 +1,8 @@
-import { createHash } from "node:crypto";
 import { inspect } from "node:util";
 import { type Class, classKey, keyOfClass, registerClass } from "../codec/classes.ts";
 import { InputError } from "../model/errors.ts";
 import type { CapturedValue } from "../model/records.ts";
+import { sha256Hex } from "../model/sha256-hex.ts";
 import { digestOf } from "./digest.ts";
 import { indexBuiltIns, isObject } from "./importables.ts";
 import { pack } from "./pack.ts";
@@ -40,7 +40,7 @@ function conclude(packing: Packing, root: Slot): Capture {
   const regional = settingsUsedBy(nodes);
   const result: Capture = {
     codeDigest: code,
-    capturedDigest: regional ? sha256(JSON.stringify([data, regional])) : data,
+    capturedDigest: regional ? sha256Hex(JSON.stringify([data, regional])) : data,
     ...(regional && { regional }),
     captured: listCaptured(packing),
     code: packing.ownFunctions.map((original) => original.text()).join("\n\n"),
@@ -73,7 +73,7 @@ function identifyClasses({ nodes, classes }: Packing): Capture["classes"] {
     }
     const { code, data, reach } = digestOf(nodes, [nodes.indexOf(node)]);
     const key = classKey(node.name, code + data);
-    node.identity = { key, digest: sha256(code + data + sha256(node.source)), reach };
+    node.identity = { key, digest: sha256Hex(code + data + sha256Hex(node.source)), reach };
     registerClass(type, key);
     identified.set(type, { key });
   }
@@ -104,8 +104,4 @@ function previewOf(value: unknown, name: string, hooks: CaptureHooks): string | 
     compact: true,
   });
   return text.length > PREVIEW_LENGTH ? `${text.slice(0, PREVIEW_LENGTH - 1)}…` : text;
-}
-
-function sha256(text: string): string {
-  return createHash("sha256").update(text).digest("hex");
 }

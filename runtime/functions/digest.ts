@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { sha256Hex } from "../model/sha256-hex.ts";
 import type { Properties, ShippedNode, Slot } from "./shipment.ts";
 
 export interface Digests {
@@ -45,9 +46,7 @@ export function digestOf(nodes: ShippedNode[], root: Slot): Digests {
     }
   }
   return {
-    code: createHash("sha256")
-      .update(JSON.stringify([...code.keys()]))
-      .digest("hex"),
+    code: sha256Hex(JSON.stringify([...code.keys()])),
     data: data.update(pending, "utf16le").digest("hex"),
     reach,
   };
@@ -71,7 +70,7 @@ function headOf(node: ShippedNode): string {
     case "object":
       return `${node.base} ${node.frozen ?? false} ${"prototype" in node}`;
     case "bytes": {
-      const digest = bytesDigests.get(node.bytes) ?? createHash("sha256").update(node.bytes).digest("hex");
+      const digest = bytesDigests.get(node.bytes) ?? sha256Hex(node.bytes);
       bytesDigests.set(node.bytes, digest);
       return `${node.type} ${digest}`;
     }

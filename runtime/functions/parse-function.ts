@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import { type AnyNode, type Options, parse } from "acorn";
 import { analyze } from "eslint-scope";
+import { sha256Hex } from "../model/sha256-hex.ts";
 import { BASE_VARIABLE, META_VARIABLE } from "./compile-function.ts";
 import type { FunctionNode } from "./shipment.ts";
 
@@ -273,7 +273,7 @@ function shapeOf(root: AnyNode, aliases: Map<unknown, string>): string {
     if (typeof value === "bigint" || typeof value === "number") return `${typeof value} ${value}`;
     return aliases.get(value) ?? value;
   });
-  return createHash("sha256").update(text).digest("hex");
+  return sha256Hex(text);
 }
 
 function linkParents(node: AnyNode, parents: Map<AnyNode, AnyNode>): void {

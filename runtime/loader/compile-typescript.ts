@@ -1,4 +1,4 @@
-import { createHash, randomUUID } from "node:crypto";
+import { randomUUID } from "node:crypto";
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { homedir } from "node:os";
@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { TransformFailure, TransformOptions } from "esbuild";
 import { InputError } from "../model/errors.ts";
+import { sha256Hex } from "../model/sha256-hex.ts";
 
 /**
  * Strips a module's types. Starting esbuild takes longer than all else in a short run, so results are kept on disk.
@@ -23,7 +24,7 @@ export async function compileTypeScript(text: string, file: string, ownFile: str
   };
   const key = JSON.stringify([require("esbuild/package.json").version, options, text]);
   const folder = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "rastro", "compiled-1");
-  const cached = join(folder, createHash("sha256").update(key).digest("hex"));
+  const cached = join(folder, sha256Hex(key));
   try {
     return readFileSync(cached, "utf8");
   } catch {

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256Hex } from "../model/sha256-hex.ts";
 
 const longestColumn = 2000;
 
@@ -14,7 +14,7 @@ export function columnText(text: string): string {
   const escaped = text.replace(needsEscape, (unit) => `\u0001${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
   if (escaped.length <= longestColumn) return escaped;
   const start = escaped.slice(0, longestColumn).replace(/[\ud800-\udbff]$/, "");
-  return `${start}\u0001~${createHash("sha256").update(escaped).digest("hex")}`;
+  return `${start}\u0001~${sha256Hex(escaped)}`;
 }
 
 export function hasLoneSurrogate(text: string): boolean {

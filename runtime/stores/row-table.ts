@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import { deserialize, serialize } from "node:v8";
 import type { Cell, TypedRows } from "../model/records.ts";
+import { sha256Hex } from "../model/sha256-hex.ts";
 
 /** The table that holds the typed rows of every step with one name and one list of fields, in all runs. */
 export interface RowTable {
@@ -17,9 +17,7 @@ const restColumn = "other_fields";
 const ownColumns = ["run_id", "step", "partition", "attempt", "bucket", "ordinal", "row_index", "cell_kinds"];
 
 export function rowTable({ stepName, fields }: Pick<TypedRows, "stepName" | "fields">): RowTable {
-  const digest = createHash("sha256")
-    .update(JSON.stringify([stepName, fields]))
-    .digest("hex");
+  const digest = sha256Hex(JSON.stringify([stepName, fields]));
   // Cassandra allows 48 letters, digits and underscores.
   const readable = stepName
     .toLowerCase()

@@ -3,8 +3,9 @@
  * copied run, and the branch goes with the last. A store is also noted while it removes a run: a note whose store
  * lacks the run is a removal that was cut short.
  */
-import { createHash } from "node:crypto";
+
 import { existsSync, readdirSync, rmSync } from "node:fs";
+import { sha256Hex } from "../model/sha256-hex.ts";
 import { scratchOf } from "./repository.ts";
 import { ifPresent, writeWhole } from "./whole-file.ts";
 
@@ -37,5 +38,5 @@ function folderOf(repository: string): string {
 }
 
 function digest(store: string): string {
-  return createHash("sha256").update(store).digest("hex").slice(0, 16);
+  return sha256Hex(store).slice(0, 16);
 }

@@ -2,7 +2,7 @@
  * What is known about files, each for as long as its stamp stays the same. `stamps` is a folder of the home, which all
  * threads and processes share. It is only a cache: without it, or where it cannot be written, files are read again.
  */
-import { createHash } from "node:crypto";
+
 import {
   type BigIntStats,
   closeSync,
@@ -17,6 +17,7 @@ import {
 } from "node:fs";
 import { uptime } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
+import { sha256Hex } from "../model/sha256-hex.ts";
 import { type Content, contentIdOfFile } from "./content-id.ts";
 import { settledAt, stampOf } from "./file-stamp.ts";
 import { writeWhole } from "./whole-file.ts";
@@ -154,7 +155,7 @@ export function forgetStamps(stamps: string, before: number = Infinity): void {
 }
 
 function keyOf({ dev, ino }: BigIntStats, question: string): string {
-  const asked = question === CONTENT ? CONTENT : createHash("sha256").update(question).digest("hex").slice(0, 32);
+  const asked = question === CONTENT ? CONTENT : sha256Hex(question).slice(0, 32);
   return `${dev}-${ino}-${asked}`;
 }
 

@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import { InputError } from "../model/errors.ts";
 import type { RunStatus } from "../model/records.ts";
+import { sha256Hex } from "../model/sha256-hex.ts";
 import { withTrueStatus } from "../provenance/liveness.ts";
 import type { Store } from "../stores/store.ts";
 
@@ -55,7 +55,5 @@ export class WatchLog {
 }
 
 function keyOf({ workflow, preview, path, contentId }: WatchedFile): string {
-  return createHash("sha256")
-    .update(JSON.stringify([workflow, preview, path, contentId]))
-    .digest("hex");
+  return sha256Hex(JSON.stringify([workflow, preview, path, contentId]));
 }

@@ -1,8 +1,9 @@
-import { createHash, randomUUID } from "node:crypto";
+import { randomUUID } from "node:crypto";
 import { lstatSync, mkdirSync, readFileSync, statfsSync } from "node:fs";
 import { chmod, readdir, rm } from "node:fs/promises";
 import { freemem } from "node:os";
 import { join, resolve } from "node:path";
+import { sha256Hex } from "../../model/sha256-hex.ts";
 
 const TMPFS = "/dev/shm";
 /** What tmpfs holds takes memory, so both must have this much free. */
@@ -53,9 +54,7 @@ async function unlock(folder: Buffer): Promise<void> {
 }
 
 function memoryRoot(jobsFolder: string): string {
-  const root =
-    memoryRoots.get(jobsFolder) ??
-    join(TMPFS, `rastro-${createHash("sha256").update(resolve(jobsFolder)).digest("hex").slice(0, 24)}`);
+  const root = memoryRoots.get(jobsFolder) ?? join(TMPFS, `rastro-${sha256Hex(resolve(jobsFolder)).slice(0, 24)}`);
   memoryRoots.set(jobsFolder, root);
   return root;
 }

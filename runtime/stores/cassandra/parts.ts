@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256Hex } from "../../model/sha256-hex.ts";
 import { joinBytes, splitBytes } from "../byte-parts.ts";
 import { StoreError } from "../errors.ts";
 import { asBuffer, type Connection, concurrently, type Place } from "./connection.ts";
@@ -18,7 +18,7 @@ export type Owner = { name: string; places?: Places };
  */
 export async function writeParts(connection: Connection, owner: Owner, bytes: Uint8Array): Promise<string> {
   const parts = splitBytes(bytes, partSize);
-  const pointer = `@${createHash("sha256").update(bytes).digest("hex")}:${parts.length}`;
+  const pointer = `@${sha256Hex(bytes)}:${parts.length}`;
   const places = placesOfParts(owner, pointer);
   await owner.places?.add(places.map((place) => ({ kind: "parts", runId: owner.name, place })));
   await concurrently(parts, (part, number) =>

@@ -1,8 +1,8 @@
-import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { globSync } from "tinyglobby";
 import type { CondaContents } from "../../../model/environments.ts";
+import { sha256Hex } from "../../../model/sha256-hex.ts";
 import { withoutCredentials } from "../run-tool.ts";
 
 /** What an environment holds now, by its own metadata. */
@@ -36,7 +36,7 @@ export function digestOf({ packages, pip, variables, activation }: CondaContents
 }
 
 function sha256(value: unknown): string {
-  return `sha256:${createHash("sha256").update(JSON.stringify(value)).digest("hex")}`;
+  return `sha256:${sha256Hex(JSON.stringify(value))}`;
 }
 
 function pipPackages(prefix: string): string[] {
