@@ -19,12 +19,20 @@ export function createClient(address: CassandraAddress): Client {
       consistency: types.consistencies[address.consistency],
       isIdempotent: true,
       fetchSize: 500,
-      readTimeout: 20_000,
     },
+    // The driver takes no time limit from `queryOptions`. This one outlasts a node's wait for a peer that has just died.
+    profiles: [new driver.ExecutionProfile("default", { readTimeout: 20_000 })],
     // These bound the greeting, and so the wait for the error when something else has the port.
     socketOptions: { connectTimeout: 3000, readTimeout: 5000 },
-    // Naming the version saves a refused first connection, and the schema and token ring are slow to fetch.
-    protocolOptions: { maxVersion: types.protocolVersion.v4 },
+    protocolOptions: {
+      // Naming the version saves a refused first connection.
+      maxVersion: types.protocolVersion.v4,
+      // The driver learns only the addresses of the other nodes, and would look for them all on 9042.
+      port: Number(address.contactPoints[0]?.split(":").at(-1)),
+      // `schemaAgreement` does the waiting.
+      maxSchemaAgreementWaitSeconds: 0,
+    },
+    // The schema and token ring are slow to fetch.
     isMetadataSyncEnabled: false,
     encoding: { useBigIntAsVarint: true, copyBuffer: false },
     monitorReporting: { enabled: false },
