@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Client } from "cassandra-driver";
+import driver, { type Client } from "cassandra-driver";
 import { quoted } from "../row-table.ts";
 import type { CassandraAddress } from "./address.ts";
 import { createClient } from "./client.ts";
-import { explained, isPassing } from "./failures.ts";
+import { explained, isMissingSchema, isPassing, isReplicaFailure } from "./failures.ts";
+import { schemaAgreement } from "./schema-agreement.ts";
 
 /** `undefined` leaves a column unset. There is no null, because writing one leaves a tombstone. */
 export type CqlValue = undefined | boolean | number | bigint | string | Date | Buffer;
@@ -110,9 +111,21 @@ export class Connection {
     await this.#send(() => this.#client.batch(statements, { prepare: true, logged: false }));
   }
 
-  /** The driver waits until all nodes agree on the new schema. */
+  /** Afterwards every node that is up has the change, whoever made it first. */
   async changeSchema(cql: string): Promise<void> {
     await this.#send(() => this.#client.execute(cql, [], { readTimeout: 120_000 }));
+    await schemaAgreement(this.#client);
+  }
+
+  /** The keyspace's rows in a table of `system_schema`, once the nodes agree on them. */
+  async schema<Row>(table: "keyspaces" | "tables" | "columns", within: Place["where"] = {}): Promise<Row[]> {
+    await schemaAgreement(this.#client);
+    const where = { keyspace_name: this.address.keyspace, ...within };
+    const cql = `SELECT * FROM system_schema.${table} ${matching(where)}`;
+    // Each node has its own single copy of these tables, so a consistency of two or three could never be met.
+    // A fetch size of 0 asks for all rows in one page.
+    const options = { prepare: true, fetchSize: 0, consistency: driver.types.consistencies.localOne };
+    return (await this.#send(() => this.#client.execute(cql, Object.values(where), options))).rows as Row[];
   }
 
   close(): Promise<void> {
@@ -127,8 +140,10 @@ export class Connection {
         try {
           return await request();
         } catch (error) {
-          if (!isPassing(error)) throw error;
-          await sleep(pause);
+          const mayLag = this.#client.hosts.length > 1 && (isMissingSchema(error) || isReplicaFailure(error));
+          if (!mayLag && !isPassing(error)) throw error;
+          if (mayLag) await schemaAgreement(this.#client);
+          if (!isMissingSchema(error)) await sleep(pause);
         }
       }
       return await request();

@@ -17,10 +17,18 @@ export function isPassing(error: unknown): boolean {
   return error instanceof errors.ResponseError && passingCodes.includes(error.code);
 }
 
-/** The node knows no such keyspace, table or column. */
+/** A node that holds a copy refused its part, as one does that has not yet heard of a new table or column. */
+export function isReplicaFailure(error: unknown): boolean {
+  return error instanceof errors.ResponseError && [codes.readFailure, codes.writeFailure].includes(error.code);
+}
+
+/** The node that was asked knows no such keyspace, table or column. The error is the driver's, or `explained`. */
 export function isMissingSchema(error: unknown): boolean {
-  const cause = (error as Error).cause;
-  return cause instanceof errors.ResponseError && /does(n't| not) exist|Undefined column/.test(cause.message);
+  const cause = error instanceof StoreError ? error.cause : error;
+  return (
+    cause instanceof errors.ResponseError &&
+    /does(n't| not) exist|Undefined column|unrecognized column/.test(cause.message)
+  );
 }
 
 /** An error of the driver as one that names the store, by an address that has no password, and what to do. */
@@ -34,6 +42,11 @@ export function explained(error: unknown, address: string): Error {
     );
   }
   if (error instanceof errors.ArgumentError) return new InputError(`Cassandra at ${address}: ${reason}.`);
+  if (error instanceof errors.ResponseError && error.code === codes.unavailableException) {
+    return new StoreDownError(
+      `Cassandra at ${address} has too few nodes up: ${reason}. Start them, or check the address's consistency.`,
+    );
+  }
   const isDown =
     isPassing(error) ||
     error instanceof errors.NoHostAvailableError ||

@@ -1,7 +1,8 @@
-import { createHash, randomUUID } from "node:crypto";
+import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { counted } from "../../model/counted.ts";
 import { InputError } from "../../model/errors.ts";
+import { sha256Hex } from "../../model/sha256-hex.ts";
 import { NoStoreError } from "../errors.ts";
 import { pendingMigrations } from "../migrations.ts";
 import { quoted } from "../row-table.ts";
@@ -37,10 +38,7 @@ export async function migrate(connection: Connection, create: boolean): Promise<
  */
 export async function changeTable(connection: Connection, storeId: string, statement: string): Promise<void> {
   const [start = "", verb, name = ""] = /^(CREATE TABLE IF NOT EXISTS|ALTER TABLE) (\w+)/.exec(statement) ?? [];
-  const id = createHash("sha256")
-    .update(`${storeId} ${name}`)
-    .digest("hex")
-    .replace(/^(.{8})(.{4})(.{4})(.{4})(.{12}).*/, "$1-$2-$3-$4-$5");
+  const id = sha256Hex(`${storeId} ${name}`).replace(/^(.{8})(.{4})(.{4})(.{4})(.{12}).*/, "$1-$2-$3-$4-$5");
   const withId = verb === "ALTER TABLE" ? "" : ` ${statement.endsWith(")") ? "WITH" : "AND"} ID = '${id}'`;
   const cql = `${verb} ${connection.table(name)}${statement.slice(start.length)}${withId}`;
   await onceSchemaArrives(() => connection.changeSchema(cql));
@@ -69,14 +67,12 @@ async function readFormat(connection: Connection): Promise<Format | undefined> {
 
 async function beginStore(connection: Connection): Promise<Format> {
   const { keyspace, replication, shown } = connection.address;
-  const inSchema = <Row>(table: string) =>
-    connection.all<Row>(`SELECT * FROM system_schema.${table} WHERE keyspace_name = ?`, [keyspace]);
-  const tables = await inSchema<{ table_name: string }>("tables");
+  const tables = await connection.schema<{ table_name: string }>("tables");
   if (tables.length > 0 && !tables.some((table) => table.table_name === "store_format")) {
     throw new InputError(`${shown} has tables, but is not a store of Rastro. It is unchanged. Name another keyspace.`);
   }
   // A user who was given a keyspace may have no right to make one, not even with IF NOT EXISTS.
-  if ((await inSchema("keyspaces")).length === 0) {
+  if ((await connection.schema("keyspaces")).length === 0) {
     checkReplication(connection);
     const copies = Object.entries(replication).map(([name, count]) => `'${name}': ${count}`);
     await connection.changeSchema(

@@ -87,10 +87,7 @@ export class RowCatalogue {
   }
 
   async #columnNames(table: string): Promise<Set<string>> {
-    const rows = await this.#connection.all<{ column_name: string }>(
-      "SELECT column_name FROM system_schema.columns WHERE keyspace_name = ? AND table_name = ?",
-      [this.#connection.address.keyspace, table],
-    );
+    const rows = await this.#connection.schema<{ column_name: string }>("columns", { table_name: table });
     return new Set(rows.map((row) => row.column_name));
   }
 
