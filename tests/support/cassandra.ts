@@ -1,4 +1,6 @@
 import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { createServer } from "node:net";
 
 const server = process.env.RASTRO_TEST_CASSANDRA;
 const reason = "no Cassandra: run scripts/cassandra start and set RASTRO_TEST_CASSANDRA=127.0.0.1:9042";
@@ -35,4 +37,14 @@ export function newKeyspace(): TestKeyspace {
     }
   }
   return { store, keyspace, cql, drop: async () => void (await cql(`DROP KEYSPACE IF EXISTS ${keyspace}`)) };
+}
+
+/** A port and the one after it. Start below the range from which the system gives ports to clients. */
+export async function freePorts(from: number): Promise<number> {
+  for (let port = from; ; port += 2) {
+    const servers = [port, port + 1].map((one) => createServer().listen(one, "127.0.0.1"));
+    const outcomes = await Promise.allSettled(servers.map((server) => once(server, "listening")));
+    await Promise.all(servers.map((server) => new Promise((resolve) => server.close(resolve))));
+    if (outcomes.every(({ status }) => status === "fulfilled")) return port;
+  }
 }

@@ -1,12 +1,10 @@
 import { execFile } from "node:child_process";
-import { once } from "node:events";
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
-import { onCassandra, skipCassandra } from "../../../tests/support/cassandra.ts";
+import { freePorts, onCassandra, skipCassandra } from "../../../tests/support/cassandra.ts";
 import {
   chunkWrite,
   contents,
@@ -47,7 +45,7 @@ describe.skipIf(skipCassandra)(onCassandra("a Cassandra of the test's own, with 
 
   beforeAll(async () => {
     home = mkdtempSync(join(tmpdir(), "rastro-outage-"));
-    port = await freePorts();
+    port = await freePorts(19_042);
     const keystore = ["-keystore", join(home, "node.p12"), "-storepass", "storepass", "-alias", "node"];
     await run("keytool", [
       "-genkeypair",
@@ -153,13 +151,3 @@ describe.skipIf(skipCassandra)(onCassandra("a Cassandra of the test's own, with 
     await reader.close();
   }, 300_000);
 });
-
-/** A port and the one after it, below the range from which the system gives ports to clients. */
-async function freePorts() {
-  for (let port = 19_042; ; port += 2) {
-    const servers = [port, port + 1].map((one) => createServer().listen(one, "127.0.0.1"));
-    const outcomes = await Promise.allSettled(servers.map((server) => once(server, "listening")));
-    await Promise.all(servers.map((server) => new Promise((resolve) => server.close(resolve))));
-    if (outcomes.every(({ status }) => status === "fulfilled")) return port;
-  }
-}
