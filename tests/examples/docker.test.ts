@@ -47,6 +47,12 @@ test("the image's last stage runs the explorer, and not as root", () => {
   expect(JSON.parse(/^CMD (.*)/m.exec(lastStage)[1]).join(" ")).toBe("rastro ui --host 0.0.0.0 --port 8000");
 });
 
+test("the manual has a project unpacked by the container's user, in a folder that the image gives to that user", () => {
+  const manual = readFileSync(join(repositoryRoot, "docker/README.md"), "utf8");
+  const [, folder] = /\| docker compose exec -T rastro tar -x -C (\S+)$/m.exec(manual);
+  expect(/install -d -o node -g node (.*) \\/.exec(dockerfile)[1].split(" ")).toContain(folder);
+});
+
 /** The empty file stands in for a developer's own docker/.env. */
 function composeConfig(env: Record<string, string>) {
   const cwd = project({ "empty.env": "" });
