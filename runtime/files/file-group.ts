@@ -4,6 +4,7 @@ import { inspect, isDeepStrictEqual } from "node:util";
 import type { IFs } from "memfs";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry, GroupDescription } from "../model/file-entry.ts";
+import { firstFew } from "../model/first-few.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import { contentIdOfBytes } from "../versions/content-id.ts";
 import { decodeText } from "./decode-text.ts";
@@ -116,10 +117,9 @@ export class FileGroup {
   file(path: string): GroupFile {
     const found = this.files.find((file) => file.path === path || `./${file.path}` === path);
     if (found) return found;
-    const shown = this.files.slice(0, 20).map((file) => `"${file.path}"`);
-    const rest = this.files.length > shown.length ? ` and ${this.files.length - shown.length} more` : "";
+    const held = this.files.map((file) => `"${file.path}"`);
     throw new InputError(
-      `The file group "${this.name}" has no file "${path}". It holds ${shown.join(", ") || "no files"}${rest}.`,
+      `The file group "${this.name}" has no file "${path}". It holds ${firstFew(held, 20) || "no files"}.`,
     );
   }
 

@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import picomatch from "picomatch";
 import { InputError } from "../model/errors.ts";
+import { firstFew } from "../model/first-few.ts";
 import { compileText, type Piece, type TextTemplate } from "./text-template.ts";
 
 /** A glob over the paths of a group, with its values filled in. */
@@ -35,8 +36,7 @@ export async function fillPattern(glob: string, values: Record<string, unknown>,
 
 /** For a message about a pattern that matched none of them. */
 export function listed(paths: readonly string[]): string {
-  const more = paths.length > SHOWN_PATHS ? ` and ${paths.length - SHOWN_PATHS} more` : "";
-  return paths.length === 0 ? "no files" : paths.slice(0, SHOWN_PATHS).join(", ") + more;
+  return paths.length === 0 ? "no files" : firstFew(paths, SHOWN_PATHS);
 }
 
 function templateOf(glob: string): Promise<TextTemplate> {

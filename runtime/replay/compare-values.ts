@@ -4,6 +4,7 @@ import { shred } from "../codec/shred.ts";
 import { MASK } from "../engine/secrets.ts";
 import { describeGroup, FileGroup } from "../files/file-group.ts";
 import type { FileEntry } from "../model/file-entry.ts";
+import { firstFew } from "../model/first-few.ts";
 import type { Finding } from "./findings.ts";
 
 /** Nothing when two values are the same. Otherwise a function that says how they differ, which costs more. */
@@ -24,8 +25,7 @@ export function compareValues(recorded: unknown, replayed: unknown): (() => Find
     const names = files.map(
       ({ path, recorded, replayed }) => path + (recorded ? (replayed ? "" : " (gone)") : " (new)"),
     );
-    const more = names.length > 10 ? ` and ${names.length - 10} more` : "";
-    return { kind: "value", message: `These files differ: ${names.slice(0, 10).join(", ")}${more}.`, ...values, files };
+    return { kind: "value", message: `These files differ: ${firstFew(names, 10)}.`, ...values, files };
   };
 }
 

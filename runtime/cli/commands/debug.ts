@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import { counted } from "../../model/counted.ts";
+import { firstFew } from "../../model/first-few.ts";
 import type { StreamName } from "../../programs/launchers/launcher.ts";
 import { answer, globalOptions, withProvenance } from "../answer.ts";
 import { wholeNumberFrom } from "../option-values.ts";
@@ -67,14 +68,13 @@ async function checkout(
   const found = await untilInterrupted((signal) =>
     withProvenance(command, (provenance) => provenance.checkout(run, step, group, { ...flags, signal })),
   );
-  await answer(command, found, ({ dir, inputs, left, notes }) => {
-    const more = left.length > 10 ? ` and ${left.length - 10} more` : "";
-    return plain(
+  await answer(command, found, ({ dir, inputs, left, notes }) =>
+    plain(
       [
         `${dir} holds the task's ${counted(inputs.length, "input")}. Run command.sh there to repeat it.`,
-        ...(left.length > 0 ? [`It left: ${left.slice(0, 10).join(", ")}${more}`] : []),
+        ...(left.length > 0 ? [`It left: ${firstFew(left, 10)}`] : []),
         ...notes,
       ].join("\n"),
-    );
-  });
+    ),
+  );
 }

@@ -1,6 +1,7 @@
 import { relative } from "node:path";
 import { commandLine } from "../../model/command-line.ts";
 import { counted } from "../../model/counted.ts";
+import { firstFew } from "../../model/first-few.ts";
 import { isInside } from "../../model/is-inside.ts";
 import { VERSION_MANAGER } from "../../programs/software/installed-files.ts";
 import type { UsedSoftware } from "../programs/software.ts";
@@ -139,7 +140,7 @@ function table(heading: string, columns: string[], rows: string[][]): string[] {
 }
 
 function someOf(names: string[]): string {
-  return escaped(names.slice(0, 5).join(", ")) + (names.length > 5 ? ` and ${names.length - 5} more` : "");
+  return escaped(firstFew(names, 5));
 }
 
 function escaped(text: string): string {
