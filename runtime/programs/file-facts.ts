@@ -1,4 +1,4 @@
-import { type BigIntStats, statSync } from "node:fs";
+import { type BigIntStats, readdirSync, readFileSync, statSync } from "node:fs";
 import type { InputFile } from "../model/records.ts";
 import { settledAt, stampOf } from "../versions/file-stamp.ts";
 import { contentOfFile } from "../versions/stamps.ts";
@@ -34,5 +34,23 @@ export function statIfAny(path: string): BigIntStats | undefined {
     return statSync(path, { bigint: true, throwIfNoEntry: false });
   } catch {
     return undefined;
+  }
+}
+
+/** Empty for a file that cannot be read, as a package's metadata or a table in /proc must not fail a task. */
+export function readIfAny(path: string): Buffer {
+  try {
+    return readFileSync(path);
+  } catch {
+    return Buffer.alloc(0);
+  }
+}
+
+/** Empty for a folder that cannot be listed. */
+export function namesIn(folder: string): string[] {
+  try {
+    return readdirSync(folder);
+  } catch {
+    return [];
   }
 }

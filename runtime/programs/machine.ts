@@ -1,6 +1,6 @@
-import { readFileSync } from "node:fs";
 import { availableParallelism, totalmem } from "node:os";
 import { dirname, join } from "node:path";
+import { readIfAny } from "./file-facts.ts";
 import type { Resources } from "./resources.ts";
 
 /** What this process may use: the machine's cores and memory, within its CPU affinity and its cgroups' limits. */
@@ -36,9 +36,5 @@ export function cgroupLimits(root: string): Resources {
 }
 
 function textOf(path: string): string {
-  try {
-    return readFileSync(path, "utf8").trim();
-  } catch {
-    return "";
-  }
+  return readIfAny(path).toString().trim();
 }

@@ -3,7 +3,7 @@ import { dirname, join, parse } from "node:path";
 import { isInside } from "../model/is-inside.ts";
 import { perVersion, statIfAny } from "./file-facts.ts";
 import { pathFolders, permits } from "./find-program.ts";
-import { CODE_FILE, namesIn, textOf } from "./scripts-digest.ts";
+import { CODE_FILE, textOf, wordsIn } from "./scripts-digest.ts";
 
 /**
  * The files near some scripts that they name, and so on from the code among those. A script counts where it really
@@ -33,7 +33,7 @@ async function namedFrom(script: string): Promise<string[]> {
   const tried = new Set<string>();
   for (const path of named) {
     if (!(await isScript(path))) continue;
-    for (const word of await namesIn(path)) words.add(word);
+    for (const word of await wordsIn(path)) words.add(word);
     if ((await textOf(path)).includes("../")) folders.add(dirname(dirname(path)));
     for (const folder of folders) {
       const entries = await entriesOf(folder);

@@ -49,7 +49,7 @@ async function codeAmong(paths: string[], script: string): Promise<string[]> {
   const named = new Set([script]);
   for (const path of named) {
     const text = await textOf(path);
-    const words = await namesIn(path);
+    const words = await wordsIn(path);
     const isImported = (other: string): boolean => CODE_FILE.test(other) && words.has(parse(other).name);
     for (const other of paths) if (mentions(text, basename(other)) || isImported(other)) named.add(other);
   }
@@ -70,7 +70,7 @@ function mentions(text: string, name: string): boolean {
 export const textOf = perVersion(async (path, size) => (size <= LONGEST_SEARCHED_BYTES ? readFile(path, "utf8") : ""));
 
 /** Every word of a file that could name another: `import lib.fit` gives `lib.fit`, `lib` and `fit`. */
-export const namesIn = perVersion(async (path) => {
+export const wordsIn = perVersion(async (path) => {
   const words = (await textOf(path)).match(/[\p{L}\p{N}_][\p{L}\p{N}_.-]*/gu) ?? [];
   return new Set(words.flatMap((word) => [word, ...word.split(".")]));
 });

@@ -1,6 +1,6 @@
 /** What programs touch that is no input of theirs. docs/resume.md lists it as unseen. */
 import { networkInterfaces } from "node:os";
-import { readIfAny } from "../software/metadata.ts";
+import { readIfAny } from "../file-facts.ts";
 import { type Sighting, was } from "./sightings.ts";
 
 const NOISE = new RegExp(

@@ -64,7 +64,7 @@ export function ownSlots(node: SyntaxNode, text: string): number[] {
   return slotsIn(text).filter((index) => !nested.has(index));
 }
 
-export function variableNamed(name: string): string {
+function variableNamed(name: string): string {
   return /^(?:\d+|[@*])$/.test(name) ? ARGUMENTS : `$${name}`;
 }
 

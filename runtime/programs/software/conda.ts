@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
-import { foldersAbove, hasDigest, namesIn, type Release, readIfAny } from "./metadata.ts";
+import { namesIn, readIfAny } from "../file-facts.ts";
+import { foldersAbove, hasDigest, type Release } from "./metadata.ts";
 
 interface CondaRecord {
   name: string;

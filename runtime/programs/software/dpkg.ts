@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
-import { perVersion } from "../file-facts.ts";
-import { fieldOf, hasDigest, namesIn, type Release, readIfAny, urlIn } from "./metadata.ts";
+import { namesIn, perVersion, readIfAny } from "../file-facts.ts";
+import { fieldOf, hasDigest, type Release, urlIn } from "./metadata.ts";
 
 const DATABASE = "/var/lib/dpkg";
 const PACKAGED = /^\/(usr\/(?!local\/)|s?bin\/|lib\w*\/|opt\/)/;

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { createReadStream, readdirSync, readFileSync } from "node:fs";
+import { createReadStream } from "node:fs";
 import { dirname } from "node:path";
 import type { Software } from "../../model/observations.ts";
 
@@ -13,23 +13,6 @@ export function fieldOf(text: string, name: string): string | undefined {
 
 export function urlIn(text: string | undefined): string | undefined {
   return /https?:\/\/[^\s,]+/.exec(text ?? "")?.[0];
-}
-
-/** Metadata that cannot be read says nothing, and must not fail a task. */
-export function readIfAny(path: string): Buffer {
-  try {
-    return readFileSync(path);
-  } catch {
-    return Buffer.alloc(0);
-  }
-}
-
-export function namesIn(folder: string): string[] {
-  try {
-    return readdirSync(folder);
-  } catch {
-    return [];
-  }
 }
 
 /** From the nearest to the root, without the root. */

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, relative } from "node:path";
 import type { Software } from "../../model/observations.ts";
-import { describeFile, perVersion, statIfAny } from "../file-facts.ts";
-import { fieldOf, foldersAbove, namesIn, type Release, readIfAny, urlIn } from "./metadata.ts";
+import { describeFile, namesIn, perVersion, readIfAny, statIfAny } from "../file-facts.ts";
+import { fieldOf, foldersAbove, type Release, urlIn } from "./metadata.ts";
 
 const MODULE = /\.(pyc?|so)$/;
 const SITE = /^.*\/(site|dist)-packages(?=\/)/;

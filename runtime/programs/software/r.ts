@@ -1,6 +1,6 @@
 import type { Software } from "../../model/observations.ts";
-import { describeFile, perVersion, statIfAny } from "../file-facts.ts";
-import { fieldOf, readIfAny, urlIn } from "./metadata.ts";
+import { describeFile, perVersion, readIfAny, statIfAny } from "../file-facts.ts";
+import { fieldOf, urlIn } from "./metadata.ts";
 
 /** R reads these only to load a package. It reads `Meta/package.rds` also to list what is installed. */
 const LOADING = /^(.*\/([^/]+))\/(Meta\/nsInfo\.rds|R\/\2(\.rd[bx])?)$/;

@@ -33,11 +33,7 @@ export function runProgress(
   });
 }
 
-export async function foldableSteps(
-  readers: Readers,
-  reader: RunReader,
-  tasks: Map<number, Task[]>,
-): Promise<FoldableStep[]> {
+async function foldableSteps(readers: Readers, reader: RunReader, tasks: Map<number, Task[]>): Promise<FoldableStep[]> {
   const { steps } = await showRun(readers, reader.run.runId);
   const named = new Set(reader.steps.filter((step) => step.named).map(({ id }) => id));
   const lines = stepLines(reader, steps, tasks);

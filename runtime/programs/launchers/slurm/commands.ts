@@ -72,7 +72,7 @@ export function submissionEnvironment(): NodeJS.ProcessEnv {
 }
 
 /** Tasks that never started may share a line, as `12_[3-9,11%4]`. sacct says `CANCELLED by 1000`. */
-export function statusesIn(text: string): JobStatus[] {
+function statusesIn(text: string): JobStatus[] {
   return text.split("\n").flatMap((line) => {
     const [, jobId, tasks = "0", state, reason, name] =
       /^(\d+)(?:_([^|]+))?\|([A-Z_]+)[^|]*\|([^|]*)\|(.*)$/.exec(line) ?? [];

@@ -10,9 +10,11 @@
  *   events/N.started, events/N.ended    in one folder, so that one listing tells of all jobs
  *   logs/ID_INDEX       what Slurm itself says about a task
  */
+
 import * as fs from "node:fs";
 import { basename, join } from "node:path";
 import { hasCode, ifPresent, writeWhole } from "../../../versions/whole-file.ts";
+import { namesIn } from "../../file-facts.ts";
 import type { Launch } from "../launcher.ts";
 
 const FORMAT = 1;
@@ -148,14 +150,6 @@ export function holdsJobs(workspace: string): boolean {
 
 export function runOf({ journal }: JournalJob): string {
   return basename(join(journal, "..")).split("@")[0];
-}
-
-export function namesIn(folder: string): string[] {
-  try {
-    return fs.readdirSync(folder);
-  } catch {
-    return [];
-  }
 }
 
 function readJson<Value>(path: string): Value | undefined {

@@ -1,7 +1,8 @@
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { namesIn } from "../../file-facts.ts";
 import { type JobStatus, sacct, squeue } from "./commands.ts";
-import { type JournalJob, namesIn } from "./journal.ts";
+import type { JournalJob } from "./journal.ts";
 
 const SHORTEST_GAP_MS = 2000;
 const LONGEST_GAP_MS = 30_000;
