@@ -5,7 +5,7 @@ import { keyOfClass } from "../codec/classes.ts";
 import { packageRoot } from "../installation/locations.ts";
 import { importFrom } from "../loader/home-module.ts";
 import { InputError } from "../model/errors.ts";
-import { keptState } from "./kept-state.ts";
+import type { Restored } from "./kept-state.ts";
 import { Rebuilder } from "./rebuilder.ts";
 import type { HomePart, ImportNode, RestoreHooks, Shipment } from "./shipment.ts";
 
@@ -16,11 +16,11 @@ export async function restore(shipment: Shipment, hooks: RestoreHooks): Promise<
   return (await restoreWatched(shipment, hooks)).value;
 }
 
-/** The same, with a way to ask later whether its functions may have carried something from one call to the next. */
+/** The same, with what it takes to ask later whether its functions have carried something from one call to the next. */
 export async function restoreWatched(
   shipment: Shipment,
   hooks: RestoreHooks,
-): Promise<{ value: unknown; keptState(): boolean }> {
+): Promise<{ value: unknown; restored: Restored }> {
   if (shipment.version !== 1) {
     throw new InputError(`These functions were stored in format ${shipment.version}. Use a newer Rastro to run them.`);
   }
@@ -34,7 +34,7 @@ export async function restoreWatched(
     else if (node?.kind === "import" && node.how !== "member") given.set(index, await importValue(node));
     else if (node?.kind === "function" && node.usesImport) await installLoader();
   }
-  return { value: new Rebuilder(nodes, given).build(shipment.root), keptState: () => keptState(nodes, given) };
+  return { value: new Rebuilder(nodes, given).build(shipment.root), restored: { nodes, values: given } };
 }
 
 async function importValue(node: ImportNode): Promise<unknown> {

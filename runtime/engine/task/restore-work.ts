@@ -2,6 +2,7 @@ import { type Class, standIn } from "../../codec/classes.ts";
 import { decodeValue } from "../../codec/single-value.ts";
 import { Accumulator, Broadcast, CollectionAccumulator } from "../../dataset/shared-values.ts";
 import type { Contents } from "../../files/contents.ts";
+import { keptState, sharing } from "../../functions/kept-state.ts";
 import { restore, restoreWatched } from "../../functions/restore.ts";
 import type { RestoreHooks, Shipment } from "../../functions/shipment.ts";
 import { SHARED_EXPORTS } from "../shared-exports.ts";
@@ -22,10 +23,10 @@ export class WorkRestorer {
   /** Each call gives its own copy of what the functions capture, so no task sees what another did to it. */
   async work(work: Work, stage: Stage, tally: Tally): Promise<{ work: StepWork; keptState(): boolean }> {
     if (work.kind === "pinned") return { work: work.value, keptState: () => true };
-    const { value, keptState } = await restoreWatched(work.shipment, this.hooksFor(stage, tally));
+    const { value, restored: made } = await restoreWatched(work.shipment, this.hooksFor(stage, tally));
     const restored = value as StepWork;
     for (const { type, keys } of restored.classes ?? []) for (const key of keys) standIn(type, key);
-    return { work: restored, keptState };
+    return { work: restored, keptState: () => keptState(made) };
   }
 
   /** An earlier task may have put a newer class in the place of one, so each task starts from the run's own. */
@@ -62,7 +63,11 @@ export class WorkRestorer {
   private broadcast(id: number, stage: Stage): Promise<Broadcast<unknown>> {
     const shipment = stage.broadcasts.get(id);
     if (shipment === undefined) throw new Error(`Broadcast ${id} did not come with its stage.`);
-    const found = this.broadcasts.get(id) ?? this.restore(shipment, stage).then((v) => new Broadcast(v));
+    const found =
+      this.broadcasts.get(id) ??
+      restoreWatched(shipment, this.hooksFor(stage, new Tally())).then(({ value, restored }) =>
+        sharing(new Broadcast(value), restored),
+      );
     this.broadcasts.set(id, found);
     return found;
   }
