@@ -185,7 +185,15 @@ export interface PartitionRecord {
    * Set when a later run may take the outputs of single inputs. `ms` is the time that the function took for all of them,
    * in whichever run. `regional` is a digest of the time zone and locale, where the inputs hold dates.
    */
-  byElement?: { ms: number; regional?: string };
+  byElement?: {
+    ms: number;
+    regional?: string;
+    /**
+     * For a partition that is not complete: the inputs on which the function threw, whether it added to accumulators,
+     * and the attempts of the parent, and of each step before it up to a complete one, that it read.
+     */
+    unfinished?: { failed: number[]; added: boolean; attempts: string[] };
+  };
   /** Why no later run can take this partition. */
   notReusable?: string;
   /** What the step's functions added to each accumulator, so that a run which reuses the partition adds it too. */

@@ -104,10 +104,11 @@ export class EarlierRuns {
 /** Nothing if a partition forbids it. A function that kept state there may do so anywhere, so older runs are no help. */
 async function workOf(step: StepRecord, reader: RunReader): Promise<EarlierWork[] | undefined> {
   const work: EarlierWork[] = [];
-  for (const outputs of (await reader.partitions(step.id)).filter(({ complete }) => complete)) {
+  for (const outputs of await reader.partitions(step.id)) {
     const inputs = await reader.partition(step.parents[0], outputs.partition);
-    if (outputs.byElement === undefined) return undefined;
-    if (!inputs?.complete) continue;
+    if (outputs.byElement === undefined && outputs.complete) return undefined;
+    if (outputs.byElement === undefined || inputs === undefined) continue;
+    if (!(outputs.complete ? inputs.complete : await hasItsInputs(outputs, reader))) continue;
     work.push({
       ...{ inputs, outputs, ms: outputs.byElement.ms },
       values: (partition, sequence) => reader.values({ partition, sequence }),
@@ -115,4 +116,14 @@ async function workOf(step: StepRecord, reader: RunReader): Promise<EarlierWork[
     });
   }
   return work;
+}
+
+/** A script that goes on after a failure can make an unfinished parent again, with other ordinals and chunks. */
+async function hasItsInputs({ step, partition, byElement }: PartitionRecord, reader: RunReader): Promise<boolean> {
+  let id = step;
+  for (const attempt of byElement?.unfinished?.attempts ?? []) {
+    [id] = reader.step(id).parents;
+    if ((await reader.partition(id, partition))?.attempt !== attempt) return false;
+  }
+  return id !== step;
 }

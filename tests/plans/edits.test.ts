@@ -6,7 +6,7 @@ import { type Context, createContext, openProvenance, z } from "rastro";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Readers } from "../../runtime/query/readers.ts";
 import { openStore } from "../../runtime/stores/open-store.ts";
-import { project } from "../support/product.ts";
+import { project, rastro } from "../support/product.ts";
 import { directParents, placeOf } from "./check-plans.ts";
 
 const seed = Number(process.env.RASTRO_SEED ?? 2026);
@@ -165,8 +165,15 @@ test("a function that carries something from call to call runs on every input, a
     for (const counter of counters) counter.n++;
     return counters[0].n;
   };
+  const tickets = [Object.assign((n: number) => `ticket ${n}`, { given: 0 })];
+  const ticket = () => {
+    for (const each of tickets) each.given++;
+    return tickets[0](tickets[0].given);
+  };
   const cases: [(text: string) => unknown, number][] = [
     [counting, 3],
+    [ticket, 3],
+    [(text) => tickets[0](text.length), 1],
     [(text) => word.test(text), 3],
     [(text) => [text.replace(word, "b"), schema.parse({ n: text }), table.get(text)?.weights[1]], 1],
   ];
@@ -179,6 +186,86 @@ test("a function that carries something from call to call runs on every input, a
       (await run(project(), mapping(["ab", "a", "ba"], fn))).result,
     ]);
   }
+});
+
+test("a function that changes a broadcast runs on every input, and one that reads it does not", async () => {
+  const script = (values: string[]) => async (ctx: Context) => {
+    const [seen, known] = [ctx.broadcast(new Set<string>()), ctx.broadcast(new Set(["a"]))];
+    const texts = ctx.parallelize(values, 1);
+    const [counted, read] = [
+      texts.map((text) => seen.value.add(text).size),
+      texts.map((text) => known.value.has(text)),
+    ];
+    return [await counted.collect(), await read.setName("read").collect()];
+  };
+  const home = project();
+  await run(home, script(["a", "b"]));
+  const { result, made } = await run(home, script(["b", "c", "a"]));
+  expect(result).toEqual([
+    [1, 2, 3],
+    [false, false, true],
+  ]);
+  expect(made.read).toBe(1);
+});
+
+test("a function whose module remembers the last header runs on every input", async () => {
+  const dir = project({
+    "fasta.ts": `let header = "";
+      export function labelled(line: string) { if (line.startsWith(">")) header = line; return header + line; }`,
+    "workflow.ts": `import { defineWorkflow } from "rastro";
+      import { labelled } from "./fasta.ts";
+      export default defineWorkflow({
+        name: "fasta",
+        run: (ctx) => ctx.textFile("in.fa", { partitions: 1 }).map(labelled).collect(),
+      });`,
+  });
+  const resume = async (text: string) => {
+    writeFileSync(join(dir, "in.fa"), text);
+    return JSON.parse((await rastro(["run", "workflow.ts", "--resume"], { cwd: dir })).stdout);
+  };
+  await resume(">a\nGC\n");
+  expect(await resume(">b\nGC\n")).toEqual([">b>b", ">bGC"]);
+});
+
+const parsing = (lines: string[]) => async (ctx: Context) => {
+  const letters = ctx.accumulator(0);
+  const words = ctx
+    .parallelize(lines, 1)
+    .map((line) => line.trim())
+    .flatMap(function* (line) {
+      letters.add(line.length);
+      yield line;
+      if (line === "bad") throw new Error("A bad line.");
+      yield `${line}!`;
+    })
+    .setName("words");
+  return [await words.collect(), letters.value];
+};
+const LINES = Array.from({ length: 20 }, (_, n) => `line ${n}`);
+
+test.for([
+  { keepGoing: false, again: 6 },
+  { keepGoing: true, again: 2 },
+])("once a bad line is corrected, a failed run's results are reused (keepGoing: $keepGoing)", async (given) => {
+  const [home, other] = [project(), project()];
+  const failing = () => run(home, parsing(LINES.with(15, "bad")), { keepGoing: given.keepGoing });
+  await expect(failing()).rejects.toThrow("A bad line.");
+  await expect(failing()).rejects.toThrow("A bad line.");
+  const [resumed, fresh] = [await run(home, parsing(LINES)), await run(other, parsing(LINES))];
+  expect([resumed.result, resumed.made.words]).toEqual([fresh.result, 2 * given.again]);
+  expect(await recordOf(home, resumed.runId)).toEqual(await recordOf(other, fresh.runId));
+});
+
+test("a run that failed early does not hide the full run before it", async () => {
+  const home = project();
+  const slow = async (n: number) => {
+    if (n < 0) throw new Error("A bad number.");
+    return new Promise((resolve) => setTimeout(() => resolve(n), 1));
+  };
+  const numbers = Array.from({ length: 200 }, (_, n) => n);
+  await run(home, mapping(numbers, slow));
+  await expect(run(home, mapping(numbers.with(5, -1), slow))).rejects.toThrow("A bad number.");
+  expect((await run(home, mapping(numbers.with(5, 500), slow))).made.mapped).toBe(1);
 });
 
 test("a function that begins to carry something on a new input fails rather than mix it with reused results", async () => {

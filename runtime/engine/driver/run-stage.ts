@@ -4,6 +4,7 @@ import { formatElementId } from "../../model/element-id.ts";
 import type { PartitionRecord, StepRecord } from "../../model/records.ts";
 import { StepError } from "../../model/workflow-error.ts";
 import { byElementOf } from "../recall/recall.ts";
+import { type Calls, offerUnfinished } from "../recall/unfinished.ts";
 import { partitionIdentity } from "../resume-key.ts";
 import { HOLDS_SECRET } from "../secrets.ts";
 import {
@@ -96,7 +97,7 @@ export async function runStage(plan: StagePlan, action: ActionState, run: Run): 
         if (record) record.ownMs = Math.round(1000 * ((record.ownMs ?? 0) + ms)) / 1000;
       }
       const times = new Map(elementMs);
-      for (const outcome of outcomes) accept(outcome, times.get(outcome.step), claim, running, run);
+      for (const outcome of outcomes) accept(outcome, { ms: times.get(outcome.step), failures }, claim, running, run);
       for (const failure of failures) fail(failure);
       sinks.set(partition, sink);
       if (sink && "adder" in sinkPlan) shipper.accumulators.count(sink.accumulated, sinkPlan.adder, partition);
@@ -202,7 +203,7 @@ function stageOf(chain: StepState[], sinkPlan: SinkPlan, involved: StepState[], 
   };
 }
 
-function accept(outcome: PartitionOutcome, elementMs: number | undefined, claim: Claim, stage: Stage, run: Run): void {
+function accept(outcome: PartitionOutcome, calls: Calls, claim: Claim, stage: Stage, run: Run): void {
   const { partition, accumulated } = outcome;
   const step = claim.steps.find(({ record }) => record.id === outcome.step);
   if (step === undefined) throw new Error(`A task gave the step ${outcome.step}, which it was not to run.`);
@@ -214,7 +215,7 @@ function accept(outcome: PartitionOutcome, elementMs: number | undefined, claim:
     : undefined;
   if (!outcome.complete) {
     claim.parts.set(step, { record, kept, lost: outcome.lost });
-    run.recorder.partition(record);
+    offerUnfinished(step, record, { outcome, calls, claim }, run);
     return;
   }
   const leansOn = outcome.leans ? step.parents[0].done.get(partition)?.record.identity : undefined;
@@ -235,7 +236,7 @@ function accept(outcome: PartitionOutcome, elementMs: number | undefined, claim:
   if (outcome.masked) record.notReusable = HOLDS_SECRET;
   else if (outcome.holdsFiles && !step.program) record.notReusable = "it gives file groups";
   if (record.notReusable !== undefined) run.recorder.partition(record);
-  else offerPartition(step, Object.assign(record, { byElement: byElementOf(step, partition, elementMs) }), run);
+  else offerPartition(step, Object.assign(record, { byElement: byElementOf(step, partition, calls.ms) }), run);
 }
 
 function partitionRecord(outcome: PartitionOutcome, chain: StepState[]): PartitionRecord {

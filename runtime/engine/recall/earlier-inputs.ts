@@ -109,6 +109,6 @@ export class EarlierInputs {
     const { work } = partition;
     this.expected = input + 1;
     const result = this.taken.takeInput(work, ordinal) ? await partition.result(ordinal) : undefined;
-    return result ? { kind: "result", result, ms: work.ms / work.inputs.count } : { kind: "spent" };
+    return result ? { kind: "result", result, ms: await partition.inputMs() } : { kind: "spent" };
   }
 }

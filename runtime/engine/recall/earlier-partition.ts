@@ -29,6 +29,8 @@ interface Lineage {
   additions: Additions;
   /** The additions of later inputs are not on record. */
   covered: number;
+  /** The function may not have got through later inputs. */
+  reached: number;
 }
 
 /** One partition of an earlier run's `map`, `filter` or `flatMap`, read input by input. */
@@ -41,7 +43,7 @@ export class EarlierPartition {
 
   constructor(work: EarlierWork, decoded: Decoded) {
     this.work = work;
-    this.inputChunks = work.inputs.chunks.map((_, sequence) => decoded.piece(() => readInputs(work, sequence)));
+    this.inputChunks = work.inputs.chunks.map((_, sequence) => decoded.piece(() => this.doneInputs(sequence)));
     this.outputChunks = work.outputs.chunks.map((_, sequence) => decoded.piece(() => readOutputs(work, sequence)));
     this.lineage = decoded.piece(() => readLineage(work));
     this.starts = { inputs: startsOf(work.inputs.chunks), outputs: startsOf(work.outputs.chunks) };
@@ -78,6 +80,22 @@ export class EarlierPartition {
     }
     return result.outputs.includes(INSTANCE) ? undefined : result;
   }
+
+  /** About the time that the function took for one input. */
+  async inputMs(): Promise<number> {
+    return this.work.ms / ((await this.lineage())?.reached || this.work.inputs.count);
+  }
+
+  /** An input that the function did not get through has no text, so that it is looked for in older runs. */
+  private async doneInputs(sequence: number): Promise<Sized<(string | undefined)[]>> {
+    const texts = await readInputs(this.work, sequence);
+    const unfinished = this.work.outputs.byElement?.unfinished;
+    if (unfinished === undefined) return texts;
+    const [first, failed] = [this.starts.inputs[sequence], new Set(unfinished.failed)];
+    const reached = (await this.lineage())?.reached ?? 0;
+    const value = texts.value.map((text, at) => (first + at < reached && !failed.has(first + at) ? text : undefined));
+    return { ...texts, value };
+  }
 }
 
 async function readInputs(work: EarlierWork, sequence: number): Promise<Sized<(string | undefined)[]>> {
@@ -112,9 +130,12 @@ async function readLineage(work: EarlierWork): Promise<Sized<Lineage>> {
       else throw new DamagedDataError("A step over single elements has lineage of another kind.");
     }
   }
-  if (outputs.accumulated === undefined) covered = inputs.count;
+  const unfinished = outputs.byElement?.unfinished;
+  if (outputs.accumulated === undefined && !unfinished?.added) covered = inputs.count;
+  // The last input that gave anything may have had more to give.
+  const reached = unfinished ? given.findLastIndex((count) => count > 0) : inputs.count;
   const additionStarts = startsOf(tally(Int32Array.from(additions.inputs), inputs.count));
-  const value = { outputStarts: startsOf(given), additionStarts, additions, covered };
+  const value = { outputStarts: startsOf(given), additionStarts, additions, covered, reached };
   return { value, bytes: 8 * inputs.count + 24 * additions.inputs.length };
 }
 

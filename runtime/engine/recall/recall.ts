@@ -83,6 +83,6 @@ export function byElementOf(
   return { ms: Math.round(1000 * ms) / 1000, ...(inputs.holdsDates && { regional: regionalDigest() }) };
 }
 
-function regionalDigest(): string {
+export function regionalDigest(): string {
   return digestOf(regionalSettings());
 }
