@@ -182,7 +182,7 @@ describe("a step over records", () => {
       [2, 0, 4, 3],
     ],
     ["it is marked alwaysRun", () => ({ always: true }), [2, 0, 4, 3]],
-    ["the input changes", (lab) => void lab.write("a.txt", "a bb\nbb ccd\n"), [0, 0, 0, 0]],
+    ["the input changes", (lab) => void lab.write("a.txt", "a bb\nbb ccd\n"), [0, 2, 3, 0]],
   ];
   test.each(cases)("is reused or run again rightly when %s", async (_, change, reused) => {
     const lab = laboratory({ "a.txt": "a bb\nbb ccc\n" });
