@@ -95,7 +95,8 @@ function* activities({ run, executions }: Source): Generator<Statement> {
       attributes: { ...described(op, "rastro:Action"), ...attributes },
     };
   }
-  for (const { step, tasks } of executions) {
+  for (const { step, tasks, partitions } of executions) {
+    const reused = new Map(partitions.map((partition) => [taskIdOf(partition), partition.reused]));
     for (const task of tasks) {
       const { program } = task;
       const command = program?.command ?? task.command;
@@ -109,6 +110,7 @@ function* activities({ run, executions }: Source): Generator<Statement> {
           "rastro:attempt": task.attempt,
           "rastro:host": task.host || undefined,
           "rastro:reusedFrom": task.reusedFrom,
+          "rastro:reusedElements": reused.get(task.id) || undefined,
           "rastro:error": task.error?.message,
           "rastro:command": command && JSON.stringify(command),
           "rastro:program": program?.path,
