@@ -28,7 +28,8 @@ export function noticeExtraArguments(prototype: object): void {
       [name](this: object, ...given: unknown[]): unknown {
         const extra = given.findIndex((argument, at) => at >= most && argument !== undefined);
         if (extra >= 0) planners.get(this)?.notice(`${name} ignores its argument ${extra + 1}: it takes ${most}.`);
-        if (WITH_OPTIONS.includes(name) && ["number", "boolean"].includes(typeof given[1])) {
+        const strayTypes = name === "textFile" ? ["boolean"] : ["number", "boolean"];
+        if (WITH_OPTIONS.includes(name) && strayTypes.includes(typeof given[1])) {
           planners.get(this)?.notice(`${name} ignores its argument 2: it takes an object of options there.`);
         }
         return method.apply(this, given);
