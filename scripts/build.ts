@@ -1,5 +1,6 @@
 import { execFileSync } from "node:child_process";
-import { chmodSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
 import { parseArgs } from "node:util";
 import { build } from "esbuild";
 import { globSync } from "tinyglobby";
@@ -15,7 +16,7 @@ for (const built of globSync("*", { cwd: outdir, onlyFiles: false, absolute: tru
 }
 
 // Node loads a few large files much faster than hundreds of small ones, and every worker thread pays that time.
-await build({
+const { outputFiles } = await build({
   entryPoints: ["runtime/index.ts", ...globSync("runtime/**/*.entry.ts")],
   outbase: "runtime",
   outdir,
@@ -29,7 +30,13 @@ await build({
   platform: "node",
   target: "node20.19",
   logLevel: "warning",
+  write: false,
 });
+for (const { path, text } of outputFiles) {
+  mkdirSync(dirname(path), { recursive: true });
+  // esbuild turns a module's constants into variables, which V8 reads and checks anew in each turn of a hot loop.
+  writeFileSync(path, text.replace(/^var (?=[A-Z][A-Z\d_]+ = )/gm, "const "));
+}
 const notice = "twig.js includes Locutus, copyright Kevin van Zonneveld and contributors, under the MIT License.";
 writeFileSync(`${outdir}/twig.LICENSE`, `${readFileSync("node_modules/twig/LICENSE")}\n${notice}\n`);
 chmodSync(`${outdir}/cli/main.entry.js`, 0o755);

@@ -1,6 +1,8 @@
 import { sum } from "./assemble.ts";
 import type { Primitive } from "./column.ts";
 
+const LF = 0x0a;
+
 /**
  * The page of the parent step from which a page was made. Most steps hand most fields on unchanged,
  * so a page may say "as in my parent" instead of holding them again. Every such claim is checked value by value.
@@ -12,10 +14,12 @@ export interface Basis {
   offset: number;
   /** How many outputs each input gave. Absent when each gave one. */
   counts: Int32Array | undefined;
+  /** When the parent's elements are lines of ASCII: their bytes, each line followed by one more. */
+  ascii?: Uint8Array;
 }
 
 /** For each output, the index of its input in the parent page. */
-export function inputIndexes({ offset, counts }: Basis, count: number): Int32Array {
+export function inputIndexes({ offset, counts }: Pick<Basis, "offset" | "counts">, count: number): Int32Array {
   const indexes = new Int32Array(counts === undefined ? count : sum(counts));
   if (counts === undefined) for (let i = 0; i < count; i++) indexes[i] = offset + i;
   else for (let i = 0, at = 0; i < counts.length; i++) for (let n = counts[i]; n > 0; n--) indexes[at++] = offset + i;
@@ -44,6 +48,9 @@ export function slicesOf(parent: readonly Primitive[], basis: Basis, values: rea
   if (counts === undefined) return undefined;
   const gaps = new Int32Array(values.length);
   const lengths = new Int32Array(values.length);
+  if (basis.ascii && offset === 0 && areWordsOf(basis.ascii, counts, values, lengths)) {
+    return { gaps: gaps.fill(1), lengths };
+  }
   for (let input = 0, i = 0; input < counts.length; input++) {
     const text = parent[offset + input];
     if (typeof text !== "string") return undefined;
@@ -58,6 +65,26 @@ export function slicesOf(parent: readonly Primitive[], basis: Basis, values: rea
     }
   }
   return { gaps, lengths };
+}
+
+/** The commonest case: the pieces make up their lines, with one character between. Bytes are quicker to read than strings. */
+function areWordsOf(ascii: Uint8Array, counts: Int32Array, values: readonly Primitive[], lengths: Int32Array): boolean {
+  let at = 0;
+  for (let input = 0, i = 0; input < counts.length; input++) {
+    const end = ascii.indexOf(LF, at);
+    let differences = 0;
+    for (const last = i + counts[input]; i < last; i++, at++) {
+      const piece = values[i];
+      if (typeof piece !== "string") return false;
+      const { length } = piece;
+      if (at + length > end) return false;
+      for (let n = 0; n < length; n++) differences |= ascii[at++] ^ piece.charCodeAt(n);
+      lengths[i] = length;
+    }
+    if (differences !== 0) return false;
+    at = end + 1;
+  }
+  return true;
 }
 
 function standsAt(text: string, start: number, piece: string): boolean {

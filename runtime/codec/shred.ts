@@ -6,7 +6,7 @@ import { unwrap, wrapperOf } from "./wrappers.ts";
 export const MAX_DEPTH = 500;
 const MAX_TUPLE = 12;
 /** An object with more keys, or one shape among more, is used as a dictionary, and is stored as its entries. */
-const MAX_KEYS = 2000;
+export const MAX_KEYS = 2000;
 const MAX_SHAPES = 16;
 
 /** Takes values apart into a column. Every file group met on the way is added to `groups`. */

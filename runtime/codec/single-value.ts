@@ -5,8 +5,8 @@ import { ValueChunk } from "./value-chunk.ts";
 import { ValueChunkWriter } from "./value-chunk-writer.ts";
 
 /** One value as a chunk of its own. The file groups in it are added to `groups`, for the caller to keep. */
-export function encodeValue(value: unknown, groups: FileGroup[] = []): Uint8Array<ArrayBuffer> {
-  const writer = new ValueChunkWriter({ compress: true });
+export function encodeValue(value: unknown, groups: FileGroup[] = [], compress = true): Uint8Array<ArrayBuffer> {
+  const writer = new ValueChunkWriter({ compress });
   writer.add(shred([value], groups), 1);
   return writer.finish();
 }

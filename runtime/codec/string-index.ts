@@ -6,7 +6,7 @@ const UNPACKED = -1;
 const WINDOW = 256;
 
 /** The strings in hand: three words and a hash for each. The last place takes a sum that nothing reads. */
-const packed = new Int32Array(WINDOW * ENTRY + 1);
+const IN_HAND = new Int32Array(WINDOW * ENTRY + 1);
 
 /**
  * Numbers strings in order of first sight. A Map has to hash a fresh string and then follow pointers to compare it.
@@ -32,8 +32,15 @@ export class StringIndex {
   /** Most of a probe's time is the wait for memory. Here the waits of many strings overlap. */
   numbersOf(texts: readonly string[]): Int32Array {
     const numbers = new Int32Array(texts.length);
-    for (let start = 0; start < texts.length; start += WINDOW) this.findWindow(texts, start, numbers);
+    if (comeInRuns(texts)) this.findRuns(texts, numbers);
+    else for (let start = 0; start < texts.length; start += WINDOW) this.findWindow(texts, start, numbers);
     return numbers;
+  }
+
+  private findRuns(texts: readonly string[], numbers: Int32Array): void {
+    for (let i = 0; i < texts.length; i++) {
+      numbers[i] = i > 0 && texts[i] === texts[i - 1] ? numbers[i - 1] : this.numberOf(texts[i]);
+    }
   }
 
   private findWindow(texts: readonly string[], start: number, numbers: Int32Array): void {
@@ -41,19 +48,19 @@ export class StringIndex {
     for (let i = 0; i < count; i++) pack(texts[start + i], i * ENTRY);
     const { table } = this;
     let touched = 0;
-    for (let i = 0; i < count; i++) touched ^= table[packed[i * ENTRY + 3] & (table.length - ENTRY)];
-    packed[WINDOW * ENTRY] = touched;
+    for (let i = 0; i < count; i++) touched ^= table[IN_HAND[i * ENTRY + 3] & (table.length - ENTRY)];
+    IN_HAND[WINDOW * ENTRY] = touched;
     for (let i = 0; i < count; i++) numbers[start + i] = this.find(texts[start + i], i * ENTRY);
   }
 
   private find(text: string, from: number): number {
-    if (packed[from + 3] === UNPACKED) return this.findUnpacked(text);
-    const at = probe(this.table, packed[from], packed[from + 1], packed[from + 2], packed[from + 3]);
+    if (IN_HAND[from + 3] === UNPACKED) return this.findUnpacked(text);
+    const at = probe(this.table, IN_HAND[from], IN_HAND[from + 1], IN_HAND[from + 2], IN_HAND[from + 3]);
     return this.table[at + 3] === 0 ? this.add(text, from, at) : this.table[at + 3] - 1;
   }
 
   private add(text: string, from: number, at: number): number {
-    for (let word = 0; word < 3; word++) this.table[at + word] = packed[from + word];
+    for (let word = 0; word < 3; word++) this.table[at + word] = IN_HAND[from + word];
     this.table[at + 3] = this.seen.push(text);
     if (++this.entries * 2 * ENTRY > this.table.length) this.grow();
     return this.seen.length - 1;
@@ -79,6 +86,14 @@ export class StringIndex {
   }
 }
 
+/** As the keys do that come out of a join or a sort. A few pairs of neighbours stand for all. */
+function comeInRuns(texts: readonly string[]): boolean {
+  const stride = texts.length >> 4;
+  let equal = 0;
+  for (let pair = 0; pair < 16 && stride > 1; pair++) equal += +(texts[pair * stride] === texts[pair * stride + 1]);
+  return equal >= 12;
+}
+
 function pack(text: string, to: number): void {
   const { length } = text;
   // The length goes in first, so that leading NULs count.
@@ -93,10 +108,10 @@ function pack(text: string, to: number): void {
     middle = (middle << 7) | (low >>> 25);
     low = (low << 7) | code;
   }
-  packed[to] = low;
-  packed[to + 1] = middle;
-  packed[to + 2] = high;
-  packed[to + 3] = codes > 127 ? UNPACKED : hashOf(low, middle, high);
+  IN_HAND[to] = low;
+  IN_HAND[to + 1] = middle;
+  IN_HAND[to + 2] = high;
+  IN_HAND[to + 3] = codes > 127 ? UNPACKED : hashOf(low, middle, high);
 }
 
 function hashOf(low: number, middle: number, high: number): number {

@@ -1,4 +1,4 @@
-import { readBlob, writeBlob } from "./blobs.ts";
+import { readBlob, readBlobStarts, writeBlob } from "./blobs.ts";
 import { type ByteReader, type ByteWriter, DamagedDataError } from "./bytes.ts";
 import { readIntegers, writeIntegers } from "./integers.ts";
 
@@ -37,23 +37,27 @@ export function readStrings(input: ByteReader, count: number): string[] {
   return values;
 }
 
-/** The strings at some rising indexes, if they were written as lines. */
-export function readLinesAt(input: ByteReader, indexes: number[]): string[] | undefined {
+/** The strings at some rising indexes among `count`, if they were written as lines. */
+export function readLinesAt(input: ByteReader, indexes: number[], count: number): string[] | undefined {
   if (input.unsigned() !== LINES) return undefined;
-  const utf8 = readBlob(input);
+  for (const utf8 of readBlobStarts(input, ((indexes.at(-1) ?? 0) + 1) / count)) {
+    const lines = linesAt(utf8, indexes);
+    if (lines) return lines;
+  }
+  throw new DamagedDataError("A chunk holds fewer lines than it should.");
+}
+
+function linesAt(utf8: Buffer, indexes: number[]): string[] | undefined {
   // With a character for each byte, offsets are those of the bytes, and a search needs no call out of JavaScript.
   const bytes = utf8.toString("latin1");
-  let line = -1;
-  let start = 0;
-  let end = -1;
-  return indexes.map((index) => {
-    for (; line < index; line++) {
-      start = end + 1;
-      end = bytes.indexOf("\n", start);
-      if (end < 0) throw new DamagedDataError("A chunk holds fewer lines than it should.");
-    }
-    return utf8.toString("utf8", start, end);
-  });
+  const lines: string[] = [];
+  for (let line = 0, start = 0; lines.length < indexes.length; line++) {
+    const end = bytes.indexOf("\n", start);
+    if (end < 0) return undefined;
+    if (line === indexes[lines.length]) lines.push(utf8.toString("utf8", start, end));
+    start = end + 1;
+  }
+  return lines;
 }
 
 export function writeString(out: ByteWriter, value: string): void {

@@ -15,7 +15,7 @@ interface Table {
 
 export function writeTableHead(out: ByteWriter, { keys, delimiter }: TableHead): void {
   out.unsigned(keys.length);
-  writeStrings(out, keys, false);
+  writeStrings(out, keys, true);
   writeString(out, delimiter);
 }
 

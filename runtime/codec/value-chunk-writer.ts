@@ -1,3 +1,4 @@
+import { isAscii } from "node:buffer";
 import { type Basis, copiedFrom, inputIndexes, sameValues, slicesOf } from "./basis.ts";
 import { writeBlob } from "./blobs.ts";
 import { ByteWriter } from "./bytes.ts";
@@ -18,6 +19,7 @@ export interface WrittenPage {
   sequence: number;
   page: number;
   leaves: (readonly Primitive[])[];
+  ascii?: Basis["ascii"];
 }
 
 export interface PageOrigin {
@@ -65,7 +67,9 @@ export class ValueChunkWriter {
     this.pageLeans = false;
     if (column.kind === "record" && origin.utf8 && origin.delimiter) this.table(column, origin.utf8, origin.delimiter);
     else this.column(column, "", true);
-    const written = { sequence: this.sequence, page: this.pages.pages, leaves: this.leaves };
+    const { utf8 } = origin;
+    const ascii = utf8 && origin.delimiter === undefined && isAscii(utf8) ? utf8 : undefined;
+    const written = { sequence: this.sequence, page: this.pages.pages, leaves: this.leaves, ascii };
     this.pages.endPage(count);
     return written;
   }
@@ -184,6 +188,9 @@ export class ValueChunkWriter {
     if (path === "" && this.origin.utf8 !== undefined && this.origin.delimiter === undefined) {
       out.unsigned(Tag.strings);
       writeLines(out, this.origin.utf8, this.compress);
+    } else if (isOneInteger(values)) {
+      out.unsigned(Tag.numbers);
+      writeNumbers(out, values.slice(0, 1), this.compress);
     } else if (allNumbers(values)) {
       out.unsigned(Tag.numbers);
       writeNumbers(out, values, this.compress);
@@ -213,6 +220,14 @@ export class ValueChunkWriter {
     writeIntegers(out, entry.dictionary.encode(values));
     if (!entry.dictionary.useful) this.distinctPaths.add(path);
   }
+}
+
+/** Equal integers are packed into no bits, so any number of them has the bytes of one. */
+function isOneInteger(values: readonly Primitive[]): values is number[] {
+  const [first] = values;
+  if (typeof first !== "number" || (first | 0) !== first || first === 0) return false;
+  for (let i = 1; i < values.length; i++) if (values[i] !== first) return false;
+  return true;
 }
 
 function allNumbers(values: readonly Primitive[]): values is number[] {

@@ -6,6 +6,7 @@ import { ByteReader, DamagedDataError } from "./bytes.ts";
 import type { Column, Primitive } from "./column.ts";
 import { BIGINT, CONSTANTS, NUMBER, STRING, Tag } from "./column-tags.ts";
 import { readIntegers } from "./integers.ts";
+import { pick } from "./known-shapes.ts";
 import { readNumbers } from "./numbers.ts";
 import { type Page, readPages } from "./pages.ts";
 import { readLinesAt, readString, readStrings } from "./strings.ts";
@@ -44,7 +45,7 @@ export class ValueChunk {
     const tag = input.unsigned();
     const table = tag === Tag.table ? readTableHead(input) : undefined;
     const isSparse = 8 * indexes.length < count;
-    const lines = isSparse && (table || tag === Tag.strings) ? readLinesAt(input, indexes) : undefined;
+    const lines = isSparse && (table || tag === Tag.strings) ? readLinesAt(input, indexes, count) : undefined;
     if (lines) return table ? assemble(tableOf(lines, table), lines.length, contents) : lines;
     const all = this.values(page, contents);
     return indexes.map((index) => all[index]);
@@ -165,12 +166,6 @@ class PageReader {
     const offset = input.unsigned();
     const inputs = input.unsigned();
     const counts = inputs === 0 ? undefined : readIntegers(input, inputs);
-    return { leaves, indexes: inputIndexes({ leaves, offset, counts }, count) };
+    return { leaves, indexes: inputIndexes({ offset, counts }, count) };
   }
-}
-
-function pick(values: readonly Primitive[], indexes: Int32Array): Primitive[] {
-  const picked = new Array<Primitive>(indexes.length);
-  for (let i = 0; i < indexes.length; i++) picked[i] = values[indexes[i]];
-  return picked;
 }

@@ -104,6 +104,32 @@ test("a page that leans on its parent holds its own values, whether or not they 
   expect(leaned).toBeGreaterThan(50);
 });
 
+test("words come back the same, whether or not they are what their lines of bytes hold", () => {
+  const word = fc.string({ unit: fc.constantFrom("a", "b", "é", "š"), maxLength: 3 });
+  const lines = fc.array(fc.array(fc.stringMatching(/^[ab]{0,3}$/), { minLength: 2, maxLength: 5 }), { minLength: 40 });
+  const property = fc.property(lines, fc.option(fc.tuple(fc.nat(), word), { freq: 3 }), (lists, change) => {
+    const texts = lists.map((list) => list.join(" "));
+    const words = lists.flat();
+    if (change) words[change[0] % words.length] = change[1];
+    const [first, second] = [0, 1].map(() => new ValueChunkWriter({ compress: true }));
+    const page = first.add(shred(texts, []), texts.length, { utf8: Buffer.from(`${texts.join("\n")}\n`) });
+    const counts = Int32Array.from(lists, (list) => list.length);
+    second.add(shred(words, []), words.length, { parent: { ...page, offset: 0, counts } });
+    const chunk = Object.assign(new ValueChunk(second.finish()), { parent: new ValueChunk(first.finish()) });
+    expect(chunk.values(0, undefined)).toEqual(words);
+  });
+  fc.assert(property, settings);
+});
+
+test("one line is read from a page, however unevenly its bytes are spread", () => {
+  const noise = (n: number) => Array.from({ length: 60 }, (_, at) => Math.sin(n * 60 + at).toString(36)).join("");
+  const lines = Array.from({ length: 400 }, (_, n) => (n < 20 || n % 97 === 0 ? noise(n) : `é${n}`));
+  const writer = new ValueChunkWriter({ compress: true });
+  writer.add(shred(lines, []), lines.length, { utf8: Buffer.from(`${lines.join("\n")}\n`) });
+  const chunk = new ValueChunk(writer.finish());
+  expect(lines.flatMap((_, at) => chunk.valuesAt(0, [at], undefined))).toEqual(lines);
+});
+
 test("a chunk with any byte changed, or cut short, is known to be damaged", () => {
   const property = fc.property(anything, fc.nat(), fc.integer({ min: 1, max: 255 }), (value, place, flip) => {
     const chunk = encodeValue(value);

@@ -19,8 +19,16 @@ export class KeyIndex {
     return this.keys.push(key) - 1;
   }
 
+  /** Nothing, unless all the keys are strings. Those cannot fail. */
+  slotsOfStrings(keys: readonly unknown[]): Int32Array | undefined {
+    return allStrings(keys) ? this.strings.numbersOf(keys) : undefined;
+  }
+
   slotsOf(keys: readonly unknown[]): Int32Array {
-    if (allStrings(keys)) return this.strings.numbersOf(keys);
+    return this.slotsOfStrings(keys) ?? this.slotsOneByOne(keys);
+  }
+
+  private slotsOneByOne(keys: readonly unknown[]): Int32Array {
     const slots = new Int32Array(keys.length);
     for (let i = 0; i < keys.length; i++) slots[i] = this.slotOf(keys[i]);
     return slots;

@@ -35,7 +35,12 @@ export async function parentsOf(reader: RunReader, step: StepRecord, marks: Mark
       if (worthReading?.(page.bytes) === false) continue;
       const numbers = readGroupNumbers(page);
       const any = few ? few.some((group) => numbers.includes(group)) : numbers.some((group) => wanted[group] === 1);
-      if (any) markMembers(numbers, wanted, parents[0].open(address.partition, page.first, numbers.length));
+      if (!any) continue;
+      const inputs = parents[0].open(address.partition, page.first, numbers.length);
+      if (few === undefined) markMembers(numbers, wanted, inputs);
+      for (const group of few ?? []) {
+        for (let at = numbers.indexOf(group); at >= 0; at = numbers.indexOf(group, at + 1)) inputs[at] = 1;
+      }
     }
   }
   return parents;

@@ -4,7 +4,8 @@ import { InputError } from "../model/errors.ts";
 import { settledAt, stampOf } from "../versions/file-stamp.ts";
 import type { NamedFile } from "./source.ts";
 
-const PIECE_BYTES = 64 * 1024;
+/** A piece becomes a page of the record, which a trace decodes alone. Smaller ones cost more to write than that saves. */
+const PIECE_BYTES = 32 * 1024;
 
 /** The bytes of a range in pieces, unpacked if they are gzip. */
 export async function* fileBytes(

@@ -131,7 +131,7 @@ export interface Notation {
   placeholder?: string;
 }
 
-/** The records of about 64 KB of text. Never empty. */
+/** The records of about 32 KB of text. Never empty. */
 export interface SourceBatch {
   values: unknown[];
   /** The line of the first record when there is one record on each line; else the line on which each starts. */

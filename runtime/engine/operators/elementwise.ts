@@ -145,7 +145,8 @@ async function* filtering(inputs: Inputs, fn: StepFunction, scope: StepScope): A
     const verdicts = new Array<unknown>(input.values.length);
     await eachInput(input, scope, (cursor) => mapFrom(cursor, input.values, fn, verdicts));
     const counts = new Int32Array(verdicts.length);
-    yield batchOf(chosen(input.values, verdicts, counts), input, 0, counts, scope);
+    const batch = batchOf(chosen(input.values, verdicts, counts), input, 0, counts, scope);
+    yield { ...batch, unchanged: scope.step.copiesInputs === false };
   }
 }
 

@@ -10,7 +10,7 @@ import type { Taken } from "./taken.ts";
 const ELEMENT_MS = 0.002;
 const CHUNK_MS = 2;
 /** A search that costs no more is always made, so that what a small step reuses does not depend on a clock. */
-const CHEAP_MS = 250;
+const CHEAP_MS = 750;
 /** A dearer search must promise to save this many times its cost, since the driver searches alone. */
 const LEAST_GAIN = 3;
 

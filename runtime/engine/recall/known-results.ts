@@ -24,7 +24,7 @@ export function* encodeKnown(results: (Result | undefined)[]): Generator<Uint8Ar
       for (const output of result?.outputs ?? []) block.outputs.push(output);
       for (const addition of result?.added ?? []) block.added.push(addition);
     }
-    yield encodeValue(block);
+    yield encodeValue(block, [], false);
   }
 }
 

@@ -1,4 +1,4 @@
-import { allStrings } from "../../codec/strings.ts";
+import type { Column } from "../../codec/column.ts";
 import type { StepFunction } from "../../dataset/plan.ts";
 import { asPair, KeyIndex } from "../keys.ts";
 import type { Cursor, Waiting } from "../operators/each-input.ts";
@@ -30,9 +30,9 @@ export class Combiners {
   }
 
   /** The slots of a whole batch, which is quicker, if its keys are strings and so cannot fail. */
-  slotsOf({ values }: Input): Int32Array | undefined {
-    const keys = this.how.paired ? keysOf(values) : values;
-    return keys && allStrings(keys) ? this.index.slotsOf(keys) : undefined;
+  slotsOf({ values, column }: Input): Int32Array | undefined {
+    const keys = this.how.paired ? (recordedKeys(column) ?? keysOf(values)) : values;
+    return keys && this.index.slotsOfStrings(keys);
   }
 
   /** Adds inputs, and notes each one's group number. */
@@ -59,6 +59,11 @@ export class Combiners {
   private async settle(slot: number, total: Promise<unknown>): Promise<void> {
     this.totals[slot] = await total;
   }
+}
+
+function recordedKeys(column: Column | undefined): readonly unknown[] | undefined {
+  const keys = column?.kind === "tuple" && column.children.length === 2 ? column.children[0] : undefined;
+  return keys?.kind === "leaf" ? keys.values : undefined;
 }
 
 function keysOf(pairs: readonly unknown[]): unknown[] | undefined {

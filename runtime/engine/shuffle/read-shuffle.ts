@@ -5,7 +5,8 @@ import { copyOf } from "../copies.ts";
 import { KeyIndex } from "../keys.ts";
 import { ordering } from "../order.ts";
 import type { BlockAddress } from "../stage.ts";
-import { BATCH, type Batch, type StepScope } from "../task/scope.ts";
+import type { Batch, StepScope } from "../task/scope.ts";
+import { Output } from "./output.ts";
 import { Rows } from "./rows.ts";
 import { slicesByKey, sortedRows } from "./spill.ts";
 
@@ -50,7 +51,7 @@ async function* combined({ key, merge }: CombineOperation, slice: Rows[], scope:
         const merged = merge(total, (rows.values[order[at]] as [unknown, number])[0]);
         total = merged instanceof Promise ? await merged : merged;
       }
-      output.linkAll(0, members[0], slot);
+      output.linkAll(0, rowsOf(members[0], slot));
       output.push(key === "self" ? keys[slot] : [keys[slot], total]);
     } catch (error) {
       const [value, ordinal] = rows.values[order[at]] as [unknown, number];
@@ -70,11 +71,11 @@ function* grouped(kind: GroupOutput, key: KeyOf, slice: Rows[], contents: Conten
     const inLeft = left.starts[slot + 1] - left.starts[slot];
     const inRight = right === undefined ? 0 : right.starts[slot + 1] - right.starts[slot];
     if (kind === "groups") {
-      const lists = members.map((side, at) => output.linkAll(at, side, slot));
+      const lists = members.map((side, at) => output.linkAll(at, rowsOf(side, slot)));
       output.push([keys[slot], lists.length === 1 ? lists[0] : lists]);
     } else if (kind === "intersection") {
       if (inLeft === 0 || inRight === 0) continue;
-      for (const [at, side] of members.entries()) output.linkAll(at, side, slot);
+      for (const [at, side] of members.entries()) output.linkAll(at, rowsOf(side, slot));
       output.push(keys[slot]);
     } else if (kind === "subtract") {
       for (let l = 0; l < inLeft && inRight === 0; l++) {
@@ -87,29 +88,55 @@ function* grouped(kind: GroupOutput, key: KeyOf, slice: Rows[], contents: Conten
       // An outer join pairs the rows of one side with a single absent row of the other.
       const lefts = inLeft || (kind === "right" || kind === "full" ? 1 : 0);
       const rights = inRight || (kind === "left" || kind === "full" ? 1 : 0);
-      for (let l = 0; l < lefts; l++) {
-        for (let r = 0; r < rights; r++) {
-          const leftValue = inLeft > 0 ? output.link(0, left.order[left.starts[slot] + l]) : null;
-          const rightValue = inRight > 0 ? output.link(1, right.order[right.starts[slot] + r]) : null;
-          // A row's own value goes into the last output that has it, since copies must be made before it can change.
-          const pair = [
-            r + 1 < rights ? copyOf(leftValue, contents) : leftValue,
-            l + 1 < lefts ? copyOf(rightValue, contents) : rightValue,
-          ];
-          output.push([copyOf(keys[slot], contents), pair]);
-          if (output.full) yield output.take();
-        }
-      }
+      const join = { key: keys[slot], left: rowsOf(left, slot), right: rowsOf(right, slot), lefts, rights, l: 0, r: 0 };
+      while (!joinUntilFull(join, output, contents)) yield output.take();
     }
     if (output.full) yield output.take();
   }
   yield output.take();
 }
 
+/** The rows of one key on each side, and which pair of them comes next. */
+interface Join {
+  key: unknown;
+  left: Int32Array;
+  right: Int32Array;
+  lefts: number;
+  rights: number;
+  l: number;
+  r: number;
+}
+
+/** The hot loop of a join, apart from its generator. True when the key is done. */
+function joinUntilFull(join: Join, output: Output, contents: Contents): boolean {
+  const { key, left, right, lefts, rights } = join;
+  for (let { l, r } = join; l < lefts; l++, r = 0) {
+    for (; r < rights; r++) {
+      if (output.full) {
+        Object.assign(join, { l, r });
+        return false;
+      }
+      const leftValue = left.length > 0 ? output.link(0, left[l]) : null;
+      const rightValue = right.length > 0 ? output.link(1, right[r]) : null;
+      // A row's own value goes into the last output that has it, since copies must be made before it can change.
+      const pair = [
+        r + 1 < rights ? copyOf(leftValue, contents) : leftValue,
+        l + 1 < lefts ? copyOf(rightValue, contents) : rightValue,
+      ];
+      output.push([copyOf(key, contents), pair]);
+    }
+  }
+  return true;
+}
+
 /** The rows of key `slot` are `order[starts[slot]]` up to `order[starts[slot + 1] - 1]`. */
 interface Members {
   starts: Int32Array;
   order: Int32Array;
+}
+
+function rowsOf({ starts, order }: Members, slot: number): Int32Array {
+  return order.subarray(starts[slot], starts[slot + 1]);
 }
 
 function groupRows(slice: Rows[]): { keys: unknown[]; members: Members[] } {
@@ -123,57 +150,4 @@ function groupRows(slice: Rows[]): { keys: unknown[]; members: Members[] } {
     return { starts, order };
   });
   return { keys: index.keys, members };
-}
-
-/** Builds batches. A row's value is only to be had by linking to it, so none can be used without its edge. */
-class Output {
-  private values: unknown[] = [];
-  private links: { counts: number[]; partitions: number[]; ordinals: number[]; closed: number }[] = [];
-  private readonly slice: Rows[];
-  private readonly grouped: boolean;
-
-  constructor(slice: Rows[], grouped: boolean) {
-    this.slice = slice;
-    this.grouped = grouped;
-    this.take();
-  }
-
-  get full(): boolean {
-    return this.values.length >= BATCH || this.links[0].closed >= 8 * BATCH;
-  }
-
-  link(side: number, row: number): unknown {
-    const rows = this.slice[side];
-    this.links[side].partitions.push(rows.partitions[row]);
-    this.links[side].ordinals.push(rows.ordinals[row]);
-    return rows.values[row];
-  }
-
-  linkAll(side: number, { starts, order }: Members, slot: number): unknown[] {
-    const values: unknown[] = [];
-    for (let at = starts[slot]; at < starts[slot + 1]; at++) values.push(this.link(side, order[at]));
-    return values;
-  }
-
-  /** Adds an element that derives from the rows linked since the last one. */
-  push(value: unknown): void {
-    this.values.push(value);
-    for (const links of this.links) {
-      links.counts.push(links.ordinals.length - links.closed);
-      links.closed = links.ordinals.length;
-    }
-  }
-
-  take(): Batch {
-    const { values, grouped } = this;
-    const edges = this.links.map(({ counts, partitions, ordinals }, parent) => ({
-      ...({ kind: "listed", parent, grouped } as const),
-      counts: new Int32Array(counts),
-      partitions: new Int32Array(partitions),
-      ordinals: new Int32Array(ordinals),
-    }));
-    this.values = [];
-    this.links = this.slice.map(() => ({ counts: [], partitions: [], ordinals: [], closed: 0 }));
-    return { values, edges };
-  }
 }

@@ -1,4 +1,4 @@
-import { assemble } from "../../codec/assemble.ts";
+import { assemble, sum } from "../../codec/assemble.ts";
 import { shred } from "../../codec/shred.ts";
 import { ValueChunk } from "../../codec/value-chunk.ts";
 import { ValueChunkWriter } from "../../codec/value-chunk-writer.ts";
@@ -42,8 +42,25 @@ export class Rows {
     const { column } = chunk.decode(0);
     if (column.kind !== "tuple") throw new Error("A shuffle block holds no rows.");
     const [keys, values, partitions, ordinals] = column.children.map((child) =>
-      assemble(child, chunk.pages[0].count, contents),
+      child.kind === "leaf" ? child.values : assemble(child, chunk.pages[0].count, contents),
     );
+    return Object.assign(new Rows(), { keys, values, partitions, ordinals });
+  }
+
+  /** The lists are made at their full length, since to grow a long one maps fresh memory each time. */
+  static decodeAll(blocks: Uint8Array[], contents: Contents): Rows {
+    const count = sum(blocks.map(Rows.countIn));
+    const [keys, values, partitions, ordinals] = [0, 1, 2, 3].map(() => new Array(count));
+    let at = 0;
+    for (const block of blocks) {
+      const rows = Rows.decode(block, contents);
+      for (let i = 0; i < rows.length; i++, at++) {
+        keys[at] = rows.keys[i];
+        values[at] = rows.values[i];
+        partitions[at] = rows.partitions[i];
+        ordinals[at] = rows.ordinals[i];
+      }
+    }
     return Object.assign(new Rows(), { keys, values, partitions, ordinals });
   }
 

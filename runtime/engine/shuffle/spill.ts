@@ -92,12 +92,10 @@ class Held {
 }
 
 function decodeAll(blocks: { block: Uint8Array }[], task: TaskScope): Rows {
-  const all = new Rows();
-  for (const { block } of blocks) {
-    const rows = Rows.decode(block, task.contents);
-    for (let i = 0; i < rows.length; i++) all.addFrom(rows, i);
-  }
-  return all;
+  return Rows.decodeAll(
+    blocks.map(({ block }) => block),
+    task.contents,
+  );
 }
 
 function* sortRun(rows: Rows, order: Comparison): Generator<Rows> {

@@ -22,6 +22,8 @@ export interface Batch {
   edges: Edges[];
   /** The batch that the first of the edges points into, when those are `same` or `fanOut`. */
   from?: Input;
+  /** Set when the values are inputs of `from`, handed on as they were. */
+  unchanged?: boolean;
   utf8?: Uint8Array;
   delimiter?: string;
   /** For a program's output, which is a batch of one. `given` has the content id of each path that it started with. */

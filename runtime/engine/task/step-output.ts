@@ -1,5 +1,7 @@
 import { createHash } from "node:crypto";
+import { inputIndexes } from "../../codec/basis.ts";
 import { type Column, holdsDates, holdsInstances } from "../../codec/column.ts";
+import { columnAt, columnOfRows } from "../../codec/known-shapes.ts";
 import { writeEdges } from "../../codec/lineage-chunk.ts";
 import { PageWriter } from "../../codec/pages.ts";
 import { shred } from "../../codec/shred.ts";
@@ -70,7 +72,7 @@ export class StepOutput {
 
   async prepare(batch: Batch): Promise<Prepared> {
     const groups: FileGroup[] = [];
-    const values = this.values && shred(batch.values, groups);
+    const values = this.values && (knownColumn(batch) ?? shred(batch.values, groups));
     if (groups.length > 0) {
       this.holdsFiles = true;
       await this.scope.task.contents.keep(groups);
@@ -235,6 +237,12 @@ export class StepOutput {
     MAKERS.set(file, maker);
     return maker === this;
   }
+}
+
+function knownColumn({ values, delimiter, utf8, unchanged, from, edges: [edges] }: Batch): Column | undefined {
+  if (utf8) return delimiter === undefined ? { kind: "leaf", values: values as string[] } : columnOfRows(values);
+  if (!unchanged || from?.column === undefined || edges.kind !== "fanOut") return undefined;
+  return columnAt(from.column, inputIndexes({ offset: edges.first - from.first, counts: edges.counts }, values.length));
 }
 
 /** The groups of an element, however deep in it they lie. */
