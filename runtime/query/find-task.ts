@@ -1,4 +1,5 @@
 import { InputError } from "../model/errors.ts";
+import { firstFew } from "../model/first-few.ts";
 import type { StepRecord, TaskRecord } from "../model/records.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
 
@@ -76,8 +77,5 @@ function attemptsByJob(tasks: FoundTask[]): FoundTask[][] {
 }
 
 function listed(names: (string | number)[]): string {
-  const distinct = [...new Set(names)];
-  return (
-    distinct.slice(0, LISTED).join(", ") + (distinct.length > LISTED ? ` and ${distinct.length - LISTED} more` : "")
-  );
+  return firstFew([...new Set(names)].map(String), LISTED);
 }

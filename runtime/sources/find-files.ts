@@ -1,6 +1,7 @@
 import { readdirSync, type Stats, statSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { InputError } from "../model/errors.ts";
+import { firstFew } from "../model/first-few.ts";
 import { localPath } from "../model/local-path.ts";
 import { unreadable } from "./file-bytes.ts";
 import type { Notice } from "./format.ts";
@@ -45,7 +46,7 @@ export async function findFiles(pattern: string, cwd: string, notice: Notice, is
     if (found.isFile()) files.push({ path: entry, size: found.size });
     else if (!folders.has(entry)) leftOut.push(entry);
   }
-  const named = `${leftOut.slice(0, 3).join(", ")}${leftOut.length > 3 ? ` and ${leftOut.length - 3} more` : ""}`;
+  const named = firstFew(leftOut, 3);
   const rule =
     'A folder gives only its own files ("**" goes deeper), and no name that starts with "_" unless the glob does.';
   if (files.length > 0) {

@@ -21,7 +21,10 @@ export function summaryLines(runId: string, steps: Step[], reruns: Rerun[] | und
   }
   const shown = mostTelling(steps);
   const hidden = steps.length - shown.length;
-  const reasons = [...new Set(news?.flatMap(({ step, reasons }) => reasons.map((reason) => `${step}: ${reason}`)))];
+  const byId = new Map(steps.map((step) => [step.id, step]));
+  const linesOf = ({ step, stepId, reasons }: Rerun): string[] =>
+    reasons.map((reason) => `${step}: ${reason}${shareOf(byId.get(stepId))}`);
+  const reasons = [...new Set(news?.flatMap(linesOf))];
   return [
     "",
     stepTable(shown),
@@ -31,7 +34,13 @@ export function summaryLines(runId: string, steps: Step[], reruns: Rerun[] | und
   ];
 }
 
-export function reasonLines(reasons: string[]): string[] {
+/** A program's reasons name their groups. A step over records says how little of it ran, where it reused any. */
+function shareOf(step: Step | undefined): string {
+  if (step === undefined || step.reused === 0 || runsProgram(step)) return "";
+  return `, for ${counted(step.elements - step.reused, "element")}`;
+}
+
+function reasonLines(reasons: string[]): string[] {
   const more = reasons.length - MOST_REASONS;
   return [
     ...reasons.slice(0, MOST_REASONS).map((reason) => `  ${oneLine(reason, WIDEST_REASON)}`),

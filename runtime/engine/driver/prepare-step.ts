@@ -115,7 +115,7 @@ export function outlineOf(plan: PlanStep, runId: string): StepRecord {
 export function checkPinned({ pinned }: Shipped, subject: string, run: Run): void {
   if (pinned === undefined) return;
   const why = `it uses "${pinned.variable}": ${pinned.reason}`;
-  if (!run.executor.runsPinned) throw new InputError(`${subject} cannot run on a cluster, because ${why}.`);
+  if (!run.executor.runsPinned) throw new InputError(`${subject} cannot run on Spark, because ${why}.`);
   run.recorder.notice(`${subject} runs on the script's own thread, because ${why}.`);
 }
 

@@ -19,10 +19,6 @@ export function isReachedDirectly(path: string): boolean {
   return realPath(dirname(path)) === dirname(path);
 }
 
-export function isWithin(path: string, folder: string): boolean {
-  return isInside(folder, path);
-}
-
 /** For a message: from the current folder, if it lies there. */
 export function shown(path: string): string {
   return isInside(process.cwd(), path) ? relative(process.cwd(), path) || "." : path;

@@ -1,7 +1,7 @@
 import { stat } from "node:fs/promises";
 import { relative } from "node:path";
 import { Manifests } from "../../files/publishing/manifest.ts";
-import { isWithin } from "../../files/publishing/places.ts";
+import { isInside } from "../../model/is-inside.ts";
 import type { FileRecord } from "../../model/records.ts";
 import type { Home } from "../../provenance/home.ts";
 import { contentOfFile, stampsOf } from "../../versions/stamps.ts";
@@ -36,7 +36,7 @@ export async function savedFiles(
   }
   const all = [...byPath.values()].sort((a, b) => a.path.localeCompare(b.path, "en", { numeric: true }));
   // In a copy of the project, a short path would pass for the copy's own file.
-  const isAtHome = isWithin(home.home, cwd);
+  const isAtHome = isInside(cwd, home.home);
   const manifests = new Manifests();
   const files: SavedFile[] = [];
   for (const file of all.slice(offset, offset + limit)) {

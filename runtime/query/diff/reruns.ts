@@ -1,3 +1,4 @@
+import { firstFew } from "../../model/first-few.ts";
 import type { StepRecord, TaskRecord } from "../../model/records.ts";
 import { ASKED_TO_RERUN, isNamedBy } from "../../model/step-names.ts";
 import { CAPTURED_PART } from "../../programs/identity.ts";
@@ -137,7 +138,7 @@ async function unfinished({ reader, step }: Side): Promise<string[]> {
   const failed = (await reader.store.tasks(step.runId, step.id)).filter(({ status }) => status === "failed");
   if (failed.length === 0 && step.status !== "failed") return [`run ${step.runId} did not finish it`];
   const groups = [...new Set(failed.flatMap(({ group }) => group ?? []))];
-  const shown = groups.slice(0, 3).join(", ") + (groups.length > 3 ? ` and ${groups.length - 3} more` : "");
+  const shown = firstFew(groups, 3);
   return [`it failed in run ${step.runId}${shown && `, on ${shown}`}`];
 }
 

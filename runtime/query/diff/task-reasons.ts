@@ -1,3 +1,4 @@
+import { firstFew } from "../../model/first-few.ts";
 import type { TaskRecord } from "../../model/records.ts";
 
 const MOST_REASONS = 10;
@@ -22,6 +23,5 @@ export function reasonsOfTasks(
 }
 
 function listed(groups: Set<string>): string {
-  const shown = [...groups].sort().slice(0, MOST_GROUPS).join(", ");
-  return groups.size > MOST_GROUPS ? `${shown} and ${groups.size - MOST_GROUPS} more` : shown;
+  return firstFew([...groups].sort(), MOST_GROUPS);
 }

@@ -1,8 +1,8 @@
-import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { mkdir, mkdtemp, rename, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { InputError } from "../../model/errors.ts";
+import { sha256Hex } from "../../model/sha256-hex.ts";
 import type { Documents } from "../../stores/store.ts";
 import { Collection } from "../collection.ts";
 import { Refusal } from "../refusal.ts";
@@ -33,7 +33,7 @@ export class Binaries {
 
   async put(name: string, bytes: Buffer): Promise<void> {
     const { kind, main } = await this.#read(bytes);
-    await this.#stored.put(name, { kind, main, sha256: sha256Of(bytes), uploadTime: new Date().toISOString() }, bytes);
+    await this.#stored.put(name, { kind, main, sha256: sha256Hex(bytes), uploadTime: new Date().toISOString() }, bytes);
   }
 
   get(name: string): Promise<Binary | undefined> {
@@ -57,7 +57,7 @@ export class Binaries {
     const bytes = await this.#stored.bytes(name);
     if (bytes === undefined) return undefined;
     const { files, main } = await this.#read(bytes);
-    const folder = join(this.#folder, sha256Of(bytes));
+    const folder = join(this.#folder, sha256Hex(bytes));
     await writeFolder(folder, files);
     return { folder, main };
   }
@@ -85,8 +85,4 @@ async function writeFolder(folder: string, files: UploadedFile[]): Promise<void>
     await rm(partial, { recursive: true, force: true });
     if (!existsSync(folder)) throw error;
   }
-}
-
-function sha256Of(bytes: Buffer): string {
-  return createHash("sha256").update(bytes).digest("hex");
 }

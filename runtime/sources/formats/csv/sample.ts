@@ -59,7 +59,7 @@ export async function readSamples(file: FileRange, options: TableOptions, ends: 
 }
 
 /** Whether a line, or its first cell, can only be a comment. `#CHROM` and `#ff0000` can be more. */
-export function isRemark(text: string): boolean {
+function isRemark(text: string): boolean {
   return /^#([#!\s]|$)/.test(text);
 }
 
