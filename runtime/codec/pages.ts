@@ -1,8 +1,11 @@
 import { crc32 } from "node:zlib";
 import { ByteReader, ByteWriter, DamagedDataError } from "./bytes.ts";
 
-/** Format 2 adds to what a chunk may hold, such as the lines of a group's file, so one reader serves both. */
-const FORMAT_VERSION = 2;
+/**
+ * Each format only adds to what a chunk may hold, so one reader serves all: 2 the lines of a group's file, and 3 the
+ * additions to accumulators in the header of a lineage chunk.
+ */
+const FORMAT_VERSION = 3;
 const CHECKSUM = 4;
 
 /**

@@ -144,7 +144,7 @@ test("a chunk with any byte changed, or cut short, is known to be damaged", () =
 });
 
 test("a chunk of a later format is refused by name", () => {
-  expect(() => decodeValue(encodeValue(1).with(0, 3))).toThrow("format 3");
+  expect(() => decodeValue(encodeValue(1).with(0, 4))).toThrow("format 4");
 });
 
 test("buffers, patterns, addresses, errors and instances keep their types", () => {

@@ -4,7 +4,7 @@ import { makeFolders, shareFile } from "../installation/group-access.ts";
 import { InputError } from "../model/errors.ts";
 
 /** The layout of a home's folders. The store, the chunks and the spool have versions of their own. */
-const HOME_FORMAT = 2;
+const HOME_FORMAT = 3;
 
 export interface HomeOptions {
   /** Default: `RASTRO_HOME`, else `./.rastro`. */

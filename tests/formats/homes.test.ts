@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync } from "node:fs";
+import { copyFileSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { openProvenance } from "rastro";
 import { extract } from "tar";
@@ -7,6 +7,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { startServer } from "../server/server.test-support.ts";
 import { needPrograms } from "../support/needs.ts";
 import { project, rastroJson } from "../support/product.ts";
+import { HOME } from "./edited.fixture.ts";
 import { inputs, kinds, lines, numbers, rows } from "./survey.fixture.ts";
 
 const homes = join(import.meta.dirname, "homes");
@@ -99,7 +100,7 @@ describe.for(readdirSync(homes))("the stored home %s", (name) => {
     expect(await rastroJson(["run", "survey.ts", "--master", "local[1]", "--resume"], { cwd })).toMatchObject({
       result: 2,
     });
-    expect(readFileSync(join(cwd, ".rastro/format.json"), "utf8")).toContain('"format":2');
+    expect(readFileSync(join(cwd, ".rastro/format.json"), "utf8")).toContain('"format":3');
     const server = await startServer([], cwd);
     const [{ jobId }] = await server.get("/jobs");
     expect(await server.get(`/jobs/${jobId}`)).toMatchObject({ status: "FINISHED", result: 1 });
@@ -113,5 +114,18 @@ describe.for(readdirSync(homes))("the stored home %s", (name) => {
     expect(again.body.result).toBe(1);
     await server.stop();
     expect(await record.verify()).toMatchObject({ ok: true });
+  });
+
+  if (Number.parseInt(name, 10) < 3) return;
+
+  test("gives a job's stream, and each element's additions to a resumed run", async () => {
+    const { cwd } = await open();
+    const server = await startServer(["--home", HOME], cwd);
+    const [{ jobId }] = await server.get("/jobs");
+    expect(await server.get(`/jobs/${jobId}/result`)).toBe("ONE,THREE,TWO 11 three");
+    await server.stop();
+    copyFileSync(join(import.meta.dirname, "edited.fixture.ts"), join(cwd, "edited.ts"));
+    const args = ["run", "edited.ts", "--home", HOME, "--resume", "--param", "words=four two three one"];
+    expect(await rastroJson(args, { cwd })).toMatchObject({ result: "FOUR,TWO,THREE,ONE 15 three" });
   });
 });

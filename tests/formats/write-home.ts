@@ -28,21 +28,32 @@ rastro("run", "survey.ts", "--master", "local[1]", "--param", "least=49", "--res
 rastro("run", "later.ts", "--param", `from=${runId}`);
 
 await serving(["run", "later.ts", "--watch", "inbox", "--watch-settle", "0"], "stderr", /failed in/, async () => {});
-await serving(["serve", "--port", "0"], "stdout", /http:\S+\d/, async (url) => {
-  const post = async (path: string, body: string) => {
-    const headers = { "content-type": "application/octet-stream" };
-    const response = await fetch(url + path, { method: "POST", body, headers });
-    if (!response.ok) throw new Error(`${path}: ${await response.text()}`);
-  };
+await servingJobs(".rastro", async (post) => {
   await post("/binaries/later", source);
   await post("/data/note", "kept");
   await post("/jobs?appName=later&classPath=default&sync=true", `from = ${runId}`);
 });
 
+const { HOME } = await import("./edited.fixture.ts");
+await servingJobs(HOME, async (post) => {
+  await post("/binaries/edited", readFileSync(join(import.meta.dirname, "edited.fixture.ts"), "utf8"));
+  await post("/jobs?appName=edited&classPath=default&sync=true", "words = one three two");
+});
+
 const file = join(import.meta.dirname, "homes", `${process.argv[2]}.tar.gz`);
 mkdirSync(dirname(file), { recursive: true });
-await create({ cwd, file, gzip: true, portable: true }, [".rastro", "counts.csv"]);
+await create({ cwd, file, gzip: true, portable: true }, [".rastro", HOME, "counts.csv"]);
 rmSync(cwd, { recursive: true });
+
+function servingJobs(home: string, use: (post: (path: string, body: string) => Promise<void>) => Promise<void>) {
+  return serving(["serve", "--port", "0", "--home", home], "stdout", /http:\S+\d/, (url) =>
+    use(async (path, body) => {
+      const headers = { "content-type": "application/octet-stream" };
+      const response = await fetch(url + path, { method: "POST", body, headers });
+      if (!response.ok) throw new Error(`${path}: ${await response.text()}`);
+    }),
+  );
+}
 
 async function serving(
   args: string[],
