@@ -129,7 +129,13 @@ function submit({ submit, master, conf, appName, log }: BridgeStart, socketPath:
     return execa(submit, args, {
       // In a session of its own, a terminal's Ctrl-C reaches the driver alone, which then decides.
       detached: true,
-      env: { ...process.env, RASTRO_STORE: undefined, RASTRO_CASSANDRA_PASSWORD: undefined },
+      env: {
+        ...process.env,
+        RASTRO_STORE: undefined,
+        RASTRO_CASSANDRA_PASSWORD: undefined,
+        // This JVM only schedules, so its optimising compiler costs more than it saves. The user's own options win.
+        SPARK_SUBMIT_OPTS: `-XX:TieredStopAtLevel=1 ${process.env.SPARK_SUBMIT_OPTS ?? ""}`,
+      },
       // execa takes any open descriptor, though its types name only the first few.
       stdio: ["ignore", output as 3, output as 3],
       reject: false,
