@@ -1,29 +1,30 @@
-import { writeFileSync } from "node:fs";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
-import { type Context, createContext, openProvenance, z } from "rastro";
+import { type Context, createContext, type Dataset, FileGroupTemplate, openProvenance, z } from "rastro";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Readers } from "../../runtime/query/readers.ts";
 import { openStore } from "../../runtime/stores/open-store.ts";
+import { newKeyspace, onCassandra, skipCassandra } from "../support/cassandra.ts";
 import { project, rastro } from "../support/product.ts";
 import { directParents, placeOf } from "./check-plans.ts";
 
 const seed = Number(process.env.RASTRO_SEED ?? 2026);
 
-async function run(home: string, script: (ctx: Context) => Promise<unknown>, options = {}) {
+async function run(home: string, script: (ctx: Context) => Promise<unknown>, options: Record<string, unknown> = {}) {
   const ctx = await createContext({ home, master: "local[2]", versionControl: false, resume: true, ...options });
   const result = await script(ctx).finally(() => ctx.stop());
-  const provenance = await openProvenance({ home });
+  const provenance = await openProvenance({ home, store: options.store as string });
   const { steps } = await provenance.show(ctx.runId).finally(() => provenance.close());
   const made = Object.fromEntries(steps.map(({ name, elements, reused }) => [name, elements - reused]));
   return { runId: ctx.runId, result, made };
 }
 
 /** Every element of a run with its id and line, and the direct parents of a spread of them. */
-async function recordOf(home: string, runId: string) {
-  const provenance = await openProvenance({ home });
-  const store = await openStore({ home, create: false });
+async function recordOf(home: string, runId: string, address?: string) {
+  const provenance = await openProvenance({ home, store: address });
+  const store = await openStore({ home, store: address, create: false });
   const readers = new Readers(store, "");
   const record = [];
   for (const step of (await provenance.show(runId)).steps) {
@@ -120,6 +121,67 @@ test("after random edits and under another master, a resumed run has the record 
   });
   await fc.assert(property, { seed, numRuns: Number(process.env.RASTRO_EDITS ?? 5), endOnFailure: true });
 }, 600_000);
+
+type Reading = { n: number; label: string };
+type Source = (dir: string, rows: Reading[]) => Promise<(ctx: Context) => Dataset<unknown>>;
+
+const saved = (dir: string, rows: Reading[], save: (rows: Dataset<Reading>) => Promise<unknown>) =>
+  run(join(dir, "writer"), (ctx) => save(ctx.parallelize(rows, 1)), { resume: false });
+
+const SOURCES: Record<string, Source> = {
+  async "a Parquet file"(dir, rows) {
+    const path = join(dir, `${rows.length}.parquet`);
+    await saved(dir, rows, (each) => each.saveAsParquet(path));
+    return (ctx) => ctx.parquetFile(path);
+  },
+  async "a folder of JSON lines"(dir, rows) {
+    const lines = rows.map((each) => `${JSON.stringify(each)}\n`);
+    const folder = join(dir, "parts");
+    mkdirSync(folder, { recursive: true });
+    writeFileSync(join(folder, "a.jsonl"), lines.slice(0, 20).join(""));
+    writeFileSync(join(folder, "b.jsonl"), lines.slice(20).join(""));
+    return (ctx) => ctx.jsonLines(folder);
+  },
+  async "a table in a file group"(dir, rows) {
+    const path = join(dir, "rows.csv");
+    writeFileSync(path, `n,label\n${rows.map(({ n, label }) => `${n},${label}\n`).join("")}`);
+    return (ctx) => ctx.fileGroup(FileGroupTemplate.ofFile(path)).readTable("rows.csv");
+  },
+  async "an earlier run's step"(dir, rows) {
+    const { runId } = await run(join(dir, "home"), (ctx) => ctx.parallelize(rows, 2).setName("rows").count());
+    return (ctx) => ctx.recorded(runId, "rows");
+  },
+};
+
+async function checkEdit(source: Source, store?: string) {
+  const dir = project();
+  const home = join(dir, "home");
+  const script = async (rows: Reading[]) => {
+    const read = await source(dir, rows);
+    return (ctx: Context) =>
+      read(ctx)
+        .flatMap((each: Reading) => Array(each.n % 3).fill(each.label))
+        .setName("labels")
+        .collect();
+  };
+  const before = Array.from({ length: 40 }, (_, n) => ({ n, label: `sample ${n}` }));
+  const options = { store, versionControl: true };
+  await run(home, await script(before), options);
+  const after = await script([{ n: 2, label: "new" }, ...before.with(31, { n: 31, label: "corrected" })]);
+  const resumed = await run(home, after, options);
+  const fresh = await run(home, after, { ...options, resume: false });
+  expect([resumed.made.labels, fresh.made.labels]).toEqual([3, 41]);
+  expect(resumed.result).toEqual(fresh.result);
+  expect(await recordOf(home, resumed.runId, store)).toEqual(await recordOf(home, fresh.runId, store));
+}
+
+test.for(Object.keys(SOURCES))("after an edit to %s, only the new rows run", (name) => checkEdit(SOURCES[name]));
+
+test.skipIf(skipCassandra)(onCassandra("on Cassandra too, only the new rows run"), { timeout: 240_000 }, async () => {
+  const { store, drop } = newKeyspace();
+  onTestFinished(drop);
+  await checkEdit(SOURCES["a folder of JSON lines"], store);
+});
 
 const mapping = (values: unknown[], fn: (value: never) => unknown) => (ctx: Context) =>
   ctx

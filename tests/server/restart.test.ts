@@ -85,6 +85,8 @@ test.skipIf(skipCassandra)(
     const [path] = await other.get("/data");
     const own = await other.run("lines", JSON.stringify({ path }));
     expect(await one.get(`/jobs/${own.jobId}`)).toMatchObject({ status: "FINISHED", result: ["sol"] });
+    const streamed = await other.run("streaming", "how = text");
+    expect((await one.get(`/jobs/${streamed.jobId}`)).result === "é,1\n".repeat(500_000)).toBe(true);
 
     const events = other.get(`/jobs/${freed}/events`);
     writeFileSync(gate, "");

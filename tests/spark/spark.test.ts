@@ -277,6 +277,39 @@ test("executors that see neither Rastro nor the project get both, and resume its
   expect(tasks.map(({ program }) => program?.observed)).toEqual([true, true, true]);
 });
 
+test("after an edit, Spark and threads each run only the lines that the other has not had", async (context) => {
+  const flags = sparkFlags(await needCluster(context));
+  const cwd = project({
+    "workflow.ts": `
+      import { defineWorkflow } from "rastro";
+      export default defineWorkflow({
+        name: "edited",
+        async run(ctx) {
+          const letters = ctx.accumulator(0);
+          const words = ctx.textFile("in.txt", { partitions: 3 }).setName("lines")
+            .flatMap((line) => { letters.add(line.length); return line.split(" "); }).setName("words");
+          return [await words.collect(), letters.value];
+        },
+      });`,
+  });
+  const lines = Array.from({ length: 30 }, (_, n) => `line ${n}`);
+  const runWith = async (...args: string[]) => {
+    writeFileSync(join(cwd, "in.txt"), `${lines.join("\n")}\n`);
+    const { runId, result, steps } = await rastroJson(["run", "workflow.ts", ...args], { cwd });
+    const { elements, reused } = steps.find(({ name }) => name === "words");
+    const lineage = await lineageOf({ home: join(cwd, ".rastro") }, runId, "words", ["lines"]);
+    return { made: elements - reused, result, lineage };
+  };
+  await runWith();
+  for (const master of [flags, []]) {
+    lines.splice(7, 0, `one of ${lines.length}`);
+    const resumed = await runWith("--resume", ...master);
+    const home = project();
+    const { runId, result } = await rastroJson(["run", "workflow.ts", "--home", home], { cwd });
+    expect(resumed).toEqual({ made: 3, result, lineage: await lineageOf({ home }, runId, "words", ["lines"]) });
+  }
+});
+
 test("nothing outlives a driver that is killed", async (context) => {
   const flags = sparkFlags(await needCluster(context), { "spark.cores.max": "1" });
   const cwd = project({
