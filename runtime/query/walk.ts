@@ -33,9 +33,16 @@ export async function walkBackward(
 }
 
 /** Every element that derives from the start, by step: the start first, and each step after its parents. */
-export async function walkForward(readers: Readers, start: Selection): Promise<Selection[]> {
+export async function walkForward(
+  readers: Readers,
+  start: Selection,
+  stopAt?: (step: StepRecord) => boolean,
+): Promise<Selection[]> {
   const reached = new Map<string, Selection>([[keyOf(start.step.runId, start.step.id), start]]);
-  const marksOf = (runId: string, step: number): Marks => reached.get(keyOf(runId, step))?.marks ?? new Marks();
+  const marksOf = (runId: string, step: number): Marks => {
+    const found = reached.get(keyOf(runId, step));
+    return found === undefined || stopAt?.(found.step) ? new Marks() : found.marks;
+  };
   for (const reader of await withLaterRuns(readers, start.reader)) {
     for (const step of reader.steps) {
       if (step === start.step) continue;

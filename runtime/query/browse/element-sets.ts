@@ -4,11 +4,9 @@
  * of millions has a short name that a URL can hold.
  */
 import { InputError } from "../../model/errors.ts";
-import type { StepRecord } from "../../model/records.ts";
-import { childrenOf } from "../edges.ts";
 import { Marks } from "../marks.ts";
 import type { Readers, Selection } from "../readers.ts";
-import { walkBackward, withLaterRuns } from "../walk.ts";
+import { walkBackward, walkForward } from "../walk.ts";
 
 export type Direction = "back" | "forward";
 
@@ -45,7 +43,7 @@ export class ElementSets {
 
   async neighbours(readers: Readers, set: string, direction: Direction): Promise<Neighbours[]> {
     const start = await this.resolve(readers, set);
-    const reached = direction === "back" ? await nearestParents(readers, start) : await nearestChildren(readers, start);
+    const reached = await nearest(readers, start, direction);
     const passedCoarse = reached.some(({ step }) => step.ignored && step.coarse);
     const found: Neighbours[] = [];
     for (const each of reached.filter(({ step }) => !step.ignored)) {
@@ -73,38 +71,9 @@ export function runsOfSet(set: string): string[] {
   return [element.split(":")[0], ...hops.flatMap((hop) => hop.split(".")[1] ?? [])];
 }
 
-async function nearestParents(readers: Readers, start: Selection): Promise<Selection[]> {
-  const reached = await walkBackward(readers, start, (step) => step !== start.step && !step.ignored);
+/** The walk goes on through ignored steps alone. */
+async function nearest(readers: Readers, start: Selection, direction: Direction): Promise<Selection[]> {
+  const walk = direction === "back" ? walkBackward : walkForward;
+  const reached = await walk(readers, start, (step) => step !== start.step && !step.ignored);
   return reached.filter(({ step }) => step !== start.step);
-}
-
-async function nearestChildren(readers: Readers, start: Selection): Promise<Selection[]> {
-  const reached: Selection[] = [];
-  const passable = [start];
-  const marksOf = (runId: string, id: number): Marks =>
-    passable.find(({ step }) => step.runId === runId && step.id === id)?.marks ?? new Marks();
-  for (const reader of await withLaterRuns(readers, start.reader)) {
-    for (const step of reader.steps) {
-      const marks = step.origin
-        ? await copiesIn(readers, step, marksOf(step.origin.runId, step.origin.step))
-        : await childrenOf(
-            reader,
-            step,
-            step.parents.map((parent) => marksOf(step.runId, parent)),
-          );
-      if (marks.empty) continue;
-      reached.push({ reader, step, marks });
-      if (step.ignored) passable.push({ reader, step, marks });
-    }
-  }
-  return reached;
-}
-
-/** A step that reads an earlier run keeps each element's place, but it may have read only some. */
-async function copiesIn({ store }: Readers, step: StepRecord, originals: Marks): Promise<Marks> {
-  const copies = new Marks();
-  for (const { partition, count } of originals.empty ? [] : await store.partitions(step.runId, step.id)) {
-    for (const ordinal of originals.ordinals(partition, 0, count)) copies.add(partition, ordinal);
-  }
-  return copies;
 }

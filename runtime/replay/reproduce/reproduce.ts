@@ -1,10 +1,11 @@
-import { existsSync, mkdtempSync, readdirSync, realpathSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { basename, dirname, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { execa } from "execa";
 import { MASK } from "../../engine/secrets.ts";
 import { type Recipe, softwareOf } from "../../exports/recipe.ts";
 import { outputsOf } from "../../exports/run-outputs.ts";
+import { realPath } from "../../files/publishing/places.ts";
 import { isInstalled } from "../../functions/importables.ts";
 import { entryArguments } from "../../installation/locations.ts";
 import { commandLine } from "../../model/command-line.ts";
@@ -110,12 +111,8 @@ function emptyFolder(into: string): string {
   const isUsed =
     existsSync(dir) && (!statSync(dir).isDirectory() || readdirSync(dir).some((name) => !PACKAGE_FILES.includes(name)));
   if (isUsed) throw new InputError(`${into} is not an empty folder. Name a new one with --into.`);
+  // The new run sees real paths.
   return realPath(dir);
-}
-
-/** The new run sees real paths. */
-function realPath(path: string): string {
-  return existsSync(path) ? realpathSync(path) : join(realPath(dirname(path)), basename(path));
 }
 
 function checkPackages({ packages }: Recipe, dir: string): void {
