@@ -19,7 +19,6 @@ test("a context can run its jobs on Spark, with the settings that it was given",
     spark.master = "local[1,1]"
     spark.default.parallelism = 3
     spark.ui.enabled = false
-    spark.driver.extraJavaOptions = "-XX:TieredStopAtLevel=1"
   }`;
   expect((await server.call("POST", "/contexts/cluster", settings)).code).toBe(200);
   const { body } = await server.submit("wordcount", "input.string = a b a c", "context=cluster&sync=true&timeout=380");

@@ -6,8 +6,8 @@ import { afterAll, type TestContext, vi } from "vitest";
 import { needPrograms, needPython, repositoryRoot } from "../support/needs.ts";
 import { project } from "../support/product.ts";
 
-/** Short-lived JVMs start sooner without the optimising compiler. */
-const QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC";
+/** Short-lived JVMs start sooner with the simplest collector. */
+const QUICK_JVM = "-XX:+UseSerialGC";
 
 export const conf = {
   "spark.default.parallelism": "2",

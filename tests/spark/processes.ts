@@ -14,6 +14,10 @@ export function belowWorker(pid: number, all = processes()): number[] {
   return command.includes("deploy.worker.Worker") ? [] : [pid, ...belowWorker(parent, all)];
 }
 
+export function commandsOf(pids: number[]) {
+  return processes().flatMap(({ pid, command }) => (pids.includes(pid) ? [command] : []));
+}
+
 function processes() {
   const listing = execFileSync("ps", ["-Aww", "-o", "pid=,ppid=,stat=,args="], {
     encoding: "utf8",

@@ -12,7 +12,7 @@ import { builtPackage, project, rastroJson, startRastro } from "../support/produ
 import { conf, hiding, lineIn, needCluster, sparkData, sparkFlags, sparkScript } from "./cluster.ts";
 import { lineageOf, storedOf } from "./lineage.ts";
 import { checkLostAttempt } from "./lost-attempt.ts";
-import { belowWorker, descendants, isRunning } from "./processes.ts";
+import { belowWorker, commandsOf, descendants, isRunning } from "./processes.ts";
 
 vi.setConfig({ testTimeout: 400_000 });
 
@@ -310,7 +310,7 @@ test("after an edit, Spark and threads each run only the lines that the other ha
   }
 });
 
-test("nothing outlives a driver that is killed", async (context) => {
+test("both JVMs get the user's options after ours, and nothing outlives a driver that is killed", async (context) => {
   const flags = sparkFlags(await needCluster(context), { "spark.cores.max": "1" });
   const cwd = project({
     "workflow.ts": `
@@ -325,6 +325,8 @@ test("nothing outlives a driver that is killed", async (context) => {
   const processes = [...belowWorker(Number(await lineIn(join(cwd, "program")))), ...descendants(child.pid)];
   // The program, its spawner, the runner, two Pythons and a JVM; on the driver's side a JVM and the bridge.
   expect(processes.length).toBeGreaterThanOrEqual(8);
+  const jvms = commandsOf(processes).filter((command) => command.includes("/bin/java "));
+  expect(jvms).toEqual(Array(2).fill(expect.stringMatching(/ -XX:TieredStopAtLevel=1 .*-XX:\+UseSerialGC /)));
   child.kill("SIGKILL");
   await vi.waitFor(() => expect(processes.filter(isRunning)).toEqual([]), SOON);
 });

@@ -16,10 +16,11 @@ import sys
 import tempfile
 import threading
 
-from pyspark import InheritableThread, SparkContext, TaskContext
+from pyspark import InheritableThread, SparkConf, SparkContext, TaskContext
 
 OLDEST_NODE = (20, 19)
 PR_SET_PDEATHSIG = 1
+EXECUTOR_OPTIONS = "spark.executor.extraJavaOptions"
 
 
 def main(socket_path):
@@ -43,7 +44,7 @@ def main(socket_path):
             send({"id": request["id"], "error": describe(error)})
 
     try:
-        context = SparkContext()
+        context = start_spark()
     except Exception as error:
         send({"error": describe(error)})
         raise
@@ -54,6 +55,16 @@ def main(socket_path):
         else:
             InheritableThread(target=answer, args=(request,), daemon=True).start()
     context.stop()
+
+
+def start_spark():
+    """An executor's JVM only passes bytes on, so its optimising compiler costs more than it saves."""
+    # The settings of spark-defaults.conf are known only once Python has reached the JVM.
+    SparkContext._ensure_initialized()
+    conf = SparkConf()
+    # Of two options the later wins, so the user's own go last.
+    conf.set(EXECUTOR_OPTIONS, f"-XX:TieredStopAtLevel=1 {conf.get(EXECUTOR_OPTIONS, '')}")
+    return SparkContext(conf=conf)
 
 
 def listen(driver, requests, started):
