@@ -293,20 +293,20 @@ test("after an edit, Spark and threads each run only the lines that the other ha
       });`,
   });
   const lines = Array.from({ length: 30 }, (_, n) => `line ${n}`);
-  const runWith = async (...args: string[]) => {
+  const runIn = async (home: string, ...args: string[]) => {
     writeFileSync(join(cwd, "in.txt"), `${lines.join("\n")}\n`);
-    const { runId, result, steps } = await rastroJson(["run", "workflow.ts", ...args], { cwd });
+    const { runId, result, steps } = await rastroJson(["run", "workflow.ts", "--home", home, ...args], { cwd });
     const { elements, reused } = steps.find(({ name }) => name === "words");
-    const lineage = await lineageOf({ home: join(cwd, ".rastro") }, runId, "words", ["lines"]);
+    const lineage = await lineageOf({ home }, runId, "words", ["lines"]);
     return { made: elements - reused, result, lineage };
   };
-  await runWith();
+  const home = join(cwd, ".rastro");
+  await runIn(home);
   for (const master of [flags, []]) {
     lines.splice(7, 0, `one of ${lines.length}`);
-    const resumed = await runWith("--resume", ...master);
-    const home = project();
-    const { runId, result } = await rastroJson(["run", "workflow.ts", "--home", home], { cwd });
-    expect(resumed).toEqual({ made: 3, result, lineage: await lineageOf({ home }, runId, "words", ["lines"]) });
+    const resumed = await runIn(home, "--resume", ...master);
+    const { result, lineage } = await runIn(project());
+    expect(resumed).toEqual({ made: 3, result, lineage });
   }
 });
 
