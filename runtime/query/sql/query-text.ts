@@ -34,25 +34,42 @@ export function quotedSteps(query: string): string[] {
   return names;
 }
 
-/** The names that the query compares with a number, sorts by, or takes the least or the greatest of. */
-export function namesUsedAsNumbers(query: string): string[] {
+export interface NumberUse {
+  name: string;
+  /** Text can be sorted too, so only `computed` is sure to mean numbers. */
+  use: "sorted" | "computed";
+}
+
+/** The names that the query sorts, ranks against another, takes the extreme or the mean of, or compares with a number. */
+export function namesUsedAsNumbers(query: string): NumberUse[] {
   const tokens = tokensOf(query);
-  const isNumber = (from: number, step: number): boolean => {
+  /** The comparison that stands beside a name, such as `>=`, and the first token of its other side. */
+  const beside = (from: number, step: number): { signs: string[]; other: string } => {
     let at = from;
     while (/^([<>=!(.+-]|not|between|in)$/i.test(tokens[at] ?? "")) at += step;
-    return tokens.slice(Math.min(from, at), Math.max(from, at) + 1).some(isComparison) && /^\d/.test(tokens[at] ?? "");
+    const signs = tokens.slice(Math.min(from, at), Math.max(from, at) + 1).filter(isComparison);
+    return { signs, other: tokens[at] ?? "" };
   };
-  const names: string[] = [];
+  const uses: NumberUse[] = [];
   let ordering = false;
   for (const [at, token] of tokens.entries()) {
     if (/^(order|limit|select|\))$/i.test(token)) ordering = /^order$/i.test(token);
     const start = tokens[at - 1] === "." ? at - 2 : at;
     const [before, after = ";"] = [tokens[start - 1] ?? "", tokens[at + 1]];
+    const calledBy = before === "(" && after === ")" ? (tokens[start - 2] ?? "") : "";
+    const sides = [beside(at + 1, 1), beside(start - 1, -1)];
+    const ranked = sides.some(({ signs, other }) => /^(=?[<>]=?|between)$/i.test(signs.join("")) && other[0] !== "'");
     const sorted = ordering && /^(by|,)$/i.test(before) && /^([,;)]|asc|desc|limit|nulls)$/i.test(after);
-    const extreme = before === "(" && after === ")" && /^(min|max)$/i.test(tokens[start - 2] ?? "");
-    if (sorted || extreme || isNumber(at + 1, 1) || isNumber(start - 1, -1)) names.push(unquoted(token));
+    if (/^avg$/i.test(calledBy) || sides.some(({ signs, other }) => signs.length > 0 && /^\d/.test(other))) {
+      uses.push({ name: unquoted(token), use: "computed" });
+    } else if (sorted || ranked || /^(min|max)$/i.test(calledBy)) uses.push({ name: unquoted(token), use: "sorted" });
   }
-  return names;
+  // In `SELECT mass AS m … ORDER BY m`, the use of the new name is one of the column.
+  const renamed = tokens.flatMap((token, at) => {
+    const alias = /^as$/i.test(tokens[at + 1] ?? "") ? unquoted(tokens[at + 2] ?? "") : undefined;
+    return uses.filter(({ name }) => name === alias).map(({ use }) => ({ name: unquoted(token), use }));
+  });
+  return [...uses, ...renamed];
 }
 
 function isComparison(token: string): boolean {

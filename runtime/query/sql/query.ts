@@ -10,7 +10,7 @@ import { checkQuery, quotedSteps } from "./query-text.ts";
 import { loadRecords } from "./record-tables.ts";
 import { UniqueNames } from "./scratch-table.ts";
 import { loadSteps } from "./step-table.ts";
-import { textNumberWarnings } from "./text-numbers.ts";
+import { readTextAsNumbers } from "./text-numbers.ts";
 
 export interface QueryOptions {
   /** The run whose steps are tables under their plain names. Default: the latest. */
@@ -25,7 +25,7 @@ export interface SqlResult {
   rows: SqlValue[][];
   /** True when `limit` left rows out. */
   truncated: boolean;
-  /** Present where the answer may not be what the query meant. */
+  /** Present where the answer rests on a preview. */
   warnings?: string[];
 }
 
@@ -45,8 +45,9 @@ export async function runQuery(readers: Readers, query: string, options: QueryOp
     // The JSON table functions declare themselves at first use, which the authorizer would take for a write.
     scratch.exec("PRAGMA journal_mode = OFF; PRAGMA cache_size = -65536; SELECT * FROM json_each('1'), json_tree('1')");
     const tables = await loadNamedTables(scratch, query, catalogue);
+    readTextAsNumbers(scratch, query, tables);
     await fillLineage(scratch, catalogue, tables, quotedSteps(query));
-    const warnings = [...(await previewWarnings(readers, tables)), ...textNumberWarnings(scratch, query, tables)];
+    const warnings = await previewWarnings(readers, tables);
     return { ...readRows(prepare(scratch, query), limit), ...(warnings.length > 0 && { warnings }) };
   } catch (error) {
     throw (error as NodeJS.ErrnoException).code === "ERR_SQLITE_ERROR" ? refusal(error as Error, scratch) : error;
