@@ -278,6 +278,14 @@ describe("what does not travel", () => {
       (x) => delete box[x],
       (x) => box.groups.get(x).push(x),
       (x) => Object.assign(box, x),
+      (x) => {
+        for (const [, group] of box.groups) group.push(x);
+      },
+      () => {
+        for (const row of Object.values(box.list)) row.n++;
+      },
+      (x) => box.groups.forEach((group) => void group.push(x)),
+      (x) => box.list.find((row) => row.id === x).n++,
     ];
     for (const fn of changes) expect((await take(fn)).pinned?.variable, String(fn)).toBe("box");
     expect((await take(() => counter.bump())).pinned.variable).toBe("counter");
@@ -286,6 +294,8 @@ describe("what does not travel", () => {
   it("does not take a harmless method for a change", async () => {
     const vector = { add: (x) => x + 1 };
     const list = [2, 1];
+    const doubled = await travel(() => [vector].map((each) => list.map((n) => each.add(n))));
+    expect(doubled()).toEqual([[3, 2]]);
     expect((await travel(() => [vector.add(1), list.slice().sort()]))()).toEqual([2, [1, 2]]);
   });
 });

@@ -4,15 +4,14 @@ import { InputError } from "../model/errors.ts";
 import type { CapturedValue } from "../model/records.ts";
 import { sha256Hex } from "../model/sha256-hex.ts";
 import { digestOf } from "./digest.ts";
-import { indexBuiltIns, isObject } from "./importables.ts";
+import { importPackagesOf, indexBuiltIns, isObject } from "./importables.ts";
 import { pack } from "./pack.ts";
+import { noteSettings } from "./package-settings.ts";
 import type { Obstacle, Packing } from "./packing.ts";
 import { settingsUsedBy } from "./regional-settings.ts";
 import { holdersOf, planReimports } from "./reimports.ts";
 import type { Capture, CaptureHooks, ShippedNode, Slot } from "./shipment.ts";
 import { StillLoading } from "./still-loading.ts";
-
-export { importPackagesOf } from "./importables.ts";
 
 const PREVIEW_LENGTH = 200;
 
@@ -25,6 +24,11 @@ export function capture(value: unknown, hooks: CaptureHooks): Capture {
     if (packing.waiting.length > 0) throw new StillLoading(Promise.all(packing.waiting));
     if (!planReimports(packing)) return conclude(packing, root);
   }
+}
+
+/** Loads what capturing a script's functions needs, so that an action can take its values before the script goes on. */
+export async function prepareToCapture(script: string): Promise<void> {
+  for (const file of await importPackagesOf(script)) noteSettings(file);
 }
 
 function conclude(packing: Packing, root: Slot): Capture {

@@ -80,11 +80,17 @@ export function packageExports(script: Script): WeakMap<object, ImportNode> | Pr
   return found;
 }
 
-/** Gets the packages of a script and of its own modules ready, so that capturing their functions need not wait. */
-export async function importPackagesOf(script: string): Promise<void> {
+/**
+ * Gets the packages of a script and of its own modules ready, so that capturing their functions need not wait. Gives
+ * the files that it read.
+ */
+export async function importPackagesOf(script: string): Promise<string[]> {
   const files = new Set([script]);
   for (const file of files) {
-    if (exportsByFile.has(file) || isPackageFile(file) || isRastroFile(file)) continue;
+    if (exportsByFile.has(file) || isPackageFile(file) || isRastroFile(file)) {
+      files.delete(file);
+      continue;
+    }
     const isCommonJs = file in require.cache;
     for (const specifier of staticImports(file)) {
       const local = specifier.startsWith(".") ? findLocalFile(resolve(dirname(file), specifier)) : undefined;
@@ -92,6 +98,7 @@ export async function importPackagesOf(script: string): Promise<void> {
       else if (!isCommonJs && isInstalled(file, specifier)) await importNamespace(file, specifier);
     }
   }
+  return [...files];
 }
 
 async function importNamespace(file: string, specifier: string): Promise<void> {

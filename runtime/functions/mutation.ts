@@ -13,6 +13,8 @@ export function mutates(
   visited = new Set<unknown>(),
 ): boolean {
   if (use.aliasUses?.some((next) => mutates(value, continued(use, next), isExempt, visited))) return true;
+  const holder = { ...use, path: use.method && !use.deeper ? use.path.slice(0, -1) : use.path, deeper: true };
+  if (use.memberUses?.some((next) => mutates(value, continued(holder, next), isExempt, visited))) return true;
   if (use.effect !== "write" && use.method === undefined) return false;
   let target = value;
   for (const key of use.deeper ? use.path : use.path.slice(0, -1)) {

@@ -3,6 +3,7 @@ import { findBuiltIn, isObject } from "./importables.ts";
 import type { AnyFunction } from "./inspect-function.ts";
 import { packFunction } from "./pack-function.ts";
 import { noteIfChanging, packObject, untravelled } from "./pack-object.ts";
+import { findPackageSetting } from "./package-settings.ts";
 import type { Origin, Packing } from "./packing.ts";
 import type { ShippedNode, Slot } from "./shipment.ts";
 import { unseenImport } from "./unseen.ts";
@@ -53,6 +54,11 @@ function describe(value: object | symbol, origin: Origin, packing: Packing): Shi
   const imports = Object.hasOwn(value, "constructor") && !types.isProxy(value) ? undefined : origin.holder?.imports;
   const imported = local?.node ?? findBuiltIn(value) ?? imports?.get(value);
   if (imported) {
+    const setting = local ? undefined : findPackageSetting(imported, origin);
+    if (setting) {
+      const reason = `a worker would lack the setting ${setting}, unless the function itself made it`;
+      packing.obstacles.push({ ...origin, kind: "setting", reason });
+    }
     packing.unseen ??= local ? local.unseen : unseenImport(imported);
     packing.mayChangeArguments = true;
     if (typeof value !== "function") return imported;

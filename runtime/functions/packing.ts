@@ -23,8 +23,11 @@ export interface Holder {
 }
 
 export interface Obstacle extends Origin {
-  /** An `assignment` is refused, an `untravelled` value pins, and a fresh import of a module may cure both. */
-  kind: "assignment" | "update" | "mutation" | "untravelled";
+  /**
+   * An `assignment` or an `update` is refused, and the others pin the function to the driver. A fresh import of a module
+   * may cure an `assignment` and an `untravelled` value.
+   */
+  kind: "assignment" | "update" | "mutation" | "untravelled" | "setting";
   reason: string;
 }
 

@@ -26,6 +26,8 @@ export interface Use {
   offset: number;
   /** The uses of a local variable that starts as the end of the chain. */
   aliasUses?: Use[];
+  /** The uses of the variables that a loop or a callback gives each member of the end of the chain in turn. */
+  memberUses?: Use[];
   /** The function of another variable to which the end of the chain is an argument. */
   passedTo?: { callee: string; place: number };
 }
@@ -101,13 +103,15 @@ function parseAs(source: string, form: "expression" | "method"): ParsedFunction 
   const manager = analyze(program as never, { ecmaVersion: 2025, sourceType: "module" });
   const variables = manager.scopes.flatMap((scope) => scope.variables);
   const useAt = (node: AnyNode, followAlias = true): Use => {
-    const { alias, ...use } = describeUse(node, parents);
+    const { alias, each, ...use } = describeUse(node, parents);
+    const members = each && followAlias ? nodes.filter((one) => [one, ...ancestors(one, parents)].includes(each)) : [];
     const eager = isClass && !ancestors(node, parents).some(runsLater);
     return {
       ...use,
       eager,
       offset: node.start - before.length,
       aliasUses: alias && followAlias ? usesOf(alias, false) : [],
+      memberUses: members.flatMap((member) => usesOf(member, true)),
     };
   };
   // A variable that is assigned again may hold something else by the time of a use.
@@ -169,7 +173,7 @@ function parseAs(source: string, form: "expression" | "method"): ParsedFunction 
 function describeUse(
   start: AnyNode,
   parents: Map<AnyNode, AnyNode>,
-): Omit<Use, "eager" | "offset"> & { alias?: AnyNode } {
+): Omit<Use, "eager" | "offset"> & { alias?: AnyNode; each?: AnyNode } {
   const path: string[] = [];
   let deeper = false;
   let last: string | undefined;
@@ -182,10 +186,16 @@ function describeUse(
       else last = property.type === "Identifier" ? property.name : undefined;
       if (last === undefined) deeper = true;
       else if (!deeper) path.push(last);
-    } else if (parent.type === "CallExpression" && parent.callee === node && (last === "get" || last === "at")) {
+    } else if (
+      parent.type === "CallExpression" &&
+      parent.callee === node &&
+      /^(get|at|find|findLast|values|entries)$/.test(last ?? "")
+    ) {
       if (!deeper) path.pop();
       deeper = true;
       last = undefined;
+    } else if (parent.type === "CallExpression" && /^Object\.(values|entries)$/.test(calledName(parent.callee))) {
+      [deeper, last] = [true, undefined];
     } else if (parent.type !== "ChainExpression") break;
   }
   if (!parent) return { path, deeper, effect: "read" };
@@ -196,12 +206,20 @@ function describeUse(
       (parent.type === "AssignmentExpression" && !["=", "??=", "||="].includes(parent.operator));
     return { path, deeper, effect: updates ? "update" : "assign" };
   }
+  if (parent.type === "ForOfStatement") return { path, deeper, effect: "read", each: parent.left };
   if (parent.type === "TaggedTemplateExpression") return { path, deeper, effect: "read", method: last };
   if (parent.type === "CallExpression" || parent.type === "NewExpression") {
     const argumentCount = parent.arguments.filter(({ type }) => type !== "SpreadElement").length;
     const method = parent.type === "CallExpression" ? last : undefined;
     const constructs = parent.type === "NewExpression";
-    if (parent.callee === node) return { path, deeper, effect: "read", method, argumentCount, constructs };
+    if (parent.callee === node) {
+      const [callback] = parent.arguments;
+      const each =
+        /^(forEach|map|flatMap)$/.test(method ?? "") && callback && "params" in callback
+          ? callback.params[0]
+          : undefined;
+      return { path, deeper, effect: "read", method, argumentCount, constructs, each };
+    }
     if (parent.arguments[0] === node && writesToFirstArgument(parent.callee)) return { path, deeper, effect: "write" };
     if (parent.callee.type === "Identifier") {
       const passedTo = { callee: parent.callee.name, place: parent.arguments.indexOf(node as never) };
@@ -255,11 +273,15 @@ function mayWrite(node: AnyNode, parents: Map<AnyNode, AnyNode>, isCaptured: (na
 }
 
 function writesToFirstArgument(callee: AnyNode): boolean {
-  if (callee.type !== "MemberExpression" || callee.object.type !== "Identifier") return false;
-  const name = `${callee.object.name}.${callee.property.type === "Identifier" ? callee.property.name : ""}`;
   return /^(Object|Reflect)\.(assign|set|deleteProperty|defineProperty|defineProperties)$|^Atomics\.(?!load)/.test(
-    name,
+    calledName(callee),
   );
+}
+
+/** Such as `Object.assign`. Empty for any other form. */
+function calledName(callee: AnyNode): string {
+  if (callee.type !== "MemberExpression" || callee.object.type !== "Identifier") return "";
+  return `${callee.object.name}.${callee.property.type === "Identifier" ? callee.property.name : ""}`;
 }
 
 /** Compilers rename variables to avoid others in the file, so a variable counts by its place and not by its name. */

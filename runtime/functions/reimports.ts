@@ -8,7 +8,7 @@ export function planReimports(packing: Packing): boolean {
   const before = packing.reimported.size;
   for (const obstacle of packing.obstacles) {
     // A counter or a changed object would be changed in each worker's copy, where the script cannot see it.
-    if (obstacle.kind === "update" || obstacle.kind === "mutation") continue;
+    if (obstacle.kind !== "assignment" && obstacle.kind !== "untravelled") continue;
     for (const holder of holdersOf(obstacle)) {
       const { file, scopes } = holder;
       if (!file || holder.isPackage) continue;

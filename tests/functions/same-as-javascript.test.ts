@@ -220,6 +220,28 @@ test("tryMap keeps what was thrown for later steps and the script, also on resum
   expect(resumed.steps).toContainEqual(expect.objectContaining({ op: "tryMapErrors", reused: 3 }));
 });
 
+test("a function computes with the settings that the script has made in a package", async () => {
+  const files = {
+    "node_modules/exact/package.json": '{ "name": "exact", "type": "module", "main": "index.js" }',
+    "node_modules/exact/index.js": `let digits = 1;
+      export default { round: (x) => x.toFixed(digits), config(n) { digits = n; } };`,
+    "setup.ts": 'import Exact from "exact";\nExact.config(3);\n',
+  };
+  const rounded = "return ctx.parallelize([1, 2], 2).map((x) => Exact.round(x)).collect();";
+  const imported = 'import Exact from "exact";';
+  const inModule = workflow(`${imported} import "./setup.ts";`, rounded, files);
+  expect((await inModule.run()).result).toEqual(["1.000", "2.000"]);
+  expect((await workflow(imported, `Exact.config(2); ${rounded}`, files).run()).result).toEqual(["1.00", "2.00"]);
+  const own = workflow(
+    imported,
+    "return ctx.parallelize([1]).map((x) => { Exact.config(4); return Exact.round(x); }).collect();",
+    files,
+  );
+  await own.run();
+  // Only a function that ran on a worker is reused.
+  expect(await own.run("--resume")).toMatchObject({ result: ["1.0000"], steps: [{}, { reused: 1 }] });
+});
+
 describe("resume", () => {
   test("gives accumulators what shuffles, and steps before a pinned action, had added", async () => {
     const { run } = workflow(

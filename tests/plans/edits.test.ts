@@ -220,16 +220,19 @@ test("a trial on a few other lines does not hide the full run before it", async 
   expect((await run(home, mapping([-3, ...numbers], slow))).made.mapped).toBe(1);
 });
 
+/** Changes an object as a package would, where reading the caller's source does not show it. */
+const unseen = { set: (holder: object, key: string, value: unknown) => Reflect.set(holder, key, value) };
+
 test("a function that carries something from call to call runs on every input, and one that only reads does not", async () => {
   const [counters, word, schema] = [[{ n: 0 }], /a/g, z.object({ n: z.coerce.number().catch(0) })];
   const table = new Map([["a", { weights: Float64Array.of(1, 2) }]]);
   const counting = () => {
-    for (const counter of counters) counter.n++;
+    unseen.set(counters[0], "n", counters[0].n + 1);
     return counters[0].n;
   };
   const tickets = [Object.assign((n: number) => `ticket ${n}`, { given: 0 })];
   const ticket = () => {
-    for (const each of tickets) each.given++;
+    unseen.set(tickets[0], "given", tickets[0].given + 1);
     return tickets[0](tickets[0].given);
   };
   const cases: [(text: string) => unknown, number][] = [
@@ -334,7 +337,7 @@ test("a function that begins to carry something on a new input fails rather than
   const home = project();
   const sections = [{ name: "" }];
   const inSection = (line: string) => {
-    for (const section of sections) if (line.startsWith("#")) section.name = line;
+    if (line.startsWith("#")) unseen.set(sections[0], "name", line);
     return sections[0].name + line;
   };
   await run(home, mapping(["a", "b"], inSection));

@@ -31,10 +31,9 @@ export class Shipper {
   private readonly broadcasts = new Map<Broadcast<unknown>, { id: number; shipped?: Shipped }>();
   private readonly exportNames = new Map([...SHARED_EXPORTS].map(([name, value]) => [value, name]));
 
-  /** Loads ahead what a capture needs, so that an action can take its values before the script goes on. */
   static async open(script: string | undefined): Promise<Shipper> {
-    const { capture, importPackagesOf } = await import("../../functions/capture.ts");
-    if (script !== undefined) await importPackagesOf(script);
+    const { capture, prepareToCapture } = await import("../../functions/capture.ts");
+    if (script !== undefined) await prepareToCapture(script);
     return new Shipper(capture);
   }
 
