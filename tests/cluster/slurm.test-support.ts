@@ -40,7 +40,8 @@ export function slurmCluster(...flags: string[]) {
   return {
     ...{ data, env, script, command, jobs },
     need(context: Pick<TestContext, "skip">) {
-      needPrograms(context, "sbatch");
+      const accounting = flags.includes("--accounting") ? ["slurmdbd", "mariadbd", "mariadb-install-db"] : [];
+      needPrograms(context, "sbatch", "slurmctld", "slurmd", "munged", ...accounting);
       started ??= script("start");
       return started;
     },

@@ -13,7 +13,8 @@ function lacking(context: Pick<TestContext, "skip">, what: string): never {
 }
 
 export function needPrograms(context: Pick<TestContext, "skip">, ...names: string[]) {
-  const folders = (process.env.PATH ?? "").split(delimiter);
+  // Servers lie in /usr/sbin, where the scripts that start them look too.
+  const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin"];
   const missing = names.filter((name) => !folders.some((folder) => existsSync(join(folder, name))));
   if (missing.length > 0) lacking(context, missing.join(", "));
 }
