@@ -86,3 +86,10 @@ test.for([
   const cwd = project({ ...files, "w.ts": workflowText(body) });
   expect((await rastroJson(["run", "w.ts"], { cwd, status: 2 })).errors[0].message).toMatch(message);
 });
+
+test("a secret given with --param leaves the list of processes, which every account can read", async () => {
+  const body = `const { execFileSync } = await import("node:child_process");
+    return execFileSync("ps", ["-o", "args=", "-p", String(process.pid)], { encoding: "utf8" }).trim();`;
+  const cwd = project({ "w.ts": workflowText(body, { params: "token: secret(z.string())" }) });
+  expect((await rastroJson(["run", "w.ts", "--param", "token=tok-51Kd8"], { cwd })).result).toBe("rastro run");
+});

@@ -101,6 +101,8 @@ async function runWithProgress(launch: Launch, takeStream: WorkflowRunOptions["t
         }),
       onStart({ ctx, steps, mask }) {
         screen.maskWith(mask);
+        // Every account can read a process's arguments, until its title takes their place.
+        if (process.argv.some((word) => mask(word) !== word)) process.title = "rastro run";
         if (options.dryRun) return;
         if (!screen.isTerminal) screen.log(`Run ${ctx.runId} of ${workflow.name} started.`);
         stopProgress = showProgress(screen, steps, options.resume ?? false);

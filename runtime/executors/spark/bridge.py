@@ -64,6 +64,8 @@ def start_spark():
     conf = SparkConf()
     # Of two options the later wins, so the user's own go last.
     conf.set(EXECUTOR_OPTIONS, f"-XX:TieredStopAtLevel=1 {conf.get(EXECUTOR_OPTIONS, '')}")
+    # Spark's page asks nobody who they are, and shows the run's steps and settings to the whole network.
+    conf.setIfMissing("spark.ui.enabled", "false")
     return SparkContext(conf=conf)
 
 
