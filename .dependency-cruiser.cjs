@@ -1,5 +1,5 @@
 /** Each folder of runtime/ may import those listed for it, and no other. docs/architecture.md gives the reasons. */
-const base = ["model", "installation"];
+const base = ["model", "installation", "disk"];
 const data = [...base, "versions", "files", "codec"];
 const planning = [...data, "sources", "programs", "functions", "dataset"];
 const recording = [...planning, "engine", "stores", "provenance"];
@@ -8,6 +8,7 @@ const asking = [...recording, "query"];
 const layers = {
   installation: [],
   model: [],
+  disk: [],
   access: [],
   versions: base,
   files: [...base, "versions"],

@@ -12,6 +12,7 @@ import {
 } from "node:fs";
 import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
+import { syncBytesNow, syncFoldersNow } from "../disk/sync.ts";
 import { makeFolders, shareFile } from "../installation/group-access.ts";
 import { InputError } from "../model/errors.ts";
 
@@ -24,14 +25,21 @@ export function writeWhole(scratch: string, path: string, data: Uint8Array | str
   writeAndRename(draftPath(scratch), path, data);
 }
 
-export function writeAndRename(draft: string, path: string, data: Uint8Array | string): void {
+/** As `writeWhole`, and the file is on disk on return. A power cut leaves the old bytes or the new ones. */
+export function writeDurably(scratch: string, path: string, data: Uint8Array | string): void {
+  writeAndRename(draftPath(scratch), path, data, { durably: true });
+}
+
+export function writeAndRename(draft: string, path: string, data: Uint8Array | string, { durably = false } = {}): void {
   try {
     inFolder(draft, () => writeFileSync(draft, data));
+    if (durably) syncBytesNow(draft);
     moveInto(draft, path);
   } catch (error) {
     const failure = abandon(draft, error);
     if (!hasCode(failure, "ENOSPC") || !overwriteSector(path, Buffer.from(data))) throw failure;
   }
+  if (durably) syncFoldersNow(path);
 }
 
 /** Removing a run may move HEAD, and must work on a full disk. One sector is written whole, and takes no new room. */
@@ -40,6 +48,7 @@ function overwriteSector(path: string, bytes: Buffer): boolean {
   if (!size || Math.max(size, bytes.length) > SECTOR_BYTES) return false;
   writeFileSync(path, bytes, { flag: "r+" });
   truncateSync(path, bytes.length);
+  syncBytesNow(path);
   return true;
 }
 
