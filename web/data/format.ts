@@ -53,7 +53,7 @@ export function commandLine(command: string[]): string {
 
 /** A shell script reads best as it was written, without the quotes around it. */
 export function commandText(command: string[]): string {
-  const at = command.indexOf("-c");
+  const at = command.lastIndexOf("-c");
   const isScript = /(^|\/)bash$/.test(command[0]) && command.includes("pipefail") && at === command.length - 2;
   return isScript ? command[at + 1] : commandLine(command);
 }

@@ -1,5 +1,5 @@
 import { forEachChild, type SyntaxNode } from "unbash";
-import { startedBy } from "./interpreters.ts";
+import { startedBy } from "./commands.ts";
 
 /** What can be read off a script before it runs. */
 export interface Mentions {

@@ -1,13 +1,12 @@
 /** How bash reads the text around each slot, and so how a value must be written there. */
 import { forEachChild, type HereDoc, parse, type SyntaxNode } from "unbash";
-import { SLOT, slotsIn, UnsafePlace } from "./slots.ts";
+import { PLAIN, SLOT, slotsIn, UnsafePlace } from "./slots.ts";
 
 export type Quoting =
   /** `argument` is an unquoted word in which plain characters can mean nothing but themselves. */
   | { kind: "argument" | "unquoted" | "double" | "single" | "escapes" | "comment" }
   | { kind: "document"; delimiter: string };
 
-const PLAIN = /^[\w./+:@%-]+$/;
 const OPEN_ESCAPE = /(?<!\\)(?:\\\\)*[\\$]$/;
 
 /**

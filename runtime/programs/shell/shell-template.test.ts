@@ -135,6 +135,7 @@ const EVALUATING = [
   ...["z=WORD; : ${z@P}", "PS4=WORD; set -x; :", "BASH_ENV=WORD bash -c :", "echo >&WORD", "OPTIND=WORD"],
   ...["read z <<<WORD; : $((z))", "printf -v z %s WORD; : $((z))", ": WORD; : $(($_))", ": ${z:=WORD} $((z))"],
   ...["set -- WORD; : $(($1))", "for z in WORD; do ((z)); done", 'f() { echo WORD; }; eval "$(f)"'],
+  ...['trap "rm -f "WORD".tmp" EXIT', "eval echo WORD.x", "sh -c 'echo 'WORD", "sh WORD.sh", "perl WORD.pl"],
   ...["awk 'BEGIN { print \"'WORD'\" }'", "awk WORD", "echo | sed WORD", "echo | sed -e s/a/WORD/", "perl -e WORD"],
 ];
 const ESCAPES = ['" system("touch ran") "', 'BEGIN { system("touch ran") }', "e touch ran", "/;e touch ran #"];
@@ -173,7 +174,7 @@ test("a value between quotes in a pattern cannot end the pattern", async () => {
     const v = "a/b/ and system qw/touch ran/ or s/".replaceAll("/", mark);
     await expect(run(template, { v })).rejects.toThrow("must be letters, digits");
   }
-  expect((await run(`awk 'BEGIN { print "in/{{v}}/x" }'`, { v: "a b/c" })).stdout).toBe("in/a b/c/x\n");
+  expect((await run(`awk 'BEGIN { print "in/{{v}}/x" }'`, { v: "a/c" })).stdout).toBe("in/a/c/x\n");
 });
 
 test("plain values are written into the command, and others follow it as arguments", async () => {
@@ -192,10 +193,11 @@ test("the scripts that people write are taken", async () => {
   const run = shell();
   const script = `
     eval "$(echo export TOOL=echo 2>/dev/null)"
+    trap 'rm -f {{id}}.tmp' EXIT
     printf '1\\n5\\n9\\n' > {{name}}.txt 2>/dev/null
     lines=$(wc -l < {{name}}.txt)
     $TOOL $((lines * {{n}})) {1..{{n}}} \${#lines}
-    awk '$1 > {{min}} { print "{{name}}", $1 }' {{name}}.txt | sed 's/9/{{n}}/'
+    awk '$1 > {{min}} { print "{{id}}", $1 }' {{name}}.txt | sed 's/9/{{n}}/'
     awk -v note={{note}} {% verbatim %}'BEGIN {{ print note }}'{% endverbatim %}
     timeout {{n}}0 echo \\
       {% for each in list %}
@@ -206,14 +208,20 @@ test("the scripts that people write are taken", async () => {
     {{ missing|default("none") }}
     END
   `;
-  const values = { name: "a b", n: 2, min: 5.5, note: 'it\'s "so"', list: ["x y", "z"] };
-  expect((await run(script, values)).stdout).toBe('6 1 2 1\na b 2\nit\'s "so"\nx y z\nnone\n');
+  const values = { name: "a b", id: "s1", n: 2, min: 5.5, note: 'it\'s "so"', list: ["x y", "z"] };
+  expect((await run(script, values)).stdout).toBe('6 1 2 1\ns1 2\nit\'s "so"\nx y z\nnone\n');
   expect(await run("false | cat; echo on", {})).toMatchObject({ status: 1, stdout: "" });
 });
 
 test.each([
-  ["{{tool}} in.txt", /\{\{tool\}\} could be run as code as a command's name.*\n {2}\{\{tool\}\} in.txt/],
-  ["x={{v}}\neval $x", /\{\{v\}\} could be run as code by eval/],
+  ["{{tool}} in.txt", /\{\{tool\}\} stands in a command's name.*\n {2}\{\{tool\}\} in.txt/],
+  ["timeout 5 {{tool}} in.txt", /command's name/],
+  ["sh -c '{{tool}} in.txt'", /command's name/],
+  ["parallel -j 2 {{tool}} {} ::: a", /command's name/],
+  ["eval {{v}}", /whole of a text that eval evaluates/],
+  ["ssh -p 22 host {{v}}", /whole of a text that ssh evaluates/],
+  ["awk '{{v}}' f", /whole of a text that awk evaluates/],
+  ["Rscript {{v}}", /whole name of the script that Rscript runs/],
   ["echo `cat {{v}}`", /backticks.*Write \$\(…\)/],
   ["echo ${{v}}", /follows a \$/],
   ["cat <<{{v}}\n", /ends a here-document/],
@@ -221,6 +229,35 @@ test.each([
   ["{% apply replace({a: v}) %}a{% endapply %}", /cannot use \{% apply/],
 ])("%j is refused before any value is known", async (template, message) => {
   await expect(compileShell(template)).rejects.toThrow(message);
+});
+
+test.each([
+  "trap 'rm -f {{v}}.tmp' EXIT",
+  "parallel bwa index {{v}}.{}.fa ::: 1 2",
+  "parallel --jobs {{n}} -j {{n}} gzip {{v}} ::: 1 2",
+  "ssh {{v}} ls {{v}}",
+  "sh -c 'tool {{v}}'",
+  "eval tool {{v}}",
+  "bash <<END\ntool {{v}}\nEND",
+  "x={{v}}; eval tool $x",
+  'x=$(cat f); trap "rm $x" EXIT; tool {{v}}',
+  "echo tool {{v}} | sh",
+  "echo tool {{v}} > run.sh; bash run.sh",
+  "sed 's/a/{{v}}/' f",
+])("%j takes a plain value and no other", async (template) => {
+  expect((await commandOf(template, { v: "s1", n: 2 })).at(-1)).toContain("s1");
+  await expect(commandOf(template, { v: "s 1", n: 2 })).rejects.toThrow("must be letters, digits");
+});
+
+test.each([
+  "Rscript {{v}}.R {{v}}",
+  "parallel gzip ::: {{v}}",
+  `sh -c 'tool "$1"' sh {{v}}`,
+  `f={{v}}.tmp; trap 'rm -f "$f"' EXIT`,
+  'eval "$(conda shell.bash hook)"; source "$HOME/env.sh"; tool {{v}}',
+  'TOOL=samtools; $TOOL view -@ $((RASTRO_CPUS - 1)) {{v}}; python3 "$RASTRO_SCRIPT_DIR/plot.py" {{v}}',
+])("%j takes any value", async (template) => {
+  expect((await commandOf(template, { v: "a $(b); [c]" })).at(-1)).toBe("a $(b); [c]");
 });
 
 test("a value that does not fit its place is named, and not shown", async () => {

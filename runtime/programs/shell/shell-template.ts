@@ -1,11 +1,12 @@
 import { parse } from "unbash";
 import { InputError } from "../../model/errors.ts";
 import { compileText, type Piece, type Value } from "../text-template.ts";
-import { limitsOf } from "./evaluated-places.ts";
-import { LIMITS, type Limit } from "./limits.ts";
+import { withFailureChecks } from "./failures.ts";
+import { LIMITS, type Limit, limitsOf } from "./limits.ts";
 import { type Mentions, mentionsOf } from "./mentions.ts";
 import { type Quoting, quotingsOf, withOpenDocuments, written } from "./quoting.ts";
 import { SLOT, slot, UnsafePlace } from "./slots.ts";
+import { watched } from "./watcher.ts";
 
 export interface ShellTemplate {
   /** What the script names, when that is the same for every group. */
@@ -24,6 +25,8 @@ interface Layout {
   script: string;
   quotings: Quoting[];
   limits: Set<Limit>[];
+  /** The parts whose failure bash would not notice, as the template has them. */
+  parts: string[];
   mentions: Mentions;
 }
 
@@ -65,15 +68,20 @@ async function compile(text: string): Promise<ShellTemplate> {
 }
 
 function layOut(given: string, values: Value[]): Layout {
+  const withTags = (text: string): string => text.replace(SLOT, (_, index) => values[index].tag);
   try {
-    const script = withOpenDocuments(given);
-    const tree = parse(script);
-    const quotings = quotingsOf(script, tree);
-    return { script, quotings, limits: values.length > 0 ? limitsOf(script, tree) : [], mentions: mentionsOf(tree) };
+    const own = withOpenDocuments(given);
+    const tree = parse(own);
+    const quotings = quotingsOf(own, tree);
+    const limits = values.length > 0 ? limitsOf(own, tree) : [];
+    const { script, parts, moved } = withFailureChecks(own, tree);
+    const mentions = mentionsOf(tree);
+    const calls = mentions.calls.map(({ name, pos }) => ({ name, pos: moved(pos) }));
+    return { script, quotings, limits, parts: parts.map(withTags), mentions: { ...mentions, calls } };
   } catch (error) {
     if (!(error instanceof UnsafePlace)) throw error;
     const line = given.split("\n").find((each) => each.includes(slot(error.slot))) ?? "";
-    const shown = line.trim().replace(SLOT, (_, index) => values[index].tag);
+    const shown = withTags(line.trim());
     throw new InputError(
       `runShell refuses this script, because ${values[error.slot].tag} ${error.message}\n  ${shown}`,
     );
@@ -87,7 +95,8 @@ function withScriptPaths({ script, mentions }: Layout, isScript: (name: string) 
     .reduce((edited, { pos }) => `${edited.slice(0, pos)}"$RASTRO_SCRIPT_DIR"/${edited.slice(pos)}`, script);
 }
 
-function commandOf({ script, quotings, limits, mentions }: Layout, values: Value[], owner: string): ShellCommand {
+function commandOf(layout: Layout, values: Value[], owner: string): ShellCommand {
+  const { script, quotings, limits, parts, mentions } = layout;
   const variables = new Map<string, string>();
   const body = script.replace(SLOT, (_, index: string, at: number) => {
     const { tag, text } = values[Number(index)];
@@ -106,12 +115,12 @@ function commandOf({ script, quotings, limits, mentions }: Layout, values: Value
     return own.has(LIMITS.arithmetic) && !afterName ? text : written(text, quoting, variable);
   });
   const words = mentions.words.map((word) => word.replace(SLOT, (_, index) => values[index].text));
-  if (variables.size === 0) return { command: [...BASH, body], mentions: { ...mentions, words } };
+  if (variables.size === 0) return { command: watched(parts, [...BASH, body]), mentions: { ...mentions, words } };
   // As arguments, values stay as they are, so a secret among them can be found and masked.
   const names = [...variables.values()].map((name, at) => `${name}="\${${at + 1}}"`);
   const declare = EXPORTS_FUNCTIONS.test(script) ? "declare -rx" : "readonly";
   const command = [...BASH, `${declare} ${names.join(" ")}; set --; ${body}`, "bash", ...variables.keys()];
-  return { command, mentions: { ...mentions, words } };
+  return { command: watched(parts, command), mentions: { ...mentions, words } };
 }
 
 function valuesOf(pieces: Piece[]): Value[] {
