@@ -8,6 +8,7 @@ import type { Given, Operation } from "../dataset/plan.ts";
 import type { Accumulator, Broadcast, CollectionAccumulator } from "../dataset/shared-values.ts";
 import type { FileGroup } from "../files/file-group.ts";
 import { FileGroupTemplate } from "../files/template.ts";
+import { addSecrets } from "../model/secrets.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import { schemaColumns } from "../sources/apply-schema.ts";
 import type { CsvOptions, ExcelOptions, ParquetOptions, Reader, TableOptions, TextOptions } from "../sources/source.ts";
@@ -154,7 +155,7 @@ export class Context {
   /** Marks a value as secret and gives it back. From now on it is masked in all that the run records. */
   secret(value: string | undefined): string {
     if (typeof value !== "string") throw wrong("secret", "a string", typeof value);
-    this.#active.run.secrets.push(value);
+    addSecrets(this.#active.run.secrets, [value]);
     return value;
   }
 

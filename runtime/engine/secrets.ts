@@ -1,5 +1,6 @@
 import type { Column } from "../codec/column.ts";
 import { shred } from "../codec/shred.ts";
+import { spellingsOf } from "../model/secrets.ts";
 
 /** Why no later run can take a partition whose record has masks. */
 export const HOLDS_SECRET = "its values hold a secret, which is not stored";
@@ -11,10 +12,7 @@ export class Secrets {
   private readonly forms: string[];
 
   constructor(secrets: readonly string[]) {
-    // A secret also shows as JSON or inspect writes it, and a long one line by line.
-    const lines = (secret: string): string[] => secret.split(/\r?\n/).filter((line) => line.length >= 8);
-    const forms = secrets.flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1), ...lines(secret)]);
-    this.forms = [...new Set(forms)].filter((form) => form !== "").sort((a, b) => b.length - a.length);
+    this.forms = spellingsOf(secrets);
   }
 
   get any(): boolean {
@@ -40,9 +38,8 @@ export class Secrets {
     return end;
   }
 
-  /** CSV doubles a quote. */
   inText(text: string): boolean {
-    return this.forms.some((form) => text.includes(form) || text.includes(form.replaceAll('"', '""')));
+    return this.forms.some((form) => text.includes(form));
   }
 
   /** For text that may have been cut in the middle of a secret. */

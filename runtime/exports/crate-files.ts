@@ -1,11 +1,15 @@
 import { extname } from "node:path";
+import { text as textOf } from "node:stream/consumers";
 import { Originals } from "../files/originals.ts";
 import type { OutputFile } from "../files/zip.ts";
+import type { FileEntry } from "../model/file-entry.ts";
 import type { Readers } from "../query/readers.ts";
 import { checked, fileChunks, hasContent } from "../versions/blobs.ts";
 import type { Content } from "../versions/content-id.ts";
 import { DROPPED, wasDropped } from "../versions/dropped.ts";
 import { FolderNames } from "../versions/names.ts";
+import type { Concealer } from "./concealer.ts";
+import type { Snapshot } from "./snapshot.ts";
 
 /** An entity of the crate's JSON-LD graph. */
 export interface Entity {
@@ -23,8 +27,7 @@ export interface RecordedFile extends Content {
   original?: string;
   /** Set for `store: false`, which says that the file is too big to copy. */
   uncopied?: boolean;
-  secret?: boolean;
-  /** Why the crate must not hold it, for any other reason. */
+  /** Why the crate must not hold it, if only the caller can tell. */
   withheld?: string;
 }
 
@@ -37,6 +40,11 @@ const MEDIA_TYPES: Record<string, string | undefined> = {
   ".txt": "text/plain",
 };
 
+/** Where tools keep logins and keys. Such a file comes along with a folder of inputs or scripts, and nobody means to publish it. */
+const CREDENTIAL_FILE =
+  /(^|\/)(\.(git|ssh|aws|gnupg|kube|docker)\/|(\.env(\.[^/]*|rc)?|[^/]+\.env|[._]netrc|\.(pgpass|Renviron|npmrc|pypirc|condarc|cdsapirc|s3cfg|my\.cnf|git-credentials)|rclone\.conf)$)/;
+const LARGEST_KEY_FILE = 16 << 10;
+
 /** The files of one crate: their entities, their safe paths and the way to their bytes. */
 export class CrateFiles {
   readonly entities: Entity[] = [];
@@ -44,37 +52,39 @@ export class CrateFiles {
   /** The files whose bytes could not be had. The crate describes them all the same. */
   readonly leftOut: Entity[] = [];
   private readonly readers: Readers;
+  private readonly concealer: Concealer;
+  /** A run with secrets knows which files hold one only when it has ended. */
+  private readonly isSearched: boolean;
   private readonly originals = new Originals();
   private readonly folders = new Map<string, { names: FolderNames; given: Map<string, string> }>();
 
-  constructor(readers: Readers) {
+  constructor({ readers, reader: { run }, concealer }: Snapshot) {
+    this.isSearched = run.secretFiles !== undefined || !run.hasSecrets;
+    this.concealer = concealer;
     this.readers = readers;
   }
 
-  addText(parts: Part[], text: string): Entity {
+  addText(parts: Part[], recorded: string): Entity {
+    const text = this.concealer.text(recorded);
     return this.include(parts, Buffer.byteLength(text), { executable: false, open: () => [text] });
   }
 
   /** The bytes come from the repository, or else from an original that has not changed. */
   async add(
     parts: Part[],
-    { contentId, size, mode = 0o644, original, uncopied, secret, withheld }: RecordedFile,
+    { contentId, size, mode = 0o644, original, uncopied, withheld }: RecordedFile,
   ): Promise<Entity> {
     const entry = { path: parts.map(nameOf).join("/"), contentId, size, mode };
-    const barred = secret ? "it holds a secret" : withheld;
-    const stored = !barred && hasContent(this.readers.repository, contentId);
-    const facts = { identifier: `gitoid:blob:sha1:${contentId}`, alternateName: original };
-    const executable = (mode & 0o100) !== 0;
-    if (stored)
-      return Object.assign(
-        this.include(parts, size, { executable, open: () => this.readers.contents.chunks(entry) }),
-        facts,
-      );
-    if (original !== undefined && !uncopied && !barred && (await this.originals.isUnchanged(original, entry))) {
-      return Object.assign(
-        this.include(parts, size, { executable, open: () => checked(entry, fileChunks(original)) }),
-        facts,
-      );
+    const identifier = `gitoid:blob:sha1:${contentId}`;
+    let barred = this.concealer.holdsSecret(contentId) ? "it holds a secret" : withheld;
+    if (CREDENTIAL_FILE.test(entry.path)) barred ??= "files of that name hold passwords or keys";
+    if (!this.isSearched) barred ??= "it was not searched for the run's secrets";
+    const open = barred ? undefined : await this.openerOf(entry, uncopied ? undefined : original);
+    if (open && size <= LARGEST_KEY_FILE && /-----BEGIN [A-Z ]*PRIVATE KEY/.test(await textOf(open())))
+      barred = "it holds a private key";
+    else if (open) {
+      const included = this.include(parts, size, { executable: (mode & 0o100) !== 0, open });
+      return Object.assign(included, { identifier, alternateName: original });
     }
     const lost = uncopied
       ? "it was given with store: false"
@@ -85,10 +95,16 @@ export class CrateFiles {
       "@type": "CreativeWork",
       name: original ?? entry.path,
       description: `A file of ${size} bytes that is not in this crate: ${why}.`,
-      identifier: facts.identifier,
+      identifier,
     };
     this.leftOut.push(entity);
     return entity;
+  }
+
+  private async openerOf(entry: FileEntry, original: string | undefined) {
+    if (hasContent(this.readers.repository, entry.contentId)) return () => this.readers.contents.chunks(entry);
+    if (original === undefined || !(await this.originals.isUnchanged(original, entry))) return undefined;
+    return () => checked(entry, fileChunks(original));
   }
 
   private include(parts: Part[], size: number, file: Omit<OutputFile, "path">): Entity {

@@ -6,12 +6,10 @@ import { isInside } from "../model/is-inside.ts";
 import type { FileUse, Software } from "../model/observations.ts";
 import type { RunRecord } from "../model/records.ts";
 import { statIfAny } from "../programs/file-facts.ts";
+import { LARGEST_COPIED_READ } from "../provenance/project-keeper.ts";
 import type { CrateFiles, Entity } from "./crate-files.ts";
 import type { ProgramUses, Used } from "./program-uses.ts";
 import { portable } from "./snapshot.ts";
-
-/** Nobody chose to have a database of hundreds of gigabytes copied by reading from it. */
-const LARGEST_READ_FILE = 256 << 20;
 
 /** The project's files stand beside the workflow, as they did. A file that the crate has already is not added again. */
 export async function addReadFiles(
@@ -19,8 +17,8 @@ export async function addReadFiles(
   run: RunRecord,
   crate: CrateFiles,
 ): Promise<Map<FileUse, Entity>> {
-  const { baseDir, params, secretReads } = run;
-  const isUnchecked = secretReads === undefined && JSON.stringify(params).includes(MASK);
+  const { baseDir, params, secretFiles, secretReads } = run;
+  const isUnchecked = (secretFiles ?? secretReads) === undefined && JSON.stringify(params).includes(MASK);
   const held = new Map(crate.entities.map((entity) => [`${entity.identifier} ${entity.alternateName}`, entity]));
   const entities = new Map<FileUse, Entity>();
   for (const file of uses.files) {
@@ -30,10 +28,11 @@ export async function addReadFiles(
       ? ["workflow", ...inProject.split("/")]
       : ["inputs", { name: step.name, mark: String(step.id) }, basename(path)];
     const mode = Number(statIfAny(path)?.mode ?? 0o644) & 0o777;
-    const secret = secretReads?.includes(contentId);
-    const withheld = isUnchecked ? "it was not checked for the run's secrets" : reasonToWithhold(file, inProject, mode);
+    const withheld = isUnchecked
+      ? "it was not searched for the run's secrets"
+      : reasonToWithhold(file, inProject, mode);
     const known = held.get(`gitoid:blob:sha1:${contentId} ${path}`);
-    entities.set(file, known ?? (await crate.add(parts, { size, contentId, mode, original: path, secret, withheld })));
+    entities.set(file, known ?? (await crate.add(parts, { size, contentId, mode, original: path, withheld })));
   }
   return entities;
 }
@@ -46,7 +45,7 @@ function reasonToWithhold(
 ): string | undefined {
   if (/(^|\/)\./.test(inProject ?? path)) return "it is hidden, and so may hold passwords or keys";
   if (kind !== "declared" && inProject === undefined && (mode & 0o044) === 0) return "only its owner may read it";
-  return size > LARGEST_READ_FILE ? `it was read in place, and is over ${LARGEST_READ_FILE >> 20} MB` : undefined;
+  return size > LARGEST_COPIED_READ ? `it was read in place, and is over ${LARGEST_COPIED_READ >> 20} MB` : undefined;
 }
 
 /** RO-Crate demands a `url` and a `version`. Software that no package owns is known by its place and its bytes. */

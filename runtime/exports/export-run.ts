@@ -87,12 +87,14 @@ async function bodyOf(
 ): Promise<ExportStream["body"]> {
   if (isFolder(format)) return (await import("../files/zip.ts")).zip(await filesOf(readers, reader, format, notes));
   const snapshot = await takeSnapshot(readers, reader);
-  if (format === "dot") return (await import("./dot.ts")).dot(snapshot);
-  if (format === "openlineage") return (await import("./openlineage.ts")).openLineage(snapshot, oneValue);
+  const { concealer } = snapshot;
+  if (format === "dot") return concealer.texts((await import("./dot.ts")).dot(snapshot));
+  if (format === "openlineage")
+    return concealer.texts((await import("./openlineage.ts")).openLineage(snapshot, oneValue));
   if (!reader.run.provenance) notes.push(NO_ELEMENTS);
   const { provDocument } = await import("./prov-document.ts");
   const { provJson, provN } = await import("./prov-syntax.ts");
-  return (format === "prov-n" ? provN : provJson)(await provDocument(snapshot, notes));
+  return concealer.texts((format === "prov-n" ? provN : provJson)(await provDocument(snapshot, notes)));
 }
 
 function isFolder(format: ExportFormat): format is "ro-crate" | "parquet" {

@@ -71,13 +71,14 @@ async function stepTable({ readers, reader }: Snapshot, step: StepRecord): Promi
 
 /** As in SQL, a value with parts is JSON text, so that a table has the same columns in every run. */
 function recordTable(
-  { readers, reader }: Snapshot,
+  { readers, reader, concealer }: Snapshot,
   { columns, rows }: (typeof RECORD_TABLES)["runs"],
   paths: Map<number, string> | undefined,
 ): Table {
   const cell = (column: string, value: unknown): unknown => {
     if (typeof value === "string" && /(^|_)at$/.test(column)) return new Date(value);
-    return typeof value === "object" && value !== null ? JSON.stringify(toJson(value)) : value;
+    const plain = typeof value === "object" && value !== null ? JSON.stringify(toJson(value)) : value;
+    return typeof plain === "string" ? concealer.text(plain) : plain;
   };
   // They are read once, since a run that is going on may change between two passes.
   const read = async (): Promise<unknown[][]> => {

@@ -20,7 +20,7 @@ export class ProgramUses {
   private readonly byPlace = new Map<string, TaskUses>();
   private readonly byStep = new Map<number, Set<Used<FileUse>>>();
 
-  static async of({ readers, reader }: Omit<Snapshot, "run">): Promise<ProgramUses> {
+  static async of({ readers, reader }: Pick<Snapshot, "readers" | "reader">): Promise<ProgramUses> {
     const uses = new ProgramUses();
     for (const step of reader.steps) {
       for (const task of await readers.programs.tasks(reader, step)) {

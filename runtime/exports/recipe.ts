@@ -28,6 +28,8 @@ const fileSchema = z.object({
   mode: z.int().optional(),
   /** Where a crate holds its bytes. */
   inCrate: z.string().optional(),
+  /** It holds a secret, so a crate has neither its bytes nor its true content id. It is known by its name. */
+  secret: z.boolean().optional(),
 });
 
 const softwareSchema = z.object({ name: z.string(), version: z.string().optional(), contentId: z.string().optional() });

@@ -26,7 +26,7 @@ const PROFILES = [
 export async function roCrate(snapshot: Snapshot, notes: string[]): Promise<OutputFile[]> {
   const { run } = snapshot;
   const executions = await executionsOf(snapshot);
-  const crate = new CrateFiles(snapshot.readers);
+  const crate = new CrateFiles(snapshot);
   const user: Entity = { "@id": "#user", "@type": "Person", name: run.user };
   const language: Entity = {
     "@id": "#rastro",
@@ -83,9 +83,14 @@ export async function roCrate(snapshot: Snapshot, notes: string[]): Promise<Outp
     actions,
   ].flat();
   notes.push(...uses.notes);
+  if (snapshot.reader.run.secretReads) {
+    notes.push(
+      "An earlier Rastro made the run, and did not search its file groups for its secrets. Look through them.",
+    );
+  }
   for (const { name, description } of crate.leftOut.slice(0, 10)) notes.push(`${name}: ${description}`);
   if (crate.leftOut.length > 10) notes.push(`${crate.leftOut.length - 10} more files are not in the crate.`);
-  return [{ path: METADATA, executable: false, open: () => metadata(graph) }, ...crate.files];
+  return [{ path: METADATA, executable: false, open: () => snapshot.concealer.texts(metadata(graph)) }, ...crate.files];
 }
 
 function* metadata(graph: Entity[]): Generator<string> {

@@ -2,12 +2,14 @@ import type { FileRecord, PartitionRecord, StepRecord, TaskRecord } from "../mod
 import type { RunReader } from "../provenance/run-reader.ts";
 import type { Readers } from "../query/readers.ts";
 import { type RunDetails, showRun } from "../query/runs.ts";
+import { Concealer } from "./concealer.ts";
 
 /** A run as it stood at one time. An export reads it in several passes, which must agree while the run goes on. */
 export interface Snapshot {
   readers: Readers;
   reader: RunReader;
   run: RunDetails;
+  concealer: Concealer;
 }
 
 export interface StepExecution {
@@ -22,7 +24,7 @@ export interface StepExecution {
 export async function takeSnapshot(readers: Readers, reader: RunReader): Promise<Snapshot> {
   // A reader keeps the partitions that it has read. With children read first, no edge leads to an element not yet seen.
   for (const step of reader.steps.toReversed()) await reader.partitions(step.id);
-  return { readers, reader, run: await showRun(readers, reader.run.runId) };
+  return { readers, reader, run: await showRun(readers, reader.run.runId), concealer: await Concealer.of(reader) };
 }
 
 /** One for each step that is not ignored. */

@@ -28,6 +28,7 @@ import { importLarge } from "./import-file.ts";
 import { MemoryFiles } from "./memory-files.ts";
 import { Originals } from "./originals.ts";
 import { PlainCopies } from "./plain-copies.ts";
+import { SecretFiles } from "./secret-files.ts";
 
 export interface ContentsOptions {
   /** A scratch folder of the run that all its threads and executors see. */
@@ -50,6 +51,8 @@ export interface ImportOptions {
   move: boolean;
   /** Puts a small file straight where other threads can read it, unless the repository has it already. */
   forOthers?: boolean;
+  /** It is known to hold a secret, in a form that a search of its bytes would miss. */
+  secret?: boolean;
   /** What progress calls the file. */
   name?: string;
   signal?: AbortSignal;
@@ -59,10 +62,14 @@ export interface ImportOptions {
 const LINGERING_BYTES = 64 << 10;
 const READ_ONLY = "Contents without a workspace can only read.";
 
-/** The bytes behind one thread's file groups. A read tries memory, then the workspace, then the repository. */
+/**
+ * The bytes behind one thread's file groups. A read tries memory, then the workspace, then the repository. Bytes enter
+ * the repository through `persist`, `importFile` and `importMany`, and those that hold a secret stay in the workspace.
+ */
 export class Contents implements ByteSource {
   readonly stamps: string | undefined;
-  readonly #workspace: string | undefined;
+  readonly secretFiles: SecretFiles;
+  readonly workspace: string | undefined;
   readonly #repository: string | undefined;
   readonly #memory: MemoryFiles;
   /** The repository, if new files may go there. */
@@ -80,7 +87,8 @@ export class Contents implements ByteSource {
   constructor(options: ContentsOptions) {
     const { workspace, repository, stamps, memoryBytes = 32 << 20, detachedBytes = 256 << 20 } = options;
     this.stamps = stamps;
-    this.#workspace = workspace;
+    this.secretFiles = new SecretFiles(workspace);
+    this.workspace = workspace;
     this.#repository = repository;
     this.#dryRun = options.dryRun ?? false;
     this.#target = options.readOnly || options.dryRun ? undefined : repository;
@@ -111,12 +119,18 @@ export class Contents implements ByteSource {
     }
   }
 
-  /** Puts the bytes into the repository. Other threads can then read them, so a later `keep` has nothing to write. */
+  /** Whether a file that this run can read holds one of its secrets. */
+  async holdsSecret(entry: FileEntry): Promise<boolean> {
+    return entry.external === undefined && !this.#dryRun && this.secretFiles.check(entry, () => this.#open(entry));
+  }
+
+  /** Puts the bytes into the repository, unless they hold a secret. A later `keep` has only those to write. */
   async persist(entries: readonly FileEntry[]): Promise<void> {
     const repository = this.#target;
     if (repository === undefined) return;
     for (const entry of entries) {
       const { contentId } = entry;
+      if (this.secretFiles.isSearching && (await this.holdsSecret(entry))) continue;
       if (entry.external !== undefined || this.#persisted.has(contentId)) continue;
       const work =
         this.#persisting.get(contentId) ?? storeContent(repository, entry, () => this.#open(entry), this.stamps);
@@ -124,7 +138,7 @@ export class Contents implements ByteSource {
       await work.finally(() => this.#persisting.delete(contentId));
       this.#persisted.add(contentId);
       this.#shared.add(contentId);
-      if (entry.size > LINGERING_BYTES && this.#workspace) fs.rmSync(this.#pathOf(contentId), { force: true });
+      if (entry.size > LINGERING_BYTES && this.workspace) fs.rmSync(this.#pathOf(contentId), { force: true });
     }
   }
 
@@ -133,6 +147,15 @@ export class Contents implements ByteSource {
     const stats = fs.statSync(path, { bigint: true });
     if (!stats.isFile()) throw new InputError(`${path} is not a regular file, so a file group cannot hold it.`);
     if (this.#dryRun && !options.move && stats.size > SMALL_BYTES) return contentOfFile(path, this.stamps);
+    if (!this.secretFiles.isSearching) return this.#import(path, stats, options);
+    const body = stats.size <= SMALL_BYTES ? fs.readFileSync(path) : fileChunks(path);
+    const take = (found: boolean) => this.#import(path, stats, { ...options, secret: options.secret || found });
+    const { content } = await this.secretFiles.checkBefore(body, take);
+    if (options.secret) this.secretFiles.add(content.contentId);
+    return content;
+  }
+
+  async #import(path: string, stats: fs.BigIntStats, options: ImportOptions): Promise<Content> {
     let isTaken = false;
     const take = (): Promise<Content> => {
       isTaken = true;
@@ -148,7 +171,7 @@ export class Contents implements ByteSource {
 
   /** Takes snapshots of those files that it can take faster together, and gives their contents by path. */
   async importMany(files: { path: string; size: number }[]): Promise<Map<string, Content>> {
-    if (this.#target === undefined) return new Map();
+    if (this.#target === undefined || this.secretFiles.isSearching) return new Map();
     const stored = await (await import("./pack-inputs.ts")).packInputs(files, this.#target);
     for (const { contentId } of stored.values()) this.#persisted.add(contentId);
     return stored;
@@ -213,10 +236,15 @@ export class Contents implements ByteSource {
     }
   }
 
-  /** True when the repository holds the bytes intact or, with `store: false`, when the original is unchanged. */
+  /**
+   * True when the repository holds the bytes intact or, with `store: false`, when the original is unchanged. A file
+   * with a secret counts if this run has it already, as it has an input that a program passes on.
+   */
   async isPersisted(entry: FileEntry): Promise<boolean> {
     if (entry.external !== undefined) return this.#originals.isUnchanged(entry.external, entry);
-    return this.#claim(entry.contentId);
+    const { contentId } = entry;
+    const isAtHand = this.secretFiles.has(contentId) && (this.#inWorkspace(contentId) ?? this.#plain?.find(contentId));
+    return !!isAtHand || this.#claim(contentId);
   }
 
   async *chunks(entry: FileEntry): AsyncGenerator<Buffer> {
@@ -248,7 +276,7 @@ export class Contents implements ByteSource {
   /** Paths stay out of entries, because a project that has moved must give the same resume keys. */
   noteOriginals(inputs: readonly InputFile[]): void {
     const note = JSON.stringify(inputs);
-    writeWhole(this.#folder(), `${this.#workspace}/originals/${contentIdOfBytes(Buffer.from(note))}`, note);
+    writeWhole(this.#folder(), `${this.workspace}/originals/${contentIdOfBytes(Buffer.from(note))}`, note);
   }
 
   originalsOf({ contentId }: FileEntry): string[] {
@@ -258,8 +286,8 @@ export class Contents implements ByteSource {
 
   /** The files that any thread has taken into a group. */
   originals(): InputFile[] {
-    const folder = `${this.#workspace}/originals`;
-    if (this.#workspace === undefined || !fs.existsSync(folder)) return [];
+    const folder = `${this.workspace}/originals`;
+    if (this.workspace === undefined || !fs.existsSync(folder)) return [];
     return fs.readdirSync(folder).flatMap((name) => JSON.parse(fs.readFileSync(`${folder}/${name}`, "utf8")));
   }
 
@@ -275,8 +303,9 @@ export class Contents implements ByteSource {
     const { name = path, signal } = options;
     // A file with a second name could still be changed through that name.
     const storing = { stamps: this.stamps, move: options.move && nlink === 1n, name, signal };
-    const content = await importLarge(path, this.#target, this.#plainCopies(), storing);
-    if (this.#target !== undefined) this.#persisted.add(content.contentId);
+    const target = options.secret ? undefined : this.#target;
+    const content = await importLarge(path, target, this.#plainCopies(), storing);
+    if (target !== undefined) this.#persisted.add(content.contentId);
     this.#shared.add(content.contentId);
     return content;
   }
@@ -327,9 +356,7 @@ export class Contents implements ByteSource {
   }
 
   #inWorkspace(contentId: string): string | undefined {
-    return this.#workspace !== undefined && fs.existsSync(this.#pathOf(contentId))
-      ? this.#pathOf(contentId)
-      : undefined;
+    return this.workspace !== undefined && fs.existsSync(this.#pathOf(contentId)) ? this.#pathOf(contentId) : undefined;
   }
 
   #pathOf(contentId: string): string {
@@ -337,8 +364,8 @@ export class Contents implements ByteSource {
   }
 
   #folder(): string {
-    if (this.#workspace === undefined) throw new Error(READ_ONLY);
-    return `${this.#workspace}/contents`;
+    if (this.workspace === undefined) throw new Error(READ_ONLY);
+    return `${this.workspace}/contents`;
   }
 
   #plainCopies(): PlainCopies {
@@ -354,7 +381,7 @@ function bytesGone({ path, contentId }: FileEntry, repository: string | undefine
   }
   return new InputError(
     `${subject} are gone: their run has ended and git holds no copy. Read the file before the run ends, or keep it ` +
-      "with persistFileGroupInGit() or publishAt().",
+      "with persistFileGroupInGit() or publishAt(). Git never holds a file with a secret in it.",
   );
 }
 

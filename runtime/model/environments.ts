@@ -1,3 +1,6 @@
+import { isSecretVariable, withoutCredentials } from "./secrets.ts";
+import { sha256Hex } from "./sha256-hex.ts";
+
 /** Where a step's programs came from. It is part of the step's record, and so a stored format. */
 export type EnvironmentRecord = CondaRecord | ContainerRecord;
 
@@ -15,7 +18,7 @@ export interface CondaContents {
   packages: string[];
   /** What pip has added, as requirements. */
   pip: string[];
-  /** Those that the environment file sets. */
+  /** Those that the environment sets. In a record each value is as `recordedValue` gives it. */
   variables: { [name: string]: string };
   /** A digest of the files that activation runs, which people also write by hand. */
   activation: string;
@@ -27,4 +30,23 @@ export interface ContainerRecord {
   /** The SHA-256 of the image's file, as `sha256:HEX`. */
   digest: string;
   image: string;
+}
+
+/** The record with no credential in an address, and no variable's value that could be one. */
+export function withoutSecrets(record: EnvironmentRecord): EnvironmentRecord {
+  const source = withoutCredentials(record.source);
+  if (record.kind === "container") return { ...record, source };
+  const [packages, pip] = [record.packages, record.pip].map((list) => list.map(withoutCredentials));
+  const variables = Object.entries(record.variables).map(([name, value]) => [name, recordedValue(name, value)]);
+  return { ...record, source, packages, pip, variables: Object.fromEntries(variables) };
+}
+
+/** Any variable may hold a key, so its digest stands for it. A setting as short as "4" or "Agg" is no key, and stays. */
+export function recordedValue(name: string, value: string): string {
+  const isSetting = String(value).length < 8 && !isSecretVariable(name, String(value));
+  return isSetting || isDigest(value) ? value : `sha256:${sha256Hex(String(value))}`;
+}
+
+export function isDigest(recorded: string): boolean {
+  return /^sha256:[0-9a-f]{64}$/.test(recorded);
 }

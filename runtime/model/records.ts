@@ -32,13 +32,16 @@ export interface RunRecord {
   modules?: (InputFile & { secret?: true })[];
   /** The npm packages that they import, as `name@version`. */
   packages?: string[];
-  /** For a run with secrets, once it has ended: the content ids of the files that programs read which hold one. */
+  hasSecrets?: true;
+  /** For a run with secrets, once it has ended: the content ids of all files that it read or made which hold one. */
+  secretFiles?: string[];
+  /** The same in a home of format 3 or less, where it lists only the files that programs read. */
   secretReads?: string[];
   cwd: string;
   /** The workflow's folder, and that of its programs. */
   baseDir: string;
   scriptDir?: string;
-  /** The files of `scriptDir` that its programs may use. The repository holds them, under `refs/scripts/<runId>`. */
+  /** The files of `scriptDir` that its programs may use. The repository holds them, under `refs/scripts/<runId>`, but for `secretFiles`. */
   scripts?: FileEntry[];
   versions: { rastro: string; node: string };
   host: string;
@@ -353,7 +356,7 @@ export interface FileRecord {
   fresh: boolean;
   /** The action that saved the file. */
   action?: number;
-  /** Set for a saved file that holds a secret. Git has no copy, and no export may take one. */
+  /** Set for a file that holds a secret. Git has no copy, and no export may take one. */
   secret?: true;
   /** Where git holds the file. Absent when it holds no copy. */
   commit?: string;

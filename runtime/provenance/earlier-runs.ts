@@ -34,6 +34,12 @@ export class EarlierRuns {
     return this.ranks;
   }
 
+  /** The contents that a run kept out of the repository, since they hold a secret. */
+  async secretFiles(runId: string): Promise<string[]> {
+    const age = runId === this.runId ? undefined : (await this.ages()).get(runId);
+    return age === undefined ? [] : ((await this.runs())[age].secretFiles ?? []);
+  }
+
   async offers(key: string): Promise<ReuseRecord[]> {
     return (await this.store.reusable(key)).filter(({ runId }) => runId !== this.runId);
   }

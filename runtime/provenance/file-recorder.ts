@@ -4,6 +4,7 @@ import type { Secrets } from "../engine/secrets.ts";
 import type { FilesReport } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
 import type { FileRecord, RunRecord, StepRecord } from "../model/records.ts";
+import { fileChunks } from "../versions/blobs.ts";
 import { contentIdOfFile } from "../versions/content-id.ts";
 import type { Committed, GroupVersion, RunBranch } from "../versions/run-branch.ts";
 
@@ -25,7 +26,9 @@ export class FileRecorder {
   group(report: FilesReport, step: StepRecord, secrets: Secrets): void {
     const { partition, ordinal, slot, attempt, entries, task } = report;
     const group = secrets.text(report.group);
-    const version = { step, group, place: { partition, ordinal }, entries, command: secrets.json(task?.command) };
+    const stored = entries.filter(({ path, contentId }) => !this.isSecret(contentId) && !secrets.inText(path));
+    const command = secrets.json(task?.command);
+    const version = { step: namedIn(step, secrets), group, place: { partition, ordinal }, entries: stored, command };
     this.commitThen(report.versioned ? version : undefined, (committed) =>
       entries.map(({ path, size, mode, contentId, fresh }) => ({
         runId: step.runId,
@@ -41,24 +44,34 @@ export class FileRecorder {
         mode,
         contentId,
         fresh,
+        ...(this.isSecret(contentId) && { secret: true }),
         ...placeInGit(committed, path),
       })),
     );
   }
 
-  async saved(file: SavedFile, step: StepRecord): Promise<void> {
+  async saved(file: SavedFile, step: StepRecord, secrets: Secrets): Promise<void> {
     if ("copyOf" in file) {
       const { copyOf, ordinal: savedFrom, ...place } = file;
       const { size, mode, contentId } = copyOf;
-      return this.write({ ...place, runId: step.runId, ordinal: -1, savedFrom, size, mode, contentId, fresh: false });
+      const facts = {
+        size,
+        mode,
+        contentId,
+        ...((await this.contents.holdsSecret(copyOf)) && { secret: true as const }),
+      };
+      return this.write({ ...place, runId: step.runId, ordinal: -1, savedFrom, ...facts, fresh: false });
     }
-    const { action, partition, path, folder, secret } = file;
-    const versioned = this.run.repository !== undefined && !secret;
+    const { action, partition, path } = file;
+    const secret = file.secret || (secrets.any && (await this.contents.secretFiles.search(fileChunks(path))));
+    const versioned = this.run.repository !== undefined && !secret && !secrets.inText(basename(path));
     const content = await (versioned ? this.contents.importFile(path, { move: false }) : contentIdOfFile(path));
     const entry = { path: basename(path), mode: 0o644, ...content };
+    if (secret) this.contents.secretFiles.add(entry.contentId);
     if (versioned) await this.contents.persist([entry]);
     // No element has a negative ordinal, so the folder cannot take the place of a group's.
-    const version = { step, group: folder, place: { partition, ordinal: -action }, entries: [entry] };
+    const place = { partition, ordinal: -action };
+    const version = { step: namedIn(step, secrets), group: secrets.text(file.folder), place, entries: [entry] };
     this.commitThen(versioned ? version : undefined, (committed) => [
       {
         ...entry,
@@ -91,6 +104,10 @@ export class FileRecorder {
     await packLooseObjects(this.run.repository);
   }
 
+  private isSecret(contentId: string): boolean {
+    return this.contents.secretFiles.has(contentId);
+  }
+
   private commitThen(
     version: GroupVersion | undefined,
     records: (committed: Committed | undefined) => FileRecord[],
@@ -112,6 +129,10 @@ export class FileRecorder {
       .finally(() => this.underWay.delete(work));
     this.underWay.add(work);
   }
+}
+
+function namedIn({ id, name }: StepRecord, secrets: Secrets): GroupVersion["step"] {
+  return { id, name: secrets.text(name) };
 }
 
 function placeInGit(committed: Committed | undefined, path: string): Pick<FileRecord, "commit" | "gitPath"> {

@@ -1,5 +1,6 @@
 import { statSync } from "node:fs";
 import { relative } from "node:path";
+import type { Secrets } from "../engine/secrets.ts";
 import type { Contents } from "../files/contents.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import type { RunRecord } from "../model/records.ts";
@@ -21,13 +22,13 @@ export class ScriptKeeper {
   }
 
   /** Gives all the files that are kept, if the script added any. */
-  add(script: string): Promise<FileEntry[] | undefined> {
-    const added = this.last.then(() => this.keep(script));
+  add(script: string, secrets: Secrets): Promise<FileEntry[] | undefined> {
+    const added = this.last.then(() => this.keep(script, secrets));
     this.last = Promise.allSettled([added]);
     return added;
   }
 
-  private async keep(script: string): Promise<FileEntry[] | undefined> {
+  private async keep(script: string, secrets: Secrets): Promise<FileEntry[] | undefined> {
     const { repository, scriptDir, baseDir } = this.run;
     if (repository === undefined || scriptDir === undefined) return undefined;
     const [{ filesUnder }, { usableAmong }, { commitScripts }] = await Promise.all([
@@ -40,7 +41,9 @@ export class ScriptKeeper {
       scriptDir,
       baseDir,
     });
-    const files = paths.filter((path) => !this.kept.has(path)).map((path) => ({ path, stats: statSync(path) }));
+    const files = paths
+      .filter((path) => !this.kept.has(path) && !secrets.inText(relative(scriptDir, path)))
+      .map((path) => ({ path, stats: statSync(path) }));
     const bytes = files.reduce((sum, { stats }) => sum + stats.size, 0);
     if (files.length === 0 || files.length > MAX_FILES || bytes > MAX_BYTES) return undefined;
     for (const { path, stats } of files) {
@@ -49,7 +52,8 @@ export class ScriptKeeper {
     }
     const entries = [...this.kept.values()];
     await this.contents.persist(entries);
-    await commitScripts(repository, this.run, entries);
+    const stored = entries.filter(({ contentId }) => !this.contents.secretFiles.has(contentId));
+    await commitScripts(repository, this.run, stored);
     return entries;
   }
 }

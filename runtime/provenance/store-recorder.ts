@@ -1,9 +1,10 @@
 import type { EarlierWork, Recorder } from "../engine/driver/recorder.ts";
-import { Secrets } from "../engine/secrets.ts";
+import { MASK, Secrets } from "../engine/secrets.ts";
 import type { ChunkReport, LogReport, Report } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
 import { InputError } from "../model/errors.ts";
 import type { ActionRecord, ChunkKey, PartitionRecord, RunRecord, StepRecord, TaskRecord } from "../model/records.ts";
+import { isSecretVariable } from "../model/secrets.ts";
 import type { Earlier, JobSearch } from "../programs/job.ts";
 import type { Store, Write } from "../stores/store.ts";
 import { BroughtInputs } from "./brought-inputs.ts";
@@ -19,6 +20,7 @@ import { ProjectKeeper } from "./project-keeper.ts";
 import { planKey, RunReader } from "./run-reader.ts";
 import { ScriptKeeper } from "./script-keeper.ts";
 import { type Step, summarizeSteps } from "./step-summary.ts";
+import { WithheldFiles } from "./withheld-files.ts";
 import { WriteQueue } from "./write-queue.ts";
 
 const NOTICES_PER_STEP = 3;
@@ -36,6 +38,7 @@ export class StoreRecorder implements Recorder {
   private readonly setting: RecorderSetting;
   private readonly queue: WriteQueue;
   private readonly files: FileRecorder;
+  private readonly withheld: WithheldFiles;
   private readonly scripts: ScriptKeeper;
   private readonly project: ProjectKeeper;
   private readonly observations: ObservationRecorder;
@@ -56,13 +59,13 @@ export class StoreRecorder implements Recorder {
     this.run = run;
     this.setting = setting;
     this.queue = new WriteQueue(setting.store);
-    this.files = new FileRecorder(
-      run,
-      setting.contents,
-      (record) => run.provenance && this.write({ kind: "file", record }),
-    );
+    this.withheld = new WithheldFiles(run, setting);
+    this.files = new FileRecorder(run, setting.contents, (record) => {
+      if (record.secret) this.withheld.name([record]);
+      if (run.provenance) this.write({ kind: "file", record });
+    });
     this.scripts = new ScriptKeeper(run, setting.contents);
-    this.project = new ProjectKeeper(run);
+    this.project = new ProjectKeeper(run, setting.contents.secretFiles);
     this.observations = new ObservationRecorder(setting.store, run.runId, (write) => this.queue.push(write));
     this.earlierRuns = new EarlierRuns(setting.store, run.runId);
     this.programs = new ProgramOffers(setting.store, run, this.earlierRuns);
@@ -80,7 +83,7 @@ export class StoreRecorder implements Recorder {
   /** The run's record is written last, so a run that reads as ended has all of its record. */
   async end(ending: Pick<RunRecord, "status" | "result" | "errors">): Promise<void> {
     clearInterval(this.heartbeat);
-    const [files] = await Promise.allSettled([this.files.close()]);
+    const [files] = await Promise.allSettled([this.withholdSecrets().finally(() => this.files.close())]);
     // A run that could not keep its project is still whole, and reproducing it says what is lacking.
     await this.project
       .keep(this.steps.values(), this.observations.met, this.secrets)
@@ -90,6 +93,13 @@ export class StoreRecorder implements Recorder {
     this.update({ ...ending, ...failed, endedAt: new Date().toISOString() });
     await this.queue.flush();
     if (files.status === "rejected") throw files.reason;
+  }
+
+  private async withholdSecrets(): Promise<void> {
+    if (!this.secrets.any) return;
+    this.withheld.name(await this.project.findSecrets(this.steps.values(), this.observations.met));
+    await this.flush();
+    for (const notice of await this.withheld.settle([...this.steps.values()])) this.notice(notice);
   }
 
   step(record: StepRecord, plan?: Uint8Array): void {
@@ -118,6 +128,8 @@ export class StoreRecorder implements Recorder {
   }
 
   action(record: ActionRecord): void {
+    this.withheld.workBegins();
+    if (!this.run.hasSecrets && this.secrets.any) this.update({ hasSecrets: true });
     this.write({ kind: "action", record });
   }
 
@@ -130,7 +142,7 @@ export class StoreRecorder implements Recorder {
       else if (report.kind === "notice") this.stepNotice(report);
       else if (this.run.provenance) {
         this.tellIfUnobserved(report.record);
-        this.write({ kind: "task", record: this.observations.stored(report.record, this.secrets) });
+        this.write({ kind: "task", record: this.observations.stored(withEnvMasked(report.record), this.secrets) });
         if (report.reuse) this.queue.push({ kind: "reuse", record: this.programs.offer(report.reuse) });
       }
     }
@@ -148,11 +160,11 @@ export class StoreRecorder implements Recorder {
   }
 
   saved(file: Parameters<Recorder["saved"]>[0]): Promise<void> {
-    return this.files.saved(file, this.stepOf(file.step));
+    return this.files.saved(file, this.stepOf(file.step), this.secrets);
   }
 
   async script(path: string): Promise<void> {
-    const scripts = await this.scripts.add(path);
+    const scripts = await this.scripts.add(path, this.secrets);
     if (scripts !== undefined) this.update({ scripts });
   }
 
@@ -177,14 +189,19 @@ export class StoreRecorder implements Recorder {
 
   async earlier(search: JobSearch): Promise<Earlier> {
     const { resume } = this.run;
+    let withheld: string | undefined;
     for (
       let offer = await this.programs.take(search, !resume);
       offer;
       offer = await this.programs.take(search, !resume)
     ) {
+      const lacking = await this.withheld.lackedBy(offer, await this.earlierRuns.secretFiles(offer.task.runId));
+      withheld ??= lacking;
+      if (lacking !== undefined) continue;
       const recalled = await this.observations.recall(offer.task);
       if (recalled !== undefined) return { kind: "offer", offer: { ...offer, ...recalled } };
     }
+    if (withheld !== undefined) return { kind: "none", reasons: [withheld] };
     if (!resume) return { kind: "none", reasons: [] };
     return this.lastTasks.of(this.stepOf(search.step), this.secrets.text(search.group));
   }
@@ -279,6 +296,14 @@ export class StoreRecorder implements Recorder {
   }
 }
 
+/** A command that a function computes has an `env` that the driver never sees, and a short password is no run's secret. */
+function withEnvMasked(task: TaskRecord): TaskRecord {
+  const names = Object.keys(task.program?.env ?? {}).filter((name) => isSecretVariable(name, task.program?.env[name]));
+  if (task.program === undefined || names.length === 0) return task;
+  const env = { ...task.program.env, ...Object.fromEntries(names.map((name) => [name, MASK])) };
+  return { ...task, program: { ...task.program, env } };
+}
+
 function isOfPartition(kind: ChunkKey["kind"]): kind is ChunkReport["holds"] {
   return kind === "values" || kind === "lineage" || kind === "rows" || kind === "groups";
 }
@@ -316,7 +341,7 @@ const OWN_FIELDS = new Set([
     "scripts",
     "modules",
     "failedDirectory",
-    "secretReads",
+    "secretFiles",
     "observationSet",
     "dependencySet",
   ],

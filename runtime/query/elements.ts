@@ -34,6 +34,8 @@ export interface ElementFile {
   gitPath?: string;
   /** `rastro gc` has dropped the bytes of this intermediate file. */
   dropped?: true;
+  /** The file holds a secret, so its bytes were not stored. */
+  secret?: true;
 }
 
 export interface ElementsOptions {
@@ -186,7 +188,7 @@ function sources(
 function filesOf(group: FileGroup, records: FileRecord[]): ElementFile[] {
   const byPath = new Map(records.map((record) => [record.path, record]));
   return describeGroup(group).entries.map(({ path, size, mode, contentId }) => {
-    const { commit, gitPath, dropped } = byPath.get(path) ?? {};
+    const { commit, gitPath, dropped, secret } = byPath.get(path) ?? {};
     return {
       path,
       size,
@@ -194,6 +196,7 @@ function filesOf(group: FileGroup, records: FileRecord[]): ElementFile[] {
       contentId,
       ...(commit === undefined ? {} : { commit, gitPath }),
       ...(dropped && { dropped }),
+      ...(secret && { secret }),
     };
   });
 }

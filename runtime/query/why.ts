@@ -58,6 +58,8 @@ export interface WhyMatch
   gitPath?: string;
   /** `rastro gc` has dropped the bytes of this intermediate file. */
   dropped?: true;
+  /** The file holds a secret, so its bytes were not stored. */
+  secret?: true;
   sources: Element[];
   totalSources: number;
   /** For a file that the step's programs read, ran or declared: their tasks. */
@@ -167,6 +169,7 @@ async function explain(readers: Readers, found: Found, limit: number | undefined
       commit: file?.commit,
       gitPath: file?.gitPath,
       dropped: file?.dropped,
+      secret: file?.secret,
       preview: preview ?? traced?.preview,
       unknownInputs: traced?.unknownInputs,
       outcomes: start && kind === "input" ? await outcomesOf(readers, start, limit) : undefined,

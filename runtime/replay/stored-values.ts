@@ -33,7 +33,7 @@ export async function storedValues({ reader, step, marks }: Selection, sandbox: 
 }
 
 /** Stops the step unless a source's values, and every file among them, can be had as they were. */
-export async function checkInputs({ step }: Selection, values: Values, sandbox: Sandbox): Promise<void> {
+export async function checkInputs({ reader, step }: Selection, values: Values, sandbox: Sandbox): Promise<void> {
   const groups: FileGroup[] = [];
   const all = values.flat();
   shred(all, groups);
@@ -48,6 +48,9 @@ export async function checkInputs({ step }: Selection, values: Values, sandbox: 
   for (const entry of groups.flatMap((group) => describeGroup(group).entries)) {
     const path = entry.external ?? originals.get(entry.contentId);
     if (await sandbox.provide(entry, path)) continue;
+    if (reader.run.secretFiles?.includes(entry.contentId)) {
+      throw new StepStopped({ kind: "unavailable", message: `${entry.path} holds a secret, so it was not stored.` });
+    }
     const why = entry.external ? "with store: false there is no copy of it" : "the repository has no copy of it";
     lost.set(path ?? entry.path, { recorded: entry.contentId, why });
   }

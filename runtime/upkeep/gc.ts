@@ -108,6 +108,7 @@ async function* contentsOf(
 ): AsyncGenerator<string> {
   const { runId, status } = run;
   const dropped = new Set(files.filter((file) => file.dropped).map(({ contentId }) => contentId));
+  for (const contentId of run.secretFiles ?? []) dropped.add(contentId);
   for (const { contentId } of files) if (!dropped.has(contentId)) yield contentId;
   // A program may have finished just before its run ended, with its output stored for --resume but not committed.
   for await (const write of status === "succeeded" ? [] : store.dump(runId)) {

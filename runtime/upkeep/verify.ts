@@ -85,7 +85,7 @@ async function* fileProblems({ repository }: Readers, reader: RunReader, dropped
     if (commit !== undefined) yield* await verifyCommit(repository, commit, seen);
   }
   for (const { contentId, path } of [...versioned, ...(reader.run.scripts ?? [])]) {
-    if (seen.has(contentId)) continue;
+    if (seen.has(contentId) || reader.run.secretFiles?.includes(contentId)) continue;
     seen.add(contentId);
     const condition = await verifyContent(repository, contentId);
     if (condition !== "intact") yield `The content ${contentId} (${path}) is ${condition}.`;

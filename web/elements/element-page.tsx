@@ -156,6 +156,7 @@ function FileList({ view }: { view: ElementView }): ReactNode {
             <td className="number">
               {bytes(file.size)}
               {file.dropped && <span className="muted">, dropped by gc</span>}
+              {file.secret && <span className="muted">, not stored: it holds a secret</span>}
             </td>
             <td className="number">
               <Link
@@ -175,7 +176,7 @@ function FileList({ view }: { view: ElementView }): ReactNode {
           <code>rastro replay</code> makes them again.
         </p>
       )}
-      {files.some(({ gitPath, dropped }) => gitPath === undefined && !dropped) && (
+      {files.some(({ gitPath, dropped, secret }) => gitPath === undefined && !dropped && !secret) && (
         <p className="caption">
           Git holds no copy of {kept.length === 0 ? "these files" : "some of these"} under this step.{" "}
           <code>persistFileGroupInGit()</code> keeps a function's groups.

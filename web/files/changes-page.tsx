@@ -43,6 +43,13 @@ export function ChangesPage(): ReactNode {
           by the record, which still has them.
         </p>
       )}
+      {asked.answer?.withheld && (
+        <p className="note warning">
+          Some files of run {asked.answer.withheld.join(" and ")} hold a secret, so git lacks them and they are absent
+          here. <Link href={pageUrl("compare", { a: run, b: toRun })}>Compare</Link> goes by the record, which lists
+          them.
+        </p>
+      )}
       <Answered asked={asked}>
         {({ changes, total, unknown }) => {
           if (unknown !== undefined) return <Empty title="The files cannot be compared">{unknown}</Empty>;

@@ -158,7 +158,8 @@ function Samples({ comparison, step: { elements, files } }: { comparison: Compar
   const fileLines = files.sample.map(({ change, path, before, after }) => {
     const [old, now] = [before?.gitPath, after?.gitPath];
     const places = { run: comparison.before, path: old ?? now, toRun: comparison.after, toPath: now ?? old };
-    if (before?.dropped || after?.dropped) return { kind: change, label: path, href: undefined };
+    if ([before, after].some((file) => file?.dropped || file?.secret))
+      return { kind: change, label: path, href: undefined };
     return { kind: change, label: path, href: (old ?? now) && pageUrl("changes", places) };
   });
   const elementLines = (["removed", "added"] as const).flatMap((kind) =>

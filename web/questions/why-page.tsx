@@ -133,7 +133,12 @@ function Match({ match }: { match: Answers["why"]["matches"][number] }): ReactNo
               </code>
             ),
           ],
-          ["Its bytes", match.dropped && '"rastro gc" has dropped the stored copy.'],
+          [
+            "Its bytes",
+            match.secret
+              ? "They hold a secret, so no copy was stored."
+              : match.dropped && '"rastro gc" has dropped the stored copy.',
+          ],
           ["Reused from", match.reusedFrom && <RunLink id={match.reusedFrom} />],
         ]}
       />

@@ -29,7 +29,9 @@ function sourceOf({ source, files }: Element): string | undefined {
 }
 
 function filesOf({ files }: Element): string | undefined {
-  return files?.map(({ path, dropped }) => (dropped ? `${path} (bytes dropped)` : path)).join(", ");
+  return files
+    ?.map(({ path, dropped, secret }) => path + (dropped ? " (bytes dropped)" : secret ? " (holds a secret)" : ""))
+    .join(", ");
 }
 
 /** From the current folder, for a file that lies under it. */

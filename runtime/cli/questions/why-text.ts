@@ -36,6 +36,7 @@ function matchText(match: WhyMatch): string {
     ["parameters", params !== "{}" && params],
     ["git", match.commit && `${match.commit}:${match.gitPath}`],
     ["bytes", match.dropped && 'dropped by "rastro gc"; --resume or replay makes them again'],
+    ["bytes", match.secret && "not stored, since they hold a secret"],
     ...(kind === "input" ? futureOf(match) : pastOf(match)),
   ];
   return [

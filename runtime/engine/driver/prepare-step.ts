@@ -4,6 +4,7 @@ import { type Operation, type PlanStep, stepName } from "../../dataset/plan.ts";
 import { isNarrow, traitsOf } from "../../dataset/traits.ts";
 import { InputError } from "../../model/errors.ts";
 import type { StepRecord } from "../../model/records.ts";
+import { addSecrets } from "../../model/secrets.ts";
 import { isNamedBy } from "../../model/step-names.ts";
 import { describeUnstored } from "../../model/unstored-code.ts";
 import { stepParts } from "../../programs/identity.ts";
@@ -31,7 +32,8 @@ export async function prepareStep(
   run: Run,
 ): Promise<StepState> {
   const { operation } = plan;
-  const { site, environment } = await prepareSite(plan, run);
+  const { site, environment, secrets: brought = [] } = await prepareSite(plan, run);
+  addSecrets(run.secrets, brought);
   const [source, program] = await Promise.all([
     plan.given && prepareSource(plan.given, values, plan.id, run),
     checkPrograms(operation, site, run),

@@ -1,11 +1,10 @@
 import { randomUUID } from "node:crypto";
-import { createReadStream, mkdirSync, rmSync } from "node:fs";
+import { mkdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Edges } from "../../codec/lineage-chunk.ts";
 import type { Operation, RowSchema } from "../../dataset/plan.ts";
 import { groupFrom } from "../../files/file-group.ts";
 import { writeTable } from "../../sources/write-table.ts";
-import { contentIdOfFile } from "../../versions/content-id.ts";
 import { defaultRow, tableRows } from "../schema-rows.ts";
 import type { Feed } from "../stage.ts";
 import type { Batch, StepScope } from "../task/scope.ts";
@@ -36,16 +35,9 @@ export async function* toFileGroup(
   try {
     mkdirSync(dirname(path), { recursive: true });
     await writeTable({ path, name: file }, { fields, rows }, (text) => scope.notice(text));
-    // A file that is imported may go straight into git. One that is only kept stays in the workspace.
-    const { size, contentId } = await (secret
-      ? contentIdOfFile(path)
-      : contents.importFile(path, { move: true, name: file }));
+    const { size, contentId } = await contents.importFile(path, { move: true, name: file, secret });
     const description = { name, extraInfo: {}, entries: [{ path: file, size, mode: 0o644, contentId }] };
-    if (secret) {
-      await contents.keep([groupFrom(description, { chunks: () => createReadStream(path) })]);
-      scope.notice(`${file} holds a secret, so git has no copy of it.`);
-    }
-    yield { values: [groupFrom(description, contents)], edges, made: { secret } };
+    yield { values: [groupFrom(description, contents)], edges, made: {} };
   } finally {
     rmSync(path, { force: true });
   }

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { lstatSync, readFileSync } from "node:fs";
 import type { Contents } from "../../files/contents.ts";
-import { describeGroup, FileGroup, groupFrom } from "../../files/file-group.ts";
+import { describeGroup, FileGroup } from "../../files/file-group.ts";
 import { commandLine } from "../../model/command-line.ts";
 import { InputError, ProgramError } from "../../model/errors.ts";
 import type { FileEntry } from "../../model/file-entry.ts";
@@ -9,15 +9,14 @@ import type { FailedDirectory, TaskRecord } from "../../model/records.ts";
 import { collectFile, type FoundFile, isUnchanged, listDirectory } from "../../programs/directory/collect-directory.ts";
 import { stdoutBeside } from "../../programs/directory/places.ts";
 import type { Outcome, ProgramJob } from "../../programs/job.ts";
-import { hasContent } from "../../versions/blobs.ts";
 import type { Secrets } from "../secrets.ts";
 import type { StepScope, TaskScope } from "./scope.ts";
 
 /** Logs and settings are what explain a failure, so the smallest files come first. Half an alignment explains little. */
 const MOST_FILES = 1000;
 const MOST_BYTES = 256 << 20;
-/** A larger file is not searched for secrets, and so not kept when the run has any. */
-const LARGEST_SEARCHED = 64 << 20;
+/** A text up to this size is kept with its secrets masked. Any other file that holds one is not kept. */
+const LARGEST_MASKED = 64 << 20;
 const MOST_LISTED = 100;
 
 /** Stores what a failed program was given and what it left, for `rastro checkout`. It never throws. */
@@ -35,10 +34,7 @@ export async function keepFailure(
   const kept: FailedDirectory = { inputs, folders: secrets.json(folders), left: [], notKept: [] };
   try {
     // The files that a function made may be nowhere else.
-    for (const entry of job.directory.inputs) {
-      if (entry.external !== undefined || hasContent(repository, entry.contentId)) continue;
-      if (!(await holdsSecret(entry, contents, secrets))) await contents.persist([entry]);
-    }
+    await contents.persist(job.directory.inputs);
     const files = [
       ...listDirectory(directory, filled).files.filter(({ target }) => !target),
       ...stdoutFile(directory, job.options.stdout),
@@ -92,23 +88,13 @@ async function store(
   secrets: Secrets,
   signal: AbortSignal,
 ): Promise<FileEntry | undefined> {
-  if (secrets.any && file.stats.size > LARGEST_SEARCHED) return undefined;
-  const bytes = secrets.any ? readFileSync(file.location) : undefined;
+  const bytes = secrets.any && file.stats.size <= LARGEST_MASKED ? readFileSync(file.location) : undefined;
   let entry: FileEntry;
-  if (bytes === undefined || !secrets.inText(bytes.toString())) entry = await collectFile(file, contents, signal);
-  else {
-    const text = secrets.text(bytes.toString());
-    if (!isUtf8(bytes) || secrets.inText(text)) return undefined;
-    const masked = await FileGroup.of({ [file.path]: text });
+  if (bytes !== undefined && isUtf8(bytes) && secrets.inText(bytes.toString())) {
+    const masked = await FileGroup.of({ [file.path]: secrets.text(bytes.toString()) });
     await contents.keep([masked]);
     [entry] = describeGroup(masked).entries;
-  }
+  } else entry = await collectFile(file, contents, signal);
   await contents.persist([entry]);
-  return entry;
-}
-
-async function holdsSecret(entry: FileEntry, contents: Contents, secrets: Secrets): Promise<boolean> {
-  if (!secrets.any) return false;
-  const [file] = groupFrom({ name: "", extraInfo: {}, entries: [entry] }, contents).files;
-  return entry.size > LARGEST_SEARCHED || secrets.inText((await file.bytes()).toString());
+  return contents.secretFiles.has(entry.contentId) ? undefined : entry;
 }

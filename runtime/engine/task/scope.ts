@@ -28,8 +28,8 @@ export interface Batch {
   delimiter?: string;
   /** For a program's output, which is a batch of one. `given` has the content id of each path that it started with. */
   program?: { task: string; command: string[]; reused: boolean; given: Map<string, string> };
-  /** Set when every file of the groups is new here. `originals` are those on disk; git must not hold a `secret`. */
-  made?: { originals?: InputFile[][]; secret?: boolean };
+  /** Set when every file of the groups is new here. `originals` are those on disk. */
+  made?: { originals?: InputFile[][] };
 }
 
 /** What a group is known by, apart from its files. */

@@ -211,9 +211,10 @@ export class StepOutput {
     for (const { at, slot, group } of values.flatMap(groupsIn)) {
       const isFresh = (file: GroupFile): boolean => made !== undefined || this.madeHere(file, program);
       const entries = group.files.map((file) => ({ ...backingOf(file).entry, fresh: isFresh(file) }));
-      const versioned = step.versioned && task.setting.repository !== undefined && !made?.secret;
+      const versioned = step.versioned && task.setting.repository !== undefined;
       if (versioned) await task.contents.keep([group]).then(() => task.contents.persist(entries));
       else if (!step.versioned && !entries.some((entry) => entry.fresh)) continue;
+      else if (task.secrets.any) for (const entry of entries) await task.contents.holdsSecret(entry);
       const place = { step: step.id, partition, ordinal: this.count + at, slot, attempt: task.attempt };
       const from = {
         task: program && { id: program.task, command: program.command },

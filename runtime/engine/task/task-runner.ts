@@ -53,6 +53,7 @@ export class TaskRunner {
     const shared = this.stages.get(stage.id) ?? { transformers: new Transformers(), gates: new Map() };
     this.stages.set(stage.id, shared);
     const { setting, contents } = this;
+    contents.secretFiles.searchFor(stage.secrets);
     const own = {
       attempt: randomUUID().slice(0, 8),
       secrets: new Secrets(stage.secrets),

@@ -14,6 +14,8 @@ export type EnvironmentChoice = { kind: "host" | "unbuilt" } | CondaChoice | Con
 export interface PreparedEnvironment {
   choice: EnvironmentChoice;
   record: EnvironmentRecord;
+  /** The credentials in its files, and the variables that it sets whose names say that they are secret. */
+  secrets?: string[];
 }
 
 export type WrappedJob = Pick<ProgramJob, "facts" | "options" | "scriptDir">;

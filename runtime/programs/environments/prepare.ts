@@ -32,5 +32,7 @@ export function restoreEnvironment(
   baseDir: string,
   building: Building,
 ): Promise<PreparedEnvironment> {
-  return record.kind === "conda" ? restoreConda(record, building) : restoreContainer(record, baseDir, building);
+  return record.kind === "conda"
+    ? restoreConda(record, baseDir, building)
+    : restoreContainer(record, baseDir, building);
 }

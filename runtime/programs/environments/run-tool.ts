@@ -1,6 +1,7 @@
 import { basename } from "node:path";
 import { execa, type Options } from "execa";
 import { InputError } from "../../model/errors.ts";
+import { withoutCredentials } from "../../model/secrets.ts";
 
 const MESSAGE_LINES = 25;
 
@@ -16,9 +17,4 @@ export async function runTool(
   const printed = withoutCredentials(result.stderr || result.stdout || result.originalMessage || "");
   const lines = printed.split("\n").filter((line) => line.trim() !== "");
   throw new InputError([`${failure}. ${basename(tool)} said:`, ...lines.slice(-MESSAGE_LINES)].join("\n  "));
-}
-
-/** A private channel or registry has its password or token in its address. */
-export function withoutCredentials(text: string): string {
-  return text.replace(/(\w:\/\/)[^/@\s]+@/g, "$1").replace(/(\w:\/\/[^/\s]+)\/t\/[^/\s]+/g, "$1");
 }

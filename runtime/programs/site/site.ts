@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { inspect } from "node:util";
 import type { EnvironmentRecord } from "../../model/environments.ts";
 import { InputError } from "../../model/errors.ts";
+import { secretsOfOptions } from "../../model/secrets.ts";
 import type { Building } from "../environments/build-once.ts";
 import { findTool } from "../find-program.ts";
 import { checkOptions, type ProgramOptions } from "../options.ts";
@@ -18,6 +19,8 @@ export interface SiteChoice {
 export interface PreparedSite {
   site: StepSite;
   environment?: EnvironmentRecord;
+  /** Those that the environment brings, or that the profile names in its address. */
+  secrets?: string[];
 }
 
 /** Where one run's programs run, and with what: its flags and its profile. */
@@ -72,10 +75,15 @@ export class Site {
     const { isReady, prepareEnvironment, restoreEnvironment } = await import("../environments/prepare.ts");
     if (building.dryRun && !isReady(options, baseDir))
       return { site: { defaults, overrides, environment: { kind: "unbuilt" } } };
-    const { choice, record } = await (recorded
+    const {
+      choice,
+      record,
+      secrets = [],
+    } = await (recorded
       ? restoreEnvironment(recorded, baseDir, building)
       : prepareEnvironment(options, baseDir, building));
-    return { site: { defaults, overrides, environment: choice }, environment: record };
+    const site = { defaults, overrides, environment: choice };
+    return { site, environment: record, secrets: [...secrets, ...secretsOfOptions(options)] };
   }
 
   /** A name with a typo would else go unnoticed, and its step would run with the defaults. */

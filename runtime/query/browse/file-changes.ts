@@ -16,6 +16,8 @@ export interface Changes {
   unknown?: string;
   /** The runs of which `rastro gc` has dropped files. Git lacks those, so they seem to have been added or removed. */
   thinned?: string[];
+  /** The same for the runs that kept files out of git, since those hold a secret. */
+  withheld?: string[];
 }
 
 /** What differs between two folders or files, of one run or of two. */
@@ -35,9 +37,17 @@ export async function fileChanges(readers: Readers, before: FilePlace, after: Fi
   }
   const changes = await changedPaths(readers.repository, old, now);
   const thinned: string[] = [];
-  for (const reader of new Set([await readers.run(before.run), await readers.run(after.run)]))
+  const withheld: string[] = [];
+  for (const reader of new Set([await readers.run(before.run), await readers.run(after.run)])) {
     if (await hasDroppedFiles(reader)) thinned.push(reader.run.runId);
-  return { changes: changes.slice(0, MOST_CHANGES), total: changes.length, ...(thinned.length > 0 && { thinned }) };
+    if (reader.run.secretFiles?.length) withheld.push(reader.run.runId);
+  }
+  return {
+    changes: changes.slice(0, MOST_CHANGES),
+    total: changes.length,
+    ...(thinned.length > 0 && { thinned }),
+    ...(withheld.length > 0 && { withheld }),
+  };
 }
 
 async function hasDroppedFiles({ store, steps }: RunReader): Promise<boolean> {

@@ -19,7 +19,7 @@ export interface FileChange {
   after?: FileVersion;
 }
 
-type FileVersion = Pick<FileRecord, "contentId" | "size" | "commit" | "gitPath" | "dropped">;
+type FileVersion = Pick<FileRecord, "contentId" | "size" | "commit" | "gitPath" | "dropped" | "secret">;
 
 const SAMPLE = 100;
 
@@ -64,6 +64,6 @@ async function byPath(side: Side | undefined, savedOnly: boolean): Promise<Map<s
 
 function version(file: FileRecord | undefined): FileVersion | undefined {
   if (file === undefined) return undefined;
-  const { contentId, size, commit, gitPath, dropped } = file;
-  return { contentId, size, commit, gitPath, ...(dropped && { dropped }) };
+  const { contentId, size, commit, gitPath, dropped, secret } = file;
+  return { contentId, size, commit, gitPath, ...(dropped && { dropped }), ...(secret && { secret }) };
 }

@@ -56,10 +56,15 @@ export async function checkout(
     left,
     notKept,
   } = task.program.failedDirectory ?? (await inputsOf(readers, reader, found));
-  const given = await available(readers, reader, inputs);
+  const { given, withheld } = await available(readers, reader, inputs);
   const notes = notKept.length > 0 ? [`It also left these, which were not kept: ${notKept.join(", ")}.`] : [];
+  const isSecret = ({ contentId }: FileEntry) => reader.run.secretFiles?.includes(contentId);
   const kept = left.filter(({ contentId }) => hasContent(readers.repository, contentId));
-  if (kept.length < left.length) notes.push(`"rastro gc" has removed ${left.length - kept.length} files that it left.`);
+  const gone = left.filter((entry) => !kept.includes(entry));
+  const removed = gone.filter((entry) => !isSecret(entry)).length;
+  if (removed > 0) notes.push(`"rastro gc" has removed ${removed} files that it left.`);
+  const secret = [...withheld, ...gone.filter(isSecret)].map(({ path }) => path);
+  if (secret.length > 0) notes.push(`These hold a secret, so they were not stored: ${secret.join(", ")}.`);
 
   const tops = new Set([...inputs, ...kept].map(({ path }) => path.split("/")[0]));
   const work = [COMMAND_FILE, LEFT_FOLDER, SCRIPTS_FOLDER].some((name) => tops.has(name)) ? "work" : ".";
@@ -79,7 +84,7 @@ export async function checkout(
     const title = `the step "${step.name}" on "${task.group}", of run ${task.runId}`;
     const script = commandScript(launch, { title, work, inTheWay: [...new Set(inTheWay)], notes });
     writeFileSync(join(dir, COMMAND_FILE), script, { mode: 0o755 });
-    return { dir, inputs: inputs.map(({ path }) => join(work, path)), left: places, notes };
+    return { dir, inputs: given.map(({ path }) => join(work, path)), left: places, notes };
   } catch (error) {
     for (const path of isNew ? [dir] : readdirSync(dir).map((name) => join(dir, name))) {
       rmSync(path, { recursive: true, force: true });
@@ -114,16 +119,18 @@ async function inputsOf(readers: Readers, reader: RunReader, { step, task }: Fou
 }
 
 /** A file of which git has no copy is taken from an original with the same bytes. */
-async function available({ repository }: Readers, { steps }: RunReader, entries: FileEntry[]): Promise<FileEntry[]> {
+async function available({ repository }: Readers, { run, steps }: RunReader, entries: FileEntry[]) {
   const originals = new Originals();
   const paths = new Map(
     steps.flatMap(({ inputs = [] }) => inputs.map(({ contentId, path }) => [contentId, path] as const)),
   );
   const found: FileEntry[] = [];
+  const withheld: FileEntry[] = [];
   for (const entry of entries) {
     const original = entry.external ?? paths.get(entry.contentId);
     if (hasContent(repository, entry.contentId)) found.push({ ...entry, external: undefined });
     else if (original && (await originals.isUnchanged(original, entry))) found.push({ ...entry, external: original });
+    else if (run.secretFiles?.includes(entry.contentId)) withheld.push(entry);
     else {
       const why = original
         ? `${original} has changed or is gone`
@@ -131,7 +138,7 @@ async function available({ repository }: Readers, { steps }: RunReader, entries:
       throw new InputError(`Git has no copy of the input "${entry.path}": ${why}.`);
     }
   }
-  return found;
+  return { given: found, withheld };
 }
 
 /** "a/b/c" gives "a", "a/b" and "a/b/c". */

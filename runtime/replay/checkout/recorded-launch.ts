@@ -1,7 +1,9 @@
 import { availableParallelism, totalmem } from "node:os";
 import { isAbsolute, join } from "node:path";
+import { MASK } from "../../engine/secrets.ts";
 import { Originals } from "../../files/originals.ts";
 import type { ProgramRecord, RunRecord } from "../../model/records.ts";
+import { isSecretVariable } from "../../model/secrets.ts";
 import { openEnvironment } from "../../programs/environments/environment.ts";
 import { describeFile } from "../../programs/file-facts.ts";
 import { findTool } from "../../programs/find-program.ts";
@@ -70,7 +72,8 @@ export async function recordedLaunch(
     scriptDir,
   });
   const added = Object.entries(wrapped.env).filter(([name, value]) => value !== process.env[name]);
-  return { ...wrapped, env: Object.fromEntries(added) };
+  const masked = added.map(([name, value]) => [name, isSecretVariable(name, value) ? MASK : value]);
+  return { ...wrapped, env: Object.fromEntries(masked) };
 }
 
 /** Unchanged scripts run where they stand, so that an edit can be tried at once. Otherwise their stored copies do. */

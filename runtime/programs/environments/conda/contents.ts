@@ -2,8 +2,8 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { globSync } from "tinyglobby";
 import type { CondaContents } from "../../../model/environments.ts";
+import { withoutCredentials } from "../../../model/secrets.ts";
 import { sha256Hex } from "../../../model/sha256-hex.ts";
-import { withoutCredentials } from "../run-tool.ts";
 
 /** What an environment holds now, by its own metadata. */
 export function contentsOf(prefix: string): CondaContents {
@@ -56,7 +56,8 @@ function requirementOf(folder: string): string[] {
   const { url, vcs_info } = readJson<{ url: string; vcs_info?: { vcs: string; commit_id: string } }>(direct);
   // Some conda packages were made with pip, from a folder of the machine that built them.
   if (/^file:.*\/(conda-bld|feedstock_root|bld)\//.test(url)) return [];
-  return [`${name} @ ${withoutCredentials(vcs_info ? `${vcs_info.vcs}+${url}@${vcs_info.commit_id}` : url)}`];
+  const address = withoutCredentials(url);
+  return [`${name} @ ${vcs_info ? `${vcs_info.vcs}+${address}@${vcs_info.commit_id}` : address}`];
 }
 
 function readJson<Value>(path: string): Value {

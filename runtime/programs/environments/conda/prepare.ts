@@ -1,13 +1,20 @@
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, delimiter, dirname, join } from "node:path";
-import type { CondaContents, CondaRecord } from "../../../model/environments.ts";
+import {
+  type CondaContents,
+  type CondaRecord,
+  isDigest,
+  recordedValue,
+  withoutSecrets,
+} from "../../../model/environments.ts";
 import { InputError } from "../../../model/errors.ts";
+import { credentialsIn, secretsOfVariables, withoutCredentials } from "../../../model/secrets.ts";
 import { findTool } from "../../find-program.ts";
 import { type Building, buildOnce, finishedBuilds, stemOf } from "../build-once.ts";
 import type { PreparedEnvironment } from "../environment.ts";
-import { runTool, withoutCredentials } from "../run-tool.ts";
+import { runTool } from "../run-tool.ts";
 import { activationFiles, contentsOf, digestOf } from "./contents.ts";
-import { type CondaRequest, readRequest } from "./request.ts";
+import { type CondaRequest, readRequest, variablesInFile } from "./request.ts";
 
 const SHELLS_OWN = ["_", "SHLVL", "PWD", "OLDPWD"];
 
@@ -29,23 +36,43 @@ export async function prepareConda(
   if (request.kind === "existing") return activated(request.prefix, source, building);
   const what = `the conda environment of ${source}`;
   const build = (folder: string) => install(request, prefixIn(folder), what, building);
-  return activated(
-    prefixIn(await buildOnce(stemOf("conda", request.content), what, build, building)),
-    source,
-    building,
-  );
+  const prefix = prefixIn(await buildOnce(stemOf("conda", request.content), what, build, building));
+  const { secrets = [], ...prepared } = await activated(prefix, source, building);
+  return { ...prepared, secrets: [...secrets, ...credentialsIn(JSON.stringify(request.content))] };
 }
 
 /** The environment with just the recorded packages, whatever its file or its channels say today. */
-export async function restoreConda(record: CondaRecord, building: Building): Promise<PreparedEnvironment> {
-  const holdsIt = (prefix: string) =>
-    existsSync(join(prefix, "conda-meta")) && digestOf(contentsOf(prefix)) === record.digest;
+export async function restoreConda(
+  record: CondaRecord,
+  baseDir: string,
+  building: Building,
+): Promise<PreparedEnvironment> {
+  const present = existsSync(join(record.prefix, "conda-meta")) ? contentsOf(record.prefix) : undefined;
+  if (present && digestOf(present) === record.digest) return activated(record.prefix, record.source, building);
   const what = `the recorded conda environment of ${record.source}`;
-  const build = (folder: string) => installExactly(record, folder, what, building);
-  const prefix = holdsIt(record.prefix)
-    ? record.prefix
-    : prefixIn(await buildOnce(stemToRestore(record), what, build, building));
-  return activated(prefix, record.source, building);
+  const wanted = {
+    ...record,
+    variables: valuesOf(record, [present?.variables, variablesInFile(record.source, baseDir)]),
+  };
+  const isAsRecorded = Object.entries(record.variables).every(
+    ([name, value]) => recordedValue(name, value) === recordedValue(name, wanted.variables[name]),
+  );
+  const stem = isAsRecorded ? stemToRestore(record) : stemOf("conda", digestOf(wanted));
+  const build = (folder: string) => installExactly(wanted, folder, what, building);
+  return activated(prefixIn(await buildOnce(stem, what, build, building)), record.source, building);
+}
+
+/** The record has digests. Each value is taken from a place that still has it, or else from the user's shell. */
+function valuesOf({ variables, source }: CondaRecord, places: (Record<string, string> | undefined)[]) {
+  const entries = Object.entries(variables).map(([name, recorded]): [string, string] => {
+    const found = places.flatMap((place) => place?.[name] ?? []).find((each) => recordedValue(name, each) === recorded);
+    const value = isDigest(recorded) ? (found ?? process.env[name]) : recorded;
+    if (value !== undefined) return [name, value];
+    throw new InputError(
+      `The conda environment of ${source} set the variable ${name}, whose value is not recorded. Set it in your shell.`,
+    );
+  });
+  return Object.fromEntries(entries);
 }
 
 /** Programs hold their prefix, so they get the recorded bytes only in the recorded place. It is used if it is free. */
@@ -137,6 +164,7 @@ async function activated(prefix: string, source: string, { signal }: Building): 
   const digest = digestOf(contents);
   return {
     choice: { kind: "conda", digest, folders, variables },
-    record: { kind: "conda", source, digest, prefix, ...contents },
+    record: withoutSecrets({ kind: "conda", source, digest, prefix, ...contents }),
+    secrets: secretsOfVariables(variables),
   };
 }

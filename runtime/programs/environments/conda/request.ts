@@ -30,6 +30,15 @@ export function readRequest(conda: string | string[], baseDir: string): CondaReq
   return { kind: "list file", path, content: lines };
 }
 
+/** The `variables` of an environment file, if there is still such a file. */
+export function variablesInFile(source: string, baseDir: string): Record<string, string> | undefined {
+  try {
+    return parse(readFileSync(resolve(baseDir, source), "utf8"), { schema: "failsafe" }).variables;
+  } catch {
+    return undefined;
+  }
+}
+
 /** Comments and the environment's name change nothing. The files that pip is told to read do. */
 function environmentContent(text: string, path: string): unknown {
   let file: { name?: unknown; prefix?: unknown; dependencies?: unknown; package?: unknown } | null;

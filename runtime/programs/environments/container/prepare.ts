@@ -4,12 +4,13 @@ import { join, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
 import type { ContainerRecord } from "../../../model/environments.ts";
 import { InputError } from "../../../model/errors.ts";
+import { withoutCredentials } from "../../../model/secrets.ts";
 import { askFile } from "../../../versions/stamps.ts";
 import { statIfAny } from "../../file-facts.ts";
 import { findTool } from "../../find-program.ts";
 import { type Building, buildOnce, environmentsFolder, finishedBuilds, stemOf } from "../build-once.ts";
 import type { PreparedEnvironment } from "../environment.ts";
-import { runTool, withoutCredentials } from "../run-tool.ts";
+import { runTool } from "../run-tool.ts";
 
 const URI = /^(\w+:\/\/|(docker|oci)-(archive|daemon):|oci:)/;
 
