@@ -6,17 +6,18 @@ import { FOLDER, PLAIN, readTree, type TreeItem, writeTreeDirectly } from "./tre
 import { writeObject } from "./write-object.ts";
 
 /**
- * Git allows no holes, so this writes a run's commits again with a note in the place of each content, and gives their
+ * Git allows no holes, so this writes a run's commits again without the contents, by default with a note in the place of each, and gives their
  * new ids. It moves no ref. The same input gives the same ids, so work that was cut short can be done again.
  */
 export async function commitsWithout(
   repository: string,
   tip: string,
   contentIds: ReadonlySet<string>,
+  { notes } = { notes: true },
 ): Promise<Map<string, string>> {
   const [commits, trees] = [new Map<string, string>(), new Map<string, string>()];
   const without = async (tree: string): Promise<string> => {
-    const rewritten = trees.get(tree) ?? (await treeWithout(repository, tree, contentIds, without));
+    const rewritten = trees.get(tree) ?? (await treeWithout(repository, tree, contentIds, notes, without));
     trees.set(tree, rewritten);
     return rewritten;
   };
@@ -33,6 +34,7 @@ async function treeWithout(
   repository: string,
   tree: string,
   contentIds: ReadonlySet<string>,
+  notes: boolean,
   without: (tree: string) => Promise<string>,
 ): Promise<string> {
   const items = readTree(repository, tree);
@@ -49,7 +51,7 @@ async function treeWithout(
     const note = `${item.name}.dropped`;
     if (item.mode === FOLDER) kept.push({ ...item, id: await without(item.id) });
     else if (!contentIds.has(contentId)) kept.push(item);
-    else if (!names.has(note) && Buffer.byteLength(note) <= 255) {
+    else if (notes && !names.has(note) && Buffer.byteLength(note) <= 255) {
       await addText(note, `The bytes of this intermediate file (content ${contentId}) ${DROPPED}.\n${MAKE_AGAIN}\n`);
     }
   }

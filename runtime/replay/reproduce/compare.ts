@@ -1,3 +1,4 @@
+import { MASK } from "../../engine/secrets.ts";
 import type { Recipe, RecipeSoftware } from "../../exports/recipe.ts";
 import type { Output } from "../../exports/run-outputs.ts";
 
@@ -15,7 +16,9 @@ export interface SoftwareChange {
 
 export function compareOutputs(recorded: Output[], now: Output[]): ComparedOutput[] {
   const keyOf = ({ kind, step, name }: Output): string => JSON.stringify([kind, step, name]);
-  return pairUp(recorded, now, keyOf).map(([before, after]) => {
+  // A crate has no digest of a file that holds a secret.
+  const pairs = pairUp(recorded, now, keyOf).filter(([before]) => before[0]?.digest !== MASK);
+  return pairs.map(([before, after]) => {
     const { digest: _, ...output } = before[0] ?? after[0];
     const [a, b] = [before, after].map((all) => String(all.map(({ digest }) => digest).sort()));
     return { ...output, outcome: a === b ? "same" : a === "" ? "new" : b === "" ? "missing" : "different" };

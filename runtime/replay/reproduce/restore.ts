@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { chmodSync, createWriteStream, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
-import { dirname, resolve } from "node:path";
+import { basename, dirname, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
 import type { RecipeFile } from "../../exports/recipe.ts";
 import { Originals } from "../../files/originals.ts";
@@ -8,7 +8,7 @@ import { InputError } from "../../model/errors.ts";
 import { filesUnder } from "../../programs/dependencies.ts";
 import { statIfAny } from "../../programs/file-facts.ts";
 import { fileChunks } from "../../versions/blobs.ts";
-import { objectHash } from "../../versions/content-id.ts";
+import { contentIdOfFile, objectHash } from "../../versions/content-id.ts";
 import type { Layout } from "./layout.ts";
 import type { Opener, Source } from "./source.ts";
 
@@ -30,7 +30,8 @@ export async function restoreProject(
   if (needed.length > 0) {
     throw new InputError(
       `There is no copy of these files, and they have changed or are gone:\n${listed(needed).join("\n")}\n` +
-        "Name a folder that holds them, under any names, with --inputs.",
+        "Name a folder that holds them, under any names, with --inputs." +
+        (needed.some(({ secret }) => secret) ? " A file that held a secret must have its own name there." : ""),
     );
   }
   mkdirSync(layout.place(cwd), { recursive: true });
@@ -62,14 +63,18 @@ async function findFiles(source: Source, files: RecipeFile[], inputs: string | u
   if (inputs !== undefined && !statIfAny(inputs)?.isDirectory()) {
     throw new InputError(`--inputs takes a folder, and ${inputs} is none.`);
   }
+  const offered = inputs === undefined ? [] : filesUnder(resolve(inputs));
   const bySize = new Map<number, string[]>();
-  for (const path of inputs === undefined ? [] : filesUnder(resolve(inputs))) {
+  for (const path of offered) {
     const size = Number(statIfAny(path)?.size);
     if (!bySize.get(size)?.push(path)) bySize.set(size, [path]);
   }
   const originals = new Originals();
   const found = new Map<RecipeFile, Opener | string>();
   for (const file of files) {
+    // The user's own file stands in for one that held a secret.
+    const own = file.secret ? offered.find((path) => basename(path) === basename(file.path)) : undefined;
+    if (own !== undefined) Object.assign(file, await contentIdOfFile(own));
     const copy = source.copyOf(file);
     if (copy) found.set(file, copy);
     for (const path of copy ? [] : [...(bySize.get(file.size) ?? []), file.path]) {
