@@ -4,7 +4,9 @@ import { isDeepStrictEqual } from "node:util";
 import type { ForecastStop, StepForecast } from "../engine/driver/forecast.ts";
 import { errorRecord, failuresIn } from "../engine/error-record.ts";
 import { Secrets } from "../engine/secrets.ts";
+import { findLocalCode } from "../functions/local-code.ts";
 import type { ErrorRecord, Json, RunStatus } from "../model/records.ts";
+import { inheritedSecretsIn } from "../model/secrets.ts";
 import type { Step } from "../provenance/step-summary.ts";
 import { ActiveRun, type RunOptions } from "./active-run.ts";
 import { Context } from "./context.ts";
@@ -48,14 +50,17 @@ export async function runWorkflow(workflow: Workflow, options: WorkflowRunOption
   const { file, params: given = {} } = options;
   const [parsed] = await Promise.allSettled([parseParameters(workflow, given)]);
   const params = parsed.status === "fulfilled" ? parsed.value : given;
+  const script =
+    options.script ?? (file === undefined ? undefined : { path: resolve(file), text: await readFile(file, "utf8") });
+  const marked = [...secretsIn(workflow.params, given), ...secretsIn(workflow.params, params)];
+  const code = () => (script ? [script.text, ...findLocalCode(script).modules.values()].join("\n") : "");
   const active = await ActiveRun.start({
     ...options,
     appName: workflow.name,
     params,
     givenParams: isDeepStrictEqual(given, params) ? undefined : given,
-    secrets: [...(options.secrets ?? []), ...secretsIn(workflow.params, given), ...secretsIn(workflow.params, params)],
-    script:
-      options.script ?? (file === undefined ? undefined : { path: resolve(file), text: await readFile(file, "utf8") }),
+    secrets: [...(options.secrets ?? []), ...marked, ...inheritedSecretsIn(code)],
+    script,
     baseDir: options.baseDir ?? (file === undefined ? undefined : dirname(file)),
     scriptDir: options.scriptDir ?? workflow.scriptDir,
     provenance: options.provenance ?? workflow.provenance,

@@ -215,7 +215,7 @@ test("runShell calls the project's scripts by name, names missing programs first
   expect(JSON.stringify(rows)).not.toContain("$ecret");
   const [{ files }] = await provenance.elements("latest", "tokens");
   expect(files[0].commit).toBeUndefined();
-  expect(lab.notices.join()).toContain("tokens.csv holds a secret");
+  expect(lab.notices.join()).toMatch(/hold a secret.*tokens\.csv/);
 });
 
 test("readLines and readTable stream each match with its true lines, and name a bad file", async () => {

@@ -40,6 +40,13 @@ export function secretsOfOptions(options: {
   return [...secretsOfVariables(env ?? {}), ...credentialsIn([conda, container].flat().join(" "))];
 }
 
+/** The secrets among the inherited variables that some code names, as `process.env.API_KEY` and `$API_KEY` do. */
+export function inheritedSecretsIn(readCode: () => string): string[] {
+  const candidates = Object.entries(process.env).filter(([name, value]) => isSecretVariable(name, value));
+  const words = new Set(candidates.length > 0 ? readCode().match(/\w+/g) : []);
+  return secretsOfVariables(Object.fromEntries(candidates.filter(([name]) => words.has(name))));
+}
+
 /** Adds those that a run's list lacks. */
 export function addSecrets(known: string[], found: string[]): void {
   for (const secret of found) if (!known.includes(secret)) known.push(secret);

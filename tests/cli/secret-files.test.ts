@@ -93,6 +93,20 @@ test("a secret that the script learns from a step's output is taken out of what 
   expect((await rastro(["run", "w.ts", "--resume"], { cwd, env })).status).toBe(0);
 });
 
+test("an inherited key that the workflow or a script names is a secret without a mark", async () => {
+  const cwd = project({
+    "a.txt": "a\n",
+    "scripts/get.sh": '#!/bin/sh\necho "GET $HF_TOKEN" | tee log.txt\n',
+    "w.ts": workflowText(`const key = process.env.NCBI_API_KEY;
+      await ctx.parallelize([1]).map((n) => "https://host/?key=" + key + n).count();
+      await ctx.fileGroup(FileGroupTemplate.ofFile("a.txt")).runScientificApplication("get.sh").count();`),
+  });
+  await rastroJson(["run", "w.ts"], { cwd, env: { NCBI_API_KEY: `${token}-1`, HF_TOKEN: `${token}-2` } });
+  await rastroJson(["export", "latest", "--format", "prov-json", "--out", ".rastro/prov.json"], { cwd });
+  expect(readFileSync(join(cwd, ".rastro/prov.json"), "utf8")).toContain("?key=[secret]1");
+  expect(repositoryOf(cwd) + textUnder(join(cwd, ".rastro"))).not.toContain(token);
+});
+
 test("a checkout names an input that held a secret, and a failed task's binary file with one is not kept", async () => {
   const cwd = project({
     "a.txt": "a\n",

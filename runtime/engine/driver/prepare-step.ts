@@ -4,7 +4,7 @@ import { type Operation, type PlanStep, stepName } from "../../dataset/plan.ts";
 import { isNarrow, traitsOf } from "../../dataset/traits.ts";
 import { InputError } from "../../model/errors.ts";
 import type { StepRecord } from "../../model/records.ts";
-import { addSecrets } from "../../model/secrets.ts";
+import { addSecrets, inheritedSecretsIn } from "../../model/secrets.ts";
 import { isNamedBy } from "../../model/step-names.ts";
 import { describeUnstored } from "../../model/unstored-code.ts";
 import { stepParts } from "../../programs/identity.ts";
@@ -151,11 +151,11 @@ async function prepareSite(plan: PlanStep, run: Run): Promise<Partial<PreparedSi
 }
 
 async function checkPrograms(operation: Operation, site: StepSite | undefined, run: Run): Promise<unknown> {
-  const { setting, recorder } = run;
+  const { setting } = run;
   if (operation.kind === "program") {
     const { program } = operation;
     const { checkProgram } = await import("../../programs/prepare-job.ts");
-    for (const script of await checkProgram(program, setting, site?.environment)) await recorder.script(script);
+    for (const script of await checkProgram(program, setting, site?.environment)) await noteScript(script, run);
     checkMemory(program, site, run);
   } else if (operation.kind === "records") {
     await (await import("../../programs/path-patterns.ts")).checkPattern(operation.path);
@@ -163,10 +163,19 @@ async function checkPrograms(operation: Operation, site: StepSite | undefined, r
     const { command, env, successCodes } = operation;
     const { describePipe } = await import("../../programs/pipe.ts");
     const facts = await describePipe(command, { ...setting, env, successCodes });
-    if (facts.scriptsDigest !== undefined) await recorder.script(facts.path);
+    if (facts.scriptsDigest !== undefined) await noteScript(facts.path, run);
     return [facts.contentId, facts.scriptsDigest, facts.dependencies?.map((file) => file.contentId)];
   }
   return undefined;
+}
+
+async function noteScript(path: string, { secrets, recorder }: Run): Promise<void> {
+  const text = await (await import("../../programs/scripts-digest.ts")).textOf(path);
+  addSecrets(
+    secrets,
+    inheritedSecretsIn(() => text),
+  );
+  await recorder.script(path);
 }
 
 function codeOf(operation: Operation, shipped: Shipped, parents: StepState[]): string | undefined {
