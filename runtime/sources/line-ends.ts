@@ -6,7 +6,8 @@ export const CR = 0x0d;
 export function countLineEnds(bytes: Buffer): number {
   let count = countLineFeeds(bytes);
   for (let at = bytes.indexOf(CR); at !== -1; at = bytes.indexOf(CR, at + 1)) {
-    if (bytes[at + 1] !== LF) count++;
+    // A run of empty lines is walked, since a call for each would cost more.
+    for (; bytes[at] === CR || bytes[at] === LF; at++) if (bytes[at] === CR && bytes[at + 1] !== LF) count++;
   }
   return count;
 }

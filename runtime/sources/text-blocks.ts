@@ -40,10 +40,14 @@ export function splitLines({ text, utf8 }: TextBlock): string[] {
   return lines;
 }
 
-/** One at a time, which is quick enough for the head of a file. */
-export async function* numberedLines(range: FileRange): AsyncGenerator<{ text: string; line: number }> {
+/** The lines that are not blank, one at a time, which is quick enough for the head of a file. */
+export async function* filledLines(range: FileRange): AsyncGenerator<{ text: string; line: number }> {
   for await (const block of textBlocks(range)) {
-    for (const [at, text] of splitLines(block).entries()) yield { text, line: block.firstLine + at };
+    if (block.text.trim() === "") continue;
+    const lines = splitLines(block);
+    for (let at = 0; at < lines.length; at++) {
+      if (lines[at].trim() !== "") yield { text: lines[at], line: block.firstLine + at };
+    }
   }
 }
 

@@ -1,4 +1,5 @@
 import { InputError } from "../../../model/errors.ts";
+import type { Request } from "../../format.ts";
 import type { SchemaField } from "../../source.ts";
 import { listNames } from "./records.ts";
 
@@ -7,7 +8,12 @@ export function columnKeys(headers: string[], fields: SchemaField[], place: stri
   const names = withoutHash(headers, fields).map((header) => header.trim());
   const keys = distinctNames(names);
   const matches = matchFields(keys, fields);
-  const missing = fields.filter((field) => field.required && matches.get(field.name)?.length === 0);
+  const absent = fields.filter((field) => matches.get(field.name)?.length === 0);
+  // A row that names no field at all is no header, even where every field is optional.
+  const missing =
+    isGuess && absent.length === fields.length && !fields.some((field) => field.required)
+      ? absent
+      : absent.filter((field) => field.required);
   if (missing.length > 0) {
     const otherwise = isGuess ? '; if that is not the header, set "skipLines", "delimiter" or "header"' : "";
     throw new InputError(
@@ -26,6 +32,18 @@ export function columnKeys(headers: string[], fields: SchemaField[], place: stri
     for (const column of columns) keys[column] = name;
   }
   return keys;
+}
+
+/** For a table without a single row. A failed export leaves one, and to read it as no records would clear results. */
+export function checkEmpty(place: string, { options, fields, notice }: Request): void {
+  if (options.header === false || Array.isArray(options.header)) return;
+  if (fields.length > 0) {
+    throw new InputError(
+      `${place} is empty: it has no header, so the columns ${listNames(fields.map(({ name }) => name))} are missing. ` +
+        "Make or copy the file again. A table with no rows still needs its header.",
+    );
+  }
+  notice(`${place} is empty: it has no header and no rows.`);
 }
 
 /** A schema may call the column `#CHROM` by the name `CHROM`. */

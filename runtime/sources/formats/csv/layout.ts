@@ -1,6 +1,6 @@
 import type { Request } from "../../format.ts";
 import type { CsvOptions, FileRange, Notation } from "../../source.ts";
-import { columnKeys, namesFields } from "./columns.ts";
+import { checkEmpty, columnKeys, namesFields } from "./columns.ts";
 import { bestSample } from "./delimiter.ts";
 import { checkHeader, describingRows } from "./first-rows.ts";
 import { findHeader, namedRow, usedWidth } from "./header.ts";
@@ -40,7 +40,10 @@ export async function detectCsvLayout(file: FileRange, request: Request, ends: s
   };
   const sample = await bestSample(file, search, ends);
   if (sample?.error && sample.rows.length === 0) throw sample.error;
-  if (!sample || sample.rows.length === 0) return EMPTY_LAYOUT;
+  if (!sample || sample.rows.length === 0) {
+    checkEmpty(file.name, request);
+    return EMPTY_LAYOUT;
+  }
   const { dialect } = sample;
   const hasHeader = options.header === undefined || options.header === true;
   const rows = sample.rows.slice(hasHeader ? headerIndex(sample.rows, dialect.delimiter, search, file.name) : 0);

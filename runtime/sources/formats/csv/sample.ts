@@ -1,5 +1,5 @@
 import type { FileRange, TableOptions } from "../../source.ts";
-import { numberedLines, textBlocks } from "../../text-blocks.ts";
+import { filledLines, textBlocks } from "../../text-blocks.ts";
 import { isBlankRow, textFromLine } from "./records.ts";
 import { type CsvDialect, CsvTokenizer } from "./tokenizer.ts";
 
@@ -52,7 +52,7 @@ export async function readSamples(file: FileRange, options: TableOptions, ends: 
     const text = textFromLine(block, firstLine);
     sampledLength += text.length;
     const wanted = sampledLength > SAMPLE_LENGTH ? 2 : SAMPLE_ROWS;
-    const samples = readers.map((read) => read(text));
+    const samples = readers.map((read) => read(text, wanted));
     if (samples.every((sample) => sample.error || sample.rows.length >= wanted)) return samples;
   }
   return readers.map((read) => read());
@@ -87,10 +87,9 @@ export async function lineAfterRows(
 async function lineAfterComments(file: FileRange): Promise<number> {
   const comments: number[] = [];
   let ifOneColumn: number | undefined;
-  for await (const { text, line } of numberedLines(file)) {
-    if (text.trim() === "") continue;
+  for await (const { text, line } of filledLines(file)) {
     if (!isRemark(text)) {
-      if (/[,;\t|]|^[^#].* /.test(text)) return comments[0] ?? 1;
+      if (/[,;\t|]|^[^#].* /.test(text)) return comments[0] ?? line;
       ifOneColumn ??= comments[0] ?? 1;
       if (!text.startsWith("#")) break;
     }
@@ -99,8 +98,8 @@ async function lineAfterComments(file: FileRange): Promise<number> {
   return ifOneColumn ?? comments[0] ?? 1;
 }
 
-/** Takes the next text, or nothing at the end of the file. */
-type SampleReader = (text?: string) => Sample;
+/** Takes the next text, or nothing at the end of the file. It reads no further once it has the rows that are wanted. */
+type SampleReader = (text?: string, wanted?: number) => Sample;
 
 function sampleReader(dialect: CsvDialect, name: string, firstLine: number): SampleReader {
   const sample: Sample = { dialect, rows: [] };
@@ -108,8 +107,10 @@ function sampleReader(dialect: CsvDialect, name: string, firstLine: number): Sam
     if (sample.rows.length === SAMPLE_ROWS || isBlankRow(cells)) return;
     sample.rows.push({ cells: [...cells], line, nextLine: tokenizer.line, hasQuotes });
   });
-  return (text) => {
-    if (sample.error || sample.rows.length === SAMPLE_ROWS) return sample;
+  let isFull = false;
+  return (text, wanted = SAMPLE_ROWS) => {
+    isFull ||= sample.rows.length >= wanted;
+    if (sample.error || isFull) return sample;
     try {
       if (text === undefined) tokenizer.end();
       else tokenizer.write(text);

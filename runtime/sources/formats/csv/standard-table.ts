@@ -2,9 +2,9 @@ import { InputError } from "../../../model/errors.ts";
 import { cellText } from "../../csv-text.ts";
 import type { Format, Request, Table } from "../../format.ts";
 import type { FileRange, NamedFile } from "../../source.ts";
-import { numberedLines } from "../../text-blocks.ts";
+import { filledLines } from "../../text-blocks.ts";
 import { writeLines } from "../../write-text.ts";
-import { columnKeys, namesFields, withoutHash } from "./columns.ts";
+import { checkEmpty, columnKeys, namesFields, withoutHash } from "./columns.ts";
 import { format as csv } from "./format.ts";
 import { type CsvLayout, detectCsvLayout, EMPTY_LAYOUT } from "./layout.ts";
 import { lineAfterRows } from "./sample.ts";
@@ -46,8 +46,7 @@ async function standardLayout(standard: Standard, file: FileRange, request: Requ
   const comments = [...standard.comments, ...(options.comment === undefined ? [] : [options.comment])];
   const { first, above } = await firstRow(file, options.skipLines ?? 0, comments, standard.ends ?? []);
   if (!first) {
-    if (standard.header && above === "")
-      request.notice(`${file.name} is empty: it lacks even the header of ${standard.title}.`);
+    if (standard.header && !above.startsWith(standard.header)) checkEmpty(file.name, request);
     const names =
       standard.header && above.startsWith(standard.header)
         ? above.trimEnd().split("\t")
@@ -112,8 +111,8 @@ async function firstRow(
   ends: string[],
 ): Promise<{ first?: { text: string; line: number }; above: string }> {
   let above = "";
-  for await (const { text, line } of numberedLines(file)) {
-    if (line <= skipLines || text.trim() === "") continue;
+  for await (const { text, line } of filledLines(file)) {
+    if (line <= skipLines) continue;
     if (ends.some((start) => text.startsWith(start))) break;
     if (!comments.some((start) => text.startsWith(start))) return { first: { text, line }, above };
     above = text;

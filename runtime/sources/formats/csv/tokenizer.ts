@@ -31,9 +31,9 @@ export interface CsvDialect {
 /** `cells` is reused for the next row. */
 type RowHandler = (cells: string[], line: number, hasQuotes: boolean) => void;
 
-/** Reads rows from blocks of whole lines. */
+/** Reads rows from blocks of whole lines. An empty line is no row. */
 export class CsvTokenizer {
-  /** The line on which the next block starts. */
+  /** The line on which the next block starts, but for the lines of a quoted cell that is still open. */
   line: number;
   hasEnded = false;
   readonly #dialect: CsvDialect;
@@ -63,6 +63,11 @@ export class CsvTokenizer {
     let nextFeed = -1;
     let nextReturn = -1;
     while (at < text.length) {
+      const first = text.charCodeAt(at);
+      if (first === LF || first === CR) {
+        at = this.#skipEmptyLines(text, at);
+        continue;
+      }
       if (nextFeed < at) nextFeed = find(text, "\n", at);
       if (nextReturn < at) nextReturn = find(text, "\r", at);
       if (nextQuote < at && quote !== false) nextQuote = find(text, quote, at);
@@ -98,6 +103,14 @@ export class CsvTokenizer {
     if (this.#open) throw this.#badQuote(this.#open.line, "a quoted cell is never closed");
   }
 
+  #skipEmptyLines(text: string, from: number): number {
+    let at = from;
+    for (let code = text.charCodeAt(at); code === LF || code === CR; code = text.charCodeAt(++at)) {
+      if (code === LF || text.charCodeAt(at + 1) !== LF) this.line++;
+    }
+    return at;
+  }
+
   /** Reads or resumes one row that has quotes or runs of blanks, and returns the offset after it. */
   #readQuotedRow(text: string, start: number): number {
     const quote = this.#dialect.quote || "";
@@ -123,7 +136,7 @@ export class CsvTokenizer {
         while (!endsCell(text, at, delimiter)) at++;
         cell = this.#dialect.trim ? text.slice(from, at).trim() : text.slice(from, at);
       } else {
-        const close = this.#findClosingQuote(text, at, quoteCode);
+        const close = this.#findClosingQuote(text, at, quote);
         const raw = text.slice(at, close);
         cell += raw.includes(quote) ? unescaped(raw, quote, this.#dialect.escape) : raw;
         if (close === text.length) {
@@ -131,6 +144,7 @@ export class CsvTokenizer {
           if (this.#open.length <= MAX_RECORD_BYTES) return close;
           throw this.#badQuote(line, `a quoted cell is not closed within ${MAX_RECORD_BYTES / MEGABYTE} MB, the limit`);
         }
+        this.line += lineEndsIn(cell);
         at = delimiter === BLANKS ? close + 1 : skipSpaces(text, close + 1, delimiter);
         if (!endsCell(text, at, delimiter)) {
           throw this.#badQuote(line, `text follows the closing quote of cell ${count + 1}`);
@@ -149,17 +163,11 @@ export class CsvTokenizer {
     }
   }
 
-  /** Counts the lines that it passes. */
-  #findClosingQuote(text: string, from: number, quote: number): number {
-    for (let at = from; at < text.length; at++) {
-      const code = text.charCodeAt(at);
-      if (code === quote) {
-        if (this.#dialect.escape && text.charCodeAt(at - 1) === BACKSLASH) continue;
-        if (text.charCodeAt(at + 1) !== quote) return at;
-        at++;
-      } else if (code === LF || (code === CR && text.charCodeAt(at + 1) !== LF)) {
-        this.line++;
-      }
+  #findClosingQuote(text: string, from: number, quote: string): number {
+    for (let at = text.indexOf(quote, from); at !== -1; at = text.indexOf(quote, at + 1)) {
+      if (this.#dialect.escape && text.charCodeAt(at - 1) === BACKSLASH) continue;
+      if (text[at + 1] !== quote) return at;
+      at++;
     }
     return text.length;
   }
@@ -218,6 +226,15 @@ function findByte(bytes: Buffer, byte: number, from: number): number {
   const near = Math.min(from + 24, bytes.length);
   for (let at = from; at < near; at++) if (bytes[at] === byte) return at;
   return bytes.indexOf(byte, near);
+}
+
+function lineEndsIn(text: string): number {
+  let count = 0;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code === LF || (code === CR && text.charCodeAt(at + 1) !== LF)) count++;
+  }
+  return count;
 }
 
 function find(text: string, character: string, from: number): number {

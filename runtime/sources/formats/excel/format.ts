@@ -3,7 +3,7 @@ import type { Format, Request } from "../../format.ts";
 import { objectMaker } from "../../object-maker.ts";
 import { dateText } from "../../read-scalar.ts";
 import type { FileRange, Notation, SourceBatch } from "../../source.ts";
-import { columnKeys, namesFields } from "../csv/columns.ts";
+import { checkEmpty, columnKeys, namesFields } from "../csv/columns.ts";
 import { checkHeader, describingRows } from "../csv/first-rows.ts";
 import { findHeader, namedRow, usedWidth } from "../csv/header.ts";
 import { listNames } from "../csv/records.ts";
@@ -40,9 +40,12 @@ async function sheetLayout(file: FileRange, request: Request): Promise<SheetLayo
     missing,
     thousands: decimal && (decimal === "." ? "," : "."),
   } as const;
-  if (sample.length === 0) return { sheet, dataLine: 1, columns: [], onlyFields, notation };
-
   const name = placeOf(file, sheet);
+  if (sample.length === 0) {
+    checkEmpty(name, request);
+    return { sheet, dataLine: 1, columns: [], onlyFields, notation };
+  }
+
   const hasHeader = options.header === undefined || options.header === true;
   const all = asText(sample, usedColumns(sample));
   const named = namedRow(all, fields);

@@ -1,7 +1,7 @@
 import { InputError } from "../../../model/errors.ts";
 import type { Format, Request } from "../../format.ts";
 import type { FileRange } from "../../source.ts";
-import { numberedLines } from "../../text-blocks.ts";
+import { filledLines } from "../../text-blocks.ts";
 import { format as csv } from "../csv/format.ts";
 import { type CsvLayout, detectCsvLayout } from "../csv/layout.ts";
 import { listNames } from "../csv/records.ts";
@@ -18,7 +18,7 @@ async function sheetLayout(file: FileRange, request: Request): Promise<CsvLayout
   const isPlain = options.skipLines !== undefined || (options.header ?? true) !== true;
   if (isPlain && options.section === undefined) return detectCsvLayout(file, request);
   const sections: { name: string; line: number; text: string }[] = [];
-  for await (const { text, line } of numberedLines(file)) {
+  for await (const { text, line } of filledLines(file)) {
     const [, name] = SECTION.exec(text) ?? [];
     if (name !== undefined) sections.push({ name, line, text });
   }
