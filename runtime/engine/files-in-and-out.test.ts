@@ -19,10 +19,7 @@ test("a glob reads the folders that it matches, and says what it leaves out", as
     const read = (glob: string) => ctx.textFile(lab.path(glob)).collect();
     expect(await read("in/day*")).toEqual(["1a", "2b", "3", "4d"]);
     expect(await read("in/day1/*")).toEqual(["1a"]);
-    expect(lab.notices).toEqual([
-      expect.stringMatching(/leaves out .*day2\/old\./),
-      expect.stringMatching(/leaves out [^,]*_committed\./),
-    ]);
+    expect(lab.notices).toEqual([expect.stringMatching(/leaves out [^,]*day2\/old\./)]);
     expect(await read("in/day1/_c*")).toEqual(["marker"]);
     expect(await read("in/day2/**")).toEqual(["2b", "deep"]);
     expect(await read("in/*/d.txt")).toEqual(["4d"]);

@@ -76,7 +76,10 @@ function statOf(path: string, cwd: string): { size: number; isDirectory(): boole
     return statSync(path);
   } catch (error) {
     if (!hasCode(error, "ENOENT", "ENOTDIR", "ELOOP")) throw error;
-    const hint = /[*?]/.test(path) ? "mapFiles takes no globs" : `a relative one counts from ${cwd}`;
+    const hint =
+      /[*?[{]/.test(basename(path)) || path.includes("*")
+        ? "mapFiles takes no globs"
+        : `a relative one counts from ${cwd}`;
     throw new InputError(`The input ${path} does not exist. Check the path; ${hint}.`);
   }
 }

@@ -15,7 +15,7 @@ import type { ProgramFacts, ProgramJob, ProgramStep } from "./job.ts";
 import { ignoredBy, optionsWithRole, type ProgramOptions } from "./options.ts";
 
 /** Raise it when the same parts could give another outcome, so that none of the old kind is taken. */
-const SEMANTICS = 3;
+const SEMANTICS = 4;
 /** Up to this many files are a part each, so that a reason can name them. More are one part, to keep the record small. */
 const NAMED_FILES = 8;
 /** A program is known by its bytes, wherever it lies. A reason gives its path. */

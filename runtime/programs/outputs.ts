@@ -1,9 +1,8 @@
 /** The option `outputs`. */
-import { posix } from "node:path";
 import type { FileGroup } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
-import type { PathPattern } from "./path-patterns.ts";
 
+/** A pattern that matches a folder takes all that is in it. An empty folder's path ends in a slash. */
 export interface Outputs {
   has(path: string): boolean;
   /** Fails unless each glob matches one of the paths, which are all that the output could hold. */
@@ -20,9 +19,10 @@ export async function outputsFor(globs: readonly string[] | undefined, group: Fi
   const owner = `the group "${group.name}"`;
   const patterns = await Promise.all(globs.map((glob) => fillPattern(glob, group.extraInfo, owner)));
   return {
-    has: (path) => patterns.some((pattern) => covers(pattern, path)),
+    has: (path) => withFolders(path).some((part) => patterns.some((pattern) => pattern.matches(part))),
     check(paths) {
-      const missing = patterns.filter((pattern) => !paths.some((path) => covers(pattern, path)));
+      const all = [...new Set(paths.flatMap(withFolders))];
+      const missing = patterns.filter((pattern) => pattern.select(all).length === 0);
       if (missing.length === 0) return;
       const texts = missing.map(({ text }) => `"${text}"`).join(" or ");
       throw new InputError(`The program left nothing that matches ${texts} in outputs. It left: ${listed(paths)}.`);
@@ -30,8 +30,7 @@ export async function outputsFor(globs: readonly string[] | undefined, group: Fi
   };
 }
 
-/** A pattern that matches a folder takes all that is in it. */
-function covers(pattern: PathPattern, path: string): boolean {
-  for (let part = path; part !== "."; part = posix.dirname(part)) if (pattern.matches(part)) return true;
-  return false;
+/** `a/b/c` gives `a/`, `a/b/` and itself. */
+function withFolders(path: string): string[] {
+  return [...Array.from(path.matchAll(/\//g), ({ index }) => path.slice(0, index + 1)), path];
 }

@@ -1,13 +1,16 @@
 import { posix } from "node:path";
-import picomatch from "picomatch";
 import { InputError } from "../model/errors.ts";
 import { firstFew } from "../model/first-few.ts";
-import { compileText, type Piece, type TextTemplate } from "./text-template.ts";
+import { escapeGlob, type Member, membersOf, missingMembers } from "../model/glob.ts";
+import { compileText, type TextTemplate } from "./text-template.ts";
 
 /** A glob over the paths of a group, with its values filled in. */
 export interface PathPattern {
   text: string;
+  /** A folder's path ends in a slash. */
   matches(path: string): boolean;
+  /** The matches among sorted paths, in bash's order. It fails if only some members of the braces have any. */
+  select(paths: readonly string[]): string[];
 }
 
 const SHOWN_PATHS = 10;
@@ -24,14 +27,28 @@ export async function checkPattern(glob: string): Promise<void> {
 /** A value is never a part of the glob's syntax: `*` in a sample's name matches only itself. */
 export async function fillPattern(glob: string, values: Record<string, unknown>, owner: string): Promise<PathPattern> {
   const pieces = (await templateOf(glob)).fill(values, owner);
-  const textOf = (piece: Piece): string => (typeof piece === "string" ? piece : piece.text);
-  // Each value stands as a plain word while the glob is compiled.
-  const marked = pieces.map((piece, at) => (typeof piece === "string" ? piece : `RastroValue${at}_`)).join("");
-  const { source } = picomatch.makeRe(tidy(marked), { nonegate: true, keepQuotes: true });
-  const literal = (_: string, at: string): string => textOf(pieces[Number(at)]).replace(/[^\w]/g, codeUnit);
-  const pattern = new RegExp(source.replace(/RastroValue(\d+)_/g, literal), "s");
-  const text = tidy(pieces.map(textOf).join(""));
-  return { text, matches: (path) => path === text || pattern.test(path) };
+  const text = tidy(pieces.map((piece) => (typeof piece === "string" ? piece : piece.text)).join(""));
+  const members = membersOf(
+    pieces.map((piece) => (typeof piece === "string" ? piece : escapeGlob(piece.text))).join(""),
+  );
+  const names = new Set([text, ...members.map(nameOf)]);
+  const wildcards = members.filter(hasWildcard);
+  return {
+    text,
+    matches: (path) => names.has(tidy(path)) || wildcards.some((member) => member.matches(path)),
+    select(paths) {
+      const byName = new Map(paths.map((path) => [tidy(path), path]));
+      const named = (name: string): string[] => [byName.get(name) ?? []].flat();
+      if (byName.has(text) && !text.includes("*")) return named(text);
+      const matches = members.map((member) => {
+        const found = hasWildcard(member) ? paths.filter(member.matches) : [];
+        return found.length > 0 ? found : named(nameOf(member));
+      });
+      const missing = members.filter((_, at) => matches[at].length === 0);
+      if (missing.length === 0 || missing.length === members.length) return [...new Set(matches.flat())];
+      throw new InputError(`${missingMembers(text, missing)} There is: ${listed(paths)}.`);
+    },
+  };
 }
 
 /** For a message about a pattern that matched none of them. */
@@ -49,6 +66,10 @@ function tidy(path: string): string {
   return posix.normalize(path).replace(/(?<=.)\/$/, "");
 }
 
-function codeUnit(char: string): string {
-  return `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
+function nameOf({ text }: Member): string {
+  return tidy(text);
+}
+
+function hasWildcard({ parts, text }: Member): boolean {
+  return parts.some((part) => typeof part !== "string") || parts.join("/") !== text;
 }

@@ -1,49 +1,94 @@
-import { type Dirent, readdirSync, realpathSync, statSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
-import { glob } from "tinyglobby";
+import { type Dirent, lstatSync, readdirSync, realpathSync, statSync } from "node:fs";
+import { resolve } from "node:path";
+import type { Member } from "../model/glob.ts";
+import { isInside } from "../model/is-inside.ts";
 import type { Notice } from "./format.ts";
 
-/** Every file, directory and link under `base` that the pattern matches. */
-export async function expandGlob(base: string, pattern: string, notice: Notice): Promise<string[]> {
-  const readdir = (directory: string, _: unknown, done: (error: null, entries: Dirent[]) => void): void => {
-    let entries: Dirent[] = [];
-    try {
-      entries = readdirSync(directory, { withFileTypes: true }).flatMap((entry) => followed(entry, resolve(directory)));
-    } catch (error) {
-      // The library would pass over it in silence.
-      const { code } = error as NodeJS.ErrnoException;
-      if (code !== "ENOENT" && code !== "ENOTDIR")
-        notice(`${directory} cannot be listed (${code}), so ${pattern} matches nothing in it.`);
-    }
-    queueMicrotask(() => done(null, entries));
-  };
-  const matches = await glob(pattern, {
-    cwd: base,
-    expandDirectories: false,
-    onlyFiles: false,
-    fs: { readdir: readdir as never },
-  });
-  return matches.map((match) => resolve(base, match));
-}
-
-/** The library matches no link to a directory and no broken link, so a link is shown to it as what it leads to. */
-function followed(entry: Dirent, directory: string): Dirent[] {
-  if (entry.isFile() || entry.isDirectory()) return [entry];
-  const path = join(directory, entry.name);
-  let isDirectory = false;
-  try {
-    isDirectory = statSync(path).isDirectory();
-  } catch {
-    // It is reported if it matches.
+/**
+ * Parts a path into the folders that exist and the rest, which may be a glob. The folders are taken literally, so a
+ * glob works under one such as `run [2] (copy)`.
+ */
+export function splitGlob(path: string, cwd: string): { folder: string; glob: string } {
+  const parts = path.split("/");
+  let folder = path.startsWith("/") ? "/" : cwd;
+  let at = 0;
+  while (at < parts.length && !/^\*+$/.test(parts[at]) && isFolder(resolve(folder, parts[at]))) {
+    folder = resolve(folder, parts[at++]);
   }
-  if (isDirectory && leadsBack(realpathSync(path), directory)) return [];
-  return [
-    Object.assign(entry, { isFile: () => !isDirectory, isDirectory: () => isDirectory, isSymbolicLink: () => false }),
-  ];
+  return { folder, glob: parts.slice(at).join("/") };
 }
 
-function leadsBack(target: string, directory: string): boolean {
-  return (
-    realpathSync(directory) === target || (dirname(directory) !== directory && leadsBack(target, dirname(directory)))
-  );
+/** Gives the files, folders and links that a member matches, sorted. It lists each folder once for all members. */
+export function globWalker(base: string, notice: Notice): (member: Member) => string[] {
+  const listings = new Map<string, Dirent[]>();
+
+  function list(folder: string): Dirent[] {
+    const entries = listings.get(folder) ?? listFolder(folder, notice);
+    listings.set(folder, entries);
+    return entries;
+  }
+
+  function* walk(path: string, [part, ...rest]: Member["parts"], isFirst = false): Generator<string> {
+    if (part === undefined) yield resolve(path);
+    else if (typeof part === "string") {
+      if (exists(`${path}/${part}`)) yield* walk(`${path}/${part}`, rest);
+    } else if (typeof part === "object") {
+      for (const { name } of list(path)) if (part.test(name)) yield* walk(`${path}/${name}`, rest);
+    } else if (isFolder(path)) {
+      if (!isFirst || rest.some((next) => next !== "")) yield* walk(path, rest);
+      yield* below(path, rest);
+    }
+  }
+
+  /** What `**` reaches. It looks into a link to a folder, and goes no deeper there. */
+  function* below(folder: string, rest: Member["parts"]): Generator<string> {
+    for (const entry of list(folder)) {
+      const path = `${folder}/${entry.name}`;
+      if (entry.name.startsWith(".")) continue;
+      if (entry.isDirectory()) {
+        yield* walk(path, rest);
+        yield* below(path, rest);
+      } else if (!entry.isSymbolicLink() || !isFolder(path)) {
+        if (rest.length === 0) yield resolve(path);
+      } else if (!isInside(realpathSync(path), realpathSync(folder))) {
+        yield* walk(path, rest);
+        if (list(path).some((inner) => inner.isDirectory())) {
+          notice(`"**" does not search the subfolders of the link ${path}. Name the link in the glob to read them.`);
+        }
+      }
+    }
+  }
+
+  return ({ text, parts }) => {
+    const from = text.startsWith("/") ? "" : base;
+    const matches = [...new Set(walk(from, parts, true))].sort();
+    return matches.length === 0 && exists(`${from}/${text}`) ? [resolve(base, text)] : matches;
+  };
+}
+
+function listFolder(folder: string, notice: Notice): Dirent[] {
+  try {
+    return readdirSync(folder, { withFileTypes: true });
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    if (code !== "ENOENT" && code !== "ENOTDIR") notice(`${resolve(folder)} cannot be listed (${code}).`);
+    return [];
+  }
+}
+
+/** A path that cannot be examined counts, so that whoever reads it reports why. */
+function exists(path: string): boolean {
+  try {
+    return lstatSync(path, { throwIfNoEntry: false }) !== undefined;
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === "EACCES";
+  }
+}
+
+function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
 }

@@ -1,7 +1,9 @@
 import { statSync } from "node:fs";
 import { readdir } from "node:fs/promises";
-import { join, resolve } from "node:path";
+import { join, relative, resolve } from "node:path";
 import { InputError } from "../model/errors.ts";
+import { type Member, membersOf } from "../model/glob.ts";
+import { globWalker, splitGlob } from "../sources/expand-glob.ts";
 import { filesOpenForWriting } from "./open-for-writing.ts";
 
 export interface Arrival {
@@ -17,20 +19,17 @@ const UNFINISHED = /^[._~#]|~$|\.(tmp|temp|part|partial|filepart|crdownload|down
 /** The files of a directory or a glob. It polls, because a network file system sends no events. */
 export class Arrivals {
   private readonly folder: string;
-  private readonly glob: string | undefined;
+  /** None for a directory. */
+  private readonly members: Member[];
   private readonly settleMs: number;
   private seen = new Map<string, { stamp: string; since: number; handled: boolean }>();
 
   constructor(dirOrGlob: string, settleMs: number) {
-    const parts = resolve(dirOrGlob).split("/");
-    const folderOf = (count: number): string => parts.slice(0, count).join("/") || "/";
-    // The folders that exist are taken literally, whatever characters their names hold.
-    let literal = parts.length;
-    while (!statOf(folderOf(literal))?.isDirectory()) literal--;
-    this.folder = folderOf(literal);
-    this.glob = parts.slice(literal).join("/") || undefined;
+    const { folder, glob } = splitGlob(dirOrGlob, process.cwd());
+    this.folder = folder;
+    this.members = membersOf(glob);
     this.settleMs = settleMs;
-    if (this.glob !== undefined && !/[*?[{]/.test(parts[literal])) {
+    if (this.members.length === 1 && typeof this.members[0].parts[0] === "string") {
       throw new InputError(`${resolve(dirOrGlob)} cannot be watched, because it is not a directory. Check the path.`);
     }
   }
@@ -61,12 +60,12 @@ export class Arrivals {
   }
 
   private async list(): Promise<string[]> {
+    // A member that matches nothing is no fault here, since its files may yet come.
+    const matches = this.members.flatMap(globWalker(this.folder, () => {}));
     const names =
-      this.glob === undefined
-        ? await readdir(this.folder)
-        : await (await import("tinyglobby")).glob(this.glob, { cwd: this.folder, expandDirectories: false });
+      this.members.length === 0 ? await readdir(this.folder) : matches.map((path) => relative(this.folder, path));
     return names
-      .filter((name) => !name.split("/").some((part) => UNFINISHED.test(part)))
+      .filter((name) => !name.split("/").some((part) => part !== ".." && UNFINISHED.test(part)))
       .map((name) => join(this.folder, name));
   }
 }

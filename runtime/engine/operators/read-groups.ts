@@ -43,9 +43,10 @@ async function chosenFiles(path: string, group: unknown): Promise<FileEntry[]> {
   }
   const { entries } = describeGroup(group);
   const pattern = await fillPattern(path, group.extraInfo, `the group "${group.name}"`);
-  const chosen = entries.filter((entry) => pattern.matches(entry.path));
+  const byPath = new Map(entries.map((entry) => [entry.path, entry]));
+  const chosen = pattern.select([...byPath.keys()]).flatMap((match) => byPath.get(match) ?? []);
   if (chosen.length > 0) return chosen;
-  const held = listed(entries.map((entry) => entry.path));
+  const held = listed([...byPath.keys()]);
   throw new InputError(`No file of the group "${group.name}" matches "${pattern.text}". It has: ${held}.`);
 }
 

@@ -1,0 +1,57 @@
+/** Globs as bash reads them with `globstar` and `extglob` on. Every pattern that a user gives goes through here. */
+import { expand } from "brace-expansion";
+import { Minimatch } from "minimatch";
+import { InputError } from "./errors.ts";
+import { firstFew } from "./first-few.ts";
+
+const MAX_MEMBERS = 100_000;
+/** In `*.{fq,fastq}.gz` the braces offer spellings of one extension, and nobody expects a file of each. */
+const EXTENSIONS = /(?<=\*\.)\{([a-z]\w*(?:\.[a-z]\w*)*(?:,[a-z]\w*(?:\.[a-z]\w*)*)+)\}(?=(?:\.gz)?$)/;
+
+/** One of the patterns that a glob's braces stand for, such as `chr7*.vcf` of `chr{1..22}*.vcf`. */
+export interface Member {
+  /** Without its escapes. Where a member matches nothing, bash takes this as a name. */
+  text: string;
+  /** What stands between its slashes: a name, a pattern for one name, or the symbol for `**`. */
+  parts: (string | { test(name: string): boolean } | symbol)[];
+  /** A folder's path ends in a slash. */
+  matches(path: string): boolean;
+}
+
+/** The members in bash's order. With `dot`, a wildcard also matches a name that starts with a dot. */
+export function membersOf(glob: string, { dot = false } = {}): Member[] {
+  return expandBraces(glob).map((pattern) => {
+    const relative = pattern.replace(/(?<=^|\/)(?:\\?\.\/+)+(?=.)/g, "");
+    const matcher = new Minimatch(relative, { dot, nobrace: true, nonegate: true, nocomment: true });
+    return {
+      text: relative.replace(/\\(.)/gs, "$1"),
+      parts: matcher.set[0] ?? [],
+      matches: (path) => matcher.match(path),
+    };
+  });
+}
+
+/** The glob that matches just this text. */
+export function escapeGlob(text: string): string {
+  return text.replace(/[\\*?[\](){}!@+|,.^:-]/g, "\\$&");
+}
+
+/** For a glob of which only some members match. To go on would lose a chromosome or a lane in silence. */
+export function missingMembers(glob: string, missing: readonly Member[]): string {
+  const names = missing.map(({ text }) => `"${text}"`);
+  return (
+    `Nothing matches ${firstFew(names, 5)}, which "${glob}" names. Each member of {…} must match; ` +
+    "write @(a|b) for whichever of them there is."
+  );
+}
+
+function expandBraces(glob: string): string[] {
+  const plain = glob
+    .replace(EXTENSIONS, (_, list) => `@(${list.replaceAll(",", "|")})`)
+    // The library halves a pair of backslashes, and leaves `${…}` alone unless something stands between the two signs.
+    .replaceAll("\\\\", "\\\\\\\\")
+    .replaceAll("${", "$\0{");
+  const patterns = expand(plain, { max: MAX_MEMBERS + 1, maxLength: Infinity });
+  if (patterns.length <= MAX_MEMBERS) return [...new Set(patterns)].map((pattern) => pattern.replaceAll("\0", ""));
+  throw new InputError(`The braces in "${glob}" stand for more than ${MAX_MEMBERS} names. Use a wildcard, such as *.`);
+}
