@@ -12,10 +12,20 @@ function guarded(access: Access) {
   return { app, send, status: async (...request: Parameters<typeof send>) => (await send(...request)).statusCode };
 }
 
+function signedIn(access: Access) {
+  const { status } = guarded({ ...access, token: "t" });
+  const withToken: typeof status = (headers, ...rest) => status({ authorization: "Bearer t", ...headers }, ...rest);
+  return { status: withToken };
+}
+
+test("with no password and no token, a request whose sender is unknown is refused", async () => {
+  expect([401, 403]).toContain(await guarded({ host: "127.0.0.1" }).status({}));
+});
+
 const basic = (credentials: string) => ({ authorization: `Basic ${Buffer.from(credentials).toString("base64")}` });
 
 test("a foreign Host is refused, on pages and on the API", async () => {
-  const { status } = guarded({ host: "127.0.0.1", allowHosts: ["Lab.example"] });
+  const { status } = signedIn({ host: "127.0.0.1", allowHosts: ["Lab.example"] });
   for (const host of ["localhost:9000", "127.0.0.1:8000", "[::1]:8000", "lab.example"])
     expect(await status({ host }), host).toBe(200);
   for (const host of [
@@ -30,7 +40,7 @@ test("a foreign Host is refused, on pages and on the API", async () => {
 });
 
 test("another site may link to a page, but may not post or call the API", async () => {
-  const { status } = guarded({ host: "127.0.0.1" });
+  const { status } = signedIn({ host: "127.0.0.1" });
   for (const origin of ["http://other.example", "http://localhost:9999", "null"]) {
     expect(await status({ origin }, "/api/runs", "POST"), origin).toBe(403);
   }

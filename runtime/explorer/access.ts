@@ -4,6 +4,7 @@ import { hostname } from "node:os";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { isSecret } from "../access/compare-secret.ts";
 import { isLoopback } from "../access/loopback.ts";
+import { admitOnlyOwner } from "../access/owner-only.ts";
 import { InputError } from "../model/errors.ts";
 import { isVisit, refuse, sendSignIn } from "./plain-pages.ts";
 
@@ -17,10 +18,15 @@ export interface Access {
 
 const COOKIE = "rastro_explorer";
 
-/** Refuses a foreign `Host`, a request that another site's page makes, and one without the password or the token. */
-export function guardAccess(app: FastifyInstance, access: Access): void {
-  checkSecrets(access);
-  const { password, token } = access;
+/**
+ * Refuses a foreign `Host`, a request that another site's page makes, and one without the password or the token. With
+ * neither of those, only the owner gets in. Gives the token that signs in, if there is one.
+ */
+export function guardAccess(app: FastifyInstance, given: Access): string | undefined {
+  checkSecrets(given);
+  const { password } = given;
+  const token = password || given.token ? given.token : admitOnlyOwner(app, "RASTRO_UI_PASSWORD or RASTRO_UI_TOKEN");
+  const access = { ...given, token };
   const secret = [password && "password", token && "token"].filter(Boolean).join(" or ");
   app.addHook("onRequest", async (request, reply) => {
     if (!isOwnHost(request.headers.host, access)) {
@@ -30,7 +36,7 @@ export function guardAccess(app: FastifyInstance, access: Access): void {
     if (isFromAnotherSite(request)) return refuse(request, reply, 403, "The explorer answers only its own pages.");
     if (secret === "" || request.routeOptions.url === "/sign-in") return;
     const { next, tokens } = withoutToken(request.url);
-    if (token && tokens.some((given) => isSecret(token, given))) return admit(reply, token, next);
+    if (token && tokens.some((each) => isSecret(token, each))) return admit(reply, token, next);
     if (isSignedIn(request, access)) return;
     if (isVisit(request)) return sendSignIn(reply, { secret, next, wrong: tokens.length > 0 });
     // A challenge to the app's own requests would open the browser's dialog.
@@ -39,6 +45,7 @@ export function guardAccess(app: FastifyInstance, access: Access): void {
     return refuse(request, reply, 401, `Sign in with the ${secret}: load the page again, or send it as Authorization.`);
   });
   if (secret !== "") serveSignIn(app, access, secret);
+  return token;
 }
 
 function checkSecrets({ host, password, token }: Access): void {
@@ -50,7 +57,7 @@ function checkSecrets({ host, password, token }: Access): void {
   }
   if (password === undefined && token === undefined) return;
   const name = password === undefined ? "--token (RASTRO_UI_TOKEN)" : "--password (RASTRO_UI_PASSWORD)";
-  throw new InputError(`${name} is empty, which would leave the explorer open. Give one, or leave it out.`);
+  throw new InputError(`${name} is empty. Give one, or leave it out.`);
 }
 
 function serveSignIn(app: FastifyInstance, { password, token }: Access, secret: string): void {

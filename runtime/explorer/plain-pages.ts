@@ -24,7 +24,8 @@ export function isVisit({ headers }: FastifyRequest): boolean {
 /** A page for a person, and JSON for a script. */
 export function refuse(request: FastifyRequest, reply: FastifyReply, status: number, error: string): FastifyReply {
   if (!isVisit(request)) return reply.code(status).type("application/json").send({ error });
-  return sendPage(reply, status, "This cannot be shown", `<p>${escapeHtml(error)}</p><p><a href="/">All runs</a></p>`);
+  const wayOn = status === 403 ? "" : '<p><a href="/">All runs</a></p>';
+  return sendPage(reply, status, "This cannot be shown", `<p>${escapeHtml(error)}</p>${wayOn}`);
 }
 
 export interface SignIn {
@@ -36,7 +37,7 @@ export interface SignIn {
 }
 
 export function sendSignIn(reply: FastifyReply, { secret, next, wrong }: SignIn): FastifyReply {
-  const form = `<p>Give the ${secret} with which <code>rastro ui</code> was started.</p>
+  const form = `<p>Give the ${secret} that <code>rastro ui</code> was started with, or open the link if it printed one.</p>
 ${wrong ? `<p role="alert">That is not the ${secret}.</p>` : ""}
 <form method="post" action="/sign-in?${escapeHtml(String(new URLSearchParams({ next })))}">
 <label>${secret[0].toUpperCase()}${secret.slice(1)}

@@ -46,7 +46,7 @@ export async function startExplorer(
     reply.removeHeader("content-disposition").removeHeader("content-length");
     return refuse(request, reply, status, messageOf(error));
   });
-  guardAccess(app, options);
+  const token = guardAccess(app, options);
   serveApi(app, record);
   servePages(app, join(packageRoot, "dist/web"));
   try {
@@ -60,7 +60,7 @@ export async function startExplorer(
   const host = ["0.0.0.0", "::"].includes(options.host) ? "localhost" : options.host;
   const { port } = app.server.address() as AddressInfo;
   const url = `http://${host.includes(":") ? `[${host}]` : host}:${port}/`;
-  const link = options.token ? `${url}?token=${encodeURIComponent(options.token)}` : undefined;
+  const link = token ? `${url}?token=${encodeURIComponent(token)}` : undefined;
   return { url, link, close: () => app.close() };
 }
 

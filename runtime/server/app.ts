@@ -10,7 +10,7 @@ import type { ServerSettings } from "./settings.ts";
 const REQUEST_MS = 5 * 60_000;
 
 /** The HTTP server without its routes: who may call, how much they may send, and how errors are answered. */
-export async function createApp(settings: ServerSettings): Promise<FastifyInstance> {
+export async function createApp(settings: ServerSettings): Promise<{ app: FastifyInstance; ownerToken?: string }> {
   const app = fastify({
     https: tlsOptions(settings),
     bodyLimit: settings.maxBodyKb * 1024,
@@ -29,8 +29,7 @@ export async function createApp(settings: ServerSettings): Promise<FastifyInstan
     reply.header("allow", methods.join(", "));
     throw new Refusal(405, `This route takes ${methods.join(", ")}, not ${method}.`);
   });
-  await guard(app, settings);
-  return app;
+  return { app, ownerToken: await guard(app, settings) };
 }
 
 /** Only a POST can stand for another method, so that no link or image can change anything. */

@@ -8,6 +8,8 @@ import type { ServerSettings } from "./settings.ts";
 
 export interface RunningServer {
   url: string;
+  /** Where the system cannot tell who connects: an address with the token that lets the owner in. */
+  link?: string;
   /** Ends its jobs as interrupted, answers those who wait for them, and lets go of the store. */
   stop(): Promise<void>;
 }
@@ -17,7 +19,7 @@ const LAST_ANSWERS_MS = 1000;
 export async function serve(settings: ServerSettings): Promise<RunningServer> {
   const { host, port, tlsCert } = settings;
   // First, so that a server with unsafe or wrong options leaves nothing behind.
-  const app = await createApp(settings);
+  const { app, ownerToken } = await createApp(settings);
   const services = await startServices(settings);
   addRoutes(app, services);
   try {
@@ -30,8 +32,10 @@ export async function serve(settings: ServerSettings): Promise<RunningServer> {
     process.stderr.write("Without --tls-cert, passwords and tokens cross the network as plain text.\n");
   }
   const shownHost = host.includes(":") ? `[${host}]` : host;
+  const url = `${tlsCert === undefined ? "http" : "https"}://${shownHost}:${(app.server.address() as AddressInfo).port}`;
   return {
-    url: `${tlsCert === undefined ? "http" : "https"}://${shownHost}:${(app.server.address() as AddressInfo).port}`,
+    url,
+    link: ownerToken && `${url}/?token=${ownerToken}`,
     async stop() {
       const closed = app.close();
       await services.stopJobs();

@@ -7,7 +7,6 @@ export interface ServerSettings {
   explorerUrl: string;
   /** Contexts that start with the server, each as `name` or `name?setting=value&...`. */
   context: string[];
-  mapsAsObjects?: boolean;
 
   maxUploadMb: number;
   maxBodyKb: number;

@@ -120,15 +120,14 @@ describe("a job", () => {
     }
   });
 
-  test("gives a Map whose keys are not text as pairs, or on request as an object", async () => {
+  test("gives a Map whose keys are not text as an object, unless two keys read alike", async () => {
     const script = '[new Map([[1, new Map([[[2, "b"], 3]])]]), new Map([[1, "a"], ["1", "b"]])]';
     const returned = async (query: string) => (await server.call("POST", `/scripts?${query}`, script)).body.return;
     const clashing = [
       [1, "a"],
       ["1", "b"],
     ];
-    expect(await returned("context=warm")).toEqual([[[1, [[[2, "b"], 3]]]], clashing]);
-    expect(await returned("context=warm&mapsAsObjects=true")).toEqual([{ 1: { '[2,"b"]': 3 } }, clashing]);
+    expect(await returned("context=warm")).toEqual([{ 1: { '[2,"b"]': 3 } }, clashing]);
   });
 
   test("gets its secrets, and neither its config nor its result shows them", async () => {

@@ -9,7 +9,7 @@ import { eventually, isRunning, markedProcess, startServer } from "./server.test
 const interrupted = { status: "ERROR", result: { errorClass: "JobInterrupted" } };
 
 test("a killed server takes its contexts along, and the next finds all that it stored", async () => {
-  const first = await startServer(["--context", "warm", "--maps-as-objects"]);
+  const first = await startServer(["--context", "warm"]);
   await first.upload();
   const { filename } = (await first.call("POST", "/data/words", "sol")).body.result;
   const finished = await first.run("square", "n = 5", "warm");

@@ -12,7 +12,6 @@ export function addServeCommand(program: Command): void {
     .option("--host <address>", "where to listen; beyond loopback only with authentication", "127.0.0.1")
     .option("--context <name[?settings]>", "start this context with the server (repeatable)", repeated, [])
     .option("--explorer-url <url>", "where rastro ui runs, for links", webAddress, "http://127.0.0.1:8000")
-    .option("--maps-as-objects", "give each Map in a result as an object, whatever its keys")
     .optionsGroup("Limits:")
     .option("--max-upload-mb <n>", "the size of a binary or data file", wholeNumberFrom(1, 1000), 100)
     .option("--max-body-kb <n>", "the size of a config or script", wholeNumberFrom(1, 16384), 1024)
@@ -26,7 +25,7 @@ export function addServeCommand(program: Command): void {
       wholeNumberFrom(1, 1_000_000),
       60,
     )
-    .optionsGroup("Access (whoever gets in can run any code as this user):")
+    .optionsGroup("Access (only you by default; whoever gets in can run any code as you):")
     .option("--tls-cert <file>", "serve HTTPS with this PEM certificate")
     .option("--tls-key <file>", "the certificate's key")
     .option("--tls-client-ca <file>", "admit only clients with a certificate from this authority")
@@ -40,8 +39,12 @@ export function addServeCommand(program: Command): void {
     .option("--allow-host <name>", "without authentication, answer to this host name too (repeatable)", repeated, [])
     .action(async (options: ServerSettings, command: Command) => {
       const { serve } = await import("../../server/serve.ts");
-      const { url, stop } = await serve({ ...options, ...globalOptions(command) });
-      await serveUntilStopped(command, url, `The job server is at ${url}. It runs the code that is sent to it.`);
+      const { url, link, stop } = await serve({ ...options, ...globalOptions(command) });
+      await serveUntilStopped(
+        command,
+        { url, link },
+        `The job server is at ${url}. It runs the code that is sent to it.`,
+      );
       await stop();
     });
 }

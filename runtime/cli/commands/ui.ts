@@ -30,8 +30,7 @@ export function addUiCommand(program: Command): void {
         allowHosts: allowHost,
         sqlSeconds: sqlTimeout,
       });
-      const signIn = link === undefined ? "" : `\nThis link signs you in: ${link}`;
-      await serveUntilStopped(command, url, `The explorer is at ${url} (Ctrl-C stops it)${signIn}`);
+      await serveUntilStopped(command, { url, link }, `The explorer is at ${url} (Ctrl-C stops it)`);
       await close();
     });
 }

@@ -11,8 +11,8 @@ import { asJsonText, FormFinder } from "./stream-form.ts";
 export interface ResultOptions {
   /** Reads a stream that the workflow returns. Without it, the stream's content becomes the result. */
   takeStream?(bytes: AsyncIterable<Uint8Array>): Promise<void>;
-  /** Makes an object of a Map whose keys are not text, where the default is a list of pairs. */
-  mapsAsObjects?: boolean;
+  /** Puts something else in the place of each object in the result, before it becomes JSON. */
+  replace?(value: object): object;
 }
 
 const MAX_GATHERED = 32 << 20;
@@ -31,7 +31,7 @@ export async function resultOf(returned: unknown, run: Run, options: ResultOptio
   if (returned instanceof Stream) throw new InputError("The workflow returned a stream that cannot be read.");
   return toJson(returned, [], (value) => {
     if (value instanceof Stream || value instanceof ReadableStream) return "[a stream, which must be the whole result]";
-    return options.mapsAsObjects && value instanceof Map ? withTextKeys(value) : value;
+    return options.replace?.(value) ?? value;
   });
 }
 
@@ -67,11 +67,4 @@ async function gathered(bytes: AsyncIterable<Uint8Array>): Promise<Json> {
   }
   for await (const part of asJsonText(pieces, finder.form())) text += part;
   return JSON.parse(text);
-}
-
-/** A Map in which two keys read alike, as 1 and "1" do, stays as it is, so that no value is lost. */
-function withTextKeys(map: Map<unknown, unknown>): Map<unknown, unknown> {
-  const textOf = (key: Json): string => (typeof key === "string" ? key : JSON.stringify(key));
-  const renamed = new Map([...map].map(([key, value]) => [textOf(toJson(key)), value]));
-  return renamed.size === map.size ? renamed : map;
 }

@@ -1,6 +1,8 @@
 import type { TLSSocket } from "node:tls";
 import type { FastifyInstance, FastifyRequest } from "fastify";
+import { isSecret } from "../../access/compare-secret.ts";
 import { isLoopback } from "../../access/loopback.ts";
+import { admitOnlyOwner } from "../../access/owner-only.ts";
 import { InputError } from "../../model/errors.ts";
 import { Refusal } from "../refusal.ts";
 import type { ServerSettings } from "../settings.ts";
@@ -13,8 +15,8 @@ declare module "fastify" {
   }
 }
 
-/** Decides who may make a request, before its body is read. */
-export async function guard(app: FastifyInstance, settings: ServerSettings): Promise<void> {
+/** Decides who may make a request, before its body is read. Gives the owner's token, where the owner needs one. */
+export async function guard(app: FastifyInstance, settings: ServerSettings): Promise<string | undefined> {
   const origins = settings.corsOrigin.map(checkOrigin);
   const credentials = await loadCredentials(settings);
   const authenticates = credentials !== undefined || settings.tlsClientCa !== undefined;
@@ -24,6 +26,7 @@ export async function guard(app: FastifyInstance, settings: ServerSettings): Pro
         "Add --token-file, --users-file, --ldap-url or --tls-client-ca, or leave out --host.",
     );
   }
+  const ownerToken = authenticates ? undefined : admitOnlyOwner(app, "--token-file, --users-file or --ldap-url");
   const hosts = settings.allowHost.map((host) => host.toLowerCase());
 
   app.addHook("onRequest", async ({ headers, hostname }, reply) => {
@@ -50,12 +53,27 @@ export async function guard(app: FastifyInstance, settings: ServerSettings): Pro
   app.decorateRequest("user", undefined);
   app.addHook("onRequest", async (request, reply) => {
     if (request.routeOptions.url === "/healthz") return;
+    if (ownerToken !== undefined && !bearsToken(request, ownerToken)) {
+      reply.header("www-authenticate", 'Basic realm="Rastro"');
+      throw new Refusal(
+        401,
+        "Send the token from the link that rastro serve printed, as a bearer token or a password.",
+      );
+    }
     request.user = credentials ? await credentials.identify(request.headers.authorization) : certifiedName(request);
     if (credentials && request.user === undefined) {
       reply.header("www-authenticate", credentials.challenges);
       throw new Refusal(401, "The credentials are missing or wrong.");
     }
   });
+  return ownerToken;
+}
+
+/** The token is never put in a cookie, which a browser would also send to other accounts' ports on this host. */
+function bearsToken({ headers, query }: FastifyRequest, token: string): boolean {
+  const proof = headers.authorization?.split(" ").at(-1) ?? "";
+  const password = Buffer.from(proof, "base64").toString().split(":").at(-1);
+  return [proof, password, (query as { token?: string }).token].some((given) => isSecret(token, given));
 }
 
 function checkOrigin(origin: string): string {

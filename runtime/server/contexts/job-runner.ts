@@ -1,3 +1,4 @@
+import { toJson } from "../../codec/json.ts";
 import { parseParameters, secretsIn } from "../../context/parameters.ts";
 import { type RunningWorkflow, runWorkflow } from "../../context/run-workflow.ts";
 import { errorRecord } from "../../engine/error-record.ts";
@@ -54,7 +55,7 @@ export async function runJob(
   signal: AbortSignal,
   onProgress: (steps: JobStep[]) => void,
 ): Promise<Ending> {
-  const { runId, home, store, settings, work, mapsAsObjects } = order;
+  const { runId, home, store, settings, work } = order;
   let run: RunningWorkflow | undefined;
   let timer: NodeJS.Timeout | undefined;
   let stream: StoredStream | undefined;
@@ -71,8 +72,8 @@ export async function runJob(
     const { master, conf } = settings;
     const secrets = secretSettings(settings);
     const keepGoing = (work.kind === "workflow" && work.keepGoing) || undefined;
-    const options = { ...source, runId, home, store, master, conf, secrets, keepGoing, mapsAsObjects };
-    const start = () => runWorkflow(workflow, { ...options, signal, onStart, takeStream });
+    const options = { ...source, runId, home, store, master, conf, secrets, keepGoing };
+    const start = () => runWorkflow(workflow, { ...options, signal, onStart, takeStream, replace: withTextKeys });
     const isAlone = (): boolean => running.size === 1 && run !== undefined && running.has(run);
     const [{ status, result, errors }, output] =
       work.kind === "script" ? await captureOutput(start, isAlone) : [await start()];
@@ -109,4 +110,12 @@ async function storeStream(order: Order, bytes: AsyncIterable<Uint8Array>): Prom
 export function maskSecretsOfJobs({ name, message, stack }: ErrorRecord): ErrorRecord {
   const mask = (text: string): string => [...running].reduce((masked, run) => run.mask(masked), text);
   return { name, message: mask(message), stack: stack && mask(stack) };
+}
+
+/** spark-jobserver gives every Map as an object. One in which two keys read alike, as 1 and "1" do, would lose a value. */
+function withTextKeys(value: object): object {
+  if (!(value instanceof Map)) return value;
+  const textOf = (key: unknown): string => (typeof key === "string" ? key : JSON.stringify(key));
+  const renamed = new Map([...value].map(([key, item]) => [textOf(toJson(key)), item]));
+  return renamed.size === value.size ? renamed : value;
 }

@@ -17,7 +17,6 @@ export interface Order {
   /** It may hold a password, so it travels here and not in the process's arguments. */
   store: string | undefined;
   home: string;
-  mapsAsObjects: boolean;
   maxStreamMb: number;
 }
 

@@ -17,7 +17,6 @@ export interface Submission extends Pick<Job, "appName" | "classPath" | "user"> 
   config: Config;
   /** Without one, the job gets an ad-hoc context. */
   context: string | undefined;
-  mapsAsObjects: boolean | undefined;
 }
 
 /** An accepted job of this server that has not ended. */
@@ -34,7 +33,7 @@ interface Parts {
   contexts: Contexts;
   home: Home;
   serverId: string;
-  settings: Pick<ServerSettings, "maxQueue" | "maxStreamMb" | "mapsAsObjects">;
+  settings: Pick<ServerSettings, "maxQueue" | "maxStreamMb">;
 }
 
 const MAX_FAILURE_TEXT = 8000;
@@ -51,7 +50,7 @@ export class Dispatcher {
   }
 
   /** When it resolves, the job is valid and in the store. */
-  async submit({ work, config, context: name, mapsAsObjects, ...labels }: Submission): Promise<LiveJob> {
+  async submit({ work, config, context: name, ...labels }: Submission): Promise<LiveJob> {
     const { book, contexts, home, serverId, settings } = this.#parts;
     const { maxQueue, maxStreamMb } = settings;
     if (this.#queue.size >= maxQueue) {
@@ -66,7 +65,6 @@ export class Dispatcher {
       settings: context.plan.settings,
       home: home.home,
       store: home.store,
-      mapsAsObjects: mapsAsObjects ?? settings.mapsAsObjects ?? false,
       maxStreamMb,
     };
     this.#queue.add(runId);

@@ -19,7 +19,6 @@ const submitQuery = z.object({
   context: name,
   sync: flag,
   keepGoing: flag,
-  mapsAsObjects: flag,
   timeout: seconds.default(10),
 });
 
@@ -30,13 +29,13 @@ export function addJobRoutes(app: FastifyInstance, services: Services): void {
     sendWithResult(reply, report(whole.job, whole.details), "result", whole, book.streams);
 
   app.post("/jobs", async (request, reply) => {
-    const { context, sync, timeout, keepGoing, mapsAsObjects, ...query } = queryOf(request, submitQuery);
+    const { context, sync, timeout, keepGoing, ...query } = queryOf(request, submitQuery);
     const config = configOf(request);
     const { appNames, classPath } = await jobTarget(query, config, binaries);
     await data.provideFor(JSON.stringify(config));
     const { job, done } = await inFirstBinary(appNames, binaries, (appName, binary) => {
       const work = { kind: "workflow", ...binary, classPath, keepGoing } as const;
-      return dispatcher.submit({ work, config, context, appName, classPath, mapsAsObjects, user: request.user });
+      return dispatcher.submit({ work, config, context, appName, classPath, user: request.user });
     });
     reply.header("location", `/jobs/${job.jobId}`);
     if (!sync) return reply.code(202).send({ ...report(job), status: "STARTED" });

@@ -4,15 +4,15 @@ import { killedBecause } from "../contexts/contexts.ts";
 import { type Failure, Refusal } from "../refusal.ts";
 import type { Services } from "../services.ts";
 import { jobReport } from "./job-report.ts";
-import { flag, queryOf, seconds, textOf } from "./read-request.ts";
+import { queryOf, seconds, textOf } from "./read-request.ts";
 import { sendWithResult } from "./send-result.ts";
 
-const scriptQuery = z.object({ context: z.string().optional(), mapsAsObjects: flag, timeout: seconds.default(60) });
+const scriptQuery = z.object({ context: z.string().optional(), timeout: seconds.default(60) });
 
 /** A script is a synchronous job. Whatever goes wrong in it is its answer, so the status code is still 200. */
 export function addScriptRoute(app: FastifyInstance, { book, data, dispatcher, settings }: Services): void {
   app.post("/scripts", async (request, reply) => {
-    const { context, mapsAsObjects, timeout } = queryOf(request, scriptQuery);
+    const { context, timeout } = queryOf(request, scriptQuery);
     const text = textOf(request);
     await data.provideFor(text);
     const submission = {
@@ -20,7 +20,6 @@ export function addScriptRoute(app: FastifyInstance, { book, data, dispatcher, s
       config: {},
       classPath: "script",
       context,
-      mapsAsObjects,
       user: request.user,
     } as const;
     const live = await dispatcher.submit(submission).catch((error) => {
