@@ -6,10 +6,10 @@ services:
       context: ..
       dockerfile: docker/Dockerfile
     environment:
-      RASTRO_STORE: cassandra://cassandra:9042/rastro
+      RASTRO_STORE: cassandra://127.0.0.1:9042/rastro
       RASTRO_UI_PASSWORD: ${RASTRO_UI_PASSWORD:?Choose a password for the explorer}
-    ports:
-      - 127.0.0.1:8000:8000
+    # Cassandra has no password, so it listens only on a loopback that the two containers share.
+    network_mode: service:cassandra
     volumes:
       - repository:/repository
       - workspace:/workspace
@@ -26,8 +26,11 @@ services:
     image: cassandra:5.0
     environment:
       MAX_HEAP_SIZE: 2G
+      CASSANDRA_LISTEN_ADDRESS: 127.0.0.1
+      CASSANDRA_RPC_ADDRESS: 127.0.0.1
+    # The explorer's port.
     ports:
-      - 127.0.0.1:9042:9042
+      - 127.0.0.1:8000:8000
     volumes:
       - database:/var/lib/cassandra
     healthcheck:

@@ -1,7 +1,8 @@
 import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { makeFolders, shareFile } from "../installation/group-access.ts";
+import { makePrivateFolder, shareFile } from "../installation/group-access.ts";
 import { InputError } from "../model/errors.ts";
+import { makePrivatePlaces } from "./privacy.ts";
 
 /** The layout of a home's folders. The store, the chunks and the spool have versions of their own. */
 const HOME_FORMAT = 3;
@@ -34,12 +35,18 @@ export function locateHome(options: HomeOptions): Home {
   };
 }
 
+/** Makes what is missing of a home, closed to other accounts. With `versionControl`, a repository is about to be used. */
+export function createHome(home: Home, { versionControl = false } = {}): void {
+  markFormat(home);
+  makePrivatePlaces(home, versionControl);
+}
+
 /** A newer format only adds to an older, so marking the home is all that an upgrade takes. Older versions then keep out. */
-export function createHome({ home }: Home): void {
+function markFormat({ home }: Home): void {
   const marker = join(home, "format.json");
   if (checkFormat(home) === HOME_FORMAT) return;
   try {
-    makeFolders(home);
+    makePrivateFolder(home);
     writeFileSync(`${marker}.${process.pid}`, `${JSON.stringify({ format: HOME_FORMAT })}\n`);
     shareFile(`${marker}.${process.pid}`);
     renameSync(`${marker}.${process.pid}`, marker);

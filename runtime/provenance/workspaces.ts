@@ -2,7 +2,7 @@ import { existsSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { hostname } from "node:os";
 import { basename, join } from "node:path";
 import { jobsFolderOf } from "../engine/stage.ts";
-import { makeFolders, shareFile } from "../installation/group-access.ts";
+import { makePrivateFolder, shareFile } from "../installation/group-access.ts";
 import { diskOf } from "../installation/machine.ts";
 import type { ProcessIdentity } from "../model/records.ts";
 import type { Neighbours } from "../programs/launchers/slurm/take-over.ts";
@@ -19,7 +19,7 @@ const locks = new Map<string, FileLock>();
 export function createWorkspace({ workspaces }: Home, runId: string): string {
   const { pid, started, namespace = "" } = thisProcess();
   const workspace = join(workspaces, [runId, pid, started, encodeURIComponent(hostname()), namespace].join("@"));
-  makeFolders(workspace);
+  makePrivateFolder(workspace);
   try {
     // The lock gets its name when it is held, so nobody finds it free in between.
     locks.set(workspace, takeLock(`${lockOf(workspace)}.new`));
@@ -67,8 +67,10 @@ export function neighboursIn(home: Home): Neighbours {
   };
 }
 
+/** It leaves out those that this user may not enter. */
 function workspacesIn({ workspaces }: Home): string[] {
-  return (existsSync(workspaces) ? readdirSync(workspaces) : []).map((name) => join(workspaces, name));
+  const mayEnter = (folder: string): boolean => existsSync(`${folder}/.`);
+  return (mayEnter(workspaces) ? readdirSync(workspaces) : []).map((name) => join(workspaces, name)).filter(mayEnter);
 }
 
 /** Only the machine that ran it can be sure: locks do not reach across every network disk. */

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { Provenance } from "../library/provenance.ts";
 import { createHome, locateHome } from "../provenance/home.ts";
+import { closeOpenPlaces } from "../provenance/privacy.ts";
 import { openStore } from "../stores/open-store.ts";
 import { Contexts } from "./contexts/contexts.ts";
 import { Cancels } from "./jobs/cancels.ts";
@@ -35,6 +36,7 @@ export async function startServices(settings: ServerSettings): Promise<Services>
   const home = locateHome(settings);
   createHome(home);
   const store = await openStore({ ...home, create: true });
+  closeOpenPlaces(home, (text) => process.stderr.write(`${text}\n`));
   const { documents } = store;
   const provenance = new Provenance(store, home);
   const servers = new Servers(documents);

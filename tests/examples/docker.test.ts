@@ -16,9 +16,13 @@ test("the compose file publishes on loopback only, keeps three volumes and grant
   expect(Object.keys(services).sort()).toEqual(["cassandra", "rastro"]);
   expect(cassandra.image).toMatch(/^cassandra:5\./);
   expect(rastro.build).toMatchObject({ context: repositoryRoot, dockerfile: "docker/Dockerfile" });
-  expect(rastro.ports).toMatchObject([{ host_ip: "127.0.0.1", published: "8000", target: 8000 }]);
-  expect(cassandra.ports).toMatchObject([{ host_ip: "127.0.0.1", published: "9042", target: 9042 }]);
-  expect(rastro.environment.RASTRO_STORE).toMatch(/^cassandra:\/\/cassandra:9042\/\w+$/);
+  expect([rastro.network_mode, cassandra.network_mode]).toEqual(["service:cassandra", undefined]);
+  expect(cassandra.ports).toMatchObject([{ host_ip: "127.0.0.1", published: "8000", target: 8000 }]);
+  expect(cassandra.environment).toMatchObject({
+    CASSANDRA_LISTEN_ADDRESS: "127.0.0.1",
+    CASSANDRA_RPC_ADDRESS: "127.0.0.1",
+  });
+  expect(rastro.environment.RASTRO_STORE).toMatch(/^cassandra:\/\/127\.0\.0\.1:9042\/\w+$/);
   expect(rastro.depends_on.cassandra.condition).toBe("service_healthy");
 
   expect(Object.keys(volumes).sort()).toEqual(["database", "repository", "workspace"]);
@@ -29,7 +33,7 @@ test("the compose file publishes on loopback only, keeps three volumes and grant
   ]);
 
   expect(rastro.cap_drop).toEqual(["ALL"]);
-  for (const key of ["privileged", "cap_add", "devices", "user", "network_mode", "pid"]) {
+  for (const key of ["privileged", "cap_add", "devices", "user", "pid"]) {
     for (const service of [rastro, cassandra]) expect(service).not.toHaveProperty(key);
   }
 });

@@ -28,6 +28,7 @@ export function needCluster(context: Pick<TestContext, "skip">) {
   needPython(context, "spark");
   started ??= sparkScript("env").then((line) => {
     vi.stubEnv("SPARK_HOME", /SPARK_HOME='(.*)'/.exec(line)?.[1]);
+    vi.stubEnv("SPARK_CONF_DIR", /SPARK_CONF_DIR='(.*)'/.exec(line)?.[1]);
     vi.stubEnv("SPARK_LOCAL_IP", "127.0.0.1");
     return sparkScript("start");
   });

@@ -1,9 +1,10 @@
-import { closeSync, mkdirSync, mkdtempSync, openSync, rmSync } from "node:fs";
+import { closeSync, mkdtempSync, openSync, rmSync } from "node:fs";
 import { createServer, type Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { createInterface } from "node:readline";
 import { execa, type ResultPromise } from "execa";
+import { makePrivateFolder } from "../../installation/group-access.ts";
 import { packageRoot } from "../../installation/locations.ts";
 import type { FromBridge, JobEnd, SparkWork, ToBridge } from "./messages.ts";
 import { sparkFailure } from "./spark-errors.ts";
@@ -123,7 +124,7 @@ function submit({ submit, master, conf, appName, log }: BridgeStart, socketPath:
     ...settings.flatMap(([key, value]) => ["--conf", `${key}=${value}`]),
     ...[join(packageRoot, "runtime/executors/spark/bridge.py"), socketPath],
   ];
-  mkdirSync(dirname(log), { recursive: true });
+  makePrivateFolder(dirname(log));
   const output = openSync(log, "a");
   try {
     return execa(submit, args, {

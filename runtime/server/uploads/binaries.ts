@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { mkdir, mkdtemp, rename, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { makePrivateFolder } from "../../installation/group-access.ts";
 import { InputError } from "../../model/errors.ts";
 import { sha256Hex } from "../../model/sha256-hex.ts";
 import type { Documents } from "../../stores/store.ts";
@@ -73,7 +74,7 @@ export class Binaries {
 
 /** The folder appears whole or not at all. */
 async function writeFolder(folder: string, files: UploadedFile[]): Promise<void> {
-  await mkdir(dirname(folder), { recursive: true });
+  makePrivateFolder(dirname(folder));
   const partial = await mkdtemp(`${folder}.partial-`);
   try {
     for (const { path, bytes, executable } of files) {

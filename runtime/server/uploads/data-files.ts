@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
-import { mkdir, readdir, rename, rm, writeFile } from "node:fs/promises";
+import { readdir, rename, rm, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
+import { makePrivateFolder } from "../../installation/group-access.ts";
 import type { Documents } from "../../stores/store.ts";
 import { Collection } from "../collection.ts";
 
@@ -56,7 +57,7 @@ export class DataFiles {
   }
 
   async #write(name: string, bytes: Buffer): Promise<void> {
-    await mkdir(this.#folder, { recursive: true });
+    makePrivateFolder(this.#folder);
     const partial = join(this.#folder, `.partial-${randomBytes(8).toString("hex")}`);
     try {
       await writeFile(partial, bytes);
