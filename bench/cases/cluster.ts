@@ -13,7 +13,12 @@ export async function cluster(bench: Bench): Promise<void> {
   needPrograms("java");
   const folder = bench.folder();
   const sparkHome = (await runProcess(python("python", ...python("find_spark_home.py")), folder)).stdout.trim();
-  const withSpark = ["env", `SPARK_HOME=${sparkHome}`];
+  const withSpark = [
+    "env",
+    `SPARK_HOME=${sparkHome}`,
+    `XDG_DATA_HOME=${folder}`,
+    `SPARK_CONF_DIR=${folder}/rastro/spark-conf`,
+  ];
   const script = (action: string) => [
     ...withSpark,
     join(root, "scripts/spark"),

@@ -22,6 +22,7 @@ import { checkedSize } from "../programs/resources.ts";
 import { Site } from "../programs/site/site.ts";
 import { createHome, locateHome } from "../provenance/home.ts";
 import { thisProcess } from "../provenance/liveness.ts";
+import { closeOpenPlaces } from "../provenance/privacy.ts";
 import type { Step } from "../provenance/step-summary.ts";
 import { StoreRecorder } from "../provenance/store-recorder.ts";
 import { userName } from "../provenance/user-name.ts";
@@ -83,7 +84,7 @@ export class ActiveRun {
     const chosen = await chooseMaster(master, options.conf ?? {}, dryRun);
     const standIn = dryRun ? standInFor(located) : undefined;
     const home = standIn ?? located;
-    if (!dryRun) createHome(home);
+    if (!dryRun) createHome(home, { versionControl });
     await clearAbandonedWorkspaces(home);
     // The last writes of a killed run wait in its spool, and a resumed run needs them.
     if (resume && home.store) await (await import("../stores/spool/sync-spool.ts")).syncSpool(home);
@@ -95,6 +96,7 @@ export class ActiveRun {
     let workspace: string | undefined;
     try {
       if (repository !== undefined && !dryRun) await initRepository(repository);
+      if (!dryRun) closeOpenPlaces(home, onNotice);
       workspace = createWorkspace(home, runId);
       const { parallelism } = chosen;
       const setting = {

@@ -1,5 +1,6 @@
 import { InputError } from "../model/errors.ts";
 import { type HomeOptions, locateHome } from "../provenance/home.ts";
+import { makePrivateStore } from "../provenance/privacy.ts";
 import { RunReader } from "../provenance/run-reader.ts";
 import { copyRun } from "../stores/copy-run.ts";
 import { openStore } from "../stores/open-store.ts";
@@ -16,6 +17,7 @@ export async function copyToStore(
   try {
     const { runId, status } = (await RunReader.open(from, name)).run;
     if (status === "running") throw new InputError(`Run ${runId} is still going on. Copy it when it has ended.`);
+    makePrivateStore({ ...home, store: address });
     const to = await openStore({ home: home.home, store: address, create: true });
     try {
       if (to.address === from.address) throw new InputError(`The run is already in ${to.address}. Name another store.`);
