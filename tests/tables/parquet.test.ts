@@ -146,7 +146,7 @@ test("pyarrow, pandas, DuckDB and Rastro read what Rastro saves", async (context
   });
   expect(lab.notices).toEqual([
     expect.stringMatching(/"mixed" share no Parquet type/),
-    expect.stringMatching(/secret.parquet holds a secret/),
+    expect.stringMatching(/hold a secret.*secret\.parquet/),
   ]);
   expect(await lab.run((ctx) => ctx.parquetFile(lab.path("saved.parquet")).setName("back").collect())).toEqual(rows);
   const elements = await (await lab.record()).elements("latest", "back");

@@ -1,3 +1,4 @@
+import { withoutSecrets } from "../../model/environments.ts";
 import type { InputFile, Json, RunRecord, StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import { previewWarning } from "../preview.ts";
@@ -64,7 +65,8 @@ export async function methodsOf(readers: Readers, name: string): Promise<Methods
     }
     for (const { path, size, contentId } of [...(step.inputs ?? []), ...files])
       noted(inputs, [path, contentId], { path, size, contentId }, step);
-    const { id, named, op, code, site, origin, environment } = step;
+    const { id, named, op, code, site, origin } = step;
+    const environment = step.environment && withoutSecrets(step.environment);
     steps.push({
       ...{ id, name: step.name, named, op, code, site, origin, environment, programs },
       elements: partitions.reduce((sum, { count }) => sum + count, 0),
