@@ -14,6 +14,7 @@ import { components, makespan } from "./scheduling.ts";
 import { sciphy } from "./sciphy.ts";
 import { slurm } from "./slurm.ts";
 import { resume, sorts } from "./sorts.ts";
+import { largeFilesSynced, sortsSynced } from "./syncing.ts";
 import { salesTenfold, sciphyTenfold, sortsTenfold, wordcountTenfold } from "./tenfold.ts";
 import { wordcount } from "./wordcount.ts";
 
@@ -33,6 +34,7 @@ export const cases: Record<string, Case> = {
   cluster,
   sorts,
   "sorts-observed": observedSorts,
+  "sorts-synced": sortsSynced,
   "resume-imports": resumeImports,
   slurm,
   "wordcount-tenfold": wordcountTenfold,
@@ -40,6 +42,7 @@ export const cases: Record<string, Case> = {
   "parquet-tenfold": parquetTenfold,
   "sorts-tenfold": sortsTenfold,
   "large-files": largeFiles,
+  "large-files-synced": largeFilesSynced,
   "middling-files": middlingFiles,
   "big-file": bigFile,
   sciphy,

@@ -8,8 +8,8 @@ import { closeSync, constants, fsync, fsyncSync, openSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { promisify } from "node:util";
 
-/** As many as Node has threads for. Syncs that overlap share one write of the journal, or one wait for the network. */
-const AT_ONCE = 4;
+/** Syncs that overlap share one write of the journal, or one wait for the network. Node has a fourth thread for reads. */
+const AT_ONCE = 3;
 
 /** The path is gone or closed to us, or its file system cannot sync such a thing, as some cannot a folder. */
 const NOTHING_TO_SYNC = ["ENOENT", "ENOTDIR", "EACCES", "EPERM", "EINVAL", "ENOTSUP", "ENOSYS", "EROFS"];

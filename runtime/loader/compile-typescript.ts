@@ -49,7 +49,8 @@ function keep(code: string, folder: string, path: string): void {
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
     const temporary = join(folder, randomUUID());
-    writeFileSync(temporary, code);
+    // A file that a power cut had left empty would pass for the module ever after.
+    writeFileSync(temporary, code, { flush: true });
     renameSync(temporary, path);
   } catch {
     // Without a writable cache, the next run compiles again.

@@ -66,6 +66,10 @@ export type Write =
   | { kind: "reuse"; record: ReuseRecord }
   | { kind: "annotation"; record: AnnotationRecord };
 
+export function runOf(write: Write): string {
+  return (write.kind === "chunk" ? write.key : write.record).runId;
+}
+
 /** What belongs to no run, such as the job server's binaries and jobs. A document may carry bytes of any size. */
 export interface Documents {
   put(collection: string, key: string, body: Json, bytes?: Uint8Array): Promise<void>;

@@ -1,4 +1,5 @@
-const GATHER_MS = 200;
+/** Long enough that quick tasks fill a pack, which is synced faster than their objects one by one. */
+const GATHER_MS = 1000;
 const GROWTH = 8;
 const LONGEST_WAIT_MS = 3_600_000;
 

@@ -1,6 +1,7 @@
 import type { ReadCommitResult } from "isomorphic-git";
 import { InputError } from "../model/errors.ts";
 import { isomorphicGit } from "./isomorphic.ts";
+import { writeObject } from "./write-object.ts";
 
 export interface Commit {
   id: string;
@@ -12,12 +13,13 @@ export interface Commit {
   message: string;
 }
 
-export async function writeCommit(repository: string, draft: Omit<Commit, "id" | "at">): Promise<string> {
-  const { git, place } = isomorphicGit(repository);
+/** isomorphic-git would deflate it through `Response`, whose WebAssembly reserves 10 GB and so fails under `ulimit -v`. */
+export function writeCommit(repository: string, draft: Omit<Commit, "id" | "at">): Promise<string> {
   const name = draft.author.replace(/[<>\p{Cc}]/gu, "").trim() || "rastro";
-  const author = { name, email: "", timestamp: Math.floor(Date.now() / 1000), timezoneOffset: 0 };
-  const commit = { tree: draft.tree, parent: draft.parents, message: draft.message, author, committer: author };
-  return git.writeCommit({ ...place, commit });
+  const who = `${name} <> ${Math.floor(Date.now() / 1000)} +0000`;
+  const parents = draft.parents.map((parent) => `parent ${parent}\n`).join("");
+  const text = `tree ${draft.tree}\n${parents}author ${who}\ncommitter ${who}\n\n${draft.message}`;
+  return writeObject(repository, "commit", Buffer.from(text));
 }
 
 export async function readCommit(repository: string, id: string): Promise<Commit> {

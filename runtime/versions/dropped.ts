@@ -7,7 +7,7 @@ export const MAKE_AGAIN = 'Run the workflow with --resume, or use "rastro replay
 
 /** So that a reader who has only the content id can say why the bytes are gone. */
 export function noteDropped(repository: string, contentIds: readonly string[]): void {
-  appendFileSync(listPath(repository), contentIds.map((id) => `${id}\n`).join(""));
+  appendFileSync(listPath(repository), contentIds.map((id) => `${id}\n`).join(""), { flush: true });
   shareFile(listPath(repository));
 }
 

@@ -1,5 +1,6 @@
 import { existsSync, lstatSync, readdirSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
+import { syncFiles, syncFoldersNow } from "../disk/sync.ts";
 import { contentIdOfBytes, objectHash } from "./content-id.ts";
 import { storedBytes } from "./disk-use.ts";
 import { findPointer, pointersFolder, pointerText } from "./lfs.ts";
@@ -125,7 +126,9 @@ class Sweep {
   }
 
   #putBack(held: string): void {
-    ifPresent(() => moveInto(held, join(this.#repository, decodeURIComponent(basename(held)))));
+    const path = join(this.#repository, decodeURIComponent(basename(held)));
+    ifPresent(() => moveInto(held, path));
+    syncFoldersNow(path);
   }
 }
 
@@ -144,6 +147,7 @@ async function shrinkPack(repository: string, pack: PackIndex, live: Set<string>
       if (!object) throw missingObject(repository, id);
       if (object.kind === "large") {
         await streamLoose(repository, id, object, chunksOf(object));
+        await syncFiles([loosePath(repository, id)]);
         sweep.freed -= sizeOf(loosePath(repository, id));
       } else if (objectHash(object.type, object.size).update(object.bytes).digest("hex") === id) yield [id, object];
       else throw new Error(`The object ${id} in ${pack.stem}.pack is damaged. "rastro verify" lists what is lost.`);

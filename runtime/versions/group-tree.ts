@@ -3,8 +3,8 @@ import { findPointer, pointerText } from "./lfs.ts";
 import { ATTRIBUTES, attributesLine } from "./lfs-attributes.ts";
 import { nameInGit } from "./names.ts";
 import { missingObject } from "./read-object.ts";
-import { EXECUTABLE, FOLDER, PLAIN, type TreeItem, writeTreeDirectly } from "./trees.ts";
-import { writeObject } from "./write-object.ts";
+import { EXECUTABLE, FOLDER, PLAIN, type TreeItem, writeTree } from "./trees.ts";
+import { noteUnsynced, writeObject } from "./write-object.ts";
 
 export interface VersionedFile {
   path: string;
@@ -29,6 +29,7 @@ export async function writeGroupTree(repository: string, files: readonly Version
     let id = file.contentId;
     // A tree that names an absent blob would break every later clone of the repository.
     if (!hasContent(repository, id)) throw missingObject(repository, id);
+    noteUnsynced(repository, id);
     const pointer = findPointer(repository, id);
     if (pointer) {
       attributes.push(attributesLine(name, id));
@@ -42,5 +43,5 @@ export async function writeGroupTree(repository: string, files: readonly Version
   }
   for (const [name, inside] of folders)
     items.push({ name, mode: FOLDER, id: await writeGroupTree(repository, inside) });
-  return writeTreeDirectly(repository, items);
+  return writeTree(repository, items);
 }

@@ -7,10 +7,10 @@
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { sha256Hex } from "../model/sha256-hex.ts";
 import { scratchOf } from "./repository.ts";
-import { ifPresent, writeWhole } from "./whole-file.ts";
+import { ifPresent, writeDurably } from "./whole-file.ts";
 
 export function noteHolder(repository: string, runId: string, store: string): void {
-  if (existsSync(`${repository}/HEAD`)) writeWhole(scratchOf(repository), notePath(repository, runId, store), store);
+  if (existsSync(`${repository}/HEAD`)) writeDurably(scratchOf(repository), notePath(repository, runId, store), store);
 }
 
 export function forgetHolder(repository: string, runId: string, store: string): void {

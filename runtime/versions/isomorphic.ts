@@ -1,11 +1,11 @@
-import { promises, readFileSync, statSync } from "node:fs";
+import { promises, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import type * as Git from "isomorphic-git";
 import { objectHeader } from "./content-id.ts";
 import { deflateObject } from "./deflate.ts";
 import { readObject } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
-import { writeWhole } from "./whole-file.ts";
+import { writeDurably } from "./whole-file.ts";
 
 interface IsomorphicGit {
   git: typeof Git;
@@ -24,8 +24,8 @@ export function isomorphicGit(repository: string): IsomorphicGit {
 /** The repository as isomorphic-git is to see it. */
 function viewOf(repository: string) {
   return {
-    /** It would write in place, where a reader or a crash could meet half a file. */
-    writeFile: async (path: string, data: Uint8Array | string) => writeWhole(scratchOf(repository), path, data),
+    /** It would write a ref in place, where a reader or a crash could meet half a file. */
+    writeFile: async (path: string, data: Uint8Array | string) => writeDurably(scratchOf(repository), path, data),
 
     /** Every object looks loose, since it would load a whole pack, of any size, for one commit. */
     async readFile(path: string, options?: { encoding?: BufferEncoding }) {
@@ -33,12 +33,6 @@ function viewOf(repository: string) {
       if (id === undefined) return readFileSync(path, options);
       const { type, size, bytes } = readObject(repository, id);
       return deflateObject(Buffer.concat([objectHeader(type, size), bytes]), 0);
-    },
-
-    /** No object seems to be there yet. Writing one again repairs it, and keeps garbage collection from taking it. */
-    async stat(path: string) {
-      if (LOOSE_OBJECT.test(path)) throw Object.assign(new Error(path), { code: "ENOENT" });
-      return statSync(path);
     },
   };
 }

@@ -4,7 +4,7 @@ import { InputError } from "../model/errors.ts";
 import type { Content } from "./content-id.ts";
 import { isObjectId } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
-import { ifPresent, moveInto, streamWhole, writeWhole } from "./whole-file.ts";
+import { ifPresent, placeObject, streamWhole, writeDurably, writeWhole } from "./whole-file.ts";
 
 export interface LfsPointer {
   /** The SHA-256 of the bytes. */
@@ -57,13 +57,14 @@ export function placeLfs(
 ): string {
   const path = lfsPath(repository, pointer.oid);
   chmodSync(draft, (mode & 0o775) | (statSync(repository).mode & 0o044) | 0o400);
-  moveInto(draft, path);
+  placeObject(draft, path);
   writePointer(repository, contentId, pointer);
   return path;
 }
 
 function writePointer(repository: string, contentId: string, pointer: LfsPointer): void {
-  writeWhole(scratchOf(repository), `${pointersFolder(repository)}/${contentId}`, pointerText(pointer));
+  const path = `${pointersFolder(repository)}/${contentId}`;
+  (existsSync(path) ? writeDurably : writeWhole)(scratchOf(repository), path, pointerText(pointer));
 }
 
 export function pointerText({ oid, size }: LfsPointer): string {

@@ -6,7 +6,7 @@ import { checkObject, readObject } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
 import { allRefs } from "./roots.ts";
 import { FOLDER, readTree } from "./trees.ts";
-import { hasCode, ifPresent, writeWhole } from "./whole-file.ts";
+import { hasCode, ifPresent, writeDurably } from "./whole-file.ts";
 
 /**
  * Git copies refs, objects and Git LFS objects into a mirror, but not the small files that lead from a content id to a
@@ -25,7 +25,7 @@ export async function restorePointers(repository: string): Promise<void> {
       return true;
     };
     await walkObjects(repository, tips, visit, seen);
-    writeWhole(scratchOf(repository), known, tips.join("\n"));
+    writeDurably(scratchOf(repository), known, tips.join("\n"));
   } catch (error) {
     if (!hasCode(error, "EACCES", "EROFS", "EPERM", "ENOSPC")) throw error;
   }
@@ -41,6 +41,7 @@ async function restoreFolder(repository: string, tree: string): Promise<void> {
   for (const { name, id } of files) {
     const contentId = contentIdOf(name);
     const pointer = contentId && !findPointer(repository, contentId) && parsePointer(await textOf(id));
-    if (pointer) writeWhole(scratchOf(repository), `${pointersFolder(repository)}/${contentId}`, pointerText(pointer));
+    if (pointer)
+      writeDurably(scratchOf(repository), `${pointersFolder(repository)}/${contentId}`, pointerText(pointer));
   }
 }

@@ -1,29 +1,74 @@
-import { readdirSync, unlinkSync } from "node:fs";
+import { readdirSync, rmSync, statSync, unlinkSync } from "node:fs";
+import { basename, parse } from "node:path";
 import { renewPack } from "./claim-object.ts";
 import { objectHash } from "./content-id.ts";
-import { isObjectId, loosePath, openLoose, release, type WholeObject } from "./read-object.ts";
+import { currentPacks } from "./pack-index.ts";
+import {
+  isObjectId,
+  loosePath,
+  type OpenObject,
+  openLoose,
+  openObject,
+  release,
+  type WholeObject,
+} from "./read-object.ts";
 import { ifPresent } from "./whole-file.ts";
 import { justWritten } from "./write-object.ts";
 import { writePacks } from "./write-pack.ts";
 
 const MANY = 1000;
+/** As many as make `git gc --auto` join them. */
+const MANY_PACKS = 50;
+const SMALL_PACK_BYTES = 1 << 20;
 /** A larger object wastes little of its disk blocks, and packing it would only cost time. */
 const LARGEST_PACKED = 64 << 10;
 
 /** Moves small loose objects into packs when there are at least `atLeast`, and says how many it moved. */
 export async function packLooseObjects(repository: string, { atLeast = MANY } = {}): Promise<number> {
   const ids = looseIds(repository);
-  const known = new Map(justWritten);
+  const moved = ids.length < atLeast ? [] : await packObjects(repository, ids);
   justWritten.clear();
-  if (ids.length < atLeast) return 0;
-  let moved = 0;
-  for await (const pack of writePacks(repository, smallIntactObjects(repository, ids, known))) {
+  await joinSmallPacks(repository);
+  return moved.length;
+}
+
+/** Moves the small ones of these loose objects into packs, and gives their ids. */
+export async function packObjects(repository: string, ids: string[]): Promise<string[]> {
+  const moved: string[][] = [];
+  for await (const pack of writePacks(repository, smallIntactObjects(repository, ids, openLoose))) {
     for (const id of pack.ids) ifPresent(() => unlinkSync(loosePath(repository, id)));
     // A run may have renewed one of the loose files just now, and the pack takes that claim over.
     renewPack(pack.stem);
-    moved += pack.ids.length;
+    moved.push(pack.ids);
   }
-  return moved;
+  return moved.flat();
+}
+
+/** Each batch of a run may leave a pack, and every pack slows each search for an object. */
+async function joinSmallPacks(repository: string): Promise<void> {
+  const names = ifPresent(() => readdirSync(`${repository}/objects/pack`)) ?? [];
+  // A pack for which stock git keeps further files, such as a bitmap, is left to git.
+  const isTheirs = (name: string) => !/\.(pack|idx)$/.test(name);
+  if (names.some((name) => name.startsWith("multi-pack-index"))) return;
+  const theirs = new Set(names.filter(isTheirs).map((name) => parse(name).name));
+  const small = currentPacks(repository).filter(
+    ({ stem }) =>
+      !theirs.has(basename(stem)) && (ifPresent(() => statSync(`${stem}.pack`).size) ?? Infinity) < SMALL_PACK_BYTES,
+  );
+  if (small.length < MANY_PACKS) return;
+  // In this order, two runs that join the same objects write the same pack, and so neither removes the other's.
+  const ids = [...new Set(small.flatMap((pack) => pack.ids()))].sort();
+  const [stems, joined] = [new Set<string>(), new Set<string>()];
+  for await (const pack of writePacks(repository, smallIntactObjects(repository, ids, openObject))) {
+    stems.add(pack.stem);
+    for (const id of pack.ids) joined.add(id);
+  }
+  for (const pack of small) {
+    const held = pack.ids();
+    if (stems.has(pack.stem) || held.length === 0 || !held.every((id) => joined.has(id))) continue;
+    for (const extension of ["idx", "pack"]) rmSync(`${pack.stem}.${extension}`, { force: true });
+  }
+  for (const stem of stems) renewPack(stem);
 }
 
 export function looseIds(repository: string): string[] {
@@ -35,26 +80,25 @@ export function looseIds(repository: string): string[] {
     .filter(isObjectId);
 }
 
-/** A damaged object stays loose, where the next run that has its bytes replaces it. */
+/** A damaged object stays where it is, and the next run that has its bytes replaces it. */
 function* smallIntactObjects(
   repository: string,
   ids: string[],
-  known: Map<string, WholeObject>,
+  open: typeof openLoose,
 ): Generator<[string, WholeObject]> {
   for (const id of ids) {
-    const object = known.get(id) ?? tryOpen(repository, id);
+    const known = justWritten.get(id);
+    justWritten.delete(id);
+    const object = known ?? tryOpen(() => open(repository, id, LARGEST_PACKED));
     if (object?.kind === "large") release(object);
-    else if (
-      object &&
-      (known.has(id) || objectHash(object.type, object.size).update(object.bytes).digest("hex") === id)
-    )
+    else if (object && (known || objectHash(object.type, object.size).update(object.bytes).digest("hex") === id))
       yield [id, object];
   }
 }
 
-function tryOpen(repository: string, id: string) {
+function tryOpen(open: () => OpenObject | undefined): OpenObject | undefined {
   try {
-    return openLoose(repository, id, LARGEST_PACKED);
+    return open();
   } catch {
     return undefined;
   }

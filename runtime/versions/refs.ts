@@ -1,5 +1,7 @@
+import { syncFolders } from "../disk/sync.ts";
 import { InputError } from "../model/errors.ts";
 import { isomorphicGit } from "./isomorphic.ts";
+import { syncObjects } from "./sync-objects.ts";
 
 export const RUN_REFS = "refs/heads/runs/";
 
@@ -26,14 +28,18 @@ export async function readRef(repository: string, ref: string): Promise<string |
   }
 }
 
-export function writeRef(repository: string, ref: string, commit: string): Promise<void> {
+/** The objects reach the disk first and then the ref, so that no power cut leaves a ref to a damaged object. */
+export async function writeRef(repository: string, ref: string, commit: string): Promise<void> {
+  await syncObjects(repository);
   const { git, place } = isomorphicGit(repository);
-  return git.writeRef({ ...place, ref, value: commit, force: true });
+  await git.writeRef({ ...place, ref, value: commit, force: true });
 }
 
-export function deleteRef(repository: string, ref: string): Promise<void> {
+/** The ref is gone from the disk on return, so that it cannot come back once its objects have been collected. */
+export async function deleteRef(repository: string, ref: string): Promise<void> {
   const { git, place } = isomorphicGit(repository);
-  return git.deleteRef({ ...place, ref });
+  await git.deleteRef({ ...place, ref });
+  await syncFolders([`${repository}/${ref}`]);
 }
 
 /** Undefined when HEAD is detached. */

@@ -1,7 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { syncFolders } from "../disk/sync.ts";
 import { makeFolders } from "../installation/group-access.ts";
 import { InputError } from "../model/errors.ts";
-import { hasCode, ifPresent, writeWhole } from "./whole-file.ts";
+import { hasCode, ifPresent, writeDurably } from "./whole-file.ts";
 
 const FORMAT = 1;
 const SCRATCH = "rastro-drafts";
@@ -28,9 +29,11 @@ export async function initRepository(path: string): Promise<void> {
       `${path} holds other files and is not a bare git repository. Set RASTRO_REPOSITORY to a new or empty folder.`,
     );
   }
-  for (const folder of [SCRATCH, "objects/pack", "refs/heads"]) makeFolders(`${path}/${folder}`);
-  writeWhole(scratchOf(path), `${path}/config`, CONFIG);
-  if (!existsSync(`${path}/HEAD`)) writeWhole(scratchOf(path), `${path}/HEAD`, "ref: refs/heads/main\n");
+  const folders = [SCRATCH, "objects/pack", "refs/heads"].map((folder) => `${path}/${folder}`);
+  for (const folder of folders) makeFolders(folder);
+  await syncFolders(folders);
+  writeDurably(scratchOf(path), `${path}/config`, CONFIG);
+  if (!existsSync(`${path}/HEAD`)) writeDurably(scratchOf(path), `${path}/HEAD`, "ref: refs/heads/main\n");
 }
 
 /** A repository that git cloned lacks a few files that only Rastro reads. */

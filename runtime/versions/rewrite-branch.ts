@@ -2,12 +2,14 @@ import { logOf } from "./commits.ts";
 import { DROPPED, MAKE_AGAIN } from "./dropped.ts";
 import { ATTRIBUTES, contentIdsIn, parseAttributes } from "./lfs-attributes.ts";
 import { readObject } from "./read-object.ts";
-import { FOLDER, PLAIN, readTree, type TreeItem, writeTreeDirectly } from "./trees.ts";
+import { syncObjects } from "./sync-objects.ts";
+import { FOLDER, PLAIN, readTree, type TreeItem, writeTree } from "./trees.ts";
 import { writeObject } from "./write-object.ts";
 
 /**
  * Git allows no holes, so this writes a run's commits again with a note in the place of each content, and gives their
- * new ids. It moves no ref. The same input gives the same ids, so work that was cut short can be done again.
+ * new ids once they are on disk. It moves no ref.
+ * The same input gives the same ids, so work that was cut short can be done again.
  */
 export async function commitsWithout(
   repository: string,
@@ -26,6 +28,7 @@ export async function commitsWithout(
     const changed = `${head.join("\n")}${text.slice(text.indexOf("\nauthor "))}`;
     commits.set(id, changed === text ? id : await writeObject(repository, "commit", Buffer.from(changed, "latin1")));
   }
+  await syncObjects(repository);
   return commits;
 }
 
@@ -57,5 +60,5 @@ async function treeWithout(
   if (lines.length > 0) await addText(ATTRIBUTES, lines.join(""));
   const ids = new Set(items.map(({ name, id }) => `${id}${name}`));
   const isSame = kept.length === items.length && kept.every(({ name, id }) => ids.has(`${id}${name}`));
-  return isSame ? tree : writeTreeDirectly(repository, kept);
+  return isSame ? tree : writeTree(repository, kept);
 }

@@ -106,63 +106,81 @@ export class RunBranch {
   #commitDue(now: number): Promise<void> {
     clearTimeout(this.#timer?.handle);
     this.#timer = undefined;
+    const due: [StepFolder, Waiting[]][] = [];
     for (const [, step] of [...this.#steps].sort(([a], [b]) => a - b)) {
       if (step.pace.dueAt() > now) {
         this.#wakeAt(step.pace.dueAt());
         continue;
       }
       step.pace.commit();
-      for (const batch of batchesOf(step.waiting.splice(0))) {
-        this.#work = this.#work
-          .then(() => this.#commit(step, batch))
-          .catch((error) => {
-            for (const { reject } of batch) reject(error);
-          });
-      }
+      for (const batch of batchesOf(step.waiting.splice(0))) due.push([step, batch]);
     }
+    this.#work = this.#work
+      .then(() => this.#advance(due))
+      .catch((error) => {
+        for (const { reject } of due.flatMap(([, batch]) => batch)) reject(error);
+      });
     return this.#work;
   }
 
-  async #commit(step: StepFolder, batch: Waiting[]): Promise<void> {
-    const placed: Placed[] = [];
-    for (const waiting of batch) {
-      // A group whose tree failed has been rejected already, and must not hold the others back.
-      const tree = await waiting.tree.catch(() => null);
-      if (tree === null) continue;
-      const { group } = waiting.version;
-      const place = placeOf(waiting.version);
-      const earlier = step.groups.get(place);
-      const folder = earlier?.group === group ? earlier.folder : step.groupNames.take(group, place);
-      step.groups.set(place, { group, folder, tree });
-      placed.push({ ...waiting, folder });
+  /** Moving the ref waits for the disk, so it moves once for all the commits. */
+  async #advance(due: [StepFolder, Waiting[]][]): Promise<void> {
+    const commits: { step: StepFolder; commit: string; placed: Placed[] }[] = [];
+    let tip = this.#tip;
+    for (const [step, batch] of due) {
+      const placed = await placeGroups(step, batch);
+      if (placed.length === 0) continue;
+      tip = await this.#commit(step, placed, tip);
+      commits.push({ step, commit: tip, placed });
     }
-    if (placed.length === 0) return;
+    if (tip === undefined || tip === this.#tip) return;
+    await writeRef(this.#repository, this.#ref, tip);
+    if (!this.#tip) await offerHead(this.#repository, this.#ref);
+    this.#tip = tip;
 
+    for (const { step, commit, placed } of commits) {
+      for (const { version, folder, resolve } of placed) {
+        const inGit = (path: string) => [step.folder, folder, ...path.split("/").map(nameInGit)].join("/");
+        const paths = new Map(version.entries.map(({ path }) => [path, inGit(path)]));
+        resolve(paths.size > 0 ? { commit, paths } : undefined);
+      }
+    }
+  }
+
+  async #commit(step: StepFolder, placed: Placed[], parent: string | undefined): Promise<string> {
     const repository = this.#repository;
     const items = [...step.groups.values()].flatMap(({ folder, tree }) =>
       tree ? { name: folder, mode: FOLDER, id: tree } : [],
     );
     if (items.length === 0) this.#root.delete(step);
     else this.#root.set(step, { name: step.folder, mode: FOLDER, id: await writeTree(repository, items) });
-    const commit = await writeCommit(repository, {
+    return writeCommit(repository, {
       tree: await writeTree(repository, [...this.#root.values()]),
-      parents: this.#tip ? [this.#tip] : [],
+      parents: parent ? [parent] : [],
       author: this.#user,
       message: messageFor(this.#runId, step.name, placed),
     });
-    await writeRef(repository, this.#ref, commit);
-    if (!this.#tip) await offerHead(repository, this.#ref);
-    this.#tip = commit;
-
-    for (const { version, folder, resolve } of placed) {
-      const inGit = (path: string) => [step.folder, folder, ...path.split("/").map(nameInGit)].join("/");
-      const paths = new Map(version.entries.map(({ path }) => [path, inGit(path)]));
-      resolve(paths.size > 0 ? { commit, paths } : undefined);
-    }
   }
 }
 
 type Placed = Waiting & { folder: string };
+
+/** Gives each group its folder in the step. */
+async function placeGroups(step: StepFolder, batch: Waiting[]): Promise<Placed[]> {
+  const placed: Placed[] = [];
+  for (const waiting of batch) {
+    // A group whose tree failed has been rejected already, and must not hold the others back.
+    const tree = await waiting.tree.catch(() => null);
+    if (tree === null) continue;
+    const { group } = waiting.version;
+    const place = placeOf(waiting.version);
+    const earlier = step.groups.get(place);
+    const folder = earlier?.group === group ? earlier.folder : step.groupNames.take(group, place);
+    step.groups.set(place, { group, folder, tree });
+    placed.push({ ...waiting, folder });
+  }
+  return placed;
+}
 
 function placeOf({ place }: GroupVersion): string {
   return `${place.partition}.${place.ordinal}`;

@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { MessageChannel, Worker } from "node:worker_threads";
+import { SMALL_THREAD } from "../installation/address-space.ts";
 
 export interface Sha256 {
   /** The block must stay as it is until the result has resolved. */
@@ -32,7 +33,9 @@ function onThread(): Sha256 {
     const forget = (): void => {
       thread = undefined;
     };
-    thread = new Worker(HASHER, { eval: true, execArgv: [] }).on("error", forget).on("exit", forget);
+    thread = new Worker(HASHER, { eval: true, execArgv: [], resourceLimits: SMALL_THREAD })
+      .on("error", forget)
+      .on("exit", forget);
     thread.unref();
   }
   const { port1: port, port2: theirs } = new MessageChannel();

@@ -11,7 +11,7 @@ import { loosePath, readAt } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
 import { startSha256 } from "./sha256.ts";
 import { noteContent } from "./stamps.ts";
-import { abandon, draftPath, moveInto, tryClone, tryMove } from "./whole-file.ts";
+import { abandon, draftPath, placeObject, tryClone, tryMove } from "./whole-file.ts";
 
 export interface Storing {
   stamps: string | undefined;
@@ -44,7 +44,7 @@ export async function storeFile(repository: string, path: string, storing: Stori
       // Trees name a pointer for this content, from a time when the threshold was lower.
       await storeContent(repository, content, () => fileChunks(path), stamps);
     } else {
-      moveInto(draft, loosePath(repository, content.contentId));
+      placeObject(draft, loosePath(repository, content.contentId));
       noteContent(loosePath(repository, content.contentId), stamps, content, "object");
     }
     return content;

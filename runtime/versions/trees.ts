@@ -1,5 +1,4 @@
 import { InputError } from "../model/errors.ts";
-import { isomorphicGit } from "./isomorphic.ts";
 import { readObject } from "./read-object.ts";
 import { writeObject } from "./write-object.ts";
 
@@ -14,27 +13,8 @@ export const FOLDER = "40000";
 export const PLAIN = "100644";
 export const EXECUTABLE = "100755";
 
-const SMALL_TREE = 100;
-
-export async function writeTree(repository: string, items: readonly TreeItem[]): Promise<string> {
-  if (items.length > SMALL_TREE) return writeTreeDirectly(repository, items);
-  const { git, place } = isomorphicGit(repository);
-  const tree = items.map(({ name, mode, id }) => {
-    return { path: name, mode, oid: id, type: mode === FOLDER ? "tree" : "blob" } as const;
-  });
-  try {
-    return await git.writeTree({ ...place, tree });
-  } catch (error) {
-    if (!(error instanceof git.Errors.UnsafeFilepathError)) throw error;
-    return writeTreeDirectly(repository, items);
-  }
-}
-
-/**
- * For the trees of groups, of which a run has thousands, and of steps with many groups: isomorphic-git takes six times
- * the CPU time. And for names such as `...` or one with a backslash, which git accepts and it neither writes nor reads.
- */
-export function writeTreeDirectly(repository: string, items: readonly TreeItem[]): Promise<string> {
+/** isomorphic-git takes six times the CPU time, and refuses names that git accepts, such as `...` or one with a backslash. */
+export function writeTree(repository: string, items: readonly TreeItem[]): Promise<string> {
   const lines = items.map(({ name, mode, id }) => {
     const bytes = Buffer.from(name).toString("latin1");
     const line = `${mode} ${bytes}\0${Buffer.from(id, "hex").toString("latin1")}`;

@@ -3,6 +3,7 @@ import {
   constants,
   copyFileSync,
   createWriteStream,
+  existsSync,
   renameSync,
   rmSync,
   statSync,
@@ -52,7 +53,7 @@ function overwriteSector(path: string, bytes: Buffer): boolean {
   return true;
 }
 
-/** As `writeWhole`. `path` is asked for after the last chunk, so it may depend on the bytes. */
+/** Writes an object of any size. `path` is asked for after the last chunk, so it may depend on the bytes. */
 export async function streamWhole(
   scratch: string,
   path: () => string,
@@ -62,7 +63,7 @@ export async function streamWhole(
   try {
     makeFolders(scratch);
     await pipeline(chunks, createWriteStream(draft));
-    moveInto(draft, path());
+    placeObject(draft, path());
   } catch (error) {
     throw abandon(draft, error);
   }
@@ -71,6 +72,12 @@ export async function streamWhole(
 /** A name that no other thread, process or host uses. */
 export function draftPath(folder: string): string {
   return `${folder}/.draft-${writer}-${written++}`;
+}
+
+/** A new object is synced later, in a batch. One that takes the place of a copy which earlier runs may need cannot wait. */
+export function placeObject(draft: string, path: string): void {
+  if (existsSync(path)) syncBytesNow(draft);
+  moveInto(draft, path);
 }
 
 export function moveInto(draft: string, path: string): void {

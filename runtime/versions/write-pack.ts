@@ -3,6 +3,7 @@ import { mkdirSync } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { setImmediate } from "node:timers/promises";
 import { crc32 } from "node:zlib";
+import { syncFolders } from "../disk/sync.ts";
 import { deflateObject } from "./deflate.ts";
 import { encodePackIndex, type IndexedObject } from "./pack-index.ts";
 import { PACKED_TYPES, type WholeObject } from "./read-object.ts";
@@ -64,6 +65,7 @@ async function writeDurably(repository: string, path: string, parts: Buffer[]): 
     for (const part of parts) await file.writeFile(part);
     await file.datasync();
     moveInto(draft, path);
+    await syncFolders([path]);
   } catch (error) {
     throw abandon(draft, error);
   } finally {

@@ -11,6 +11,7 @@ import {
   type Task,
 } from "../../engine/stage.ts";
 import type { Contents } from "../../files/contents.ts";
+import { threadsThatFit } from "../../installation/address-space.ts";
 import type { SlurmSetting } from "../../programs/launchers/slurm/launcher.ts";
 import type { ProgramQueue } from "../../programs/queue/program-queue.ts";
 import { addressKey, type DriverCalls, type Lane } from "./messages.ts";
@@ -40,7 +41,7 @@ export class ThreadExecutor implements Executor {
     this.slurm = slurm;
     this.setting = setting;
     this.contents = contents;
-    this.workers = new Seats(setting.parallelism);
+    this.workers = new Seats(Math.min(setting.parallelism, threadsThatFit()));
     this.file = new BlockFile(setting.workspace);
   }
 

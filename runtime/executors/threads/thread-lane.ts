@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { SHARE_ENV, Worker } from "node:worker_threads";
 import type { RunSetting, Stage, StageEnd } from "../../engine/stage.ts";
+import { TASK_THREAD } from "../../installation/address-space.ts";
 import { entryPath, packageRoot, runsFromSource } from "../../installation/locations.ts";
 import type { JobClient } from "../../programs/job.ts";
 import { answerTo, OpenCalls } from "./calls.ts";
@@ -126,7 +127,8 @@ export class ThreadLane implements Lane {
 
 function startWorker(): Worker {
   const entry = entryPath("executors/threads/worker.entry");
-  const options = { env: SHARE_ENV, resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB } } as const;
+  const resourceLimits = { ...TASK_THREAD, maxYoungGenerationSizeMb: YOUNG_GENERATION_MB };
+  const options = { env: SHARE_ENV, resourceLimits } as const;
   if (!runsFromSource) return new Worker(entry, { ...options, execArgv: [] });
   const [tsx, url] = [join(packageRoot, "node_modules/tsx/dist/esm/api/index.mjs"), entry].map((path) =>
     JSON.stringify(pathToFileURL(path)),

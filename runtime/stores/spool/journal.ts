@@ -1,6 +1,7 @@
 import { closeSync, fstatSync, fsyncSync, ftruncateSync, openSync, readSync, writeSync } from "node:fs";
 import { deserialize, serialize } from "node:v8";
 import { crc32 } from "node:zlib";
+import { syncFoldersNow } from "../../disk/sync.ts";
 import { InputError } from "../../model/errors.ts";
 import type { TypedRows } from "../../model/records.ts";
 import { StoreError } from "../errors.ts";
@@ -17,6 +18,7 @@ const version = 1;
 const deliveredAt = 12;
 const headerLength = 18;
 const entryHeaderLength = 14;
+const SECTOR = Buffer.alloc(512);
 const nothing = new Uint8Array(0);
 
 /** A file of writes, in order. Its owner must hold the spool's lock. */
@@ -36,6 +38,8 @@ export class Journal {
     const bytes = Buffer.concat([header, ...entry(address, nothing)]);
     try {
       writeFully(fd, bytes, 0);
+      fsyncSync(fd);
+      syncFoldersNow(path);
     } catch (error) {
       closeSync(fd);
       throw error;
@@ -43,7 +47,7 @@ export class Journal {
     return new Journal(path, fd, address, bytes.length);
   }
 
-  /** Gives nothing for a file whose owner was killed before it had written the header. */
+  /** Gives nothing for a file whose header never reached the disk. */
   static open(path: string): Journal | undefined {
     const fd = openSync(path, "r+");
     try {
@@ -113,10 +117,6 @@ export class Journal {
   }
 }
 
-export function runOf(write: Write): string {
-  return (write.kind === "chunk" ? write.key : write.record).runId;
-}
-
 export function unwritable(path: string, error: unknown): StoreError {
   return new StoreError(
     `The spool ${path} cannot be written: ${(error as Error).message}. Earlier runs are unharmed. ` +
@@ -126,6 +126,7 @@ export function unwritable(path: string, error: unknown): StoreError {
 }
 
 function checkHeader(path: string, header: Buffer): void {
+  if (isZeros(header)) return;
   if (header.toString("latin1", 0, magic.length) !== magic) throw new InputError(`${path} is not a spool of Rastro.`);
   if (header.readUInt32BE(magic.length) > version) {
     throw new InputError(`The spool ${path} was written by a newer Rastro. It is unchanged. Upgrade to deliver it.`);
@@ -176,8 +177,14 @@ function readEntry(path: string, fd: number, offset: number, end: number) {
   if (checksum(head, text, payload) === head.readUInt32BE(10)) {
     return { json: JSON.parse(text.toString()) as unknown, payload, next };
   }
-  if (next === end) return undefined;
+  // A power cut leaves zeros where the disk had not got the bytes yet. Nothing after those was ever synced.
+  const hasHole = isZeros(head) || readFully(fd, Math.min(end, next + SECTOR.length) - offset, offset).includes(SECTOR);
+  if (next === end || hasHole) return undefined;
   throw new StoreError(`The spool ${path} is damaged at byte ${offset}. What follows that byte cannot be delivered.`);
+}
+
+function isZeros(bytes: Buffer): boolean {
+  return bytes.every((byte) => byte === 0);
 }
 
 function checksum(head: Buffer, text: Buffer, payload: Uint8Array): number {

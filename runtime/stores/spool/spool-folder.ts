@@ -1,5 +1,6 @@
 import { existsSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { syncFoldersNow } from "../../disk/sync.ts";
 import { makeFolders } from "../../installation/group-access.ts";
 import { resultCode } from "../sqlite/connection.ts";
 import { busy } from "../sqlite/failures.ts";
@@ -69,6 +70,8 @@ function spool(folder: string, lock: FileLock, journal: Journal): Spool {
       rmSync(journal.path);
       lock.close();
       rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+      // A spool that came back after a power cut would bring back a run that was removed meanwhile.
+      syncFoldersNow(folder);
     },
   };
 }

@@ -3,9 +3,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { InputError } from "../../model/errors.ts";
 import { StoreDownError, StoreError } from "../errors.ts";
 import type { RecordKind, RecordOf } from "../record-columns.ts";
-import type { Store } from "../store.ts";
+import { runOf, type Store } from "../store.ts";
 import { type Connect, Courier } from "./courier.ts";
-import { runOf } from "./journal.ts";
 import { JournalIndex } from "./journal-index.ts";
 import { createSpool, type Spool } from "./spool-folder.ts";
 

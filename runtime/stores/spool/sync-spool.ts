@@ -1,9 +1,9 @@
 import { parseCassandraAddress } from "../cassandra/address.ts";
 import { openStore, type StoreChoice } from "../open-store.ts";
-import type { Store } from "../store.ts";
+import { runOf, type Store } from "../store.ts";
 import { parseStoreAddress, type StoreAddress } from "../store-address.ts";
 import { deliverNext } from "./deliver.ts";
-import { type Journal, runOf } from "./journal.ts";
+import type { Journal } from "./journal.ts";
 import { claimSpool, spoolFolders } from "./spool-folder.ts";
 
 export interface SyncResult {

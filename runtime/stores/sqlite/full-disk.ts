@@ -1,6 +1,7 @@
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { syncBytesNow, syncFoldersNow } from "../../disk/sync.ts";
 import { StoreError } from "../errors.ts";
 import { Connection, resultCode } from "./connection.ts";
 
@@ -38,6 +39,8 @@ export function shrinkElsewhere(path: string, change: (connection: Connection) =
   const copy = join(folder, "store.db");
   try {
     changeCopy(path, copy, change);
+    syncBytesNow(copy);
+    syncFoldersNow(copy);
   } catch (error) {
     fs.rmSync(folder, { recursive: true });
     throw error;
@@ -95,6 +98,7 @@ function writeBack(copy: string, path: string): void {
   try {
     const { size } = fs.fstatSync(from);
     fs.writeSync(to, `${MARK}${copy}\0`, 0);
+    fs.fsyncSync(to);
     for (const suffix of ["-wal", "-shm", "-journal"]) fs.rmSync(path + suffix, { force: true });
     fs.ftruncateSync(to, size);
     move(HEAD_BYTES, size);

@@ -42,7 +42,7 @@ async function prepareNewFile(connection: Connection, wal: boolean): Promise<voi
   for (let tries = 1; ; tries++) {
     try {
       connection.exec("PRAGMA store.page_size = 16384; PRAGMA store.auto_vacuum = INCREMENTAL");
-      if (wal) connection.exec("PRAGMA store.journal_mode = WAL; PRAGMA store.synchronous = NORMAL");
+      if (wal) connection.exec("PRAGMA store.journal_mode = WAL");
       return;
     } catch (error) {
       if (resultCode(error) !== busy || tries === 500) throw error;

@@ -1,5 +1,6 @@
 import { accessSync, constants, existsSync } from "node:fs";
 import { dirname } from "node:path";
+import { syncFoldersNow } from "../../disk/sync.ts";
 import { shareFile } from "../../installation/group-access.ts";
 import { type Disk, diskOf } from "../../installation/machine.ts";
 import { InputError } from "../../model/errors.ts";
@@ -59,6 +60,17 @@ export class StoreFile {
     return this.#connection;
   }
 
+  /** For a change that a power cut may take back, until any later one is synced. Only WAL stays whole without a sync. */
+  withoutSync(change: () => void): void {
+    const { writer } = this;
+    if (writer.all("PRAGMA store.journal_mode")[0][0] === "wal") writer.exec("PRAGMA store.synchronous = NORMAL");
+    try {
+      change();
+    } finally {
+      writer.exec("PRAGMA store.synchronous = FULL");
+    }
+  }
+
   /** For a change that frees space, and so must work where there is none. */
   shrink(change: (connection: Connection) => void): void {
     try {
@@ -97,13 +109,16 @@ function connect(path: string, disk: Disk): Connection {
   if (!isNew && disk.kind !== "local" && !existsSync(`${path}-journal`)) leaveWal(path);
   const connection = new Connection(path, { busyTimeoutMs });
   try {
-    if (isNew) shareFile(path);
+    if (isNew) {
+      shareFile(path);
+      syncFoldersNow(path);
+    }
     const isEmpty = connection.all("PRAGMA store.page_count")[0][0] === 0;
     const hasWal = isEmpty ? disk.kind === "local" : connection.all("PRAGMA store.journal_mode")[0][0] === "wal";
-    // With WAL, NORMAL loses no commit when the process is killed, and only the latest ones when the power fails.
-    if (hasWal) connection.exec(`PRAGMA store.synchronous = NORMAL; PRAGMA store.journal_size_limit = ${32 << 20}`);
+    connection.exec("PRAGMA store.synchronous = FULL");
+    if (hasWal) connection.exec(`PRAGMA store.journal_size_limit = ${32 << 20}`);
     // A journal that stays is seen at once by other hosts, which may remember for a while that a file was absent.
-    else connection.exec("PRAGMA store.synchronous = FULL; PRAGMA store.journal_mode = TRUNCATE");
+    else connection.exec("PRAGMA store.journal_mode = TRUNCATE");
     return connection;
   } catch (error) {
     connection.close();

@@ -6,7 +6,7 @@ import type { ChunkKey, ChunkKind } from "../../model/records.ts";
 import { columnText } from "../column-text.ts";
 import { NoStoreError } from "../errors.ts";
 import { dumpOrder, type RecordKind, type RecordOf, recordColumns, recordTables } from "../record-columns.ts";
-import type { Store, Write } from "../store.ts";
+import { runOf, type Store, type Write } from "../store.ts";
 import { readBytes, writeBytes } from "./bytes.ts";
 import type { Connection } from "./connection.ts";
 import { sqliteDocuments } from "./documents.ts";
@@ -29,6 +29,8 @@ export async function openSqliteStore(path: string, create: boolean): Promise<St
 
 function sqliteStore(file: StoreFile, path: string): Store {
   let hasWritten = false;
+  /** The runs that began here and go on. Their writes do not wait for the disk, since their last one does. */
+  const running = new Set<string>();
   async function explaining<Result>(work: () => Result): Promise<Result> {
     try {
       return work();
@@ -47,9 +49,15 @@ function sqliteStore(file: StoreFile, path: string): Store {
     write: (writes) =>
       change((connection) => {
         hasWritten = true;
-        connection.transaction(() => {
-          for (const write of writes) apply(connection, write);
-        });
+        const runs = writes.flatMap((write) => (write.kind === "run" ? write.record : []));
+        for (const { runId, status } of runs) if (status !== "running") running.delete(runId);
+        const commit = () =>
+          connection.transaction(() => {
+            for (const write of writes) apply(connection, write);
+          });
+        if (writes.every((write) => running.has(runOf(write)))) file.withoutSync(commit);
+        else commit();
+        for (const { runId, status } of runs) status === "running" ? running.add(runId) : running.delete(runId);
       }),
     runs: () =>
       use((connection) =>
