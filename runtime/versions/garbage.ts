@@ -1,6 +1,7 @@
 import { existsSync, lstatSync, readdirSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
 import { syncFiles, syncFoldersNow } from "../disk/sync.ts";
+import { lfsFile } from "./blobs.ts";
 import { contentIdOfBytes, objectHash } from "./content-id.ts";
 import { storedBytes } from "./disk-use.ts";
 import { findPointer, pointersFolder, pointerText } from "./lfs.ts";
@@ -36,6 +37,8 @@ const UNINDEXED_MS = 3_600_000;
 /** Only `git gc` packs objects this large. They become loose again, since that can be streamed. */
 const LARGEST_REPACKED = 16 << 20;
 
+const END_OF_TIME = new Date(8.64e15);
+
 /** Removes what no ref, reflog or work tree reaches. If a commit or a tree cannot be read, it fails before it removes anything. */
 export async function collectGarbage(repository: string, spared: Spared): Promise<Collected> {
   const { keep, newerThan, dryRun = false } = spared;
@@ -61,6 +64,19 @@ export async function collectGarbage(repository: string, spared: Spared): Promis
     );
   }
   return { objects, lfsObjects, bytes: Math.max(0, sweep.freed) };
+}
+
+/** Removes the contents at once, loose or packed, whatever names them. The caller knows that nothing does. */
+export async function eraseContents(repository: string, contentIds: ReadonlySet<string>): Promise<void> {
+  for (const id of contentIds) {
+    const paths = [lfsFile(repository, id), `${pointersFolder(repository)}/${id}`, loosePath(repository, id)];
+    for (const path of paths) if (path !== undefined) rmSync(path, { force: true });
+  }
+  const sweep = new Sweep(repository, END_OF_TIME, false);
+  for (const pack of currentPacks(repository)) {
+    if ([...contentIds].every((id) => pack.offsetOf(id) === undefined)) continue;
+    await shrinkPack(repository, pack, new Set(pack.ids().filter((id) => !contentIds.has(id))), sweep);
+  }
 }
 
 /** Removes old files in a way that cannot take one from under a run that renews it at that moment. */

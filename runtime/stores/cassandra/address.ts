@@ -14,7 +14,7 @@ export interface CassandraAddress {
   /** By default, that of the first contact point that answers. */
   datacenter?: string;
   /** For a new keyspace: the copies in every data centre, or in each named one. */
-  replication: { [datacenter: string]: number };
+  replication: { [datacenter: string]: number } | undefined;
   consistency: (typeof consistencies)[number];
   /** The paths of PEM files. */
   tls?: { ca?: string; cert?: string; key?: string };
@@ -41,7 +41,7 @@ export function parseCassandraAddress(text: string): CassandraAddress {
     keyspace,
     credentials: credentials(login),
     datacenter: options.get("datacenter") ?? undefined,
-    replication: replication(options.get("replication") ?? "1"),
+    replication: replication(options.get("replication")),
     consistency: consistency(options.get("consistency") ?? "local_quorum"),
     tls: tls(options),
   };
@@ -71,7 +71,8 @@ function unescaped(text: string): string {
   }
 }
 
-function replication(text: string): CassandraAddress["replication"] {
+function replication(text: string | null): CassandraAddress["replication"] {
+  if (text === null) return undefined;
   if (/^[1-9]\d*$/.test(text)) return { replication_factor: Number(text) };
   return Object.fromEntries(
     text.split(",").map((entry) => {

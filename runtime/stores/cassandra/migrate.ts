@@ -66,15 +66,16 @@ async function readFormat(connection: Connection): Promise<Format | undefined> {
 }
 
 async function beginStore(connection: Connection): Promise<Format> {
-  const { keyspace, replication, shown } = connection.address;
+  const { keyspace, shown } = connection.address;
   const tables = await connection.schema<{ table_name: string }>("tables");
   if (tables.length > 0 && !tables.some((table) => table.table_name === "store_format")) {
     throw new InputError(`${shown} has tables, but is not a store of Rastro. It is unchanged. Name another keyspace.`);
   }
   // A user who was given a keyspace may have no right to make one, not even with IF NOT EXISTS.
   if ((await connection.schema("keyspaces")).length === 0) {
-    checkReplication(connection);
-    const copies = Object.entries(replication).map(([name, count]) => `'${name}': ${count}`);
+    const replication = connection.address.replication ?? usualReplication(connection);
+    checkReplication(connection, replication);
+    const copies = Object.entries(replication).map(([name, count]) => `'${name.replaceAll("'", "''")}': ${count}`);
     await connection.changeSchema(
       `CREATE KEYSPACE IF NOT EXISTS ${quoted(keyspace)} WITH replication = {'class': 'NetworkTopologyStrategy', ${copies}}`,
     );
@@ -92,9 +93,14 @@ async function beginStore(connection: Connection): Promise<Format> {
   return earlier?.store_id ? (earlier as Format) : mine;
 }
 
+/** With three copies, the record outlasts the loss of one node's disk or power. */
+function usualReplication(connection: Connection): Record<string, number> {
+  return Object.fromEntries([...connection.nodeCounts()].map(([name, nodes]) => [name, Math.min(3, nodes)]));
+}
+
 /** A keyspace with nodes for no more than half of its copies could be made, but never written to. */
-function checkReplication(connection: Connection): void {
-  const { replication, shown } = connection.address;
+function checkReplication(connection: Connection, replication: Record<string, number>): void {
+  const { shown } = connection.address;
   let [wanted, possible] = [0, 0];
   const counts = connection.nodeCounts();
   for (const [datacenter, nodes] of counts) {

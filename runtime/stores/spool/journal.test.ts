@@ -44,6 +44,13 @@ test("a garbled last entry is left out, and a garbled earlier one is reported", 
   expect(() => readAll(changedAt(ends[1] - 1))).toThrow(`damaged at byte ${ends[0]}`);
 });
 
+test("zeros that a power cut left end the journal", () => {
+  expect(readAll(Buffer.from(bytes).fill(0))).toEqual([]);
+  expect(readAll(Buffer.from(bytes).fill(0, ends[0]))).toEqual(writes.slice(0, 1));
+  const hole = Buffer.concat([bytes.subarray(0, ends[0] + 20), Buffer.alloc(4096), bytes.subarray(ends[1])]);
+  expect(readAll(hole)).toEqual(writes.slice(0, 1));
+});
+
 test("a journal from a newer version is refused", () => {
   expect(() => readAll(changedAt(11))).toThrow("newer Rastro");
 });
