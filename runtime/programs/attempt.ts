@@ -1,6 +1,6 @@
 import { createReadStream, existsSync } from "node:fs";
 import { isAbsolute } from "node:path";
-import { ProgramError } from "../model/errors.ts";
+import { InputError, ProgramError } from "../model/errors.ts";
 import type { ProgramRecord } from "../model/records.ts";
 import { stdoutBeside } from "./directory/places.ts";
 import { lastLines } from "./excerpt.ts";
@@ -19,7 +19,7 @@ export type Judgement =
 export class Attempt {
   readonly start: AttemptStart;
   private readonly job: ProgramJob;
-  private readonly options: ProgramOptions;
+  readonly options: ProgramOptions;
   private readonly cancel: AbortSignal;
   private readonly readers: Record<StreamName, OutputReader>;
   private reading = Promise.resolve();
@@ -44,7 +44,7 @@ export class Attempt {
   }
 
   /** A cancelled attempt fails with the signal's reason. */
-  async judge({ ending, evidence, directory }: Outcome): Promise<Judgement> {
+  async judge({ ending, evidence, directory, changed }: Outcome): Promise<Judgement> {
     const { options, readers } = this;
     const succeeded =
       ending.exitCode !== null && !ending.timedOut && (options.successCodes ?? [0]).includes(ending.exitCode);
@@ -60,7 +60,7 @@ export class Attempt {
     // A program that was stopped may have been in the middle of a line, and so of a secret.
     const textOf = ({ excerpt }: OutputReader) => (interruption ? excerpt.wholeLines() : excerpt.toString());
     const record: ProgramRecord = {
-      ...this.unstarted(),
+      ...unstarted(this.job, this.start),
       ...evidence,
       exitCode: ending.exitCode,
       signal: ending.signal,
@@ -71,15 +71,9 @@ export class Attempt {
       stderr: textOf(readers.stderr),
     };
     if (interruption) return { kind: "failed", error: interruption.error, record };
+    if (changed !== undefined) return { kind: "failed", error: changedError(changed), record };
     if (succeeded) return { kind: "succeeded", record };
     return { kind: "failed", error: programError(record, ending, options), record };
-  }
-
-  /** The record of a program that did not get to run. */
-  unstarted(): ProgramRecord {
-    const { facts, identity } = this.job;
-    const { resources } = this.start;
-    return { ...facts, parts: identity, resources, exitCode: null, signal: null, stdout: "", stderr: "", leftOut: [] };
   }
 
   private get interruption(): { error: unknown } | undefined {
@@ -94,6 +88,17 @@ export class Attempt {
       });
     return this.reading;
   }
+}
+
+/** The record of a program that did not get to run. */
+export function unstarted({ facts, identity }: ProgramJob, { resources }: AttemptStart): ProgramRecord {
+  return { ...facts, parts: identity, resources, exitCode: null, signal: null, stdout: "", stderr: "", leftOut: [] };
+}
+
+function changedError(path: string): InputError {
+  return new InputError(
+    `${path} changed while the step ran, so its results would mix two versions. Run again with --resume.`,
+  );
 }
 
 function programError(record: ProgramRecord, ending: Ending, options: ProgramOptions): ProgramError {

@@ -1,10 +1,13 @@
 import { lstatSync, mkdirSync, renameSync } from "node:fs";
-import { join } from "node:path";
+import { join, posix } from "node:path";
 import type { Contents } from "../files/contents.ts";
 import { type FileGroup, foldersOf, groupFrom } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
+import type { InputFile } from "../model/records.ts";
 import { collectFile, type FoundFile, isUnchanged, listDirectory, outputFile } from "./directory/collect-directory.ts";
+import { followLinks } from "./directory/follow-links.ts";
+import { checkNothingIsLost, describeLeftOut } from "./directory/left-out.ts";
 import { stdoutBeside } from "./directory/places.ts";
 import type { Outcome } from "./job.ts";
 import { isRecord } from "./options.ts";
@@ -14,59 +17,75 @@ export interface Output {
   group: FileGroup;
   /** What the program left that the group does not hold, each with the reason. */
   leftOut: string[];
+  /** The files outside the task's directory that it holds because a link led to them. */
+  linked: InputFile[];
   /** The size of all that was in the directory. */
   bytes: number;
 }
 
-const MAX_LEFT_OUT = 100;
-const MAX_NAMED = 10;
+/** The signs that may make a part of a glob match more than itself. */
+const WILDCARD = /[*?[{(\\!]/;
 
 /** Makes a group of what a successful program left. Files may be moved out of the directory. */
 export async function collectOutput(
   prepared: PreparedJob,
-  { directory, filled }: Outcome,
+  { directory, filled, evidence }: Outcome,
   contents: Contents,
   signal: AbortSignal,
 ): Promise<Output> {
   const { options, sharedEntries, group, outputs } = prepared;
   if (options.stdout) placeStdout(directory, options.stdout);
   const listing = listDirectory(directory, filled);
-  const { files } = listing;
+  const bytes = listing.files.reduce((sum, { stats }) => sum + Number(stats.size), 0);
+  const isWanted = (path: string): boolean => outputs?.has(path) ?? true;
+  followLinks(directory, listing, (folder) => isWanted(folder) || mayMatchBelow(options.outputs ?? [], folder));
+  const leftOut = listing.leftOut.filter(({ path }) => isWanted(path));
+  await checkNothingIsLost(leftOut, prepared, evidence);
+
   const sharedPaths = new Set(sharedEntries.map((entry) => entry.path));
+  const files: FoundFile[] = [];
+  for (const file of listing.files.toSorted((a, b) => (a.path < b.path ? -1 : 1))) {
+    signal.throwIfAborted();
+    const shared = sharedPaths.has(file.path) ? filled.get(file.path) : undefined;
+    if (!shared || (isWanted(file.path) && !(await isUnchanged(file, shared)))) files.push(file);
+  }
   const brought = sharedFolders(prepared);
   const folders = listing.folders.filter((path) => !brought.includes(path));
-  outputs?.check([...files.map(({ path }) => path).filter((path) => !sharedPaths.has(path)), ...folders]);
-  const isWanted = (path: string): boolean => outputs?.has(path) ?? true;
-  const leftOut = listing.leftOut.filter(({ path }) => isWanted(path)).map(({ path, why }) => `${path}: ${why}`);
+  outputs?.check([...files.map(({ path }) => path), ...folders]);
   // All are chosen before any is moved, since a link and its target are one file.
   const chosen: FoundFile[] = [];
-  for (const file of files.toSorted((a, b) => (a.path < b.path ? -1 : 1))) {
+  for (const file of files.filter(({ path }) => isWanted(path))) {
     signal.throwIfAborted();
-    const before = filled.get(file.path);
-    if (before && sharedPaths.has(file.path)) {
-      if (!(await isUnchanged(file, before))) leftOut.push(`${file.path}: a file of with, which the program changed`);
-    } else if (isWanted(file.path) && (!options.filterFiles || (await options.filterFiles(outputFile(file))))) {
-      chosen.push(file);
-    }
+    if (!options.filterFiles || (await options.filterFiles(outputFile(file)))) chosen.push(file);
   }
   const entries: FileEntry[] = [];
+  const linked = new Map<string, InputFile>();
   for (const file of chosen) {
     signal.throwIfAborted();
-    entries.push(await collectFile(file, contents, signal));
+    const entry = await collectFile(file, contents, signal);
+    entries.push(entry);
+    if (file.outside) linked.set(file.outside, { path: file.outside, size: entry.size, contentId: entry.contentId });
   }
   // `filterFiles` chooses among files, and so chooses no folder.
   const kept = options.filterFiles && !outputs ? [] : folders.filter(isWanted);
   return {
     group: groupFrom({ name: group.name, extraInfo: await outputInfo(prepared), entries, folders: kept }, contents),
-    leftOut: bounded(leftOut.sort()),
-    bytes: files.reduce((sum, { stats }) => sum + Number(stats.size), 0),
+    leftOut: describeLeftOut(leftOut),
+    linked: [...linked.values()],
+    bytes,
   };
 }
 
-/** It names no group, so that tasks which leave the same give one notice. */
-export function leftOutNotice(leftOut: readonly string[]): string {
-  const more = leftOut.length > MAX_NAMED ? "; the column left_out of the SQL table tasks has more" : "";
-  return `the output leaves out ${leftOut.slice(0, MAX_NAMED).join("; ")}${more}.`;
+/** False only if no glob can match a path under the folder. */
+function mayMatchBelow(globs: readonly string[], folder: string): boolean {
+  const names = folder.split("/");
+  return globs.some((glob) => {
+    const parts = posix.normalize(glob).split("/");
+    const wild = parts.findIndex((part) => WILDCARD.test(part));
+    const fits = (wild < 0 ? parts : parts.slice(0, wild)).every((part, at) => part === (names[at] ?? part));
+    // A template's value may hold slashes of its own.
+    return fits && (parts.length > names.length || /\*\*|\{[{%]/.test(glob));
+  });
 }
 
 /** The empty folders that only the groups given as `with` brought. */
@@ -90,9 +109,4 @@ async function outputInfo({ options, group }: PreparedJob): Promise<Record<strin
   const info = options.extraInfo ? await options.extraInfo({ ...group.extraInfo }) : group.extraInfo;
   if (isRecord(info)) return info;
   throw new InputError(`The option extraInfo must return an object, and did not for the group "${group.name}".`);
-}
-
-function bounded(leftOut: string[]): string[] {
-  if (leftOut.length <= MAX_LEFT_OUT) return leftOut;
-  return [...leftOut.slice(0, MAX_LEFT_OUT), `and ${leftOut.length - MAX_LEFT_OUT} more`];
 }

@@ -81,7 +81,7 @@ export type JobRunner = (job: ProgramJob, client: JobClient) => Promise<void>;
 export interface JobClient {
   /** Takes an earlier outcome in place of a run. False if its files are gone. */
   reuse(earlier: FinishedProgram): Promise<boolean>;
-  /** An attempt may be started anew under the same number, when its directory had to move. */
+  /** An attempt may be started anew under the same number, and what came of the one before is then discarded. */
   started(start: AttemptStart): void;
   /** The program waits for the answer. False stops it. */
   output(stream: StreamName, bytes: Uint8Array): Promise<boolean>;
@@ -104,6 +104,8 @@ export interface Outcome {
   ending: Ending;
   /** What was learnt of the program's inputs by running it. It goes over the job's facts in the record. */
   evidence: Partial<ProgramRecord>;
+  /** A file that the program used in another version than its step did. No further attempt can mend that. */
+  changed?: string;
   /** When the program ended, in ISO 8601. */
   at: string;
   directory: string;

@@ -132,11 +132,10 @@ test("a file that filterFiles drops is not stored, and extraInfo sees the input'
   importFile.mockRestore();
 });
 
-test("shared files are there for the program, and not in the output", async () => {
+test("shared files are there for the program, and in the output only if it changed them", async () => {
   const shared = await FileGroup.of({ "ref/a": "A", b: "B", "in.txt": "b\na\n" });
   const outcome = await sh("cat ref/a b > out; printf C > b", {}, { shared });
-  expect(await texts(outcome)).toEqual({ "in.txt": "b\na\n", out: "AB" });
-  expect(outcome.record.leftOut).toEqual(["b: a file of with, which the program changed"]);
+  expect(await texts(outcome)).toEqual({ "in.txt": "b\na\n", out: "AB", b: "C" });
   expect(await shared.file("b").text()).toBe("B");
 });
 
@@ -165,7 +164,7 @@ test("a large external file stays external until it is rewritten, even at once a
 test("what a group cannot hold is left out and reported", async () => {
   const outcome =
     await sh(`rm in.txt; mkdir -p empty a/b .git; : > a/b/zero; : > .git/HEAD; echo x > tool; chmod 755 tool
-    ln -s / outside; ln -s tool link; mkfifo pipe; chmod 000 a`);
+    ln -s . self; ln -s tool link; mkfifo pipe; chmod 000 a`);
   expect(describeGroup(outcome.group).entries).toMatchObject([
     { path: "a/b/zero", size: 0 },
     { path: "link", mode: 0o755, size: 2 },
@@ -173,14 +172,16 @@ test("what a group cannot hold is left out and reported", async () => {
   ]);
   expect(outcome.record.leftOut).toEqual([
     ".git: git reserves this name",
-    "outside: a symbolic link that leads to no file of the task",
     "pipe: a named pipe",
+    "self: a symbolic link to a folder that holds it",
   ]);
 });
 
-test.runIf(onLinux)("a name that is not UTF-8 is reported and removed", async () => {
-  const { record } = await sh(String.raw`: > "$(printf 'caf\351')"`);
-  expect(record.leftOut).toEqual(["caf\uFFFD: its name is not UTF-8"]);
+test.runIf(onLinux)("a name that is not UTF-8 fails the task, unless the output does not want it", async () => {
+  const script = String.raw`: > "$(printf 'caf\351')"`;
+  expect((await sh(script)).error.message).toMatch(/cannot hold "caf\uFFFD": its name is not UTF-8/);
+  expect((await sh(script, { outputs: ["in.txt"] })).kind).toBe("succeeded");
+  expect((await sh(script, { filterFiles: ({ name }) => name === "in.txt" })).kind).toBe("succeeded");
 });
 
 test("a failure has the command, the status and the end of stderr", async () => {

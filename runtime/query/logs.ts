@@ -70,7 +70,7 @@ export async function logsOf(store: Store, run: string, choice: TaskChoice, opti
 export async function* logText(store: Store, task: TaskRecord, stream: StreamName, from = 0): AsyncGenerator<string> {
   const { runId, step, partition, id } = originOf(task);
   const pieces = task.program ? (task.program.logPieces?.[stream] ?? 0) : Infinity;
-  let sequence = from;
+  let sequence = from || (task.program?.logPieces?.from?.[stream] ?? 0);
   for (; sequence < pieces; sequence++) {
     const text = await readLogPiece(store, { runId, step, partition, id }, stream, sequence);
     if (text === undefined) break;

@@ -46,6 +46,7 @@ export async function* pipe(
     ...setting,
     env,
     successCodes,
+    onStart: () => log.restart(),
     onStderr,
     step,
     jobsFolder: jobsFolderOf(setting),

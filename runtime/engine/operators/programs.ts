@@ -7,12 +7,14 @@ import { describeGroup, FileGroup, groupFrom } from "../../files/file-group.ts";
 import { formatElementId } from "../../model/element-id.ts";
 import type { ReuseRecord, TaskRecord } from "../../model/records.ts";
 import { asIfFresh } from "../../programs/as-if-fresh.ts";
-import { Attempt } from "../../programs/attempt.ts";
-import { collectOutput, leftOutNotice } from "../../programs/collect-output.ts";
+import { Attempt, unstarted } from "../../programs/attempt.ts";
+import { collectOutput } from "../../programs/collect-output.ts";
 import { largeContents } from "../../programs/directory/input-links.ts";
+import { leftOutNotice } from "../../programs/directory/left-out.ts";
 import { keyOf } from "../../programs/identity.ts";
 import type { AttemptStart, FinishedProgram, JobClient, Outcome, Verdict } from "../../programs/job.ts";
 import type { StreamName } from "../../programs/launchers/launcher.ts";
+import { withLinkedFiles } from "../../programs/observation/linked-files.ts";
 import { type PreparedJob, prepareJob } from "../../programs/prepare-job.ts";
 import type { Program } from "../../programs/program.ts";
 import { resourcesOf } from "../../programs/resources.ts";
@@ -21,6 +23,7 @@ import type { ElementWork, FlowElement, Made } from "../task/flow-element.ts";
 import { keepFailure, withDebugAdvice } from "../task/keep-failure.ts";
 import type { StepScope } from "../task/scope.ts";
 import { TaskLog } from "../task/task-log.ts";
+import { JobCallbacks } from "./job-callbacks.ts";
 
 /** A step has this many jobs ready for each core, on each thread. More would only take memory while they wait. */
 const READY_PER_CORE = 8;
@@ -42,9 +45,11 @@ export function programWork(program: Program, scope: StepScope): ElementWork {
     try {
       if (scope.halted) return undefined;
       const about = step.program ?? { id: step.id, name: step.name, depth: 0, parts: [], notReusable: undefined };
-      const prepared = await prepareJob(program, about, value, shared, setting);
+      const prepare = () => prepareJob(program, about, value, shared, setting);
+      const callbacks = new JobCallbacks(program, step.work, prepare);
+      const prepared = await callbacks.during(prepare);
       await contents.keep([value]);
-      return await new JobOwner(prepared, element, scope, leave).run(shared, outputs);
+      return await new JobOwner(prepared, callbacks, element, scope, leave).run(shared, outputs);
     } finally {
       leave();
     }
@@ -54,6 +59,7 @@ export function programWork(program: Program, scope: StepScope): ElementWork {
 /** The task's side of one job: it reads the program's output, collects its files and writes its records. */
 class JobOwner implements JobClient {
   private readonly prepared: PreparedJob;
+  private readonly callbacks: JobCallbacks;
   private readonly element: FlowElement;
   private readonly scope: StepScope;
   private readonly onAdmitted: () => void;
@@ -61,12 +67,20 @@ class JobOwner implements JobClient {
   /** One for each attempt, by id. */
   private readonly records = new Map<string, { record: TaskRecord; reuse?: ReuseRecord }>();
   private input: string | undefined;
-  private attempt: Attempt | undefined;
+  /** The attempt that has started and not failed. Its listeners may take a moment to be made. */
+  private attempt: { start: AttemptStart; reading: Promise<Attempt> } | undefined;
   private log: TaskLog | undefined;
   private result: { group: FileGroup; record: TaskRecord; reuse?: ReuseRecord } | undefined;
 
-  constructor(prepared: PreparedJob, element: FlowElement, scope: StepScope, onAdmitted: () => void) {
+  constructor(
+    prepared: PreparedJob,
+    callbacks: JobCallbacks,
+    element: FlowElement,
+    scope: StepScope,
+    onAdmitted: () => void,
+  ) {
     this.prepared = prepared;
+    this.callbacks = callbacks;
     this.element = element;
     this.scope = scope;
     this.onAdmitted = onAdmitted;
@@ -95,15 +109,16 @@ class JobOwner implements JobClient {
     try {
       await task.host.runJob(task.setting.resume || again ? { ...job, search } : job, this);
     } catch (error) {
-      const { attempt } = this;
-      if (attempt === undefined) throw error;
-      const program = { ...attempt.unstarted(), ...this.log?.end({ exitCode: null }) };
-      this.fail({ ...this.running(attempt.start), endedAt: now(), program }, error, true);
+      if (this.attempt === undefined) throw error;
+      this.fail(this.unfinished(this.attempt.start), error, true);
     }
+    // A halt may come between an attempt that was discarded and the one that was to replace it.
+    if (this.attempt && !this.result) this.note({ ...this.unfinished(this.attempt.start), status: "cancelled" });
     if (task.setting.dryRun && this.result === undefined) scope.lose(input);
     if (this.result === undefined) return undefined;
     const { group, record, reuse } = this.result;
     const batch: Made["batch"] = (ordinal) => {
+      this.callbacks.keepAdditions();
       this.note({ ...record, output: this.idOf(step.id, outputs.count++) }, reuse);
       const edges: Edges[] = [{ kind: "same", parent: 0, partition, first: ordinal }];
       for (const [at, each] of (step.shared ?? []).entries()) {
@@ -145,7 +160,11 @@ class JobOwner implements JobClient {
   started(start: AttemptStart): void {
     const { job, options } = this.prepared;
     this.onAdmitted();
-    this.attempt = new Attempt(job, options, start, this.scope.task.host.cancel);
+    const { cancel } = this.scope.task.host;
+    const reading = this.callbacks.begin(this.prepared, start).then((own) => new Attempt(job, own, start, cancel));
+    // `output` and `ended` meet its failure.
+    reading.catch(() => {});
+    this.attempt = { start, reading };
     const record = this.running(start);
     if (this.log?.id !== record.id) this.log = new TaskLog(this.scope.task, record, options.encoding);
     else this.log.restart();
@@ -154,14 +173,20 @@ class JobOwner implements JobClient {
 
   async output(stream: StreamName, bytes: Uint8Array): Promise<boolean> {
     this.log?.add(stream, bytes);
-    return (await this.attempt?.read(stream, bytes)) ?? false;
+    const attempt = await this.attempt?.reading;
+    return (await this.callbacks.during(() => attempt?.read(stream, bytes))) ?? false;
   }
 
-  async ended(outcome: Outcome): Promise<Verdict> {
-    const { attempt, prepared } = this;
+  ended(outcome: Outcome): Promise<Verdict> {
+    return this.callbacks.during(() => this.judge(outcome));
+  }
+
+  private async judge(outcome: Outcome): Promise<Verdict> {
+    const attempt = await this.attempt?.reading;
     const { contents, host } = this.scope.task;
     if (attempt === undefined) throw new Error("A program ended before it had started.");
-    const { start } = attempt;
+    const { start, options } = attempt;
+    const prepared = { ...this.prepared, options };
     const judgement = await attempt.judge(outcome);
     const { slurm, withdrawn } = outcome.ending;
     const program = { ...judgement.record, ...this.log?.end(judgement.record) };
@@ -171,23 +196,30 @@ class JobOwner implements JobClient {
       Object.assign(record, { host: slurm.node, startedAt: new Date(startedAt).toISOString() });
     }
     if (withdrawn) {
+      this.attempt = undefined;
       this.note({ ...record, status: "cancelled" });
       return { kind: "failed" };
     }
     try {
       if (judgement.kind === "failed") throw judgement.error;
-      const { group, leftOut, bytes } = await collectOutput(prepared, outcome, contents, host.cancel);
+      await this.callbacks.finishReading();
+      const { group, leftOut, linked, bytes } = await collectOutput(prepared, outcome, contents, host.cancel);
       await contents.persist(describeGroup(group).entries);
       await contents.keep([group]);
-      this.succeed(group, { ...record, status: "succeeded", program: { ...record.program, leftOut } });
+      this.succeed(group, {
+        ...record,
+        status: "succeeded",
+        program: { ...withLinkedFiles(program, linked, prepared.job), leftOut },
+      });
       if (leftOut.length > 0) this.scope.notice(leftOutNotice(leftOut));
       const passedOn = largeContents([...describeGroup(group).entries, ...prepared.sharedEntries]);
       return { kind: "succeeded", bytes, passedOn };
     } catch (error) {
-      const isFinal = start.last && !host.cancel.aborted;
+      const last = start.last || outcome.changed !== undefined;
+      const isFinal = last && !host.cancel.aborted;
       if (isFinal) program.failedDirectory = await keepFailure(prepared.job, outcome, this.scope.task);
-      this.fail(record, isFinal ? withDebugAdvice(error, record, this.scope) : error, start.last);
-      const again = !start.last && !host.cancel.aborted;
+      this.fail(record, isFinal ? withDebugAdvice(error, record, this.scope) : error, last);
+      const again = !last && !host.cancel.aborted;
       return { kind: "failed", next: again ? resourcesOf(prepared.options, start.number + 1) : undefined };
     }
   }
@@ -215,6 +247,11 @@ class JobOwner implements JobClient {
       cancelled ? { ...record, status: "cancelled" } : { ...record, status: "failed", error: errorRecord(error) },
     );
     if (final && !cancelled) this.element.fail(error);
+  }
+
+  private unfinished(start: AttemptStart): TaskRecord {
+    const program = { ...unstarted(this.prepared.job, start), ...this.log?.end({ exitCode: null }) };
+    return { ...this.running(start), endedAt: now(), program };
   }
 
   private running({ number, at, reasons }: Pick<AttemptStart, "number" | "at" | "reasons">): TaskRecord {

@@ -43,11 +43,14 @@ export class TaskLog {
   /** Gives what the program's record says of the log. A program that was stopped may have been in the middle of a secret. */
   end({ exitCode }: Pick<ProgramRecord, "exitCode">): Pick<ProgramRecord, "logPieces"> {
     const [stdout, stderr] = [this.streams.stdout, this.streams.stderr].map((stream) => stream.end(exitCode === null));
-    return stdout + stderr > 0 ? { logPieces: { stdout, stderr } } : {};
+    const from = { stdout: this.streams.stdout.discarded, stderr: this.streams.stderr.discarded };
+    return stdout + stderr > 0 ? { logPieces: { stdout, stderr, ...(from.stdout + from.stderr > 0 && { from }) } } : {};
   }
 }
 
 export class StreamLog {
+  /** How many pieces at the start are of attempts that were discarded. */
+  discarded = 0;
   private readonly secrets: Secrets;
   private readonly encoding: string | undefined;
   private readonly report: (sequence: number, text: string) => void;
@@ -77,10 +80,12 @@ export class StreamLog {
       ).unref();
   }
 
-  /** What readers may have seen stays, with a line below it. */
+  /** Whoever follows the log has seen the pieces so far, and gets a line below them. Later readers skip them. */
   restart(): void {
-    this.waiting = this.pieces > 0 ? "\n[The program was started again]\n" : "";
+    if (this.pieces > this.discarded) this.report(this.pieces++, "\n[The program was started again]\n");
+    this.discarded = this.pieces;
     this.decoder = undefined;
+    [this.waiting, this.tail, this.reported, this.dropped] = ["", "", 0, 0];
   }
 
   /** Gives the number of pieces. There are none when the excerpt in the program's record is the whole stream. */

@@ -34,7 +34,15 @@ function open({ setting: given, cassandra }: Opening) {
   let queue: Promise<ProgramQueue> | undefined;
   const queueWith = (cpus: number): Promise<ProgramQueue> => {
     queue ??= import("../../programs/queue/open-queue.ts").then(({ openQueue }) =>
-      openQueue({ jobsFolder: jobsFolderOf(setting), cpus, memoryBytes: setting.memoryBytes }, contents),
+      openQueue(
+        {
+          jobsFolder: jobsFolderOf(setting),
+          cpus,
+          memoryBytes: setting.memoryBytes,
+          versionsFolder: `${setting.workspace}/versions`,
+        },
+        contents,
+      ),
     );
     return queue;
   };

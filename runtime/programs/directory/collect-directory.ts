@@ -1,14 +1,6 @@
 import { isUtf8 } from "node:buffer";
-import {
-  type BigIntStats,
-  chmodSync,
-  createReadStream,
-  lstatSync,
-  readdirSync,
-  readFileSync,
-  realpathSync,
-} from "node:fs";
-import { join, relative } from "node:path";
+import { type BigIntStats, chmodSync, createReadStream, lstatSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import type { Contents } from "../../files/contents.ts";
 import { GroupFile } from "../../files/file-group.ts";
 import { modifiedMsOf, timeOf } from "../../files/file-times.ts";
@@ -24,8 +16,10 @@ export interface FoundFile {
   /** Where its bytes are. For a symbolic link, this and `stats` are those of its target. */
   location: string;
   stats: BigIntStats;
-  /** The file of the task that a symbolic link leads to. */
+  /** The file that a symbolic link leads to. */
   target?: FoundFile;
+  /** Set for a file outside the task's directory: the path by which a link names it. */
+  outside?: string;
   /** The input at this path, or the linked one that was renamed to it. */
   given?: FilledFile;
 }
@@ -34,59 +28,51 @@ export interface Listing {
   files: FoundFile[];
   /** Those that hold nothing. */
   folders: string[];
-  leftOut: { path: string; why: string }[];
+  /** The paths of symbolic links, for `followLinks`. */
+  links: string[];
+  leftOut: LeftOut[];
 }
+
+/** What a file group cannot hold. */
+export type LeftOut = { path: string } & (
+  | { kind: "pipe" | "socket" | "device" | "git" | "notUtf8" | "dangling" | "circle" }
+  | { kind: "outsideFolder"; location: string }
+);
 
 const collected = new WeakMap<FoundFile, Promise<FileEntry>>();
 
-/** What lies under a task's directory. No link out of it is followed, and nothing is opened. */
+/** What lies under a task's directory. No link is followed, and nothing is opened. */
 export function listDirectory(directory: string, filled: ReadonlyMap<string, FilledFile>): Listing {
-  const listing: Listing = { files: [], folders: [], leftOut: [] };
+  const listing: Listing = { files: [], folders: [], links: [], leftOut: [] };
   const root = lstatSync(directory, { bigint: true, throwIfNoEntry: false });
   if (!root?.isDirectory()) throw new Error("The program removed or replaced the directory in which it ran.");
-  const symbolic: string[] = [];
-  visit(directory, "", root, listing, symbolic);
+  visit(directory, "", root, listing);
 
   // A renamed file of store: false is a new one, and is stored like any other.
   const linked = [...filled.values()].filter(({ entry, linkStamp }) => linkStamp && entry.external === undefined);
   for (const file of listing.files) {
     file.given = linked.find(({ linkStamp }) => linkStamp === linkStampOf(file.stats)) ?? filled.get(file.path);
   }
-  const byPath = new Map(symbolic.length > 0 ? listing.files.map((file) => [file.path, file]) : []);
-  for (const path of symbolic) {
-    const inside = whereLinkLeads(directory, path);
-    const target = inside === undefined ? undefined : byPath.get(inside);
-    if (target) listing.files.push({ path, location: target.location, stats: target.stats, target });
-    else listing.leftOut.push({ path, why: "a symbolic link that leads to no file of the task" });
-  }
   return listing;
 }
 
-function visit(folder: string, prefix: string, folderStats: BigIntStats, listing: Listing, symbolic: string[]): void {
+function visit(folder: string, prefix: string, folderStats: BigIntStats, listing: Listing): void {
   if ((Number(folderStats.mode) & 0o700) !== 0o700) chmodSync(folder, 0o700);
   const names = readdirSync(folder, "buffer");
   if (names.length === 0 && prefix) listing.folders.push(prefix.slice(0, -1));
   for (const bytes of names) {
     const name = bytes.toString();
     const path = prefix + name;
-    if (!isUtf8(bytes)) listing.leftOut.push({ path, why: "its name is not UTF-8" });
-    else if (isGitFolder(name)) listing.leftOut.push({ path, why: "git reserves this name" });
+    if (!isUtf8(bytes)) listing.leftOut.push({ path, kind: "notUtf8" });
+    else if (isGitFolder(name)) listing.leftOut.push({ path, kind: "git" });
     else {
       const location = join(folder, name);
       const stats = lstatSync(location, { bigint: true });
       if (stats.isFile()) listing.files.push({ path, location, stats });
-      else if (stats.isDirectory()) visit(location, `${path}/`, stats, listing, symbolic);
-      else if (stats.isSymbolicLink()) symbolic.push(path);
-      else listing.leftOut.push({ path, why: specialKind(stats) });
+      else if (stats.isDirectory()) visit(location, `${path}/`, stats, listing);
+      else if (stats.isSymbolicLink()) listing.links.push(path);
+      else listing.leftOut.push({ path, kind: specialKind(stats) });
     }
-  }
-}
-
-function whereLinkLeads(directory: string, path: string): string | undefined {
-  try {
-    return relative(realpathSync.native(directory), realpathSync.native(join(directory, path)));
-  } catch {
-    return undefined;
   }
 }
 
@@ -106,7 +92,7 @@ async function entryOf(file: FoundFile, contents: Contents, signal: AbortSignal)
   if (given && (await isUnchanged(file, given, { hashLarge: given.entry.external !== undefined }))) {
     return { ...given.entry, mode, modifiedMs };
   }
-  const { contentId, size } = await contents.importFile(readable(file), { move: true, name: path, signal });
+  const { contentId, size } = await contents.importFile(readable(file), { move: !file.outside, name: path, signal });
   return { path, size, mode, contentId, modifiedMs };
 }
 
@@ -130,12 +116,12 @@ export function outputFile(file: FoundFile): OutputFile {
   return new GroupFile(entry, { chunks: () => createReadStream(readable(file)) });
 }
 
-function readable({ location, stats }: FoundFile): string {
-  if ((Number(stats.mode) & 0o400) === 0 && stats.nlink === 1n) chmodSync(location, 0o600);
+function readable({ location, stats, outside }: FoundFile): string {
+  if (!outside && (Number(stats.mode) & 0o400) === 0 && stats.nlink === 1n) chmodSync(location, 0o600);
   return location;
 }
 
-function specialKind(stats: BigIntStats): string {
-  if (stats.isFIFO()) return "a named pipe";
-  return stats.isSocket() ? "a socket" : "a device";
+function specialKind(stats: BigIntStats): "pipe" | "socket" | "device" {
+  if (stats.isFIFO()) return "pipe";
+  return stats.isSocket() ? "socket" : "device";
 }

@@ -29,7 +29,7 @@ export function isNoise({ path }: Sighting): boolean {
 }
 
 /** A program that finds nothing there, and fills it, gives what it would have given had it found it. */
-export function isInCache({ path }: Sighting): boolean {
+export function isInCache({ path }: Pick<Sighting, "path">): boolean {
   return path.includes("/.cache/");
 }
 

@@ -14,6 +14,7 @@ import { importedNames, readSources } from "./python-imports.ts";
 import { withoutScratch } from "./scratch.ts";
 import { parseSightings, type Sighting, was } from "./sightings.ts";
 import { Texts } from "./texts.ts";
+import { type Uses, usesSeen } from "./used-files.ts";
 import {
   observeVariables,
   type Variables,
@@ -47,6 +48,7 @@ export interface Observed {
   observations: Observation[];
   /** Why they cannot vouch for the outcome. */
   doubt?: string;
+  uses: Uses;
 }
 
 /** Turns what the launcher saw into the observations that are stored. One serves a run. */
@@ -87,7 +89,7 @@ export class Observer {
     const finding = this.recent.get(key + sightings.text) ?? this.observeFiles(sighted, ownCode, isSentToScripts);
     if (this.recent.size >= MOST_REMEMBERED) this.recent.clear();
     this.recent.set(key + sightings.text, finding);
-    const { observations, doubt, variables } = await finding;
+    const { observations, doubt, variables, uses } = await finding;
     if (doubt || observations.some(({ kind }) => kind === "wrote")) this.recent.delete(key + sightings.text);
 
     // A plain argument in capitals, such as a sample's name, would give each task a set of observations of its own.
@@ -97,6 +99,7 @@ export class Observer {
     return {
       observations: observations.concat(observeVariables(names.filter(counts), inherited, this.project)),
       doubt,
+      uses,
     };
   }
 
@@ -114,7 +117,8 @@ export class Observer {
     const { scripts, namesProject, namesScripts } = this.texts.among(paths);
     const imported = importedNames(paths, new Map([...scripts, ["", ownCode]]));
     const elsewhere = sighted.sightings.host !== this.host;
-    const { observations, doubts } = await observePaths(paths, { project, hashes, elsewhere, imported });
+    const setting = { project, hashes, elsewhere, imported };
+    const { observations, doubts } = await observePaths(paths, setting);
     const ran = new Map(
       observations.flatMap((each) => (each.kind === "executed" ? [[each.path, each.contentId]] : [])),
     );
@@ -134,6 +138,7 @@ export class Observer {
     return {
       observations: sighted.isScript ? fromScripts(marked, project, search, isSentToScripts || namesScripts) : marked,
       doubt: doubts[0],
+      uses: await usesSeen(paths, observations, setting),
       variables: [...new Set([...steering, ...leading, ...[...scripts.values()].flatMap(variablesNamedIn)])],
     };
   }

@@ -13,13 +13,14 @@ import { ObservationCheck, USED_NETWORK } from "./check.ts";
 import { Observer } from "./observer.ts";
 import { isOutdated } from "./outdated.ts";
 import { Project } from "./project.ts";
+import type { Uses } from "./used-files.ts";
 
 const MOST_REASONS = 3;
 /** File times lag behind the clock, by up to two seconds where a disk keeps whole ones. */
 const CLOCK_SLACK_MS = 2100;
 
-/** What is learnt of a program's inputs by running it. It goes over the job's facts in the record. */
-export type Evidence = Partial<ProgramRecord>;
+/** What is learnt of a program's inputs by running it. All but `uses` goes over the job's facts in the record. */
+export type Evidence = Partial<ProgramRecord> & { uses?: Uses };
 
 /** How one attempt is watched. */
 export interface Watch {
@@ -111,7 +112,7 @@ export class Witness {
     const key = `${setting.baseDir}\0${setting.scriptDir}`;
     const observer = this.observers.get(key) ?? new Observer(new Project(setting), this.stamps);
     this.observers.set(key, observer);
-    const { observations, doubt } = await observer.observe({
+    const { observations, doubt, uses } = await observer.observe({
       sightings,
       command: facts.command,
       program: facts.path,
@@ -122,7 +123,7 @@ export class Witness {
       ignore: ignoredBy(options),
       streams: [launch.stdin, launch.stdout],
     });
-    return { observed: true, observations, notReusable: doubt };
+    return { observed: true, observations, notReusable: doubt, uses };
   }
 
   private async guessed(job: ProgramJob, before: Guess | undefined): Promise<Evidence> {

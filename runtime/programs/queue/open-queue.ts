@@ -5,6 +5,7 @@ import type { Launcher } from "../launchers/launcher.ts";
 import { LocalLauncher } from "../launchers/local/launcher.ts";
 import type { SlurmSetting } from "../launchers/slurm/launcher.ts";
 import { machineResources } from "../machine.ts";
+import { OneVersion } from "../observation/one-version.ts";
 import { Witness } from "../observation/witness.ts";
 import { ProgramQueue } from "./program-queue.ts";
 
@@ -16,10 +17,13 @@ export interface QueueSetting {
   memoryBytes?: number;
   /** Without it, every program runs on this machine. */
   slurm?: SlurmSetting;
+  /** Where a run has several queues, a folder in which they agree on the versions of files. */
+  versionsFolder?: string;
 }
 
 /** The one place that knows every launcher. */
-export function openQueue({ jobsFolder, cpus, memoryBytes, slurm }: QueueSetting, contents: Contents): ProgramQueue {
+export function openQueue(setting: QueueSetting, contents: Contents): ProgramQueue {
+  const { jobsFolder, cpus, memoryBytes, slurm, versionsFolder } = setting;
   const machine = machineResources();
   const local = new LocalLauncher({ cpus: cpus ?? machine.cpus, memoryBytes: memoryBytes ?? machine.memoryBytes });
   let cluster: Promise<Launcher> | undefined;
@@ -31,6 +35,7 @@ export function openQueue({ jobsFolder, cpus, memoryBytes, slurm }: QueueSetting
   return new ProgramQueue({
     directories: new JobDirectories(jobsFolder, contents),
     witness: new Witness(contents.stamps),
+    versions: new OneVersion(versionsFolder),
     launcherOf,
   });
 }

@@ -4,6 +4,7 @@ import type { JobDirectories, JobDirectory } from "../directory/job-directories.
 import { openEnvironment } from "../environments/environment.ts";
 import type { AttemptStart, Earlier, JobClient, JobSearch, ProgramJob, Verdict } from "../job.ts";
 import type { Ending, Launch, Launcher, Submission } from "../launchers/launcher.ts";
+import type { OneVersion, VersionWatch } from "../observation/one-version.ts";
 import type { Witness } from "../observation/witness.ts";
 import { fitInto, type Resources } from "../resources.ts";
 import { Admission } from "./admission.ts";
@@ -15,6 +16,7 @@ const ROOM_CHECK_MS = 100;
 export interface QueueParts {
   directories: JobDirectories;
   witness: Witness;
+  versions: OneVersion;
   /** Gives the same object for all the jobs that share a capacity. */
   launcherOf(job: ProgramJob): Launcher | Promise<Launcher>;
 }
@@ -83,16 +85,20 @@ export class ProgramQueue {
     const admission = this.admissions.get(launcher) ?? new Admission(launcher.capacity);
     this.admissions.set(launcher, admission);
     let need: Resources | undefined = job.resources;
-    for (let number = 1; need !== undefined; number++) {
+    for (let number = 1; need !== undefined; ) {
       const resources = fitInto(launcher.capacity, need);
       if (scope.wouldRun) return void scope.wouldRun(job, reasons);
       const release = await admission.enter(resources, job.step.depth, scope.halt);
       if (release === undefined) return undefined;
       const last = number > (job.options.retries ?? 0);
       const start = { number, last, at: new Date().toISOString(), resources, reasons };
-      const verdict: Verdict = await this.attempt({ job, client, scope, launcher, start, release }).finally(release);
-      if (verdict.kind === "succeeded") return verdict;
+      const verdict: Verdict | undefined = await this.attempt({ job, client, scope, launcher, start, release }).finally(
+        release,
+      );
+      if (verdict?.kind === "succeeded") return verdict;
+      if (verdict === undefined) continue;
       need = last ? undefined : verdict.next;
+      number++;
     }
     return undefined;
   }
@@ -102,30 +108,35 @@ export class ProgramQueue {
     if (job.search === undefined) return [];
     if (job.step.rerun) return [ASKED_TO_RERUN];
     if (job.facts.notReusable !== undefined) return [job.facts.notReusable];
-    const { witness, launcherOf } = this.parts;
+    const { witness, versions, launcherOf } = this.parts;
     const { key } = job.search;
     // Offers come newest first, and what is wrong with the newest says most.
     let reasons: string[] | undefined;
     for (;;) {
       const decision = decide(job, await scope.earlier(job.search));
       if (decision.kind === "run") return reasons ?? this.refusals.get(key) ?? decision.reasons;
-      const objections = await witness.objections(job, decision.offer, await launcherOf(job), scope.halt);
+      let objections = await witness.objections(job, decision.offer, await launcherOf(job), scope.halt);
+      const changed = objections.length === 0 ? await versions.admit(job, decision.offer) : undefined;
+      if (changed !== undefined) objections = [`${changed} changed`];
       if (objections.length === 0 && (await client.reuse(decision.offer))) return undefined;
       reasons ??= objections.length > 0 ? objections : [filesAreGone(decision.offer.task)];
       this.refusals.set(key, reasons);
     }
   }
 
-  private async attempt(turn: Turn): Promise<Verdict> {
+  /** Gives nothing if the program has given back its cores, and yet must run again under the same number. */
+  private async attempt(turn: Turn): Promise<Verdict | undefined> {
     const { job, client, scope, launcher, start } = turn;
-    const { directories, witness } = this.parts;
+    const { directories, witness, versions } = this.parts;
     client.started(start);
     const environment = await openEnvironment(job.environment);
     const watch = await witness.watch(job, launcher, scope.halt);
     if (!watch.mayTrace) directories.stopLinking(job);
     const directory = await directories.open(job, launcher, scope.cancel);
+    let versionWatch: VersionWatch | undefined;
     let left: { bytes: number; ms: number } | undefined;
     try {
+      versionWatch = await versions.watch(job);
       const share = { granted: start.resources, capacity: launcher.capacity };
       const began = performance.now();
       const guarded = directory.links.map(({ path, entry }) => ({ path, mode: entry.mode }));
@@ -146,13 +157,18 @@ export class ProgramQueue {
       else if (ending?.again && guarded.length > 0) directories.stopLinking(job);
       else if (ending !== undefined && !outdated) {
         await directories.checkInputs(directory);
+        const succeeded = !ending.timedOut && (job.options.successCodes ?? [0]).includes(ending.exitCode ?? -1);
         // After a failure the cores are held until the task has told of it, so that no other program starts in between.
-        if (!ending.timedOut && (job.options.successCodes ?? [0]).includes(ending.exitCode ?? -1)) turn.release();
+        if (succeeded) turn.release();
         const at = new Date().toISOString();
-        const evidence = await watch.evidence(launch, ending, scope.cancel);
+        const { uses, ...evidence } = await watch.evidence(launch, ending, scope.cancel);
+        versionWatch.end(uses);
+        const agreement = succeeded && !scope.cancel.aborted ? await versionWatch.agreement(uses) : undefined;
+        if (agreement?.kind === "unsure") return undefined;
         const verdict = await client.ended({
           ending: { ...ending, sightings: undefined },
           evidence,
+          changed: agreement?.kind === "differs" ? agreement.path : undefined,
           at,
           directory: directory.path,
           filled: directory.filled,
@@ -161,6 +177,7 @@ export class ProgramQueue {
         return verdict;
       }
     } finally {
+      versionWatch?.end();
       await directories.close(job, directory, left);
     }
     return this.attempt(turn);
