@@ -6,6 +6,7 @@ import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import type { InputFile } from "../model/records.ts";
 import { collectFile, type FoundFile, isUnchanged, listDirectory, outputFile } from "./directory/collect-directory.ts";
+import type { FilledFile } from "./directory/fill-directory.ts";
 import { followLinks } from "./directory/follow-links.ts";
 import { checkNothingIsLost, describeLeftOut } from "./directory/left-out.ts";
 import { stdoutBeside } from "./directory/places.ts";
@@ -34,7 +35,7 @@ export async function collectOutput(
   signal: AbortSignal,
 ): Promise<Output> {
   const { options, sharedEntries, group, outputs } = prepared;
-  if (options.stdout) placeStdout(directory, options.stdout);
+  if (options.stdout) await placeStdout(directory, options.stdout, filled.get(options.stdout));
   const listing = listDirectory(directory, filled);
   const bytes = listing.files.reduce((sum, { stats }) => sum + Number(stats.size), 0);
   const isWanted = (path: string): boolean => outputs?.has(path) ?? true;
@@ -94,13 +95,20 @@ function sharedFolders({ job: { directory }, group }: PreparedJob): string[] {
   return given.filter((path) => !foldersOf(group).includes(path));
 }
 
-function placeStdout(directory: string, path: string): void {
+/** It may replace an input, which is stored, but no bytes that the program has written. */
+async function placeStdout(directory: string, path: string, given: FilledFile | undefined): Promise<void> {
   let target = directory;
   for (const part of path.split("/")) {
     const stats = lstatSync(target, { throwIfNoEntry: false });
     if (!stats) mkdirSync(target);
     else if (!stats.isDirectory()) throw new InputError(`stdout cannot go to "${path}": a part of that is no folder.`);
     target = join(target, part);
+  }
+  const stats = lstatSync(target, { bigint: true, throwIfNoEntry: false });
+  if (stats?.isFile() && stats.size > 0n && !(given && (await isUnchanged({ path, location: target, stats }, given)))) {
+    throw new InputError(
+      `The program wrote "${path}" itself, and the option stdout would replace it. Rename one of them.`,
+    );
   }
   renameSync(stdoutBeside(directory), target);
 }

@@ -139,6 +139,10 @@ test("shared files are there for the program, and in the output only if it chang
   expect(await shared.file("b").text()).toBe("B");
 });
 
+test("stdout does not replace a file that the program wrote", async () => {
+  expect((await sh("sort in.txt > out", { stdout: "out" })).error.message).toMatch(/wrote "out" itself/);
+});
+
 test("an edit, a removal and a chmod show in the output and nowhere else", async () => {
   const group = await FileGroup.of({ edit: "111", gone: "2", mode: "3" });
   const outcome = await sh("printf 999 > edit; rm gone; chmod 500 mode", {}, { group });
