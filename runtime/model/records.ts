@@ -298,7 +298,12 @@ export interface ProgramRecord {
   stdout: string;
   stderr: string;
   /** How many chunks hold each whole stream. A stream with none is whole above. For a reused task they are in its run. */
-  logPieces?: { stdout: number; stderr: number };
+  logPieces?: {
+    stdout: number;
+    stderr: number;
+    /** Where each stream begins, if the program was started again. */
+    from?: { stdout: number; stderr: number };
+  };
   /** Set on the last attempt of a task that failed. */
   failedDirectory?: FailedDirectory;
   /** What the program left that a file group cannot hold, each with the reason. */

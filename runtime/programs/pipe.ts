@@ -15,6 +15,8 @@ import { digestScripts } from "./scripts-digest.ts";
 interface PipeSetting extends ProgramSetting {
   env?: Record<string, string>;
   successCodes?: number[];
+  /** Called at each start, since a program may be started again. */
+  onStart?(): void;
   onStderr?(bytes: Uint8Array): void;
 }
 
@@ -54,6 +56,8 @@ export async function pipeLines(
     reuse: async () => false,
     started(start) {
       startedAt = start.at;
+      output.length = 0;
+      setting.onStart?.();
       attempt = new Attempt(job, { ...job.options, onReadLine: (line) => output.push(line) }, start, setting.signal);
     },
     output(stream, bytes) {
