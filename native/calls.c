@@ -37,18 +37,22 @@
 // Old headers lack these. The calls have the same numbers on every architecture.
 enum {
   NR_IO_URING_SETUP = 425,
+  NR_OPEN_TREE = 428,
   NR_MOVE_MOUNT = 429,
+  NR_FSMOUNT = 432,
   NR_OPENAT2 = 437,
   NR_FACCESSAT2 = 439,
   NR_FCHMODAT2 = 452,
   NR_SETXATTRAT = 463,
   NR_REMOVEXATTRAT = 466,
+  NR_OPEN_TREE_ATTR = 467,
   NR_FILE_SETATTR = 469,
   FIRST_X32_CALL = 0x40000000,
   FILTER_KEEPS_SPECULATION = 4,
   IOCTL_SET_FLAGS = 0x40086602,
   IOCTL_SET_ATTRIBUTES = 0x401c5820,
   RENAME_SWAPS = 2,
+  OPENS_IN_ROOT = 0x10,
 };
 
 typedef enum {
@@ -65,6 +69,7 @@ typedef enum {
   LINK,
   ALTER,
   CONNECT,
+  SEND,  // Its addresses are in structures.
   BIND,
   LISTEN,
   MOUNT,
@@ -128,11 +133,16 @@ static const Call CALLS[] = {
     {SYS_ioctl, ALTER, .folder = 1, .flags = 2, .condition = IF_SETTING_FLAGS},
     {SYS_connect, CONNECT, .name = 2},
     {SYS_sendto, CONNECT, .name = 5, .condition = IF_ADDRESSED},
+    {SYS_sendmsg, SEND, .name = 2, .condition = IF_GUARDING},
+    {SYS_sendmmsg, SEND, .name = 2, .condition = IF_GUARDING},
     {SYS_bind, BIND, .name = 2},
     {SYS_listen, LISTEN, .condition = ALWAYS},
     {SYS_mount, MOUNT, .condition = ALWAYS},
     {SYS_umount2, MOUNT, .condition = ALWAYS},
     {NR_MOVE_MOUNT, MOUNT, .condition = ALWAYS},
+    {NR_OPEN_TREE, MOUNT, .condition = ALWAYS},
+    {NR_OPEN_TREE_ATTR, MOUNT, .condition = ALWAYS},
+    {NR_FSMOUNT, MOUNT, .condition = ALWAYS},
     {SYS_pivot_root, MOUNT, .condition = ALWAYS},
     {SYS_chroot, MOUNT, .condition = ALWAYS},
     {SYS_setns, MOUNT, .condition = ALWAYS},
@@ -313,10 +323,13 @@ static void locate(const Stop *stop, int folder, int name_argument, bool follows
 }
 
 // True when only the call's result can tell which file it opens.
-static bool on_open(const Stop *stop, const Call *call, uint64_t flags) {
+static bool on_open(const Stop *stop, const Call *call, uint64_t flags, bool in_root) {
   bool exclusive = (flags & O_CREAT) && (flags & O_EXCL);
+  char name[PATH_MAX];
+  if (!read_name(stop, call->name, name)) return false;
   Place place;
-  locate(stop, call->folder, call->name, !(flags & O_NOFOLLOW) && !exclusive, &place);
+  (in_root ? resolve_in_root : resolve)(stop->pid, folder_of(stop, call->folder), name,
+                                        !(flags & O_NOFOLLOW) && !exclusive, &place);
   bool is_folder = place.kind == FOUND && S_ISDIR(place.stat.st_mode);
   if (is_folder) note_folder_opened(&place, stop->pid);
   if (is_folder || (flags & O_DIRECTORY) || (exclusive && place.kind == FOUND)) {
@@ -330,6 +343,8 @@ static bool on_open(const Stop *stop, const Call *call, uint64_t flags) {
 
   bool reads = (flags & O_ACCMODE) != O_WRONLY && !(flags & O_TRUNC) && !exclusive;
   bool writes = (flags & O_ACCMODE) != O_RDONLY || (flags & O_TRUNC);
+  bool is_named_pipe = place.kind == FOUND && S_ISFIFO(place.stat.st_mode);
+  if (writes && is_named_pipe && !is_own(&task.request, place.path) && !place.descriptor[0]) before_contact();
   if (writes) {
     before_change(&place, !(flags & O_TRUNC));
   } else if (flags & O_NOFOLLOW) {
@@ -369,17 +384,25 @@ static void on_link(const Stop *stop, const Call *call) {
   note_making(&place);
 }
 
-// Docker, Podman, ssh and Slurm start programs that are not our descendants, and may work in the task's directory.
-static const char *const STARTERS[] = {"docker", "podman", "containerd", "munge", "systemd/private"};
-enum { SSH_PORT = 22, DOCKER_PORT = 2375, DOCKER_TLS_PORT = 2376 };
+// The C library asks these about users and hosts, and writes its log there, for nearly every program on a cluster.
+// Any other server may work on files. A connection to port 0 only finds a route.
+static const char *const SERVICES_OF_THE_SYSTEM[] = {"/run/nscd",
+                                                     "/run/nslcd",
+                                                     "/run/systemd/userdb",
+                                                     "/run/systemd/resolve",
+                                                     "/run/systemd/journal",
+                                                     "/run/samba/winbindd",
+                                                     "/var/lib/sss/pipes",
+                                                     "/dev/log"};
+enum { ROUTE_PORT = 0, DNS_PORT = 53 };
 
-static bool starts_programs(const char *socket, int port) {
-  bool found = port == SSH_PORT || port == DOCKER_PORT || port == DOCKER_TLS_PORT;
-  for (size_t at = 0; at < COUNT(STARTERS); at++) found |= strstr(socket, STARTERS[at]) != NULL;
+static bool is_of_the_system(const char *socket) {
+  bool found = false;
+  for (size_t at = 0; at < COUNT(SERVICES_OF_THE_SYSTEM); at++) found |= is_within(SERVICES_OF_THE_SYSTEM[at], socket);
   return found;
 }
 
-static void on_address(const Stop *stop, const Call *call) {
+static void on_address(pid_t pid, Meaning meaning, uint64_t pointer, size_t length) {
   union {
     struct sockaddr_in v4;
     struct sockaddr_in6 v6;
@@ -387,23 +410,36 @@ static void on_address(const Stop *stop, const Call *call) {
     char bytes[sizeof(struct sockaddr_un) + 1];
   } address;
   memset(address.bytes, 0, sizeof address.bytes);
-  size_t length = (uint32_t)stop->arguments[call->name + 1];
   if (length > sizeof address.local) length = sizeof address.local;
-  if (!read_memory(stop->pid, stop->arguments[call->name], &address, length)) return;
+  if (!read_memory(pid, pointer, &address, length)) return;
 
   int family = address.local.sun_family;
+  bool is_server = meaning == CONNECT && family != AF_UNSPEC && family != AF_NETLINK;
   if (family == AF_UNIX && address.local.sun_path[0]) {
     Place place;
-    resolve(stop->pid, AT_FDCWD, address.bytes + offsetof(struct sockaddr_un, sun_path), true, &place);
-    if (call->meaning == BIND) note_making(&place);
-    if (call->meaning == CONNECT && place.kind == FOUND) note(&place, CONNECTED);
-    if (call->meaning == CONNECT && place.kind == FOUND && starts_programs(place.path, 0)) stop_guarding();
-  } else if (call->meaning == CONNECT && (family == AF_INET || family == AF_INET6)) {
+    resolve(pid, AT_FDCWD, address.bytes + offsetof(struct sockaddr_un, sun_path), true, &place);
+    if (meaning == BIND) note_making(&place);
+    if (meaning == CONNECT && place.kind == FOUND) note(&place, CONNECTED);
+    if (place.kind == MISSING || place.kind == NO_FOLDER || (place.kind == FOUND && is_of_the_system(place.path)))
+      is_server = false;
+  } else if (meaning == CONNECT && (family == AF_INET || family == AF_INET6)) {
     char host[INET6_ADDRSTRLEN] = "", peer[PATH_MAX];
+    int port = ntohs(address.v4.sin_port);
     inet_ntop(family, family == AF_INET ? (void *)&address.v4.sin_addr : &address.v6.sin6_addr, host, sizeof host);
-    print_path(peer, "%s %d", host, ntohs(address.v4.sin_port));
+    print_path(peer, "%s %d", host, port);
     note_network(peer);
-    if (starts_programs("", ntohs(address.v4.sin_port))) stop_guarding();
+    is_server = port != ROUTE_PORT && port != DNS_PORT;
+  }
+  if (is_server) before_contact();
+}
+
+static void on_send(const Stop *stop, const Call *call) {
+  uint32_t count = call->number == SYS_sendmmsg ? (uint32_t)stop->arguments[call->name + 1] : 1;
+  for (uint32_t at = 0; at < count && at < UIO_MAXIOV; at++) {
+    struct msghdr message;
+    if (!read_memory(stop->pid, stop->arguments[call->name] + at * sizeof(struct mmsghdr), &message, sizeof message))
+      return;
+    if (message.msg_name) on_address(stop->pid, CONNECT, (uintptr_t)message.msg_name, message.msg_namelen);
   }
 }
 
@@ -444,11 +480,15 @@ static bool before_call(pid_t pid) {
   char name[PATH_MAX];
   switch (call->meaning) {
     case OPEN:
-      return on_open(&stop, call, flags);
-    case OPEN_HOW:
-      return read_memory(pid, flags, &flags, sizeof flags) && on_open(&stop, call, flags);
+      return on_open(&stop, call, flags, false);
+    case OPEN_HOW: {
+      struct {
+        uint64_t flags, mode, resolve;
+      } how;
+      return read_memory(pid, flags, &how, sizeof how) && on_open(&stop, call, how.flags, how.resolve & OPENS_IN_ROOT);
+    }
     case CREATE:
-      return on_open(&stop, call, O_WRONLY | O_CREAT | O_TRUNC);
+      return on_open(&stop, call, O_WRONLY | O_CREAT | O_TRUNC, false);
     case EXECUTE:
       if (read_name(&stop, call->name, name)) note_execution(pid, folder_of(&stop, call->folder), name, follows);
       return false;
@@ -460,7 +500,10 @@ static bool before_call(pid_t pid) {
       return false;
     case CONNECT:
     case BIND:
-      on_address(&stop, call);
+      on_address(pid, call->meaning, stop.arguments[call->name], (uint32_t)stop.arguments[call->name + 1]);
+      return false;
+    case SEND:
+      on_send(&stop, call);
       return false;
     case LISTEN:
       note_network("listened");

@@ -8,11 +8,6 @@
 
 #include "launcher.h"
 
-typedef struct {
-  pid_t *pids;
-  size_t count;
-} Processes;
-
 static void add_process(Processes *list, pid_t pid) {
   list->pids = resize(list->pids, (list->count + 1) * sizeof *list->pids);
   list->pids[list->count++] = pid;
@@ -34,9 +29,10 @@ static void add_children(Processes *list, pid_t parent) {
   closedir(threads);
 }
 
-static Processes list_family(void) {
+Processes list_family(void) {
   Processes list = {0};
   add_children(&list, getpid());
+  list.adopted = list.count;
   // Some kernels are built without the lists of children.
   if (list.count == 0 && !task.ended) add_process(&list, task.leader);
   for (size_t at = 0; at < list.count; at++) add_children(&list, list.pids[at]);

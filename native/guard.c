@@ -124,6 +124,12 @@ void before_move(const Place *from, const Place *to) {
   if ((to->kind == FOUND || to->kind == MISSING) && !is_own(&task.request, to->path)) make_all_private(from->path);
 }
 
+// A server is not traced, and may be asked to work in the task's directory.
+void before_contact(void) {
+  task.reached_server = true;
+  stop_guarding();
+}
+
 // For when we cannot see the changes that are to come.
 void stop_guarding(void) {
   if (task.request.guarded_count == 0) return;
@@ -131,7 +137,7 @@ void stop_guarding(void) {
   for (size_t at = 0; at < task.request.guarded_count; at++) {
     const Guarded *guarded = &task.request.guarded[at];
     if (!family_has_open(guarded->device, guarded->inode)) continue;
-    give_up("links", "it mounts or calls on a daemon while %s is open", guarded->path);
+    give_up("links", "it mounts or calls on a server while %s is open", guarded->path);
   }
   if (!task.again_without) task.request.guarded_count = 0;
 }

@@ -43,6 +43,8 @@ typedef struct {
   char **argv, **env;
   bool merges_errors, observes;
   long timeout_ms, grace_ms;
+  long idle_ms;         // How long the children that hold the task's files may make no progress.
+  bool successes[256];  // By exit status. After any other, no child is waited for.
   Guarded *guarded;
   size_t guarded_count;
 } Request;
@@ -54,12 +56,21 @@ bool is_own(const Request *request, const char *path);
 // task.c
 
 typedef struct {
+  pid_t pid;
+  char name[32];
+  char file[512];  // What it has open in the task's directory. Empty when it holds only a stream or a pipe.
+  bool is_fed;     // Its stdin is a pipe. Such a child may open its output only at the end.
+} Child;
+
+typedef struct {
   Request request;
   bool served;  // Its output goes to the driver, and not to the launcher's own streams.
   bool traced;
   pid_t leader;
-  bool ended, timed_out, left_processes;
+  bool ended, timed_out, left_processes, reached_server, files_closed;
   int status;
+  const char *unfinished;  // "stalled", "stopped" or "failed", when `child` did not finish. A failure sets `status`.
+  Child child;
   const char *failed_step;  // What kept the program from starting, with its errno.
   int failed_errno;
   long long cpu_us, peak_bytes;
@@ -104,9 +115,25 @@ void send_frame(int kind, const void *bytes, size_t length);
 
 // family.c
 
+typedef struct {
+  pid_t *pids;
+  size_t count;
+  size_t adopted;  // So many of the first are the launcher's own children.
+} Processes;
+
+Processes list_family(void);
 size_t signal_family(int signal, bool with_daemons);
 long long family_memory(void);
 bool family_has_open(dev_t device, ino_t inode);
+
+// leftovers.c
+
+typedef enum { HOLD_NOTHING, AT_WORK, STALLED } Leftovers;
+
+void forget_leftovers(void);
+Leftovers look_at_leftovers(const int streams[2], bool driver_is_behind, long long now);
+void note_leftover_end(pid_t pid, int status);
+bool are_files_closed(void);
 
 // calls.c
 
@@ -130,6 +157,7 @@ typedef struct {
 } Place;
 
 void resolve(pid_t pid, int folder_fd, const char *name, bool follows, Place *place);
+void resolve_in_root(pid_t pid, int root_fd, const char *name, bool follows, Place *place);
 
 // mounts.c
 
@@ -170,6 +198,7 @@ bool find_guarded(void);
 void before_change(const Place *place, bool keeps_bytes);
 void before_link_count(const Place *place, pid_t pid, bool opens);
 void before_move(const Place *from, const Place *to);
+void before_contact(void);
 void stop_guarding(void);
 
 // executable.c

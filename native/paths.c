@@ -11,6 +11,7 @@ enum { MOST_LINKS = 40 };
 typedef struct {
   pid_t pid;
   char here[PATH_MAX];  // How far the walk has come, as the process names it.
+  size_t root;          // So much of `here` is the root, above which the walk cannot go.
   char ahead[PATH_MAX];
   const char *rest;  // What is left of `ahead`.
 } Walk;
@@ -18,6 +19,12 @@ typedef struct {
 static bool too_long(void) {
   lose_sight("it uses a path that is too long to follow");
   return false;
+}
+
+static bool is_named(const char *link, const char *path) {
+  struct stat open, named;
+  return stat(link, &open) == 0 && lstat(path, &named) == 0 && open.st_dev == named.st_dev &&
+         open.st_ino == named.st_ino;
 }
 
 // A link such as /proc/12/fd/3 gives the real path of an open file. False for one that has no name.
@@ -29,14 +36,18 @@ static bool jump(Walk *walk, const char *link) {
   }
   static const char deleted[] = " (deleted)";
   size_t length = strlen(walk->here), mark = sizeof deleted - 1;
-  if (walk->here[0] != '/' || (length > mark && strcmp(walk->here + length - mark, deleted) == 0)) return false;
+  if (walk->here[0] != '/') return false;
+  if (length > mark && strcmp(walk->here + length - mark, deleted) == 0 && !is_named(link, walk->here)) {
+    if (strstr(walk->rest, "..")) lose_sight("it uses a path that starts in a removed folder");
+    return false;
+  }
   if (length == 1) walk->here[0] = 0;
   strip_root(walk->here);
   return true;
 }
 
 static void go_up(Walk *walk) {
-  char *slash = strrchr(walk->here, '/');
+  char *slash = strrchr(walk->here + walk->root, '/');
   if (slash) *slash = 0;
 }
 
@@ -54,9 +65,8 @@ static bool step(Walk *walk) {
   walk->here[reached] = '/';
   memcpy(walk->here + reached + 1, name, length);
   walk->here[reached + 1 + length] = 0;
-  if (strcmp(walk->here, "/proc/self") == 0 || strcmp(walk->here, "/proc/thread-self") == 0) {
-    print_path(walk->here, "/proc/%d", walk->pid);
-  }
+  if (strcmp(walk->here, "/proc/self") == 0) print_path(walk->here, "/proc/%d", walk->pid);
+  if (strcmp(walk->here, "/proc/thread-self") == 0) print_path(walk->here, "/proc/%d/task/%d", walk->pid, walk->pid);
   return true;
 }
 
@@ -71,7 +81,7 @@ static bool follow_link(Walk *walk, Place *place) {
   if (!print_path(ahead, "%s%s", target, walk->rest)) return too_long();
   walk->rest = strcpy(walk->ahead, ahead);
   go_up(walk);
-  if (target[0] == '/') walk->here[0] = 0;
+  if (target[0] == '/') walk->here[walk->root] = 0;
   return true;
 }
 
@@ -84,6 +94,10 @@ static void look(const Walk *walk, Place *place) {
     place->stat.st_mode = S_IFDIR;
   } else if (lstat(place->path[0] ? place->path : "/", &place->stat) != 0) {
     place->kind = is_last ? MISSING : NO_FOLDER;
+    // A process that is already inside a closed folder goes on where we cannot.
+    if (errno == EACCES && task.request.guarded_count > 0 && is_own(&task.request, place->path)) {
+      give_up("links", "%s cannot be searched for inputs", place->path);
+    }
   } else {
     place->kind = is_last || S_ISDIR(place->stat.st_mode) || S_ISLNK(place->stat.st_mode) ? FOUND : NO_FOLDER;
     if (!is_last && S_ISDIR(place->stat.st_mode)) remember_folder(place->path);
@@ -111,15 +125,15 @@ static bool walk_on(Walk *walk, bool follows, Place *place) {
   return false;
 }
 
-// An empty name stands for the descriptor's own file.
-void resolve(pid_t pid, int folder_fd, const char *name, bool follows, Place *place) {
+static void walk_from(pid_t pid, int folder_fd, bool is_root, const char *name, bool follows, Place *place) {
   Walk walk;
   walk.pid = pid;
   walk.here[0] = 0;
+  walk.root = 0;
   walk.rest = strcpy(walk.ahead, name);
   place->descriptor[0] = 0;
   bool reached = enter_view(pid);
-  if (reached && name[0] != '/') {
+  if (reached && (is_root || name[0] != '/')) {
     char link[PATH_MAX];
     if (folder_fd == AT_FDCWD) {
       print_path(link, "/proc/%d/cwd", pid);
@@ -128,6 +142,17 @@ void resolve(pid_t pid, int folder_fd, const char *name, bool follows, Place *pl
     }
     if (!name[0]) strcpy(place->descriptor, link);
     reached = jump(&walk, link);
+    if (is_root) walk.root = strlen(walk.here);
   }
   if (!reached || !walk_on(&walk, follows, place)) place->kind = NOWHERE;
+}
+
+// An empty name stands for the descriptor's own file.
+void resolve(pid_t pid, int folder_fd, const char *name, bool follows, Place *place) {
+  walk_from(pid, folder_fd, false, name, follows, place);
+}
+
+// As openat2 does with RESOLVE_IN_ROOT: the folder stands for "/".
+void resolve_in_root(pid_t pid, int root_fd, const char *name, bool follows, Place *place) {
+  walk_from(pid, root_fd, true, name, follows, place);
 }

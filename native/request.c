@@ -16,7 +16,7 @@ static bool add_guarded(Request *request, const char *mode_and_path) {
 bool parse_request(char **words, Request *request) {
   size_t count = 0, variables = 0;
   while (words[count]) count++;
-  *request = (Request){.grace_ms = 1000};
+  *request = (Request){.grace_ms = 1000, .idle_ms = 60000};
   request->env = resize(NULL, (count + 1) * sizeof *request->env);
   request->guarded = resize(NULL, (count + 1) * sizeof *request->guarded);
 
@@ -41,6 +41,10 @@ bool parse_request(char **words, Request *request) {
       request->timeout_ms = strtol(value, NULL, 10);
     } else if (strcmp(name, "grace") == 0) {
       request->grace_ms = strtol(value, NULL, 10);
+    } else if (strcmp(name, "idle") == 0) {
+      request->idle_ms = strtol(value, NULL, 10);
+    } else if (strcmp(name, "success") == 0) {
+      request->successes[(unsigned char)strtol(value, NULL, 10)] = true;
     } else if (strcmp(name, "own") == 0) {
       if (!realpath(value, request->own)) print_path(request->own, "%s", value);
     } else if (strcmp(name, "guard") != 0 || !add_guarded(request, value)) {

@@ -20,6 +20,8 @@ enum {
   FLUSH_MS = 100,     // For a child such as `tee` to pass on the last output of a program that has ended.
   KILLING_MS = 2000,  // A process that waits on a dead disk outlasts SIGKILL.
   KILL_AGAIN_MS = 5,
+  LOOK_GAP_MS = 50,
+  TELL_AFTER_MS = 30000,
   FIRST_SAMPLE_MS = 10,
   LONGEST_SAMPLE_GAP_MS = 250,
   EVENTS_PER_TURN = 64,
@@ -31,7 +33,8 @@ typedef struct {
   Pipes pipes;
   bool wanted[2];  // The driver has dealt with the stream's last output.
   bool driver_listens, stopping;
-  long long timeout_at, kill_at, sample_at, sample_gap;
+  bool waiting;  // The program has ended, and a child holds something of the task's.
+  long long timeout_at, kill_at, sample_at, sample_gap, look_at, tell_at;
 } Watch;
 
 Task task;
@@ -43,6 +46,7 @@ void prepare_to_run(void) {
   // Orphans become our children. So their CPU time is counted, and "no child" means that nothing is left.
   prctl(PR_SET_CHILD_SUBREAPER, 1);
   signal(SIGPIPE, SIG_IGN);
+  signal(SIGIO, SIG_IGN);  // It comes when another process opens a file on which we hold a lease.
   signal(SIGCHLD, SIG_DFL);
   sigset_t awaited;
   sigemptyset(&awaited);
@@ -77,6 +81,7 @@ static void attempt(void) {
       .driver_listens = task.served,
       .timeout_at = task.request.timeout_ms > 0 ? now + task.request.timeout_ms : NEVER,
       .kill_at = NEVER,
+      .look_at = NEVER,
       .sample_at = now + FIRST_SAMPLE_MS,
       .sample_gap = FIRST_SAMPLE_MS,
   };
@@ -98,6 +103,7 @@ static bool was_tracing_denied(void) {
 void run_task(void) {
   forget_sightings();
   forget_mounts();
+  forget_leftovers();
   if (!find_guarded()) return;
   hold_signals(SIG_BLOCK);
   task.traced = task.request.observes || task.request.guarded_count > 0;
@@ -110,6 +116,7 @@ void run_task(void) {
     stop_guarding();
     if (!task.again_without) attempt();
   }
+  task.files_closed = are_files_closed();
   hold_signals(SIG_UNBLOCK);
 }
 
@@ -146,6 +153,7 @@ static Family take_events(void) {
       continue;
     }
     note_peak(usage.ru_maxrss * 1024LL);
+    if (task.ended) note_leftover_end(pid, status);
     if (pid != task.leader || task.ended) continue;
     task.ended = true;
     task.status = status;
@@ -170,7 +178,10 @@ static bool pass_output(Watch *watch, int stream) {
 }
 
 static void stop_program(Watch *watch) {
-  if (watch->stopping || task.ended) return;
+  watch->look_at = NEVER;
+  if (watch->stopping || (task.ended && !watch->waiting)) return;
+  if (task.ended && !task.unfinished) task.unfinished = "stopped";
+  watch->waiting = false;
   watch->stopping = true;
   watch->kill_at = now_ms() + task.request.grace_ms;
   signal_family(SIGTERM, true);
@@ -198,9 +209,10 @@ static void hear_signals(Watch *watch) {
 }
 
 static void wait_for_news(Watch *watch, long long wait_ms) {
+  bool flushes = task.ended && !watch->waiting;
   struct pollfd sources[] = {
-      {.fd = watch->wanted[0] || task.ended ? watch->pipes.output[0] : -1, .events = POLLIN},
-      {.fd = watch->wanted[1] || task.ended ? watch->pipes.output[1] : -1, .events = POLLIN},
+      {.fd = watch->wanted[0] || flushes ? watch->pipes.output[0] : -1, .events = POLLIN},
+      {.fd = watch->wanted[1] || flushes ? watch->pipes.output[1] : -1, .events = POLLIN},
       {.fd = watch->driver_listens ? STDIN_FILENO : -1, .events = POLLIN},
       {.fd = signals, .events = POLLIN},
   };
@@ -227,21 +239,60 @@ static long long earlier(long long a, long long b) {
   return a < b ? a : b;
 }
 
+// A child that never ends, such as a monitor, would otherwise keep the task without a word.
+static void tell_of_wait(Watch *watch) {
+  char line[PATH_MAX];
+  print_path(line, "rastro: the program has ended, and the task waits for its child %s (process %d).\n",
+             task.child.name, task.child.pid);
+  if (task.served) send_frame(FRAME_STDERR, line, strlen(line));
+  if (!task.served) write_all(STDERR_FILENO, line, strlen(line));
+  watch->tell_at = NEVER;
+}
+
+// Children that hold nothing have a moment, and a last look, before they are killed.
+static void wait_for_children(Watch *watch, long long now) {
+  const int inherited[2] = {STDOUT_FILENO, STDERR_FILENO};
+  Leftovers found = HOLD_NOTHING;
+  if (!task.unfinished) {
+    found =
+        look_at_leftovers(task.served ? watch->pipes.output : inherited, !watch->wanted[0] || !watch->wanted[1], now);
+  }
+  watch->waiting = found != HOLD_NOTHING;
+  watch->kill_at = watch->waiting ? NEVER : earlier(watch->kill_at, now + FLUSH_MS);
+  watch->look_at = now >= watch->kill_at ? NEVER : earlier(now + LOOK_GAP_MS, watch->kill_at);
+  if (found == STALLED) task.unfinished = "stalled";
+  if (task.unfinished) {
+    watch->waiting = true;
+    stop_program(watch);
+  } else if (watch->waiting && now >= watch->tell_at) {
+    tell_of_wait(watch);
+  }
+}
+
+static void on_program_end(Watch *watch, long long now) {
+  watch->tell_at = now + TELL_AFTER_MS;
+  if (watch->stopping) return;
+  watch->kill_at = earlier(watch->kill_at, now + FLUSH_MS);
+  if (WIFEXITED(task.status) && task.request.successes[WEXITSTATUS(task.status)]) watch->look_at = now;
+}
+
 static void watch_program(Watch *watch) {
   Family family;
   while ((family = take_events()) != ALONE) {
     long long now = now_ms();
     if (now >= watch->sample_at) sample_memory(watch, now);
+    if (task.ended && !watch->tell_at) on_program_end(watch, now);
+    if (now >= watch->look_at && !task.again_without) wait_for_children(watch, now);
     if (now >= watch->timeout_at) {
       watch->timeout_at = NEVER;
-      task.timed_out = !task.ended;
+      task.timed_out = !task.ended || watch->waiting;
       stop_program(watch);
     }
     if (task.again_without) watch->kill_at = earlier(watch->kill_at, now);
-    if (task.ended && !watch->stopping) watch->kill_at = earlier(watch->kill_at, now + FLUSH_MS);
 
-    long long next = earlier(earlier(watch->sample_at, watch->timeout_at), watch->kill_at);
+    long long next = earlier(earlier(watch->sample_at, watch->timeout_at), earlier(watch->kill_at, watch->look_at));
     if (now >= watch->kill_at) {
+      forget_leftovers();
       // A daemon, in a session of its own, outlives a program that ended by itself.
       size_t killed = signal_family(SIGKILL, watch->stopping || task.again_without);
       if (task.ended && (killed == 0 || now >= watch->kill_at + KILLING_MS)) break;
@@ -278,11 +329,20 @@ void add_report(Text *report) {
     add_field(report, "failed=%s", task.failed_step);
     add_field(report, "errno=%d", task.failed_errno);
   } else {
-    if (WIFEXITED(task.status)) add_field(report, "exit=%d", WEXITSTATUS(task.status));
-    if (WIFSIGNALED(task.status)) add_field(report, "signal=%d", WTERMSIG(task.status));
+    const char *whose = task.unfinished ? "child-" : "";
+    if (WIFEXITED(task.status)) add_field(report, "%sexit=%d", whose, WEXITSTATUS(task.status));
+    if (WIFSIGNALED(task.status)) add_field(report, "%ssignal=%d", whose, WTERMSIG(task.status));
     add_field(report, "cpu=%lld", task.cpu_us);
     add_field(report, "memory=%lld", task.peak_bytes);
   }
+  if (task.unfinished) {
+    add_field(report, "unfinished=%s", task.unfinished);
+    add_field(report, "child=%s", task.child.name);
+    add_field(report, "child-pid=%d", task.child.pid);
+    add_field(report, "child-file=%s", task.child.file);
+    add_field(report, "idle=%ld", task.request.idle_ms);
+  }
+  if (task.files_closed) add_field(report, "closed=yes");
   if (task.timed_out) add_field(report, "timeout=yes");
   if (task.left_processes) add_field(report, "daemons=yes");
   if (task.unobserved[0]) add_field(report, "unobserved=%s", task.unobserved);

@@ -77,6 +77,19 @@ describe.concurrent("on a cluster that is well", () => {
     expect((await rastroJson(["run", "w.ts", "--executor", "slurm"], portable)).result).toEqual(result);
   });
 
+  test.for(["native", "portable"])("a job waits for its children, with the %s launcher", async (kind, context) => {
+    const { options } = await lab(
+      context,
+      `const late = await texts((await groups(ctx, "a")).runCommand(sh("cp in.txt >(sleep 1; cat > out.txt)")));
+      const stalling = { env: { RASTRO_CHILD_IDLE_SECONDS: "0.5" } };
+      const stalled = (await groups(ctx, "b")).runCommand(sh("sleep 600 > out.txt &"), stalling);
+      return [late, await stalled.count().catch((error) => error.message)];`,
+    );
+    const env = { ...options.env, RASTRO_LAUNCHER: kind === "portable" ? kind : "" };
+    const { result } = await rastroJson(["run", "w.ts", "--executor", "slurm"], { ...options, env });
+    expect(result).toEqual([["a"], expect.stringMatching(/child sleep .* the file out.txt open, made no progress/)]);
+  });
+
   test("a job over its memory is told so, and its retry gets more", async (context) => {
     const { run, tasks } = await lab(
       context,

@@ -156,6 +156,10 @@ describe("a linked input", () => {
     "gzip in; gzip -d in.gz",
     "bzip2 in; bzip2 -d in.bz2",
     'mkdir d; mv in d; mv d "$1"; echo x >> "$1/d/in"; mv "$1/d/in" .',
+    'mkdir "d (deleted)"; mv in "d (deleted)"; cd "d (deleted)"; echo x >> in',
+    "echo x >> /proc/thread-self/../../cwd/in",
+    `${reach()} in-root /in`,
+    `ln -s /../in l; ${reach()} in-root /../l`,
     py('os.truncate("in", 1)'),
     py('os.chown("in", os.getuid(), os.getgid())'),
     py('os.setxattr("in", "user.a", b"1")'),
@@ -193,13 +197,25 @@ describe("a linked input", () => {
     expect(printed).toBe(`bytes\n${fs.statSync(stored).ino}\n`);
   });
 
-  test("is copied before a daemon, which nothing traces, is asked to start a program", async () => {
-    const call = (name: string) =>
-      py(
-        `from socket import *; s = socket(AF_UNIX); s.bind("${name}"); s.listen(); socket(AF_UNIX).connect("${name}")`,
-      );
-    const script = `${call("other.sock")}; stat -c %h in; ${call("docker.sock")}; stat -c %h in`;
-    expect((await served(sh(script), { ...linked().more, observe: false })).printed).toBe("2\n1\n");
+  test("is copied before any server is reached, since nothing traces a server", async () => {
+    const local = "a = s.getsockname(); c = socket(s.family, s.type)";
+    const datagrams = `s = socket(AF_INET, SOCK_DGRAM); s.bind(("127.0.0.1", 0)); ${local}`;
+    const contacts = {
+      [`s = socket(AF_UNIX); s.bind("s"); s.listen(); ${local}; c.connect(a)`]: 1,
+      [`s = socket(AF_UNIX); s.bind(""); s.listen(); ${local}; c.connect(a)`]: 1,
+      [`s = create_server(("127.0.0.1", 0)); ${local}; c.connect(a)`]: 1,
+      [`${datagrams}; c.sendto(b"x", a)`]: 1,
+      [`${datagrams}; c.sendmsg([b"x"], [], 0, a)`]: 1,
+      [`p = "${folderWith()}/requests"; os.mkfifo(p); os.open(p, os.O_RDWR)`]: 1,
+      'a, b = socketpair(); a.sendmsg([b"x"]); socket(AF_UNIX).connect_ex("nobody"); os.mkfifo("p"); os.open("p", 2)': 2,
+    };
+    for (const [code, links] of Object.entries(contacts)) {
+      const script = `${py(`from socket import *; ${code}`)} && stat -c %h in`;
+      expect([code, (await served(sh(script), { ...linked().more, observe: false })).printed]).toEqual([
+        code,
+        `${links}\n`,
+      ]);
+    }
   });
 
   test("that cannot be swapped ends the attempt before the change", async () => {
@@ -210,6 +226,7 @@ describe("a linked input", () => {
       "exec 3< in; echo x > /dev/fd/3",
       "exec 3< in; echo x >> in; cat <&3",
       'echo x > "$1"',
+      "mkdir d; cd d; rmdir ../d; echo x >> ../in",
     ];
     for (const change of changes) {
       const { stored, state, more } = linked();
@@ -217,6 +234,16 @@ describe("a linked input", () => {
       const { again } = await served(sh(change, stored), { ...more, observe: false });
       expect([change, again?.without, state()]).toEqual([change, "links", before]);
     }
+  });
+
+  test("is not changed from inside a folder that the launcher may not enter", () => {
+    const uid = isRoot ? NOBODY : undefined;
+    const { state, more } = linked(uid);
+    const before = state();
+    const script = "mkdir -p d/e; mv in d/e; cd d/e; chmod 0 ..; echo x >> in";
+    const { again } = byCommand(sh(script), more, { uid });
+    fs.chmodSync(join(more.cwd, "d"), 0o700);
+    expect([again?.without, state()]).toEqual(["links", before]);
   });
 
   test("is copied first where tracing is denied, and refused by the portable launcher", async () => {
@@ -237,7 +264,9 @@ describe("a linked input", () => {
 });
 
 test("as a command, it passes SIGTERM on, gives the grace to every process, and still reports", async () => {
-  const launch = launchOf(sh(`sh -c 'trap "sleep 0.3; echo saved; exit" TERM; echo up; sleep 600 & wait' & wait`));
+  const launch = launchOf(
+    sh(`sh -c 'trap "sleep 0.3; echo saved; exit" TERM; (echo up; exec sleep 600) & wait' & wait`),
+  );
   const report = join(folderWith(), "report");
   const child = spawn(launcher, ["once", report, ...nativeWords({ ...launch, graceMs: 60_000 })]);
   let printed = "";

@@ -82,6 +82,10 @@ static void reach(const char *way, char *path) {
   } else if (strcmp(way, "hidden") == 0) {
     prctl(PR_SET_DUMPABLE, 0);
     show_path(path);
+  } else if (strcmp(way, "in-root") == 0) {
+    enum { OPENAT2 = 437, IN_ROOT = 0x10 };
+    const unsigned long long how[] = {O_WRONLY, 0, IN_ROOT};
+    printf("%zd\n", write((int)syscall(OPENAT2, open(".", O_PATH), path, how, sizeof how), "X", 1));
   } else if (strcmp(way, "user") == 0) {
     printf("%d\n", geteuid());
   } else {

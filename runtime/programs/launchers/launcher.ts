@@ -35,6 +35,8 @@ export interface Launch {
   stderrToStdout: boolean;
   timeoutMs?: number;
   graceMs: number;
+  /** After any other status than these, or than 0, no child of the program is waited for. */
+  successCodes?: number[];
   resources: Resources;
   /** Asks for `Ending.sightings`. */
   observe?: boolean;
@@ -58,13 +60,15 @@ export interface Ending {
   timedOut: boolean;
   /** Why the program could not be started, or was lost. */
   fault?: string;
-  /** What a scheduler did to the job, as the rest of a sentence that starts with the command. */
+  /** What a scheduler did to the job, or what became of a child, as the rest of a sentence that starts with the command. */
   verdict?: string;
   /** It was taken back before it started, and has not failed. */
   withdrawn?: boolean;
   slurm?: SlurmJobRecord;
   /** Set when a killed run had submitted the program. If its result is outdated, the attempt does not count. */
   takenOver?: TakenOver;
+  /** No process can still write to the files in `own`. Only then may they be moved into the repository. */
+  filesClosed?: boolean;
   cpuMs?: number;
   peakMemoryBytes?: number;
   /** All that the program met outside `own`, for `observation/sightings.ts`, and the machine on which it ran. */

@@ -1,6 +1,7 @@
 import { constants } from "node:os";
 import { getSystemErrorName } from "node:util";
 import type { Ending, Launch } from "../launcher.ts";
+import { type Unfinished, unfinished } from "../leftovers.ts";
 
 type Facts = Partial<Record<string, string>>;
 
@@ -15,8 +16,13 @@ export function parseReport(bytes: Buffer, launch: Pick<Launch, "file">): Ending
   };
   if (facts.without === "links" || facts.without === "tracing") return givenUp(facts.without, facts.why ?? "");
   if (facts.failed) return faulty(`${facts.failed} ${launch.file} ${getSystemErrorName(-Number(facts.errno))}`);
-  ending.cpuMs = Math.round(Number(facts.cpu) / 1000);
-  ending.peakMemoryBytes = Number(facts.memory);
+  if (facts.cpu) ending.cpuMs = Math.round(Number(facts.cpu) / 1000);
+  if (facts.memory) ending.peakMemoryBytes = Number(facts.memory);
+  if (facts.closed) ending.filesClosed = true;
+  if (facts.unfinished) {
+    const child = { name: facts.child ?? "", pid: Number(facts["child-pid"]), file: facts["child-file"] };
+    Object.assign(ending, unfinished(child, causeIn(facts)));
+  }
   if (facts.unobserved) ending.unobserved = facts.unobserved;
   if (facts.observed !== undefined) {
     ending.sightings = { host: facts.observed, text: bytes.toString("utf8", bytes.indexOf("\0\0") + 2) };
@@ -35,6 +41,16 @@ export function faulty(fault: string): Ending {
 
 export function givenUp(without: "links" | "tracing", why: string): Ending {
   return { ...faulty(why), again: { without, why } };
+}
+
+function causeIn(facts: Facts): Unfinished {
+  if (facts.unfinished === "stalled") return { kind: "stalled", idleMs: Number(facts.idle) };
+  if (facts.unfinished === "stopped") return { kind: facts.timeout ? "timed out" : "stopped" };
+  const [status, signal] = [facts["child-exit"], facts["child-signal"]];
+  return {
+    kind: "failed",
+    how: signal ? `was killed by ${signalName(Number(signal))}` : `exited with status ${status}`,
+  };
 }
 
 function factsOf(report: Buffer): Facts {

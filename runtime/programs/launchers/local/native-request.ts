@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { packageRoot } from "../../../installation/locations.ts";
 import type { Launch } from "../launcher.ts";
+import { idleLimitMs } from "../leftovers.ts";
 
 const BUILT = join(packageRoot, "dist/native", `rastro-launcher-${process.platform}-${process.arch}`);
 let isBuilt: boolean | undefined;
@@ -29,7 +30,9 @@ export function nativeWords(launch: Launch): string[] {
     ["observe", launch.observe && "yes"],
     ["timeout", launch.timeoutMs && Math.ceil(launch.timeoutMs)],
     ["grace", Math.ceil(launch.graceMs)],
+    ["idle", idleLimitMs(launch)],
   ];
+  for (const code of launch.successCodes ?? [0]) pairs.push(["success", code]);
   for (const { path, mode } of launch.guarded ?? []) pairs.push(["guard", `${mode.toString(8)}${path}`]);
   const words = pairs.flatMap(([name, value]) => (value === undefined || value === false ? [] : [name, `${value}`]));
   return [...words, "--", launch.argv0, ...launch.args];

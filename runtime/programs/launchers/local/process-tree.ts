@@ -1,10 +1,12 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 
 /** Linux reports CPU time in hundredths of a second, whatever the kernel's own tick. */
 const MS_PER_TICK = 10;
+const BRIEF_MS = 100;
+const FEW_PROCESSES = 200;
 
 /** Signals the process group that `leader` began. False when nothing is left of it. */
-export function signalGroup(leader: number, signal: NodeJS.Signals): boolean {
+export function signalGroup(leader: number, signal: NodeJS.Signals | 0): boolean {
   return send(-leader, signal);
 }
 
@@ -34,6 +36,46 @@ export function memoryOfTree(root: number): number {
   return Math.max(together, highest) * 1024;
 }
 
+/**
+ * The processes that began after `leader`, which has ended. A brief program's are found by their numbers, since a list
+ * of all processes costs more than such a program does.
+ */
+export function processesSince(leader: number, elapsedMs: number): { pid: number; inSession: boolean }[] {
+  const newest = Number(readProc("loadavg").split(" ")[4]);
+  const areFew = elapsedMs < BRIEF_MS && newest >= leader && newest - leader < FEW_PROCESSES;
+  const pids = areFew
+    ? Array.from({ length: newest - leader }, (_, at) => `${leader + at + 1}`).filter((pid) =>
+        existsSync(`/proc/${pid}`),
+      )
+    : listProc("").filter((pid) => /^\d+$/.test(pid));
+  if (pids.length === 0) return [];
+  const beganMs = Number.parseFloat(readProc("uptime")) * 1000 - elapsedMs - 2 * MS_PER_TICK;
+  return pids.flatMap((pid) => {
+    const fields = statFields(pid);
+    const inSession = Number(fields[3]) === leader;
+    return fields[0] !== "Z" && (inSession || Number(fields[19]) * MS_PER_TICK >= beganMs)
+      ? [{ pid: Number(pid), inSession }]
+      : [];
+  });
+}
+
+export interface Work {
+  cpuMs: number;
+  read: number;
+  written: number;
+}
+
+/** With that of the children for which the process has waited. */
+export function workOf(pid: number): Work {
+  const io = readProc(`${pid}/io`);
+  const sum = (numbers: string[]) => numbers.reduce((total, each) => total + Number(each), 0);
+  return {
+    cpuMs: sum(statFields(`${pid}`).slice(11, 15)) * MS_PER_TICK,
+    read: sum(io.match(/(?<=rchar: )\d+/) ?? []),
+    written: sum(io.match(/(?<=wchar: )\d+/) ?? []),
+  };
+}
+
 function treeOf(pid: string): string[] {
   const children = listProc(`${pid}/task`).flatMap((task) => readProc(`${pid}/task/${task}/children`).split(" "));
   return [pid, ...children.filter(Boolean).flatMap(treeOf)];
@@ -46,7 +88,7 @@ function statFields(pid: string): string[] {
 }
 
 // A process may end at any moment, and only Linux has /proc. Both read as nothing.
-function readProc(path: string): string {
+export function readProc(path: string): string {
   try {
     return readFileSync(`/proc/${path}`, "utf8");
   } catch {
@@ -54,7 +96,7 @@ function readProc(path: string): string {
   }
 }
 
-function listProc(path: string): string[] {
+export function listProc(path: string): string[] {
   try {
     return readdirSync(`/proc/${path}`);
   } catch {
@@ -62,7 +104,7 @@ function listProc(path: string): string[] {
   }
 }
 
-function send(target: number, signal: NodeJS.Signals): boolean {
+function send(target: number, signal: NodeJS.Signals | 0): boolean {
   try {
     return process.kill(target, signal);
   } catch {

@@ -1,4 +1,5 @@
 import type { Ending, Launch, OutputSink } from "../launcher.ts";
+import { idleLimitMs } from "../leftovers.ts";
 import { faulty, givenUp } from "./native-report.ts";
 import { nativeLauncherPath } from "./native-request.ts";
 import { NativeSpawner } from "./native-spawner.ts";
@@ -16,7 +17,13 @@ interface Pool {
 const pools = new Map<string | undefined, Promise<Pool>>();
 
 /** Runs a program to its end. */
-export async function launchProgram(launch: Launch, sink: OutputSink, signal: AbortSignal): Promise<Ending> {
+export function launchProgram(launch: Launch, sink: OutputSink, signal: AbortSignal): Promise<Ending> {
+  return launchHere(launch, sink, signal).catch((error: Error) => faulty(error.message));
+}
+
+async function launchHere(launch: Launch, sink: OutputSink, signal: AbortSignal): Promise<Ending> {
+  // A bad value must be refused before a spawner is taken.
+  idleLimitMs(launch);
   const pool = await poolHere();
   if (signal.aborted) return faulty("the task was cancelled");
   const { whyNotTraced } = pool;

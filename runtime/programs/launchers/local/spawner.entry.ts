@@ -5,9 +5,11 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa, execaSync, type Options, type ResultPromise } from "execa";
 import type { Ending, Launch, StreamName } from "../launcher.ts";
+import { unfinished } from "../leftovers.ts";
 import { OutputPipe } from "./output-pipe.ts";
 import { childrenCpuMs, memoryOfTree, signalFamily, signalGroup } from "./process-tree.ts";
 import type { SpawnerReport, SpawnerRequest } from "./spawner-messages.ts";
+import { waitForLeftovers } from "./wait-for-leftovers.ts";
 
 /** For a child such as `tee` to pass on the last output of a program that has ended. */
 const FLUSH_GRACE_MS = 100;
@@ -22,6 +24,8 @@ const folder = process.argv[2];
 let pipes: Pipes | undefined;
 let cpuBefore: number | undefined;
 let stopProgram: (() => void) | undefined;
+/** The streams whose last output the driver has yet to deal with. */
+const unanswered = new Set<StreamName>();
 let work: Promise<void> = Promise.resolve();
 
 process.on("message", (request: SpawnerRequest) => {
@@ -29,7 +33,10 @@ process.on("message", (request: SpawnerRequest) => {
   if (!process.connected) return;
   if (request.kind === "launch") work = serve(request.launch);
   else if (request.kind === "stop") stopProgram?.();
-  else pipes?.[request.stream].resume();
+  else {
+    unanswered.delete(request.stream);
+    pipes?.[request.stream].resume();
+  }
 });
 for (const event of ["disconnect", "SIGTERM", "SIGINT", "SIGHUP"]) process.on(event, leave);
 process.on("exit", closePipes);
@@ -45,6 +52,7 @@ async function run(launch: Launch): Promise<Ending> {
   // A cleaner of the temporary folder may take the pipes during a long run.
   if (pipes && !existsSync(join(folder, "stdout"))) closePipes();
   pipes ??= openPipes();
+  const startedAt = performance.now();
   const child = start(launch, pipes);
   const { pid } = child;
   if (pid === undefined) throw new Error((await child).originalMessage);
@@ -72,11 +80,28 @@ async function run(launch: Launch): Promise<Ending> {
   }
 
   const [exitCode, signal] = (await once(child, "exit")) as [number | null, string | null];
-  stopProgram = undefined;
-  for (const pending of [sampler, killer, timer]) clearTimeout(pending);
+  clearTimeout(sampler);
   const cpuMs = takeCpuMs();
+  const succeeded = !killer && (launch.successCodes ?? [0]).includes(exitCode ?? -1);
+  const left = succeeded
+    ? await waitForLeftovers({
+        launch,
+        leader: pid,
+        startedAt,
+        pipes: folder,
+        isStopped: () => killer !== undefined,
+        isDriverBehind: () => unanswered.size > 0,
+      })
+    : undefined;
+  const cut = left && unfinished(left.child, timedOut ? { kind: "timed out" } : left.cause);
+  if (cut) {
+    stopProgram();
+    for (const until = Date.now() + launch.graceMs; signalGroup(pid, 0) && Date.now() < until; ) await sleep(10);
+  }
+  stopProgram = undefined;
+  for (const pending of [killer, timer]) clearTimeout(pending);
   await endLeftovers(pid, pipes, killer !== undefined || peakMemoryBytes > 0);
-  return { exitCode, signal, timedOut, cpuMs, peakMemoryBytes: peakMemoryBytes || undefined };
+  return { exitCode, signal, timedOut, cpuMs, peakMemoryBytes: peakMemoryBytes || undefined, ...cut };
 }
 
 function start(launch: Launch, { stdout, stderr }: Pipes): ResultPromise {
@@ -131,9 +156,10 @@ function openPipes(): Pipes {
   }
   cpuBefore = childrenCpuMs();
   const open = (stream: StreamName) =>
-    new OutputPipe(join(folder, stream), (bytes) =>
-      report({ kind: "output", stream, base64: bytes.toString("base64") }),
-    );
+    new OutputPipe(join(folder, stream), (bytes) => {
+      unanswered.add(stream);
+      report({ kind: "output", stream, base64: bytes.toString("base64") });
+    });
   return { stdout: open("stdout"), stderr: open("stderr") };
 }
 

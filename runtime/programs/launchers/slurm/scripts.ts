@@ -1,13 +1,42 @@
 /** What runs on a node. It needs bash, and neither Node nor the store. journal.ts describes the files. */
 import type { Launch } from "../launcher.ts";
+import { idleLimitMs } from "../leftovers.ts";
 import { nativeWords } from "../local/native-request.ts";
 
 /** What stands in a job's report where the native launcher does not run on the node. */
 export const NO_LAUNCHER = "plain";
 
+/**
+ * What ../leftovers.ts describes, for a node without the native launcher. It waits for the processes that have a file of
+ * the job open for writing, and writes that launcher's report if they stall. Slurm ends them with the job.
+ */
+const WAIT_FOR_LEFTOVERS = String.raw`rastro_wait() {
+  local own job out fd path pid file work last idle=0
+  [[ " $rastro_successes " = *" $rastro_status "* ]] || return
+  own=$(realpath "$rastro_own") job=$(realpath "$rastro_job") out=$(realpath -m "$rastro_out")
+  while [ $rastro_end = freely ]; do
+    pid= file= work=
+    while IFS=' ' read -r -d '' fd path; do
+      case $path in "$own"/* | "$out" | "$job"/stdout | "$job"/stderr) ;; *) continue ;; esac
+      fd=$(dirname "$fd")
+      [ -n "$file" ] || pid=$(basename "$fd")
+      [[ -n $file || $path != "$own"/* ]] || file=$(realpath -ms --relative-to="$own" "$path")
+      work+=$(sed 's/.*) //' "$fd/stat" | cut -d' ' -f12-15; head -n2 "$fd/io")
+    done < <(find /proc/[0-9]*/fd -maxdepth 1 -type l -perm -200 -printf '%h %l\0')
+    [ -n "$pid" ] || return
+    if [ "$work" = "$last" ]; then idle=$((idle + 500)); else last=$work idle=0; fi
+    if ((idle >= rastro_idle)); then
+      printf '%s\0' format=1 unfinished=stalled "child=$(<"/proc/$pid/comm")" "child-pid=$pid" "child-file=$file" "idle=$rastro_idle" '' >"$job/report"
+      return
+    fi
+    sleep 0.5
+  done
+} 2>/dev/null`;
+
 /** The script of an array. Its task with index N runs the Nth of the jobs. */
 export function arrayScript(folder: string, jobs: number[]): string {
   return `#!/bin/bash
+${WAIT_FOR_LEFTOVERS}
 cd ${quoted(folder)} || exit 1
 rastro_jobs=(${jobs.join(" ")})
 rastro_id=\${rastro_jobs[SLURM_ARRAY_TASK_ID]}
@@ -24,6 +53,8 @@ rastro_end=freely
 trap rastro_end=stopped TERM INT HUP
 (rastro_run) </dev/null >"$rastro_job/stdout" 2>"$rastro_job/stderr"
 rastro_status=$?
+read -r -d '' rastro_report <"$rastro_job/report"
+[ "$rastro_report" != ${NO_LAUNCHER} ] || rastro_wait
 { echo "$rastro_status $rastro_end"; find "\${rastro_made[@]}" "$rastro_job" -type f ! -name end.part -printf '%s %p\\0'; } 2>/dev/null >"$rastro_job/end.part"
 mv "$rastro_job/end.part" "events/$rastro_id.ended"
 [ $rastro_status = 0 ] && grep -Eqz '^(exit=0|${NO_LAUNCHER})$' "$rastro_job/report"
@@ -42,6 +73,8 @@ export function jobScript(launch: Launch, folder: string, launcher: string, inhe
   ].filter(Boolean);
   const plain = prefix.length > 0 ? words([...prefix, launch.file]) : `-a ${words([launch.argv0, launch.file])}`;
   return `rastro_made=(${words(made)})
+rastro_own=${quoted(launch.own ?? folder)} rastro_out=${quoted(launch.stdout ?? `${folder}/stdout`)}
+rastro_idle=${idleLimitMs(launch)} rastro_successes='${(launch.successCodes ?? [0]).join(" ")}'
 rastro_run() {
 ${variables.join("\n")}
 : "\${RASTRO_MEMORY_MB:=\${SLURM_MEM_PER_NODE:-\${SLURM_MEM_PER_CPU:+$((SLURM_MEM_PER_CPU * ${launch.resources.cpus}))}}}"
