@@ -208,14 +208,14 @@ test("arguments that are too long are an error that says so", async () => {
   expect((await sh(`: ${"a".repeat(3 << 20)}`)).error.message).toMatch(/arguments are too long/);
 });
 
-test.each(["sleep 600 &", "sleep 600 >/dev/null 2>&1 &"])("the child of `%s` ends with the script", async (start) => {
-  const { kind, record } = await sh(`${start} echo $!`);
+test("a child that holds nothing of the task's ends with the script", async () => {
+  const { kind, record } = await sh("sleep 600 >/dev/null 2>&1 & echo $!");
   expect(kind).toBe("succeeded");
   await expectEnded(record.stdout);
 });
 
 test.runIf(onLinux)("a child in a process group of its own ends with the script", async () => {
-  await expectEnded((await sh("timeout 600 sleep 600 & echo $!")).record.stdout);
+  await expectEnded((await sh("timeout 600 sleep 600 >/dev/null 2>&1 & echo $!")).record.stdout);
 });
 
 test.each(["trap '' TERM", "trap 'exit 0' TERM"])("a timeout ends the whole group, despite %s", async (trap) => {
@@ -339,6 +339,10 @@ test("pipe passes lines through, and gives a string to no shell", async () => {
   expect((await pipe("head -n 2", lines)).lines).toEqual(["", "é1"]);
   expect((await pipe("cat", [])).lines).toEqual([]);
   expect((await pipe(" echo  'a  b' $HOME > x", [])).lines).toEqual(["'a b' $HOME > x"]);
+});
+
+test("pipe has the lines that a child prints after the program has ended", async () => {
+  expect((await pipe(["bash", "-c", "cat > >(sleep 0.3; sort)"], ["b", "a"])).lines).toEqual(["a", "b"]);
 });
 
 test("pipe finds a script, and reports a missing or failing program", async () => {

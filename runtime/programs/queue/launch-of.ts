@@ -39,6 +39,7 @@ export function launchOf(
     stderrToStdout: options.redirectErrorStream ?? false,
     timeoutMs: options.timeoutMs,
     graceMs: options.graceMs ?? DEFAULT_GRACE_MS,
+    successCodes: options.successCodes,
     resources: granted,
   };
 }
