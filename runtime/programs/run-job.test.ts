@@ -132,12 +132,15 @@ test("a file that filterFiles drops is not stored, and extraInfo sees the input'
   importFile.mockRestore();
 });
 
-test("shared files are there for the program, and not in the output", async () => {
+test("shared files are there for the program, and in the output only if it changed them", async () => {
   const shared = await FileGroup.of({ "ref/a": "A", b: "B", "in.txt": "b\na\n" });
   const outcome = await sh("cat ref/a b > out; printf C > b", {}, { shared });
-  expect(await texts(outcome)).toEqual({ "in.txt": "b\na\n", out: "AB" });
-  expect(outcome.record.leftOut).toEqual(["b: a file of with, which the program changed"]);
+  expect(await texts(outcome)).toEqual({ "in.txt": "b\na\n", out: "AB", b: "C" });
   expect(await shared.file("b").text()).toBe("B");
+});
+
+test("stdout does not replace a file that the program wrote", async () => {
+  expect((await sh("sort in.txt > out", { stdout: "out" })).error.message).toMatch(/wrote "out" itself/);
 });
 
 test("an edit, a removal and a chmod show in the output and nowhere else", async () => {
@@ -165,7 +168,7 @@ test("a large external file stays external until it is rewritten, even at once a
 test("what a group cannot hold is left out and reported", async () => {
   const outcome =
     await sh(`rm in.txt; mkdir -p empty a/b .git; : > a/b/zero; : > .git/HEAD; echo x > tool; chmod 755 tool
-    ln -s / outside; ln -s tool link; mkfifo pipe; chmod 000 a`);
+    ln -s . self; ln -s tool link; mkfifo pipe; chmod 000 a`);
   expect(describeGroup(outcome.group).entries).toMatchObject([
     { path: "a/b/zero", size: 0 },
     { path: "link", mode: 0o755, size: 2 },
@@ -173,14 +176,16 @@ test("what a group cannot hold is left out and reported", async () => {
   ]);
   expect(outcome.record.leftOut).toEqual([
     ".git: git reserves this name",
-    "outside: a symbolic link that leads to no file of the task",
     "pipe: a named pipe",
+    "self: a symbolic link to a folder that holds it",
   ]);
 });
 
-test.runIf(onLinux)("a name that is not UTF-8 is reported and removed", async () => {
-  const { record } = await sh(String.raw`: > "$(printf 'caf\351')"`);
-  expect(record.leftOut).toEqual(["caf\uFFFD: its name is not UTF-8"]);
+test.runIf(onLinux)("a name that is not UTF-8 fails the task, unless the output does not want it", async () => {
+  const script = String.raw`: > "$(printf 'caf\351')"`;
+  expect((await sh(script)).error.message).toMatch(/cannot hold "caf\uFFFD": its name is not UTF-8/);
+  expect((await sh(script, { outputs: ["in.txt"] })).kind).toBe("succeeded");
+  expect((await sh(script, { filterFiles: ({ name }) => name === "in.txt" })).kind).toBe("succeeded");
 });
 
 test("a failure has the command, the status and the end of stderr", async () => {
@@ -203,14 +208,14 @@ test("arguments that are too long are an error that says so", async () => {
   expect((await sh(`: ${"a".repeat(3 << 20)}`)).error.message).toMatch(/arguments are too long/);
 });
 
-test.each(["sleep 600 &", "sleep 600 >/dev/null 2>&1 &"])("the child of `%s` ends with the script", async (start) => {
-  const { kind, record } = await sh(`${start} echo $!`);
+test("a child that holds nothing of the task's ends with the script", async () => {
+  const { kind, record } = await sh("sleep 600 >/dev/null 2>&1 & echo $!");
   expect(kind).toBe("succeeded");
   await expectEnded(record.stdout);
 });
 
 test.runIf(onLinux)("a child in a process group of its own ends with the script", async () => {
-  await expectEnded((await sh("timeout 600 sleep 600 & echo $!")).record.stdout);
+  await expectEnded((await sh("timeout 600 sleep 600 >/dev/null 2>&1 & echo $!")).record.stdout);
 });
 
 test.each(["trap '' TERM", "trap 'exit 0' TERM"])("a timeout ends the whole group, despite %s", async (trap) => {
@@ -334,6 +339,10 @@ test("pipe passes lines through, and gives a string to no shell", async () => {
   expect((await pipe("head -n 2", lines)).lines).toEqual(["", "é1"]);
   expect((await pipe("cat", [])).lines).toEqual([]);
   expect((await pipe(" echo  'a  b' $HOME > x", [])).lines).toEqual(["'a b' $HOME > x"]);
+});
+
+test("pipe has the lines that a child prints after the program has ended", async () => {
+  expect((await pipe(["bash", "-c", "cat > >(sleep 0.3; sort)"], ["b", "a"])).lines).toEqual(["a", "b"]);
 });
 
 test("pipe finds a script, and reports a missing or failing program", async () => {
