@@ -1,7 +1,8 @@
-import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { makePrivateFolder, shareFile } from "../installation/group-access.ts";
+import { makePrivateFolder } from "../installation/group-access.ts";
 import { InputError } from "../model/errors.ts";
+import { writeDurably } from "../versions/whole-file.ts";
 import { makePrivatePlaces } from "./privacy.ts";
 
 /** The layout of a home's folders. The store, the chunks and the spool have versions of their own. */
@@ -47,9 +48,7 @@ function markFormat({ home }: Home): void {
   if (checkFormat(home) === HOME_FORMAT) return;
   try {
     makePrivateFolder(home);
-    writeFileSync(`${marker}.${process.pid}`, `${JSON.stringify({ format: HOME_FORMAT })}\n`);
-    shareFile(`${marker}.${process.pid}`);
-    renameSync(`${marker}.${process.pid}`, marker);
+    writeDurably(home, marker, `${JSON.stringify({ format: HOME_FORMAT })}\n`);
   } catch (error) {
     throw new InputError(
       `The home ${home} cannot be written (${(error as Error).message}). Choose another with --home.`,
@@ -59,8 +58,10 @@ function markFormat({ home }: Home): void {
 
 function checkFormat(home: string): number | undefined {
   const marker = join(home, "format.json");
-  if (!existsSync(marker)) return undefined;
-  const format = Number(/"format":\s*(\d+)/.exec(readFileSync(marker, "utf8"))?.[1]);
+  const text = existsSync(marker) ? readFileSync(marker, "utf8") : "";
+  // A power cut may have left the marker of an older home empty.
+  if (text === "") return undefined;
+  const format = Number(/"format":\s*(\d+)/.exec(text)?.[1]);
   if (Number.isNaN(format))
     throw new InputError(`${marker} does not say which format the home has. Restore it, or remove it.`);
   if (format > HOME_FORMAT) {

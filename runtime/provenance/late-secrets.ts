@@ -1,13 +1,12 @@
 /** A script may learn a secret from a step's output. The files that were stored before it did are searched at the end. */
-import { readdirSync, rmSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import { dirname } from "node:path";
 import type { Contents } from "../files/contents.ts";
 import type { FileRecord, RunRecord, StepRecord } from "../model/records.ts";
 import type { Store } from "../stores/store.ts";
-import { lfsFile, openContent } from "../versions/blobs.ts";
+import { openContent } from "../versions/blobs.ts";
 import { contentsUnder } from "../versions/disk-use.ts";
-import { pointersFolder } from "../versions/lfs.ts";
-import { loosePath } from "../versions/read-object.ts";
+import { eraseContents } from "../versions/garbage.ts";
 import { readRef, refOfRun, scriptsRefOfRun, writeRef } from "../versions/refs.ts";
 import { commitsWithout } from "../versions/rewrite-branch.ts";
 import { allRefs, heldByGit } from "../versions/roots.ts";
@@ -22,7 +21,7 @@ interface EndingRun {
 
 /**
  * Takes the files that hold a secret out of the run's commits and out of the repository, and gives the records of
- * those files. Call it when all that the run wrote is in the store, and before the loose objects are packed.
+ * those files. Call it when all that the run wrote is in the store.
  */
 export async function withholdStored({ run, steps, store, contents, workspace }: EndingRun): Promise<FileRecord[]> {
   const { runId, repository } = run;
@@ -66,11 +65,7 @@ export async function withholdStored({ run, steps, store, contents, workspace }:
 
 async function erase(repository: string, contentIds: Set<string>): Promise<void> {
   const held = await contentsUnder(repository, [...allRefs(repository).values(), ...heldByGit(repository)]);
-  for (const id of contentIds) {
-    if (held.has(id)) continue;
-    const paths = [lfsFile(repository, id), `${pointersFolder(repository)}/${id}`, loosePath(repository, id)];
-    for (const path of paths) if (path !== undefined) rmSync(path, { force: true });
-  }
+  await eraseContents(repository, new Set([...contentIds].filter((id) => !held.has(id))));
 }
 
 async function write(store: Store, files: FileRecord[]): Promise<void> {

@@ -1,18 +1,21 @@
 import { brotliDecompressSync, crc32, gunzipSync } from "node:zlib";
+import { decompress as decompressZstd } from "fzstd";
 import type { CompressionCodec, Compressors, DataReader, SchemaTree } from "hyparquet";
 import type { parquetHeader } from "hyparquet/src/column.js";
 import { decompressPage } from "hyparquet/src/datapage.js";
 import { getMaxDefinitionLevel, getMaxRepetitionLevel } from "hyparquet/src/schema.js";
 import { readVarInt } from "hyparquet/src/thrift.js";
-import { compressors, decompressZstd } from "hyparquet-compressors";
+// The package's index loads WebAssembly, which reserves 10 GB and so fails under `ulimit -v`.
+import { decompressLz4, decompressLz4Raw } from "hyparquet-compressors/src/lz4.js";
 
 export type PageHeader = ReturnType<typeof parquetHeader>;
 
 /** Writers fill up the last run of packed bits. */
 const MAX_PADDING = 4096;
-/** None unpacks to more than the page's header says. */
+/** None unpacks to more than the page's header says. hyparquet itself unpacks Snappy. */
 const UNPACKERS: Compressors = {
-  ...compressors,
+  LZ4: decompressLz4,
+  LZ4_RAW: decompressLz4Raw,
   GZIP: (input, length) => gunzipSync(input, { maxOutputLength: length }),
   BROTLI: (input, length) => brotliDecompressSync(input, { maxOutputLength: length }),
   ZSTD: (input, length) => decompressZstd(input, new Uint8Array(length)),
