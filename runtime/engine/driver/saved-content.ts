@@ -51,7 +51,6 @@ export class SavedContent {
   }
 
   *notices(path: string): Generator<string> {
-    if (this.secret) yield `${path} holds a secret, so git has no copy of it.`;
     if (this.#guarded === 0) return;
     yield `${path}: ${this.#guarded} ${this.#guarded === 1 ? "cell that a spreadsheet could run as a formula was" : "cells that a spreadsheet could run as formulas were"} ` +
       "guarded with a leading '. To write the text as it is, set { guardFormulas: false }.";
