@@ -1,4 +1,6 @@
 /** Globs as bash reads them with `globstar` and `extglob` on. Every pattern that a user gives goes through here. */
+import { statSync } from "node:fs";
+import { resolve } from "node:path";
 import { expand } from "brace-expansion";
 import { Minimatch } from "minimatch";
 import { InputError } from "./errors.ts";
@@ -31,6 +33,20 @@ export function membersOf(glob: string, { dot = false } = {}): Member[] {
   });
 }
 
+/**
+ * Parts a path into the folders that exist and the rest, which may be a glob. The folders are taken literally, so a
+ * glob works under one such as `run [2] (copy)`.
+ */
+export function splitGlob(path: string, cwd: string): { folder: string; glob: string } {
+  const parts = path.split("/");
+  let folder = path.startsWith("/") ? "/" : cwd;
+  let at = 0;
+  while (at < parts.length && !/^\*+$/.test(parts[at]) && isFolder(resolve(folder, parts[at]))) {
+    folder = resolve(folder, parts[at++]);
+  }
+  return { folder, glob: parts.slice(at).join("/") };
+}
+
 /** The glob that matches just this text. */
 export function escapeGlob(text: string): string {
   return text.replace(/[\\*?[\](){}!@+|,.^:-]/g, "\\$&");
@@ -43,6 +59,19 @@ export function missingMembers(glob: string, missing: readonly Member[]): string
     `Nothing matches ${firstFew(names, 5)}, which "${glob}" names. Each member of {…} must match; ` +
     "write @(a|b) for whichever of them there is."
   );
+}
+
+/** `a/b/c` gives `a/`, `a/b/` and itself. */
+export function withFolders(path: string): string[] {
+  return [...Array.from(path.matchAll(/\//g), ({ index }) => path.slice(0, index + 1)), path];
+}
+
+export function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
 }
 
 function expandBraces(glob: string): string[] {

@@ -16,6 +16,7 @@ export async function checkOutputPatterns(globs: readonly string[] = []): Promis
 export async function outputsFor(globs: readonly string[] | undefined, group: FileGroup): Promise<Outputs | undefined> {
   if (globs === undefined) return undefined;
   const { fillPattern, listed } = await import("./path-patterns.ts");
+  const { withFolders } = await import("../model/glob.ts");
   const owner = `the group "${group.name}"`;
   const patterns = await Promise.all(globs.map((glob) => fillPattern(glob, group.extraInfo, owner)));
   return {
@@ -28,9 +29,4 @@ export async function outputsFor(globs: readonly string[] | undefined, group: Fi
       throw new InputError(`The program left nothing that matches ${texts} in outputs. It left: ${listed(paths)}.`);
     },
   };
-}
-
-/** `a/b/c` gives `a/`, `a/b/` and itself. */
-function withFolders(path: string): string[] {
-  return [...Array.from(path.matchAll(/\//g), ({ index }) => path.slice(0, index + 1)), path];
 }

@@ -1,22 +1,8 @@
-import { type Dirent, lstatSync, readdirSync, realpathSync, statSync } from "node:fs";
+import { type Dirent, lstatSync, readdirSync, realpathSync } from "node:fs";
 import { resolve } from "node:path";
-import type { Member } from "../model/glob.ts";
+import { isFolder, type Member } from "../model/glob.ts";
 import { isInside } from "../model/is-inside.ts";
 import type { Notice } from "./format.ts";
-
-/**
- * Parts a path into the folders that exist and the rest, which may be a glob. The folders are taken literally, so a
- * glob works under one such as `run [2] (copy)`.
- */
-export function splitGlob(path: string, cwd: string): { folder: string; glob: string } {
-  const parts = path.split("/");
-  let folder = path.startsWith("/") ? "/" : cwd;
-  let at = 0;
-  while (at < parts.length && !/^\*+$/.test(parts[at]) && isFolder(resolve(folder, parts[at]))) {
-    folder = resolve(folder, parts[at++]);
-  }
-  return { folder, glob: parts.slice(at).join("/") };
-}
 
 /** Gives the files, folders and links that a member matches, sorted. It lists each folder once for all members. */
 export function globWalker(base: string, notice: Notice): (member: Member) => string[] {
@@ -82,13 +68,5 @@ function exists(path: string): boolean {
     return lstatSync(path, { throwIfNoEntry: false }) !== undefined;
   } catch (error) {
     return (error as NodeJS.ErrnoException).code === "EACCES";
-  }
-}
-
-function isFolder(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
   }
 }

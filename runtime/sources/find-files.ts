@@ -3,7 +3,6 @@ import { basename, join, resolve } from "node:path";
 import { InputError } from "../model/errors.ts";
 import { firstFew } from "../model/first-few.ts";
 import { localPath } from "../model/local-path.ts";
-import { globWalker, splitGlob } from "./expand-glob.ts";
 import { unreadable } from "./file-bytes.ts";
 import type { Notice } from "./format.ts";
 
@@ -88,7 +87,8 @@ function listDirectory(directory: string, isDivided: boolean, leftOut: Set<strin
 
 /** What each member of the glob's braces matches, or nothing if none matches anything. */
 async function matchesOf(pattern: string, cwd: string, notice: Notice): Promise<string[][]> {
-  const { membersOf, missingMembers } = await import("../model/glob.ts");
+  const { membersOf, missingMembers, splitGlob } = await import("../model/glob.ts");
+  const { globWalker } = await import("./expand-glob.ts");
   const { folder, glob } = splitGlob(pattern, cwd);
   const members = membersOf(glob);
   const matches = members.map(globWalker(folder, notice));

@@ -2,8 +2,8 @@ import { statSync } from "node:fs";
 import { readdir } from "node:fs/promises";
 import { join, relative, resolve } from "node:path";
 import { InputError } from "../model/errors.ts";
-import { type Member, membersOf } from "../model/glob.ts";
-import { globWalker, splitGlob } from "../sources/expand-glob.ts";
+import { type Member, membersOf, splitGlob } from "../model/glob.ts";
+import { globWalker } from "../sources/expand-glob.ts";
 import { filesOpenForWriting } from "./open-for-writing.ts";
 
 export interface Arrival {
