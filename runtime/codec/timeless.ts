@@ -1,7 +1,7 @@
 import type { Column } from "./column.ts";
 import { ValueChunkWriter } from "./value-chunk-writer.ts";
 
-/** Values as a chunk of their own, for a digest. Equal work on another day must give the same, so files have no times. */
+/** Values as a chunk of their own, for a digest. Equal work must give the same, so files have no time and no origin. */
 export function timelessBytes(values: Column, count: number): Uint8Array {
   const writer = new ValueChunkWriter({ compress: false });
   writer.add(timeless(values), count);
@@ -26,7 +26,7 @@ function timelessGroup(group: Records): Column {
 }
 
 function timelessEntry({ keys, children }: Records): Column {
-  const counts = (_: unknown, at: number): boolean => keys[at] !== "modifiedMs";
+  const counts = (_: unknown, at: number): boolean => keys[at] !== "modifiedMs" && keys[at] !== "origin";
   return { kind: "record", keys: keys.filter(counts), children: children.filter(counts) };
 }
 

@@ -7,7 +7,7 @@ import { digestOf } from "../codec/canonical.ts";
 import type { Capture } from "../functions/shipment.ts";
 
 /** Raise it when an operator's results or lineage change, so that no work of the old kind is taken. */
-const SEMANTICS = 1;
+const SEMANTICS = 2;
 
 /** What a step does: its operator and options, the source of its functions, and the values that they capture. */
 export function definitionKey({ codeDigest, capturedDigest }: Capture, options: string): string {

@@ -233,6 +233,8 @@ export interface PartitionOutcome {
   masked: boolean;
   /** The encoded labels of the groups that the step has lost itself. */
   lost: Uint8Array[];
+  /** Set when a join found no key on both of its sides. */
+  unmatched?: boolean;
   accumulated: Accumulated;
 }
 

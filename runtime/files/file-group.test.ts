@@ -57,14 +57,24 @@ test("a path cannot be both a file and a folder", async () => {
 });
 
 test("a merge is the same in any order, at once or in pairs", async () => {
+  const ref = await FileGroup.of({ ref: "r" });
   const [a, b, c] = await Promise.all(
-    ["a", "b", "c"].map((name) => FileGroup.of({ [name]: name, ref: "r" }, { name, extraInfo: { name, lab: 1 } })),
+    ["a", "b", "c"].map(async (name) =>
+      FileGroup.merge([await FileGroup.of({ [name]: name }), ref], { name, extraInfo: { name, lab: 1 } }),
+    ),
   );
   const merged = describeGroup(await FileGroup.merge([a, b, c]));
   expect(merged).toMatchObject({ name: "merged", entries: ["a", "b", "c", "ref"].map((path) => ({ path })) });
   expect(merged.extraInfo).toEqual({ lab: 1 });
   expect(describeGroup(await FileGroup.merge([c, a, b]))).toEqual(merged);
   expect(describeGroup(await FileGroup.merge([await FileGroup.merge([b, c]), a]))).toEqual(merged);
+});
+
+test("equal files that were made apart are refused, and one that was carried is kept once", async () => {
+  const [one, two] = await Promise.all([1, 2].map(() => FileGroup.of({ "n.txt": "1" })));
+  await expect(FileGroup.merge([one, two])).rejects.toThrow('each have a "n.txt"');
+  const built = await FileGroup.build((fs) => fs.writeFileSync("/m.txt", ""), { from: one });
+  expect((await FileGroup.merge([one, built])).files).toHaveLength(2);
 });
 
 test("two contents at one path are an error that names both groups", async () => {

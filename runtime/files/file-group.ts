@@ -1,10 +1,12 @@
 import { constants } from "node:buffer";
+import { randomUUID } from "node:crypto";
 import { Readable } from "node:stream";
 import { inspect, isDeepStrictEqual } from "node:util";
 import type { IFs } from "memfs";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry, GroupDescription } from "../model/file-entry.ts";
 import { firstFew } from "../model/first-few.ts";
+import { sha256Hex } from "../model/sha256-hex.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import { contentIdOfBytes } from "../versions/content-id.ts";
 import { decodeText } from "./decode-text.ts";
@@ -199,15 +201,32 @@ export function describeGroup(group: FileGroup): GroupDescription {
   };
 }
 
-/** For keys and comparisons, in which the time when a file was written does not count. */
+/** For keys and comparisons, in which it does not count when and by what a file was written. */
 export function describeTimeless(group: FileGroup): GroupDescription {
   const description = describeGroup(group);
-  return { ...description, entries: description.entries.map(({ modifiedMs: _, ...entry }) => entry) };
+  return { ...description, entries: description.entries.map(({ modifiedMs: _, origin: __, ...entry }) => entry) };
 }
 
 export function groupFrom({ name, extraInfo, entries, folders }: GroupDescription, contents: ByteSource): FileGroup {
   const files = entries.map((entry) => new GroupFile(entry, contents));
   return new FileGroup(name, extraInfo, files, folders);
+}
+
+/** An entry's `origin`, from words that name what made the file. Without any, it is like no other. */
+export function originOf(maker: string = randomUUID()): string {
+  return sha256Hex(maker).slice(0, 16);
+}
+
+/** A program's output with its origins. A file that is as it was in the input was only carried. */
+export function withOrigins(output: FileGroup, input: FileGroup, maker: string): FileGroup {
+  const given = new Map(input.files.map((file) => [file.path, backingOf(file).entry]));
+  const made = originOf(maker);
+  const files = output.files.map(backingOf).map(({ entry, source }) => {
+    const before = given.get(entry.path);
+    const origin = (before?.contentId === entry.contentId && before.origin) || made;
+    return new GroupFile({ ...entry, origin }, source);
+  });
+  return new FileGroup(output.name, output.extraInfo, files, foldersOf(output));
 }
 
 /** The group's folders that hold nothing. */
@@ -253,7 +272,7 @@ function fileInMemory(path: string, content: string | Uint8Array): GroupFile {
     throw new InputError(`The content of "${path}" must be a string or bytes, and ${inspect(content)} is neither.`);
   }
   const bytes = Buffer.from(content);
-  const entry = { path, size: bytes.length, mode: 0o644, contentId: contentIdOfBytes(bytes) };
+  const entry = { path, size: bytes.length, mode: 0o644, contentId: contentIdOfBytes(bytes), origin: originOf() };
   return new GroupFile(entry, sourceOfBytes(bytes));
 }
 
@@ -266,8 +285,15 @@ function mergedFiles(groups: FileGroup[]): GroupFile[] {
         const [a, b] = [backingOf(earlier.file).entry, backingOf(file).entry];
         if (a.contentId !== b.contentId) {
           throw new InputError(
-            `Cannot merge: "${file.path}" has one content in ${origin(earlier.group, earlier.file)} and another in ` +
-              `${origin(group, file)}. Give the files different paths, for example with keepBaseDir.`,
+            `Cannot merge: "${file.path}" has one content in ${placeOf(earlier.group, earlier.file)} and another in ` +
+              `${placeOf(group, file)}. Give the files different paths, for example with keepBaseDir.`,
+          );
+        }
+        if (a.origin !== b.origin && a.origin !== undefined && b.origin !== undefined) {
+          throw new InputError(
+            `Cannot merge: ${placeOf(earlier.group, earlier.file)} and ${placeOf(group, file)} each have a "${file.path}" ` +
+              "of their own. The bytes are equal, but to keep one would lose the other. Give the files different " +
+              'paths, or leave them out with "outputs". Give a file that all groups need as "with".',
           );
         }
         // Equal bytes may differ in mode or storage. The choice between them must not depend on their order.
@@ -287,7 +313,7 @@ function isPreferred(a: FileEntry, b: FileEntry): boolean {
 }
 
 /** Two groups may share a name, so a message also says where the file came from. */
-function origin(group: FileGroup, file: GroupFile): string {
+function placeOf(group: FileGroup, file: GroupFile): string {
   const { entry, source } = backingOf(file);
   const originals = (source.originalsOf?.(entry) ?? []).filter((path) => path.endsWith(`/${entry.path}`));
   const from = entry.external ?? originals.slice(0, 3).join(" or ");

@@ -4,7 +4,7 @@ import { finished } from "node:stream/promises";
 import { type IFs, memfs } from "memfs";
 import { InputError } from "../model/errors.ts";
 import { contentIdOfBytes } from "../versions/content-id.ts";
-import { backingOf, type FileGroup, foldersOf, GroupFile, sourceOfBytes } from "./file-group.ts";
+import { backingOf, type FileGroup, foldersOf, GroupFile, originOf, sourceOfBytes } from "./file-group.ts";
 
 const MOST_BYTES = 256 << 20;
 
@@ -73,7 +73,8 @@ function fileAt(fs: IFs, path: string, before: GroupFile | undefined): GroupFile
   const contentId = contentIdOfBytes(bytes);
   const old = before && backingOf(before).entry;
   if (before && old?.contentId === contentId && (old.mode & 0o755) === mode) return before;
-  return new GroupFile({ path, size: bytes.length, mode, contentId }, sourceOfBytes(bytes));
+  const origin = old?.contentId === contentId ? old.origin : originOf();
+  return new GroupFile({ path, size: bytes.length, mode, contentId, origin }, sourceOfBytes(bytes));
 }
 
 /** A stream that is left unfinished would otherwise give a part of its file, in silence. */

@@ -14,6 +14,11 @@ export interface FileEntry {
    * data. It is no part of what the file is: no key and no comparison may hold it.
    */
   modifiedMs?: number;
+  /**
+   * A token for the file on disk, the task or the call that this file came from. It tells one file that two groups
+   * carry from two that happen to be equal. Only a merge looks at it, and no key holds it.
+   */
+  origin?: string;
 }
 
 /** A file group without its bytes. The entries are sorted by path. */

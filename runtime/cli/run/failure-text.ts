@@ -7,12 +7,18 @@ import { placeOf } from "./user-place.ts";
 
 const SHOWN = 5;
 
-/** What failed, on which input, and at which line of the user's. */
-export function thrownText(thrown: unknown[], rest = '"rastro show latest" lists them'): string {
+/** What failed, on which input, and at which line of the user's. `rows` has the sheet's lines for some inputs. */
+export function thrownText(
+  thrown: unknown[],
+  { rest = '"rastro show latest" lists them', rows = new Map<string, string>() } = {},
+): string {
   const failures = failuresIn(thrown);
   const more = failures.length - SHOWN;
   return [
-    ...failures.slice(0, SHOWN).map(failureText),
+    ...failures.slice(0, SHOWN).map((failure) => {
+      const row = failure instanceof StepError && rows.get(failure.element ?? "");
+      return row ? `${failureText(failure)}\n  The group comes from ${row}.` : failureText(failure);
+    }),
     ...(more > 0 ? [`And ${counted(more, "more failure")}. ${rest}.`] : []),
   ].join("\n");
 }

@@ -71,6 +71,7 @@ export async function reuseShuffle(step: StepState, run: Run): Promise<boolean> 
     const offers = await Promise.all(keys.map((key) => run.recorder.finishedPartitions(key)));
     for (const { runId, step: id } of offers[0]) {
       const set = offers.flatMap((each) => each.filter((offer) => offer.runId === runId && offer.step === id));
+      if (set.some(({ notReusable }) => notReusable !== undefined)) continue;
       if (set.length === step.record.partitions && (await adopt(step, set, run))) return true;
     }
     return false;

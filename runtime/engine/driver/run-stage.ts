@@ -24,6 +24,7 @@ import type { Claim } from "./claim.ts";
 import { makerOf, offerPartition } from "./reuse.ts";
 import type { Run } from "./run.ts";
 import type { StepState } from "./step-state.ts";
+import { explainUnmatched } from "./unmatched-join.ts";
 
 /** A sink as the driver asks for it. `adder` keeps its accumulator updates from counting twice. */
 export type SinkPlan =
@@ -134,6 +135,7 @@ export async function runStage(plan: StagePlan, action: ActionState, run: Run): 
       shipper.accumulators.count(end.accumulated);
       for (const failure of end.failures) fail(failure);
     }
+    for (const step of chain) if (step.unmatched) await explainUnmatched(step, run);
     const whole = claims.flatMap(({ partition }) => sinks.get(partition) ?? []);
     if (failed.size === 0 && whole.length === claims.length) return { stage: stage.id, sinks: whole };
     for (const step of shuffle) setStatus(step, failed.has(step.record.id) ? "failed" : "stopped", run);
@@ -218,6 +220,7 @@ function accept(outcome: PartitionOutcome, calls: Calls, claim: Claim, stage: St
     offerUnfinished(step, record, { outcome, calls, claim }, run);
     return;
   }
+  if (outcome.unmatched) step.unmatched = (step.unmatched ?? new Set<number>()).add(partition);
   const leansOn = outcome.leans ? step.parents[0].done.get(partition)?.record.identity : undefined;
   record.identity = partitionIdentity(
     outcome.digest,

@@ -37,6 +37,8 @@ export interface StepState {
   /** The blocks that a shuffle's first half wrote, once it is done. `shuffling` settles when that half has ended. */
   shuffled?: Shuffled;
   shuffling?: Promise<unknown>;
+  /** The finished partitions of a join that had no key on both sides. */
+  unmatched?: Set<number>;
   /** Whether a shuffle was taken from an earlier run. */
   reusedWhole?: Promise<boolean>;
   shared?: StageStep["shared"];

@@ -4,6 +4,7 @@ import type { MergeOperation } from "../../dataset/plan.ts";
 import { FileGroup } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
 import { bucketOf, KeyIndex } from "../keys.ts";
+import { dateText, likenessOf, spelt } from "../lookalike-keys.ts";
 import type { Feed } from "../stage.ts";
 import type { Batch, Label, StepScope } from "../task/scope.ts";
 import { readKept } from "./heads.ts";
@@ -25,9 +26,11 @@ export async function* mergeGroups(operation: MergeOperation, feed: Parts, scope
   const members = await membersByKey(operation, feed, keys, scope);
   const incomplete = members && (scope.task.task.partial ? await lostKeys(operation, feed, keys) : new Set());
   if (members === undefined || incomplete === undefined) return scope.cutShort();
+  const doubtful = refuseLookalikes(keys.keys, members, scope);
   for (const [slot, all] of members.entries()) {
     const key = keys.keys[slot];
-    if (incomplete.has(slot) || bucketOf(key, operation.partitions) !== scope.partition) continue;
+    if (scope.halted && doubtful.size > 0) return scope.cutShort();
+    if (incomplete.has(slot) || doubtful.has(slot) || bucketOf(key, operation.partitions) !== scope.partition) continue;
     try {
       const name = await nameOf(operation, key);
       const merged = await FileGroup.merge(
@@ -42,6 +45,31 @@ export async function* mergeGroups(operation: MergeOperation, feed: Parts, scope
       scope.failOn(error, all[0].group, all[0].ordinal, { partition: all[0].partition });
     }
   }
+}
+
+/** Gives the slots of the keys that read like another, such as "A" and "A ". To merge them apart would split a sample. */
+function refuseLookalikes(keys: unknown[], members: Member[][], scope: StepScope): Set<number> {
+  const firsts = new Map<string, number>();
+  const rivals = new Map<number, number>();
+  for (const [slot, key] of keys.entries()) {
+    const likeness = likenessOf(key);
+    const first = firsts.get(likeness);
+    if (first === undefined) firsts.set(likeness, slot);
+    else rivals.set(first, slot).set(slot, first);
+  }
+  // Every partition meets the same keys, and one tells of them.
+  for (const [slot, rival] of scope.partition === 0 ? rivals : []) {
+    // A key that only lost groups had has no member.
+    if (members[slot] === undefined) continue;
+    const [{ group, ordinal, partition }] = members[slot];
+    const other = members[rival] ? `the group "${members[rival][0].group.name}"` : "a group that failed";
+    const message =
+      `Its key is ${spelt(keys[slot])}, and that of ${other} is ${spelt(keys[rival])}. They differ only by blanks ` +
+      "or type. Write them alike, or give mergeGroups a function that makes them so.";
+    scope.failOn(new InputError(message), group, ordinal, { partition });
+  }
+  if (rivals.size > 0) scope.cutShort();
+  return new Set(rivals.keys());
 }
 
 /** By the key's slot. It gives nothing if a group has no key, since that one could belong to any. */
@@ -102,7 +130,7 @@ async function keyOf(by: MergeOperation["by"], group: Label): Promise<unknown> {
   if (by === undefined) return "all";
   const { name, extraInfo } = group;
   const key = typeof by === "function" ? await by(group) : Object.hasOwn(extraInfo, by) ? extraInfo[by] : undefined;
-  if (key !== undefined && key !== null && key !== "") return key;
+  if (key !== undefined && key !== null && (typeof key !== "string" || key.trim() !== "")) return key;
   const what = typeof by === "function" ? "The function of mergeGroups gives" : `The field "${by}" has`;
   const fields = Object.keys(extraInfo).join(", ") || "nothing";
   throw new InputError(`${what} no value for the group "${name}". The group's extraInfo has: ${fields}.`);
@@ -116,6 +144,6 @@ async function nameOf({ name }: MergeOperation, key: unknown): Promise<string> {
 }
 
 function textOf(key: unknown): string {
-  if (key instanceof Date) return key.toISOString().replace("T00:00:00.000Z", "");
+  if (key instanceof Date) return dateText(key);
   return typeof key === "object" && key !== null ? Object.values(key).map(textOf).join(".") : String(key);
 }

@@ -25,8 +25,11 @@ export async function* readShuffle(
   } else if (operation.kind === "combine") {
     for await (const slice of slicesByKey(sides, task)) yield* combined(operation, slice, scope);
   } else if (operation.kind === "group") {
-    for await (const slice of slicesByKey(sides, task))
-      yield* grouped(operation.output, operation.key, slice, task.contents);
+    let matched = false;
+    for await (const slice of slicesByKey(sides, task)) {
+      if (yield* grouped(operation.output, operation.key, slice, task.contents)) matched = true;
+    }
+    scope.unmatched = sides.length === 2 && !matched;
   } else {
     for await (const block of sides[0]) yield asTheyAre(Rows.decode(block, task.contents));
   }
@@ -63,13 +66,16 @@ async function* combined({ key, merge }: CombineOperation, slice: Rows[], scope:
   yield output.take();
 }
 
-function* grouped(kind: GroupOutput, key: KeyOf, slice: Rows[], contents: Contents): Generator<Batch> {
+/** Returns whether any key was on both sides. */
+function* grouped(kind: GroupOutput, key: KeyOf, slice: Rows[], contents: Contents): Generator<Batch, boolean> {
   const { keys, members } = groupRows(slice);
   const output = new Output(slice, false);
   const [left, right] = members;
+  let matched = false;
   for (let slot = 0; slot < keys.length; slot++) {
     const inLeft = left.starts[slot + 1] - left.starts[slot];
     const inRight = right === undefined ? 0 : right.starts[slot + 1] - right.starts[slot];
+    matched ||= inLeft > 0 && inRight > 0;
     if (kind === "groups") {
       const lists = members.map((side, at) => output.linkAll(at, rowsOf(side, slot)));
       output.push([keys[slot], lists.length === 1 ? lists[0] : lists]);
@@ -94,6 +100,7 @@ function* grouped(kind: GroupOutput, key: KeyOf, slice: Rows[], contents: Conten
     if (output.full) yield output.take();
   }
   yield output.take();
+  return matched;
 }
 
 /** The rows of one key on each side, and which pair of them comes next. */
