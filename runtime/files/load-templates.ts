@@ -9,7 +9,7 @@ import { isGitFolder } from "../versions/names.ts";
 import { contentOfFile } from "../versions/stamps.ts";
 import { hasCode } from "../versions/whole-file.ts";
 import type { Contents } from "./contents.ts";
-import { type FileGroup, groupFrom } from "./file-group.ts";
+import { type FileGroup, groupFrom, originOf } from "./file-group.ts";
 import { modifiedMsOf } from "./file-times.ts";
 import { checkPaths } from "./group-path.ts";
 import { FileGroupTemplate, type Selection } from "./template.ts";
@@ -91,7 +91,13 @@ async function snapshot(
     const content = loaded.get(key) ?? (store ? packed?.get(path) : undefined) ?? (await reading(path, load));
     loaded.set(key, content);
     const { size, contentId } = content;
-    const entry = { path: pathInGroup, size, mode: stats.mode & 0o777, contentId };
+    const entry = {
+      path: pathInGroup,
+      size,
+      mode: stats.mode & 0o777,
+      contentId,
+      origin: originOf(realpathSync.native(path)),
+    };
     entries.push({ ...entry, ...(!store && { external: path }), modifiedMs: modifiedMsOf(stats) });
     inputs.push({ path, size, contentId, pathInGroup });
   }

@@ -22,7 +22,7 @@ export function elementLine(element: Element): string {
   return [element.id, oneLine(sourceOf(element), 300), oneLine(what, 100)].filter(Boolean).join("  ");
 }
 
-function sourceOf({ source, files }: Element): string | undefined {
+export function sourceOf({ source, files }: Element): string | undefined {
   if (source === undefined) return undefined;
   const path = shortPath(source.path);
   return files ? path : `${path}:${source.line}`;

@@ -49,7 +49,10 @@ export async function runOnce(launch: Launch): Promise<Ending<RunReport>> {
   const shown = streamed ? { ...report, result: null } : report;
   const { summary, output } = reportText(shown, { name: workflow.name, seconds, preview: options.preview, reruns });
   screen.log(summary);
-  if (outcome.status === "failed") screen.log(`\n${thrownText(thrown)}`);
+  if (outcome.status === "failed") {
+    const rows = hasProvenance ? await (await import("./failed-rows.ts")).failedRows(outcome, options) : undefined;
+    screen.log(`\n${thrownText(thrown, { rows })}`);
+  }
   const advice = adviceText(outcome, { hasProvenance, keepGoing: options.keepGoing ?? workflow.keepGoing ?? false });
   if (advice !== undefined) screen.log(advice);
   const status = outcome.status === "succeeded" ? 0 : outcome.status === "cancelled" ? INTERRUPTED : exitStatus(thrown);
@@ -65,7 +68,7 @@ export async function dryRun(launch: Launch): Promise<Ending<DryRunReport>> {
   });
   const { thrown, status } = outcome;
   const report = dryRunReport(outcome);
-  if (thrown.length > 0) screen.log(thrownText(thrown, "--json lists them"));
+  if (thrown.length > 0) screen.log(thrownText(thrown, { rest: "--json lists them" }));
   const failure = status === "cancelled" ? INTERRUPTED : thrown.length > 0 ? exitStatus(thrown) : 0;
   const text = (): string => (status === "cancelled" ? "" : screen.mask(dryRunText(report)));
   return { report, text, status: failure || (report.stops.length > 0 ? 0 : checkRerun(launch, outcome)) };

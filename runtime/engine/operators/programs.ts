@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import { preview } from "../../codec/json.ts";
 import type { Edges } from "../../codec/lineage-chunk.ts";
 import { decodeValue, encodeValue } from "../../codec/single-value.ts";
-import { describeGroup, FileGroup, groupFrom } from "../../files/file-group.ts";
+import { describeGroup, FileGroup, groupFrom, withOrigins } from "../../files/file-group.ts";
 import { formatElementId } from "../../model/element-id.ts";
 import type { ReuseRecord, TaskRecord } from "../../model/records.ts";
 import { asIfFresh } from "../../programs/as-if-fresh.ts";
@@ -116,7 +116,12 @@ class JobOwner implements JobClient {
     if (this.attempt && !this.result) this.note({ ...this.unfinished(this.attempt.start), status: "cancelled" });
     if (task.setting.dryRun && this.result === undefined) scope.lose(input);
     if (this.result === undefined) return undefined;
-    const { group, record, reuse } = this.result;
+    const { record, reuse } = this.result;
+    const group = withOrigins(
+      this.result.group,
+      input,
+      `${task.setting.runId} ${step.id} ${partition} ${element.trail}`,
+    );
     const batch: Made["batch"] = (ordinal) => {
       this.callbacks.keepAdditions();
       this.note({ ...record, output: this.idOf(step.id, outputs.count++) }, reuse);

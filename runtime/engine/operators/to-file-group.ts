@@ -3,7 +3,7 @@ import { mkdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Edges } from "../../codec/lineage-chunk.ts";
 import type { Operation, RowSchema } from "../../dataset/plan.ts";
-import { groupFrom } from "../../files/file-group.ts";
+import { groupFrom, originOf } from "../../files/file-group.ts";
 import { writeTable } from "../../sources/write-table.ts";
 import { defaultRow, tableRows } from "../schema-rows.ts";
 import type { Feed } from "../stage.ts";
@@ -36,7 +36,11 @@ export async function* toFileGroup(
     mkdirSync(dirname(path), { recursive: true });
     await writeTable({ path, name: file }, { fields, rows }, (text) => scope.notice(text));
     const { size, contentId } = await contents.importFile(path, { move: true, name: file, secret });
-    const description = { name, extraInfo: {}, entries: [{ path: file, size, mode: 0o644, contentId }] };
+    const description = {
+      name,
+      extraInfo: {},
+      entries: [{ path: file, size, mode: 0o644, contentId, origin: originOf(`${setting.runId} ${scope.step.id}`) }],
+    };
     yield { values: [groupFrom(description, contents)], edges, made: {} };
   } finally {
     rmSync(path, { force: true });

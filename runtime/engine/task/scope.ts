@@ -74,6 +74,8 @@ export class StepScope {
   readonly lost: Uint8Array[] = [];
   /** How many inputs had results from an earlier run, and how many outputs those are. */
   readonly recalled = { inputs: 0, outputs: 0 };
+  /** Set when a join found no key on both of its sides. */
+  unmatched = false;
   /** The step before this one, if it runs in the same task. */
   private readonly before: StepScope | undefined;
   private unfinished = false;

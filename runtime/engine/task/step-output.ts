@@ -156,6 +156,7 @@ export class StepOutput {
       holdsFiles,
       masked,
       lost: this.scope.lost,
+      unmatched: this.scope.unmatched,
       accumulated,
     };
   }

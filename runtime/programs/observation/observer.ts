@@ -1,7 +1,7 @@
 import { hostname } from "node:os";
-import { dirname, join } from "node:path";
-import picomatch from "picomatch";
+import { dirname, join, relative, resolve } from "node:path";
 import type { FileEntry } from "../../model/file-entry.ts";
+import { membersOf, splitGlob, withFolders } from "../../model/glob.ts";
 import type { Observation } from "../../model/observations.ts";
 import { withSoftware } from "../software/with-software.ts";
 import { placeOf } from "./answers.ts";
@@ -167,10 +167,19 @@ export class Observer {
 
   /** A glob counts from the workflow's folder, and one that begins with `**` from anywhere. A folder takes all in it. */
   private matcherOf(glob: string): (path: string) => boolean {
-    const { base, glob: rest } = picomatch.scan(glob, { unescape: true });
-    const isAnywhere = glob.startsWith("**");
-    const from = isAnywhere ? "" : realOrAsFarAsItGoes(join(this.project.absolute(base), ".")).replace(/\/$/, "");
-    const matches = picomatch([rest || "**", `${rest || "**"}/**`], { dot: true });
-    return (path) => (path === from ? !rest : path.startsWith(`${from}/`) && matches(path.slice(from.length + 1)));
+    const { folder, glob: rest } = splitGlob(glob, glob.startsWith("**") ? "/" : this.project.realFolder);
+    const members = membersOf(rest, { dot: true });
+    // What a program reads is known by its real path, and so must be the names with which a member starts.
+    const matchers = members.map(({ parts, matches }) => {
+      const wild = parts.findIndex((part) => typeof part !== "string");
+      const named = parts.slice(0, wild < 0 ? undefined : wild).join("/");
+      const real = realOrAsFarAsItGoes(resolve(folder, named));
+      return (path: string): boolean => {
+        if (!`${path}/`.startsWith(join(real, "/"))) return false;
+        return wild < 0 || withFolders(join(named, relative(real, path))).some(matches);
+      };
+    });
+    const literal = join(realOrAsFarAsItGoes(resolve(folder, rest)), "/");
+    return (path) => `${path}/`.startsWith(literal) || matchers.some((matches) => matches(path));
   }
 }

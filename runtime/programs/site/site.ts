@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { inspect } from "node:util";
 import type { EnvironmentRecord } from "../../model/environments.ts";
 import { InputError } from "../../model/errors.ts";
+import { membersOf } from "../../model/glob.ts";
 import { secretsOfOptions } from "../../model/secrets.ts";
 import type { Building } from "../environments/build-once.ts";
 import { findTool } from "../find-program.ts";
@@ -112,7 +113,8 @@ function recordedEnvironments(): Record<number, EnvironmentRecord | undefined> |
   return file ? JSON.parse(readFileSync(file, "utf8")) : undefined;
 }
 
-function matches(pattern: string, name: string): boolean {
-  const parts = pattern.split("*").map((part) => part.replace(/\W/g, (character) => `\\${character}`));
-  return new RegExp(`^${parts.join(".*")}$`, "s").test(name);
+/** A step's name is no path, so a wildcard also matches its slashes. */
+function matches(glob: string, name: string): boolean {
+  const flat = (text: string): string => text.replaceAll("/", "\u2215");
+  return glob === name || membersOf(flat(glob), { dot: true }).some((member) => member.matches(flat(name)));
 }
