@@ -18,7 +18,7 @@ interface Setting {
 export class WithheldFiles {
   private readonly run: RunRecord;
   private readonly setting: Setting;
-  /** By content id, the name under which each was first met. */
+  /** The content id of each, by the name that the user knows it by. */
   private readonly names = new Map<string, string>();
   /** How many secrets were known before the run stored anything. */
   private knownEarly: number | undefined;
@@ -33,9 +33,10 @@ export class WithheldFiles {
     this.knownEarly ??= this.setting.secrets.length;
   }
 
-  name(files: { contentId: string; path: string; group?: string }[]): void {
-    for (const { contentId, path, group } of files) {
-      if (!this.names.has(contentId)) this.names.set(contentId, group && path[0] !== "/" ? `${group}/${path}` : path);
+  /** A file that was only passed on or published has been named where it came in. */
+  name(files: { contentId: string; path: string; group?: string; fresh?: boolean }[]): void {
+    for (const { contentId, path, group, fresh = true } of files) {
+      if (fresh) this.names.set(group ? `${group}/${path}` : path, contentId);
     }
   }
 
@@ -63,12 +64,12 @@ export class WithheldFiles {
     run.secretFiles = secretFiles.list();
     this.name(run.scripts?.filter(({ contentId }) => secretFiles.has(contentId)) ?? []);
     const { repository } = run;
-    const stored = [...this.names].filter(([contentId]) => repository && hasContent(repository, contentId));
+    const stored = [...this.names].filter(([, contentId]) => repository && hasContent(repository, contentId));
     return [
-      ...listing("These files hold a secret, so they are kept out of git and of exports", [...this.names.values()]),
+      ...listing("These files hold a secret, so they are kept out of git and of exports", [...this.names.keys()]),
       ...listing(
         'The repository has a copy of these from before the secret was known. "rastro gc" removes it, once no other run holds it',
-        stored.map(([, name]) => name),
+        stored.map(([name]) => name),
       ),
     ];
   }
