@@ -1,7 +1,9 @@
-import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { makeFolders, shareFile } from "../installation/group-access.ts";
+import { makePrivateFolder } from "../installation/group-access.ts";
 import { InputError } from "../model/errors.ts";
+import { writeDurably } from "../versions/whole-file.ts";
+import { makePrivatePlaces } from "./privacy.ts";
 
 /** The layout of a home's folders. The store, the chunks and the spool have versions of their own. */
 const HOME_FORMAT = 3;
@@ -34,15 +36,19 @@ export function locateHome(options: HomeOptions): Home {
   };
 }
 
+/** Makes what is missing of a home, closed to other accounts. With `versionControl`, a repository is about to be used. */
+export function createHome(home: Home, { versionControl = false } = {}): void {
+  markFormat(home);
+  makePrivatePlaces(home, versionControl);
+}
+
 /** A newer format only adds to an older, so marking the home is all that an upgrade takes. Older versions then keep out. */
-export function createHome({ home }: Home): void {
+function markFormat({ home }: Home): void {
   const marker = join(home, "format.json");
   if (checkFormat(home) === HOME_FORMAT) return;
   try {
-    makeFolders(home);
-    writeFileSync(`${marker}.${process.pid}`, `${JSON.stringify({ format: HOME_FORMAT })}\n`);
-    shareFile(`${marker}.${process.pid}`);
-    renameSync(`${marker}.${process.pid}`, marker);
+    makePrivateFolder(home);
+    writeDurably(home, marker, `${JSON.stringify({ format: HOME_FORMAT })}\n`);
   } catch (error) {
     throw new InputError(
       `The home ${home} cannot be written (${(error as Error).message}). Choose another with --home.`,
@@ -52,8 +58,10 @@ export function createHome({ home }: Home): void {
 
 function checkFormat(home: string): number | undefined {
   const marker = join(home, "format.json");
-  if (!existsSync(marker)) return undefined;
-  const format = Number(/"format":\s*(\d+)/.exec(readFileSync(marker, "utf8"))?.[1]);
+  const text = existsSync(marker) ? readFileSync(marker, "utf8") : "";
+  // A power cut may have left the marker of an older home empty.
+  if (text === "") return undefined;
+  const format = Number(/"format":\s*(\d+)/.exec(text)?.[1]);
   if (Number.isNaN(format))
     throw new InputError(`${marker} does not say which format the home has. Restore it, or remove it.`);
   if (format > HOME_FORMAT) {

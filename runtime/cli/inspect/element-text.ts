@@ -22,14 +22,16 @@ export function elementLine(element: Element): string {
   return [element.id, oneLine(sourceOf(element), 300), oneLine(what, 100)].filter(Boolean).join("  ");
 }
 
-function sourceOf({ source, files }: Element): string | undefined {
+export function sourceOf({ source, files }: Element): string | undefined {
   if (source === undefined) return undefined;
   const path = shortPath(source.path);
   return files ? path : `${path}:${source.line}`;
 }
 
 function filesOf({ files }: Element): string | undefined {
-  return files?.map(({ path, dropped }) => (dropped ? `${path} (bytes dropped)` : path)).join(", ");
+  return files
+    ?.map(({ path, dropped, secret }) => path + (dropped ? " (bytes dropped)" : secret ? " (holds a secret)" : ""))
+    .join(", ");
 }
 
 /** From the current folder, for a file that lies under it. */

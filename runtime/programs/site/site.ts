@@ -2,6 +2,8 @@ import { readFileSync } from "node:fs";
 import { inspect } from "node:util";
 import type { EnvironmentRecord } from "../../model/environments.ts";
 import { InputError } from "../../model/errors.ts";
+import { membersOf } from "../../model/glob.ts";
+import { secretsOfOptions } from "../../model/secrets.ts";
 import type { Building } from "../environments/build-once.ts";
 import { findTool } from "../find-program.ts";
 import { checkOptions, type ProgramOptions } from "../options.ts";
@@ -18,6 +20,8 @@ export interface SiteChoice {
 export interface PreparedSite {
   site: StepSite;
   environment?: EnvironmentRecord;
+  /** Those that the environment brings, or that the profile names in its address. */
+  secrets?: string[];
 }
 
 /** Where one run's programs run, and with what: its flags and its profile. */
@@ -72,10 +76,15 @@ export class Site {
     const { isReady, prepareEnvironment, restoreEnvironment } = await import("../environments/prepare.ts");
     if (building.dryRun && !isReady(options, baseDir))
       return { site: { defaults, overrides, environment: { kind: "unbuilt" } } };
-    const { choice, record } = await (recorded
+    const {
+      choice,
+      record,
+      secrets = [],
+    } = await (recorded
       ? restoreEnvironment(recorded, baseDir, building)
       : prepareEnvironment(options, baseDir, building));
-    return { site: { defaults, overrides, environment: choice }, environment: record };
+    const site = { defaults, overrides, environment: choice };
+    return { site, environment: record, secrets: [...secrets, ...secretsOfOptions(options)] };
   }
 
   /** A name with a typo would else go unnoticed, and its step would run with the defaults. */
@@ -104,7 +113,8 @@ function recordedEnvironments(): Record<number, EnvironmentRecord | undefined> |
   return file ? JSON.parse(readFileSync(file, "utf8")) : undefined;
 }
 
-function matches(pattern: string, name: string): boolean {
-  const parts = pattern.split("*").map((part) => part.replace(/\W/g, (character) => `\\${character}`));
-  return new RegExp(`^${parts.join(".*")}$`, "s").test(name);
+/** A step's name is no path, so a wildcard also matches its slashes. */
+function matches(glob: string, name: string): boolean {
+  const flat = (text: string): string => text.replaceAll("/", "\u2215");
+  return glob === name || membersOf(flat(glob), { dot: true }).some((member) => member.matches(flat(name)));
 }
