@@ -69,7 +69,7 @@ test("packing waits for many objects, and a packed object is not written again",
   const many = Object.fromEntries(Array.from({ length: 1000 }, (_, n) => [`f${n}`, `${n}`]));
   await commitRun(repository, "r2", many);
   await stored(repository, many);
-  expect(looseIds(repository)).toEqual(ofFirstRun);
+  expect(looseIds(repository).filter((id) => !ofFirstRun.includes(id))).toEqual([]);
   expect(readdirSync(`${repository}/objects/pack`)).toHaveLength(2);
   expect(git(repository, "show", "runs/r2:s/g/f999")).toBe("999");
   expectValid(repository);

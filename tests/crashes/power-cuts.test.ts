@@ -1,8 +1,9 @@
 /** A cut is a copy of a mounted disk's image, which lacks all that the system has not written yet. */
 import { execFileSync } from "node:child_process";
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
+import { globSync } from "tinyglobby";
 import { expect, onTestFinished, type TestContext, test } from "vitest";
 import { workflowText } from "../cli/workflow-text.ts";
 import { needPrograms, needRoot } from "../support/needs.ts";
@@ -54,6 +55,21 @@ test.for<[string, number[], (runIds: string[]) => string[]]>([
     }
   },
 );
+
+test("a resume trusts no object that is empty or short, and so heals the earlier run", async () => {
+  const options = { cwd: project({ "w.ts": workflow }), env: { RASTRO_LFS_THRESHOLD: "2000000" } };
+  const { result } = await rastroJson(run(3), options);
+  const repository = join(options.cwd, ".rastro/repository.git");
+  const objects = ["cat-file", "--batch-all-objects", "--batch-check=%(objecttype) %(objectname)"];
+  const blobs = execFileSync("git", ["-C", repository, ...objects], { encoding: "utf8" }).matchAll(/blob (..)(.*)/g);
+  const loose = Array.from(blobs, ([, folder, name]) => join(repository, "objects", folder, name));
+  for (const path of [...loose, ...globSync("lfs/objects/**", { cwd: repository, absolute: true })]) {
+    const { size } = statSync(path);
+    truncateSync(path, size < 4096 ? 0 : 4096);
+  }
+  expect((await rastroJson(run(3), options)).result).toEqual(result);
+  expect((await rastroJson(["verify"], options)).problems).toEqual([]);
+});
 
 async function succeededRuns(disk: Disk): Promise<string[]> {
   const { status, stdout, stderr } = await rastro(["runs", "--json"], disk.options);
