@@ -84,3 +84,13 @@ test("any template gives clean words or an InputError", async () => {
     { seed: 2, numRuns: 1000 },
   );
 });
+
+test("a tag that would give a made-up text is an error", async () => {
+  const values = { none: null, name: "a", map: new Map(), rows: [{}, {}] };
+  await expect(fill("run.sh {{ none ~ '.bam' }}", values)).rejects.toThrow("none has no value");
+  await expect(fill("run.sh {{ name * 2 }}", values)).rejects.toThrow("is not a number");
+  await expect(fill("run.sh {{map}}", values)).rejects.toThrow("is not text");
+  await expect(fill("run.sh {{ rows|join(',') }}", values)).rejects.toThrow("is not text");
+  const chosen = "run.sh {{ name ~ none|default('b') }} {{ none ? none ~ 'b' : 'c' }} {{ 'none ~' ~ name }}";
+  expect(await fill(chosen, values)).toEqual(["run.sh", "ab", "c", "none ~a"]);
+});

@@ -1,6 +1,6 @@
 import { randomInt } from "node:crypto";
 import { InputError } from "../model/errors.ts";
-import { asArgument, codeOf, tagAt, twigRenderer } from "./twig-tags.ts";
+import { codeOf, tagAt, twigRenderer } from "./twig-tags.ts";
 
 /**
  * A template's own spaces become BREAK before any value is filled in, and only BREAK separates arguments afterwards.
@@ -38,8 +38,7 @@ async function compile(text: string): Promise<CommandTemplate> {
   if (tags.length === 0) return { program, fill: () => splitWords(source) };
 
   const render = await twigRenderer(source, tags, text);
-  const __argument = (value: unknown, tag: number) => asArgument(value, tags[tag]);
-  return { program, fill: (values, owner) => splitWords(render(values, owner, { __argument })) };
+  return { program, fill: (values, owner) => splitWords(render(values, owner)) };
 }
 
 function markWords(text: string): { source: string; tags: string[] } {

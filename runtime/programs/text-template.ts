@@ -1,5 +1,5 @@
 import { InputError } from "../model/errors.ts";
-import { asArgument, codeOf, tagAt, twigRenderer } from "./twig-tags.ts";
+import { codeOf, tagAt, twigRenderer } from "./twig-tags.ts";
 
 /** The template's own text, or what one of its tags gave. */
 export type Piece = string | Value;
@@ -24,7 +24,9 @@ export async function compileText(text: string): Promise<TextTemplate> {
   const { texts, tags } = split(text);
   if (tags.length === 0) return { outline: texts, fill: () => texts };
   const isValue = (tag: string): boolean => tag.startsWith("{{");
-  const calls = tags.map((tag, at) => (isValue(tag) ? `{{ __value((${codeOf(tag)}), ${at}) }}` : codeOf(tag)));
+  const calls = tags.map((tag, at) =>
+    isValue(tag) ? `{{ __value(__argument((${codeOf(tag)}), ${at}), ${at}) }}` : codeOf(tag),
+  );
   const source = texts.map((_, at) => `{{ __text(${at}) }}${calls[at] ?? ""}`).join("");
   const render = await twigRenderer(source, tags, text);
   return {
@@ -35,7 +37,7 @@ export async function compileText(text: string): Promise<TextTemplate> {
       const pieces: Piece[] = [];
       render(values, owner, {
         __text: (at: number) => pieces.push(texts[at]),
-        __value: (value: unknown, at: number) => pieces.push({ tag: tags[at], text: asArgument(value, tags[at]) }),
+        __value: (value: string, at: number) => pieces.push({ tag: tags[at], text: value }),
       });
       return pieces;
     },

@@ -6,14 +6,15 @@ const TAG_BODY = String.raw`(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[^"'])*?`;
 const TAG = new RegExp(String.raw`\{\{${TAG_BODY}\}\}|\{%${TAG_BODY}%\}`, "ys");
 /** A name before `|default`, `??` or `is defined`. Twig's strict mode would refuse it before it saw the fallback. */
 const OPTIONAL_NAME = /(?<![\w.])([A-Za-z_]\w*)\s*(?:\|\s*default\b|\?\?|\bis\s+(?:not\s+)?defined\b)/g;
+const JOINED_NAME = /(?<![\w.|])\w+(?=\s*~)|(?<=~\s*)\w+\b(?!\s*\|\s*default)/g;
 
 /** Twig has these only as filters. SAMbA's templates, which are Jtwig's, also call them as functions. */
 const FILTER_FUNCTIONS =
   `abs capitalize first format join json_encode keys last length lower merge number_format replace
   reverse round slice sort split title trim upper url_encode`.split(/\s+/);
 
-/** `owner` names the holder of the values in errors. `functions` are those that the source calls. */
-export type Render = (values: Record<string, unknown>, owner: string, functions: Record<string, unknown>) => string;
+/** `owner` names the holder of the values in errors. The source may call `functions`, and `__argument(value, index of its tag)`. */
+export type Render = (values: Record<string, unknown>, owner: string, functions?: Record<string, unknown>) => string;
 
 /** `source` is the user's `text` as Twig gets it, and `tags` are the tags as the user wrote them. */
 export async function twigRenderer(source: string, tags: string[], text: string): Promise<Render> {
@@ -22,8 +23,10 @@ export async function twigRenderer(source: string, tags: string[], text: string)
   const absent = Object.fromEntries(optional.map((name) => [name, null]));
   return (values, owner, functions) => {
     const given = Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
+    const known = { ...absent, ...given };
+    const __argument = (value: unknown, at: number): string => asArgument(value, tags[at], known);
     try {
-      return String(twig.render({ ...absent, ...given, ...functions }));
+      return String(twig.render({ ...known, ...functions, __argument }));
     } catch (error) {
       const names = Object.keys(given).join(", ") || "nothing";
       throw new InputError(
@@ -47,12 +50,17 @@ export function codeOf(tag: string): string {
   return code.startsWith("{%") ? code : code.replace(/^\{\{-?|-?\}\}$/g, "");
 }
 
-export function asArgument(value: unknown, tag: string): string {
+function asArgument(value: unknown, tag: string, known: Record<string, unknown>): string {
   if (value === undefined || value === null) throw new Error(`${tag} has no value.`);
+  // Twig joins a null as if it were empty text. A tag with a `?` chooses for itself.
+  const joined = tag.includes("?") ? [] : tag.replace(/"[^"]*"|'[^']*'/g, '""').match(JOINED_NAME);
+  const absent = joined?.find((name) => known[name] === null);
+  if (absent) throw new Error(`${absent} has no value in ${tag}.`);
+  if (Number.isNaN(value)) throw new Error(`${tag} is not a number (NaN).`);
   if (value instanceof Date) return value.toISOString();
   if (Array.isArray(value))
     throw new Error(`${tag} is a list. Use |join(",") for one argument, or {% for %} for many.`);
-  if (typeof value === "function" || String(value) === "[object Object]") {
+  if (typeof value === "function" || /\[object [A-Z]\w*\]/.test(String(value))) {
     throw new Error(`${tag} is not text. Name one of its fields, or use |json_encode.`);
   }
   return String(value);
