@@ -1,5 +1,6 @@
 import { writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import { InputError } from "../model/errors.ts";
 import { isInside } from "../model/is-inside.ts";
 import { Attempt, type Judgement } from "./attempt.ts";
 import { filesNamedBy, findDependencies } from "./dependencies.ts";
@@ -101,9 +102,16 @@ export async function describePipe(command: string | string[], setting: PipeSett
   };
 }
 
-/** Spark splits at white space alone, and knows no quotes. */
+/** Spark splits at white space alone. Quotes would reach the program, and `grep -v 'a'` would drop no line. */
 function wordsOf(command: string | string[]): string[] {
-  return typeof command === "string" ? command.split(/[ \t\n\r\f]+/).filter(Boolean) : command;
+  if (typeof command !== "string") return command;
+  if (/(["']).*\1/s.test(command)) {
+    throw new InputError(
+      `pipe gives its command to no shell, so the program would get the quotes in: ${command}\n` +
+        'Give a list of words instead, such as ["grep", "-v", "a b"].',
+    );
+  }
+  return command.split(/[ \t\n\r\f]+/).filter(Boolean);
 }
 
 function findPipeProgram(name: string, { scriptDir, baseDir, env }: PipeSetting): Promise<string> {
