@@ -6,7 +6,12 @@ export function commandLine(command: readonly string[]): string {
 /** The `$0` of the shell that watches a script of `runShell` for failures. */
 export const WATCHER_NAME = "rastro-watcher";
 
-/** For a summary: the command that such a shell starts, or else the command itself. */
+const WATCHER_CALLS =
+  /^trap exit URG; |rastro_watch \d+; \( | \)(?:; |\n)rastro_report|rastro_ask | \|\| rastro_check/g;
+
+/** For people to read: a command without that shell, and without the script's calls to it. It can still be run. */
 export function withoutWatcher(command: readonly string[]): readonly string[] {
-  return command[3] === WATCHER_NAME ? command.slice(command.indexOf("bash", 4)) : command;
+  if (command[3] !== WATCHER_NAME) return command;
+  const inner = command.slice(command.indexOf("bash", 4));
+  return inner.with(4, inner[4].replace(WATCHER_CALLS, ""));
 }

@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
-import { commandLine } from "../../model/command-line.ts";
+import { commandLine, withoutWatcher } from "../../model/command-line.ts";
 import { compileShell } from "./shell-template.ts";
 
 /** Starts the script as a user does who pastes the recorded command. `fail N` is a program that exits with N. */
@@ -142,4 +142,10 @@ test("a script in which bash notices every failure runs as it is written", async
     "-c",
     script,
   ]);
+});
+
+test("people are shown the script as it is written", async () => {
+  const script = "paste <(sort f; cat <<END\na\nEND\n) >(cat) $(grep -c x f)";
+  const { command } = (await compileShell(script)).fill({}, "the group");
+  expect(withoutWatcher(command)).toEqual(["bash", "-euo", "pipefail", "-c", script]);
 });

@@ -6,7 +6,6 @@
  * - Where a script evaluates a variable, all its values must be plain.
  * - Any value may be an argument.
  */
-import { posix } from "node:path";
 import { forEachChild, parse, type Redirection, type SyntaxNode, type Word } from "unbash";
 import { type Code, codeOf, programName, startedBy } from "./commands.ts";
 import { PLAIN, SLOT, slot, slotsIn, UnsafePlace } from "./slots.ts";
@@ -42,34 +41,28 @@ export const LIMITS = {
 
 const DECLARATIONS = /^(?:declare|typeset|local|export|readonly)$/;
 const TAKE_NAMES = /^(?:read|mapfile|readarray|getopts|unset)$/;
-/** Bash fills the first from what commands were given or have read, and evaluates the others unasked. */
-const FILLED = /^(?:\d+|[@*_]|REPLY|MAPFILE|OPTARG|(?:OLD)?PWD|BASH_(?:REMATCH|COMMAND|ARGV)|rastro_\d+)$/;
-const RUN_BY_BASH = ["PS4", "BASH_ENV", "RANDOM", "SRANDOM", "OPTIND", "HISTCMD", "SECONDS"];
+const FILLED_BY_BASH = /^(?:REPLY|MAPFILE|OPTARG|(?:OLD)?PWD|BASH_\w+)$/;
+const EVALUATED_BY_BASH = /\b(?:PS4|BASH_ENV|S?RANDOM|OPTIND|HISTCMD|SECONDS)\+?=/;
 const SEQUENCE = /\{[-\d\uE000\uE001]+(?:\.\.[-\d\uE000\uE001]+){1,2}\}/g;
 
 /** The limits on each slot's value. It throws if a slot stands where no value may. */
 export function limitsOf(script: string, tree: SyntaxNode): Set<Limit>[] {
-  const check = new Check(slotsIn(script).length);
+  const check = new Check(script);
   check.visit(tree, false);
-  return check.finish();
+  if (EVALUATED_BY_BASH.test(script) || check.run.some((name) => check.made.has(name))) check.limitAll(LIMITS.allPlain);
+  return check.limits;
 }
 
 class Check {
-  private readonly limits: Set<Limit>[];
-  /** The names of the variables, functions and files that the script fills with more than its own constants. */
-  private readonly filled = new Set<string>();
-  /** The names of those that it evaluates, and the limit on every value if one of them is filled. */
-  private readonly evaluated: [string[], Limit][] = [[RUN_BY_BASH, LIMITS.allPlain]];
+  readonly limits: Set<Limit>[];
+  /** The names of the files and functions that the script makes, and of those whose text or output it runs. */
+  readonly made = new Set<string>();
+  readonly run: string[] = [];
+  private readonly script: string;
 
-  constructor(slots: number) {
-    this.limits = Array.from({ length: slots }, () => new Set());
-  }
-
-  finish(): Set<Limit>[] {
-    for (const [names, limit] of this.evaluated) {
-      if (names.some((name) => this.filled.has(name) || FILLED.test(name))) this.limitAll(limit);
-    }
-    return this.limits;
+  constructor(script: string) {
+    this.script = script;
+    this.limits = slotsIn(script).map(() => new Set());
   }
 
   /** `fed` says that the script gives the node its stdin. */
@@ -91,13 +84,12 @@ class Check {
     const name = programName(first);
     refuse(slotsIn(first.text), "stands in a command's name. Choose the program with {% if %}.");
     if (!/^"[^"]*"?\/[\w./+-]+"?$/.test(first.text)) this.evaluates(first, LIMITS.allPlain);
-    if (first.value.includes("/")) this.evaluated.push([[name], LIMITS.allPlain]);
+    if (first.value.includes("/")) this.run.push(name);
     const code = codeOf(words);
     if (code) this.code(name, code, stdin);
     else this.builtin(name, args);
     for (const at of startedBy(words)) {
-      for (const { value } of words.slice(1, at)) if (/^\w+=/.test(value)) this.filled.add(value.split("=")[0]);
-      // With -I, xargs writes its input into the words that follow. Without, its input may be the code itself.
+      // With -I, xargs writes its input into the words that follow.
       const inner = name === "xargs" ? codeOf(words.slice(at)) : undefined;
       if (inner && args.some(({ value }) => /^-\w*[Ii]|^--replace/.test(value))) this.limitAll(LIMITS.allPlain);
       this.command(words.slice(at), stdin);
@@ -109,7 +101,7 @@ class Check {
     for (const word of files) {
       if (isOnlyValues(word.value)) refuse(slotsIn(word.value), `is the whole name of the script that ${name} runs.`);
       if (word.value.startsWith("<(")) this.text(name, "shell", [word], "");
-      this.evaluated.push([[posix.basename(word.value)], LIMITS.allPlain]);
+      this.run.push(programName(word));
     }
     for (const word of [...files, ...others]) if (word.value.startsWith(slot(0)[0])) this.limit(word, LIMITS.operand);
     if (language === "shell") for (const word of others) this.limit(word, LIMITS.plain);
@@ -136,7 +128,7 @@ class Check {
     const [option, operand] = args.map(({ value }) => value);
     if (TAKE_NAMES.test(name)) for (const word of args) this.name(word);
     else if (name === "let") for (const word of args) this.arithmetic(word, word.text);
-    else if (name === "tee") for (const { value } of args) this.filled.add(posix.basename(value));
+    else if (name === "tee") for (const word of args) this.made.add(programName(word));
     else if (name === "printf" && option !== undefined) {
       const skipped = option === "-v" ? 2 : /^-[-v]/.test(option) ? 1 : 0;
       if (option.startsWith("-v") && operand !== undefined) this.name(args[skipped - 1]);
@@ -155,21 +147,16 @@ class Check {
   private declaration(args: readonly SyntaxNode[]): void {
     const words = args.filter((each) => each.type === "Word");
     for (const word of words) if (!/^\w+\+?=/.test(word.value)) this.name(word);
-    // These options make bash evaluate whatever is assigned to the variable later.
-    if (words.some(({ value }) => /^-\w*[in]/.test(value))) this.limitAll(LIMITS.noSubscript);
-    // Bash expands a text in parentheses again when it is assigned to an array.
-    for (const each of args) {
-      if (each.type !== "Assignment" || each.value.type !== "Word") continue;
-      if (words.some(({ value }) => /^-\w*[aA]/.test(value))) this.limitAll(LIMITS.noSubscript);
-      this.evaluated.push([[`${each.name}[]`], LIMITS.noSubscript]);
-    }
+    // With these options, or for an array, bash evaluates what is assigned to the variable.
+    const has = (option: RegExp): boolean => words.some(({ value }) => option.test(value));
+    const isArray = (name: string): boolean => has(/^-\w*[aA]/) || this.script.includes(`${name}=(`);
+    const toArray = args.some((each) => each.type === "Assignment" && each.value.type === "Word" && isArray(each.name));
+    if (toArray || has(/^-\w*[in]/)) this.limitAll(LIMITS.noSubscript);
   }
 
   private syntax(node: SyntaxNode): void {
     switch (node.type) {
       case "Assignment":
-        if (node.value.type === "ArrayValue" || node.index) this.filled.add(`${node.name}[]`);
-        if (!isConstant(node.text)) this.filled.add(node.name);
         if (node.index) this.arithmetic(node.index, node.index.text);
         break;
       case "ArrayValue":
@@ -177,37 +164,31 @@ class Check {
         break;
       case "For":
       case "Select":
-        if (!node.wordlist?.every(({ text }) => isConstant(text))) this.name(node.name);
-        break;
-      case "Function":
       case "Coproc":
+      case "Function":
         if (node.name) this.name(node.name);
+        if (node.type === "Function") this.made.add(node.name.value);
         break;
       case "Redirect":
         // Bash expands the word after >& a second time, unless it is a number.
         if (node.target && node.operator.endsWith("&")) this.arithmetic(node.target, node.target.text);
         if (node.target && node.operator.includes(">") && !/^(?:\/dev\/null|[\d-]+)$/.test(node.target.value)) {
-          this.filled.add(posix.basename(node.target.value));
+          this.made.add(programName(node.target));
         }
         break;
       case "ParameterExpansion": {
         const { parameter, prefix, index, operation } = node;
         if (index) this.arithmetic(index, index.text);
-        if (prefix === "!" && !index) this.evaluated.push([[parameter], LIMITS.noSubscript]);
+        if (prefix === "!" && !index) this.variable(parameter, LIMITS.noSubscript);
         if (operation?.type === "Slice") this.arithmetic(operation, node.text.slice(operation.pos - node.pos));
         if (operation?.type === "Transform" && operation.operand.text === "P") this.evaluates(node, LIMITS.allPlain);
-        if (operation?.type === "Default" && operation.operator.endsWith("=")) this.filled.add(parameter);
         break;
       }
       case "ArithmeticExpansion":
       case "ArithmeticCommandExpansion":
-        this.arithmetic(node, node.text);
-        break;
       case "ArithmeticCommand":
-        this.arithmetic(node, node.body);
-        break;
       case "ArithmeticWord":
-        this.arithmetic(node, node.value);
+        this.arithmetic(node, "text" in node ? node.text : "body" in node ? node.body : node.value);
         break;
       case "TestUnary":
         if (/^-[vR]$/.test(node.operator)) this.name(node.operand);
@@ -227,33 +208,38 @@ class Check {
 
   /** In arithmetic a bare name is a variable, and its content is evaluated in turn. */
   private arithmetic(node: SyntaxNode, text: string): void {
-    const own = ownSlots(node, text);
-    for (const index of own) this.limits[index].add(LIMITS.arithmetic);
+    for (const index of ownSlots(node, text)) this.limits[index].add(LIMITS.arithmetic);
     if (/\$\((?!\()|`/.test(text)) this.limitAll(LIMITS.noSubscript);
-    this.evaluated.push([text.match(/[A-Za-z_]\w*|(?<=\$\{?)[\d@*]/g) ?? [], LIMITS.noSubscript]);
+    for (const [name] of text.matchAll(/[A-Za-z_]\w*|(?<=\$\{?)[\d@*]/g)) this.variable(name, LIMITS.noSubscript);
   }
 
-  /** The word names a variable that the script fills. A name may have a subscript, which is arithmetic. */
+  /** A variable's name may have a subscript, which is arithmetic. */
   private name(word: Word): void {
     refuse(ownSlots(word), "stands in the name of a variable.");
-    this.filled.add(word.value.replace(/^-v|\[.*/gs, ""));
     this.arithmetic(word, /[[$`].*/s.exec(word.value)?.[0] ?? "");
   }
 
   /** What the node's expansions give is evaluated. A command in it may print any function or file that it names. */
   private evaluates(node: SyntaxNode, limit: Limit, inCommand = false): void {
-    if (node.type === "SimpleExpansion") this.evaluated.push([[node.text.slice(1)], limit]);
-    if (node.type === "ParameterExpansion") this.evaluated.push([[node.prefix === "!" ? "@" : node.parameter], limit]);
-    if (node.type === "Word" && inCommand) this.evaluated.push([[posix.basename(node.value)], limit]);
+    if (node.type === "SimpleExpansion") this.variable(node.text.slice(1), limit);
+    if (node.type === "ParameterExpansion") this.variable(node.parameter, limit);
+    if (node.type === "Word" && inCommand) this.run.push(programName(node));
     if (node.type === "ArithmeticExpansion") return;
     forEachChild(node, (child) => this.evaluates(child, limit, inCommand || node.type === "Command"));
+  }
+
+  /** The variable is evaluated. One of the environment that the script only reads, such as `$HOME`, holds no value. */
+  private variable(name: string, limit: Limit): void {
+    const isInherited = /^[A-Z]\w*$/.test(name) && !FILLED_BY_BASH.test(name);
+    const isOnlyRead = isInherited && !new RegExp(`(?<!\\$\\{?)\\b${name}\\b|${name}:?=`).test(this.script);
+    if (!isOnlyRead && !name.startsWith("RASTRO_")) this.limitAll(limit);
   }
 
   private limit(word: Word, limit: Limit): void {
     for (const index of ownSlots(word)) this.limits[index].add(limit);
   }
 
-  private limitAll(limit: Limit): void {
+  limitAll(limit: Limit): void {
     for (const each of this.limits) each.add(limit);
   }
 }
@@ -279,11 +265,6 @@ function ownSlots(node: SyntaxNode, text = "text" in node ? node.text : ""): num
 
 function isOnlyValues(text: string): boolean {
   return text.trim() !== "" && text.replace(SLOT, "").trim() === "";
-}
-
-/** Whether the text has no value, variable, command or glob in it, other than in arithmetic. */
-function isConstant(text: string): boolean {
-  return !/[$`*?\uE000]/.test(text.replace(/\$\(\([^()]*\)\)/g, ""));
 }
 
 function refuse(slots: number[], message: string): void {

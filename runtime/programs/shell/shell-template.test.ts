@@ -74,7 +74,7 @@ const STATEMENTS = [
   "y=WORD; [[ $y == WORD && -n .WORD ]] || :; printf '<%s>' \"$y\"",
   'y=WORD; [ "$y" = {{v}} ] || :; printf \'<%s>\' "$y"',
   "case WORD in *) printf '<%s>' WORD;; esac",
-  "for i in 1; do : $((i + 1)); printf '<%s>' WORD 2>&1; done",
+  "for i in 1; do : $((1 + 1)); printf '<%s>' WORD 2>&1; done",
   'sh -c \'printf "<%s>" "$1"\' sh WORD',
   "{% for i in [1] %}{% if true %}printf '<%s>' WORD{% endif %}{% endfor %}",
 ];
@@ -192,11 +192,11 @@ test("plain values are written into the command, and others follow it as argumen
 test("the scripts that people write are taken", async () => {
   const run = shell();
   const script = `
-    eval "$(echo export TOOL=echo 2>/dev/null)"
+    eval "$(echo export LABEL=n 2>/dev/null)"
     trap 'rm -f {{id}}.tmp' EXIT
     printf '1\\n5\\n9\\n' > {{name}}.txt 2>/dev/null
     lines=$(wc -l < {{name}}.txt)
-    $TOOL $((lines * {{n}})) {1..{{n}}} \${#lines}
+    echo $LABEL $((lines * {{n}})) {1..{{n}}} \${#lines}
     awk '$1 > {{min}} { print "{{id}}", $1 }' {{name}}.txt | sed 's/9/{{n}}/'
     awk -v note={{note}} {% verbatim %}'BEGIN {{ print note }}'{% endverbatim %}
     timeout {{n}}0 echo \\
@@ -209,7 +209,7 @@ test("the scripts that people write are taken", async () => {
     END
   `;
   const values = { name: "a b", id: "s1", n: 2, min: 5.5, note: 'it\'s "so"', list: ["x y", "z"] };
-  expect((await run(script, values)).stdout).toBe('6 1 2 1\ns1 2\nit\'s "so"\nx y z\nnone\n');
+  expect((await run(script, values)).stdout).toBe('n 6 1 2 1\ns1 2\nit\'s "so"\nx y z\nnone\n');
   expect(await run("false | cat; echo on", {})).toMatchObject({ status: 1, stdout: "" });
 });
 
@@ -240,6 +240,7 @@ test.each([
   "eval tool {{v}}",
   "bash <<END\ntool {{v}}\nEND",
   "x={{v}}; eval tool $x",
+  "TOOL=samtools; $TOOL view {{v}}",
   'x=$(cat f); trap "rm $x" EXIT; tool {{v}}',
   "echo tool {{v}} | sh",
   "echo tool {{v}} > run.sh; bash run.sh",
@@ -255,7 +256,7 @@ test.each([
   `sh -c 'tool "$1"' sh {{v}}`,
   `f={{v}}.tmp; trap 'rm -f "$f"' EXIT`,
   'eval "$(conda shell.bash hook)"; source "$HOME/env.sh"; tool {{v}}',
-  'TOOL=samtools; $TOOL view -@ $((RASTRO_CPUS - 1)) {{v}}; python3 "$RASTRO_SCRIPT_DIR/plot.py" {{v}}',
+  '$CONDA_PREFIX/bin/samtools view -@ $((RASTRO_CPUS - 1)) {{v}}; python3 "$RASTRO_SCRIPT_DIR/plot.py" {{v}}',
 ])("%j takes any value", async (template) => {
   expect((await commandOf(template, { v: "a $(b); [c]" })).at(-1)).toBe("a $(b); [c]");
 });

@@ -1,5 +1,5 @@
 import { relative } from "node:path";
-import { commandLine } from "../../model/command-line.ts";
+import { commandLine, withoutWatcher } from "../../model/command-line.ts";
 import { counted } from "../../model/counted.ts";
 import { firstFew } from "../../model/first-few.ts";
 import { isInside } from "../../model/is-inside.ts";
@@ -124,8 +124,9 @@ function unindented(source: string): string {
 }
 
 /** A shell's script reads better without the shell around it. */
-function shellText({ command, env }: { command: string[]; env: Record<string, string> }): string {
-  const variables = Object.entries(env).map(([name, value]) => `export ${name}=${commandLine([value])}\n`);
+function shellText(program: { command: string[]; env: Record<string, string> }): string {
+  const command = withoutWatcher(program.command);
+  const variables = Object.entries(program.env).map(([name, value]) => `export ${name}=${commandLine([value])}\n`);
   const isScript = /^(.*\/)?(ba)?sh$/.test(command[0]) && command.at(-2) === "-c";
   return variables.join("") + (isScript ? (command.at(-1) ?? "").trim() : commandLine(command));
 }
