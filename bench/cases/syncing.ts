@@ -16,8 +16,11 @@ export function largeFilesSynced(bench: Bench): Promise<void> {
 }
 
 /** `eatmydata` preloads a library in which every call that syncs does nothing. */
-async function costOfSyncing(bench: Bench, words: string[]): Promise<void> {
+async function costOfSyncing(bench: Bench, run: string[]): Promise<void> {
   needPrograms("eatmydata");
+  // Programs would start slower with the library, and that would hide some of the cost.
+  const unload = "data:text/javascript,delete process.env.LD_PRELOAD; delete process.env.LD_LIBRARY_PATH";
+  const words = run.flatMap((word) => (word === process.execPath ? [word, "--import", unload] : word));
   const [synced, unsynced] = await bench.compare(
     command("Rastro", words),
     command("Rastro under eatmydata", ["eatmydata", ...words]),
