@@ -115,6 +115,8 @@ static int visit(const char *path, const struct stat *file, int kind, struct FTW
 }
 
 static void make_all_private(const char *path) {
+  // A daemon may outlive the directory.
+  if (access(path, F_OK) != 0 && errno == ENOENT) return;
   if (nftw(path, visit, OPEN_FOLDERS, FTW_PHYS) < 0) give_up("links", "%s cannot be searched for inputs", path);
 }
 

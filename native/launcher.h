@@ -69,6 +69,7 @@ typedef struct {
   pid_t leader;
   bool ended, timed_out, left_processes, reached_server, files_closed;
   int status;
+  int stopped_by;          // A signal from outside. The program may answer it by exiting with 0, its work half done.
   const char *unfinished;  // "stalled", "stopped" or "failed", when `child` did not finish. A failure sets `status`.
   Child child;
   const char *failed_step;  // What kept the program from starting, with its errno.

@@ -156,7 +156,7 @@ static Family take_events(void) {
     if (task.ended) note_leftover_end(pid, status);
     if (pid != task.leader || task.ended) continue;
     task.ended = true;
-    task.status = status;
+    task.status = task.stopped_by && WIFEXITED(status) ? W_EXITCODE(0, task.stopped_by) : status;
   }
   return BUSY;
 }
@@ -204,7 +204,9 @@ static void hear_signals(Watch *watch) {
   struct signalfd_siginfo heard[4];
   ssize_t length = read(signals, heard, sizeof heard);
   for (ssize_t at = 0; at < length / (ssize_t)sizeof *heard; at++) {
-    if (heard[at].ssi_signo != SIGCHLD) stop_program(watch);
+    if (heard[at].ssi_signo == SIGCHLD) continue;
+    if (!task.ended) task.stopped_by = (int)heard[at].ssi_signo;
+    stop_program(watch);
   }
 }
 

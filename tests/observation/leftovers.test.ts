@@ -79,6 +79,13 @@ describe.each(["observed", "unobserved", "portable"])("a task that is %s", (how)
     expect(cancelled).toMatchObject({ exitCode: null, timedOut: false, verdict: expect.stringContaining("stopped") });
   });
 
+  test("has not succeeded when its launcher was told to stop, though the program exits with 0", async () => {
+    const ending = await run("trap 'exit 0' TERM; kill $PPID; while :; do sleep 0.05; done");
+    expect(ending).toMatchObject({ exitCode: null, signal: "SIGTERM" });
+    // The portable launcher's process ends with that program.
+    await vi.waitFor(async () => expect((await run("true")).exitCode).toBe(0), 20_000);
+  });
+
   test("waits for no child that holds nothing or that it has killed, and for none after a failure", async () => {
     const scripts = { [`sleep 600 ${QUIET} & echo $!`]: 0, "sleep 600 > out & echo $!; exit 1": 1 };
     for (const signal of ["TERM", "KILL"]) scripts[`sleep 600 > out & echo $!; sleep 0.1; kill -${signal} $!`] = 0;

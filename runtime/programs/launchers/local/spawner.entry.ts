@@ -26,6 +26,7 @@ let cpuBefore: number | undefined;
 let stopProgram: (() => void) | undefined;
 /** The streams whose last output the driver has yet to deal with. */
 const unanswered = new Set<StreamName>();
+let isLeaving = false;
 let work: Promise<void> = Promise.resolve();
 
 process.on("message", (request: SpawnerRequest) => {
@@ -79,7 +80,9 @@ async function run(launch: Launch): Promise<Ending> {
     }, launch.timeoutMs);
   }
 
-  const [exitCode, signal] = (await once(child, "exit")) as [number | null, string | null];
+  const status = (await once(child, "exit")) as [number | null, string | null];
+  // A program may answer a signal from outside by exiting with 0, its work half done.
+  const [exitCode, signal] = isLeaving ? [null, status[1] ?? "SIGTERM"] : status;
   clearTimeout(sampler);
   const cpuMs = takeCpuMs();
   const succeeded = !killer && (launch.successCodes ?? [0]).includes(exitCode ?? -1);
@@ -177,6 +180,7 @@ function report(message: SpawnerReport): void {
 }
 
 async function leave(): Promise<void> {
+  isLeaving = true;
   stopProgram?.();
   await work;
   process.exit();
