@@ -122,6 +122,17 @@ test("a range is read in its order, and a member without a file is an error", as
   });
 });
 
+test("outputs tell folders from files, also empty ones", async () => {
+  await laboratory().run(async (ctx) => {
+    const group = ctx.parallelize(["s"]).mapFiles((name) => ({ name, files: [] }));
+    const make = "mkdir none some; touch top some/a";
+    for (const outputs of [["*/"], ["none/**", "some/**"]]) {
+      const { files } = await group.runShell(make, { outputs }).first();
+      expect(files.map(({ path }) => path)).toEqual(["some/a"]);
+    }
+  });
+});
+
 test("a huge range is refused", () => {
   expect(() => membersOf("chr{1..99999999999}{1..99999}.txt")).toThrow("more than 100000 names");
 });

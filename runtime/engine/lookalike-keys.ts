@@ -3,7 +3,7 @@ import { canonicalText } from "../codec/canonical.ts";
 import { preview } from "../codec/json.ts";
 import { isPlain } from "../codec/shred.ts";
 
-const BLANKS = /[\s\p{White_Space}\p{Default_Ignorable_Code_Point}]+/gu;
+const BLANKS = /[\s\p{Cc}\p{Default_Ignorable_Code_Point}]+/gu;
 
 /** Text that keys share when they differ at most by blanks, by type, or by how an accent is encoded. */
 export function likenessOf(key: unknown): string {

@@ -18,6 +18,7 @@ export interface Member {
   parts: (string | { test(name: string): boolean } | symbol)[];
   /** A folder's path ends in a slash. */
   matches(path: string): boolean;
+  mayMatchBelow(folder: string): boolean;
 }
 
 /** The members in bash's order. With `dot`, a wildcard also matches a name that starts with a dot. */
@@ -29,6 +30,7 @@ export function membersOf(glob: string, { dot = false } = {}): Member[] {
       text: relative.replace(/\\(.)/gs, "$1"),
       parts: matcher.set[0] ?? [],
       matches: (path) => matcher.match(path),
+      mayMatchBelow: (folder) => matcher.match(folder, true),
     };
   });
 }

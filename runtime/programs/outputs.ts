@@ -5,6 +5,7 @@ import { InputError } from "../model/errors.ts";
 /** A pattern that matches a folder takes all that is in it. An empty folder's path ends in a slash. */
 export interface Outputs {
   has(path: string): boolean;
+  mayMatchBelow(folder: string): boolean;
   /** Fails unless each glob matches one of the paths, which are all that the output could hold. */
   check(paths: string[]): void;
 }
@@ -21,6 +22,7 @@ export async function outputsFor(globs: readonly string[] | undefined, group: Fi
   const patterns = await Promise.all(globs.map((glob) => fillPattern(glob, group.extraInfo, owner)));
   return {
     has: (path) => withFolders(path).some((part) => patterns.some((pattern) => pattern.matches(part))),
+    mayMatchBelow: (folder) => patterns.some((pattern) => pattern.mayMatchBelow(folder)),
     check(paths) {
       const all = [...new Set(paths.flatMap(withFolders))];
       const missing = patterns.filter((pattern) => pattern.select(all).length === 0);

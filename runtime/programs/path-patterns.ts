@@ -9,6 +9,7 @@ export interface PathPattern {
   text: string;
   /** A folder's path ends in a slash. */
   matches(path: string): boolean;
+  mayMatchBelow(folder: string): boolean;
   /** The matches among sorted paths, in bash's order. It fails if only some members of the braces have any. */
   select(paths: readonly string[]): string[];
 }
@@ -36,6 +37,9 @@ export async function fillPattern(glob: string, values: Record<string, unknown>,
   return {
     text,
     matches: (path) => names.has(tidy(path)) || wildcards.some((member) => member.matches(path)),
+    mayMatchBelow: (folder) =>
+      [...names].some((name) => name.startsWith(`${folder}/`)) ||
+      wildcards.some((member) => member.mayMatchBelow(folder)),
     select(paths) {
       const byName = new Map(paths.map((path) => [tidy(path), path]));
       const named = (name: string): string[] => [byName.get(name) ?? []].flat();
