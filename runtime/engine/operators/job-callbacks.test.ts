@@ -1,4 +1,5 @@
-import { describe, expect, test } from "vitest";
+import { statSync } from "node:fs";
+import { describe, expect, test, vi } from "vitest";
 import { laboratory } from "../../context/context.test-support.ts";
 import { type Context, FileGroupTemplate } from "../../index.ts";
 
@@ -45,4 +46,27 @@ describe.each(Object.entries(WAYS))("after %s", (_, { retries, script }) => {
     );
     expect(heard).toEqual(["hit"]);
   });
+});
+
+test("a log holds nothing of an attempt that was discarded, although readers may have followed that", async () => {
+  const lab = laboratory({ "in.txt": "line\n".repeat(500_000) });
+  await lab.run((ctx) =>
+    ctx
+      .fileGroup(FileGroupTemplate.ofFile(lab.path("in.txt")))
+      .runCommand(["sh", "-c", "yes | head -n 200000; exec 3< in.txt; echo more >> in.txt"])
+      .setName("edit")
+      .count(),
+  );
+  expect((await (await lab.record()).logs("latest", "edit")).stdout.length).toBe(400_000);
+});
+
+test("a pipe that is started again gives the lines of one attempt", async () => {
+  const lab = laboratory({ ref: "same" });
+  // A file that moves under the first attempt, at the hands of the script, makes Rastro start it again.
+  const script = 'cat; cat "$0/ref" > /dev/null; : > "$0/read"; until [ -e "$0/go" ]; do sleep 0.01; done';
+  const lines = lab.run((ctx) => ctx.parallelize(["a"], 1).pipe(["sh", "-c", script, lab.dir]).collect());
+  await vi.waitFor(() => statSync(lab.path("read")), { timeout: 30_000 });
+  lab.write("ref", "edit");
+  lab.write("go", "");
+  expect(await lines).toEqual(["a"]);
 });
