@@ -1,5 +1,5 @@
 import { lstatSync, mkdirSync, renameSync } from "node:fs";
-import { join, posix } from "node:path";
+import { join } from "node:path";
 import type { Contents } from "../files/contents.ts";
 import { type FileGroup, foldersOf, groupFrom } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
@@ -24,9 +24,6 @@ export interface Output {
   bytes: number;
 }
 
-/** The signs that may make a part of a glob match more than itself. */
-const WILDCARD = /[*?[{(\\!]/;
-
 /** Makes a group of what a successful program left. Files may be moved out of the directory. */
 export async function collectOutput(
   prepared: PreparedJob,
@@ -39,7 +36,7 @@ export async function collectOutput(
   const listing = listDirectory(directory, filled);
   const bytes = listing.files.reduce((sum, { stats }) => sum + Number(stats.size), 0);
   const isWanted = (path: string): boolean => outputs?.has(path) ?? true;
-  followLinks(directory, listing, (folder) => isWanted(folder) || mayMatchBelow(options.outputs ?? [], folder));
+  followLinks(directory, listing, (folder) => isWanted(`${folder}/`) || (outputs?.mayMatchBelow(folder) ?? true));
   const leftOut = listing.leftOut.filter(({ path }) => isWanted(path));
   await checkNothingIsLost(leftOut, prepared, evidence);
 
@@ -52,7 +49,7 @@ export async function collectOutput(
   }
   const brought = sharedFolders(prepared);
   const folders = listing.folders.filter((path) => !brought.includes(path));
-  outputs?.check([...files.map(({ path }) => path), ...folders]);
+  outputs?.check([...files.map(({ path }) => path), ...folders.map((path) => `${path}/`)]);
   // All are chosen before any is moved, since a link and its target are one file.
   const chosen: FoundFile[] = [];
   for (const file of files.filter(({ path }) => isWanted(path))) {
@@ -68,25 +65,13 @@ export async function collectOutput(
     if (file.outside) linked.set(file.outside, { path: file.outside, size: entry.size, contentId: entry.contentId });
   }
   // `filterFiles` chooses among files, and so chooses no folder.
-  const kept = options.filterFiles && !outputs ? [] : folders.filter(isWanted);
+  const kept = options.filterFiles && !outputs ? [] : folders.filter((path) => isWanted(`${path}/`));
   return {
     group: groupFrom({ name: group.name, extraInfo: await outputInfo(prepared), entries, folders: kept }, contents),
     leftOut: describeLeftOut(leftOut),
     linked: [...linked.values()],
     bytes,
   };
-}
-
-/** False only if no glob can match a path under the folder. */
-function mayMatchBelow(globs: readonly string[], folder: string): boolean {
-  const names = folder.split("/");
-  return globs.some((glob) => {
-    const parts = posix.normalize(glob).split("/");
-    const wild = parts.findIndex((part) => WILDCARD.test(part));
-    const fits = (wild < 0 ? parts : parts.slice(0, wild)).every((part, at) => part === (names[at] ?? part));
-    // A template's value may hold slashes of its own.
-    return fits && (parts.length > names.length || /\*\*|\{[{%]/.test(glob));
-  });
 }
 
 /** The empty folders that only the groups given as `with` brought. */
