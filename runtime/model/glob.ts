@@ -1,4 +1,6 @@
 /** Globs as bash reads them with `globstar` and `extglob` on. Every pattern that a user gives goes through here. */
+import { statSync } from "node:fs";
+import { resolve } from "node:path";
 import { expand } from "brace-expansion";
 import { Minimatch } from "minimatch";
 import { InputError } from "./errors.ts";
@@ -16,6 +18,7 @@ export interface Member {
   parts: (string | { test(name: string): boolean } | symbol)[];
   /** A folder's path ends in a slash. */
   matches(path: string): boolean;
+  mayMatchBelow(folder: string): boolean;
 }
 
 /** The members in bash's order. With `dot`, a wildcard also matches a name that starts with a dot. */
@@ -27,8 +30,23 @@ export function membersOf(glob: string, { dot = false } = {}): Member[] {
       text: relative.replace(/\\(.)/gs, "$1"),
       parts: matcher.set[0] ?? [],
       matches: (path) => matcher.match(path),
+      mayMatchBelow: (folder) => matcher.match(folder, true),
     };
   });
+}
+
+/**
+ * Parts a path into the folders that exist and the rest, which may be a glob. The folders are taken literally, so a
+ * glob works under one such as `run [2] (copy)`.
+ */
+export function splitGlob(path: string, cwd: string): { folder: string; glob: string } {
+  const parts = path.split("/");
+  let folder = path.startsWith("/") ? "/" : cwd;
+  let at = 0;
+  while (at < parts.length && !/^\*+$/.test(parts[at]) && isFolder(resolve(folder, parts[at]))) {
+    folder = resolve(folder, parts[at++]);
+  }
+  return { folder, glob: parts.slice(at).join("/") };
 }
 
 /** The glob that matches just this text. */
@@ -43,6 +61,19 @@ export function missingMembers(glob: string, missing: readonly Member[]): string
     `Nothing matches ${firstFew(names, 5)}, which "${glob}" names. Each member of {…} must match; ` +
     "write @(a|b) for whichever of them there is."
   );
+}
+
+/** `a/b/c` gives `a/`, `a/b/` and itself. */
+export function withFolders(path: string): string[] {
+  return [...Array.from(path.matchAll(/\//g), ({ index }) => path.slice(0, index + 1)), path];
+}
+
+export function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
 }
 
 function expandBraces(glob: string): string[] {

@@ -5,6 +5,7 @@ import { InputError } from "../model/errors.ts";
 /** A pattern that matches a folder takes all that is in it. An empty folder's path ends in a slash. */
 export interface Outputs {
   has(path: string): boolean;
+  mayMatchBelow(folder: string): boolean;
   /** Fails unless each glob matches one of the paths, which are all that the output could hold. */
   check(paths: string[]): void;
 }
@@ -16,10 +17,12 @@ export async function checkOutputPatterns(globs: readonly string[] = []): Promis
 export async function outputsFor(globs: readonly string[] | undefined, group: FileGroup): Promise<Outputs | undefined> {
   if (globs === undefined) return undefined;
   const { fillPattern, listed } = await import("./path-patterns.ts");
+  const { withFolders } = await import("../model/glob.ts");
   const owner = `the group "${group.name}"`;
   const patterns = await Promise.all(globs.map((glob) => fillPattern(glob, group.extraInfo, owner)));
   return {
     has: (path) => withFolders(path).some((part) => patterns.some((pattern) => pattern.matches(part))),
+    mayMatchBelow: (folder) => patterns.some((pattern) => pattern.mayMatchBelow(folder)),
     check(paths) {
       const all = [...new Set(paths.flatMap(withFolders))];
       const missing = patterns.filter((pattern) => pattern.select(all).length === 0);
@@ -28,9 +31,4 @@ export async function outputsFor(globs: readonly string[] | undefined, group: Fi
       throw new InputError(`The program left nothing that matches ${texts} in outputs. It left: ${listed(paths)}.`);
     },
   };
-}
-
-/** `a/b/c` gives `a/`, `a/b/` and itself. */
-function withFolders(path: string): string[] {
-  return [...Array.from(path.matchAll(/\//g), ({ index }) => path.slice(0, index + 1)), path];
 }
