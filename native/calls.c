@@ -328,8 +328,12 @@ static bool on_open(const Stop *stop, const Call *call, uint64_t flags, bool in_
   char name[PATH_MAX];
   if (!read_name(stop, call->name, name)) return false;
   Place place;
-  (in_root ? resolve_in_root : resolve)(stop->pid, folder_of(stop, call->folder), name,
-                                        !(flags & O_NOFOLLOW) && !exclusive, &place);
+  bool follows = !(flags & O_NOFOLLOW) && !exclusive;
+  if (in_root) {
+    resolve_in_root(stop->pid, folder_of(stop, call->folder), name, follows, &place);
+  } else {
+    resolve(stop->pid, folder_of(stop, call->folder), name, follows, &place);
+  }
   bool is_folder = place.kind == FOUND && S_ISDIR(place.stat.st_mode);
   if (is_folder) note_folder_opened(&place, stop->pid);
   if (is_folder || (flags & O_DIRECTORY) || (exclusive && place.kind == FOUND)) {
@@ -436,7 +440,7 @@ static void on_address(pid_t pid, Meaning meaning, uint64_t pointer, size_t leng
 static void on_send(const Stop *stop, const Call *call) {
   uint32_t count = call->number == SYS_sendmmsg ? (uint32_t)stop->arguments[call->name + 1] : 1;
   for (uint32_t at = 0; at < count && at < UIO_MAXIOV; at++) {
-    struct msghdr message;
+    struct msghdr message = {0};
     if (!read_memory(stop->pid, stop->arguments[call->name] + at * sizeof(struct mmsghdr), &message, sizeof message))
       return;
     if (message.msg_name) on_address(stop->pid, CONNECT, (uintptr_t)message.msg_name, message.msg_namelen);
@@ -482,10 +486,8 @@ static bool before_call(pid_t pid) {
     case OPEN:
       return on_open(&stop, call, flags, false);
     case OPEN_HOW: {
-      struct {
-        uint64_t flags, mode, resolve;
-      } how;
-      return read_memory(pid, flags, &how, sizeof how) && on_open(&stop, call, how.flags, how.resolve & OPENS_IN_ROOT);
+      uint64_t how[3] = {0};  // The flags, the mode, and how the path is resolved.
+      return read_memory(pid, flags, how, sizeof how) && on_open(&stop, call, how[0], how[2] & OPENS_IN_ROOT);
     }
     case CREATE:
       return on_open(&stop, call, O_WRONLY | O_CREAT | O_TRUNC, false);

@@ -72,6 +72,7 @@ typedef struct {
   int stopped_by;          // A signal from outside. The program may answer it by exiting with 0, its work half done.
   const char *unfinished;  // "stalled", "stopped" or "failed", when `child` did not finish. A failure sets `status`.
   Child child;
+  pid_t lost_child;         // One that SIGBUS ended.
   const char *failed_step;  // What kept the program from starting, with its errno.
   int failed_errno;
   long long cpu_us, peak_bytes;

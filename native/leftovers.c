@@ -21,6 +21,7 @@ enum {
   IDLE_READ_BYTES_PER_MS = 64,
   LONGEST_GAP_MS = 1000,  // A longer time between two looks means that the whole job was suspended.
   MOST_AWAITED = 1024,
+  SMALL_BYTES = 1 << 20,    // As in versions/content-id.ts. Such a file is read, and never moved.
   SHELL_SIGNAL_BASE = 128,  // A shell exits with this plus the number of the signal that ended its command.
 };
 
@@ -200,7 +201,7 @@ static bool may_be_written(const char *path) {
 static int visit(const char *path, const struct stat *file, int kind, struct FTW *where) {
   (void)where;
   if (kind == FTW_DNR || kind == FTW_NS) return 1;
-  return S_ISREG(file->st_mode) && file->st_nlink == 1 && may_be_written(path);
+  return S_ISREG(file->st_mode) && file->st_nlink == 1 && file->st_size > SMALL_BYTES && may_be_written(path);
 }
 
 // Whether no process can still write to the files that the task has left, so that they may be moved into the

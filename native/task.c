@@ -154,6 +154,7 @@ static Family take_events(void) {
     }
     note_peak(usage.ru_maxrss * 1024LL);
     if (task.ended) note_leftover_end(pid, status);
+    if (pid != task.leader && WIFSIGNALED(status) && WTERMSIG(status) == SIGBUS) task.lost_child = pid;
     if (pid != task.leader || task.ended) continue;
     task.ended = true;
     task.status = task.stopped_by && WIFEXITED(status) ? W_EXITCODE(0, task.stopped_by) : status;
@@ -271,11 +272,15 @@ static void wait_for_children(Watch *watch, long long now) {
   }
 }
 
+static bool has_succeeded(void) {
+  return !task.unfinished && WIFEXITED(task.status) && task.request.successes[WEXITSTATUS(task.status)];
+}
+
 static void on_program_end(Watch *watch, long long now) {
   watch->tell_at = now + TELL_AFTER_MS;
   if (watch->stopping) return;
   watch->kill_at = earlier(watch->kill_at, now + FLUSH_MS);
-  if (WIFEXITED(task.status) && task.request.successes[WEXITSTATUS(task.status)]) watch->look_at = now;
+  if (has_succeeded()) watch->look_at = now;
 }
 
 static void watch_program(Watch *watch) {
@@ -301,6 +306,13 @@ static void watch_program(Watch *watch) {
       next = now + KILL_AGAIN_MS;
     }
     wait_for_news(watch, family == BUSY ? 0 : next - now);
+  }
+  // Apptainer unmounts its image just before it ends, and a child that runs from there may die before we can look at
+  // it.
+  if (task.lost_child && has_succeeded()) {
+    task.unfinished = "failed";
+    task.child = (Child){.pid = task.lost_child};
+    task.status = W_EXITCODE(0, SIGBUS);
   }
   task.left_processes = family != ALONE && take_events() != ALONE;
   for (int stream = 0; stream < 2; stream++) {

@@ -7,6 +7,7 @@ import { beforeEach, describe, expect, test, vi } from "vitest";
 import type { Launch } from "../../runtime/programs/launchers/launcher.ts";
 import { launchProgram } from "../../runtime/programs/launchers/local/spawner-pool.ts";
 import { fromLsof } from "../../runtime/programs/launchers/local/wait-for-leftovers.ts";
+import { SMALL_BYTES } from "../../runtime/versions/content-id.ts";
 import { needPrograms } from "../support/needs.ts";
 import { folderWith, python } from "./support.ts";
 
@@ -113,6 +114,11 @@ if os.fork() == 0: time.sleep(0.4); view[0] = 65`;
   expect(String((await bash(`${python()} -Sc '${code}'`)).read("in"))).toBe("A\nb\n");
 });
 
+test("a child that SIGBUS ends just before the program does, as in a container, fails the task", async () => {
+  const { exitCode, verdict } = await bash("(bash -c 'sleep 0.1; kill -BUS $$' &) | cat; sleep 0.1");
+  expect([exitCode, verdict]).toEqual([null, expect.stringContaining("SIGBUS")]);
+});
+
 test("a limit that is no number is refused", async () => {
   expect((await bash("true", { idle: "1m" })).fault).toMatch(/RASTRO_CHILD_IDLE_SECONDS is "1m"/);
 });
@@ -123,6 +129,7 @@ test("files count as closed only when the launcher is sure that no process can w
 
   const cwd = folderWith();
   const ofServer = fs.openSync(join(cwd, "out"), "w");
+  fs.ftruncateSync(ofServer, SMALL_BYTES + 1);
   expect((await bash("true", { cwd, observe: true })).filesClosed).toBeUndefined();
   fs.closeSync(ofServer);
 

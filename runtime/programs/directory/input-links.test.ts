@@ -78,3 +78,25 @@ test("a task fails when its store: false input is edited from outside while it r
   });
   expect(error.message).toContain("reads has changed");
 });
+
+test("an output that a server still has open is copied, so the server cannot change what is stored", async (context) => {
+  const { lab } = await setUp(context);
+  const told = lab.path("directory");
+  const command = shell(
+    `head -c ${LARGE} /dev/zero > db; ln -s "$PWD" "$TOLD"; until [ -e opened ]; do sleep 0.05; done`,
+  );
+  const running = lab.run((ctx) =>
+    samples(ctx, 1)
+      .runCommand(command, { env: { TOLD: told } })
+      .count(),
+  );
+  const held = await vi.waitFor(() => fs.openSync(join(told, "db"), "a"), 60_000);
+  fs.writeFileSync(join(told, "opened"), "");
+  await running;
+  fs.writeSync(held, "late");
+  fs.closeSync(held);
+  const oid = createHash("sha256").update(Buffer.alloc(LARGE)).digest("hex");
+  expect(fs.statSync(join(lab.home, "repository.git/lfs/objects", oid.slice(0, 2), oid.slice(2, 4), oid)).size).toBe(
+    LARGE,
+  );
+});

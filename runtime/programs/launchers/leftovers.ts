@@ -9,6 +9,7 @@ import type { Ending, Launch } from "./launcher.ts";
 const DEFAULT_IDLE_SECONDS = 60;
 
 export interface Child {
+  /** Empty when it was gone before the launcher could look. */
   name: string;
   pid: number;
   /** What it has open, from the task's directory. Nothing when it holds only a stream or a pipe. */
@@ -29,11 +30,15 @@ export function idleLimitMs({ env }: Pick<Launch, "env">): number {
 /** The program's own status is left out, so that nothing can take the task for a success. */
 export function unfinished(child: Child, cause: Unfinished): Pick<Ending, "exitCode" | "fault" | "verdict"> {
   const held = child.file ? `the file ${child.file}` : "an output stream or a pipe of the task";
-  const verdict = `ended, but its child ${child.name} (process ${child.pid}), which had ${held} open, ${fateOf(cause)}`;
+  const who = child.name ? `${child.name} (process ${child.pid}), which had ${held} open,` : `(process ${child.pid})`;
+  const verdict = `ended, but its child ${who} ${fateOf(cause)}`;
   return { exitCode: null, fault: verdict, verdict };
 }
 
 function fateOf(cause: Unfinished): string {
+  if (cause.kind === "failed" && cause.how.endsWith("SIGBUS")) {
+    return `${cause.how}. A container's image goes when its program ends, so there a script must use wait.`;
+  }
   if (cause.kind === "failed") return `${cause.how}.`;
   if (cause.kind === "timed out") return "had not finished within timeoutMs.";
   if (cause.kind !== "stalled") return "was stopped before it had finished.";
