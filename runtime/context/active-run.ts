@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import { rmSync } from "node:fs";
 import { hostname } from "node:os";
-import { resolve } from "node:path";
+import { isAbsolute, resolve } from "node:path";
 import { toJson } from "../codec/json.ts";
 import { wholeNumber } from "../dataset/check-arguments.ts";
 import { Engine } from "../engine/driver/engine.ts";
@@ -14,9 +14,11 @@ import { Pace } from "../engine/pace.ts";
 import { Recall } from "../engine/recall/recall.ts";
 import { chooseMaster, DEFAULT_MASTER, localThreads } from "../executors/master.ts";
 import { Contents } from "../files/contents.ts";
+import type { PublishingRun } from "../files/publishing/publisher.ts";
 import { Publishing } from "../files/publishing/publishing.ts";
 import { callSite } from "../functions/call-site.ts";
 import { rastroVersion } from "../installation/locations.ts";
+import { isInside } from "../model/is-inside.ts";
 import type { Json, RunRecord, RunStatus } from "../model/records.ts";
 import { checkedSize } from "../programs/resources.ts";
 import { Site } from "../programs/site/site.ts";
@@ -47,7 +49,7 @@ export interface RunOptions extends ContextOptions {
   rerun?: string[];
   /** Starts no program, writes no output and records nothing. */
   dryRun?: boolean;
-  /** The run is one of many that fill the same folders, as those of a watch are, so `publishAt` removes nothing. */
+  /** The run is one of many that fill the same folders, as those of a watch or a server are, so it removes nothing. */
   addsToResults?: boolean;
 }
 
@@ -161,11 +163,15 @@ export class ActiveRun {
         secrets,
         onNotice,
       });
+      const owner = ownerOf(options, script, appName, home.home);
       const publishing = new Publishing({
         runId,
-        workflow: appName,
-        baseDir,
-        onlyAdds: options.addsToResults ?? false,
+        name: appName,
+        owner,
+        repository: home.repository,
+        onlyAdds: options.addsToResults || owner.file === undefined || dryRun || preview !== undefined,
+        readBySources: () => recorder.readBySources(),
+        readByPrograms: () => recorder.readByPrograms(),
         contents,
         notice: (text) => recorder.notice(text),
       });
@@ -248,6 +254,21 @@ export class ActiveRun {
     if (published.status === "rejected") throw published.reason;
     return status;
   }
+}
+
+/**
+ * Whose results a run's are. A library program may run several workflows, so its file does not tell them apart without
+ * their names. Code that was typed at a prompt has no file, and an upload to the server has a new one for each version.
+ */
+function ownerOf(
+  { script, addsToResults }: RunOptions,
+  caller: string | undefined,
+  name: string,
+  home: string,
+): PublishingRun["owner"] {
+  if (script === undefined) return { home, file: caller && process.argv[1], name };
+  const isUpload = !isAbsolute(script.path) || (addsToResults && isInside(home, script.path));
+  return isUpload ? { home, name } : { home, file: script.path };
 }
 
 /** Random, so that a short prefix is enough. It starts with a letter, so that nothing reads it as a number. */

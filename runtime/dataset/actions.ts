@@ -184,7 +184,7 @@ export class Actions<T> {
     return this.#perform("publishAt", { kind: "publish", path: localPath(text("publishAt", dir)), flat, link });
   }
 
-  /** Never overwrites: a group whose folder holds other files goes to `<group name>@2`. */
+  /** Writes each group to `dir/<group name>`, in place of its earlier version. Other groups in `dir` stay. */
   saveFilesAt(this: Actions<FileGroup>, dir: string): Promise<void> {
     return this.#saveFiles("saveFilesAt", dir).done;
   }

@@ -4,6 +4,7 @@ import { shred } from "../../codec/shred.ts";
 import { decodeValue } from "../../codec/single-value.ts";
 import type { Action, Summary } from "../../dataset/plan.ts";
 import type { FileGroup } from "../../files/file-group.ts";
+import { destinationOf } from "../../files/publishing/confinement.ts";
 import { InputError } from "../../model/errors.ts";
 import type { ActionRecord } from "../../model/records.ts";
 import { copyOf } from "../copies.ts";
@@ -37,11 +38,17 @@ export async function performAction(action: Action, scope: ActionScope): Promise
     actionsUnderWay.set(run, (actionsUnderWay.get(run) ?? 0) + change).get(run) ?? 0;
   count(1);
   try {
-    return await perform(action, scope);
+    return await perform("path" in action ? withDestination(action, run) : action, scope);
   } finally {
     // No reader is left, and a later one has the repository.
     if (count(-1) === 0) run.contents.dropPlain();
   }
+}
+
+function withDestination<Save extends { path: string }>(action: Save, { recorder }: Run): Save {
+  const path = destinationOf(action.path);
+  if (path !== action.path) recorder.notice(`What the workflow saves at ${action.path} goes to ${path} instead.`);
+  return { ...action, path };
 }
 
 async function perform(action: Action, scope: ActionScope): Promise<unknown> {
@@ -147,15 +154,10 @@ async function saveText(
   // The files of `mapFiles` are known only now.
   await checkDestination(action.path, new Set(run.contents.originals().map(({ path }) => path)));
   const content = new SavedContent(scope);
-  for (const file of await saveLines(action.path, await content.of(action))) {
-    const { secret } = content;
-    await run.recorder.saved({
-      ...file,
-      step: step.record.id,
-      action: record.id,
-      folder: basename(action.path),
-      secret,
-    });
-  }
+  const { tables } = await run.publishing.open();
+  const from = { step: step.record.id, action: record.id, folder: basename(action.path) };
+  await saveLines(action.path, await content.of(action), tables, (file) =>
+    run.recorder.saved({ ...file, ...from, secret: content.secret }),
+  );
   for (const notice of content.notices(action.path)) run.recorder.notice(notice);
 }

@@ -4,16 +4,15 @@ import type { ActionRecord, PartitionRecord, StepRecord } from "../../model/reco
 import type { Earlier, JobSearch } from "../../programs/job.ts";
 import type { Report } from "../stage.ts";
 
-/** A file that an action wrote. */
+/** What an action wrote. It is recorded and versioned. */
 export type SavedFile = {
   step: number;
   action: number;
   partition: number;
-  path: string;
-} /** It is recorded and versioned. `partition` is -1 when it holds them all. */ & (
-  | { folder: string; secret: boolean }
-  /** A group's file is versioned with its group, so only the place of this copy is recorded. */
-  | { copyOf: FileEntry; group: string; ordinal: number }
+} /** A table's file. `partition` is -1 when it holds them all. */ & (
+  | { path: string; folder: string; secret: boolean }
+  /** The copies of one group's files. */
+  | { copies: { path: string; entry: FileEntry }[]; group: string; ordinal: number }
 );
 
 /** A finished partition of an earlier run that may be taken element by element, and the one that it was made from. */

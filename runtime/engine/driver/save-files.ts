@@ -1,9 +1,9 @@
-import { join } from "node:path";
 import { preview } from "../../codec/json.ts";
 import type { Action } from "../../dataset/plan.ts";
-import { describeGroup, FileGroup } from "../../files/file-group.ts";
+import { FileGroup } from "../../files/file-group.ts";
+import type { Placement } from "../../files/publishing/layout.ts";
+import type { Publication } from "../../files/publishing/publisher.ts";
 import { InputError } from "../../model/errors.ts";
-import type { FileEntry } from "../../model/file-entry.ts";
 import { ActionStopped } from "./action-state.ts";
 import type { ActionScope } from "./actions.ts";
 import { allPartitions } from "./step-state.ts";
@@ -18,67 +18,44 @@ export async function saveFiles({ path, signal }: Action & { kind: "saveFiles" }
   const { step, scheduler, run } = scope;
   await scheduler.keep(step);
   if (run.preview !== undefined) return;
-  const { saveGroups } = await import("../../files/save-groups.ts");
-  const groups = await groupsOf(scope);
   const cancel = AbortSignal.any([signal, run.cancel]);
-  const saved = await saveGroups(
-    groups.map(({ group }) => group),
-    path,
-    cancel,
-    run.contents.stamps,
-  );
-  for (const [at, { folder }] of saved.entries()) {
-    for (const entry of describeGroup(groups[at].group).entries)
-      await noteCopy(join(folder, entry.path), entry, groups[at], scope);
-  }
-  const moved = saved.filter(({ insteadOf }) => insteadOf !== undefined);
-  if (moved.length === 0) return;
-  const [{ folder, insteadOf }] = moved;
-  const others = moved.length > 1 ? ` ${moved.length - 1} more of the groups got a number in the same way.` : "";
-  run.recorder.notice(
-    `${insteadOf} holds other files, so this run's are in ${folder}.${others} ` +
-      "saveFilesAt never overwrites; publishAt keeps a folder up to date.",
-  );
+  await putGroups({ dir: path, flat: false, link: false, saved: true, signal: cancel }, scope);
 }
 
 export async function publishFiles(action: Action & { kind: "publish" }, scope: ActionScope): Promise<void> {
-  const { step, scheduler, run, inputs } = scope;
+  const { step, scheduler, run } = scope;
   if (run.preview !== undefined) return scheduler.keep(step);
   const { path: dir, flat, link } = action;
-  const publisher = await run.publishing.open();
   try {
     const whole = await scheduler.attempt(step);
-    if (!whole && !run.setting.keepGoing) throw new ActionStopped();
-    const publication = { dir, flat, link, step: step.record.name, whole, inputs, signal: run.cancel };
-    const groups = await groupsOf(scope);
-    const placed = await publisher.publish(
-      groups.map(({ group }) => group),
-      publication,
-    );
-    for (const { path, entry, index } of placed) await noteCopy(path, entry, groups[index], scope);
+    if (whole || run.setting.keepGoing) await putGroups({ dir, flat, link, saved: false, signal: run.cancel }, scope);
     if (!whole) throw new ActionStopped();
   } catch (error) {
-    publisher.missed(dir);
+    (await run.publishing.open()).missed(dir);
     throw error;
   }
 }
 
-function noteCopy(
-  path: string,
-  copyOf: FileEntry,
-  from: PlacedGroup,
-  { step, record, run }: ActionScope,
-): Promise<void> {
-  const { group, partition, ordinal } = from;
-  return run.recorder.saved({
-    step: step.record.id,
-    action: record.id,
-    partition,
-    ordinal,
-    path,
-    group: group.name,
-    copyOf,
-  });
+/** Writes the step's groups, and records the place of each copy. */
+async function putGroups(publication: Omit<Publication, "step">, scope: ActionScope): Promise<void> {
+  const { step, record, run } = scope;
+  const groups = await groupsOf(scope);
+  const publisher = await run.publishing.open();
+  const placed = await publisher.publish(
+    groups.map(({ group }) => group),
+    { ...publication, step: step.record.name },
+  );
+  const copies = groups.map((): Placement[] => []);
+  for (const file of placed) copies[file.index].push(file);
+  for (const [at, { group, ...place }] of groups.entries()) {
+    await run.recorder.saved({
+      step: step.record.id,
+      action: record.id,
+      ...place,
+      group: group.name,
+      copies: copies[at],
+    });
+  }
 }
 
 async function groupsOf({ step, record, scheduler }: ActionScope): Promise<PlacedGroup[]> {

@@ -1,10 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { createWriteStream } from "node:fs";
-import { mkdir, readdir, realpath, rename, rm, stat, writeFile } from "node:fs/promises";
+import { mkdir, readdir, realpath, rm, stat, writeFile } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import { isSingleFile } from "../../dataset/check-saved-name.ts";
+import type { Tables } from "../../files/publishing/tables.ts";
 import { InputError } from "../../model/errors.ts";
 
 export interface Lines {
@@ -38,24 +39,30 @@ export async function checkDestination(path: string, inputs: ReadonlySet<string>
 }
 
 /** Writes beside the destination and renames, so that a reader never sees half an output. */
-export async function saveLines(path: string, lines: Lines): Promise<SavedFile[]> {
+export async function saveLines(
+  path: string,
+  lines: Lines,
+  tables: Tables,
+  record: (file: SavedFile) => Promise<void>,
+): Promise<void> {
   const target = resolve(path);
   const draft = join(dirname(target), `.${basename(target)}.${randomUUID().slice(0, 8)}.draft`);
   const partitions = Array.from({ length: lines.partitions }, (_, partition) => partition);
+  const nameOf = (partition: number): string => `part-${String(partition).padStart(5, "0")}${lines.extension}`;
+  const files = isSingleFile(path)
+    ? [{ path: target, partition: -1 }]
+    : partitions.map((partition) => ({ path: join(target, nameOf(partition)), partition }));
   await mkdir(dirname(target), { recursive: true });
   try {
-    if (isSingleFile(path)) {
-      await write(draft, lines, partitions, target);
-      await rename(draft, target);
-      return [{ path: target, partition: -1 }];
+    if (isSingleFile(path)) await write(draft, lines, partitions, target);
+    else {
+      await mkdir(draft);
+      for (const partition of partitions) await write(join(draft, nameOf(partition)), lines, [partition]);
+      await writeFile(join(draft, "_SUCCESS"), "");
     }
-    const nameOf = (partition: number): string => `part-${String(partition).padStart(5, "0")}${lines.extension}`;
-    await mkdir(draft);
-    for (const partition of partitions) await write(join(draft, nameOf(partition)), lines, [partition]);
-    await writeFile(join(draft, "_SUCCESS"), "");
-    await rm(target, { recursive: true, force: true });
-    await rename(draft, target);
-    return partitions.map((partition) => ({ path: join(target, nameOf(partition)), partition }));
+    await tables.place(draft, target, async () => {
+      for (const file of files) await record(file);
+    });
   } finally {
     await rm(draft, { recursive: true, force: true });
   }

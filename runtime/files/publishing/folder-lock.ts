@@ -1,54 +1,91 @@
-import { existsSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
+/**
+ * Lets one run at a time change a place, also from several machines. A run that wants the lock makes a file with a name
+ * of its own, and holds the lock if it then sees no other such file. No name is used twice, so a waiter that clears
+ * the file of a killed run can never remove a living one's.
+ */
+import { randomBytes } from "node:crypto";
+import { existsSync, readdirSync, readlinkSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { bootId } from "../../installation/machine.ts";
+import { sha256Hex } from "../../model/sha256-hex.ts";
 import { hasCode, ifPresent } from "../../versions/whole-file.ts";
 import { OWN_PREFIX } from "./manifest.ts";
 
-const LOCK = `${OWN_PREFIX}ing.lock`;
+const LOCK = `${OWN_PREFIX}ing.lock-`;
 const RENEW_MS = 5000;
-/** The holder on another machine cannot be asked, so its lock counts as long as it is renewed. */
-const STALE_MS = 60_000;
-/** A process that was killed between making the file and writing its name leaves an empty one. */
-const UNSIGNED_MS = 1000;
+/** A holder on another machine cannot be asked whether it lives, so its lock counts as long as it is renewed. */
+const SILENT_ELSEWHERE_MS = 60_000;
+/** A living process that is silent for so long has probably been given the pid of a killed holder. */
+const SILENT_HERE_MS = 15 * 60_000;
+/** Stands for the processes among which a pid has one meaning. */
+const MACHINE = sha256Hex(`${hostname()} ${bootId()} ${ifPresent(() => readlinkSync("/proc/self/ns/pid"))}`).slice(
+  0,
+  12,
+);
 
-/** Lets one run at a time change a folder. `work` is told whether the folder's disk ignores letter case. */
+/** `work` is told whether the folder's disk ignores letter case. */
 export async function withLock<T>(
   folder: string,
   signal: AbortSignal | undefined,
   work: (ignoresCase: boolean) => Promise<T>,
 ): Promise<T> {
-  const path = join(folder, LOCK);
-  while (!tryLock(path)) {
-    if (ifPresent(() => isAbandoned(path))) rmSync(path, { force: true });
-    else await sleep(50, undefined, { signal });
+  let name = tryLock(folder);
+  while (name === undefined) {
+    // Two that came at once have both stepped back, and must not come at once again.
+    await sleep(10 + 80 * Math.random(), undefined, { signal });
+    name = tryLock(folder);
   }
+  const path = join(folder, name);
   const renewing = setInterval(() => ifPresent(() => utimesSync(path, new Date(), new Date())), RENEW_MS).unref();
   try {
-    return await work(existsSync(join(folder, LOCK.toUpperCase())));
+    return await work(existsSync(join(folder, name.toUpperCase())));
   } finally {
     clearInterval(renewing);
     rmSync(path, { force: true });
   }
 }
 
-function tryLock(path: string): boolean {
-  try {
-    writeFileSync(path, `${process.pid} ${hostname()}`, { flag: "wx" });
-    return true;
-  } catch (error) {
-    if (hasCode(error, "EEXIST")) return false;
-    throw error;
-  }
+/** Every run takes its locks in one order, so that no two wait for each other. */
+export function withLocks(folders: Iterable<string>, work: () => Promise<void>): Promise<void> {
+  const sorted = [...new Set(folders)].sort();
+  const from = async (at: number): Promise<void> => {
+    // A run may have thousands of folders, and this keeps the stack shallow.
+    await Promise.resolve();
+    return at === sorted.length ? work() : withLock(sorted[at], undefined, () => from(at + 1));
+  };
+  return from(0);
 }
 
-function isAbandoned(path: string): boolean {
-  const [pid, host] = readFileSync(path, "utf8").split(" ");
-  if (Date.now() - statSync(path).mtimeMs > (host === undefined ? UNSIGNED_MS : STALE_MS)) return true;
-  if (host !== hostname()) return false;
+function tryLock(folder: string): string | undefined {
+  const own = `${LOCK}${MACHINE}-${process.pid}-${randomBytes(6).toString("hex")}`;
+  writeFileSync(join(folder, own), "", { flag: "wx" });
+  // The disk's clock, since this machine's may differ.
+  const now = statSync(join(folder, own)).mtimeMs;
+  const others = readdirSync(folder).filter((name) => name.startsWith(LOCK) && name !== own);
+  if (others.every((name) => clearIfAbandoned(folder, name, now))) return own;
+  rmSync(join(folder, own));
+  return undefined;
+}
+
+function clearIfAbandoned(folder: string, name: string, now: number): boolean {
+  const [machine, pid] = name.slice(LOCK.length).split("-");
+  const silence = now - (statSync(join(folder, name), { throwIfNoEntry: false })?.mtimeMs ?? 0);
+  const isHeld = machine === MACHINE ? isAlive(Number(pid)) && silence < SILENT_HERE_MS : silence < SILENT_ELSEWHERE_MS;
+  if (isHeld) return false;
   try {
-    return !process.kill(Number(pid), 0);
+    rmSync(join(folder, name), { force: true });
+  } catch {
+    // In a folder such as /tmp, only its owner may remove a file. It holds nothing all the same.
+  }
+  return true;
+}
+
+function isAlive(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
   } catch (error) {
-    return hasCode(error, "ESRCH");
+    return hasCode(error, "EPERM");
   }
 }

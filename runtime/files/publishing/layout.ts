@@ -20,24 +20,34 @@ export interface Layout {
   files: Placement[];
   /** Absolute paths of the folders that stay empty. */
   folders: string[];
+  /** Each group's own folder, with a text that stands for what the group holds. */
+  groups: Map<string, string>;
   /** The folders of groups whose name was taken. */
   numbered: string[];
 }
 
-export function layOut(groups: readonly FileGroup[], root: string, flat: boolean): Layout {
-  const layout: Layout = { files: [], folders: [], numbered: [] };
+/** A group gets a number if its name is taken: by an earlier one of these groups, or as `isTaken` says. */
+export function layOut(
+  groups: readonly FileGroup[],
+  root: string,
+  flat: boolean,
+  isTaken: (folder: string, holding: string) => boolean,
+): Layout {
+  const layout: Layout = { files: [], folders: [], groups: new Map(), numbered: [] };
   const lastNumbers = new Map<string, number>();
   const used = new Set<string>();
   for (const [index, group] of groups.entries()) {
+    const { entries, folders = [] } = describeGroup(group);
+    const holding = JSON.stringify([entries.map(({ path, contentId }) => [path, contentId]), folders]);
     const name = folderName(group.name).replace(OWN_PREFIX, `_${OWN_PREFIX}`);
     let folder = flat ? "" : name;
-    while (!flat && used.has(fold(folder))) {
+    while (!flat && (used.has(fold(folder)) || isTaken(join(root, folder), holding))) {
       lastNumbers.set(name, (lastNumbers.get(name) ?? 1) + 1);
       folder = `${name}@${lastNumbers.get(name)}`;
     }
     used.add(fold(folder));
+    if (!flat) layout.groups.set(join(root, folder), holding);
     if (!flat && folder !== name) layout.numbered.push(folder);
-    const { entries, folders = [] } = describeGroup(group);
     // A group that was read from a published folder holds that folder's manifest, which would be untrue here.
     for (const entry of entries.filter(({ path }) => !basename(path).startsWith(OWN_PREFIX))) {
       layout.files.push({ path: join(root, folder, entry.path), entry, group: group.name, index });
@@ -54,9 +64,10 @@ export class Claims {
   #ignoresCase = false;
   readonly #files = new Map<string, Placement>();
   readonly #folders = new Set<string>();
+  readonly #groups = new Map<string, string>();
 
   /** Takes all of the paths, or fails and takes none. */
-  add({ files, folders }: Layout, ignoresCase: boolean): void {
+  add({ files, folders, groups }: Layout, ignoresCase: boolean): void {
     this.#ignoresCase ||= ignoresCase;
     const newFiles = new Map<string, Placement>();
     const newFolders = new Set(
@@ -76,6 +87,12 @@ export class Claims {
     }
     for (const [key, file] of newFiles) this.#files.set(key, file);
     for (const folder of newFolders) this.#folders.add(folder);
+    for (const [folder, holding] of groups) this.#groups.set(this.#key(folder), holding);
+  }
+
+  /** Whether the run has put anything at a path, other than just this group. */
+  holdsOther(path: string, holding: string): boolean {
+    return (this.hasFolder(path) || this.hasFile(path)) && this.#groups.get(this.#key(path)) !== holding;
   }
 
   hasFile(path: string): boolean {

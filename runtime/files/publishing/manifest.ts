@@ -1,17 +1,35 @@
 import { readFileSync } from "node:fs";
-import { dirname, join, relative } from "node:path";
+import { dirname, join, relative, resolve } from "node:path";
+import { z } from "zod";
 import { InputError } from "../../model/errors.ts";
 import { isInside } from "../../model/is-inside.ts";
 import { hasCode, ifPresent, writeAndRename } from "../../versions/whole-file.ts";
 import { pathProblem } from "../group-path.ts";
+import { realPath } from "./places.ts";
 
-/** The manifest, the lock and the drafts all have names that start so. */
+/** The manifest, the locks and the drafts all have names that start so. */
 export const OWN_PREFIX = ".rastro-publish";
 export const MANIFEST = `${OWN_PREFIX}ed.json`;
-const FORMAT = 1;
+const FORMAT = 2;
+const LISTS = ["files", "pending", "folders"] as const;
 
-/** One published file. It is a stored format. */
-export interface Published {
+/** A workflow, as the real paths of its home and its file. A manifest of format 1 gives only a name. */
+export interface Owner {
+  home?: string;
+  file?: string;
+  /** Set where the file does not tell the workflow, as in a library program. */
+  name?: string;
+}
+
+/** A file or an empty folder that Rastro put somewhere. It is a stored format. */
+export interface Listed {
+  /** Several workflows may publish the same bytes at one path. The file stays until the last has dropped it. */
+  by: Owner[];
+  /** It came from `saveFilesAt`, so only a later save of its group removes it. */
+  saved?: true;
+}
+
+export interface Published extends Listed {
   /** The last run that published it, and the step. */
   run: string;
   step: string;
@@ -28,121 +46,118 @@ export interface Published {
   found?: true;
 }
 
-interface Stored {
-  format: number;
-  workflow: string;
-  place?: string;
-  files: Record<string, Published>;
-  pending?: Record<string, Published>;
-  folders?: string[];
-}
+const owners = z.array(
+  z.object({ home: z.string().optional(), file: z.string().optional(), name: z.string().optional() }),
+);
+const listed = z.looseObject({ by: owners.optional() });
+const files = z.record(z.string(), listed.extend({ run: z.string(), contentId: z.string() })).default({});
+const storedSchema = z.object({
+  format: z.number(),
+  files,
+  pending: files,
+  // Format 1 has only the names of folders, and one owner for all that it lists.
+  folders: z.union([z.record(z.string(), listed), z.array(z.string())]).default({}),
+  workflow: z.string().optional(),
+});
 
 /** What Rastro has put into one folder. Paths count from that folder. */
 export class Manifest {
   readonly root: string;
-  workflow = "";
-  /** Where it was published, as `placeOf` gives it. A folder that the user copied or moved names another place. */
-  place = "";
   readonly files = new Map<string, Published>();
   /** Files that are about to be written. After a kill, a path may hold the old version or this one. */
   readonly pending = new Map<string, Published>();
   /** Folders that were published empty. */
-  readonly folders = new Set<string>();
+  readonly folders = new Map<string, Listed>();
 
+  /** A manifest that cannot be understood counts as empty. Its files then count as the user's, and are safe. */
   constructor(root: string) {
     this.root = root;
-  }
-
-  /** A manifest that cannot be understood counts as none. Its files then count as the user's, and are safe. */
-  static read(root: string): Manifest | undefined {
     const stored = readStored(join(root, MANIFEST));
-    if (stored === undefined) return undefined;
-    const manifest = new Manifest(root);
-    manifest.workflow = stored.workflow;
-    manifest.place = stored.place ?? "";
-    for (const list of ["files", "pending"] as const) {
-      for (const [path, file] of Object.entries(stored[list] ?? {})) {
-        if (!pathProblem(path) && /^\w+$/.test(file?.run ?? "")) manifest[list].set(path, file);
+    if (stored === undefined) return;
+    const known = new Map<string, Owner[]>();
+    for (const list of LISTS) {
+      const all = stored[list];
+      for (const [path, entry] of Array.isArray(all)
+        ? all.map((name) => [name, { by: undefined }] as const)
+        : Object.entries(all)) {
+        const key = JSON.stringify(entry.by ?? null);
+        const by = known.get(key) ?? entry.by?.map((owner) => resolved(owner, root)) ?? [{ name: stored.workflow }];
+        known.set(key, by);
+        if (!pathProblem(path)) this[list].set(path, { ...entry, by } as Published);
       }
     }
-    for (const folder of stored.folders ?? []) if (!pathProblem(folder)) manifest.folders.add(folder);
-    return manifest;
   }
 
-  write(runId: string): void {
-    const lines = (files: Map<string, Published>): string =>
-      [...files.keys()]
-        .sort()
-        .map((path) => `\n${JSON.stringify(path)}: ${JSON.stringify(files.get(path))}`)
-        .join(",");
-    const parts = [
-      `"format": ${FORMAT}, "workflow": ${JSON.stringify(this.workflow)}, "place": ${JSON.stringify(this.place)}`,
-      `"files": {${lines(this.files)}\n}`,
-      ...(this.pending.size > 0 ? [`"pending": {${lines(this.pending)}\n}`] : []),
-      ...(this.folders.size > 0 ? [`"folders": ${JSON.stringify([...this.folders].sort())}`] : []),
-    ];
-    writeAndRename(draftIn(this.root, runId), join(this.root, MANIFEST), `{${parts.join(", ")}}\n`);
+  get isEmpty(): boolean {
+    return this.files.size + this.pending.size + this.folders.size === 0;
+  }
+
+  /** The caller holds the folder's lock. A power cut leaves the old manifest or the new one. */
+  write(): void {
+    const spellings = new Map<Owner, Owner>();
+    const spell = (owner: Owner): Owner => {
+      const spelling = spellings.get(owner) ?? spelled(owner, this.root);
+      spellings.set(owner, spelling);
+      return spelling;
+    };
+    const lists = LISTS.map((list) => {
+      const lines = [...this[list]].map(
+        ([path, entry]) => `\n${JSON.stringify(path)}: ${JSON.stringify({ ...entry, by: entry.by.map(spell) })}`,
+      );
+      return `"${list}": {${lines.sort().join(",")}\n}`;
+    });
+    const text = `{"format": ${FORMAT}, ${lists.join(", ")}}\n`;
+    writeAndRename(join(this.root, `${OWN_PREFIX}ing.json`), join(this.root, MANIFEST), text, { durably: true });
   }
 }
 
 /** The manifests that one piece of work meets. A folder that is published into may lie inside another. */
 export class Manifests {
-  readonly #known = new Map<string, Manifest | undefined>();
-  readonly #changed = new Set<Manifest>();
+  readonly #known = new Map<string, Manifest>();
+  readonly #above = new Map<string, Manifest[]>();
 
-  at(folder: string): Manifest | undefined {
-    if (!this.#known.has(folder)) this.#known.set(folder, Manifest.read(folder));
-    return this.#known.get(folder);
-  }
-
-  /** The manifest of a folder, which is made if there is none, and is written at the next `write`. */
-  change(folder: string): Manifest {
-    const manifest = this.at(folder) ?? new Manifest(folder);
+  at(folder: string): Manifest {
+    const manifest = this.#known.get(folder) ?? new Manifest(folder);
     this.#known.set(folder, manifest);
-    this.#changed.add(manifest);
     return manifest;
   }
 
-  /** What Rastro may have put at an absolute path, by any manifest above it. */
+  /** What Rastro may have put at a real path, by any manifest above it. */
   versionsOf(path: string): Published[] {
-    return this.#above(path).flatMap(({ files, pending, root }) =>
-      [files, pending].flatMap((list) => list.get(relative(root, path)) ?? []),
-    );
+    return this.#from(dirname(path)).flatMap(({ files, pending, root }) => {
+      const name = path.slice(root === "/" ? 1 : root.length + 1);
+      return [files.get(name) ?? [], pending.get(name) ?? []].flat();
+    });
   }
 
-  /** Takes an absolute path off the list of files of each manifest. */
-  forget(path: string): void {
-    for (const manifest of this.#above(path)) {
-      if (manifest.files.delete(relative(manifest.root, path))) this.#changed.add(manifest);
-    }
-  }
-
-  write(runId: string): void {
-    for (const manifest of this.#changed) manifest.write(runId);
-  }
-
-  #above(path: string): Manifest[] {
-    const found: Manifest[] = [];
-    for (let below = path; below !== dirname(below); below = dirname(below)) {
-      const manifest = this.at(dirname(below));
-      if (manifest) found.push(manifest);
-    }
+  #from(folder: string): Manifest[] {
+    const found = this.#above.get(folder) ?? [this.at(folder), ...(folder === "/" ? [] : this.#from(dirname(folder)))];
+    this.#above.set(folder, found);
     return found;
   }
 }
 
-/** A folder of the project counts from there, so that the project may move. Both are real paths. */
-export function placeOf(folder: string, baseDir: string): string {
-  return isInside(baseDir, folder) ? relative(baseDir, folder) || "." : folder;
+/**
+ * A path as it is stored in `folder`. The project is the folder that holds the home. Within it a path is relative, so
+ * that the project may be moved or copied.
+ */
+export function portable(path: string, folder: string, home: string): string {
+  const project = dirname(home);
+  return isInside(project, folder) && isInside(project, path) ? relative(folder, path) || "." : path;
 }
 
-/** A run writes one file at a time, so one name in each folder is enough, and what a kill left can be found. */
-export function draftIn(folder: string, runId: string): string {
-  return join(folder, `${OWN_PREFIX}ing-${runId}`);
+function spelled({ home, file, name }: Owner, root: string): Owner {
+  return home === undefined
+    ? { name }
+    : { home: portable(home, root, home), file: file && portable(file, root, home), name };
 }
 
-function readStored(path: string): Stored | undefined {
-  let stored: Stored | undefined;
+function resolved({ home, file, name }: Owner, root: string): Owner {
+  return { home: home && realPath(resolve(root, home)), file: file && realPath(resolve(root, file)), name };
+}
+
+function readStored(path: string): z.output<typeof storedSchema> | undefined {
+  let stored: { format: number } | undefined;
   try {
     stored = JSON.parse(ifPresent(() => readFileSync(path, "utf8")) ?? "null") ?? undefined;
   } catch (error) {
@@ -151,5 +166,5 @@ function readStored(path: string): Stored | undefined {
   if (stored && stored.format > FORMAT) {
     throw new InputError(`${path} was written by a newer Rastro. Upgrade Rastro, or publish to another folder.`);
   }
-  return stored?.format === FORMAT ? stored : undefined;
+  return stored && storedSchema.safeParse(stored).data;
 }

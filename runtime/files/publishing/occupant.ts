@@ -1,71 +1,92 @@
-import { lstatSync, mkdirSync, readdirSync, readlinkSync, renameSync, rmdirSync, rmSync } from "node:fs";
+import { lstatSync, mkdirSync, readdirSync, readlinkSync, rmdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { claimContent } from "../../versions/blobs.ts";
 import { contentOfFile } from "../../versions/stamps.ts";
 import { hasCode, ifPresent } from "../../versions/whole-file.ts";
-import type { Manifests, Published } from "./manifest.ts";
+import { Manifests, type Published } from "./manifest.ts";
+import { describeOwner, type Ownership } from "./ownership.ts";
+import { NOT_IN_REPOSITORY, SetAside } from "./set-aside.ts";
 
 /** What lies at a path of a results folder. */
 export type Occupant =
   | { kind: "none" }
-  /** Rastro wrote it, and nobody has changed it. */
-  | { kind: "ours"; published: Published }
+  /** Rastro wrote it, and nobody has changed it. Each manifest that lists these bytes gives a version. */
+  | { kind: "published"; versions: Published[] }
+  /** Rastro wrote a file here, and it is empty, as a power cut leaves one. */
+  | { kind: "emptied"; versions: Published[] }
   /** `contentId` is set for a file of the size that was asked about. */
-  | { kind: "theirs"; contentId?: string };
+  | { kind: "user's"; contentId?: string };
 
-/** Tells Rastro's files from the user's, and makes room without losing any of the user's. */
+/** Tells Rastro's files from the user's, and makes room without losing any bytes. It serves one holding of the lock. */
 export class Occupants {
-  /** Each of the user's files that was renamed, with its new path. */
-  readonly setAside: [from: string, to: string][] = [];
-  readonly #manifests: Manifests;
+  readonly manifests = new Manifests();
+  readonly setAside = new SetAside();
+  readonly #ownership: Ownership;
+  readonly #repository: string;
   readonly #stamps: string | undefined;
-  readonly #folders = new Set<string>();
 
-  constructor(manifests: Manifests, stamps: string | undefined) {
-    this.#manifests = manifests;
+  constructor(ownership: Ownership, repository: string, stamps: string | undefined) {
+    this.#ownership = ownership;
+    this.#repository = repository;
     this.#stamps = stamps;
   }
 
   async at(path: string, size?: number): Promise<Occupant> {
     const stats = ifPresent(() => lstatSync(path, { throwIfNoEntry: false }));
     if (stats === undefined) return { kind: "none" };
-    const versions = this.#manifests.versionsOf(path).filter(({ found }) => !found);
+    const listed = this.manifests.versionsOf(path).filter(({ found }) => !found);
     const target = stats.isSymbolicLink() ? readlinkSync(path) : undefined;
-    const mayMatch = stats.isFile() && (stats.size === size || versions.some((each) => each.size === stats.size));
+    const mayMatch = stats.isFile() && (stats.size === size || listed.some((each) => each.size === stats.size));
     const contentId = mayMatch ? await this.#contentIdOf(path) : undefined;
-    const published = versions.find((each) =>
+    const versions = listed.filter((each) =>
       each.target === undefined ? each.contentId === contentId : each.target === target,
     );
-    return published ? { kind: "ours", published } : { kind: "theirs", contentId };
+    if (versions.length > 0) return { kind: "published", versions };
+    if (listed.length > 0 && stats.isFile() && stats.size === 0) return { kind: "emptied", versions: listed };
+    return { kind: "user's", contentId };
   }
 
   /** Makes a folder, and those between it and `root`. No link is followed, so nothing is written outside `root`. */
   async makeFolder(root: string, folder: string): Promise<void> {
-    if (folder === root || this.#folders.has(folder)) return;
+    if (folder === root) return;
     await this.makeFolder(root, dirname(folder));
-    if (!lstatSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
-      if ((await this.makeRoom(folder)).kind === "ours") rmSync(folder);
-      mkdirSync(folder, { recursive: true });
-    }
-    this.#folders.add(folder);
+    if (lstatSync(folder, { throwIfNoEntry: false })?.isDirectory()) return;
+    await this.remove(folder);
+    mkdirSync(folder, { recursive: true });
   }
 
-  /** Afterwards the path holds nothing, or a file of ours that a rename may replace. */
-  async makeRoom(path: string): Promise<Occupant> {
-    if (lstatSync(path, { throwIfNoEntry: false })?.isDirectory()) await this.#removeOurs(path);
-    const occupant = await this.at(path);
-    if (occupant.kind === "theirs") {
-      const aside = freeNameBeside(path);
-      renameSync(path, aside);
-      this.setAside.push([path, aside]);
-    }
-    return occupant;
+  /** Afterwards the path holds nothing, or a file that a rename may replace by one with this content. */
+  async makeRoom(path: string, contentId?: string): Promise<void> {
+    if (lstatSync(path, { throwIfNoEntry: false })?.isDirectory()) await this.#clearFolder(path);
+    const reason = await this.#reasonToKeep(await this.at(path), contentId);
+    if (reason !== undefined) this.setAside.move(path, reason);
   }
 
-  async #removeOurs(folder: string): Promise<void> {
+  /** False when there was nothing to delete, or it had to be set aside. */
+  async remove(path: string): Promise<boolean> {
+    await this.makeRoom(path);
+    return ifPresent(() => rmSync(path) ?? true) ?? false;
+  }
+
+  async #reasonToKeep(occupant: Occupant, incoming?: string): Promise<string | undefined> {
+    if (occupant.kind === "user's") return "was changed or put there by someone else";
+    if (occupant.kind !== "published") return undefined;
+    const [{ contentId, size, target }] = occupant.versions;
+    if (contentId === incoming) return undefined;
+    const rival = this.#ownership.rival(...occupant.versions);
+    if (rival) return `is a result of another workflow, ${describeOwner(rival)}`;
+    const losesNothing = size === 0 || target !== undefined;
+    return losesNothing || (await claimContent(this.#repository, contentId, this.#stamps))
+      ? undefined
+      : NOT_IN_REPOSITORY;
+  }
+
+  /** Deletes what may be deleted in a folder, and then the folder if nothing is left. */
+  async #clearFolder(folder: string): Promise<void> {
     for (const child of readdirSync(folder, { withFileTypes: true })) {
       const path = join(folder, child.name);
-      if (child.isDirectory()) await this.#removeOurs(path);
-      else if ((await this.at(path)).kind === "ours") rmSync(path);
+      if (child.isDirectory()) await this.#clearFolder(path);
+      else if ((await this.#reasonToKeep(await this.at(path))) === undefined) rmSync(path, { force: true });
     }
     removeIfEmpty(folder);
   }
@@ -74,7 +95,7 @@ export class Occupants {
     try {
       return (await contentOfFile(path, this.#stamps)).contentId;
     } catch {
-      // What cannot be read, or is being written, is not known to be ours.
+      // What cannot be read, or is being written, is not known to be Rastro's.
       return undefined;
     }
   }
@@ -87,15 +108,5 @@ export function removeIfEmpty(folder: string): boolean {
   } catch (error) {
     if (hasCode(error, "ENOTEMPTY", "EEXIST", "ENOTDIR", "ENOENT", "EBUSY")) return false;
     throw error;
-  }
-}
-
-/** The mark comes last, so that a glob such as `*.vcf` finds only the results. */
-function freeNameBeside(path: string): string {
-  let stem = path;
-  while (Buffer.byteLength(stem.slice(stem.lastIndexOf("/") + 1)) > 240) stem = stem.slice(0, -1);
-  for (let number = 1; ; number++) {
-    const name = `${stem}.yours${number === 1 ? "" : number}`;
-    if (!lstatSync(name, { throwIfNoEntry: false })) return name;
   }
 }

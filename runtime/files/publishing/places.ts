@@ -1,12 +1,17 @@
 import { realpathSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import { isInside } from "../../model/is-inside.ts";
-import { ifPresent } from "../../versions/whole-file.ts";
+import { hasCode } from "../../versions/whole-file.ts";
 
-/** With the links resolved, as far as the path exists. */
+/** With the links resolved, as far as the path exists and is open to this user. */
 export function realPath(path: string): string {
   const absolute = resolve(path);
-  return ifPresent(() => realpathSync.native(absolute)) ?? join(realPath(dirname(absolute)), basename(absolute));
+  try {
+    return realpathSync.native(absolute);
+  } catch (error) {
+    if (!hasCode(error, "ENOENT", "ENOTDIR", "EACCES", "ELOOP")) throw error;
+    return join(realPath(dirname(absolute)), basename(absolute));
+  }
 }
 
 /** Each file by the name that was given, in its real folder, and by the file that the name leads to. */
@@ -22,8 +27,4 @@ export function isReachedDirectly(path: string): boolean {
 /** For a message: from the current folder, if it lies there. */
 export function shown(path: string): string {
   return isInside(process.cwd(), path) ? relative(process.cwd(), path) || "." : path;
-}
-
-export function files(count: number): string {
-  return count === 1 ? "1 file" : `${count} files`;
 }

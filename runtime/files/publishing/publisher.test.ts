@@ -27,7 +27,22 @@ function setUp(files = {}) {
   const run = (script, options) => lab.run(script, { master: "local[1]", ...options });
   const once = (groups, options) => run((ctx) => publish(ctx, groups, out, options).then(() => ctx.runId));
   const manifest = () => JSON.parse(fs.readFileSync(join(out, ".rastro-published.json"), "utf8"));
-  return { lab, out, publish, run, once, manifest };
+  const save = async (ctx, groups, dir = out) => {
+    const made = await Promise.all(groups.map(([name, texts]) => FileGroup.of(texts, { name })));
+    await ctx.parallelize(made, 1).saveFilesAt(dir);
+  };
+  /** Runs a script as the workflow of a file, with its home beside that file. */
+  const runAs = async (file, script, options = {}) => {
+    const path = lab.write(file, "");
+    const setting = { file: path, home: join(path, "../.rastro"), onNotice: (text) => lab.notices.push(text) };
+    const outcome = await runWorkflow(defineWorkflow({ name: "w", run: script }), {
+      ...setting,
+      master: "local[1]",
+      ...options,
+    });
+    expect(outcome.errors).toEqual([]);
+  };
+  return { lab, out, publish, save, run, runAs, once, manifest };
 }
 
 test("the folder holds what the last run published and what the user put there, and no file is written twice", async () => {
@@ -143,10 +158,10 @@ test("the user's copy of an inner folder stays, and the folder itself goes, also
       await publish(ctx, { plot: { f: "p" } }, lab.path(`${project}/results`));
       await publish(ctx, { a: { f: inner } }, lab.path(`${project}/results/${inner}`));
     };
-    const options = { home: lab.home, master: "local[1]", baseDir: lab.path(project) };
+    const options = { home: lab.path(`${project}/.rastro`), master: "local[1]", file: lab.path(`${project}/w.ts`) };
     return runWorkflow(defineWorkflow({ name: "calls", run }), options);
   };
-  fs.mkdirSync(lab.path("here"));
+  lab.write("here/w.ts", "");
   await runIn("here", "old");
   fs.cpSync(lab.path("here/results/old"), lab.path("here/results/kept"), { recursive: true });
   fs.renameSync(lab.path("here"), lab.path("there"));
@@ -198,7 +213,7 @@ test("with keepGoing the groups that did not fail are published, and the others'
   expect((await (await lab.record()).runs())[0].status).toBe("failed");
 });
 
-test("a run says when saveFilesAt took another folder, and records where each group's files went", async () => {
+test("a run records where each group's files went", async () => {
   const { lab, out, run } = setUp();
   for (const text of ["old", "new"]) {
     await run(async (ctx) => {
@@ -207,13 +222,12 @@ test("a run says when saveFilesAt took another folder, and records where each gr
       await groups.publishAt(out);
     });
   }
-  expect(lab.notices).toEqual([expect.stringMatching(/out\/a holds other files.*out\/a@2.*publishAt/)]);
   const record = await lab.record();
   const [{ runId }] = await record.runs();
   const rows = await record.sql(
     `SELECT path, element FROM files WHERE role = 'saved' AND run_id = '${runId}' ORDER BY path`,
   );
-  const paths = ["out/a@2/f", "out/b@2/f", "results/a/f", "results/b/f"];
+  const paths = ["out/a/f", "out/b/f", "results/a/f", "results/b/f"];
   expect(rows).toEqual(
     paths.map((path, at) => ({
       path: fs.realpathSync(lab.path(path)),
@@ -232,4 +246,156 @@ test("the runs of a watch add to the folder", async () => {
     await runWorkflow(workflow, { home: lab.home, master: "local[1]", addsToResults: true });
   }
   expect(tree(out)).toEqual({ "a/f": "a", "b/f": "b" });
+});
+
+test("saveFilesAt replaces the groups that it writes, at once, and neither it nor publishAt removes another", async () => {
+  const { out, save, run, once } = setUp({ "results/a/notes": "mine" });
+  await run((ctx) =>
+    save(ctx, [
+      ["a", { f: "1", "sub/goes": "1" }],
+      ["b", { f: "1" }],
+    ]),
+  );
+  await run(async (ctx) => {
+    await save(ctx, [["a", { f: "2" }]]);
+    expect(tree(out)).toEqual({ "a/f": "2", "a/notes": "mine", "b/f": "1" });
+  });
+  await once({ c: { f: "3" } });
+  expect(tree(out)).toEqual({ "a/f": "2", "a/notes": "mine", "b/f": "1", "c/f": "3" });
+});
+
+test("saved groups of equal or unsafe names are kept apart, also across calls, and a second run adds nothing", async () => {
+  const { out, save, run } = setUp();
+  for (const _ of [1, 2]) {
+    await run(async (ctx) => {
+      await save(ctx, [
+        ["r", { f: "1" }],
+        ["R", { f: "2" }],
+        ["../x", { f: "x" }],
+      ]);
+      await save(ctx, [["r", { f: "3" }]]);
+      await save(ctx, [["r", { f: "1" }]]);
+    });
+    expect(tree(out)).toEqual({ "r/f": "1", "R@2/f": "2", "r@2/f": "3", "..%2Fx/f": "x" });
+  }
+});
+
+test("bytes that the repository lacks are set aside, and never replaced or removed", async () => {
+  const { lab, out, publish, save, run } = setUp();
+  const round = (text, others, options) =>
+    run(async (ctx) => {
+      await publish(ctx, { a: { f: `a${text}`, same: "s" }, ...others });
+      await save(ctx, [["s", { f: `s${text}` }]]);
+      for (const name of ["t.txt", "parts"]) await ctx.parallelize([name + text], 1).saveAsTextFile(join(out, name));
+    }, options);
+  await round("1", { b: { f: "b1" } }, { versionControl: false });
+  await round("1", { b: { f: "b1" } }, { versionControl: false });
+  await round("2", {});
+  await round("3", {});
+  expect(tree(out)).toEqual({
+    ...{ "a/f": "a3", "a/f.yours": "a1", "a/same": "s", "b/f.yours": "b1", "s/f": "s3", "s/f.yours": "s1" },
+    ...{ "t.txt": "t.txt3\n", "t.txt.yours": "t.txt1\n", "parts/_SUCCESS": "", "parts/part-00000": "parts3\n" },
+    ...{ "parts.yours/_SUCCESS": "", "parts.yours/part-00000": "parts1\n" },
+  });
+  expect(lab.notices.join()).toMatch(/a\/f is not in the repository.*f\.yours/);
+});
+
+test("a workflow is known by its home and its file, and takes nothing from another", async () => {
+  const { lab, out, publish, runAs } = setUp();
+  const runOf = (file, files) => runAs(file, (ctx) => publish(ctx, { g: files }));
+  await runOf("p/a.ts", { a: "a", both: "=", wanted: "of a" });
+  await runOf("p/b.ts", { b: "b", both: "=", wanted: "of b" });
+  await runOf("q/a.ts", { q: "q" });
+  await runOf("p/b.ts", { wanted: "of b" });
+  expect(tree(out)).toEqual({ "g/a": "a", "g/both": "=", "g/q": "q", "g/wanted": "of b", "g/wanted.yours": "of a" });
+  expect(lab.notices.join()).toMatch(/g\/wanted is a result of another workflow, .*p\/a\.ts/);
+
+  fs.rmSync(lab.path("p/a.ts"));
+  await runOf("p/renamed.ts", { a: "new" });
+  expect(tree(out)).toMatchObject({ "g/a": "new", "g/both": "=" });
+  expect(lab.notices.at(-1)).toMatch(/1 file of a workflow that is gone, such as g\/both/);
+});
+
+test("a project that moved keeps its results elsewhere, and a copy of it has only those that were copied", async () => {
+  const { lab, out, publish, runAs } = setUp();
+  const runIn = (project, name) =>
+    runAs(`${project}/w.ts`, async (ctx) => {
+      for (const dir of [out, lab.path(`${project}/own`)]) await publish(ctx, { [name]: { f: name } }, dir);
+    });
+  await runIn("first", "a");
+  fs.mkdirSync(lab.path("deeper"));
+  fs.renameSync(lab.path("first"), lab.path("deeper/moved"));
+  await runIn("deeper/moved", "b");
+  fs.cpSync(lab.path("deeper/moved"), lab.path("copy"), { recursive: true });
+  await runIn("copy", "c");
+  expect([out, lab.path("deeper/moved/own"), lab.path("copy/own")].map(tree)).toEqual([
+    { "b/f": "b", "c/f": "c" },
+    { "b/f": "b" },
+    { "c/f": "c" },
+  ]);
+});
+
+test("a folder that a run does not publish at is cleared inside its folders, and named elsewhere", async () => {
+  const { lab, out, publish, run } = setUp();
+  const at = (...dirs) => run((ctx) => Promise.all(dirs.map((dir) => publish(ctx, { g: { f: dir } }, lab.path(dir)))));
+  await at("results", "results/deep/qc", "other");
+  await at("results");
+  expect([fs.readdirSync(out).sort(), tree(lab.path("other"))]).toEqual([
+    [".rastro-published.json", "g"],
+    { "g/f": "other" },
+  ]);
+  expect(lab.notices.at(-1)).toMatch(/still in [^,]*other, where/);
+  fs.rmSync(lab.path("other"), { recursive: true });
+  await at();
+  expect(lab.notices.at(-1)).toMatch(/still in [^,]*results, where/);
+});
+
+test("an earlier result that a program read stays, also when the program is reused", async () => {
+  const { lab, out, run, once } = setUp({ in: "" });
+  await once({ model: { f: "weights" }, stale: { f: "s" } });
+  for (const resume of [false, true]) {
+    const predict = (ctx) =>
+      ctx
+        .fileGroup(FileGroupTemplate.ofFile(lab.path("in")))
+        .runCommand(["cp", join(out, "model/f"), "p"], { outputs: ["p"] })
+        .publishAt(out);
+    await run(predict, { resume });
+    expect(tree(out)).toEqual({ "model/f": "weights", "in/p": "weights" });
+  }
+});
+
+test("of two runs that overlap, the last to succeed leaves all of its groups and tables", async () => {
+  const { out, publish, run } = setUp();
+  const write = async (ctx, name, partitions) => {
+    await publish(ctx, { [name]: { f: name }, summary: { f: name } });
+    for (const table of ["t.txt", "parts"]) await ctx.parallelize([name], partitions).saveAsTextFile(join(out, table));
+  };
+  await run(async (ctx) => {
+    await write(ctx, "slow", 1);
+    await run((other) => write(other, "quick", 2));
+  });
+  expect(tree(out)).toEqual({
+    ...{ "slow/f": "slow", "summary/f": "slow", "t.txt": "slow\n" },
+    ...{ "parts/_SUCCESS": "", "parts/part-00000": "slow\n" },
+  });
+});
+
+test("a file that a power cut left empty is written again or removed, and not taken for the user's", async () => {
+  const { out, once } = setUp();
+  await once({ a: { stays: "1", goes: "2" } });
+  for (const name of ["stays", "goes"]) fs.truncateSync(join(out, "a", name));
+  await once({ a: { stays: "1" } });
+  expect(tree(out)).toEqual({ "a/stays": "1" });
+});
+
+test("a manifest of format 1 opens, and its files belong to the workflow that it names", async () => {
+  const { out, publish, run, once, manifest } = setUp();
+  await once({ a: { f: "1" }, b: { f: "2" }, none: {} });
+  const files = Object.fromEntries(Object.entries(manifest().files).map(([path, { by: _, ...file }]) => [path, file]));
+  const stored = { format: 1, workflow: "calls", place: "results", files, folders: ["none"] };
+  fs.writeFileSync(join(out, ".rastro-published.json"), JSON.stringify(stored));
+  await once({ c: { f: "3" } });
+  expect(tree(out)).toEqual({ "a/f": "1", "b/f": "2", "c/f": "3", "none/": "" });
+  await run((ctx) => publish(ctx, { a: { f: "4" } }), { appName: "calls" });
+  expect([tree(out), manifest().format]).toEqual([{ "a/f": "4", "c/f": "3" }, 2]);
 });

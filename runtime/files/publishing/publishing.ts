@@ -1,6 +1,8 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import type { Publisher, PublishingRun } from "./publisher.ts";
 
-/** A run's publisher, which is loaded only if the run publishes. */
+/** A run's publisher, which is loaded only if the run or an earlier one in its home has published. */
 export class Publishing {
   readonly #run: PublishingRun;
   #publisher: Promise<Publisher> | undefined;
@@ -16,6 +18,11 @@ export class Publishing {
 
   /** Call it once, when the run's last action has ended. */
   async finish(succeeded: boolean): Promise<void> {
-    await (await this.#publisher)?.finish(succeeded);
+    if (this.#publisher || existsSync(notesOf(this.#run.owner.home))) await (await this.open()).finish(succeeded);
   }
+}
+
+/** Where a home notes the folders that its workflows have published at. */
+export function notesOf(home: string): string {
+  return join(home, "published");
 }
