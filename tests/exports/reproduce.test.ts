@@ -118,3 +118,46 @@ test.for([
   await expect(reproduceCrate(join(dir, "crate"), options)).rejects.toThrow(message);
   expect(readdirSync(dir).filter((name) => name !== "again")).toEqual(["crate", "private"]);
 });
+
+test("whatever names the folder, every kind of save goes inside the new one", async () => {
+  const top = project({
+    "p/in.txt": "old\n",
+    "p/where.ts": "export const named = process.env.TOP + '/named';",
+    "p/w.ts": `
+      import { existsSync, symlinkSync } from "node:fs";
+      import { defineWorkflow, FileGroupTemplate } from "rastro";
+      import { named } from "./where.ts";
+      export default defineWorkflow({
+        name: "w",
+        async run(ctx) {
+          if (!existsSync("made")) symlinkSync(process.env.TOP + "/linked", "made");
+          const [groups, rows] = [ctx.fileGroup(FileGroupTemplate.ofFile("in.txt")), ctx.textFile("in.txt")];
+          for (const dir of [named, "../up", "link"]) {
+            await groups.publishAt(dir + "/published");
+            await groups.saveFilesAtAsync(dir + "/saved").done;
+            await rows.saveAsTextFile(dir + "/parts");
+          }
+          await groups.publishAt("made/more");
+          await rows.saveAsCsv(named + "/t.csv");
+          await rows.saveAsParquet(named + "/t.parquet");
+        },
+      });`,
+    "linked/kept": "",
+  });
+  symlinkSync("../linked", join(top, "p/link"));
+  const setting = { cwd: join(top, "p"), env: { TOP: top } };
+  const { runId } = await rastroJson(["run", "w.ts"], setting);
+  writeFileSync(join(top, "p/in.txt"), "new\n");
+  await rastroJson(["run", "w.ts"], setting);
+  const today = () =>
+    ["named", "up", "linked"].flatMap((dir) =>
+      readdirSync(join(top, dir), { recursive: true, withFileTypes: true })
+        .filter((each) => each.isFile())
+        .map((each) => [each.name, readFileSync(join(each.parentPath, each.name), "latin1")]),
+    );
+  const before = today();
+  const into = join(project(), "again");
+  expect(await rastroJson(["reproduce", runId, "--into", into], setting)).toMatchObject({ differences: [] });
+  expect(today()).toEqual(before);
+  expect(readFileSync(join(into, "named/saved/in/in.txt"), "utf8")).toBe("old\n");
+});

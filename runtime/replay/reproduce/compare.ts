@@ -20,9 +20,15 @@ export function compareOutputs(recorded: Output[], now: Output[]): ComparedOutpu
   const pairs = pairUp(recorded, now, keyOf).filter(([before]) => before[0]?.digest !== MASK);
   return pairs.map(([before, after]) => {
     const { digest: _, ...output } = before[0] ?? after[0];
-    const [a, b] = [before, after].map((all) => String(all.map(({ digest }) => digest).sort()));
+    const compared = ({ digest }: Output): string => (before.some(isOnlyCounted) ? digest.split(" ")[0] : digest);
+    const [a, b] = [before, after].map((all) => String(all.map(compared).sort()));
     return { ...output, outcome: a === b ? "same" : a === "" ? "new" : b === "" ? "missing" : "different" };
   });
+}
+
+/** A crate of an earlier release has, for more than a million records, their count and no digest. */
+export function isOnlyCounted({ kind, digest }: Output): boolean {
+  return kind === "records" && /^\d{7,} 0$/.test(digest);
 }
 
 export function compareSoftware(recorded: Recipe["software"], now: Recipe["software"]): SoftwareChange[] {

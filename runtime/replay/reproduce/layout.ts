@@ -6,8 +6,9 @@ import { isInside } from "../../model/is-inside.ts";
 export class Layout {
   /** Those that are restored. The others are the machine's own, such as settings that a program read in a home folder. */
   readonly files: RecipeFile[];
-  private readonly into: string;
-  private readonly root: string;
+  readonly into: string;
+  /** The folder of the recorded run that `into` stands for. */
+  readonly root: string;
   /** Finds in a text the full paths that have moved. */
   private readonly moved: RegExp;
 

@@ -5,6 +5,7 @@ import { execa } from "execa";
 import { MASK } from "../../engine/secrets.ts";
 import { type Recipe, softwareOf } from "../../exports/recipe.ts";
 import { outputsOf } from "../../exports/run-outputs.ts";
+import { CONFINEMENT_VARIABLE, type Confinement } from "../../files/publishing/confinement.ts";
 import { realPath } from "../../files/publishing/places.ts";
 import { isInstalled } from "../../functions/importables.ts";
 import { entryArguments } from "../../installation/locations.ts";
@@ -13,7 +14,7 @@ import { InputError } from "../../model/errors.ts";
 import type { ErrorRecord, Json } from "../../model/records.ts";
 import { Readers } from "../../query/readers.ts";
 import { openStore } from "../../stores/open-store.ts";
-import { type ComparedOutput, compareOutputs, compareSoftware, type SoftwareChange } from "./compare.ts";
+import { type ComparedOutput, compareOutputs, compareSoftware, isOnlyCounted, type SoftwareChange } from "./compare.ts";
 import { Layout } from "./layout.ts";
 import { restoreProject } from "./restore.ts";
 import { crateSource, runSource, type Source } from "./source.ts";
@@ -94,6 +95,9 @@ async function reproduce(source: Source, options: ReproduceOptions): Promise<Rep
       // A run that failed did not get to all of its programs.
       ({ now }) => now !== null || failures.length === 0,
     );
+    for (const { step } of recipe.outputs.filter(isOnlyCounted)) {
+      notes.push(`The crate has only the count of the records of "${step}", so nothing else of them was compared.`);
+    }
     const faults = failures.length > 0 ? failures : outputs.flatMap(outputDifference);
     if (faults.length > 0 && reader.steps.some(({ partitions }, at) => partitions !== recipe.partitions[at])) {
       notes.push("The steps had other partitions, which can change an order, a sample or a sum. --master sets them.");
@@ -153,6 +157,7 @@ async function runRestored(
       env: {
         ...Object.fromEntries(OWN_STATE.map((name) => [name, undefined])),
         RASTRO_RECORDED_ENVIRONMENTS: join(scratch, "environments.json"),
+        [CONFINEMENT_VARIABLE]: JSON.stringify({ into: layout.into, root: layout.root } satisfies Confinement),
       },
       stdio: ["ignore", "pipe", options.onNotice ? "inherit" : "ignore"],
       // A terminal's Ctrl-C would reach it twice, and so make it quit before it had cleared up.

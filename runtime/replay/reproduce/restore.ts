@@ -37,7 +37,7 @@ export async function restoreProject(
   mkdirSync(layout.place(cwd), { recursive: true });
   const relocated = layout.relocate(script.text) === script.text ? [] : [script.path];
   mkdirSync(dirname(layout.place(script.path)), { recursive: true });
-  writeFileSync(layout.place(script.path), layout.relocate(script.text), { flag: "wx" });
+  writeFileSync(layout.place(script.path), layout.relocate(script.text), { flag: "wx", mode: 0o600 });
   const links: [original: string, path: string][] = [];
   for (const [file, from] of found) {
     const path = layout.place(file.path);
@@ -98,13 +98,14 @@ async function write(file: RecipeFile, body: AsyncIterable<Buffer>, path: string
       yield chunk;
     }
   }
-  await pipeline(counted(), createWriteStream(path, { flags: "wx" }), { signal });
+  await pipeline(counted(), createWriteStream(path, { flags: "wx", mode: 0o600 }), { signal });
   if (size !== file.size || hash.digest("hex") !== file.contentId) {
     throw new InputError(
       `The copy of ${file.path} is damaged or was edited: its bytes are not those that the run read.`,
     );
   }
-  chmodSync(path, ((file.mode ?? (isScript ? 0o755 : 0o644)) & 0o777) | 0o600);
+  // A file whose mode was not recorded may have been private.
+  chmodSync(path, ((file.mode ?? (isScript ? 0o700 : 0o600)) & 0o777) | 0o600);
 }
 
 function relocateFile(path: string, layout: Layout): boolean {
