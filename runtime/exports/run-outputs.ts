@@ -20,9 +20,6 @@ export const outputSchema = z.object({
 
 export type Output = z.output<typeof outputSchema>;
 
-/** Of a larger step, only the count is compared. */
-const MOST_HASHED = 1_000_000;
-
 /**
  * A run's result, the files that it saved, and the groups and records of the steps that its actions read. `respell`
  * changes the JSON of values before it is hashed, so that a run in another folder can give the same digests.
@@ -61,7 +58,7 @@ async function elementsOf(
   const count = (await reader.partitions(step.id)).reduce((sum, partition) => sum + partition.count, 0);
   const files: Output[] = [];
   let sum = 0n;
-  for await (const page of count <= MOST_HASHED ? scanElements(readers, reader, step) : []) {
+  for await (const page of scanElements(readers, reader, step)) {
     for (const { value } of page) {
       const group = Array.isArray(value) && value.length === 2 ? value[1] : value;
       if (!(group instanceof FileGroup)) {

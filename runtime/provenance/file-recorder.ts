@@ -4,7 +4,7 @@ import type { Secrets } from "../engine/secrets.ts";
 import type { FilesReport } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
 import type { FileRecord, RunRecord, StepRecord } from "../model/records.ts";
-import { fileChunks } from "../versions/blobs.ts";
+import { fileChunks, hasContent } from "../versions/blobs.ts";
 import { contentIdOfFile } from "../versions/content-id.ts";
 import type { Committed, GroupVersion, RunBranch } from "../versions/run-branch.ts";
 
@@ -51,17 +51,7 @@ export class FileRecorder {
   }
 
   async saved(file: SavedFile, step: StepRecord, secrets: Secrets): Promise<void> {
-    if ("copyOf" in file) {
-      const { copyOf, ordinal: savedFrom, ...place } = file;
-      const { size, mode, contentId } = copyOf;
-      const facts = {
-        size,
-        mode,
-        contentId,
-        ...((await this.contents.holdsSecret(copyOf)) && { secret: true as const }),
-      };
-      return this.write({ ...place, runId: step.runId, ordinal: -1, savedFrom, ...facts, fresh: false });
-    }
+    if ("copies" in file) return this.copied(file, step, secrets);
     const { action, partition, path } = file;
     const secret = file.secret || (secrets.any && (await this.contents.secretFiles.search(fileChunks(path))));
     const versioned = this.run.repository !== undefined && !secret && !secrets.inText(basename(path));
@@ -102,6 +92,32 @@ export class FileRecorder {
     if (this.branch === undefined || this.run.repository === undefined) return;
     const { packLooseObjects } = await import("../versions/pack.ts");
     await packLooseObjects(this.run.repository);
+  }
+
+  /** Most groups are versioned by the step that made them. One that a function made is versioned once it is a result. */
+  private async copied(file: Extract<SavedFile, { group: string }>, step: StepRecord, secrets: Secrets): Promise<void> {
+    const { copies, ordinal, group, ...place } = file;
+    const { repository } = this.run;
+    for (const { entry } of copies) await this.contents.holdsSecret(entry);
+    const entries = copies
+      .map(({ entry }) => entry)
+      .filter(({ path, contentId, external }) => !external && !this.isSecret(contentId) && !secrets.inText(path));
+    const isNew = repository && !step.ignored && entries.some(({ contentId }) => !hasContent(repository, contentId));
+    if (isNew) await this.contents.persist(entries);
+    const version = {
+      step: namedIn(step, secrets),
+      group: secrets.text(group),
+      place: { partition: place.partition, ordinal },
+      entries,
+    };
+    this.commitThen(isNew ? version : undefined, (committed) =>
+      copies.map(({ path, entry: { size, mode, contentId, ...entry } }) => ({
+        ...{ ...place, runId: step.runId, ordinal: -1, savedFrom: ordinal, group },
+        ...{ path, size, mode, contentId, fresh: false },
+        ...(this.isSecret(contentId) && { secret: true }),
+        ...placeInGit(committed, entry.path),
+      })),
+    );
   }
 
   private isSecret(contentId: string): boolean {

@@ -3,6 +3,7 @@ import { MASK, Secrets } from "../engine/secrets.ts";
 import type { ChunkReport, LogReport, Report } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
 import { InputError } from "../model/errors.ts";
+import { isFileUse, located, type Observation } from "../model/observations.ts";
 import type { ActionRecord, ChunkKey, PartitionRecord, RunRecord, StepRecord, TaskRecord } from "../model/records.ts";
 import { isSecretVariable } from "../model/secrets.ts";
 import type { Earlier, JobSearch } from "../programs/job.ts";
@@ -166,6 +167,19 @@ export class StoreRecorder implements Recorder {
   async script(path: string): Promise<void> {
     const scripts = await this.scripts.add(path, this.secrets);
     if (scripts !== undefined) this.update({ scripts });
+  }
+
+  readBySources(): string[] {
+    return [...this.steps.values()].flatMap(({ inputs = [] }) => inputs.map(({ path }) => path));
+  }
+
+  /** The data files that the run's programs read outside their directories, and the links that they went through. */
+  readByPrograms(): string[] {
+    return [...this.observations.met].flatMap((line) => {
+      const use: Observation = located(JSON.parse(line), this.run);
+      if (use.kind === "metadata") return use.found.startsWith("link ") ? use.path : [];
+      return isFileUse(use) && !use.installed ? use.path : [];
+    });
   }
 
   notice(text: string): void {

@@ -72,7 +72,7 @@ export async function runJob(
     const { master, conf } = settings;
     const secrets = secretSettings(settings);
     const keepGoing = (work.kind === "workflow" && work.keepGoing) || undefined;
-    const options = { ...source, runId, home, store, master, conf, secrets, keepGoing };
+    const options = { ...source, runId, home, store, master, conf, secrets, keepGoing, addsToResults: true };
     const start = () => runWorkflow(workflow, { ...options, signal, onStart, takeStream, replace: withTextKeys });
     const isAlone = (): boolean => running.size === 1 && run !== undefined && running.has(run);
     const [{ status, result, errors }, output] =
