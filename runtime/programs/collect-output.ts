@@ -27,13 +27,13 @@ export interface Output {
 /** Makes a group of what a successful program left. Files may be moved out of the directory. */
 export async function collectOutput(
   prepared: PreparedJob,
-  { directory, filled, evidence }: Outcome,
+  { directory, filled, evidence, ending }: Outcome,
   contents: Contents,
   signal: AbortSignal,
 ): Promise<Output> {
   const { options, sharedEntries, group, outputs } = prepared;
   if (options.stdout) await placeStdout(directory, options.stdout, filled.get(options.stdout));
-  const listing = listDirectory(directory, filled);
+  const listing = listDirectory(directory, filled, ending.filesClosed);
   const bytes = listing.files.reduce((sum, { stats }) => sum + Number(stats.size), 0);
   const isWanted = (path: string): boolean => outputs?.has(path) ?? true;
   followLinks(directory, listing, (folder) => isWanted(`${folder}/`) || (outputs?.mayMatchBelow(folder) ?? true));

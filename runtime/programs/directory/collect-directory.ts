@@ -5,7 +5,7 @@ import type { Contents } from "../../files/contents.ts";
 import { GroupFile } from "../../files/file-group.ts";
 import { modifiedMsOf, timeOf } from "../../files/file-times.ts";
 import type { FileEntry } from "../../model/file-entry.ts";
-import { contentIdOfBytes, contentIdOfFile } from "../../versions/content-id.ts";
+import { contentIdOfBytes, contentIdOfFile, SMALL_BYTES } from "../../versions/content-id.ts";
 import { stampOf } from "../../versions/file-stamp.ts";
 import { isGitFolder } from "../../versions/names.ts";
 import type { OutputFile } from "../options.ts";
@@ -20,6 +20,8 @@ export interface FoundFile {
   target?: FoundFile;
   /** Set for a file outside the task's directory: the path by which a link names it. */
   outside?: string;
+  /** No process can still write to it, so it may be moved into the repository. */
+  isClosed?: boolean;
   /** The input at this path, or the linked one that was renamed to it. */
   given?: FilledFile;
 }
@@ -42,7 +44,7 @@ export type LeftOut = { path: string } & (
 const collected = new WeakMap<FoundFile, Promise<FileEntry>>();
 
 /** What lies under a task's directory. No link is followed, and nothing is opened. */
-export function listDirectory(directory: string, filled: ReadonlyMap<string, FilledFile>): Listing {
+export function listDirectory(directory: string, filled: ReadonlyMap<string, FilledFile>, areClosed = false): Listing {
   const listing: Listing = { files: [], folders: [], links: [], leftOut: [] };
   const root = lstatSync(directory, { bigint: true, throwIfNoEntry: false });
   if (!root?.isDirectory()) throw new Error("The program removed or replaced the directory in which it ran.");
@@ -51,6 +53,7 @@ export function listDirectory(directory: string, filled: ReadonlyMap<string, Fil
   // A renamed file of store: false is a new one, and is stored like any other.
   const linked = [...filled.values()].filter(({ entry, linkStamp }) => linkStamp && entry.external === undefined);
   for (const file of listing.files) {
+    file.isClosed = areClosed;
     file.given = linked.find(({ linkStamp }) => linkStamp === linkStampOf(file.stats)) ?? filled.get(file.path);
   }
   return listing;
@@ -92,7 +95,9 @@ async function entryOf(file: FoundFile, contents: Contents, signal: AbortSignal)
   if (given && (await isUnchanged(file, given, { hashLarge: given.entry.external !== undefined }))) {
     return { ...given.entry, mode, modifiedMs };
   }
-  const { contentId, size } = await contents.importFile(readable(file), { move: !file.outside, name: path, signal });
+  // A small file is read whole in either case.
+  const move = file.isClosed || (!file.outside && stats.size <= SMALL_BYTES);
+  const { contentId, size } = await contents.importFile(readable(file), { move, name: path, signal });
   return { path, size, mode, contentId, modifiedMs };
 }
 
