@@ -154,9 +154,10 @@ static Family take_events(void) {
     }
     note_peak(usage.ru_maxrss * 1024LL);
     if (task.ended) note_leftover_end(pid, status);
+    if (pid != task.leader && WIFSIGNALED(status) && WTERMSIG(status) == SIGBUS) task.lost_child = pid;
     if (pid != task.leader || task.ended) continue;
     task.ended = true;
-    task.status = status;
+    task.status = task.stopped_by && WIFEXITED(status) ? W_EXITCODE(0, task.stopped_by) : status;
   }
   return BUSY;
 }
@@ -204,7 +205,9 @@ static void hear_signals(Watch *watch) {
   struct signalfd_siginfo heard[4];
   ssize_t length = read(signals, heard, sizeof heard);
   for (ssize_t at = 0; at < length / (ssize_t)sizeof *heard; at++) {
-    if (heard[at].ssi_signo != SIGCHLD) stop_program(watch);
+    if (heard[at].ssi_signo == SIGCHLD) continue;
+    if (!task.ended) task.stopped_by = (int)heard[at].ssi_signo;
+    stop_program(watch);
   }
 }
 
@@ -269,11 +272,15 @@ static void wait_for_children(Watch *watch, long long now) {
   }
 }
 
+static bool has_succeeded(void) {
+  return !task.unfinished && WIFEXITED(task.status) && task.request.successes[WEXITSTATUS(task.status)];
+}
+
 static void on_program_end(Watch *watch, long long now) {
   watch->tell_at = now + TELL_AFTER_MS;
   if (watch->stopping) return;
   watch->kill_at = earlier(watch->kill_at, now + FLUSH_MS);
-  if (WIFEXITED(task.status) && task.request.successes[WEXITSTATUS(task.status)]) watch->look_at = now;
+  if (has_succeeded()) watch->look_at = now;
 }
 
 static void watch_program(Watch *watch) {
@@ -299,6 +306,13 @@ static void watch_program(Watch *watch) {
       next = now + KILL_AGAIN_MS;
     }
     wait_for_news(watch, family == BUSY ? 0 : next - now);
+  }
+  // Apptainer unmounts its image just before it ends, and a child that runs from there may die before we can look at
+  // it.
+  if (task.lost_child && has_succeeded()) {
+    task.unfinished = "failed";
+    task.child = (Child){.pid = task.lost_child};
+    task.status = W_EXITCODE(0, SIGBUS);
   }
   task.left_processes = family != ALONE && take_events() != ALONE;
   for (int stream = 0; stream < 2; stream++) {
