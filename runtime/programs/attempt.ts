@@ -1,5 +1,6 @@
 import { createReadStream, existsSync } from "node:fs";
 import { isAbsolute } from "node:path";
+import { withoutWatcher } from "../model/command-line.ts";
 import { InputError, ProgramError } from "../model/errors.ts";
 import type { ProgramRecord } from "../model/records.ts";
 import { stdoutBeside } from "./directory/places.ts";
@@ -108,7 +109,7 @@ function programError(record: ProgramRecord, ending: Ending, options: ProgramOpt
   const shown = stream === "stderr" ? stderr : lastLines(record.stdout, ERROR_STDERR_LENGTH);
   const lines = shown.split(/[\r\n]+/).filter((line) => line.trim() !== "");
   // Quotes go around a word and nothing in it is escaped, so a secret stays whole and can be found and hidden.
-  const words = command.map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word}'`));
+  const words = withoutWatcher(command).map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word}'`));
   const message = [
     `${words.join(" ")} ${ending.verdict ?? describeEnding(ending, record, options)}`,
     ...(ending.slurm ? [`Slurm job ${[ending.slurm.jobId, ending.slurm.node].filter(Boolean).join(" on ")}`] : []),

@@ -338,7 +338,8 @@ test("pipe passes lines through, and gives a string to no shell", async () => {
   expect((await pipe("cat", lines)).lines).toEqual(lines);
   expect((await pipe("head -n 2", lines)).lines).toEqual(["", "é1"]);
   expect((await pipe("cat", [])).lines).toEqual([]);
-  expect((await pipe(" echo  'a  b' $HOME > x", [])).lines).toEqual(["'a b' $HOME > x"]);
+  expect((await pipe(" echo  a  b $HOME > x", [])).lines).toEqual(["a b $HOME > x"]);
+  await expect(pipe("grep -v 'a'", ["a"])).rejects.toThrow("Give a list of words");
 });
 
 test("pipe has the lines that a child prints after the program has ended", async () => {

@@ -1,4 +1,4 @@
-import { commandLine } from "../model/command-line.ts";
+import { commandLine, withoutWatcher } from "../model/command-line.ts";
 import { CommitPace } from "./commit-pace.ts";
 import { writeCommit } from "./commits.ts";
 import { type VersionedFile, writeGroupTree } from "./group-tree.ts";
@@ -206,9 +206,11 @@ function batchesOf(waiting: Waiting[]): Waiting[][] {
 function messageFor(runId: string, stepName: string, placed: Placed[]): string {
   const command = placed.find(({ version }) => version.command)?.version.command;
   const count = placed.length === 1 ? "1 group" : `${placed.length} groups`;
-  const summary = command ? `${oneLine(commandLine(command)).replace(/(?<=^.{60}).+/u, "…")} (${count})` : count;
+  const summary = command
+    ? `${oneLine(commandLine(withoutWatcher(command))).replace(/(?<=^.{60}).+/u, "…")} (${count})`
+    : count;
   const lines = placed.map(({ folder, version }) =>
-    version.command ? `${folder}: ${oneLine(commandLine(version.command))}` : folder,
+    version.command ? `${folder}: ${oneLine(commandLine(withoutWatcher(version.command)))}` : folder,
   );
   return `${oneLine(stepName)}: ${summary}\n\n${lines.join("\n")}\n\nRun: ${runId}\n`;
 }

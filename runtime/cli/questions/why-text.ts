@@ -1,4 +1,4 @@
-import { commandLine } from "../../model/command-line.ts";
+import { commandLine, withoutWatcher } from "../../model/command-line.ts";
 import { counted } from "../../model/counted.ts";
 import type { Why, WhyMatch } from "../../query/why.ts";
 import { causeLines, inputLines, NOT_OBSERVED, previewNote } from "../inspect/doubts-text.ts";
@@ -30,7 +30,7 @@ function matchText(match: WhyMatch): string {
     ["file", kind === "made" ? `${match.group}/${match.path}` : match.path],
     ["preview", match.preview !== undefined && `this is ${previewNote(match.preview)}`],
     ["element", match.element],
-    ["command", match.command && commandLine(match.command)],
+    ["command", match.command && commandLine(withoutWatcher(match.command))],
     ["program", program && `${program.path} (${program.contentId})`],
     ["reused", match.reusedFrom && `from run ${match.reusedFrom}, which really made it`],
     ["parameters", params !== "{}" && params],
