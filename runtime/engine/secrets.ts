@@ -7,6 +7,8 @@ export const HOLDS_SECRET = "its values hold a secret, which is not stored";
 
 export const MASK = "[secret]";
 
+const CONTENT_ID = /^[0-9a-f]{40}$/;
+
 /** Masks a run's secrets wherever they appear in what is recorded. */
 export class Secrets {
   private readonly forms: string[];
@@ -87,7 +89,9 @@ export class Secrets {
   }
 
   private walk(value: unknown, numbers: boolean): unknown {
-    if (typeof value === "string") return this.text(value);
+    // A short secret may be part of a content id by chance, and a masked id would lead to no file.
+    if (typeof value === "string")
+      return CONTENT_ID.test(value) && !this.forms.includes(value) ? value : this.text(value);
     if (typeof value === "number" || typeof value === "bigint")
       return numbers && this.forms.includes(`${value}`) ? MASK : value;
     if (typeof value !== "object" || value === null) return value;

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { finished } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
-import { spellingsOf } from "../model/secrets.ts";
+import { SHORTEST_FOUND, spellingsOf } from "../model/secrets.ts";
 import type { Body } from "../versions/blobs.ts";
 import { type Content, SMALL_BYTES } from "../versions/content-id.ts";
 import { ifPresent } from "../versions/whole-file.ts";
@@ -110,9 +110,18 @@ class StreamSearch {
 
   add(chunk: Buffer): void {
     const seam = Buffer.concat([this.#tail, chunk.subarray(0, this.#overlap)]);
-    this.found ||= this.#wanted.some((text) => chunk.includes(text) || seam.includes(text));
+    this.found ||= this.#wanted.some((text) => holds(chunk, text) || holds(seam, text));
     this.#tail = (chunk.length < this.#overlap ? seam : chunk).subarray(-this.#overlap);
   }
+}
+
+/** A text as short as a PIN counts only as a whole word, since 4711 is part of some position in any table of variants. */
+function holds(bytes: Buffer, text: Buffer): boolean {
+  const isInWord = (at: number): boolean => /[a-z\d]/i.test(String.fromCharCode(bytes[at] ?? 0));
+  for (let at = bytes.indexOf(text); at >= 0; at = bytes.indexOf(text, at + 1)) {
+    if (text.length >= SHORTEST_FOUND || !(isInWord(at - 1) || isInWord(at + text.length))) return true;
+  }
+  return false;
 }
 
 interface Gunzipping {

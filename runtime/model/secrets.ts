@@ -1,16 +1,21 @@
 /** What counts as a secret, and how one may be spelled. */
 
 const SECRET_NAME =
-  /(TOKEN|SECRET|PASSWORD|PASSWD|PASSPHRASE|CREDENTIALS?|_PASS|_PWD|_PAT|(API|ACCESS|SECRET|PRIVATE|LICEN[CS]E|AUTH)_?KEY)$/i;
-/** A shorter text, such as "true" or "none", would be found in files that have nothing to do with it. */
-const SHORTEST_FOUND = 6;
+  /(TOKEN|SECRET|PASSWORD|PASSWD|PASSPHRASE|CREDENTIALS?|_PASS|_PWD|(API|ACCESS|SECRET|PRIVATE|LICEN[CS]E|AUTH)_?KEY)$/i;
+/** Settings whose names only end like a secret's: a filter's verdict, an aligner's passes, a language model's marks. */
+const SETTING_NAME = /(^|_)((QC|FILTER|ONE|TWO|FIRST|SECOND)_PASS|(BOS|EOS|PAD|UNK|SEP|CLS|MASK|STOP)_TOKEN)$/i;
+/** A switch, or the path of the file that holds the secret, as in `GOOGLE_APPLICATION_CREDENTIALS`. */
+const SETTING_VALUE = /^(0|1|true|false|yes|no|on|off|none|(~|\.\.?|\/[\w.-]+)(\/[\w.-]+)+|[\w./-]+\.json)?$/i;
+/** A shorter text occurs by chance in files that have nothing to do with it. */
+export const SHORTEST_FOUND = 6;
 
 const ADDRESS = /\b[a-z][a-z\d+.-]{0,30}:\/\/[^\s"'`<>\\]+/gi;
 /** A login with no password is a token, but for SSH. `docker://ubuntu:24.04@sha256:…` has an `@`, and no login. */
 const LOGIN = /(?<=^[^/]+:\/\/)(?!(?<=ssh:\/\/)[^:/]+@)[^/]+@(?!sha\d+:)/;
-/** Anaconda and Quetz take `/t/TOKEN` anywhere in a channel's path. */
-const PATH_TOKEN = /(?<!\/)\/t\/([^/?#]+)/g;
-const QUERY = /\?([^#]*)/;
+/** Anaconda and Quetz take `/t/TOKEN` anywhere in a channel's path. In `file:///home/t/thomas` it is only a folder. */
+const PATH_TOKEN = /\/t\/(?<=^https?:\/\/.+\/t\/)([^/?#]+)/gi;
+/** One with only short values, as `?download=1`, holds no key, and the address needs it. */
+const QUERY = /\?(?!(?:\w+=\w{1,5}(?:&|(?=#|$)))+(?:#|$))([^#]*)/;
 
 /** The texts to search for, the longest first: each secret as it is, as JSON, CSV and URLs write it, and line by line. */
 export function spellingsOf(secrets: readonly string[]): string[] {
@@ -20,14 +25,16 @@ export function spellingsOf(secrets: readonly string[]): string[] {
     JSON.stringify(secret).slice(1, -1),
     secret.replaceAll('"', '""'),
     encodeURIComponent(Buffer.from(secret).toString()),
-    ...secret.split(/\r?\n/).filter((line) => line.length >= 8),
+    ...secret.split(/\r?\n/).filter((line) => line.trim().length >= 8),
   ]);
   return [...new Set(spellings)].filter((each) => each !== "").sort((a, b) => b.length - a.length);
 }
 
-/** Whether its name says so. `GOOGLE_APPLICATION_CREDENTIALS` and its like hold only the path of a secret. */
+/** Whether its name says so, and its value does not say otherwise. */
 export function isSecretVariable(name: string, value = ""): boolean {
-  return SECRET_NAME.test(name) && value !== "" && !/^(\/[\w.-]+){2,}$/.test(value);
+  // A personal access token is long and plain. Any other `_PAT` is a pattern.
+  if (/_PAT$/i.test(name)) return /^[\w.=+/-]{16,}$/.test(value) && !SETTING_VALUE.test(value);
+  return SECRET_NAME.test(name) && !SETTING_NAME.test(name) && !SETTING_VALUE.test(value);
 }
 
 /** The secrets that nobody marked among a program's options. */
@@ -42,7 +49,9 @@ export function secretsOfOptions(options: {
 
 /** The secrets among the inherited variables that some code names, as `process.env.API_KEY` and `$API_KEY` do. */
 export function inheritedSecretsIn(readCode: () => string): string[] {
-  const candidates = Object.entries(process.env).filter(([name, value]) => isSecretVariable(name, value));
+  const candidates = Object.entries(process.env).filter(
+    ([name, value]) => secretsOfVariables({ [name]: value }).length > 0,
+  );
   const words = new Set(candidates.length > 0 ? readCode().match(/\w+/g) : []);
   return secretsOfVariables(Object.fromEntries(candidates.filter(([name]) => words.has(name))));
 }

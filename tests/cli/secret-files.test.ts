@@ -93,18 +93,37 @@ test("a secret that the script learns from a step's output is taken out of what 
   expect((await rastro(["run", "w.ts", "--resume"], { cwd, env })).status).toBe(0);
 });
 
-test("an inherited key that the workflow or a script names is a secret without a mark", async () => {
+test("an inherited key that the workflow, a script or a command names is a secret without a mark", async () => {
   const cwd = project({
     "a.txt": "a\n",
     "scripts/get.sh": '#!/bin/sh\necho "GET $HF_TOKEN" | tee log.txt\n',
     "w.ts": workflowText(`const key = process.env.NCBI_API_KEY;
       await ctx.parallelize([1]).map((n) => "https://host/?key=" + key + n).count();
-      await ctx.fileGroup(FileGroupTemplate.ofFile("a.txt")).runScientificApplication("get.sh").count();`),
+      await ctx.fileGroup(FileGroupTemplate.ofFile("a.txt")).runScientificApplication("get.sh")
+        .runShell("echo $LAB_" + "PASSWORD > built.txt").count();`),
   });
-  await rastroJson(["run", "w.ts"], { cwd, env: { NCBI_API_KEY: `${token}-1`, HF_TOKEN: `${token}-2` } });
+  const keys = { NCBI_API_KEY: `${token}-1`, HF_TOKEN: `${token}-2`, LAB_PASSWORD: `${token}-3` };
+  await rastroJson(["run", "w.ts"], { cwd, env: keys });
   await rastroJson(["export", "latest", "--format", "prov-json", "--out", ".rastro/prov.json"], { cwd });
   expect(readFileSync(join(cwd, ".rastro/prov.json"), "utf8")).toContain("?key=[secret]1");
   expect(repositoryOf(cwd) + textUnder(join(cwd, ".rastro"))).not.toContain(token);
+});
+
+test("a secret as short as a PIN keeps out only the files that have it as a word, and spoils no content id", async () => {
+  const positions = "chr1 1234567\n";
+  const pin = contentIdOfBytes(Buffer.from(positions)).slice(0, 4);
+  const cwd = project({
+    "a.txt": positions,
+    "w.ts": workflowText(`ctx.secret(process.env.PIN);
+      await ctx.fileGroup(FileGroupTemplate.ofFile("a.txt"))
+        .runShell('echo "pin=$PIN" > log.txt; echo "chance 9$PIN" > table.txt').count();`),
+  });
+  const ran = await rastro(["run", "w.ts"], { cwd, env: { PIN: pin } });
+  expect(ran.stderr).toContain("kept out of git and of exports: a/log.txt.");
+  await rastroJson(["export", "latest", "--format", "ro-crate", "--out", "crate"], { cwd });
+  const exported = textUnder(join(cwd, "crate"));
+  for (const text of [positions, `chance 9${pin}`]) expect(exported).toContain(text);
+  expect(exported).not.toContain(`pin=${pin}`);
 });
 
 test("a checkout names an input that held a secret, and a failed task's binary file with one is not kept", async () => {
@@ -167,7 +186,7 @@ test("of a conda environment, the record and the crate have no variable's value 
   const digest = expect.stringMatching(/^sha256:/);
   expect(steps.find(({ name }) => name === "tool").environment).toMatchObject({
     packages: ["https://host.example/api/lab/noarch/tool-1-0.conda#0f"],
-    variables: { NCBI_API_KEY: digest, LAB: digest, THREADS: "4" },
+    variables: { NCBI_API_KEY: digest, LAB: digest, THREADS: digest },
   });
   await rastroJson(["export", "latest", "--format", "ro-crate", "--out", ".rastro/crate"], { cwd });
   expect(repositoryOf(cwd) + textUnder(join(cwd, ".rastro"))).not.toContain(token);

@@ -7,7 +7,7 @@ import { callSite } from "../../functions/call-site.ts";
 import { whenLoaded } from "../../functions/still-loading.ts";
 import { InputError } from "../../model/errors.ts";
 import type { ActionRecord } from "../../model/records.ts";
-import { addSecrets, secretsOfOptions } from "../../model/secrets.ts";
+import { addSecrets, inheritedSecretsIn, secretsOfOptions } from "../../model/secrets.ts";
 import { CancelledError, StepError, WorkflowError } from "../../model/workflow-error.ts";
 import { Secrets } from "../secrets.ts";
 import { ActionState, ActionStopped } from "./action-state.ts";
@@ -51,7 +51,8 @@ export class Engine implements Planner {
   step(op: string, operation: Operation, parents: PlanStep[], given?: Given): PlanStep {
     for (const parent of parents) parent.readers++;
     const options = operation.kind === "program" ? operation.program.options : operation.kind === "pipe" && operation;
-    if (options) addSecrets(this.run.secrets, secretsOfOptions(options));
+    const command = () => traitsOf(operation).text?.(operation) ?? "";
+    if (options) addSecrets(this.run.secrets, [...secretsOfOptions(options), ...inheritedSecretsIn(command)]);
     return { id: ++this.steps, op, operation, parents, given, site: callSite(), readers: 0, started: false };
   }
 

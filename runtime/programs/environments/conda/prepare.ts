@@ -6,6 +6,7 @@ import {
   isDigest,
   recordedValue,
   withoutSecrets,
+  withValues,
 } from "../../../model/environments.ts";
 import { InputError } from "../../../model/errors.ts";
 import { credentialsIn, secretsOfVariables, withoutCredentials } from "../../../model/secrets.ts";
@@ -50,29 +51,25 @@ export async function restoreConda(
   const present = existsSync(join(record.prefix, "conda-meta")) ? contentsOf(record.prefix) : undefined;
   if (present && digestOf(present) === record.digest) return activated(record.prefix, record.source, building);
   const what = `the recorded conda environment of ${record.source}`;
-  const wanted = {
-    ...record,
-    variables: valuesOf(record, [present?.variables, variablesInFile(record.source, baseDir)]),
-  };
+  const wanted = withShellValues(withValues(record, [present?.variables, variablesInFile(record.source, baseDir)]));
   const isAsRecorded = Object.entries(record.variables).every(
-    ([name, value]) => recordedValue(name, value) === recordedValue(name, wanted.variables[name]),
+    ([name, value]) => recordedValue(value) === recordedValue(wanted.variables[name]),
   );
   const stem = isAsRecorded ? stemToRestore(record) : stemOf("conda", digestOf(wanted));
   const build = (folder: string) => installExactly(wanted, folder, what, building);
   return activated(prefixIn(await buildOnce(stem, what, build, building)), record.source, building);
 }
 
-/** The record has digests. Each value is taken from a place that still has it, or else from the user's shell. */
-function valuesOf({ variables, source }: CondaRecord, places: (Record<string, string> | undefined)[]) {
-  const entries = Object.entries(variables).map(([name, recorded]): [string, string] => {
-    const found = places.flatMap((place) => place?.[name] ?? []).find((each) => recordedValue(name, each) === recorded);
-    const value = isDigest(recorded) ? (found ?? process.env[name]) : recorded;
-    if (value !== undefined) return [name, value];
-    throw new InputError(
-      `The conda environment of ${source} set the variable ${name}, whose value is not recorded. Set it in your shell.`,
-    );
-  });
-  return Object.fromEntries(entries);
+/** The user's shell gives the values of which there is still only a digest. */
+function withShellValues(record: CondaRecord): CondaRecord {
+  const variables = { ...record.variables };
+  for (const [name, value] of Object.entries(variables))
+    if (isDigest(value)) variables[name] = process.env[name] ?? value;
+  const lacking = Object.keys(variables).filter((name) => isDigest(variables[name]));
+  if (lacking.length === 0) return { ...record, variables };
+  throw new InputError(
+    `The conda environment of ${record.source} set variables whose values are not recorded. Set them in your shell: ${lacking.join(", ")}.`,
+  );
 }
 
 /** Programs hold their prefix, so they get the recorded bytes only in the recorded place. It is used if it is free. */
