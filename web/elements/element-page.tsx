@@ -119,6 +119,7 @@ function FileList({ view }: { view: ElementView }): ReactNode {
   const [, change] = useQuery();
   const { card, files } = view;
   const shown = useChosenFile(view);
+  const withheld = files.filter(({ secret }) => secret).map(({ path }) => path);
   const kept = files.filter(({ gitPath }) => gitPath !== undefined);
   const folder = shown?.gitPath?.split("/").slice(0, 2).join("/");
   const run = card.runId;
@@ -156,7 +157,6 @@ function FileList({ view }: { view: ElementView }): ReactNode {
             <td className="number">
               {bytes(file.size)}
               {file.dropped && <span className="muted">, dropped by gc</span>}
-              {file.secret && <span className="muted">, not stored: it holds a secret</span>}
             </td>
             <td className="number">
               <Link
@@ -175,6 +175,9 @@ function FileList({ view }: { view: ElementView }): ReactNode {
           <code>rastro gc</code> has dropped the bytes of the marked files. <code>--resume</code> or{" "}
           <code>rastro replay</code> makes them again.
         </p>
+      )}
+      {withheld.length > 0 && (
+        <p className="caption">These hold a secret, so no copy was stored: {withheld.join(", ")}.</p>
       )}
       {files.some(({ gitPath, dropped, secret }) => gitPath === undefined && !dropped && !secret) && (
         <p className="caption">
