@@ -12,7 +12,8 @@ import { contentIdOfBytes } from "../versions/content-id.ts";
 import { outputSchema, outputsOf } from "./run-outputs.ts";
 
 export const RECIPE_FILE = "reproduce.json";
-export const RECIPE_FORMAT = 1;
+/** Format 1 has no stand-in ids, the values of an environment's variables, and no digest of over a million records. */
+export const RECIPE_FORMAT = 2;
 
 /** With no `..` in it, so that it stays inside any folder that it is put under. */
 const absolutePath = z.string().refine((path) => !path.includes("\0") && path === resolve("/", path), {
@@ -43,7 +44,7 @@ const environmentSchema = z.discriminatedUnion("kind", [
 ]);
 
 export const recipeSchema = z.object({
-  format: z.literal(RECIPE_FORMAT),
+  format: z.literal([1, RECIPE_FORMAT]),
   runId: z.string(),
   name: z.string(),
   script: z.object({ path: absolutePath, text: z.string() }),
