@@ -8,7 +8,7 @@ import type { InputFile } from "../model/records.ts";
 import { collectFile, type FoundFile, isUnchanged, listDirectory, outputFile } from "./directory/collect-directory.ts";
 import type { FilledFile } from "./directory/fill-directory.ts";
 import { followLinks } from "./directory/follow-links.ts";
-import { checkNothingIsLost, describeLeftOut } from "./directory/left-out.ts";
+import { checkNothingIsLost, describeLeftOut, wroteAt } from "./directory/left-out.ts";
 import { stdoutBeside } from "./directory/places.ts";
 import type { Outcome } from "./job.ts";
 import { isRecord } from "./options.ts";
@@ -36,7 +36,10 @@ export async function collectOutput(
   const listing = listDirectory(directory, filled, ending.filesClosed);
   const bytes = listing.files.reduce((sum, { stats }) => sum + Number(stats.size), 0);
   const isWanted = (path: string): boolean => outputs?.has(path) ?? true;
-  followLinks(directory, listing, (folder) => isWanted(`${folder}/`) || (outputs?.mayMatchBelow(folder) ?? true));
+  followLinks(directory, listing, {
+    folder: (path) => isWanted(`${path}/`) || (outputs?.mayMatchBelow(path) ?? true),
+    outsideFile: (location) => outputs !== undefined || wroteAt(location, prepared.job, evidence),
+  });
   const leftOut = listing.leftOut.filter(({ path }) => isWanted(path));
   await checkNothingIsLost(leftOut, prepared, evidence);
 

@@ -23,9 +23,9 @@ test("a link to a file of the task is kept as that file, empty folders go on, an
         .saveFilesAt(lab.path("out")),
     ONE,
   );
-  expect(fs.readdirSync(lab.path("out/in"))).toEqual(["a-final", "final", "given", "in.txt", "k21", "outside", "tmp"]);
+  expect(fs.readdirSync(lab.path("out/in"))).toEqual(["a-final", "final", "given", "in.txt", "k21", "tmp"]);
   expect(fs.readFileSync(lab.path("out/in/given/both"), "utf8")).toBe("a\nb\na\nb\n");
-  expect(lab.notices).toEqual([expect.stringMatching(/leaves out broken: .*; pipe: a named pipe\.$/)]);
+  expect(lab.notices).toEqual([expect.stringMatching(/leaves out broken: .*; outside: .*; pipe: a named pipe\.$/)]);
 });
 
 test("files keep the order of their times when given, merged, reused, saved and published, and no key holds a time", async () => {

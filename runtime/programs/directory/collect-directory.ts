@@ -37,7 +37,7 @@ export interface Listing {
 
 /** What a file group cannot hold. */
 export type LeftOut = { path: string } & (
-  | { kind: "pipe" | "socket" | "device" | "git" | "notUtf8" | "dangling" | "circle" }
+  | { kind: "pipe" | "socket" | "device" | "git" | "notUtf8" | "dangling" | "circle" | "outsideFile" }
   | { kind: "outsideFolder"; location: string }
 );
 

@@ -41,7 +41,19 @@ test("links that multiply files fail the task, unless the output does not want t
   expect(await run(script, { outputs: ["given/*.txt"] })).toEqual({ "given/in.txt": "in" });
 });
 
-test("a link to a file outside is kept as that file, which stays where it is and counts as an input", async () => {
+test.each([true, false])("links to inputs outside are left out and named, with observe: %s", async (observe) => {
+  const { lab, run } = linking();
+  const script = 'ln -s "$0/data/ref.fa" "$0/data" .; cat ref.fa data/ref.fa > out';
+  expect(await run(script, { observe })).toEqual({ "given/in.txt": "in", out: "ACGTACGT" });
+  expect(lab.notices).toContainEqual(expect.stringMatching(/leaves out data: .*; ref\.fa: .* file outside the task/));
+});
+
+test("a link to a file outside that the program wrote is kept as that file", async () => {
+  const script = 'ln -s "$0/data/new" new; printf 1 > new';
+  expect(await linking().run(script)).toEqual({ "given/in.txt": "in", new: "1" });
+});
+
+test("a file outside that outputs names by a link is kept, stays where it is and counts as an input", async () => {
   const { lab, run } = linking();
   const link = () => run('ln -s "$0/data/ref.fa" ref.fa', { outputs: ["ref.fa"] });
   expect(await link()).toEqual({ "ref.fa": "ACGT" });

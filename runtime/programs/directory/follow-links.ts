@@ -16,11 +16,15 @@ type Entry =
   | { kind: "link"; path: string }
   | { kind: "leftOut"; leftOut: LeftOut };
 
-/**
- * Adds to a listing what its symbolic links lead to, under the links' own paths, as `cp -rL` would copy it. A link to a
- * folder is entered only if `mayWant` says that something under it could be an output.
- */
-export function followLinks(directory: string, listing: Listing, mayWant: (folder: string) => boolean): void {
+interface Wanted {
+  /** Whether something under this path could be an output. */
+  folder(path: string): boolean;
+  /** Whether the file at this real path is a result, and not just an input that the program reached by a link. */
+  outsideFile(location: string): boolean;
+}
+
+/** Adds to a listing what its symbolic links lead to, under the links' own paths, as `cp -rL` would copy it. */
+export function followLinks(directory: string, listing: Listing, wanted: Wanted): void {
   if (listing.links.length === 0) return;
   const root = realpathSync.native(directory);
   const folders = entriesByFolder(listing);
@@ -33,9 +37,11 @@ export function followLinks(directory: string, listing: Listing, mayWant: (folde
     }
     if (entry.kind === "link") add(targetOf(entry.path, root, folders), path, entered);
     else if (entry.kind === "leftOut") listing.leftOut.push({ ...entry.leftOut, path });
-    else if (entry.kind === "file") listing.files.push({ ...entry.file, path, given: undefined, target: entry.file });
+    else if (entry.kind === "file" && entry.file.outside && !wanted.outsideFile(entry.file.location)) {
+      listing.leftOut.push({ path, kind: "outsideFile" });
+    } else if (entry.kind === "file") listing.files.push({ ...entry.file, path, given: undefined, target: entry.file });
     else if (entered.includes(entry.path)) listing.leftOut.push({ path, kind: "circle" });
-    else if (mayWant(path)) {
+    else if (wanted.folder(path)) {
       const entries = folders.get(entry.path);
       if (!entries?.size) listing.folders.push(path);
       for (const [name, each] of entries ?? []) add(each, `${path}/${name}`, [...entered, entry.path]);

@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { GroupFile } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
 import { isInside } from "../../model/is-inside.ts";
-import type { Outcome } from "../job.ts";
+import type { Outcome, ProgramJob } from "../job.ts";
 import { realOrAsFarAsItGoes } from "../observation/project.ts";
 import type { PreparedJob } from "../prepare-job.ts";
 import type { LeftOut } from "./collect-directory.ts";
@@ -19,6 +19,7 @@ const REASONS: Record<LeftOut["kind"], string> = {
   notUtf8: "its name is not UTF-8",
   dangling: "a symbolic link that leads nowhere",
   circle: "a symbolic link to a folder that holds it",
+  outsideFile: "a symbolic link to a file outside the task, which outputs does not name",
   outsideFolder: "a symbolic link to a folder outside the task",
 };
 const REMEDIES: Partial<typeof REASONS> = {
@@ -31,16 +32,12 @@ const REMEDIES: Partial<typeof REASONS> = {
 export async function checkNothingIsLost(
   leftOut: LeftOut[],
   { options, job }: PreparedJob,
-  { observed, observations = [] }: Outcome["evidence"],
+  evidence: Outcome["evidence"],
 ): Promise<void> {
-  const wroteIn = (folder: string): boolean => {
-    const project = realOrAsFarAsItGoes(job.setting.baseDir);
-    return observations.some((each) => each.kind === "wrote" && isInside(folder, resolve(project, each.path)));
-  };
   for (const each of leftOut) {
     const { path, kind } = each;
     // Unless `outputs` asks for it, a link to a folder that the program only read is a way to its inputs.
-    const holdsWork = kind === "notUtf8" || (each.kind === "outsideFolder" && (!observed || wroteIn(each.location)));
+    const holdsWork = kind === "notUtf8" || (each.kind === "outsideFolder" && wroteAt(each.location, job, evidence));
     if (!REMEDIES[kind] || !(options.outputs || holdsWork)) continue;
     const file = new GroupFile({ path, size: 0, mode: 0, contentId: "" }, { async *chunks() {} });
     if (options.filterFiles && !(await options.filterFiles(file))) continue;
@@ -48,6 +45,12 @@ export async function checkNothingIsLost(
       `The output cannot hold "${path}": ${REASONS[kind]}. ${REMEDIES[kind]}, remove it, or give outputs that leave it out.`,
     );
   }
+}
+
+/** Whether the program was seen to write to the file at this real path, or in the folder. */
+export function wroteAt(location: string, job: ProgramJob, { observations = [] }: Outcome["evidence"]): boolean {
+  const project = realOrAsFarAsItGoes(job.setting.baseDir);
+  return observations.some((each) => each.kind === "wrote" && isInside(location, resolve(project, each.path)));
 }
 
 export function describeLeftOut(leftOut: LeftOut[]): string[] {
