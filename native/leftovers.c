@@ -18,7 +18,9 @@
 enum {
   // A server that waits, or a loop that polls, still uses a little CPU time and reads a little. That is no progress.
   IDLE_CPU_SHARE = 50,
-  IDLE_READ_BYTES_PER_MS = 64,
+  IDLE_BYTES_PER_MS = 64,
+  // A monitor writes a little for ever. So a few written bytes are progress only for this many times the idle limit.
+  TRICKLE_LIMITS = 10,
   LONGEST_GAP_MS = 1000,  // A longer time between two looks means that the whole job was suspended.
   MOST_AWAITED = 1024,
   SMALL_BYTES = 1 << 20,    // As in versions/content-id.ts. Such a file is read, and never moved.
@@ -31,7 +33,7 @@ typedef struct {
 
 static struct {
   Work work;  // When the children last made progress.
-  long long looked_at, idle_ms;
+  long long looked_at, idle_ms, waited_ms;
   Child awaited[MOST_AWAITED];  // Those that we have adopted, and whose status we will therefore get.
   size_t awaited_count;
 } state;
@@ -42,7 +44,7 @@ static void add_work(pid_t pid, Work *work);
 
 void forget_leftovers(void) {
   state.work = (Work){0};
-  state.looked_at = state.idle_ms = 0;
+  state.looked_at = state.idle_ms = state.waited_ms = 0;
   state.awaited_count = 0;
 }
 
@@ -63,11 +65,16 @@ Leftovers look_at_leftovers(const int streams[2], bool driver_is_behind, long lo
   }
   free(family.pids);
 
-  state.idle_ms += now - state.looked_at > LONGEST_GAP_MS ? 0 : now - state.looked_at;
+  long long gap_ms = now - state.looked_at > LONGEST_GAP_MS ? 0 : now - state.looked_at;
+  if (!driver_is_behind) state.idle_ms += gap_ms;
+  state.waited_ms += gap_ms;
   state.looked_at = now;
   bool computed = llabs(work.cpu_ms - state.work.cpu_ms) * IDLE_CPU_SHARE > task.request.idle_ms;
-  bool read = llabs(work.read - state.work.read) > task.request.idle_ms * IDLE_READ_BYTES_PER_MS;
-  if (computed || read || work.written != state.work.written || driver_is_behind) {
+  long long few_bytes = task.request.idle_ms * IDLE_BYTES_PER_MS;
+  bool takes_trickle = state.waited_ms < task.request.idle_ms * TRICKLE_LIMITS;
+  bool read = llabs(work.read - state.work.read) > few_bytes;
+  bool wrote = llabs(work.written - state.work.written) > (takes_trickle ? 0 : few_bytes);
+  if (computed || read || wrote) {
     state.work = work;
     state.idle_ms = 0;
   }
@@ -160,6 +167,15 @@ static bool find_mapped(pid_t pid, Child *child) {
   return found;
 }
 
+// A watchdog that a script has killed leaves its `sleep` behind, which will print nothing.
+static bool is_sleep(pid_t pid) {
+  char path[PATH_MAX];
+  Text words = {0};
+  bool found = print_path(path, "/proc/%d/cmdline", pid) && read_file(path, &words) && !strcmp(words.bytes, "sleep");
+  free(words.bytes);
+  return found;
+}
+
 static bool find_held(pid_t pid, const int streams[2], Child *child) {
   *child = (Child){.pid = pid};
   char path[PATH_MAX], target[PATH_MAX];
@@ -184,7 +200,7 @@ static bool find_held(pid_t pid, const int streams[2], Child *child) {
   read_file(path, &name);
   snprintf(child->name, sizeof child->name, "%.*s", (int)strcspn(name.bytes, "\n"), name.bytes);
   free(name.bytes);
-  return held;
+  return held && (child->file[0] || !is_sleep(pid));
 }
 
 // The kernel grants a read lease only on a file that no process of the machine has open for writing. Where it cannot

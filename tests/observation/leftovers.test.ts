@@ -72,11 +72,22 @@ describe.each(["observed", "unobserved", "portable"])("a task that is %s", (how)
     expect((await run("while sleep 0.3; do :; done &", { idle: "1" })).verdict).toContain("made no progress for 1 s");
   });
 
+  test("does not wait for ever for a monitor that writes a little", async () => {
+    const { verdict } = await run("while sleep 0.05; do echo; done > monitor &", { idle: "0.15" });
+    expect(verdict).toContain("made no progress");
+  });
+
+  test("does not wait for the sleep that a watchdog leaves behind", async () => {
+    for (const script of ["sleep 600 &", "(sleep 600; kill $$) & sleep 0.2; kill $!"]) {
+      expect([script, (await run(script)).exitCode]).toEqual([script, 0]);
+    }
+  });
+
   test("is timed out or cancelled while it waits, and has then not succeeded", async () => {
     const late = await run("sleep 600 > out & echo $!", { timeoutMs: 700 });
     expect(late).toMatchObject({ exitCode: null, timedOut: true, verdict: expect.stringContaining("timeoutMs") });
     await expectEnded(late.printed);
-    const cancelled = await run("(sleep 0.3; echo cancel; sleep 600) &");
+    const cancelled = await run("(sleep 0.3; echo cancel; sleep 600; echo late) &");
     expect(cancelled).toMatchObject({ exitCode: null, timedOut: false, verdict: expect.stringContaining("stopped") });
   });
 

@@ -10,7 +10,9 @@ import { listProc, processesSince, readProc, signalGroup, type Work, workOf } fr
 
 const LOOK_GAP_MS = 50;
 /** A server that waits, or a loop that polls, still uses a little CPU time and reads a little. That is no progress. */
-const IDLE_PER_MS = { cpuMs: 0.02, read: 64, written: 0 };
+const IDLE_PER_MS = { cpuMs: 0.02, read: 64, written: 64 };
+/** A monitor writes a little for ever. So a few written bytes are progress only for this many times the idle limit. */
+const TRICKLE_LIMITS = 10;
 const MEASURES = ["cpuMs", "read", "written"] as const;
 const HAS_PROC = existsSync("/proc/self/fd");
 
@@ -38,9 +40,11 @@ interface Process extends Work {
 export async function waitForLeftovers(waiting: Waiting): Promise<{ child: Child; cause: Unfinished } | undefined> {
   const idleMs = idleLimitMs(waiting.launch);
   let last = { cpuMs: 0, read: 0, written: 0, at: performance.now() };
+  const trickleEnds = last.at + TRICKLE_LIMITS * idleMs;
   let child: Child | undefined;
   // A child that forks and ends can slip through one look, so it takes two in a row to find nothing.
   for (let isSure = !signalGroup(waiting.leader, 0); ; await sleep(LOOK_GAP_MS)) {
+    const lookedAt = performance.now() - LOOK_GAP_MS;
     if (child && waiting.isStopped()) return { child, cause: { kind: "stopped" } };
     const processes = HAS_PROC ? fromProc(waiting) : fromLsof(waiting.leader);
     const holders = processes.flatMap((each) => asHolder(each, waiting) ?? []);
@@ -55,7 +59,9 @@ export async function waitForLeftovers(waiting: Waiting): Promise<{ child: Child
       for (const measure of MEASURES) work[measure] += each[measure];
     }
     const moved = MEASURES.some((measure) => Math.abs(work[measure] - last[measure]) > idleMs * IDLE_PER_MS[measure]);
-    if (moved || waiting.isDriverBehind()) last = work;
+    const trickled = work.at < trickleEnds && work.written !== last.written;
+    if (moved || trickled) last = work;
+    else if (waiting.isDriverBehind()) last.at = Math.min(work.at, last.at + work.at - lookedAt);
     else if (work.at - last.at >= idleMs) return { child, cause: { kind: "stalled", idleMs } };
   }
 }
@@ -68,6 +74,8 @@ function asHolder({ pid, name, inSession, open }: Process, { launch, pipes }: Wa
   const files = own ? held.filter(({ path }) => path.startsWith("/") && path !== own && isInside(own, path)) : [];
   const file = files.find(({ writes }) => writes) ?? files[0];
   if (own && file) return { pid, name, file: relative(own, file.path) };
+  // A watchdog that a script has killed leaves its `sleep` behind, which will print nothing.
+  if (name === "sleep" && (!HAS_PROC || readProc(`${pid}/cmdline`).startsWith("sleep\0"))) return undefined;
   const streams = [join(real(pipes), "stdout"), join(real(pipes), "stderr"), launch.stdout && real(launch.stdout)];
   return held.some(({ path, isPipeOnStdin }) => isPipeOnStdin || streams.includes(path)) ? { pid, name } : undefined;
 }

@@ -19,6 +19,7 @@ const WAIT_FOR_LEFTOVERS = String.raw`rastro_wait() {
     while IFS=' ' read -r -d '' fd path; do
       case $path in "$own"/* | "$out" | "$job"/stdout | "$job"/stderr) ;; *) continue ;; esac
       fd=$(dirname "$fd")
+      [[ $path = "$own"/* || $(head -zn1 "$fd/cmdline") != sleep ]] || continue
       [ -n "$file" ] || pid=$(basename "$fd")
       [[ -n $file || $path != "$own"/* ]] || file=$(realpath -ms --relative-to="$own" "$path")
       work+=$(sed 's/.*) //' "$fd/stat" | cut -d' ' -f12-15; head -n2 "$fd/io")
