@@ -60,6 +60,7 @@ typedef struct {
   char name[32];
   char file[512];  // What it has open in the task's directory. Empty when it holds only a stream or a pipe.
   bool is_fed;     // Its stdin is a pipe. Such a child may open its output only at the end.
+  bool has_socket;
 } Child;
 
 typedef struct {

@@ -111,6 +111,8 @@ static long long number_in(pid_t pid, const char *file, const char *label, int b
 }
 
 static void await_child(const Child *child) {
+  // A worker, as of a cluster in R, fails when the program at the other end of its socket has gone. No harm is done.
+  if (child->has_socket && !child->is_fed) return;
   size_t at = 0;
   while (at < state.awaited_count && state.awaited[at].pid != child->pid) at++;
   // With a signal on its way, as after `kill -9 $!`, the program has ended it on purpose.
@@ -183,13 +185,14 @@ static bool find_held(pid_t pid, const int streams[2], Child *child) {
   DIR *descriptors = opendir(path);
   if (!descriptors) return false;
   bool held = find_mapped(pid, child), writes = held;
-  for (const struct dirent *entry; !writes && (entry = readdir(descriptors));) {
+  for (const struct dirent *entry; (entry = readdir(descriptors));) {
     struct stat file, link;
     print_path(path, "/proc/%d/fd/%s", pid, entry->d_name);
     if (!read_link(path, target) || stat(path, &file) != 0 || S_ISDIR(file.st_mode)) continue;
     child->is_fed |= S_ISFIFO(file.st_mode) && strcmp(entry->d_name, "0") == 0;
     held |= child->is_fed || is_stream(&file, streams);
-    if (file.st_nlink == 0 || !take_file(target, child)) continue;
+    child->has_socket |= S_ISSOCK(file.st_mode) && strtol(entry->d_name, NULL, 10) > STDERR_FILENO;
+    if (writes || file.st_nlink == 0 || !take_file(target, child)) continue;
     held = true;
     writes = lstat(path, &link) == 0 && (link.st_mode & S_IWUSR);
   }

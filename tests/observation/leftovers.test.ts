@@ -125,6 +125,13 @@ if os.fork() == 0: time.sleep(0.4); view[0] = 65`;
   expect(String((await bash(`${python()} -Sc '${code}'`)).read("in"))).toBe("A\nb\n");
 });
 
+test("a worker that fails because its socket to the program has closed does not fail the task", async () => {
+  const code = `import os, socket, time
+ours, theirs = socket.socketpair()
+if os.fork() == 0: ours.close(); theirs.recv(1); time.sleep(0.3); os._exit(1)`;
+  expect((await bash(`${python()} -Sc '${code}' > out`)).exitCode).toBe(0);
+});
+
 test("a child that SIGBUS ends just before the program does, as in a container, fails the task", async () => {
   const { exitCode, verdict } = await bash("(bash -c 'sleep 0.1; kill -BUS $$' &) | cat; sleep 0.1");
   expect([exitCode, verdict]).toEqual([null, expect.stringContaining("SIGBUS")]);
