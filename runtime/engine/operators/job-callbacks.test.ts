@@ -1,7 +1,8 @@
 import { statSync } from "node:fs";
 import { describe, expect, test, vi } from "vitest";
-import { laboratory } from "../../context/context.test-support.ts";
+import { failureOf, laboratory } from "../../context/context.test-support.ts";
 import { type Context, FileGroupTemplate } from "../../index.ts";
+import { whyNotTracedHere } from "../../programs/launchers/local/launcher.ts";
 
 /** Each prints "hit" in an attempt that is discarded, where Rastro can observe, and again in the one that counts. */
 const WAYS = {
@@ -47,6 +48,28 @@ describe.each(Object.entries(WAYS))("after %s", (_, { retries, script }) => {
     expect(heard).toEqual(["hit"]);
   });
 });
+
+test.for(["echo $$", '[ -e "$0/tried" ] || echo first'])(
+  "a list of the script's own is not left to mix two attempts of: %s",
+  async (print, context) => {
+    const reason = await whyNotTracedHere();
+    if (reason !== undefined) context.skip(reason);
+    const lab = laboratory({ "in.txt": "line\n".repeat(500_000) });
+    const script = `${print}; : > "$0/tried"; sleep 0.05; exec 3< in.txt; echo more >> in.txt`;
+    const heard: string[] = [];
+    const run = (retries: number) =>
+      lab.run((ctx) =>
+        ctx
+          .fileGroup(FileGroupTemplate.ofFile(lab.path("in.txt")))
+          .runCommand(["sh", "-c", script, lab.dir], { retries, onReadLine: (line) => heard.push(line) })
+          .count(),
+      );
+    expect((await failureOf(run(0))).message).toMatch(/other lines than onReadLine had already been given/);
+    heard.length = 0;
+    await run(1);
+    expect(heard).toHaveLength(print === "echo $$" ? 1 : 0);
+  },
+);
 
 test("a log holds nothing of an attempt that was discarded, although readers may have followed that", async () => {
   const lab = laboratory({ "in.txt": "line\n".repeat(500_000) });

@@ -51,7 +51,7 @@ export class JobCallbacks {
 
   /** Call it when the program has succeeded, before its files are chosen. */
   async finishReading(): Promise<void> {
-    await this.lasting?.release();
+    await this.lasting?.finish();
   }
 
   /** Call it when the job's output is recorded. */
