@@ -78,12 +78,9 @@ test("a glob matches what bash's does and in its order, on disk and in a group",
     const names = membersOf(glob).map(({ text }) => text);
     const taken = PATHS.filter((path) => expected.includes(path) || names.includes(path));
     expect(PATHS.filter(pattern.matches), glob).toEqual(taken);
-    if (expected.length === 0 || files.some((paths) => paths.length === 0)) {
-      if (expected.length > 0) expect(() => pattern.select(PATHS), glob).toThrow("Each member");
-      continue;
-    }
+    if (expected.length === 0 || taken.length > expected.length) continue;
     found++;
-    expect(pattern.select(PATHS), glob).toEqual(expected);
+    expect(pattern.select(PATHS).matches, glob).toEqual(expected);
     if (byMember.flat().length > files.flat().length) continue;
     expect(
       (await findFiles(glob, cwd, () => {})).map(({ path }) => relative(cwd, path)),
@@ -99,12 +96,12 @@ test("a value in a pattern matches only itself", async () => {
   for (const value of values) {
     for (const glob of ["{{value}}{1,2}.txt", "{{value}}[12].tx?", "@({{value}})@(1|2).txt"]) {
       const pattern = await fillPattern(glob, { value }, "the group");
-      expect(pattern.select(paths), `${glob} with ${value}`).toEqual([`${value}1.txt`, `${value}2.txt`]);
+      expect(pattern.select(paths).matches, `${glob} with ${value}`).toEqual([`${value}1.txt`, `${value}2.txt`]);
     }
   }
 });
 
-test("a range is read in its order, and a member without a file is an error", async () => {
+test("a range is read in its order, and a member without a file is named", async () => {
   const lab = laboratory({ "chr9.txt": "9", "chr10.txt": "10", "chr1.txt": "1" });
   await lab.run(async (ctx) => {
     const group = ctx.parallelize(["s"]).mapFiles((name) => ({ name, files: [] }));
@@ -115,9 +112,10 @@ test("a range is read in its order, and a member without a file is an error", as
       group.runShell(make, { outputs: [glob] }).readLines("chr{9,10}*"),
     ];
     for (const lines of ways("chr{9..10}.txt")) expect(await lines.collect()).toEqual(["9", "10"]);
-    for (const lines of ways("chr{9..11}*.txt")) {
-      expect((await failureOf(lines.collect())).message).toContain('Nothing matches "chr11*.txt"');
-    }
+    const [source, read, output] = ways("chr{9..11}.txt");
+    for (const lines of [source, read]) expect(await lines.collect()).toEqual(["9", "10"]);
+    expect(lab.notices.filter((text) => text.includes('Nothing matches "chr11.txt"'))).toHaveLength(2);
+    expect((await failureOf(output.collect())).message).toContain('nothing that matches "chr11.txt" in outputs');
     expect(await ctx.textFile(lab.path("*.{txt,text}")).count()).toBe(3);
   });
 });

@@ -7,8 +7,6 @@ import { InputError } from "./errors.ts";
 import { firstFew } from "./first-few.ts";
 
 const MAX_MEMBERS = 100_000;
-/** In `*.{fq,fastq}.gz` the braces offer spellings of one extension, and nobody expects a file of each. */
-const EXTENSIONS = /(?<=\*\.)\{([a-z]\w*(?:\.[a-z]\w*)*(?:,[a-z]\w*(?:\.[a-z]\w*)*)+)\}(?=(?:\.gz)?$)/;
 
 /** One of the patterns that a glob's braces stand for, such as `chr7*.vcf` of `chr{1..22}*.vcf`. */
 export interface Member {
@@ -54,13 +52,10 @@ export function escapeGlob(text: string): string {
   return text.replace(/[\\*?[\](){}!@+|,.^:-]/g, "\\$&");
 }
 
-/** For a glob of which only some members match. To go on would lose a chromosome or a lane in silence. */
+/** For a glob of which only some members match, so that no chromosome or lane is lost in silence. */
 export function missingMembers(glob: string, missing: readonly Member[]): string {
   const names = missing.map(({ text }) => `"${text}"`);
-  return (
-    `Nothing matches ${firstFew(names, 5)}, which "${glob}" names. Each member of {…} must match; ` +
-    "write @(a|b) for whichever of them there is."
-  );
+  return `Nothing matches ${firstFew(names, 5)}, which "${glob}" names. To take whichever there is, write @(a|b).`;
 }
 
 /** `a/b/c` gives `a/`, `a/b/` and itself. */
@@ -78,7 +73,6 @@ export function isFolder(path: string): boolean {
 
 function expandBraces(glob: string): string[] {
   const plain = glob
-    .replace(EXTENSIONS, (_, list) => `@(${list.replaceAll(",", "|")})`)
     // The library halves a pair of backslashes, and leaves `${…}` alone unless something stands between the two signs.
     .replaceAll("\\\\", "\\\\\\\\")
     .replaceAll("${", "$\0{");

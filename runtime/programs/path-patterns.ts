@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import { InputError } from "../model/errors.ts";
 import { firstFew } from "../model/first-few.ts";
-import { escapeGlob, type Member, membersOf, missingMembers } from "../model/glob.ts";
+import { escapeGlob, type Member, membersOf } from "../model/glob.ts";
 import { compileText, type TextTemplate } from "./text-template.ts";
 
 /** A glob over the paths of a group, with its values filled in. */
@@ -10,8 +10,8 @@ export interface PathPattern {
   /** A folder's path ends in a slash. */
   matches(path: string): boolean;
   mayMatchBelow(folder: string): boolean;
-  /** The matches among sorted paths, in bash's order. It fails if only some members of the braces have any. */
-  select(paths: readonly string[]): string[];
+  /** The matches among sorted paths, in bash's order. `missing` has the members of the braces that have none. */
+  select(paths: readonly string[]): { matches: string[]; missing: Member[] };
 }
 
 const SHOWN_PATHS = 10;
@@ -43,14 +43,12 @@ export async function fillPattern(glob: string, values: Record<string, unknown>,
     select(paths) {
       const byName = new Map(paths.map((path) => [tidy(path), path]));
       const named = (name: string): string[] => [byName.get(name) ?? []].flat();
-      if (byName.has(text) && !text.includes("*")) return named(text);
+      if (byName.has(text) && !text.includes("*")) return { matches: named(text), missing: [] };
       const matches = members.map((member) => {
         const found = hasWildcard(member) ? paths.filter(member.matches) : [];
         return found.length > 0 ? found : named(nameOf(member));
       });
-      const missing = members.filter((_, at) => matches[at].length === 0);
-      if (missing.length === 0 || missing.length === members.length) return [...new Set(matches.flat())];
-      throw new InputError(`${missingMembers(text, missing)} There is: ${listed(paths)}.`);
+      return { matches: [...new Set(matches.flat())], missing: members.filter((_, at) => matches[at].length === 0) };
     },
   };
 }
@@ -74,6 +72,6 @@ function nameOf({ text }: Member): string {
   return tidy(text);
 }
 
-function hasWildcard({ parts, text }: Member): boolean {
+export function hasWildcard({ parts, text }: Member): boolean {
   return parts.some((part) => typeof part !== "string") || parts.join("/") !== text;
 }

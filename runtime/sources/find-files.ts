@@ -94,7 +94,7 @@ async function matchesOf(pattern: string, cwd: string, notice: Notice): Promise<
   const matches = members.map(globWalker(folder, notice));
   const missing = members.filter((_, at) => matches[at].length === 0);
   if (missing.length === members.length) return [];
-  if (missing.length > 0) throw new InputError(`${folder}: ${missingMembers(glob, missing)}`);
+  if (missing.length > 0) notice(missingMembers(pattern, missing));
   return matches;
 }
 

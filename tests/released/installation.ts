@@ -1,5 +1,5 @@
-// This folder holds programs as users wrote them for version 0.1. It never changes, so it shares no code with other
-// tests. If a test here fails, the product has broken a user's program.
+// This folder holds programs that follow the manual of the last release. It changes only together with an upgrade step
+// in CHANGELOG.md, so it shares no code with other tests. If a test here fails, the product has broken a user's program.
 import { execFileSync, spawn } from "node:child_process";
 import { cpSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";

@@ -6,6 +6,7 @@ import type { Operation } from "../../dataset/plan.ts";
 import { describeGroup, FileGroup } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
 import type { FileEntry } from "../../model/file-entry.ts";
+import { missingMembers } from "../../model/glob.ts";
 import { fillPattern, listed } from "../../programs/path-patterns.ts";
 import { readRecords } from "../../sources/read-records.ts";
 import type { SourceBatch } from "../../sources/source.ts";
@@ -20,7 +21,7 @@ export async function* readGroups(operation: Reading, inputs: Inputs, scope: Ste
   for await (const { values, first } of inputs) {
     for (const [at, group] of values.entries()) {
       try {
-        for (const entry of scope.halted ? [] : await chosenFiles(operation.path, group)) {
+        for (const entry of scope.halted ? [] : await chosenFiles(operation.path, group, scope)) {
           for await (const read of recordsOf(entry, operation, scope)) {
             if (scope.halted) break;
             const counts = Int32Array.of(read.values.length);
@@ -37,17 +38,21 @@ export async function* readGroups(operation: Reading, inputs: Inputs, scope: Ste
   }
 }
 
-async function chosenFiles(path: string, group: unknown): Promise<FileEntry[]> {
+async function chosenFiles(path: string, group: unknown, scope: StepScope): Promise<FileEntry[]> {
   if (!(group instanceof FileGroup)) {
     throw new TypeError(`This step reads the files of file groups, and was given ${preview(group, 80)}.`);
   }
   const { entries } = describeGroup(group);
   const pattern = await fillPattern(path, group.extraInfo, `the group "${group.name}"`);
   const byPath = new Map(entries.map((entry) => [entry.path, entry]));
-  const chosen = pattern.select([...byPath.keys()]).flatMap((match) => byPath.get(match) ?? []);
-  if (chosen.length > 0) return chosen;
-  const held = listed([...byPath.keys()]);
-  throw new InputError(`No file of the group "${group.name}" matches "${pattern.text}". It has: ${held}.`);
+  const { matches, missing } = pattern.select([...byPath.keys()]);
+  if (matches.length === 0) {
+    const held = listed([...byPath.keys()]);
+    throw new InputError(`No file of the group "${group.name}" matches "${pattern.text}". It has: ${held}.`);
+  }
+  if (missing.length > 0)
+    scope.notice(`the group "${group.name}" lacks files. ${missingMembers(pattern.text, missing)}`);
+  return matches.flatMap((match) => byPath.get(match) ?? []);
 }
 
 async function* recordsOf(entry: FileEntry, operation: Reading, scope: StepScope): AsyncGenerator<SourceBatch> {
