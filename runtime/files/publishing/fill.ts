@@ -52,6 +52,10 @@ export async function fill(call: Call, visit: Visit): Promise<void> {
   const { occupants, ownership } = visit;
   const manifest = occupants.manifests.at(root);
   const wasCutShort = await settlePending(manifest, occupants);
+  // The manifest may know the workflow by the place that it has moved from, which the home is about to forget.
+  for (const entry of [...manifest.files.values(), ...manifest.folders.values()]) {
+    if (ownership.owns(entry)) entry.by = [...ownership.others(entry), ownership.self];
+  }
   const toWrite = await plan(call, manifest, visit);
   const byGroup = new Map<number, Placement[]>();
   for (const [file, published] of toWrite) {
@@ -120,7 +124,7 @@ async function plan(call: Call, manifest: Manifest, visit: Visit): Promise<Map<P
       manifest.files.set(name, { ...copy, found: true });
     } else if (inputs.has(file.path)) {
       throw new InputError(`${file.path} is an input of this run, so no result can replace it. Choose another folder.`);
-    } else toWrite.set(file, wanted);
+    } else toWrite.set(file, { ...wanted, unsynced: true });
   }
   return toWrite;
 }

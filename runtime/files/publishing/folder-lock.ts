@@ -4,7 +4,7 @@
  * the file of a killed run can never remove a living one's.
  */
 import { randomBytes } from "node:crypto";
-import { existsSync, readdirSync, readlinkSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readlinkSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -60,6 +60,8 @@ export function withLocks(folders: Iterable<string>, work: () => Promise<void>):
 
 function tryLock(folder: string): string | undefined {
   const own = `${LOCK}${MACHINE}-${process.pid}-${randomBytes(6).toString("hex")}`;
+  // The last holder may have removed the folder, once it was empty.
+  mkdirSync(folder, { recursive: true });
   writeFileSync(join(folder, own), "", { flag: "wx" });
   // The disk's clock, since this machine's may differ.
   const now = statSync(join(folder, own)).mtimeMs;

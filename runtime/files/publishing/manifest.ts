@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { z } from "zod";
 import { InputError } from "../../model/errors.ts";
@@ -44,6 +44,8 @@ export interface Published extends Listed {
   target?: string;
   /** The same bytes lay here already. Rastro did not write the file, so it never removes it. */
   found?: true;
+  /** No run that published it has succeeded yet, so it may not have reached the disk. */
+  unsynced?: true;
 }
 
 const owners = z.array(
@@ -157,6 +159,7 @@ function resolved({ home, file, name }: Owner, root: string): Owner {
 }
 
 function readStored(path: string): z.output<typeof storedSchema> | undefined {
+  if (!existsSync(path)) return undefined;
   let stored: { format: number } | undefined;
   try {
     stored = JSON.parse(ifPresent(() => readFileSync(path, "utf8")) ?? "null") ?? undefined;

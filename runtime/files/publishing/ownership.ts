@@ -21,8 +21,6 @@ const FORMAT = 1;
  */
 export class Ownership {
   readonly self: Note["owner"];
-  /** The real paths of the folders of earlier runs. */
-  readonly folders = new Set<string>();
   readonly #notes: string;
   /** What manifests may call this workflow. */
   readonly #names: Owner[];
@@ -35,7 +33,6 @@ export class Ownership {
     this.#names = [this.self, { name }];
     this.#notes = join(notesOf(home), digest([file && portable(file, home, home), owner.name]));
     for (const note of this.#readNotes()) {
-      this.folders.add(realPath(resolve(home, note.folder)));
       // Where the former home is still there, this is a copy of it, and the original keeps what it published.
       const hasMoved = !existsSync(note.owner.home);
       if (hasMoved && !this.isSelf(note.owner)) this.#names.push(note.owner);
@@ -59,6 +56,15 @@ export class Ownership {
   /** Another workflow that may still want the file. One that was renamed or deleted, or never had a file, cannot. */
   rival(...entries: Listed[]): Owner | undefined {
     return this.others(...entries).find(({ file }) => file !== undefined && existsSync(file));
+  }
+
+  /** The real paths of the folders that the workflow's runs have published at. */
+  folders(): string[] {
+    return [...this.#readNotes()].map(({ folder }) => realPath(resolve(this.self.home, folder)));
+  }
+
+  remembers(folder: string): boolean {
+    return existsSync(this.#pathOf(folder));
   }
 
   remember(folder: string): void {

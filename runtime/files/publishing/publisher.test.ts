@@ -368,6 +368,7 @@ test("of two runs that overlap, the last to succeed leaves all of its groups and
   const { out, publish, run } = setUp();
   const write = async (ctx, name, partitions) => {
     await publish(ctx, { [name]: { f: name }, summary: { f: name } });
+    await publish(ctx, { g: { f: name } }, join(out, `only-${name}`));
     for (const table of ["t.txt", "parts"]) await ctx.parallelize([name], partitions).saveAsTextFile(join(out, table));
   };
   await run(async (ctx) => {
@@ -375,7 +376,7 @@ test("of two runs that overlap, the last to succeed leaves all of its groups and
     await run((other) => write(other, "quick", 2));
   });
   expect(tree(out)).toEqual({
-    ...{ "slow/f": "slow", "summary/f": "slow", "t.txt": "slow\n" },
+    ...{ "slow/f": "slow", "only-slow/g/f": "slow", "summary/f": "slow", "t.txt": "slow\n" },
     ...{ "parts/_SUCCESS": "", "parts/part-00000": "slow\n" },
   });
 });
@@ -386,6 +387,17 @@ test("a file that a power cut left empty is written again or removed, and not ta
   for (const name of ["stays", "goes"]) fs.truncateSync(join(out, "a", name));
   await once({ a: { stays: "1" } });
   expect(tree(out)).toEqual({ "a/stays": "1" });
+});
+
+test("what a run that failed has written is still to be synced by the next that succeeds", async () => {
+  const { out, publish, run, once, manifest } = setUp();
+  await run(async (ctx) => {
+    await publish(ctx, { a: { f: "1" } });
+    await failureOf(ctx.parallelize([1]).publishAt(out));
+  });
+  expect(manifest().files["a/f"].unsynced).toBe(true);
+  await once({ a: { f: "1" } });
+  expect(manifest().files["a/f"]).not.toHaveProperty("unsynced");
 });
 
 test("a manifest of format 1 opens, and its files belong to the workflow that it names", async () => {

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, rmSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
-import { syncBytes, syncFolders } from "../../disk/sync.ts";
+import { syncFiles, syncFolders } from "../../disk/sync.ts";
 import { InputError } from "../../model/errors.ts";
 import { isInside } from "../../model/is-inside.ts";
 import { hasCode } from "../../versions/whole-file.ts";
@@ -11,7 +11,7 @@ import { type Call, fill, type Visit } from "./fill.ts";
 import { withLock, withLocks } from "./folder-lock.ts";
 import { Claims, layOut, type Placement } from "./layout.ts";
 import { Leftovers } from "./leftovers.ts";
-import { MANIFEST, type Owner } from "./manifest.ts";
+import { MANIFEST, type Manifest, type Owner } from "./manifest.ts";
 import { Occupants } from "./occupant.ts";
 import { Ownership } from "./ownership.ts";
 import { realPath, realPaths, shown } from "./places.ts";
@@ -78,7 +78,7 @@ export class Publisher {
     const roots = new Set(this.#calls.filter(({ saved }) => !saved).map(({ root }) => root));
     const isWhole = (folder: string): boolean =>
       succeeded && ![...this.#incomplete].some((each) => overlap(folder, each));
-    const earlier = [...this.#ownership.folders].filter((folder) => !roots.has(folder) && isWhole(folder));
+    const earlier = this.#ownership.folders().filter((folder) => !roots.has(folder) && isWhole(folder));
     if (succeeded) await this.#settle(onlyAdds ? [] : [...roots].filter(isWhole), earlier);
     if (onlyAdds) return;
 
@@ -140,8 +140,11 @@ export class Publisher {
 
   async #fill(call: Call, visit: Visit): Promise<void> {
     await fill(call, visit);
+    const { root, layout } = call;
+    const { files } = visit.occupants.manifests.at(root);
+    const unsynced = layout.files.map(({ path }) => path).filter((path) => files.get(relative(root, path))?.unsynced);
     // The run goes on meanwhile, and its end reports a failure.
-    const syncing = syncBytes(call.layout.files.map(({ path }) => path));
+    const syncing = syncFiles([...unsynced, ...layout.folders]);
     syncing.catch(() => {});
     this.#syncing.push(syncing);
   }
@@ -151,6 +154,11 @@ export class Publisher {
    * prevails. Earlier results go from `roots`, also those that the manifests of `earlier` folders list.
    */
   async #settle(roots: string[], earlier: string[]): Promise<void> {
+    // Another run forgets a folder that it clears away. One that the script itself has moved or deleted stays gone.
+    for (const root of roots.filter((each) => !this.#ownership.remembers(each))) {
+      mkdirSync(root, { recursive: true });
+      this.#ownership.remember(root);
+    }
     const calls = this.#calls.filter(({ root }) => existsSync(root));
     const near = earlier.filter((folder) => roots.some((root) => overlap(root, folder)));
     const swept = [...roots, ...near]
@@ -171,8 +179,11 @@ export class Publisher {
         for (const folder of swept) {
           const manifest = visit.occupants.manifests.at(folder);
           await sweep(manifest, (path, { saved }) => !saved && covers(path), visit);
-          if (manifest.isEmpty && near.includes(folder)) rmSync(join(folder, MANIFEST), { force: true });
+          if (!manifest.isEmpty || !near.includes(folder)) continue;
+          rmSync(join(folder, MANIFEST), { force: true });
+          this.#ownership.forget(folder);
         }
+        await this.#markSynced(calls.map(({ root }) => visit.occupants.manifests.at(root)));
       }),
     );
     // A lock is a file in its folder, so the folder can go only now.
@@ -180,9 +191,16 @@ export class Publisher {
       const top = roots.find((root) => isInside(root, folder));
       if (top !== undefined) removeEmptyFolders(folder, top, this.#claims);
     }
+    await syncFolders(this.tables.files());
+  }
+
+  async #markSynced(manifests: Manifest[]): Promise<void> {
     await Promise.all(this.#syncing);
-    const placed = calls.flatMap(({ layout }) => [...layout.folders, ...layout.files.map(({ path }) => path)]);
-    await syncFolders([...placed, ...this.tables.files()]);
+    for (const manifest of new Set(manifests)) {
+      const synced = [...manifest.files.values()].filter(({ run, unsynced }) => unsynced && run === this.#run.runId);
+      for (const file of synced) file.unsynced = undefined;
+      if (synced.length > 0) manifest.write();
+    }
   }
 
   /** A saved group takes the place of all of its earlier version. */
