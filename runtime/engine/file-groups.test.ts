@@ -23,7 +23,9 @@ test("groups of one name and files of odd names all reach the program, git and t
       .saveFilesAt(lab.path("out"));
     return ctx.runId;
   });
-  const saved = readdirSync(lab.path("out")).filter((folder) => !folder.startsWith(".")).map((folder) => readFileSync(lab.path(`out/${folder}/${name}`), "utf8"));
+  const saved = readdirSync(lab.path("out"))
+    .filter((folder) => !folder.startsWith("."))
+    .map((folder) => readFileSync(lab.path(`out/${folder}/${name}`), "utf8"));
   const inGit = git(lab.home, "ls-tree", "-r", "--name-only", `runs/${runId}`, "sorted").trim().split("\n");
   expect([saved, inGit.map((path) => git(lab.home, "show", `runs/${runId}:${path}`)).sort()]).toEqual(
     Array(2).fill(["a\nb\n", "c\nd\n"]),
