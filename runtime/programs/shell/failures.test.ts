@@ -149,3 +149,8 @@ test("people are shown the script as it is written", async () => {
   const { command } = (await compileShell(script)).fill({}, "the group");
   expect(withoutWatcher(command)).toEqual(["bash", "-euo", "pipefail", "-c", script]);
 });
+
+test("a job that is left running does not keep a script with a log from ending", async () => {
+  const { child } = await start("exec > >(tee log); sleep 600 & cat <(echo a)");
+  expect(await once(child, "exit")).toEqual([0, null]);
+});

@@ -51,6 +51,7 @@ class Checks {
   private readonly final = new Set<SyntaxNode | undefined>();
   /** A bare `wait` drops the statuses of the jobs before this position, unless the script tends them by their ids. */
   private lastWait = -1;
+  private readonly leavesJobs: boolean;
   /** False after `set +e`. */
   private strict = true;
 
@@ -63,6 +64,7 @@ class Checks {
       if (node.type === "Command" && nameOf(node) === "wait" && node.args.length === 0) this.lastWait = node.pos;
     }
     if (script.includes("$!") || all.some((node) => /^(?:kill|jobs|disown)$/.test(nameOf(node)))) this.lastWait = -1;
+    this.leavesJobs = all.some((node) => node.type === "Statement" && node.background && node.pos > this.lastWait);
   }
 
   visit(node: SyntaxNode, place: Place): void {
@@ -119,6 +121,8 @@ class Checks {
 
   private command(node: Command, place: Place): void {
     const name = nameOf(node);
+    // A job that is left running would keep `exec > >(tee log)` open, and the watcher would wait for it without end.
+    if (name === "exec" && node.args.length === 0 && this.leavesJobs) return;
     const option = name === "set" && /\s([-+])(?:[a-z]*e|o errexit)/.exec(this.textOf(node));
     if (option) this.strict = option[1] === "-";
     if (place.within === "$(…)" && !place.tested && node.name && isQuestion(node)) {
