@@ -172,12 +172,6 @@ export class Dataset<T> extends Actions<T> {
     for (const name of Object.keys(others)) {
       this.#planner.notice(`pipe ignores its option "${name}". Its options are env and successCodes.`);
     }
-    if (typeof words === "string" && /["']/.test(words)) {
-      this.#planner.notice(
-        `pipe splits ${words} at spaces alone, as Spark does, so the program gets the quotes too. ` +
-          'To say where each argument ends, give a list, such as ["grep", "-v", "a b"].',
-      );
-    }
     return this.#then("pipe", { kind: "pipe", command: words, env, ...(successCodes && { successCodes }) });
   }
 
