@@ -10,8 +10,8 @@ const WATCHER_CALLS =
   /^trap exit URG; |rastro_watch \d+; \( | \)(?:; |\n)rastro_report|rastro_ask | \|\| rastro_check/g;
 
 /** For people to read: a command without that shell, and without the script's calls to it. It can still be run. */
-export function withoutWatcher(command: readonly string[]): readonly string[] {
-  if (command[3] !== WATCHER_NAME) return command;
+export function withoutWatcher(command: readonly string[]): string[] {
+  if (command[3] !== WATCHER_NAME) return [...command];
   const inner = command.slice(command.indexOf("bash", 4));
   return inner.with(4, inner[4].replace(WATCHER_CALLS, ""));
 }

@@ -7,7 +7,7 @@ import { browser } from "./browsing.test-support.ts";
 import { fileChanges, textDiff } from "./file-changes.ts";
 import { fileHistory, stepFolders, treeView } from "./file-tree.ts";
 import { savedFiles } from "./saved-files.ts";
-import { taskPage } from "./tasks.ts";
+import { taskPage, taskView } from "./tasks.ts";
 import { timeline } from "./timeline.ts";
 
 test("a file is followed through steps and runs, and the tree is shown as it stood at a step", async () => {
@@ -58,6 +58,21 @@ test("a file is followed through steps and runs, and the tree is shown as it sto
     ["b", "echo two >> notes.txt"],
   ]);
   expect(Object.keys((await timeline(browsing, first)).programMs)).toEqual(["2"]);
+});
+
+test("a task's command is shown as its script was written", async () => {
+  const lab = laboratory({ "a.txt": "a" });
+  const script = "paste <(cat a.txt) a.txt > b.txt";
+  await lab.run((ctx) =>
+    ctx
+      .fileGroup(FileGroupTemplate.ofFile(lab.path("a.txt")))
+      .runShell(script)
+      .count(),
+  );
+  const { readers } = (await browser(lab.home)).ask();
+  const [line] = (await taskPage(readers, { run: "latest", step: "2", offset: 0, limit: 1 })).tasks;
+  const { task } = await taskView(readers, { run: "latest", step: "2", id: line.id });
+  expect([line.command?.at(-1), task.program?.command.at(-1)]).toEqual([script, script]);
 });
 
 test("changes are never called the same where they are unknown", async () => {

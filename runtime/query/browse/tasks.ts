@@ -1,3 +1,4 @@
+import { withoutWatcher } from "../../model/command-line.ts";
 import type { EnvironmentRecord } from "../../model/environments.ts";
 import { InputError } from "../../model/errors.ts";
 import { pick } from "../../model/pick.ts";
@@ -67,7 +68,11 @@ export async function taskView(readers: Readers, choice: TaskChoice): Promise<Ta
   return {
     runName: reader.run.name,
     stepName: reader.step(task.step).name,
-    task,
+    task: {
+      ...task,
+      command: task.command && withoutWatcher(task.command),
+      program: task.program && { ...task.program, command: withoutWatcher(task.program.command) },
+    },
     environment: reader.step(task.step).environment,
     redirected: {
       stdin: await ifHolding(readers, [task.input, task.output], task.program?.redirects?.stdin),
@@ -100,10 +105,15 @@ export async function taskOf(readers: Readers, choice: TaskChoice): Promise<Task
 
 export function lineOf(task: Task): TaskLine {
   const { program, error, reasons } = task;
+  const command = program?.command ?? task.command;
   return {
     ...pick(task, LISTED),
     isProgram: isProgram(task),
-    command: (program?.command ?? task.command)?.slice(0, 40).map((argument) => cut(argument, 200)),
+    command:
+      command &&
+      withoutWatcher(command)
+        .slice(0, 40)
+        .map((argument) => cut(argument, 200)),
     cpuMs: program?.cpuMs,
     peakMemoryBytes: program?.peakMemoryBytes,
     error: error && cut(asShown(error.message), 300),

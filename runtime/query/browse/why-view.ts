@@ -1,3 +1,4 @@
+import { withoutWatcher } from "../../model/command-line.ts";
 import type { TracedInput } from "../programs/traced-inputs.ts";
 import type { Readers } from "../readers.ts";
 import { type Why, type WhyMatch, whyContent } from "../why.ts";
@@ -20,6 +21,7 @@ export async function whyView(readers: Readers, content: string): Promise<WhyVie
     ...why,
     matches: why.matches.map(({ params: _, sources, inputs, outcomes, possibleCauses, ...match }) => ({
       ...match,
+      command: match.command && withoutWatcher(match.command),
       sources: sources.map(cardOf),
       inputs: listing(inputs),
       causes: briefCauses(possibleCauses),
