@@ -6,7 +6,7 @@ import { writeDurably } from "../versions/whole-file.ts";
 import { makePrivatePlaces } from "./privacy.ts";
 
 /** The layout of a home's folders. The store, the chunks and the spool have versions of their own. */
-const HOME_FORMAT = 3;
+const HOME_FORMAT = 4;
 
 export interface HomeOptions {
   /** Default: `RASTRO_HOME`, else `./.rastro`. */

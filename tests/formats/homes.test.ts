@@ -100,7 +100,7 @@ describe.for(readdirSync(homes))("the stored home %s", (name) => {
     expect(await rastroJson(["run", "survey.ts", "--master", "local[1]", "--resume"], { cwd })).toMatchObject({
       result: 2,
     });
-    expect(readFileSync(join(cwd, ".rastro/format.json"), "utf8")).toContain('"format":3');
+    expect(readFileSync(join(cwd, ".rastro/format.json"), "utf8")).toContain('"format":4');
     const server = await startServer([], cwd);
     const [{ jobId }] = await server.get("/jobs");
     expect(await server.get(`/jobs/${jobId}`)).toMatchObject({ status: "FINISHED", result: 1 });
