@@ -72,11 +72,22 @@ describe.each(["observed", "unobserved", "portable"])("a task that is %s", (how)
     expect((await run("while sleep 0.3; do :; done &", { idle: "1" })).verdict).toContain("made no progress for 1 s");
   });
 
+  test("does not wait for ever for a monitor that writes a little", async () => {
+    const { verdict } = await run("while sleep 0.05; do echo; done > monitor &", { idle: "0.15" });
+    expect(verdict).toContain("made no progress");
+  });
+
+  test("does not wait for the sleep that a watchdog leaves behind", async () => {
+    for (const script of ["sleep 600 &", "(sleep 600; kill $$) & sleep 0.2; kill $!"]) {
+      expect([script, (await run(script)).exitCode]).toEqual([script, 0]);
+    }
+  });
+
   test("is timed out or cancelled while it waits, and has then not succeeded", async () => {
     const late = await run("sleep 600 > out & echo $!", { timeoutMs: 700 });
     expect(late).toMatchObject({ exitCode: null, timedOut: true, verdict: expect.stringContaining("timeoutMs") });
     await expectEnded(late.printed);
-    const cancelled = await run("(sleep 0.3; echo cancel; sleep 600) &");
+    const cancelled = await run("(sleep 0.3; echo cancel; sleep 600; echo late) &");
     expect(cancelled).toMatchObject({ exitCode: null, timedOut: false, verdict: expect.stringContaining("stopped") });
   });
 
@@ -112,6 +123,13 @@ test("a file that a child has only mapped for writing is waited for", async () =
 fd = os.open("in", os.O_RDWR); view = mmap.mmap(fd, 0); os.closerange(0, 99)
 if os.fork() == 0: time.sleep(0.4); view[0] = 65`;
   expect(String((await bash(`${python()} -Sc '${code}'`)).read("in"))).toBe("A\nb\n");
+});
+
+test("a worker that fails because its socket to the program has closed does not fail the task", async () => {
+  const code = `import os, socket, time
+ours, theirs = socket.socketpair()
+if os.fork() == 0: ours.close(); theirs.recv(1); time.sleep(0.3); os._exit(1)`;
+  expect((await bash(`${python()} -Sc '${code}' > out`)).exitCode).toBe(0);
 });
 
 test("a child that SIGBUS ends just before the program does, as in a container, fails the task", async () => {
