@@ -2,6 +2,8 @@ import { cpSync, existsSync, readdirSync, readFileSync, rmSync, symlinkSync, wri
 import { basename, delimiter, join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { reproduceCrate } from "../../runtime/replay/reproduce/reproduce.ts";
+import { workflowText } from "../cli/workflow-text.ts";
+import { needPrograms } from "../support/needs.ts";
 import { project, rastro, rastroJson } from "../support/product.ts";
 
 const KEY = "key-of-the-lab";
@@ -106,7 +108,7 @@ test.for([
   ["a copy outside the crate", (file) => Object.assign(file, { inCrate: "../private" }), "not a file inside"],
   ["a link out of the crate", (file) => Object.assign(file, { inCrate: "link" }), "not a file inside"],
   ["an edited file", (file) => Object.assign(file, { inCrate: "reproduce.json" }), "damaged or was edited"],
-  ["a newer format", (_, recipe) => Object.assign(recipe, { format: 2 }), "newer Rastro"],
+  ["a newer format", (_, recipe) => Object.assign(recipe, { format: 3 }), "newer Rastro"],
 ] as const)("a crate with %s is refused", async ([, spoil, message]) => {
   const dir = project({ private: "private" });
   cpSync(join(home, "crate"), join(dir, "crate"), { recursive: true });
@@ -117,6 +119,44 @@ test.for([
   const options = { into: join(dir, "again"), inputs: elsewhere, params: { key: KEY } };
   await expect(reproduceCrate(join(dir, "crate"), options)).rejects.toThrow(message);
   expect(readdirSync(dir).filter((name) => name !== "again")).toEqual(["crate", "private"]);
+});
+
+test("a crate of format 1 is reproduced", async () => {
+  const dir = project();
+  cpSync(join(home, "crate"), join(dir, "crate"), { recursive: true });
+  const recipe = JSON.parse(readFileSync(join(dir, "crate/reproduce.json"), "utf8"));
+  expect(recipe.format).toBe(2);
+  writeFileSync(join(dir, "crate/reproduce.json"), JSON.stringify({ ...recipe, format: 1 }));
+  const args = ["reproduce", "crate", "--into", "again", ...given()];
+  expect(await rastroJson(args, { cwd: dir, env: tool("v1") })).toMatchObject({ reproduced: true });
+});
+
+test("a conda variable that is recorded as a digest gets its value from the environment file, or else is asked for", async (context) => {
+  needPrograms(context, "micromamba");
+  const channel = project({ "noarch/repodata.json": "{}" });
+  const file = `channels: ["file://${channel}", nodefaults]\ndependencies: []\nvariables: { GREETING: hello }\n`;
+  const cwd = project({
+    "a.txt": "a\n",
+    "env.yml": file,
+    "w.ts": workflowText(`await ctx.fileGroup(FileGroupTemplate.ofFile("a.txt"))
+      .runShell("echo $GREETING > out.txt", { conda: "env.yml" }).count();`),
+  });
+  const elsewhere = (status = 0) => ({
+    cwd,
+    status,
+    env: { RASTRO_ENVIRONMENTS: project(), CONDA_OFFLINE: "true", MAMBA_OFFLINE: "true" },
+  });
+  const first = elsewhere();
+  await rastroJson(["run", "w.ts"], first);
+  await rastroJson(["export", "latest", "--format", "ro-crate", "--out", "crate"], { cwd });
+  expect(readFileSync(join(cwd, "crate/reproduce.json"), "utf8")).not.toContain("hello");
+  rmSync(first.env.RASTRO_ENVIRONMENTS, { recursive: true });
+  const reproduce = (into: string) => ["reproduce", "crate", "--into", into];
+  expect(await rastroJson(reproduce("1"), elsewhere())).toMatchObject({ reproduced: true });
+  rmSync(join(cwd, "env.yml"));
+  expect(JSON.stringify(await rastroJson(reproduce("2"), elsewhere(1)))).toContain("Set them in your shell: GREETING.");
+  const inputs = ["--inputs", project({ "env.yml": file })];
+  expect(await rastroJson([...reproduce("3"), ...inputs], elsewhere())).toMatchObject({ reproduced: true });
 });
 
 test("whatever names the folder, every kind of save goes inside the new one", async () => {

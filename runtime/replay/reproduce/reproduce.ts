@@ -1,6 +1,6 @@
 import { existsSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
+import { basename, join, resolve } from "node:path";
 import { execa } from "execa";
 import { MASK } from "../../engine/secrets.ts";
 import { type Recipe, softwareOf } from "../../exports/recipe.ts";
@@ -10,8 +10,10 @@ import { realPath } from "../../files/publishing/places.ts";
 import { isInstalled } from "../../functions/importables.ts";
 import { entryArguments } from "../../installation/locations.ts";
 import { commandLine } from "../../model/command-line.ts";
+import { type EnvironmentRecord, withValues } from "../../model/environments.ts";
 import { InputError } from "../../model/errors.ts";
 import type { ErrorRecord, Json } from "../../model/records.ts";
+import { variablesInFile } from "../../programs/environments/conda/request.ts";
 import { Readers } from "../../query/readers.ts";
 import { openStore } from "../../stores/open-store.ts";
 import { type ComparedOutput, compareOutputs, compareSoftware, isOnlyCounted, type SoftwareChange } from "./compare.ts";
@@ -134,16 +136,29 @@ function parametersFor({ params }: Recipe, layout: Layout, given: Record<string,
   throw new InputError(`Secrets are not recorded. Give ${secret.join(" and ")} with --params FILE or --param.`);
 }
 
+/** An environment file is not restored, so the values of its variables come from the original or from `--inputs`. */
+function withKnownValues(environments: Record<string, EnvironmentRecord>, baseDir: string, inputs?: string) {
+  const entries = Object.entries(environments).map(([step, record]) => {
+    if (record.kind !== "conda") return [step, record];
+    const given = inputs === undefined ? undefined : variablesInFile(basename(record.source), inputs);
+    return [step, withValues(record, [variablesInFile(record.source, baseDir), given])];
+  });
+  return Object.fromEntries(entries);
+}
+
 /** In a process of its own, since a workflow counts on its current folder. */
 async function runRestored(
-  { script, cwd, master, preview, environments = {} }: Recipe,
+  { script, cwd, baseDir, master, preview, environments = {} }: Recipe,
   layout: Layout,
   options: ReproduceOptions,
 ): Promise<{ runId: string | null; errors: ErrorRecord[] }> {
   const scratch = mkdtempSync(join(tmpdir(), "rastro-reproduce-"));
   try {
     writeFileSync(join(scratch, "params.json"), JSON.stringify(options.params));
-    writeFileSync(join(scratch, "environments.json"), JSON.stringify(environments));
+    writeFileSync(
+      join(scratch, "environments.json"),
+      JSON.stringify(withKnownValues(environments, baseDir, options.inputs)),
+    );
     // A recorded cluster is someone else's.
     const chosen = options.master ?? (/^local\[\d+\]$/.test(master) ? master : undefined);
     const args = [
