@@ -12,7 +12,8 @@ import type { Home } from "./home.ts";
 
 /** Lists what has been closed once, so that what its owner then opens stays open. */
 const CLOSED = "closed.json";
-const OWN_NAMES = /^((format|closed)\.json.*|provenance\.db.*|repository\.git|server|spark-logs|spool|stamps|work)$/;
+const OWN_NAMES =
+  /^((format|closed)\.json.*|provenance\.db.*|published-at|repository\.git|server|spark-logs|spool|stamps|work)$/;
 
 /** Makes the missing places that the home's folder would not guard, before anything is written there. */
 export function makePrivatePlaces(home: Home, versionControl: boolean): void {
@@ -29,7 +30,9 @@ export function makePrivateStore(home: Home): void {
 export function closeOpenPlaces(home: Home, onNotice: (text: string) => void): void {
   const list = join(home.home, CLOSED);
   const known: string[] = ifPossible(() => JSON.parse(readFileSync(list, "utf8")).paths) ?? [];
-  const inside = ["stamps", "spark-logs", "server/binaries", "server/data"].map((name) => join(home.home, name));
+  const inside = ["stamps", "published-at", "spark-logs", "server/binaries", "server/data"].map((name) =>
+    join(home.home, name),
+  );
   const repository = existsSync(join(home.repository, "objects")) ? [home.repository] : [];
   const places = [
     ...(isOnlyAHome(home.home) ? [home.home] : []),

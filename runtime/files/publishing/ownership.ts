@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { makePrivateFolder } from "../../installation/group-access.ts";
 import { sha256Hex } from "../../model/sha256-hex.ts";
 import { ifPresent, writeWhole } from "../../versions/whole-file.ts";
 import { type Listed, type Owner, portable } from "./manifest.ts";
@@ -70,6 +71,7 @@ export class Ownership {
   remember(folder: string): void {
     const { home } = this.self;
     const note: Note = { format: FORMAT, folder: portable(folder, home, home), owner: this.self };
+    makePrivateFolder(notesOf(home));
     writeWhole(this.#notes, this.#pathOf(folder), JSON.stringify(note));
   }
 

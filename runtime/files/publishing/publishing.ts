@@ -24,5 +24,5 @@ export class Publishing {
 
 /** Where a home notes the folders that its workflows have published at. */
 export function notesOf(home: string): string {
-  return join(home, "published");
+  return join(home, "published-at");
 }

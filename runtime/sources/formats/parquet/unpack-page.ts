@@ -1,3 +1,4 @@
+/// <reference path="./lz4.d.ts" />
 import { brotliDecompressSync, crc32, gunzipSync } from "node:zlib";
 import { decompress as decompressZstd } from "fzstd";
 import type { CompressionCodec, Compressors, DataReader, SchemaTree } from "hyparquet";
