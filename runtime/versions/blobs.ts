@@ -41,6 +41,13 @@ export async function claimContent(repository: string, contentId: string, stamps
   return !!path && (await contentOfFile(path, stamps)).contentId === contentId;
 }
 
+/** For a caller that is about to delete its own copy. What a colleague stored counts, though it cannot be claimed. */
+export async function hasIntactContent(repository: string, contentId: string, stamps?: string): Promise<boolean> {
+  return (
+    (await claimContent(repository, contentId, stamps)) || (await checkContent(repository, contentId)) === "intact"
+  );
+}
+
 async function claimBlob(repository: string, contentId: string, stamps: string | undefined): Promise<boolean> {
   const path = loosePath(repository, contentId);
   const stats = stamps === undefined ? undefined : statSync(path, { bigint: true, throwIfNoEntry: false });

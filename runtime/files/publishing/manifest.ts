@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { z } from "zod";
 import { InputError } from "../../model/errors.ts";
@@ -60,6 +60,7 @@ const storedSchema = z.object({
   // Format 1 has only the names of folders, and one owner for all that it lists.
   folders: z.union([z.record(z.string(), listed), z.array(z.string())]).default({}),
   workflow: z.string().optional(),
+  place: z.string().optional(),
 });
 
 /** What Rastro has put into one folder. Paths count from that folder. */
@@ -70,12 +71,15 @@ export class Manifest {
   readonly pending = new Map<string, Published>();
   /** Folders that were published empty. */
   readonly folders = new Map<string, Listed>();
+  /** Only format 1 says where the folder was published, counted from the folder of the workflow's file. */
+  readonly place?: string;
 
   /** A manifest that cannot be understood counts as empty. Its files then count as the user's, and are safe. */
   constructor(root: string) {
     this.root = root;
     const stored = readStored(join(root, MANIFEST));
     if (stored === undefined) return;
+    this.place = stored.place;
     const known = new Map<string, Owner[]>();
     for (const list of LISTS) {
       const all = stored[list];
@@ -136,6 +140,20 @@ export class Manifests {
     const found = this.#above.get(folder) ?? [this.at(folder), ...(folder === "/" ? [] : this.#from(dirname(folder)))];
     this.#above.set(folder, found);
     return found;
+  }
+}
+
+/** The manifests in a folder and in those below it, as far as they are open to this user. No link is followed. */
+export function manifestsUnder(folder: string): Manifest[] {
+  try {
+    return readdirSync(folder, { withFileTypes: true }).flatMap((child) => {
+      if (child.name === MANIFEST) return new Manifest(folder);
+      return child.isDirectory() && !/^(\.|node_modules$)/.test(child.name)
+        ? manifestsUnder(join(folder, child.name))
+        : [];
+    });
+  } catch {
+    return [];
   }
 }
 

@@ -1,10 +1,11 @@
 import { lstatSync, mkdirSync, readdirSync, readlinkSync, rmdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { claimContent } from "../../versions/blobs.ts";
+import { hasIntactContent } from "../../versions/blobs.ts";
 import { contentOfFile } from "../../versions/stamps.ts";
 import { hasCode, ifPresent } from "../../versions/whole-file.ts";
 import { Manifests, type Published } from "./manifest.ts";
 import { describeOwner, type Ownership } from "./ownership.ts";
+import { shown } from "./places.ts";
 import { NOT_IN_REPOSITORY, SetAside } from "./set-aside.ts";
 
 /** What lies at a path of a results folder. */
@@ -74,9 +75,12 @@ export class Occupants {
     const [{ contentId, size, target }] = occupant.versions;
     if (contentId === incoming) return undefined;
     const rival = this.#ownership.rival(...occupant.versions);
+    if (rival?.home && rival.file === this.#ownership.self.file) {
+      return `is a result of this workflow's file in another home, ${shown(rival.home)}`;
+    }
     if (rival) return `is a result of another workflow, ${describeOwner(rival)}`;
     const losesNothing = size === 0 || target !== undefined;
-    return losesNothing || (await claimContent(this.#repository, contentId, this.#stamps))
+    return losesNothing || (await hasIntactContent(this.#repository, contentId, this.#stamps))
       ? undefined
       : NOT_IN_REPOSITORY;
   }

@@ -1,9 +1,9 @@
 import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { makePrivateFolder } from "../../installation/group-access.ts";
 import { sha256Hex } from "../../model/sha256-hex.ts";
 import { ifPresent, writeWhole } from "../../versions/whole-file.ts";
-import { type Listed, type Owner, portable } from "./manifest.ts";
+import { type Listed, manifestsUnder, type Owner, portable } from "./manifest.ts";
 import { realPath, shown } from "./places.ts";
 import { notesOf } from "./publishing.ts";
 
@@ -73,6 +73,16 @@ export class Ownership {
     const note: Note = { format: FORMAT, folder: portable(folder, home, home), owner: this.self };
     makePrivateFolder(notesOf(home));
     writeWhole(this.#notes, this.#pathOf(folder), JSON.stringify(note));
+  }
+
+  /** The home has no note of a folder with a manifest of format 1, so those are looked for. A user's copy is passed over. */
+  rememberEarlierIn(root: string): void {
+    const { file } = this.self;
+    if (file === undefined || this.remembers(root)) return;
+    for (const { root: folder, place, files } of manifestsUnder(root)) {
+      const isInPlace = place !== undefined && resolve(dirname(file), place) === folder;
+      if (isInPlace && [...files.values()].some((each) => this.owns(each))) this.remember(folder);
+    }
   }
 
   forget(folder: string): void {

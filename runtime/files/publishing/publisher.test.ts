@@ -1,7 +1,9 @@
+import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { needRoot } from "../../../tests/support/needs.ts";
 import { failureOf, laboratory } from "../../context/context.test-support.ts";
 import { runWorkflow } from "../../context/run-workflow.ts";
 import { defineWorkflow, FileGroup, FileGroupTemplate } from "../../index.ts";
@@ -410,4 +412,46 @@ test("a manifest of format 1 opens, and its files belong to the workflow that it
   expect(tree(out)).toEqual({ "a/f": "1", "b/f": "2", "c/f": "3", "none/": "" });
   await run((ctx) => publish(ctx, { a: { f: "4" } }), { appName: "calls" });
   expect([tree(out), manifest().format]).toEqual([{ "a/f": "4", "c/f": "3" }, 2]);
+});
+
+test("an inner folder with a manifest of format 1 loses its stale results, and a copy of it does not", async () => {
+  const { lab, out, publish, runAs } = setUp();
+  const inner = join(out, "deep/inner");
+  await runAs("w.ts", (ctx) => publish(ctx, { a: { f: "1" } }, inner));
+  const path = join(inner, ".rastro-published.json");
+  const { by: _, ...file } = JSON.parse(fs.readFileSync(path, "utf8")).files["a/f"];
+  fs.writeFileSync(
+    path,
+    JSON.stringify({ format: 1, workflow: "w", place: "results/deep/inner", files: { "a/f": file } }),
+  );
+  fs.rmSync(lab.path(".rastro/published-at"), { recursive: true });
+  fs.cpSync(inner, join(out, "copy"), { recursive: true });
+  await runAs("w.ts", (ctx) => publish(ctx, { b: { f: "2" } }));
+  expect(tree(out)).toEqual({ "b/f": "2", "copy/a/f": "1" });
+});
+
+test("in a shared home, a colleague's run replaces and removes results, and sets none aside", async (context) => {
+  needRoot(context);
+  const { lab, out, publish, runAs } = setUp();
+  const script = (groups, line) => async (ctx) => {
+    await publish(ctx, groups);
+    await ctx.parallelize([line], 1).saveAsTextFile(join(out, "table.txt"));
+  };
+  await runAs("w.ts", script({ a: { changes: "1", goes: "2" } }, "old"));
+  execFileSync("chmod", ["-R", "a+rwX", lab.path(".")]);
+  process.seteuid?.(65534);
+  try {
+    await runAs("w.ts", script({ a: { changes: "3" } }, "new"));
+  } finally {
+    process.seteuid?.(0);
+  }
+  expect(tree(out)).toEqual({ "a/changes": "3", "table.txt": "new\n" });
+});
+
+test("a run names the home whose result it sets aside, where the workflow's file is the same", async () => {
+  const { lab, out, publish, runAs } = setUp();
+  await runAs("w.ts", (ctx) => publish(ctx, { a: { f: "1" } }), { home: lab.path("first-home") });
+  await runAs("w.ts", (ctx) => publish(ctx, { a: { f: "2" } }));
+  expect(tree(out)).toEqual({ "a/f": "2", "a/f.yours": "1" });
+  expect(lab.notices.join("\n")).toContain(`in another home, ${lab.path("first-home")}.`);
 });

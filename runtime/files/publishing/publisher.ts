@@ -100,7 +100,10 @@ export class Publisher {
       const call = { ...how, root, layout };
       await withLock(root, signal, (ignoresCase) => {
         this.#claims.add(layout, ignoresCase);
-        if (!saved && !this.#run.onlyAdds) this.#ownership.remember(root);
+        if (!saved && !this.#run.onlyAdds) {
+          this.#ownership.rememberEarlierIn(root);
+          this.#ownership.remember(root);
+        }
         return this.#visit(async (visit) => {
           await this.#fill(call, visit);
           await this.#sweepGroups(call, visit);

@@ -1,4 +1,5 @@
 import { dirname, join, relative } from "node:path";
+import { syncFolders } from "../../disk/sync.ts";
 import { counted } from "../../model/counted.ts";
 import { settlePending, type Visit } from "./fill.ts";
 import type { Claims } from "./layout.ts";
@@ -49,6 +50,7 @@ export async function sweep(
     if (ownership.others(folder).length === 0) removeEmptyFolders(path, root, claims);
     disown(manifest.folders, name, folder);
   }
+  await syncFolders(removed);
   if (hasChanged) manifest.write();
 
   if (removed.length > 0) {

@@ -2,7 +2,7 @@ import { lstatSync, mkdirSync, readdirSync, renameSync, rmSync, statSync } from 
 import { writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { syncBytes } from "../../disk/sync.ts";
-import { claimContent, hasContent } from "../../versions/blobs.ts";
+import { hasContent, hasIntactContent } from "../../versions/blobs.ts";
 import type { Content } from "../../versions/content-id.ts";
 import { contentOfFile } from "../../versions/stamps.ts";
 import { draftPath, ifPresent } from "../../versions/whole-file.ts";
@@ -94,7 +94,7 @@ export class Tables {
     const parts = await this.#partsOf(path);
     let incoming: Parts | undefined;
     for (const [name, content] of parts ?? []) {
-      if (content.size === 0 || (await claimContent(repository, content.contentId, contents.stamps))) continue;
+      if (content.size === 0 || (await hasIntactContent(repository, content.contentId, contents.stamps))) continue;
       incoming ??= await this.#partsOf(draft);
       if (!isSame(content, incoming?.get(name))) return false;
     }
