@@ -1,3 +1,4 @@
+import { statSync } from "node:fs";
 import { digestOf } from "../../codec/canonical.ts";
 import { encodeValue } from "../../codec/single-value.ts";
 import { type Operation, type PlanStep, stepName } from "../../dataset/plan.ts";
@@ -169,8 +170,9 @@ async function checkPrograms(operation: Operation, site: StepSite | undefined, r
   return undefined;
 }
 
+/** Where a value chooses the script, `path` is all of `scriptDir`. */
 async function noteScript(path: string, { secrets, recorder }: Run): Promise<void> {
-  const text = await (await import("../../programs/scripts-digest.ts")).textOf(path);
+  const text = statSync(path).isFile() ? await (await import("../../programs/scripts-digest.ts")).textOf(path) : "";
   addSecrets(
     secrets,
     inheritedSecretsIn(() => text),
