@@ -21,6 +21,10 @@ interface Place {
 
 /** Commands for which status 1 is the answer "no" or "none". */
 const QUESTIONS = /^(?:(?:z|bz|xz)?[efp]?grep|rg|z?diff|z?cmp|expr|test|\[|which|type|hash|command|read|let)$/;
+/** A command whose errors are thrown away is expected to fail, as in `ls *.bam 2>/dev/null`. */
+const SILENCED = /(?:2>|&>)\s*\/dev\/null|\/dev\/null\s+2>&1/;
+/** A `$(…)` that captures an error text, counts with `(( ))`, or asks through `xargs` has statuses that mean no failure. */
+const EXPECTS_FAILURE = /2>&1|(?<!\$)\(\(|\bxargs\b/;
 const JUMPS = /^(?:break|continue|return|exit)$/;
 const END_PART = " ); rastro_report";
 const STOPS = {
@@ -106,8 +110,14 @@ class Checks {
     const wasStrict = this.strict;
     const within = node.type === "ProcessSubstitution" ? "<(…)" : "$(…)";
     const calls = nodesOf(inner).filter((each) => nameOf(each) !== "");
-    const isAnswer = place.tested || calls.some((call) => this.functions.has(nameOf(call)) && this.asks(call));
-    if (!this.strict || calls.length === 0 || (within === "$(…)" && isAnswer)) {
+    const isAnswer =
+      place.tested ||
+      SILENCED.test(node.text) ||
+      EXPECTS_FAILURE.test(node.text) ||
+      calls.some((call) => this.functions.has(nameOf(call)) && this.asks(call));
+    // A check before the first command would overwrite the status that `$?` asks for.
+    const startsWithStatus = /^[^;\n]*\$\?/.test(node.text);
+    if (!this.strict || calls.length === 0 || startsWithStatus || (within === "$(…)" && isAnswer)) {
       this.visit(inner, { ...place, tested: true });
     } else {
       if (inner.commands.length === 1) this.final.add(inner.commands[0].command);
@@ -125,14 +135,14 @@ class Checks {
     if (name === "exec" && node.args.length === 0 && this.leavesJobs) return;
     const option = name === "set" && /\s([-+])(?:[a-z]*e|o errexit)/.exec(this.textOf(node));
     if (option) this.strict = option[1] === "-";
-    if (place.within === "$(…)" && !place.tested && node.name && isQuestion(node)) {
+    if (isPart(place) && !place.tested && node.name && isQuestion(node)) {
       this.edits.push({ pos: node.name.pos, text: "rastro_ask " });
     }
     // Bash itself passes on the status of `x=$(a | b)`.
     const [only, ...others] = node.name ? [] : substitutionsOf(node);
     const inner = only?.type === "CommandExpansion" && others.length === 0 ? only.script : undefined;
     if (inner?.source === undefined && inner?.commands.length === 1 && this.isSimple(inner.commands[0].command)) {
-      this.visit(inner, { ...place, within: "script" });
+      this.visit(inner, isPart(place) ? place : { ...place, within: "script" });
     } else {
       const tested = place.tested || name === "[" || name === "test";
       forEachChild(node, (child) => this.visit(child, { ...place, tested }));
@@ -155,6 +165,7 @@ class Checks {
 
   /** Whether a failure of the node can be an answer that the script asked for. */
   private asks(node: SyntaxNode): boolean {
+    if (SILENCED.test(this.textOf(node))) return true;
     if (node.type === "Pipeline") return isNegated(node) || node.commands.some((each) => this.asks(each));
     const body = this.functions.get(nameOf(node));
     if (body) return nodesOf(body).some((each) => isQuestion(each) || nameOf(each) === "return");
