@@ -36,7 +36,7 @@ export function findPackageSetting({ from, specifier }: ImportNode, origin: Orig
   return settings.get(findPackage(from, specifier))?.find((setting) => !isOwn(setting))?.place;
 }
 
-/** A module's top level calls a package only to set it up. Further in, only an assignment or a setter's name counts. */
+/** A module's top level calls a package to set it up, or for files, as in `ensureDirSync`. Further in, only an assignment or a setter's name counts. */
 export function noteSettings(file: string): void {
   if (searched.has(file)) return;
   searched.add(file);
@@ -49,7 +49,11 @@ export function noteSettings(file: string): void {
   for (const { 1: indent, 2: chain, 3: assigns, index } of packages.size > 0 ? text.matchAll(STATEMENT) : []) {
     const names = chain.split(".");
     const [folder, member, isTopLevel] = [packages.get(names[0]), names[names.length - 1], indent === ""];
-    if (folder === undefined || !(assigns ? names.length > 1 : isTopLevel || SETTER.test(member))) continue;
+    if (
+      folder === undefined ||
+      !(assigns ? names.length > 1 : (isTopLevel && !member.endsWith("Sync")) || SETTER.test(member))
+    )
+      continue;
     const place = `${chain} at ${basename(file)}:${text.slice(0, index).split("\n").length}`;
     settings.set(folder, [...(settings.get(folder) ?? []), { place, member, isTopLevel }]);
   }

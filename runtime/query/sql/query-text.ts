@@ -1,4 +1,5 @@
 import { InputError } from "../../model/errors.ts";
+import { quoted } from "../../stores/row-table.ts";
 
 const TOKEN = /--[^\n]*|\/\*[\s\S]*?(?:\*\/|$)|(?:'[^']*')+|(?:"[^"]*")+|(?:`[^`]*`)+|\[[^\]]*\]|[\p{L}\p{N}_$]+|\S/gu;
 
@@ -36,11 +37,11 @@ export function quotedSteps(query: string): string[] {
 
 export interface NumberUse {
   name: string;
-  /** Text can be sorted too, so only `computed` is sure to mean numbers. */
-  use: "sorted" | "computed";
+  /** Text can be ranked too, so only `computed` is sure to mean numbers. */
+  use: "ranked" | "computed";
 }
 
-/** The names that the query sorts, ranks against another, takes the extreme or the mean of, or compares with a number. */
+/** The names that the query ranks against another, takes the extreme or the mean of, or compares with a number. */
 export function namesUsedAsNumbers(query: string): NumberUse[] {
   const tokens = tokensOf(query);
   /** The comparison that stands beside a name, such as `>=`, and the first token of its other side. */
@@ -51,25 +52,56 @@ export function namesUsedAsNumbers(query: string): NumberUse[] {
     return { signs, other: tokens[at] ?? "" };
   };
   const uses: NumberUse[] = [];
-  let ordering = false;
   for (const [at, token] of tokens.entries()) {
-    if (/^(order|limit|select|\))$/i.test(token)) ordering = /^order$/i.test(token);
     const start = tokens[at - 1] === "." ? at - 2 : at;
     const [before, after = ";"] = [tokens[start - 1] ?? "", tokens[at + 1]];
     const calledBy = before === "(" && after === ")" ? (tokens[start - 2] ?? "") : "";
     const sides = [beside(at + 1, 1), beside(start - 1, -1)];
     const ranked = sides.some(({ signs, other }) => /^(=?[<>]=?|between)$/i.test(signs.join("")) && other[0] !== "'");
-    const sorted = ordering && /^(by|,)$/i.test(before) && /^([,;)]|asc|desc|limit|nulls)$/i.test(after);
     if (/^avg$/i.test(calledBy) || sides.some(({ signs, other }) => signs.length > 0 && /^\d/.test(other))) {
       uses.push({ name: unquoted(token), use: "computed" });
-    } else if (sorted || ranked || /^(min|max)$/i.test(calledBy)) uses.push({ name: unquoted(token), use: "sorted" });
+    } else if (ranked || /^(min|max)$/i.test(calledBy)) uses.push({ name: unquoted(token), use: "ranked" });
   }
-  // In `SELECT mass AS m … ORDER BY m`, the use of the new name is one of the column.
-  const renamed = tokens.flatMap((token, at) => {
-    const alias = /^as$/i.test(tokens[at + 1] ?? "") ? unquoted(tokens[at + 2] ?? "") : undefined;
-    return uses.filter(({ name }) => name === alias).map(({ use }) => ({ name: unquoted(token), use }));
-  });
+  // In `SELECT mass AS m … WHERE m > 5`, the use of the new name is one of the column.
+  const renamed = aliasesIn(query).flatMap(({ alias, of }) =>
+    uses.filter(({ name }) => name === alias).map(({ use }) => ({ name: of, use })),
+  );
   return [...uses, ...renamed];
+}
+
+/** Each new name of a result, with the last token of what it stands for. */
+export function aliasesIn(query: string): { alias: string; of: string }[] {
+  const tokens = tokensOf(query).map(unquoted);
+  return tokens.flatMap((of, at) => {
+    if (/^as$/i.test(tokens[at + 1] ?? "")) return { alias: tokens[at + 2] ?? "", of };
+    return of === ")" ? { alias: tokens[at + 1] ?? "", of } : [];
+  });
+}
+
+/** Offers to replace each term of an ORDER BY that is just a name, or the number of one of the query's own `columns`. */
+export function withSortTerms(
+  query: string,
+  columns: string[],
+  replace: (name: string, term: string) => string | undefined,
+): string {
+  const matches = [...query.matchAll(TOKEN)].filter(([token]) => !isComment(token));
+  const tokens = matches.map(([token]) => token);
+  let [result, done, depth, ordering] = ["", 0, 0, false];
+  for (const [at, token] of tokens.entries()) {
+    depth += Number(token === "(") - Number(token === ")");
+    if (/^(order|limit|select|\(|\))$/i.test(token)) ordering = /^order$/i.test(token);
+    const start = tokens[at - 1] === "." ? at - 2 : at;
+    const isTerm =
+      /^(by|,)$/i.test(tokens[start - 1] ?? "") && /^([,;)]|asc|desc|limit|nulls)$/i.test(tokens[at + 1] ?? ";");
+    if (!ordering || !isTerm) continue;
+    const [from, to] = [matches[start].index, matches[at].index + token.length];
+    const numbered = /^\d+$/.test(token) && depth === 0 ? columns[Number(token) - 1] : undefined;
+    const term = query.slice(from, to);
+    const replaced = numbered === undefined ? replace(unquoted(token), term) : replace(numbered, quoted(numbered));
+    result += query.slice(done, from) + (replaced ?? term);
+    done = to;
+  }
+  return result + query.slice(done);
 }
 
 function isComparison(token: string): boolean {
@@ -81,5 +113,9 @@ function unquoted(token: string): string {
 }
 
 function tokensOf(query: string): string[] {
-  return (query.match(TOKEN) ?? []).filter((token) => !/^(--|\/\*)/.test(token));
+  return (query.match(TOKEN) ?? []).filter((token) => !isComment(token));
+}
+
+function isComment(token: string): boolean {
+  return /^(--|\/\*)/.test(token);
 }

@@ -10,7 +10,7 @@ import { checkQuery, quotedSteps } from "./query-text.ts";
 import { loadRecords } from "./record-tables.ts";
 import { UniqueNames } from "./scratch-table.ts";
 import { loadSteps } from "./step-table.ts";
-import { readTextAsNumbers } from "./text-numbers.ts";
+import { readTextAsNumbers, sortingByNumber } from "./text-numbers.ts";
 
 export interface QueryOptions {
   /** The run whose steps are tables under their plain names. Default: the latest. */
@@ -48,7 +48,7 @@ export async function runQuery(readers: Readers, query: string, options: QueryOp
     readTextAsNumbers(scratch, query, tables);
     await fillLineage(scratch, catalogue, tables, quotedSteps(query));
     const warnings = await previewWarnings(readers, tables);
-    return { ...readRows(prepare(scratch, query), limit), ...(warnings.length > 0 && { warnings }) };
+    return { ...readRows(prepareSorted(scratch, query, tables), limit), ...(warnings.length > 0 && { warnings }) };
   } catch (error) {
     throw (error as NodeJS.ErrnoException).code === "ERR_SQLITE_ERROR" ? refusal(error as Error, scratch) : error;
   } finally {
@@ -89,6 +89,17 @@ function missingTable(scratch: Connection, query: string): string | undefined {
     const known = scratch.all("SELECT 1 FROM sqlite_schema WHERE name = ? COLLATE NOCASE", [name ?? ""]).length > 0;
     if (name === undefined || known) throw error;
     return name;
+  }
+}
+
+/** After a UNION, SQLite sorts by the bare column alone. */
+function prepareSorted(scratch: Connection, query: string, tables: Table[]): StatementSyncInstance {
+  const written = prepare(scratch, query);
+  const columns = written.columns().map(({ name }) => name);
+  try {
+    return prepare(scratch, sortingByNumber(scratch, query, tables, columns));
+  } catch {
+    return written;
   }
 }
 

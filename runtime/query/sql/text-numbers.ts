@@ -1,69 +1,95 @@
+/**
+ * The cells of a CSV file without a schema are text. SQLite ranks all text above every number, puts "9" after "10", and
+ * averages "NA" as 0, so a query on such a column would run and give a wrong answer.
+ */
 import { InputError } from "../../model/errors.ts";
 import { quoted } from "../../stores/row-table.ts";
-import type { Connection } from "../../stores/sqlite/connection.ts";
+import type { Connection, SqlValue } from "../../stores/sqlite/connection.ts";
 import { typeOfCell } from "../column-types.ts";
 import { spelled, type Table } from "./catalogue.ts";
-import { type NumberUse, namesUsedAsNumbers } from "./query-text.ts";
+import { aliasesIn, namesUsedAsNumbers, withSortTerms } from "./query-text.ts";
 import { folded } from "./scratch-table.ts";
 
 const SAMPLE = 200;
-
-/**
- * SQLite ranks all text above every number, puts "9" after "10", and averages "NA" as 0. So where a query uses a column
- * of numbers in text as numbers, the column is turned into numbers for that query.
- */
-export function readTextAsNumbers(scratch: Connection, query: string, tables: Table[]): void {
-  const uses = namesUsedAsNumbers(query);
-  for (const table of uses.length > 0 ? tables.filter(({ kind }) => kind === "steps") : []) {
-    const names = scratch.all<[string]>("SELECT name FROM pragma_table_info(?)", [table.name]).flat();
-    const columns = names.flatMap((name) => {
-      const own = uses.filter((use) => folded(use.name) === folded(name));
-      const column = { table: quoted(table.name), name, onlySorted: own.every(isSorting) };
-      return own.length > 0 && holdsNumbers(scratch, column) ? [column] : [];
-    });
-    if (columns.length === 0) continue;
-    // Only a declared type makes SQLite convert the other side too, as in `year = '2001'`.
-    const declared = names.map((name) => quoted(name) + (columns.some((each) => each.name === name) ? " NUMERIC" : ""));
-    scratch.exec(`
-      ALTER TABLE ${quoted(table.name)} RENAME TO "#text";
-      CREATE TABLE ${quoted(table.name)} (${declared});
-      INSERT INTO ${quoted(table.name)} SELECT * FROM "#text";
-      DROP TABLE "#text"`);
-    for (const column of columns) clearMissing(scratch, column);
-  }
-}
 
 interface TextColumn {
   /** Quoted for SQL. */
   table: string;
   name: string;
-  onlySorted: boolean;
 }
 
-function isSorting({ use }: NumberUse): boolean {
-  return use === "sorted";
+/** Turns the columns that the query compares or averages into numbers, with NULL for a cell such as "NA". */
+export function readTextAsNumbers(scratch: Connection, query: string, tables: Table[]): void {
+  const uses = namesUsedAsNumbers(query);
+  const usesOf = ({ name }: TextColumn) => uses.filter((use) => folded(use.name) === folded(name));
+  const isComputed = (column: TextColumn): boolean => usesOf(column).some(({ use }) => use === "computed");
+  for (const columns of uses.length > 0 ? columnsOf(scratch, tables) : []) {
+    const chosen = columns.filter((column) => {
+      if (usesOf(column).length === 0 || !holdsNumbers(scratch, column)) return false;
+      const code = firstCode(scratch, column);
+      if (code !== undefined && isComputed(column)) throw notNumbers(column, code);
+      return code === undefined;
+    });
+    if (chosen.length === 0) continue;
+    const [{ table }] = columns;
+    // Only a declared type makes SQLite convert the other side too, as in `year = '2001'`.
+    const declared = columns.map((column) => quoted(column.name) + (chosen.includes(column) ? " NUMERIC" : ""));
+    scratch.exec(`
+      ALTER TABLE ${table} RENAME TO "#text";
+      CREATE TABLE ${table} (${declared});
+      INSERT INTO ${table} SELECT * FROM "#text";
+      DROP TABLE "#text"`);
+    for (const column of chosen) {
+      for (const [text] of scratch.all<[string]>(`SELECT DISTINCT * FROM (${textsOf(column)})`)) {
+        const cell = quoted(column.name);
+        if (typeOfCell(text) === undefined) scratch.run(`UPDATE ${table} SET ${cell} = NULL WHERE ${cell} = ?`, [text]);
+        else if (isComputed(column)) throw notNumbers(column, text);
+      }
+    }
+  }
 }
 
-/** Codes such as "007", and digits too many for a number, would not come back as they are. They sort as text. */
+/** The same query, in which ORDER BY sorts numbers in text as numbers. The answer keeps its text. */
+export function sortingByNumber(scratch: Connection, query: string, tables: Table[], results: string[]): string {
+  scratch.driver.function("sort_key", { deterministic: true, useBigIntArguments: true }, (cell: SqlValue) => {
+    const type = typeof cell === "string" ? typeOfCell(cell) : "number";
+    return type === undefined ? null : type === "number as text" ? Number(cell) : cell;
+  });
+  const columns = columnsOf(scratch, tables).flat();
+  const named = (name: string) => columns.filter((column) => folded(column.name) === folded(name));
+  const aliases = aliasesIn(query);
+  return withSortTerms(query, results, (name, term) => {
+    const alias = aliases.find((each) => folded(each.alias) === folded(name));
+    // Inside a call, a column would win over an alias of the same name, as in `sum(n) AS n`.
+    const meant = alias === undefined ? named(name) : named(name).length > 0 ? [] : named(alias.of);
+    return meant.some((column) => holdsNumbers(scratch, column)) ? `sort_key(${term})` : undefined;
+  });
+}
+
+function columnsOf(scratch: Connection, tables: Table[]): TextColumn[][] {
+  return tables
+    .filter(({ kind }) => kind === "steps")
+    .map((table) =>
+      scratch
+        .all<[string]>("SELECT name FROM pragma_table_info(?)", [table.name])
+        .map(([name]) => ({ table: quoted(table.name), name })),
+    );
+}
+
+function textsOf({ table, name }: TextColumn): string {
+  return `SELECT ${quoted(name)} FROM ${table} WHERE typeof(${quoted(name)}) = 'text'`;
+}
+
 function holdsNumbers(scratch: Connection, column: TextColumn): boolean {
-  const cell = quoted(column.name);
-  const texts = `SELECT ${cell} FROM ${column.table} WHERE typeof(${cell}) = 'text'`;
-  const types = scratch.all<[string]>(`${texts} LIMIT ${SAMPLE}`).flatMap(([text]) => typeOfCell(text) ?? []);
-  if (2 * types.filter((type) => type === "number as text").length <= types.length) return false;
-  const isCode = `${cell} NOT GLOB '*[^0-9]*' AND (${cell} GLOB '0?*' OR length(${cell}) > 18)`;
-  const [code] = scratch.all<[string]>(`${texts} AND ${isCode} LIMIT 1`).flat();
-  if (code !== undefined && !column.onlySorted) throw notNumbers(column, code);
-  return code === undefined;
+  const types = scratch.all<[string]>(`${textsOf(column)} LIMIT ${SAMPLE}`).flatMap(([text]) => typeOfCell(text) ?? []);
+  return 2 * types.filter((type) => type === "number as text").length > types.length;
 }
 
-function clearMissing(scratch: Connection, column: TextColumn): void {
+/** A code such as "007", or digits too many for a number, would not come back as it is. */
+function firstCode(scratch: Connection, column: TextColumn): string | undefined {
   const cell = quoted(column.name);
-  const left = scratch.all<[string]>(`SELECT DISTINCT ${cell} FROM ${column.table} WHERE typeof(${cell}) = 'text'`);
-  const missing = left.flat().filter((text) => typeOfCell(text) === undefined);
-  const word = left.flat().find((text) => typeOfCell(text) !== undefined);
-  if (column.onlySorted && word !== undefined) return;
-  if (word !== undefined) throw notNumbers(column, word);
-  for (const text of missing) scratch.run(`UPDATE ${column.table} SET ${cell} = NULL WHERE ${cell} = ?`, [text]);
+  const isCode = `${cell} NOT GLOB '*[^0-9]*' AND (${cell} GLOB '0?*' OR length(${cell}) > 18)`;
+  return scratch.all<[string]>(`${textsOf(column)} AND ${isCode} LIMIT 1`).at(0)?.[0];
 }
 
 function notNumbers({ name }: TextColumn, cell: string): InputError {

@@ -36,7 +36,11 @@ test("numbers in text compare, sort and average as numbers, and stay text where 
   expect(await ask(`WHERE ${mass} NOT IN (900)`)).toEqual(["b"]);
   expect(await ask(`WHERE ${mass} > "limit"`)).toEqual(["b"]);
   expect(await ask(`ORDER BY g.${mass} DESC`)).toEqual(["b", "a", "c"]);
-  expect(await ask("ORDER BY most", '"limit" AS most')).toEqual([70, 800, 1000]);
+  expect(await ask("ORDER BY most", '"limit" AS most')).toEqual(["70", "800", "1000"]);
+  expect(await ask("ORDER BY 1 DESC", '"limit"')).toEqual(["1000", "800", "70"]);
+  expect(await ask('ORDER BY "limit"', '-"limit" AS "limit"')).toEqual([-1000, -800, -70]);
+  expect(await ask("ORDER BY 1 DESC", "name || 1")).toEqual(["c1", "b1", "a1"]);
+  expect(await ask(`WHERE ${mass} = 'NA' ORDER BY ${mass}`)).toEqual(["c"]);
   expect(await ask(`WHERE ${mass} = (SELECT max(${mass}) FROM "group")`)).toEqual(["b"]);
   expect(await ask(`WHERE ${mass} = '900' AND ${mass} < 1000`)).toEqual(["a"]);
   expect(await ask("", `avg(${mass})`)).toEqual([3500]);
@@ -46,7 +50,7 @@ test("numbers in text compare, sort and average as numbers, and stay text where 
 test("codes and words among numbers sort, and are refused where a query computes with them", async () => {
   const { ask } = await birds();
   expect(await ask("ORDER BY ring", "ring")).toEqual(["002", "010", "100"]);
-  expect(await ask("ORDER BY lead", "lead")).toEqual([4, 30, "<5"]);
+  expect(await ask("ORDER BY lead", "lead")).toEqual(["4", "30", "<5"]);
   await expect(ask("WHERE ring > 5")).rejects.toThrow(/uses ring as a number.*"010"/);
   await expect(ask("WHERE lead > 10")).rejects.toThrow(/uses lead as a number.*"<5"/);
 });
