@@ -1,24 +1,25 @@
 /** Each folder of runtime/ may import those listed for it, and no other. docs/architecture.md gives the reasons. */
 const base = ["model", "installation", "disk"];
 const data = [...base, "versions", "files", "codec"];
-const planning = [...data, "sources", "programs", "functions", "dataset"];
+const planning = [...data, "cache", "sources", "programs", "functions", "dataset"];
 const recording = [...planning, "engine", "stores", "provenance"];
 const running = [...recording, "executors", "context", "loader"];
 const asking = [...recording, "query"];
 const layers = {
   installation: [],
   model: [],
-  disk: [],
+  disk: ["model"],
   access: [],
   versions: base,
   files: [...base, "versions"],
   codec: [...base, "files"],
   sources: [...base, "versions"],
-  programs: data,
+  cache: [...data, "stores"],
+  programs: [...data, "cache"],
   loader: base,
   functions: [...base, "codec", "loader"],
   stores: base,
-  dataset: [...data, "sources", "programs"],
+  dataset: [...data, "cache", "sources", "programs"],
   engine: planning,
   provenance: recording,
   executors: [...recording, "loader"],
@@ -29,7 +30,7 @@ const layers = {
   replay: [...asking, "executors", "exports"],
   library: [...asking, "exports", "upkeep", "replay"],
   watch: running,
-  explorer: [...base, "codec", "provenance", "stores", "query", "exports", "library", "access"],
+  explorer: [...asking, "exports", "library", "access"],
   server: [...running, "query", "library", "access", "index.ts"],
 };
 
@@ -51,7 +52,7 @@ module.exports = {
       name: "no-cycles",
       severity: "error",
       from: {},
-      to: { circular: true, viaOnly: { dependencyTypesNot: ["dynamic-import", "type-only", "type-import"] } },
+      to: { circular: true },
     },
     {
       name: "no-development-packages-at-run-time",

@@ -5,7 +5,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { failureOf, laboratory } from "../context/context.test-support.ts";
 import { membersOf } from "../model/glob.ts";
-import { fillPattern } from "../programs/path-patterns.ts";
+import { fillPattern } from "../programs/prepare/path-patterns.ts";
 import { globWalker } from "../sources/expand-glob.ts";
 import { findFiles } from "../sources/find-files.ts";
 

@@ -2,7 +2,7 @@ import type { Executor, RunSetting } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
 import { InputError } from "../model/errors.ts";
 import type { SlurmSetting } from "../programs/launchers/slurm/launcher.ts";
-import { machineResources } from "../programs/machine.ts";
+import { machineResources } from "../programs/queue/machine.ts";
 
 export interface ExecutorStart {
   setting: RunSetting;

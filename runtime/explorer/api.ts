@@ -1,8 +1,8 @@
 import { Readable } from "node:stream";
 import type { FastifyInstance, FastifyReply } from "fastify";
 import { z } from "zod";
-import { hashUpload } from "../query/browse/hash-upload.ts";
 import { NoStoreError } from "../stores/errors.ts";
+import { hashUpload } from "./answers/hash-upload.ts";
 import { downloads } from "./downloads.ts";
 import { type Answers, questions } from "./questions.ts";
 import type { OpenRecord } from "./record.ts";

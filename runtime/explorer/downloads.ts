@@ -1,10 +1,10 @@
 /** Each download is `GET /api/NAME`, and is sent as an attachment. */
 
 import { exportStream } from "../exports/export-run.ts";
-import { type Download, fileDownload, fitsDownload, folderDownload } from "../query/browse/file-downloads.ts";
-import { logDownload } from "../query/browse/log-page.ts";
-import { methodsDownload } from "../query/browse/methods-view.ts";
-import { sqlDownload } from "../query/browse/sql-answers.ts";
+import { type Download, fileDownload, fitsDownload, folderDownload } from "./answers/file-downloads.ts";
+import { logDownload } from "./answers/log-page.ts";
+import { methodsDownload } from "./answers/methods-view.ts";
+import { sqlDownload } from "./answers/sql-answers.ts";
 import { filePlace, logChoice, text } from "./parameters.ts";
 import { question } from "./questions.ts";
 import type { Asking } from "./record.ts";

@@ -1,6 +1,6 @@
 /** The parts of a query string that several questions and downloads share. */
 import { z } from "zod";
-import { OPERATORS } from "../query/browse/conditions.ts";
+import { OPERATORS } from "./answers/conditions.ts";
 
 export const text = z.string({ error: "The address lacks this part, or has it twice." });
 export const flag = z.stringbool().default(false);

@@ -3,14 +3,14 @@ import { openRecord, Provenance } from "../library/provenance.ts";
 import { commandLine } from "../model/command-line.ts";
 import { InputError } from "../model/errors.ts";
 import { type Home, type HomeOptions, locateHome } from "../provenance/home.ts";
-import type { Browsing } from "../query/browse/browsing.ts";
-import { ElementSets } from "../query/browse/element-sets.ts";
-import { KeptAnswers } from "../query/browse/kept-answers.ts";
-import { pacedStore, pacer } from "../query/browse/pace.ts";
 import { Readers } from "../query/readers.ts";
 import type { QueryOptions, SqlResult } from "../query/sql/query.ts";
 import type { Store } from "../stores/store.ts";
 import { parseStoreAddress } from "../stores/store-address.ts";
+import type { Browsing } from "./answers/browsing.ts";
+import { ElementSets } from "./answers/element-sets.ts";
+import { KeptAnswers } from "./answers/kept-answers.ts";
+import { pacedStore, pacer } from "./answers/pace.ts";
 
 export interface Asking extends Browsing {
   home: Home;

@@ -1,6 +1,7 @@
 import * as fs from "node:fs";
 import { writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
+import { abandon, hasCode, ifPresent, writeWhole } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import type { InputFile } from "../model/records.ts";
@@ -19,7 +20,6 @@ import { metered } from "../versions/byte-progress.ts";
 import { type Content, contentIdOfBytes, SMALL_BYTES } from "../versions/content-id.ts";
 import { DROPPED, MAKE_AGAIN, wasDropped } from "../versions/dropped.ts";
 import { contentOfFile, NOTED_BYTES, notedContent } from "../versions/stamps.ts";
-import { abandon, hasCode, ifPresent, writeWhole } from "../versions/whole-file.ts";
 import { copyPlain } from "./copy-file.ts";
 import { type ByteSource, backingOf, type FileGroup, sourceOfBytes } from "./file-group.ts";
 import { setTime } from "./file-times.ts";

@@ -1,7 +1,7 @@
 import { closeSync, constants, openSync } from "node:fs";
 import { copyFile } from "node:fs/promises";
+import { tryClone } from "../disk/whole-file.ts";
 import { readBlocks, writingTo } from "../versions/read-blocks.ts";
-import { tryClone } from "../versions/whole-file.ts";
 
 export interface Copying {
   size: number;

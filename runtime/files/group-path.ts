@@ -1,6 +1,6 @@
+import { hasCode } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
 import { fold, isGitFolder } from "../versions/names.ts";
-import { hasCode } from "../versions/whole-file.ts";
 
 /** Why a file group cannot hold a file at this path, if it cannot. */
 export function pathProblem(path: string): string | undefined {

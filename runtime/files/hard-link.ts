@@ -1,6 +1,6 @@
 import { chmodSync, linkSync, statSync } from "node:fs";
+import { hasCode } from "../disk/whole-file.ts";
 import { keepingContent } from "../versions/stamps.ts";
-import { hasCode } from "../versions/whole-file.ts";
 import { setTime } from "./file-times.ts";
 
 /** A file that holds an entry's plain bytes. Its kind says what may be done to it. */

@@ -1,8 +1,8 @@
 import { statSync } from "node:fs";
+import { tryMove } from "../disk/whole-file.ts";
 import { type Content, contentIdOfFile } from "../versions/content-id.ts";
 import { lfsThreshold } from "../versions/lfs.ts";
 import { type Storing, storeFile } from "../versions/store-file.ts";
-import { tryMove } from "../versions/whole-file.ts";
 import { copyPlain } from "./copy-file.ts";
 import type { PlainCopies } from "./plain-copies.ts";
 

@@ -1,13 +1,13 @@
 import { readdirSync, realpathSync, type Stats, statSync } from "node:fs";
 import { join, relative } from "node:path";
 import { inspect } from "node:util";
+import { hasCode } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import type { InputFile } from "../model/records.ts";
 import type { Content } from "../versions/content-id.ts";
 import { isGitFolder } from "../versions/names.ts";
 import { contentOfFile } from "../versions/stamps.ts";
-import { hasCode } from "../versions/whole-file.ts";
 import type { Contents } from "./contents.ts";
 import { type FileGroup, groupFrom, originOf } from "./file-group.ts";
 import { modifiedMsOf } from "./file-times.ts";

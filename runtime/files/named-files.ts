@@ -2,10 +2,10 @@
 import { statSync } from "node:fs";
 import { basename, posix, resolve } from "node:path";
 import { inspect } from "node:util";
+import { hasCode } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
 import { localPath } from "../model/local-path.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
-import { hasCode } from "../versions/whole-file.ts";
 import { checkOptions, type FileGroupOptions, nameAfterFile } from "./file-group.ts";
 import { type GroupSource, sourceOf } from "./load-templates.ts";
 import { FileGroupTemplate } from "./template.ts";

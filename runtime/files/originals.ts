@@ -1,8 +1,8 @@
 import { existsSync, statSync } from "node:fs";
+import { ifPresent } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import { contentOfFile } from "../versions/stamps.ts";
-import { ifPresent } from "../versions/whole-file.ts";
 
 /** Checks the originals of `store: false` files, and hashes one again only when it may have changed. */
 export class Originals {

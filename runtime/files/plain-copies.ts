@@ -1,7 +1,7 @@
 import { chmodSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync, statSync } from "node:fs";
+import { abandon, draftPath, ifPresent } from "../disk/whole-file.ts";
 import type { Content } from "../versions/content-id.ts";
 import { forgetContent, keepingContent, noteContent } from "../versions/stamps.ts";
-import { abandon, draftPath, ifPresent } from "../versions/whole-file.ts";
 
 /**
  * The large files of a run's workspace, which every thread sees. One that is named by a content id alone may be the

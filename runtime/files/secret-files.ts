@@ -1,10 +1,10 @@
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { finished } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
+import { ifPresent } from "../disk/whole-file.ts";
 import { SHORTEST_FOUND, spellingsOf } from "../model/secrets.ts";
 import type { Body } from "../versions/blobs.ts";
 import { type Content, SMALL_BYTES } from "../versions/content-id.ts";
-import { ifPresent } from "../versions/whole-file.ts";
 
 const NONE: readonly string[] = [];
 

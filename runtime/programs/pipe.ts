@@ -2,16 +2,16 @@ import { writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { InputError } from "../model/errors.ts";
 import { isInside } from "../model/is-inside.ts";
-import { Attempt, type Judgement } from "./attempt.ts";
-import { filesNamedBy, findDependencies } from "./dependencies.ts";
-import { makeJobDirectory, removeFolder } from "./directory/places.ts";
+import { makeJobDirectory, removeFolder } from "./directory/job-paths.ts";
 import { describeFile, statIfAny } from "./file-facts.ts";
-import { findInstalled, findScript } from "./find-program.ts";
 import type { JobClient, JobRunner, ProgramFacts, ProgramJob } from "./job.ts";
+import { Attempt, type Judgement } from "./launch/attempt.ts";
+import { filesNamedBy, findDependencies } from "./observation/dependencies.ts";
+import { digestScripts } from "./observation/scripts-digest.ts";
 import { checkCommand, checkOptions } from "./options.ts";
+import { findInstalled, findScript } from "./prepare/find-program.ts";
 import { type ProgramSetting, programSettingOf } from "./program.ts";
 import { resourcesOf } from "./resources.ts";
-import { digestScripts } from "./scripts-digest.ts";
 
 interface PipeSetting extends ProgramSetting {
   env?: Record<string, string>;

@@ -1,10 +1,10 @@
 import type { Contents } from "../files/contents.ts";
 import type { FileGroup } from "../files/file-group.ts";
 import type { ProgramRecord } from "../model/records.ts";
-import { Attempt } from "./attempt.ts";
-import { collectOutput } from "./collect-output.ts";
+import { collectOutput } from "./directory/collect-output.ts";
 import type { JobRunner, ProgramStep } from "./job.ts";
-import type { PreparedJob } from "./prepare-job.ts";
+import { Attempt } from "./launch/attempt.ts";
+import type { PreparedJob } from "./prepare/prepare-job.ts";
 import type { ProgramQueue } from "./queue/program-queue.ts";
 
 export function stepWithId(id: number): ProgramStep {

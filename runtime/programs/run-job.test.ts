@@ -9,9 +9,9 @@ import { describeGroup, FileGroup, groupFrom } from "../files/file-group.ts";
 import { entryArguments, entryPath } from "../installation/locations.ts";
 import { ProgramError } from "../model/errors.ts";
 import { contentIdOfFile } from "../versions/content-id.ts";
-import { makeJobDirectory, removeJobDirectories } from "./directory/places.ts";
+import { makeJobDirectory, removeJobDirectories } from "./directory/job-paths.ts";
 import { pipeLines } from "./pipe.ts";
-import { prepareJob } from "./prepare-job.ts";
+import { prepareJob } from "./prepare/prepare-job.ts";
 import { openQueue } from "./queue/open-queue.ts";
 import { runJob, runnerOf, stepWithId } from "./run-job.test-support.ts";
 

@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { makePrivateFolder } from "../installation/group-access.ts";
+import { makePrivateFolder } from "../disk/group-access.ts";
+import { writeDurably } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
-import { writeDurably } from "../versions/whole-file.ts";
 import { makePrivatePlaces } from "./privacy.ts";
 
 /** The layout of a home's folders. The store, the chunks and the spool have versions of their own. */

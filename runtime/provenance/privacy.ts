@@ -5,7 +5,7 @@
 import { existsSync, readdirSync, readFileSync, realpathSync, renameSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, join, relative, sep } from "node:path";
-import { closeToOthers, makePrivateFile, makePrivateFolder, shareFile } from "../installation/group-access.ts";
+import { closeToOthers, makePrivateFile, makePrivateFolder, shareFile } from "../disk/group-access.ts";
 import { commandLine } from "../model/command-line.ts";
 import { parseStoreAddress } from "../stores/store-address.ts";
 import type { Home } from "./home.ts";

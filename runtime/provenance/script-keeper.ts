@@ -32,8 +32,8 @@ export class ScriptKeeper {
     const { repository, scriptDir, baseDir } = this.run;
     if (repository === undefined || scriptDir === undefined) return undefined;
     const [{ filesUnder }, { usableAmong }, { commitScripts }] = await Promise.all([
-      import("../programs/dependencies.ts"),
-      import("../programs/scripts-digest.ts"),
+      import("../programs/observation/dependencies.ts"),
+      import("../programs/observation/scripts-digest.ts"),
       import("../versions/script-ref.ts"),
     ]);
     const all = filesUnder(scriptDir);

@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { hostname } from "node:os";
 import { basename, join } from "node:path";
+import { makePrivateFolder, shareFile } from "../disk/group-access.ts";
 import { jobsFolderOf } from "../engine/stage.ts";
-import { makePrivateFolder, shareFile } from "../installation/group-access.ts";
 import { diskOf } from "../installation/machine.ts";
 import type { ProcessIdentity } from "../model/records.ts";
 import type { Neighbours } from "../programs/launchers/slurm/take-over.ts";
@@ -32,7 +32,7 @@ export function createWorkspace({ workspaces }: Home, runId: string): string {
 }
 
 export async function removeWorkspace(workspace: string): Promise<void> {
-  const { removeJobDirectories } = await import("../programs/directory/places.ts");
+  const { removeJobDirectories } = await import("../programs/directory/job-paths.ts");
   await removeJobDirectories(jobsFolderOf({ workspace }));
   // NFS keeps an open file, and so its folder.
   locks.get(workspace)?.close();

@@ -1,10 +1,10 @@
 import { lstatSync, readdirSync } from "node:fs";
 import { join } from "node:path";
+import { ifPresent } from "../disk/whole-file.ts";
 import type { RunStatus } from "../model/records.ts";
 import type { Readers } from "../query/readers.ts";
 import { contentsUnder, storedBytes } from "../versions/disk-use.ts";
 import { readRef, refOfRun } from "../versions/refs.ts";
-import { ifPresent } from "../versions/whole-file.ts";
 import { type Holding, heldBesides, holdingsOf } from "./holdings.ts";
 
 /** Sizes are those in the repository, after compression. Equal files count once. */

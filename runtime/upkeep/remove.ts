@@ -1,4 +1,5 @@
 import { sep } from "node:path";
+import { hasCode } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
 import type { Home } from "../provenance/home.ts";
 import { withTrueStatus } from "../provenance/liveness.ts";
@@ -10,7 +11,6 @@ import { syncSpool } from "../stores/spool/sync-spool.ts";
 import type { Store } from "../stores/store.ts";
 import { forgetHolder, hasOtherHolder, noteHolder, runsNotedFor } from "../versions/holders.ts";
 import { deleteRunBranch } from "../versions/upkeep.ts";
-import { hasCode } from "../versions/whole-file.ts";
 
 /** Removes a run's record and its branch. The bytes of its files stay until garbage is collected. */
 export async function removeRun(readers: Readers, home: Home, name: string): Promise<{ runId: string }> {

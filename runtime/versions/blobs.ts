@@ -1,10 +1,10 @@
 import { createReadStream, existsSync, statSync } from "node:fs";
+import { ifPresent } from "../disk/whole-file.ts";
 import { claimObject, renew } from "./claim-object.ts";
 import { type Content, contentIdOfFile, objectHash, SMALL_BYTES } from "./content-id.ts";
 import { findPointer, lfsPath, lfsThreshold, pointersFolder, writeLfs } from "./lfs.ts";
 import { type Condition, checkObject, chunksOf, hasObject, loosePath, openObject } from "./read-object.ts";
 import { contentOfFile, NOTED_BYTES, noteContent, notedContent } from "./stamps.ts";
-import { ifPresent } from "./whole-file.ts";
 import { streamLoose, writeLoose } from "./write-object.ts";
 
 /** The bytes of a file: whole when it is small, else in chunks. */

@@ -1,9 +1,9 @@
 import { closeSync, existsSync, openSync, utimesSync } from "node:fs";
 import { crc32 } from "node:zlib";
+import { hasCode, ifPresent } from "../disk/whole-file.ts";
 import { SMALL_BYTES } from "./content-id.ts";
 import { knownPacks, type PackEntry, type PackIndex } from "./pack-index.ts";
 import { checkObject, loosePath, PACKED_TYPES, readAt } from "./read-object.ts";
-import { hasCode, ifPresent } from "./whole-file.ts";
 
 /** A resumed run claims thousands of objects of one pack. So a pack is renewed and opened once in a turn of the event loop. */
 const openPacks = new Map<PackIndex, number | undefined>();

@@ -1,6 +1,6 @@
 import { appendFileSync, readFileSync } from "node:fs";
-import { shareFile } from "../installation/group-access.ts";
-import { ifPresent } from "./whole-file.ts";
+import { shareFile } from "../disk/group-access.ts";
+import { ifPresent } from "../disk/whole-file.ts";
 
 export const DROPPED = 'were dropped by "rastro gc"';
 export const MAKE_AGAIN = 'Run the workflow with --resume, or use "rastro replay", to make the file again.';

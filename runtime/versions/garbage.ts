@@ -1,6 +1,7 @@
 import { existsSync, lstatSync, readdirSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
 import { syncFiles, syncFoldersNow } from "../disk/sync.ts";
+import { hasCode, ifPresent, moveInto } from "../disk/whole-file.ts";
 import { lfsFile } from "./blobs.ts";
 import { contentIdOfBytes, objectHash } from "./content-id.ts";
 import { storedBytes } from "./disk-use.ts";
@@ -11,7 +12,6 @@ import { walkObjects } from "./reachable.ts";
 import { chunksOf, hasObject, loosePath, missingObject, openObject, type WholeObject } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
 import { allRefs, heldByGit } from "./roots.ts";
-import { hasCode, ifPresent, moveInto } from "./whole-file.ts";
 import { streamLoose } from "./write-object.ts";
 import { writePacks } from "./write-pack.ts";
 

@@ -5,9 +5,9 @@
  */
 
 import { existsSync, readdirSync, rmSync } from "node:fs";
+import { ifPresent, writeDurably } from "../disk/whole-file.ts";
 import { sha256Hex } from "../model/sha256-hex.ts";
 import { scratchOf } from "./repository.ts";
-import { ifPresent, writeDurably } from "./whole-file.ts";
 
 export function noteHolder(repository: string, runId: string, store: string): void {
   if (existsSync(`${repository}/HEAD`)) writeDurably(scratchOf(repository), notePath(repository, runId, store), store);

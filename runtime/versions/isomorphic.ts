@@ -1,11 +1,11 @@
 import { promises, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import type * as Git from "isomorphic-git";
+import { writeDurably } from "../disk/whole-file.ts";
 import { objectHeader } from "./content-id.ts";
 import { deflateObject } from "./deflate.ts";
 import { readObject } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
-import { writeDurably } from "./whole-file.ts";
 
 interface IsomorphicGit {
   git: typeof Git;

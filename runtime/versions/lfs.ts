@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import { chmodSync, existsSync, readFileSync, statSync } from "node:fs";
+import { ifPresent, placeObject, streamWhole, writeDurably, writeWhole } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
 import type { Content } from "./content-id.ts";
 import { isObjectId } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
-import { ifPresent, placeObject, streamWhole, writeDurably, writeWhole } from "./whole-file.ts";
 
 export interface LfsPointer {
   /** The SHA-256 of the bytes. */

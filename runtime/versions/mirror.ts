@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { hasCode, ifPresent, writeDurably } from "../disk/whole-file.ts";
 import { findPointer, parsePointer, pointersFolder, pointerText } from "./lfs.ts";
 import { ATTRIBUTES, parseAttributes } from "./lfs-attributes.ts";
 import { type Reached, walkObjects } from "./reachable.ts";
@@ -6,7 +7,6 @@ import { checkObject, readObject } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
 import { allRefs } from "./roots.ts";
 import { FOLDER, readTree } from "./trees.ts";
-import { hasCode, ifPresent, writeDurably } from "./whole-file.ts";
 
 /**
  * Git copies refs, objects and Git LFS objects into a mirror, but not the small files that lead from a content id to a

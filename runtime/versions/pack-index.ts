@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { readdirSync, readFileSync, statSync } from "node:fs";
-import { ifPresent } from "./whole-file.ts";
+import { ifPresent } from "../disk/whole-file.ts";
 
 export interface IndexedObject {
   id: string;

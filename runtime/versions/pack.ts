@@ -1,5 +1,6 @@
 import { readdirSync, rmSync, statSync, unlinkSync } from "node:fs";
 import { basename, parse } from "node:path";
+import { ifPresent } from "../disk/whole-file.ts";
 import { renewPack } from "./claim-object.ts";
 import { objectHash } from "./content-id.ts";
 import { currentPacks } from "./pack-index.ts";
@@ -12,7 +13,6 @@ import {
   release,
   type WholeObject,
 } from "./read-object.ts";
-import { ifPresent } from "./whole-file.ts";
 import { justWritten } from "./write-object.ts";
 import { writePacks } from "./write-pack.ts";
 

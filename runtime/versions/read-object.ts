@@ -1,9 +1,9 @@
 import { closeSync, createReadStream, existsSync, openSync, readSync } from "node:fs";
 import { constants, createInflate, inflateSync } from "node:zlib";
+import { ifPresent } from "../disk/whole-file.ts";
 import { type ObjectType, objectHash, SMALL_BYTES } from "./content-id.ts";
 import { applyDelta } from "./delta.ts";
 import { currentPacks, knownPacks, type PackIndex } from "./pack-index.ts";
-import { ifPresent } from "./whole-file.ts";
 
 export interface WholeObject {
   kind: "whole";

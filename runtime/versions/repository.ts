@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { makeFolders } from "../disk/group-access.ts";
 import { syncFolders } from "../disk/sync.ts";
-import { makeFolders } from "../installation/group-access.ts";
+import { hasCode, ifPresent, writeDurably } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
-import { hasCode, ifPresent, writeDurably } from "./whole-file.ts";
 
 const FORMAT = 1;
 const SCRATCH = "rastro-drafts";

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
+import { hasCode, ifPresent } from "../disk/whole-file.ts";
 import { looseIds } from "./pack.ts";
 import { currentPacks } from "./pack-index.ts";
 import { isObjectId } from "./read-object.ts";
-import { hasCode, ifPresent } from "./whole-file.ts";
 
 /**
  * Every ref with its object. isomorphic-git's list comes back short, with no error, when a ref goes away while it

@@ -17,10 +17,10 @@ import {
 } from "node:fs";
 import { uptime } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
+import { writeWhole } from "../disk/whole-file.ts";
 import { sha256Hex } from "../model/sha256-hex.ts";
 import { type Content, contentIdOfFile } from "./content-id.ts";
 import { settledAt, stampOf } from "./file-stamp.ts";
-import { writeWhole } from "./whole-file.ts";
 
 interface Note {
   format: typeof FORMAT;

@@ -1,7 +1,8 @@
 import { closeSync, createWriteStream, fstatSync, openSync, rmSync } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import { createDeflate } from "node:zlib";
-import { makeFolders } from "../installation/group-access.ts";
+import { makeFolders } from "../disk/group-access.ts";
+import { abandon, draftPath, placeObject, tryClone, tryMove } from "../disk/whole-file.ts";
 import { claimContent, fileChunks, storeContent } from "./blobs.ts";
 import { levelFor, SAMPLE_BYTES, samplePositions } from "./compression.ts";
 import { type Content, objectHash, objectHeader } from "./content-id.ts";
@@ -11,7 +12,6 @@ import { loosePath, readAt } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
 import { startSha256 } from "./sha256.ts";
 import { noteContent } from "./stamps.ts";
-import { abandon, draftPath, placeObject, tryClone, tryMove } from "./whole-file.ts";
 
 export interface Storing {
   stamps: string | undefined;

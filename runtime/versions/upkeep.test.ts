@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { readdirSync, renameSync, rmSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeEach, expect, onTestFinished, test, vi } from "vitest";
+import * as wholeFile from "../disk/whole-file.ts";
 import { contentIdOfBytes } from "./content-id.ts";
 import { findPointer, lfsPath } from "./lfs.ts";
 import { packLooseObjects } from "./pack.ts";
@@ -9,7 +10,6 @@ import { loosePath } from "./read-object.ts";
 import { completeMirror } from "./repository.ts";
 import { commitRun, expectValid, git, needs, newRepository, stored } from "./stock-git.test-support.ts";
 import { collectGarbage, deleteRunBranch, verifyCommit, verifyContent } from "./upkeep.ts";
-import * as wholeFile from "./whole-file.ts";
 
 beforeEach((context) => {
   needs(context);

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { pipeline, Readable } from "node:stream";
 import { createDeflate } from "node:zlib";
+import { streamWhole, writeDurably, writeWhole } from "../disk/whole-file.ts";
 import { claimObject } from "./claim-object.ts";
 import { levelFor, SAMPLE_BYTES, samplePositions } from "./compression.ts";
 import { type ObjectType, objectHash, objectHeader } from "./content-id.ts";
@@ -8,7 +9,6 @@ import { deflateObject } from "./deflate.ts";
 import { knownPacks } from "./pack-index.ts";
 import { loosePath, type WholeObject } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
-import { streamWhole, writeDurably, writeWhole } from "./whole-file.ts";
 
 /** A loose object takes a whole block, so compressing one that fits saves nothing. */
 const ONE_DISK_BLOCK = 4000;

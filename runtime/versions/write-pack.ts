@@ -4,11 +4,11 @@ import { type FileHandle, open } from "node:fs/promises";
 import { setImmediate } from "node:timers/promises";
 import { crc32 } from "node:zlib";
 import { syncFolders } from "../disk/sync.ts";
+import { abandon, draftPath, moveInto } from "../disk/whole-file.ts";
 import { deflateObject } from "./deflate.ts";
 import { encodePackIndex, type IndexedObject } from "./pack-index.ts";
 import { PACKED_TYPES, type WholeObject } from "./read-object.ts";
 import { scratchOf } from "./repository.ts";
-import { abandon, draftPath, moveInto } from "./whole-file.ts";
 
 /** A pack is built in memory, so this bounds the memory of packing. */
 const PACK_BYTES = 32 << 20;

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { type Context, createContext, FileGroup, openProvenance, ProgramError, WorkflowError } from "rastro";
 import { afterAll, describe, expect, onTestFinished, type TestContext, test, vi } from "vitest";
 import { readText } from "../../runtime/functions/source-files.ts";
-import { filesUnder } from "../../runtime/programs/dependencies.ts";
+import { filesUnder } from "../../runtime/programs/observation/dependencies.ts";
 import { examplePath } from "../examples/run-example.ts";
 import { checkPlans } from "../plans/check-plans.ts";
 import { newKeyspace, onCassandra, skipCassandra } from "../support/cassandra.ts";

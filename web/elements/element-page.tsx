@@ -1,6 +1,6 @@
 "use client";
 import type { ReactNode } from "react";
-import type { ElementView } from "../../runtime/query/browse/views.ts";
+import type { ElementView } from "../../runtime/explorer/answers/views.ts";
 import { apiUrl, pageUrl } from "../data/addresses.ts";
 import { baseName, bytes, count, duration, elapsed, memory } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";

@@ -1,7 +1,7 @@
 import { type ReactNode, useMemo, useState } from "react";
-import type { ElementCard } from "../../runtime/query/browse/element-cards.ts";
-import type { Direction } from "../../runtime/query/browse/element-sets.ts";
-import type { LineageNode } from "../../runtime/query/browse/lineage.ts";
+import type { ElementCard } from "../../runtime/explorer/answers/element-cards.ts";
+import type { Direction } from "../../runtime/explorer/answers/element-sets.ts";
+import type { LineageNode } from "../../runtime/explorer/answers/lineage.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { baseName, count } from "../data/format.ts";
 import { useQuery } from "../data/use-query.ts";

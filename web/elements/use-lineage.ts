@@ -1,6 +1,6 @@
 import { useEffect, useRef, useState } from "react";
-import type { Direction } from "../../runtime/query/browse/element-sets.ts";
-import type { LineageLink, LineageNode } from "../../runtime/query/browse/lineage.ts";
+import type { Direction } from "../../runtime/explorer/answers/element-sets.ts";
+import type { LineageLink, LineageNode } from "../../runtime/explorer/answers/lineage.ts";
 import { apiUrl } from "../data/addresses.ts";
 import { fetchJson } from "../data/use-answer.ts";
 

@@ -1,6 +1,6 @@
 "use client";
 import type { ReactNode } from "react";
-import type { TextDiff } from "../../runtime/query/browse/file-changes.ts";
+import type { TextDiff } from "../../runtime/explorer/answers/file-changes.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { baseName, count } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";

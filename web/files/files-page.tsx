@@ -1,6 +1,6 @@
 "use client";
 import type { ReactNode } from "react";
-import type { StepFolder, TreeView } from "../../runtime/query/browse/file-tree.ts";
+import type { StepFolder, TreeView } from "../../runtime/explorer/answers/file-tree.ts";
 import { apiUrl, pageUrl } from "../data/addresses.ts";
 import { baseName, bytes, count } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { FileVersion } from "../../runtime/query/browse/file-tree.ts";
+import type { FileVersion } from "../../runtime/explorer/answers/file-tree.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { bytes, moment } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { Sequences } from "../../runtime/query/browse/fasta.ts";
+import type { Sequences } from "../../runtime/explorer/previews/fasta.ts";
 import { count } from "../data/format.ts";
 import { Scroll } from "../parts/panel.tsx";
 

@@ -1,6 +1,6 @@
 import { type ReactNode, useEffect, useRef, useState } from "react";
-import type { FilePreview } from "../../runtime/query/browse/file-preview.ts";
-import type { FitsImage } from "../../runtime/query/browse/fits.ts";
+import type { FilePreview } from "../../runtime/explorer/previews/file-preview.ts";
+import type { FitsImage } from "../../runtime/explorer/previews/fits.ts";
 import { apiUrl } from "../data/addresses.ts";
 import { count } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";

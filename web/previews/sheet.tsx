@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { TablePreview } from "../../runtime/query/browse/table-preview.ts";
+import type { TablePreview } from "../../runtime/explorer/previews/table-preview.ts";
 import { count } from "../data/format.ts";
 import { Scroll } from "../parts/panel.tsx";
 import { Cell, classOfColumn } from "../parts/table.tsx";

@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
-import type { Failure } from "../../runtime/query/browse/failures.ts";
-import type { RunProgress } from "../../runtime/query/browse/run-progress.ts";
+import type { Failure } from "../../runtime/explorer/answers/failures.ts";
+import type { RunProgress } from "../../runtime/explorer/answers/run-progress.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { count } from "../data/format.ts";
 import { PlainText } from "../parts/code.tsx";

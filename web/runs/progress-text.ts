@@ -1,4 +1,4 @@
-import type { StepLine } from "../../runtime/query/browse/step-lines.ts";
+import type { StepLine } from "../../runtime/explorer/answers/step-lines.ts";
 import { count } from "../data/format.ts";
 
 export function progressText({ status, elements, expected, tasks }: StepLine): string {

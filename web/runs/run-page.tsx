@@ -1,6 +1,6 @@
 "use client";
 import type { ReactNode } from "react";
-import type { RunView } from "../../runtime/query/browse/views.ts";
+import type { RunView } from "../../runtime/explorer/answers/views.ts";
 import { apiUrl, pageUrl } from "../data/addresses.ts";
 import { baseName, count, elapsed, moment } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";

@@ -1,5 +1,5 @@
 import { type ReactNode, useState } from "react";
-import type { OnDisk } from "../../runtime/query/browse/saved-files.ts";
+import type { OnDisk } from "../../runtime/explorer/answers/saved-files.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { baseName, bytes, count } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { StepGraph as Folded, StepNode } from "../../runtime/query/browse/step-folds.ts";
+import type { StepGraph as Folded, StepNode } from "../../runtime/explorer/answers/step-folds.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { count, duration } from "../data/format.ts";
 import { useQuery } from "../data/use-query.ts";

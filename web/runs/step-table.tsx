@@ -1,7 +1,7 @@
 import { max } from "d3-array";
 import { Fragment, type ReactNode, useState } from "react";
-import type { RunProgress } from "../../runtime/query/browse/run-progress.ts";
-import type { StepLine } from "../../runtime/query/browse/step-lines.ts";
+import type { RunProgress } from "../../runtime/explorer/answers/run-progress.ts";
+import type { StepLine } from "../../runtime/explorer/answers/step-lines.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { count, duration, memory } from "../data/format.ts";
 import { useQuery } from "../data/use-query.ts";

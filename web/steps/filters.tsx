@@ -1,5 +1,5 @@
 import { type ReactNode, useState } from "react";
-import type { Condition } from "../../runtime/query/browse/conditions.ts";
+import type { Condition } from "../../runtime/explorer/answers/conditions.ts";
 import type { Column } from "../../runtime/query/column-types.ts";
 import { useQuery } from "../data/use-query.ts";
 

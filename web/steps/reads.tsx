@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
+import type { Listing } from "../../runtime/explorer/answers/task-reads.ts";
 import type { FileUse } from "../../runtime/model/observations.ts";
-import type { Listing } from "../../runtime/query/browse/task-reads.ts";
 import type { Query } from "../data/addresses.ts";
 import { bytes, count } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { ElementPage } from "../../runtime/query/browse/element-page.ts";
+import type { ElementPage } from "../../runtime/explorer/answers/element-page.ts";
 import type { Column } from "../../runtime/query/column-types.ts";
 import { pageUrl, type Query } from "../data/addresses.ts";
 import { baseName, count, placeOf } from "../data/format.ts";

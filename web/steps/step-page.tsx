@@ -1,6 +1,6 @@
 "use client";
 import type { ReactNode } from "react";
-import type { StepView } from "../../runtime/query/browse/views.ts";
+import type { StepView } from "../../runtime/explorer/answers/views.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { baseName, bytes, count, duration } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";

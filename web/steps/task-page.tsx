@@ -1,6 +1,6 @@
 "use client";
 import type { ReactNode } from "react";
-import type { TaskView } from "../../runtime/query/browse/tasks.ts";
+import type { TaskView } from "../../runtime/explorer/answers/tasks.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { count, duration, elapsed, memory, moment } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";

@@ -9,9 +9,9 @@ import { addSecrets, inheritedSecretsIn } from "../../model/secrets.ts";
 import { isNamedBy } from "../../model/step-names.ts";
 import { describeUnstored } from "../../model/unstored-code.ts";
 import { stepParts } from "../../programs/identity.ts";
-import { machineResources } from "../../programs/machine.ts";
 import type { ProgramOptions } from "../../programs/options.ts";
 import type { Program } from "../../programs/program.ts";
+import { machineResources } from "../../programs/queue/machine.ts";
 import { fitInto, resourcesOf } from "../../programs/resources.ts";
 import type { PreparedSite } from "../../programs/site/site.ts";
 import { layered, type StepSite } from "../../programs/site/step-site.ts";
@@ -155,11 +155,11 @@ async function checkPrograms(operation: Operation, site: StepSite | undefined, r
   const { setting } = run;
   if (operation.kind === "program") {
     const { program } = operation;
-    const { checkProgram } = await import("../../programs/prepare-job.ts");
+    const { checkProgram } = await import("../../programs/prepare/prepare-job.ts");
     for (const script of await checkProgram(program, setting, site?.environment)) await noteScript(script, run);
     checkMemory(program, site, run);
   } else if (operation.kind === "records") {
-    await (await import("../../programs/path-patterns.ts")).checkPattern(operation.path);
+    await (await import("../../programs/prepare/path-patterns.ts")).checkPattern(operation.path);
   } else if (operation.kind === "pipe") {
     const { command, env, successCodes } = operation;
     const { describePipe } = await import("../../programs/pipe.ts");
@@ -172,7 +172,9 @@ async function checkPrograms(operation: Operation, site: StepSite | undefined, r
 
 /** Where a value chooses the script, `path` is all of `scriptDir`. */
 async function noteScript(path: string, { secrets, recorder }: Run): Promise<void> {
-  const text = statSync(path).isFile() ? await (await import("../../programs/scripts-digest.ts")).textOf(path) : "";
+  const text = statSync(path).isFile()
+    ? await (await import("../../programs/observation/scripts-digest.ts")).textOf(path)
+    : "";
   addSecrets(
     secrets,
     inheritedSecretsIn(() => text),

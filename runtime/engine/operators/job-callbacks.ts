@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import type { AttemptStart } from "../../programs/job.ts";
-import { LastingListeners } from "../../programs/listeners.ts";
+import { LastingListeners } from "../../programs/launch/listeners.ts";
 import type { ProgramOptions } from "../../programs/options.ts";
-import type { PreparedJob } from "../../programs/prepare-job.ts";
+import type { PreparedJob } from "../../programs/prepare/prepare-job.ts";
 import type { Program } from "../../programs/program.ts";
 import type { Work } from "../stage.ts";
 import { Draft } from "../task/tally.ts";

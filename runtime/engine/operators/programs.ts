@@ -7,15 +7,15 @@ import { describeGroup, FileGroup, groupFrom, withOrigins } from "../../files/fi
 import { formatElementId } from "../../model/element-id.ts";
 import type { ReuseRecord, TaskRecord } from "../../model/records.ts";
 import { asIfFresh } from "../../programs/as-if-fresh.ts";
-import { Attempt, unstarted } from "../../programs/attempt.ts";
-import { collectOutput } from "../../programs/collect-output.ts";
+import { collectOutput } from "../../programs/directory/collect-output.ts";
 import { largeContents } from "../../programs/directory/input-links.ts";
 import { leftOutNotice } from "../../programs/directory/left-out.ts";
 import { keyOf } from "../../programs/identity.ts";
 import type { AttemptStart, FinishedProgram, JobClient, Outcome, Verdict } from "../../programs/job.ts";
+import { Attempt, unstarted } from "../../programs/launch/attempt.ts";
 import type { StreamName } from "../../programs/launchers/launcher.ts";
 import { withLinkedFiles } from "../../programs/observation/linked-files.ts";
-import { type PreparedJob, prepareJob } from "../../programs/prepare-job.ts";
+import { type PreparedJob, prepareJob } from "../../programs/prepare/prepare-job.ts";
 import type { Program } from "../../programs/program.ts";
 import { resourcesOf } from "../../programs/resources.ts";
 import { errorRecord } from "../error-record.ts";

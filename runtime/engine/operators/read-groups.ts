@@ -7,7 +7,7 @@ import { describeGroup, FileGroup } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
 import type { FileEntry } from "../../model/file-entry.ts";
 import { missingMembers } from "../../model/glob.ts";
-import { fillPattern, listed } from "../../programs/path-patterns.ts";
+import { fillPattern, listed } from "../../programs/prepare/path-patterns.ts";
 import { readRecords } from "../../sources/read-records.ts";
 import type { SourceBatch } from "../../sources/source.ts";
 import type { Batch, Inputs, StepScope, TaskScope } from "../task/scope.ts";

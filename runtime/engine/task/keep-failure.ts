@@ -7,7 +7,7 @@ import { InputError, ProgramError } from "../../model/errors.ts";
 import type { FileEntry } from "../../model/file-entry.ts";
 import type { FailedDirectory, TaskRecord } from "../../model/records.ts";
 import { collectFile, type FoundFile, isUnchanged, listDirectory } from "../../programs/directory/collect-directory.ts";
-import { stdoutBeside } from "../../programs/directory/places.ts";
+import { stdoutBeside } from "../../programs/directory/job-paths.ts";
 import type { Outcome, ProgramJob } from "../../programs/job.ts";
 import type { Secrets } from "../secrets.ts";
 import type { StepScope, TaskScope } from "./scope.ts";

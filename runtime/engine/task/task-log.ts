@@ -1,5 +1,5 @@
 import type { ProgramRecord, TaskRecord } from "../../model/records.ts";
-import { EXCERPT_SIDE } from "../../programs/excerpt.ts";
+import { EXCERPT_SIDE } from "../../programs/launch/excerpt.ts";
 import type { StreamName } from "../../programs/launchers/launcher.ts";
 import type { Secrets } from "../secrets.ts";
 import type { TaskScope } from "./scope.ts";

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { createInterface } from "node:readline";
 import { execa, type ResultPromise } from "execa";
-import { makePrivateFolder } from "../../installation/group-access.ts";
+import { makePrivateFolder } from "../../disk/group-access.ts";
 import { packageRoot } from "../../installation/locations.ts";
 import type { FromBridge, JobEnd, SparkWork, ToBridge } from "./messages.ts";
 import { sparkFailure } from "./spark-errors.ts";

@@ -3,7 +3,7 @@ import { copyFile, mkdir, symlink } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { packageRoot, runsFromSource } from "../../installation/locations.ts";
-import { filesUnder } from "../../programs/dependencies.ts";
+import { filesUnder } from "../../programs/observation/dependencies.ts";
 
 const COPIES_AT_ONCE = 32;
 

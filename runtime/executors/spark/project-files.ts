@@ -7,9 +7,9 @@ import { isRastroFile, readText } from "../../functions/source-files.ts";
 import { findLocalFile } from "../../loader/find-local-file.ts";
 import { isInside } from "../../model/is-inside.ts";
 import type { InputFile } from "../../model/records.ts";
-import { describeFiles, filesUnder } from "../../programs/dependencies.ts";
 import { statIfAny } from "../../programs/file-facts.ts";
-import { isCode } from "../../programs/scripts-digest.ts";
+import { describeFiles, filesUnder } from "../../programs/observation/dependencies.ts";
+import { isCode } from "../../programs/observation/scripts-digest.ts";
 import { shipmentsOf } from "./shipments.ts";
 
 /** The user's code that a stage needs beside its functions. */

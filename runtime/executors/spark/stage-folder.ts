@@ -1,11 +1,11 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
+import { hasCode, ifPresent, writeWhole } from "../../disk/whole-file.ts";
 import { type Extent, readExtents } from "../../engine/block-file.ts";
 import type { LogReport, Report, StageEnd, TaskResult } from "../../engine/stage.ts";
 import type { TaskRecord } from "../../model/records.ts";
 import type { Earlier, JobSearch } from "../../programs/job.ts";
-import { hasCode, ifPresent, writeWhole } from "../../versions/whole-file.ts";
 import { type Opaque, seal, unseal } from "./messages.ts";
 
 /** What an attempt tells the driver while it runs. None of it makes the attempt count. */

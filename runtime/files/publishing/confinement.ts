@@ -1,7 +1,7 @@
 import { join, relative, resolve } from "node:path";
 import { InputError } from "../../model/errors.ts";
 import { isInside } from "../../model/is-inside.ts";
-import { realPath } from "./places.ts";
+import { realPath } from "./paths.ts";
 
 /** `rastro reproduce` sets it for the run that it starts, to a `Confinement` as JSON. */
 export const CONFINEMENT_VARIABLE = "RASTRO_SAVE_INSIDE";

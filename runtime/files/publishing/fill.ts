@@ -2,13 +2,13 @@ import { lstatSync, readdirSync, realpathSync, renameSync, rmSync, symlinkSync }
 import { dirname, join, relative } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { syncBytes } from "../../disk/sync.ts";
+import { abandon, hasCode, ifPresent } from "../../disk/whole-file.ts";
 import { counted } from "../../model/counted.ts";
 import { InputError } from "../../model/errors.ts";
 import type { FileEntry } from "../../model/file-entry.ts";
 import { isInside } from "../../model/is-inside.ts";
 import { SMALL_BYTES } from "../../versions/content-id.ts";
 import { keepingContent, noteContent } from "../../versions/stamps.ts";
-import { abandon, hasCode, ifPresent } from "../../versions/whole-file.ts";
 import type { Contents } from "../contents.ts";
 import { outOfOrder, setTime, timeOf } from "../file-times.ts";
 import { foldersAbove } from "../group-path.ts";
@@ -17,7 +17,7 @@ import type { Claims, Layout, Placement } from "./layout.ts";
 import { type Listed, type Manifest, OWN_PREFIX, type Published } from "./manifest.ts";
 import type { Occupants } from "./occupant.ts";
 import type { Ownership } from "./ownership.ts";
-import { isReachedDirectly, shown } from "./places.ts";
+import { isReachedDirectly, shown } from "./paths.ts";
 
 /** What a run works with while it holds the lock of a results folder. */
 export interface Visit {

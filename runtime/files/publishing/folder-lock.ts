@@ -8,9 +8,9 @@ import { existsSync, mkdirSync, readdirSync, readlinkSync, rmSync, statSync, uti
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { hasCode, ifPresent } from "../../disk/whole-file.ts";
 import { bootId } from "../../installation/machine.ts";
 import { sha256Hex } from "../../model/sha256-hex.ts";
-import { hasCode, ifPresent } from "../../versions/whole-file.ts";
 import { OWN_PREFIX } from "./manifest.ts";
 
 const LOCK = `${OWN_PREFIX}ing.lock-`;

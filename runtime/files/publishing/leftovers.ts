@@ -4,7 +4,7 @@ import { counted } from "../../model/counted.ts";
 import type { Claims } from "./layout.ts";
 import { Manifest, type Owner } from "./manifest.ts";
 import { describeOwner, type Ownership } from "./ownership.ts";
-import { shown } from "./places.ts";
+import { shown } from "./paths.ts";
 
 const FOLDERS_NAMED = 5;
 

@@ -1,11 +1,11 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { z } from "zod";
+import { hasCode, ifPresent, writeAndRename } from "../../disk/whole-file.ts";
 import { InputError } from "../../model/errors.ts";
 import { isInside } from "../../model/is-inside.ts";
-import { hasCode, ifPresent, writeAndRename } from "../../versions/whole-file.ts";
 import { pathProblem } from "../group-path.ts";
-import { realPath } from "./places.ts";
+import { realPath } from "./paths.ts";
 
 /** The manifest, the locks and the drafts all have names that start so. */
 export const OWN_PREFIX = ".rastro-publish";

@@ -1,11 +1,11 @@
 import { lstatSync, mkdirSync, readdirSync, readlinkSync, rmdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { hasCode, ifPresent } from "../../disk/whole-file.ts";
 import { hasIntactContent } from "../../versions/blobs.ts";
 import { contentOfFile } from "../../versions/stamps.ts";
-import { hasCode, ifPresent } from "../../versions/whole-file.ts";
 import { Manifests, type Published } from "./manifest.ts";
 import { describeOwner, type Ownership } from "./ownership.ts";
-import { shown } from "./places.ts";
+import { shown } from "./paths.ts";
 import { NOT_IN_REPOSITORY, SetAside } from "./set-aside.ts";
 
 /** What lies at a path of a results folder. */

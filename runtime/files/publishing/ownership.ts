@@ -1,10 +1,10 @@
 import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { makePrivateFolder } from "../../installation/group-access.ts";
+import { makePrivateFolder } from "../../disk/group-access.ts";
+import { ifPresent, writeWhole } from "../../disk/whole-file.ts";
 import { sha256Hex } from "../../model/sha256-hex.ts";
-import { ifPresent, writeWhole } from "../../versions/whole-file.ts";
 import { type Listed, manifestsUnder, type Owner, portable } from "./manifest.ts";
-import { realPath, shown } from "./places.ts";
+import { realPath, shown } from "./paths.ts";
 import { notesOf } from "./publishing.ts";
 
 /** A folder that a workflow has published at, and what the workflow was called then. It is a stored format. */

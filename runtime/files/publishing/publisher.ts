@@ -1,9 +1,9 @@
 import { existsSync, mkdirSync, rmSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
 import { syncFiles, syncFolders } from "../../disk/sync.ts";
+import { hasCode } from "../../disk/whole-file.ts";
 import { InputError } from "../../model/errors.ts";
 import { isInside } from "../../model/is-inside.ts";
-import { hasCode } from "../../versions/whole-file.ts";
 import type { Contents } from "../contents.ts";
 import type { FileGroup } from "../file-group.ts";
 import { foldersAbove } from "../group-path.ts";
@@ -14,7 +14,7 @@ import { Leftovers } from "./leftovers.ts";
 import { MANIFEST, type Manifest, type Owner } from "./manifest.ts";
 import { Occupants } from "./occupant.ts";
 import { Ownership } from "./ownership.ts";
-import { realPath, realPaths, shown } from "./places.ts";
+import { realPath, realPaths, shown } from "./paths.ts";
 import { removeEmptyFolders, sweep } from "./sweep.ts";
 import { Tables } from "./tables.ts";
 

@@ -1,6 +1,6 @@
 import { lstatSync, renameSync } from "node:fs";
 import { counted } from "../../model/counted.ts";
-import { shown } from "./places.ts";
+import { shown } from "./paths.ts";
 
 export const NOT_IN_REPOSITORY = "is not in the repository, so it would have been lost";
 

@@ -5,7 +5,7 @@ import { settlePending, type Visit } from "./fill.ts";
 import type { Claims } from "./layout.ts";
 import type { Listed, Manifest } from "./manifest.ts";
 import { removeIfEmpty } from "./occupant.ts";
-import { isReachedDirectly, shown } from "./places.ts";
+import { isReachedDirectly, shown } from "./paths.ts";
 
 /**
  * Removes what the workflow's earlier runs listed in a manifest and this run has not published, as far as `covers` says.

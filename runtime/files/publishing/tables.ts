@@ -2,13 +2,13 @@ import { lstatSync, mkdirSync, readdirSync, renameSync, rmSync, statSync } from 
 import { writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { syncBytes } from "../../disk/sync.ts";
+import { draftPath, ifPresent } from "../../disk/whole-file.ts";
 import { hasContent, hasIntactContent } from "../../versions/blobs.ts";
 import type { Content } from "../../versions/content-id.ts";
 import { contentOfFile } from "../../versions/stamps.ts";
-import { draftPath, ifPresent } from "../../versions/whole-file.ts";
 import type { Contents } from "../contents.ts";
 import { withLock } from "./folder-lock.ts";
-import { realPath } from "./places.ts";
+import { realPath } from "./paths.ts";
 import { NOT_IN_REPOSITORY, SetAside } from "./set-aside.ts";
 
 interface SavingRun {

@@ -1,11 +1,11 @@
 import { type BigIntStats, lstatSync, statSync, unlinkSync } from "node:fs";
+import { ifPresent } from "../../disk/whole-file.ts";
 import type { Contents } from "../../files/contents.ts";
 import { type PlainFile, tryLink } from "../../files/hard-link.ts";
 import { originalChanged } from "../../files/originals.ts";
 import type { FileEntry } from "../../model/file-entry.ts";
 import { SMALL_BYTES } from "../../versions/content-id.ts";
 import { keepingContent, noteContent } from "../../versions/stamps.ts";
-import { ifPresent } from "../../versions/whole-file.ts";
 
 /** A hard link in a job's directory. */
 export interface InputLink {

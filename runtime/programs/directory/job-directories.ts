@@ -5,7 +5,7 @@ import type { ProgramJob } from "../job.ts";
 import type { Launcher } from "../launchers/launcher.ts";
 import { type Filled, fillDirectory, LARGE_BYTES } from "./fill-directory.ts";
 import { InputLinks, largeContents } from "./input-links.ts";
-import { type Medium, makeJobDirectory, removeFolder, stdoutBeside, tmpfsHasRoom } from "./places.ts";
+import { type Medium, makeJobDirectory, removeFolder, stdoutBeside, tmpfsHasRoom } from "./job-paths.ts";
 
 /** A slower job gains nothing from tmpfs. */
 const QUICK_MS = 1000;

@@ -5,7 +5,7 @@ import { InputError } from "../../model/errors.ts";
 import { isInside } from "../../model/is-inside.ts";
 import type { Outcome, ProgramJob } from "../job.ts";
 import { realOrAsFarAsItGoes } from "../observation/project.ts";
-import type { PreparedJob } from "../prepare-job.ts";
+import type { PreparedJob } from "../prepare/prepare-job.ts";
 import type { LeftOut } from "./collect-directory.ts";
 
 const MAX_LEFT_OUT = 100;

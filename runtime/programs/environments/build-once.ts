@@ -3,10 +3,10 @@ import { existsSync, mkdirSync, readdirSync, statSync, utimesSync, writeFileSync
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { makeFolders } from "../../installation/group-access.ts";
+import { makeFolders } from "../../disk/group-access.ts";
+import { hasCode } from "../../disk/whole-file.ts";
 import { InputError } from "../../model/errors.ts";
-import { hasCode } from "../../versions/whole-file.ts";
-import { removeFolder } from "../directory/places.ts";
+import { removeFolder } from "../directory/job-paths.ts";
 
 const RENEW_MS = 2000;
 /** A builder that is silent for this long was killed. NFS may hide a change for a minute. */

@@ -1,8 +1,8 @@
 import type { EnvironmentRecord } from "../../model/environments.ts";
 import type { InputFile } from "../../model/records.ts";
-import type { Env } from "../find-program.ts";
 import type { ProgramJob } from "../job.ts";
 import type { Launch } from "../launchers/launcher.ts";
+import type { Env } from "../prepare/find-program.ts";
 import { type CondaChoice, condaEnvironment } from "./conda/environment.ts";
 import type { ContainerChoice } from "./container/environment.ts";
 import { hostEnvironment } from "./host.ts";

@@ -1,5 +1,5 @@
 import { describeFile } from "../file-facts.ts";
-import { findInstalled } from "../find-program.ts";
+import { findInstalled } from "../prepare/find-program.ts";
 import type { Environment } from "./environment.ts";
 
 /** The software that is installed on the machine. */

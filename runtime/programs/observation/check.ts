@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { type FileUse, type Observation, type ObservationChain, ObservationSieve } from "../../model/observations.ts";
 import { contentOfFile } from "../../versions/stamps.ts";
 import { statIfAny } from "../file-facts.ts";
-import { permits } from "../find-program.ts";
+import { permits } from "../prepare/find-program.ts";
 import { librariesOf, listingOf, placeOf, presenceOf, scriptsPlaceOf, statusOf, targetOf } from "./answers.ts";
 import { SearchPath } from "./lookups.ts";
 import type { Project } from "./project.ts";

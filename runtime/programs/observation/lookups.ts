@@ -3,7 +3,7 @@ import { constants } from "node:fs";
 import { basename, dirname } from "node:path";
 import type { Observation } from "../../model/observations.ts";
 import { statIfAny } from "../file-facts.ts";
-import { pathFolders, permits } from "../find-program.ts";
+import { pathFolders, permits } from "../prepare/find-program.ts";
 import { type Project, realOrAsFarAsItGoes } from "./project.ts";
 import type { Sighting } from "./sightings.ts";
 

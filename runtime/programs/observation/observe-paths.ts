@@ -5,7 +5,7 @@ import type { Observation } from "../../model/observations.ts";
 import type { Content } from "../../versions/content-id.ts";
 import { contentOfFile } from "../../versions/stamps.ts";
 import { statIfAny } from "../file-facts.ts";
-import { permits } from "../find-program.ts";
+import { permits } from "../prepare/find-program.ts";
 import { librariesOf, listingOf, presenceOf, statusOf, targetOf } from "./answers.ts";
 import { isInCache } from "./noise.ts";
 import type { Project } from "./project.ts";

@@ -1,11 +1,11 @@
 /** A job that a killed run submitted has run with that run's variables, on the files as they were then. */
 import { basename, dirname } from "node:path";
 import type { Observation } from "../../model/observations.ts";
-import { filesUnder } from "../dependencies.ts";
 import { statIfAny } from "../file-facts.ts";
 import type { ProgramJob } from "../job.ts";
 import type { TakenOver } from "../launchers/launcher.ts";
 import { type ObservationCheck, USED_NETWORK } from "./check.ts";
+import { filesUnder } from "./dependencies.ts";
 import { SearchPath } from "./lookups.ts";
 import type { Project } from "./project.ts";
 import type { Evidence } from "./witness.ts";

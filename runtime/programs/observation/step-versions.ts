@@ -1,5 +1,5 @@
 import { linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { draftPath, hasCode, ifPresent } from "../../versions/whole-file.ts";
+import { draftPath, hasCode, ifPresent } from "../../disk/whole-file.ts";
 
 /** That a step has used a version of a file, or that a program of the run has written to a path. */
 export type Fact = { kind: "used"; key: string; version: string; at: number } | { kind: "wrote"; key: string };

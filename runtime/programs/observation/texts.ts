@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import type { FileEntry } from "../../model/file-entry.ts";
-import { CODE_FILE } from "../scripts-digest.ts";
 import { isOfAnEnvironment } from "../software/installed-files.ts";
 import type { Project } from "./project.ts";
+import { CODE_FILE } from "./scripts-digest.ts";
 import { type Sighting, was } from "./sightings.ts";
 
 const LONGEST_SEARCHED_BYTES = 1 << 20;

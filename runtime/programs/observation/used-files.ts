@@ -2,15 +2,15 @@
 import { extname, isAbsolute } from "node:path";
 import type { Observation } from "../../model/observations.ts";
 import { contentOfFile } from "../../versions/stamps.ts";
-import { filesNamedBy } from "../dependencies.ts";
 import { statIfAny } from "../file-facts.ts";
 import type { ProgramJob } from "../job.ts";
-import { neighboursOf } from "../neighbours.ts";
-import { CODE_FILE, isCode } from "../scripts-digest.ts";
 import { targetOf } from "./answers.ts";
+import { filesNamedBy } from "./dependencies.ts";
+import { neighboursOf } from "./neighbours.ts";
 import { isInCache } from "./noise.ts";
 import type { PathSetting } from "./observe-paths.ts";
 import { Project, realOrAsFarAsItGoes } from "./project.ts";
+import { CODE_FILE, isCode } from "./scripts-digest.ts";
 import { type Sighting, was } from "./sightings.ts";
 
 export interface UsedFile {

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { stdoutBeside } from "../directory/places.ts";
+import { stdoutBeside } from "../directory/job-paths.ts";
 import type { ProgramJob } from "../job.ts";
 import type { Launch } from "../launchers/launcher.ts";
 import type { Resources } from "../resources.ts";

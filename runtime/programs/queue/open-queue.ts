@@ -4,9 +4,9 @@ import type { ProgramJob } from "../job.ts";
 import type { Launcher } from "../launchers/launcher.ts";
 import { LocalLauncher } from "../launchers/local/launcher.ts";
 import type { SlurmSetting } from "../launchers/slurm/launcher.ts";
-import { machineResources } from "../machine.ts";
 import { OneVersion } from "../observation/one-version.ts";
 import { Witness } from "../observation/witness.ts";
+import { machineResources } from "./machine.ts";
 import { ProgramQueue } from "./program-queue.ts";
 
 export interface QueueSetting {

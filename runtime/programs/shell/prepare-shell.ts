@@ -3,12 +3,12 @@ import { resolve } from "node:path";
 import type { FileGroup } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
 import { isInside } from "../../model/is-inside.ts";
-import { filesUnder } from "../dependencies.ts";
 import type { Environment } from "../environments/environment.ts";
 import { statIfAny } from "../file-facts.ts";
-import { findScript } from "../find-program.ts";
+import { filesUnder } from "../observation/dependencies.ts";
+import { isCode } from "../observation/scripts-digest.ts";
+import { findScript } from "../prepare/find-program.ts";
 import type { Program, ProgramSetting } from "../program.ts";
-import { isCode } from "../scripts-digest.ts";
 import type { Mentions } from "./mentions.ts";
 import { compileShell } from "./shell-template.ts";
 

@@ -1,6 +1,6 @@
 import { parse } from "unbash";
 import { InputError } from "../../model/errors.ts";
-import { compileText, type Piece, type Value } from "../text-template.ts";
+import { compileText, type Piece, type Value } from "../prepare/text-template.ts";
 import { withFailureChecks } from "./failures.ts";
 import { LIMITS, type Limit, limitsOf } from "./limits.ts";
 import { type Mentions, mentionsOf } from "./mentions.ts";

@@ -5,8 +5,8 @@ import { InputError } from "../../model/errors.ts";
 import { membersOf } from "../../model/glob.ts";
 import { secretsOfOptions } from "../../model/secrets.ts";
 import type { Building } from "../environments/build-once.ts";
-import { findTool } from "../find-program.ts";
 import { checkOptions, type ProgramOptions } from "../options.ts";
+import { findTool } from "../prepare/find-program.ts";
 import type { Profile } from "./profile.ts";
 import { layered, type SiteOptions, type StepSite } from "./step-site.ts";
 

@@ -6,7 +6,7 @@ import { MASK } from "../../engine/secrets.ts";
 import { type Recipe, softwareOf } from "../../exports/recipe.ts";
 import { outputsOf } from "../../exports/run-outputs.ts";
 import { CONFINEMENT_VARIABLE, type Confinement } from "../../files/publishing/confinement.ts";
-import { realPath } from "../../files/publishing/places.ts";
+import { realPath } from "../../files/publishing/paths.ts";
 import { isInstalled } from "../../functions/importables.ts";
 import { entryArguments } from "../../installation/locations.ts";
 import { commandLine } from "../../model/command-line.ts";

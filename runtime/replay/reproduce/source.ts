@@ -5,6 +5,7 @@ import { text } from "node:stream/consumers";
 import { promisify } from "node:util";
 import type { Entry, Options, ZipFile } from "yauzl";
 import { z } from "zod";
+import { ifPresent } from "../../disk/whole-file.ts";
 import {
   obstacleToRecipe,
   RECIPE_FILE,
@@ -17,7 +18,6 @@ import {
 import { InputError } from "../../model/errors.ts";
 import type { Readers } from "../../query/readers.ts";
 import { hasContent } from "../../versions/blobs.ts";
-import { ifPresent } from "../../versions/whole-file.ts";
 
 export type Opener = () => Promise<AsyncIterable<Buffer>>;
 

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { mkdir, mkdtemp, rename, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { makePrivateFolder } from "../../installation/group-access.ts";
+import { makePrivateFolder } from "../../disk/group-access.ts";
 import { InputError } from "../../model/errors.ts";
 import { sha256Hex } from "../../model/sha256-hex.ts";
 import type { Documents } from "../../stores/store.ts";

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { readdir, rename, rm, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
-import { makePrivateFolder } from "../../installation/group-access.ts";
+import { makePrivateFolder } from "../../disk/group-access.ts";
 import type { Documents } from "../../stores/store.ts";
 import { Collection } from "../collection.ts";
 

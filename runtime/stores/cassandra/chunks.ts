@@ -3,8 +3,8 @@ import { joinBytes } from "../byte-parts.ts";
 import { columnText } from "../column-text.ts";
 import type { Write } from "../store.ts";
 import { asBuffer, type Connection, concurrently } from "./connection.ts";
+import type { Places } from "./partition-list.ts";
 import { partSize, readParts, writeParts } from "./parts.ts";
-import type { Places } from "./places.ts";
 
 type ChunkWrite = Extract<Write, { kind: "chunk" }>;
 

@@ -3,8 +3,8 @@ import { columnText } from "../column-text.ts";
 import { compareKeys } from "../record-columns.ts";
 import type { Documents } from "../store.ts";
 import { type Connection, concurrently, type Place } from "./connection.ts";
+import { bucketOf, everyBucket } from "./partition-list.ts";
 import { isPointer, type Owner, placesOfParts, readJson, readParts, writeJson, writeParts } from "./parts.ts";
-import { bucketOf, everyBucket } from "./places.ts";
 
 type Document = { key: string; body: Json };
 /** `bytes` is a pointer to parts, or empty. */

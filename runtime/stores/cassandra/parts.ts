@@ -2,7 +2,7 @@ import { sha256Hex } from "../../model/sha256-hex.ts";
 import { joinBytes, splitBytes } from "../byte-parts.ts";
 import { StoreError } from "../errors.ts";
 import { asBuffer, type Connection, concurrently, type Place } from "./connection.ts";
-import type { Places } from "./places.ts";
+import type { Places } from "./partition-list.ts";
 
 /** Well below the 16 MiB that a mutation may have by default. */
 export const partSize = 2 << 20;

@@ -10,8 +10,8 @@ import {
   recordTables,
 } from "../record-columns.ts";
 import { type Connection, concurrently, type Place } from "./connection.ts";
+import { bucketOf, everyBucket, type Listing, type Places } from "./partition-list.ts";
 import { readJson, writeJson } from "./parts.ts";
-import { bucketOf, everyBucket, type Listing, type Places } from "./places.ts";
 
 const runBuckets = 16;
 const taskBuckets = 64;

@@ -6,7 +6,7 @@ import { dumpChunks, readChunk, writeChunks } from "./chunks.ts";
 import { Connection, concurrently, type Place } from "./connection.ts";
 import { cassandraDocuments } from "./documents.ts";
 import { migrate } from "./migrate.ts";
-import { Places } from "./places.ts";
+import { Places } from "./partition-list.ts";
 import {
   contentPlace,
   filesWithContent,

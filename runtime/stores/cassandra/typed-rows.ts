@@ -4,7 +4,7 @@ import { cellsForColumns, cellsForFields, quoted, rowTable } from "../row-table.
 import { type CellType, cellJson, cellType, restoredCell } from "./cells.ts";
 import { type Connection, type CqlValue, concurrently, matching } from "./connection.ts";
 import { onceSchemaArrives } from "./migrate.ts";
-import type { Places } from "./places.ts";
+import type { Places } from "./partition-list.ts";
 import type { RowCatalogue } from "./row-catalogue.ts";
 
 type Row = TypedRows["rows"][number];

@@ -1,7 +1,7 @@
 import { existsSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { makeFolders } from "../../disk/group-access.ts";
 import { syncFoldersNow } from "../../disk/sync.ts";
-import { makeFolders } from "../../installation/group-access.ts";
 import { resultCode } from "../sqlite/connection.ts";
 import { busy } from "../sqlite/failures.ts";
 import { type FileLock, takeLock } from "../sqlite/file-lock.ts";

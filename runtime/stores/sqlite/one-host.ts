@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { readdirSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
-import { makeFolders } from "../../installation/group-access.ts";
+import { makeFolders } from "../../disk/group-access.ts";
 import { bootId } from "../../installation/machine.ts";
 import { InputError } from "../../model/errors.ts";
 

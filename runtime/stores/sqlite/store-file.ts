@@ -1,7 +1,7 @@
 import { accessSync, constants, existsSync } from "node:fs";
 import { dirname } from "node:path";
+import { shareFile } from "../../disk/group-access.ts";
 import { syncFoldersNow } from "../../disk/sync.ts";
-import { shareFile } from "../../installation/group-access.ts";
 import { type Disk, diskOf } from "../../installation/machine.ts";
 import { InputError } from "../../model/errors.ts";
 import { Connection, resultCode } from "./connection.ts";

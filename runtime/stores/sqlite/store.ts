@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { dirname } from "node:path";
-import { makeFolders } from "../../installation/group-access.ts";
+import { makeFolders } from "../../disk/group-access.ts";
 import { InputError } from "../../model/errors.ts";
 import type { ChunkKey, ChunkKind } from "../../model/records.ts";
 import { columnText } from "../column-text.ts";

@@ -1,5 +1,5 @@
 import { delimiter } from "node:path";
-import { pathFolders } from "../../find-program.ts";
+import { pathFolders } from "../../prepare/find-program.ts";
 import type { Environment } from "../environment.ts";
 import { hostEnvironment } from "../host.ts";
 

@@ -10,7 +10,7 @@ import {
 } from "../../../model/environments.ts";
 import { InputError } from "../../../model/errors.ts";
 import { credentialsIn, secretsOfVariables, withoutCredentials } from "../../../model/secrets.ts";
-import { findTool } from "../../find-program.ts";
+import { findTool } from "../../prepare/find-program.ts";
 import { type Building, buildOnce, finishedBuilds, stemOf } from "../build-once.ts";
 import type { PreparedEnvironment } from "../environment.ts";
 import { runTool } from "../run-tool.ts";

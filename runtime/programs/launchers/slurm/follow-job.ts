@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { ifPresent } from "../../../versions/whole-file.ts";
+import { ifPresent } from "../../../disk/whole-file.ts";
 import type { Ending, Launch, OutputSink } from "../launcher.ts";
 import { givenUp, parseReport } from "../local/native-report.ts";
 import { followOutput, type NodeEnd, readEnd, textOf, unseen } from "./job-files.ts";

@@ -2,8 +2,8 @@
 import { closeSync, fstatSync, openSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { join } from "node:path";
+import { hasCode, ifPresent } from "../../../disk/whole-file.ts";
 import type { SlurmJobRecord } from "../../../model/slurm-job.ts";
-import { hasCode, ifPresent } from "../../../versions/whole-file.ts";
 import type { OutputSink } from "../launcher.ts";
 import type { JournalJob } from "./journal.ts";
 

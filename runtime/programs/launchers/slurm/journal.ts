@@ -13,7 +13,7 @@
 
 import * as fs from "node:fs";
 import { basename, join } from "node:path";
-import { hasCode, ifPresent, writeWhole } from "../../../versions/whole-file.ts";
+import { hasCode, ifPresent, writeWhole } from "../../../disk/whole-file.ts";
 import { namesIn } from "../../file-facts.ts";
 import type { Launch } from "../launcher.ts";
 

@@ -11,7 +11,7 @@ import {
   symlinkSync,
 } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
-import { removeFolder } from "../../directory/places.ts";
+import { removeFolder } from "../../directory/job-paths.ts";
 import type { Ending, Launch, TakenOver } from "../launcher.ts";
 import { type Entry, type JournalJob, submittedJobs } from "./journal.ts";
 

@@ -1,0 +1,52 @@
+import { type Axis, axisOf, type Figure, histogram, type Point } from "../previews/figure.ts";
+import type { Browsing } from "./browsing.ts";
+import { cellOf, positionOf } from "./cell-keys.ts";
+import { stepColumns } from "./step-columns.ts";
+import { keptFor, type StepChoice, scanMatches, scopeOf } from "./step-scan.ts";
+
+const MOST_POINTS = 4000;
+const MOST_VALUES = 500_000;
+
+export type Plot = Figure & {
+  axes: { x: Axis; y: Axis };
+  total: number;
+  scanned: number;
+  /** The rows with a number or a date in each plotted field, and those without. */
+  rows: number;
+  skipped: number;
+  /** The plot shows one in this many of the rows. */
+  stride: number;
+};
+
+type PlotChoice = StepChoice & { x: string; y?: string };
+
+/** A histogram of `x` or, with `y`, a scatter plot. */
+export function plotStep(browsing: Browsing, choice: PlotChoice): Promise<Plot> {
+  return keptFor(browsing, choice, () => readPlot(browsing, choice));
+}
+
+async function readPlot(browsing: Browsing, choice: PlotChoice): Promise<Plot> {
+  const scope = await scopeOf(browsing, choice);
+  const most = choice.y === undefined ? MOST_VALUES : MOST_POINTS;
+  const { columns } = await stepColumns(browsing, choice);
+  const [xAxis, yAxis] = [choice.x, choice.y].map(
+    (field) => axisOf(columns.find(({ name }) => name === field)) ?? "number",
+  );
+  let points: Point[] = [];
+  const counts = { rows: 0, skipped: 0, stride: 1 };
+  const scanned = await scanMatches(browsing, scope, choice, ({ id }, rows) => {
+    for (const row of rows) {
+      const x = positionOf(cellOf(row, choice.x), xAxis);
+      const y = choice.y === undefined ? 0 : positionOf(cellOf(row, choice.y), yAxis);
+      if (x === undefined || y === undefined) counts.skipped++;
+      else if (counts.rows++ % counts.stride === 0)
+        points.push(choice.y === undefined ? { x, y } : { x, y, element: id });
+      if (points.length <= most) continue;
+      points = points.filter((_, at) => at % 2 === 0);
+      counts.stride *= 2;
+    }
+  });
+  const facts = { ...counts, axes: { x: xAxis, y: yAxis }, total: scope.total, scanned };
+  if (choice.y !== undefined) return { kind: "scatter", points, ...facts };
+  return { kind: "histogram", bins: histogram(points.map(({ x }) => x)), ...facts };
+}
