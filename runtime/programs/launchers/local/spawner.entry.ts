@@ -7,7 +7,7 @@ import { execa, execaSync, type Options, type ResultPromise } from "execa";
 import type { Ending, Launch, StreamName } from "../launcher.ts";
 import { unfinished } from "../leftovers.ts";
 import { OutputPipe } from "./output-pipe.ts";
-import { childrenCpuMs, memoryOfTree, signalFamily, signalGroup } from "./process-tree.ts";
+import { childrenCpuMs, memoryOfTree, processesSince, signalFamily, signalGroup } from "./process-tree.ts";
 import type { SpawnerReport, SpawnerRequest } from "./spawner-messages.ts";
 import { waitForLeftovers } from "./wait-for-leftovers.ts";
 
@@ -103,7 +103,8 @@ async function run(launch: Launch): Promise<Ending> {
   }
   stopProgram = undefined;
   for (const pending of [killer, timer]) clearTimeout(pending);
-  await endLeftovers(pid, pipes, killer !== undefined || peakMemoryBytes > 0);
+  const hasStrays = processesSince(pid, performance.now() - startedAt).some(({ inSession }) => inSession);
+  await endLeftovers(pid, pipes, killer !== undefined || hasStrays);
   return { exitCode, signal, timedOut, cpuMs, peakMemoryBytes: peakMemoryBytes || undefined, ...cut };
 }
 
