@@ -9,13 +9,14 @@ import { jobServer } from "./job-server.ts";
 import { largeFiles, middlingFiles } from "./large-files.ts";
 import { observedSorts, resumeImports } from "./observation.ts";
 import { parquet, parquetTenfold } from "./parquet.ts";
+import { resume, resumeAfterManyRuns } from "./resume.ts";
 import { sales } from "./sales.ts";
 import { components, makespan } from "./scheduling.ts";
 import { sciphy } from "./sciphy.ts";
 import { slurm } from "./slurm.ts";
-import { resume, sorts } from "./sorts.ts";
+import { sorts, sortsInPython } from "./sorts.ts";
 import { largeFilesSynced, sortsSynced } from "./syncing.ts";
-import { salesTenfold, sciphyTenfold, sortsTenfold, wordcountTenfold } from "./tenfold.ts";
+import { salesTenfold, sciphyTenfold, sortsHundredfold, sortsTenfold, wordcountTenfold } from "./tenfold.ts";
 import { wordcount } from "./wordcount.ts";
 
 /** The quick ones come first, so that a run which is cut short has the most to show. */
@@ -33,9 +34,11 @@ export const cases: Record<string, Case> = {
   cassandra,
   cluster,
   sorts,
+  "sorts-python": sortsInPython,
   "sorts-observed": observedSorts,
   "sorts-synced": sortsSynced,
   "resume-imports": resumeImports,
+  "resume-after-200": resumeAfterManyRuns,
   slurm,
   "wordcount-tenfold": wordcountTenfold,
   "sales-tenfold": salesTenfold,
@@ -48,5 +51,8 @@ export const cases: Record<string, Case> = {
   sciphy,
 };
 
-/** It takes longer than all the others together. */
-export const onRequest: Record<string, Case> = { "sciphy-tenfold": sciphyTenfold };
+/** They take longer than all the others together. */
+export const onRequest: Record<string, Case> = {
+  "sorts-hundredfold": sortsHundredfold,
+  "sciphy-tenfold": sciphyTenfold,
+};

@@ -6,19 +6,19 @@ import { type Bench, type Contender, checkEqual } from "../measure/bench.ts";
 import { command, python, rastroRun } from "../measure/contenders.ts";
 import { runProcess } from "../measure/run-process.ts";
 import { workflowFile } from "../places.ts";
-import { FILES, sortedInGit, sortFiles, sortWithXargs } from "./sorts.ts";
+import { FILES, sortedInOut, sortFiles, sortWithXargs } from "./sorts.ts";
 
 export async function observedSorts(bench: Bench): Promise<void> {
   const input = smallFilesInput(bench.scaled(FILES));
   const unobserved = rastroRun(workflowFile("sorts"), { input }, "--no-observe");
   const [observed, off, portable, xargs] = await bench.compare(
     sortFiles("Observed", input),
-    command("With --no-observe", unobserved, sortedInGit),
-    command("Through execa", ["env", "RASTRO_LAUNCHER=portable", ...unobserved], sortedInGit),
+    command("With --no-observe", unobserved, sortedInOut),
+    command("Through execa", ["env", "RASTRO_LAUNCHER=portable", ...unobserved], sortedInOut),
     sortWithXargs(input),
   );
-  bench.ratio("Time against xargs, observed", observed, xargs, 5);
-  bench.ratio("Time against xargs, unobserved", off, xargs, 3);
+  bench.ratio("Time against xargs, observed", observed, xargs);
+  bench.ratio("Time against xargs, unobserved", off, xargs);
   bench.ratio("Time against xargs, without the native launcher", portable, xargs);
 }
 

@@ -1,18 +1,27 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { join, parse } from "node:path";
+import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import type { Step } from "../../runtime/index.ts";
 import { smallFilesInput } from "../inputs/text.ts";
-import { type Bench, type Contender, checkEqual } from "../measure/bench.ts";
+import type { Bench, Contender } from "../measure/bench.ts";
 import { command, cores, python, rastroRun } from "../measure/contenders.ts";
-import { runProcess } from "../measure/run-process.ts";
+import { nextflow } from "../measure/nextflow.ts";
 import { peerFile, workflowFile } from "../places.ts";
 
 export const FILES = 1000;
 
 export async function sorts(bench: Bench): Promise<void> {
   const input = smallFilesInput(bench.scaled(FILES));
-  const [ours, xargs] = [sortFiles("Rastro", input), sortWithXargs(input)];
+  const [ours, xargs, theirs] = await bench.compare(
+    sortFiles("Rastro", input),
+    sortWithXargs(input),
+    command("Nextflow", nextflow("-quiet", "run", peerFile("sorts.nf"), "--input", input), sortedInOut),
+  );
+  bench.ratio("Time against xargs", ours, xargs, 2.5);
+  bench.ratio("Time against Nextflow", ours, theirs, 0.2);
+}
+
+export async function sortsInPython(bench: Bench): Promise<void> {
+  const input = smallFilesInput(bench.scaled(FILES));
   const job = join(bench.folder(), "job.json");
   const files = readdirSync(input).map((name) => ({ class: "File", location: pathToFileURL(join(input, name)).href }));
   writeFileSync(job, JSON.stringify({ files }));
@@ -28,61 +37,26 @@ export async function sorts(bench: Bench): Promise<void> {
     "--outdir",
     "out",
   );
-  const [rastro, shell, snake, cwl] = await bench.compare(
-    ours,
-    xargs,
+  const [rastro, snake, cwl] = await bench.compare(
+    sortFiles("Rastro", input),
     command("Snakemake", [...snakemake, "--config", `input=${input}`], sortedInOut, "slow"),
     command("cwltool --provenance", [...cwltool, peerFile("sorts.cwl"), job], sortedInOut, "slow"),
   );
-  bench.ratio("Time against xargs", rastro, shell, 4);
   bench.ratio("Time against Snakemake", rastro, snake, 0.1);
   bench.ratio("Time against cwltool --provenance", rastro, cwl, 0.1);
 }
 
-export async function resume(bench: Bench): Promise<void> {
-  const count = bench.scaled(FILES);
-  const input = smallFilesInput(count);
-  const first = sortFiles("First run", input);
-  let home = "";
-  const [before, after] = await bench.compare(
-    {
-      ...first,
-      run(folder) {
-        home = folder;
-        return first.run(folder);
-      },
-    },
-    {
-      name: "With --resume",
-      async run() {
-        const finished = await runProcess(rastroRun(workflowFile("sorts"), { input }, "--resume"), home);
-        const { steps } = JSON.parse(finished.stdout) as { steps: Step[] };
-        checkEqual("the reused tasks and all tasks", steps.find(({ name }) => name === "sort")?.reused, count);
-        return { ...finished, answer: await sortedInGit(finished.stdout, home) };
-      },
-    },
-  );
-  bench.ratio("Time against the first run", after, before, 1 / 3);
-}
-
 export function sortFiles(name: string, input: string): Contender {
-  return command(name, rastroRun(workflowFile("sorts"), { input }), sortedInGit);
+  return command(name, rastroRun(workflowFile("sorts"), { input }), sortedInOut);
 }
 
 export function sortWithXargs(input: string): Contender {
-  const code = 'mkdir out && ls "$1" | xargs -P "$2" -I{} sort -o out/{} "$1/{}"';
+  const code = 'mkdir out && ls "$1" | xargs -P "$2" -I{} bash -c "sort \\"\\$0\\" > out/{}" "$1/{}"';
   return command(`xargs -P${cores}`, ["sh", "-c", code, "sh", input, String(cores)], sortedInOut);
 }
 
-/** Stock git reads the results, which also shows that they were committed. */
-export async function sortedInGit(stdout: string, folder: string): Promise<Map<string, string>> {
-  const code = 'rm -rf sort && git -C .rastro/repository.git archive "runs/$1" sort | tar x';
-  await runProcess(["sh", "-c", code, "sh", JSON.parse(stdout).runId], folder);
-  const groups = join(folder, "sort");
-  return new Map(readdirSync(groups).map((name) => [name, readFileSync(join(groups, name, "sorted.txt"), "utf8")]));
-}
-
-function sortedInOut(_stdout: string, folder: string): Map<string, string> {
+export function sortedInOut(_stdout: string, folder: string): Map<string, string> {
   const out = join(folder, "out");
-  return new Map(readdirSync(out).map((name) => [parse(name).name, readFileSync(join(out, name), "utf8")]));
+  const names = readdirSync(out).filter((name) => !name.startsWith("."));
+  return new Map(names.map((name) => [name.split(".")[0], readFileSync(join(out, name), "utf8")]));
 }

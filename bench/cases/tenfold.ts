@@ -25,6 +25,12 @@ export async function sortsTenfold(bench: Bench): Promise<void> {
   await tenfold(bench, sortFiles("Rastro", small), sortFiles("Rastro, tenfold", big), sortWithXargs(big));
 }
 
+export async function sortsHundredfold(bench: Bench): Promise<void> {
+  const [small, big] = [10, 100].map((times) => smallFilesInput(times * bench.scaled(FILES)));
+  const limits = { times: 11, megabytes: 1000 };
+  await tenfold(bench, sortFiles("Tenfold", small), sortFiles("Hundredfold", big), sortWithXargs(big), limits);
+}
+
 export async function sciphyTenfold(bench: Bench): Promise<void> {
   const [small, big] = [1, 10].map((times) => fastaInput(bench, times));
   const [once, tenTimes] = await bench.compare(buildTrees("Rastro", small), buildTrees("Rastro, tenfold", big));
@@ -33,7 +39,13 @@ export async function sciphyTenfold(bench: Bench): Promise<void> {
 }
 
 /** `judge` is not timed. It gives the answer that the big run must give. */
-export async function tenfold(bench: Bench, small: Contender, big: Contender, judge: Contender): Promise<Timing[]> {
+export async function tenfold(
+  bench: Bench,
+  small: Contender,
+  big: Contender,
+  judge: Contender,
+  limits = { times: 12, megabytes: 1500 },
+): Promise<Timing[]> {
   const expected = (await judge.run(bench.folder())).answer;
   const [once, tenTimes] = await bench.compare(small, {
     name: big.name,
@@ -44,7 +56,7 @@ export async function tenfold(bench: Bench, small: Contender, big: Contender, ju
       return sample;
     },
   });
-  bench.ratio("Time against a tenth of the input", tenTimes, once, 12);
-  bench.memory("Peak memory", tenTimes, 1500);
+  bench.ratio("Time against a tenth of the input", tenTimes, once, limits.times);
+  bench.memory("Peak memory", tenTimes, limits.megabytes);
   return [once, tenTimes];
 }

@@ -8,11 +8,11 @@ export default defineWorkflow({
   name: "imports",
   params: z.object({ input: z.string(), python: z.string() }),
   async run(ctx, { input, python }) {
-    return ctx
+    await ctx
       .fileGroup(readdirSync(input).map((name) => FileGroupTemplate.ofFile(join(input, name))))
       .setName("files")
-      .runCommand((_, [file]) => ({ command: [python, "-c", SORT, file.name] }))
+      .runCommand((_, [file]) => ({ command: [python, "-c", SORT, file.name], outputs: ["sorted.txt"] }))
       .setName("sort")
-      .count();
+      .publishAt("out");
   },
 });

@@ -6,11 +6,14 @@ export default defineWorkflow({
   name: "sorts",
   params: z.object({ input: z.string() }),
   async run(ctx, { input }) {
-    return ctx
-      .fileGroup(readdirSync(input).map((name) => FileGroupTemplate.ofFile(join(input, name))))
+    const files = readdirSync(input).map((name) =>
+      FileGroupTemplate.ofFile(join(input, name), { extraInfo: { name } }),
+    );
+    await ctx
+      .fileGroup(files)
       .setName("files")
-      .runCommand((_, [file]) => ({ command: ["sort", "-o", "sorted.txt", file.name] }))
+      .runShell("sort {{name}} > {{name}}.sorted", { outputs: ["*.sorted"] })
       .setName("sort")
-      .count();
+      .publishAt("out", { flat: true });
   },
 });
