@@ -69,6 +69,17 @@ export async function streamWhole(
   }
 }
 
+/** Has `write` make a file or a whole folder at `draft`, and renames that to `path`. A draft that fails is removed. */
+export async function throughDraft(draft: string, path: string, write: (draft: string) => unknown): Promise<void> {
+  try {
+    await write(draft);
+    renameSync(draft, path);
+  } catch (error) {
+    if (existsSync(draft)) rmSync(draft, { force: true, recursive: true });
+    throw error;
+  }
+}
+
 /** A name that no other thread, process or host uses. */
 export function draftPath(folder: string): string {
   return `${folder}/.draft-${writer}-${written++}`;
