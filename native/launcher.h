@@ -77,7 +77,7 @@ typedef struct {
   const char *failed_step;  // What kept the program from starting, with its errno.
   int failed_errno;
   long long cpu_us, peak_bytes;
-  char unobserved[256];       // Why the sightings are not whole.
+  char unobserved[256];       // Why the accesses are not whole.
   const char *again_without;  // "links" or "tracing", when the attempt was given up.
   char again_why[PATH_MAX];
 } Task;
@@ -170,7 +170,7 @@ bool enter_view(pid_t pid);
 void strip_root(char path[PATH_MAX]);
 bool name_outside(const char *path, char outside[PATH_MAX]);
 
-// sightings.c
+// accesses.c
 
 enum {
   PROBED = 1 << 0,  // Only whether it exists.
@@ -192,8 +192,8 @@ void note_network(const char *what);
 bool is_known_folder(const char *path);
 void remember_folder(const char *path);
 void forget_folders(void);
-void add_sightings(Text *report);
-void forget_sightings(void);
+void add_accesses(Text *report);
+void forget_accesses(void);
 
 // guard.c
 

@@ -101,7 +101,7 @@ static bool was_tracing_denied(void) {
 }
 
 void run_task(void) {
-  forget_sightings();
+  forget_accesses();
   forget_mounts();
   forget_leftovers();
   if (!find_guarded()) return;
@@ -325,7 +325,7 @@ void follow_daemons(void) {
   if (!task.traced) return;
   for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) close(fd);
   task.request.observes = false;
-  forget_sightings();
+  forget_accesses();
   int status;
   for (pid_t pid; (pid = waitpid(-1, &status, __WALL)) > 0 || errno == EINTR;) {
     task.again_without = NULL;
@@ -333,7 +333,7 @@ void follow_daemons(void) {
   }
 }
 
-// Fields of the form name=value, then an empty field, then the sightings. native-report.ts reads it.
+// Fields of the form name=value, then an empty field, then the accesses. native-report.ts reads it.
 void add_report(Text *report) {
   add_field(report, "format=1");
   if (task.again_without) {
@@ -364,5 +364,5 @@ void add_report(Text *report) {
   bool observed = task.request.observes && !task.unobserved[0] && !task.again_without && !task.failed_step;
   if (observed) add_field(report, "observed=%s", uname(&machine) == 0 ? machine.nodename : "");
   add_bytes(report, "", 1);
-  if (observed) add_sightings(report);
+  if (observed) add_accesses(report);
 }

@@ -6,7 +6,7 @@ import { describe, expect, test, vi } from "vitest";
 import { parseReport } from "../../runtime/programs/launchers/local/native-report.ts";
 import { nativeWords } from "../../runtime/programs/launchers/local/native-request.ts";
 import { launchProgram, whyNotTracedHere } from "../../runtime/programs/launchers/local/spawner-pool.ts";
-import { parseSightings, was } from "../../runtime/programs/observation/sightings.ts";
+import { parseAccesses, was } from "../../runtime/programs/observation/accesses.ts";
 import { needPrograms } from "../support/needs.ts";
 import { folderWith, launcher, python, reach, sh } from "./support.ts";
 
@@ -37,8 +37,8 @@ function byCommand(command: string[], more = {}, { uid = undefined, before = [] 
   return { ...parseReport(fs.readFileSync(report), launch), printed: String(stdout) };
 }
 
-const readIn = (folder: string, { sightings }) =>
-  parseSightings(sightings.text)
+const readIn = (folder: string, { accesses }) =>
+  parseAccesses(accesses.text)
     .filter((each) => each.path.startsWith(`${folder}/`) && each.type === "file" && was(each, "read", "executed"))
     .map(({ path }) => path.slice(folder.length + 1));
 
@@ -58,7 +58,7 @@ describe("it sees", () => {
     fs.writeFileSync(join(data, "outer"), `#!${data}/inner\n`, { mode: 0o755 });
     const ending = await served([`${data}/outer`]);
     expect([ending.printed, readIn(data, ending)]).toEqual(["r", ["outer", "inner", "ref"]]);
-    expect(ending.sightings.text).toMatch(/\/ld-[^/]*\.so/);
+    expect(ending.accesses.text).toMatch(/\/ld-[^/]*\.so/);
   });
 
   test("through the mounts and the root of a container, to the files outside", async (context) => {
@@ -128,7 +128,7 @@ describe("a program works as it does untraced", () => {
     });
     expect(asNobody([setuid, "user", "/"], { observe: false }).printed).toBe("0\n");
     const hidden = asNobody([reach(), "hidden", join(folder, "a")]);
-    expect([hidden.printed, hidden.sightings, hidden.unobserved]).toEqual(["[A]\n", undefined, expect.any(String)]);
+    expect([hidden.printed, hidden.accesses, hidden.unobserved]).toEqual(["[A]\n", undefined, expect.any(String)]);
   });
 });
 

@@ -1,11 +1,13 @@
 import type { SlurmJobRecord } from "../../model/slurm-job.ts";
-import type { ProgramJob } from "../job.ts";
 import type { Capacity, Resources } from "../resources.ts";
+import type { SlurmOptions } from "./slurm/options.ts";
 
 /** Starts the programs that the queue has admitted, somewhere. It holds no policy. */
 export interface Launcher {
   /** What its programs may hold together. */
   readonly capacity: Capacity;
+  /** Its programs go on when the run is killed, so it needs `Launch.work` to know them again. */
+  readonly outlivesRun?: boolean;
   /** Why it can neither observe programs nor guard their inputs. Nothing when it can, as far as it knows beforehand. */
   whyNotTraced(): Promise<string | undefined>;
   submit(launch: Launch, sink: OutputSink): Submission;
@@ -38,14 +40,20 @@ export interface Launch {
   /** After any other status than these, or than 0, no child of the program is waited for. */
   successCodes?: number[];
   resources: Resources;
-  /** Asks for `Ending.sightings`. */
+  /** Asks for `Ending.accesses`. */
   observe?: boolean;
   /** The task's own directory. What happens in it is not observed. */
   own?: string;
   /** Hard links in `own` to files that must never change. A launcher that cannot guard them does not run the program. */
   guarded?: GuardedFile[];
-  /** For a launcher whose programs outlive the driver, or that has options of its own. */
-  job?: ProgramJob;
+  /** What a scheduler's queue shows it as. */
+  name?: string;
+  slurm?: SlurmOptions;
+  /**
+   * For a launcher that `outlivesRun`. Launches that do the same work have the same `id`. With `takesOver`, a program
+   * that a killed run has submitted under that id may stand in for this one.
+   */
+  work?: { id: string; takesOver: boolean };
 }
 
 export interface GuardedFile {
@@ -71,9 +79,9 @@ export interface Ending {
   filesClosed?: boolean;
   cpuMs?: number;
   peakMemoryBytes?: number;
-  /** All that the program met outside `own`, for `observation/sightings.ts`, and the machine on which it ran. */
-  sightings?: { host: string; text: string };
-  /** Why a launch that asked for sightings has none. */
+  /** All that the program met outside `own`, for `observation/accesses.ts`, and the machine on which it ran. */
+  accesses?: { host: string; text: string };
+  /** Why a launch that asked for accesses has none. */
   unobserved?: string;
   /**
    * The program was stopped before a call that would not have worked as usual. The attempt does not count: start it

@@ -2,8 +2,8 @@
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { basename } from "node:path";
+import type { Entry, FileFacts } from "./accesses.ts";
 import type { Project } from "./project.ts";
-import type { Entry, FileFacts } from "./sightings.ts";
 
 /** No program lists a folder for these, and a run makes them. */
 const MADE_BY_RUNNING = new Set(["__pycache__", ".rastro"]);

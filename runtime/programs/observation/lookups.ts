@@ -4,8 +4,8 @@ import { basename, dirname } from "node:path";
 import type { Observation } from "../../model/observations.ts";
 import { statIfAny } from "../file-facts.ts";
 import { pathFolders, permits } from "../prepare/find-program.ts";
+import type { Access } from "./accesses.ts";
 import { type Project, realOrAsFarAsItGoes } from "./project.ts";
-import type { Sighting } from "./sightings.ts";
 
 export class SearchPath {
   readonly folders: string[];
@@ -26,17 +26,17 @@ export class SearchPath {
  * bytes in another place are the same program only if it looked at nothing near itself, as Python does for its packages.
  */
 export function observeLookups(
-  sightings: Sighting[],
+  accesses: Access[],
   { command: [name], program }: { command: string[]; program: string },
   search: SearchPath,
   project: Project,
   contentIdOf: (path: string) => string | undefined,
 ): Observation[] {
-  const isSearch = ({ path, type }: Sighting): boolean =>
+  const isSearch = ({ path, type }: Access): boolean =>
     type === "missing" ? search.folders.includes(dirname(path)) : dirname(path) === search.folders[0];
-  const names = new Set(sightings.filter(isSearch).map(({ path }) => basename(path)));
+  const names = new Set(accesses.filter(isSearch).map(({ path }) => basename(path)));
   if (search.find(name) === `${realOrAsFarAsItGoes(dirname(program))}/${name}`) names.add(name);
-  const others = sightings.filter((each) => each.type !== "folder" && !(each.type === "missing" && isSearch(each)));
+  const others = accesses.filter((each) => each.type !== "folder" && !(each.type === "missing" && isSearch(each)));
   return [...names].map((name): Observation => {
     const path = search.find(name);
     if (path === undefined) return { kind: "lookup", name, path: null };

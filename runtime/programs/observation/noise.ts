@@ -1,7 +1,7 @@
 /** What programs touch that is no input of theirs. docs/resume.md lists it as unseen. */
 import { networkInterfaces } from "node:os";
 import { readIfAny } from "../file-facts.ts";
-import { type Sighting, was } from "./sightings.ts";
+import { type Access, was } from "./accesses.ts";
 
 const NOISE = new RegExp(
   [
@@ -24,26 +24,26 @@ const SOCKETS_OF_THE_SESSION =
 const PORTS_OF_THE_SYSTEM = new Set(["0", "53", "88", "111", "389", "636"]);
 const FIRST_DISPLAY_PORT = 6000;
 
-export function isNoise({ path }: Sighting): boolean {
+export function isNoise({ path }: Access): boolean {
   return NOISE.test(path) || COMPILED_PYTHON.test(path);
 }
 
 /** A program that finds nothing there, and fills it, gives what it would have given had it found it. */
-export function isInCache({ path }: Pick<Sighting, "path">): boolean {
+export function isInCache({ path }: Pick<Access, "path">): boolean {
   return path.includes("/.cache/");
 }
 
 /** Whether the task spoke to a server, rather than to its own processes or to the system. */
-export function usedNetwork(sightings: Sighting[], display: string | undefined): boolean {
-  const listened = sightings.some(({ type, path }) => type === "peer" && path === "listened");
+export function usedNetwork(accesses: Access[], display: string | undefined): boolean {
+  const listened = accesses.some(({ type, path }) => type === "peer" && path === "listened");
   // The task has ended, so a port that is still open is another program's.
   const ofOthers = listened ? openPorts() : undefined;
   // After `ssh -X`, a plotting library tries the display even when it draws into a file.
   const ofDisplay = FIRST_DISPLAY_PORT + Number(/.:(\d+)/.exec(display ?? "")?.[1]);
-  return sightings.some((sighting) => {
-    if (!was(sighting, "connected")) return false;
-    if (sighting.type !== "peer") return sighting.type === "special" && !SOCKETS_OF_THE_SESSION.test(sighting.path);
-    const [address, port] = sighting.path.split(" ");
+  return accesses.some((access) => {
+    if (!was(access, "connected")) return false;
+    if (access.type !== "peer") return access.type === "special" && !SOCKETS_OF_THE_SESSION.test(access.path);
+    const [address, port] = access.path.split(" ");
     if (port === undefined || PORTS_OF_THE_SYSTEM.has(port) || Number(port) === ofDisplay) return false;
     return ofOthers === undefined || ofOthers.has(Number(port)) || !isThisMachine(address);
   });

@@ -1,185 +1,205 @@
-import { hostname } from "node:os";
-import { dirname, join, relative, resolve } from "node:path";
-import type { FileEntry } from "../../model/file-entry.ts";
-import { membersOf, splitGlob, withFolders } from "../../model/glob.ts";
+import { isAbsolute } from "node:path";
 import type { Observation } from "../../model/observations.ts";
+import type { IdentityPart, InputFile, ProgramRecord } from "../../model/records.ts";
+import { describeFile, statIfAny } from "../file-facts.ts";
+import { differences } from "../identity.ts";
+import type { FinishedProgram, ProgramJob } from "../job.ts";
+import { type ActionSignal, inheritedEnvironment } from "../launchers/inherited-environment.ts";
+import type { Ending, Launch, Launcher, TakenOver } from "../launchers/launcher.ts";
+import { ignoredBy } from "../options.ts";
 import { withSoftware } from "../software/with-software.ts";
-import { placeOf } from "./answers.ts";
-import { fromScripts } from "./from-scripts.ts";
-import { observeLookups, SearchPath } from "./lookups.ts";
-import { isNoise, usedNetwork } from "./noise.ts";
-import { observePaths, SightedFiles } from "./observe-paths.ts";
-import { type Project, realOrAsFarAsItGoes } from "./project.ts";
-import { importedNames, readSources } from "./python-imports.ts";
-import { withoutScratch } from "./scratch.ts";
-import { parseSightings, type Sighting, was } from "./sightings.ts";
-import { Texts } from "./texts.ts";
-import { type Uses, usesSeen } from "./used-files.ts";
-import {
-  observeVariables,
-  type Variables,
-  variablesLeadingTo,
-  variablesNamedIn,
-  variablesSteering,
-} from "./variables.ts";
+import { ObservationCheck, USED_NETWORK } from "./check.ts";
+import { type Guess, guessUses } from "./guesses.ts";
+import { ReportObserver } from "./observe-report.ts";
+import { isOutdated } from "./outdated.ts";
+import { Project } from "./project.ts";
+import type { Uses } from "./used-files.ts";
 
-const MOST_REMEMBERED = 64;
+const MOST_REASONS = 3;
+/** File times lag behind the clock, by up to two seconds where a disk keeps whole ones. */
+const CLOCK_SLACK_MS = 2100;
 
-/** One program that has ended. */
-export interface Sighted {
-  sightings: { host: string; text: string };
-  command: string[];
-  /** The file that the command's first word was found to mean. */
-  program: string;
-  /** It was told of `scriptDir`, and may have found files from there. */
-  isScript: boolean;
-  /** The files of its directory, which may hold scripts too. */
-  directory?: { path: string; inputs: FileEntry[] };
-  /** The environment that it inherited, and the part that the job laid over it. */
-  inherited: Variables;
-  declared: Variables;
-  /** Globs of paths, and `$NAME` for a variable. */
-  ignore: string[];
-  /** The files that stood in for its streams. */
-  streams: (string | undefined)[];
+/** What is learnt of a program's inputs by running it. All but `uses` goes over the job's facts in the record. */
+export type Evidence = Partial<ProgramRecord> & { uses?: Uses };
+
+/** How one attempt is watched. */
+export interface Watch {
+  observe: boolean;
+  /** False when the program must run with no tracer at all, which its inputs then cannot count on. */
+  mayTrace: boolean;
+  guessed: IdentityPart[];
+  /** When the program has ended, and while its directory is there. */
+  evidence(launch: Launch, ending: Ending, cancel: AbortSignal): Promise<Evidence>;
 }
 
-export interface Observed {
-  observations: Observation[];
-  /** Why they cannot vouch for the outcome. */
-  doubt?: string;
-  uses: Uses;
-}
-
-/** Turns what the launcher saw into the observations that are stored. One serves a run. */
+/**
+ * Finds out what a run's programs depend on beyond their identity, and whether that is still as it was for an earlier
+ * outcome. It observes where it can, and guesses where it cannot.
+ */
 export class Observer {
-  private readonly project: Project;
-  private readonly hashes: SightedFiles;
-  private readonly texts: Texts;
-  private readonly host = hostname();
-  /** A report holds each file's stamp, so equal reports mean the same. The tasks of a step often give equal ones. */
-  private readonly recent = new Map<string, Promise<Observed & { variables: string[] }>>();
+  private readonly stamps: string | undefined;
+  private readonly observers = new Map<string, ReportObserver>();
+  /** The script may change files and variables between two actions, so each looks afresh. */
+  private readonly checks = new WeakMap<ActionSignal, ObservationCheck>();
+  /** By step, why its programs cannot be traced. Its later tasks need not find that out by running twice. */
+  private readonly untraceable = new Map<number, string>();
+  private readonly software = new Map<string, Promise<Observation[]>>();
 
-  constructor(project: Project, stamps: string | undefined) {
-    this.project = project;
-    this.hashes = new SightedFiles(stamps);
-    this.texts = new Texts(this.project);
+  constructor(stamps: string | undefined) {
+    this.stamps = stamps;
   }
 
-  async observe(sighted: Sighted): Promise<Observed> {
-    const { sightings, inherited, declared, ignore } = sighted;
-    const pieces = [...sighted.command, ...this.texts.ofGroup(sighted.directory)];
-    const ownCode = pieces.join("\n");
-    const isSentToScripts =
-      sighted.isScript &&
-      [ownCode, ...Object.values(declared), ...Object.values(inherited)].some((text = "") =>
-        this.project.areScriptsNamedIn(text),
-      );
-    const key = [
-      sighted.isScript,
-      isSentToScripts,
-      sightings.host,
-      sighted.command[0],
-      inherited.PATH,
-      inherited.HOME,
-      inherited.TMPDIR,
-      ignore,
-      /\bimport\b/.test(ownCode) && ownCode,
-    ].join("\0");
-    const finding = this.recent.get(key + sightings.text) ?? this.observeFiles(sighted, ownCode, isSentToScripts);
-    if (this.recent.size >= MOST_REMEMBERED) this.recent.clear();
-    this.recent.set(key + sightings.text, finding);
-    const { observations, doubt, variables, uses } = await finding;
-    if (doubt || observations.some(({ kind }) => kind === "wrote")) this.recent.delete(key + sightings.text);
-
-    // A plain argument in capitals, such as a sample's name, would give each task a set of observations of its own.
-    const code = pieces.filter((piece) => /[\s$([{]/.test(piece) || Object.hasOwn(inherited, piece));
-    const names = [...variables, ...code.flatMap(variablesNamedIn)];
-    const counts = (name: string): boolean => !Object.hasOwn(declared, name) && !ignore.includes(`$${name}`);
-    return {
-      observations: observations.concat(observeVariables(names.filter(counts), inherited, this.project)),
-      doubt,
-      uses,
-    };
+  /** Why an earlier outcome of the job's identity cannot be taken. Empty if it can. */
+  async reasonsToRun(
+    job: ProgramJob,
+    offer: FinishedProgram,
+    launcher: Launcher,
+    action: ActionSignal,
+  ): Promise<string[]> {
+    const { program, runId } = offer.task;
+    if (program?.observed && offer.observed) {
+      const check = this.checks.get(action) ?? this.newCheck(job, action);
+      const changes = await check.changesIn(offer.observed);
+      return fewOf(job.options.reuse === true ? changes.filter((each) => each !== USED_NETWORK) : changes);
+    }
+    const couldKnowMore = !program?.fellBack && (await whyNotObserved(job, launcher)) === undefined;
+    if (couldKnowMore || program?.guessed === undefined) return [`run ${runId} did not observe what it read`];
+    const { guessed, notReusable } = await guessUses(job);
+    return notReusable ? [notReusable] : fewOf(differences(program.guessed, { ...job, identity: guessed }));
   }
 
-  private async observeFiles(
-    sighted: Sighted,
-    ownCode: string,
-    isSentToScripts: boolean,
-  ): Promise<Observed & { variables: string[] }> {
-    const { project, hashes } = this;
-    const all = parseSightings(sighted.sightings.text);
-    readSources(all);
-    const isOutOfQuestion = this.outOfQuestion(sighted);
-    const kept = withoutScratch(all).filter((each) => !isNoise(each) && !isOutOfQuestion(each));
-    const paths = kept.filter(({ type }) => type !== "peer");
-    const { scripts, namesProject, namesScripts } = this.texts.among(paths);
-    const imported = importedNames(paths, new Map([...scripts, ["", ownCode]]));
-    const elsewhere = sighted.sightings.host !== this.host;
-    const setting = { project, hashes, elsewhere, imported };
-    const { observations, doubts } = await observePaths(paths, setting);
-    const ran = new Map(
-      observations.flatMap((each) => (each.kind === "executed" ? [[each.path, each.contentId]] : [])),
-    );
-    const search = new SearchPath(sighted.inherited.PATH);
-    observations.push(...observeLookups(paths, sighted, search, project, (path) => ran.get(project.portable(path))));
-    if (usedNetwork(kept, sighted.inherited.DISPLAY)) observations.push({ kind: "network" });
-    // A file that spells out the project's place would send the task there, wherever a copy of the project is.
-    if (namesProject) observations.push({ kind: "metadata", path: ".", found: placeOf(project) });
-
-    const steering = variablesSteering(
-      all.flatMap(({ path, type }) => (type === "missing" && search.folders.includes(dirname(path)) ? [] : path)),
-      sighted.inherited,
-    );
-    const marked = await withSoftware(observations, project.realFolder);
-    const data = marked.flatMap((each) => (each.kind === "read" && !each.installed ? project.absolute(each.path) : []));
-    const leading = variablesLeadingTo(data, sighted.inherited, project);
-    return {
-      observations: sighted.isScript ? fromScripts(marked, project, search, isSentToScripts || namesScripts) : marked,
-      doubt: doubts[0],
-      uses: await usesSeen(paths, observations, setting),
-      variables: [...new Set([...steering, ...leading, ...[...scripts.values()].flatMap(variablesNamedIn)])],
-    };
+  isOutdated(job: ProgramJob, evidence: Evidence, takenOver: TakenOver, action: ActionSignal): Promise<boolean> {
+    const project = new Project(job.setting);
+    const check = new ObservationCheck(project, this.stamps, inheritedEnvironment(action));
+    return isOutdated(job, evidence, takenOver, { check, project });
   }
 
-  /** What the user has set aside, the run's own scratch space, and the way to that, to the project and to TMPDIR. */
-  private outOfQuestion({
-    directory,
-    ignore,
-    streams,
-    inherited: { TMPDIR },
-  }: Sighted): (sighting: Sighting) => boolean {
-    const { realFolder, realScripts } = this.project;
-    const jobsFolder = directory && realOrAsFarAsItGoes(dirname(directory.path));
-    const temporary = TMPDIR && realOrAsFarAsItGoes(TMPDIR);
-    const own = streams.flatMap((path) => (path ? realOrAsFarAsItGoes(path) : []));
-    const globs = ignore.filter((glob) => !glob.startsWith("$")).map((glob) => this.matcherOf(glob));
-    return (sighting) => {
-      const { path, type } = sighting;
-      if (own.includes(path) || (jobsFolder && `${path}/`.startsWith(`${jobsFolder}/`))) return true;
-      const leadsOn = [jobsFolder, realFolder, realScripts, temporary].some((end) =>
-        `${end}/`.startsWith(path === "/" ? path : `${path}/`),
-      );
-      return (type === "folder" && leadsOn && !was(sighting, "listed")) || globs.some((matches) => matches(path));
-    };
+  giveUpTracing({ step }: ProgramJob, why: string): void {
+    this.untraceable.set(step.id, why);
   }
 
-  /** A glob counts from the workflow's folder, and one that begins with `**` from anywhere. A folder takes all in it. */
-  private matcherOf(glob: string): (path: string) => boolean {
-    const { folder, glob: rest } = splitGlob(glob, glob.startsWith("**") ? "/" : this.project.realFolder);
-    const members = membersOf(rest, { dot: true });
-    // What a program reads is known by its real path, and so must be the names with which a member starts.
-    const matchers = members.map(({ parts, matches }) => {
-      const wild = parts.findIndex((part) => typeof part !== "string");
-      const named = parts.slice(0, wild < 0 ? undefined : wild).join("/");
-      const real = realOrAsFarAsItGoes(resolve(folder, named));
-      return (path: string): boolean => {
-        if (!`${path}/`.startsWith(join(real, "/"))) return false;
-        return wild < 0 || withFolders(join(named, relative(real, path))).some(matches);
+  async watch(job: ProgramJob, launcher: Launcher, action: ActionSignal): Promise<Watch> {
+    const declined = await whyNotObserved(job, launcher);
+    const why = declined ?? this.untraceable.get(job.step.id);
+    const mayTrace = why === undefined;
+    if (job.setting.provenance === false) return { observe: false, mayTrace, guessed: [], evidence: async () => ({}) };
+    const guess = why === undefined ? undefined : await guessIfReusable(job);
+    const began = Date.now();
+    const evidence = async (launch: Launch, ending: Ending): Promise<Evidence> => {
+      // A program that never started, or was lost, has nothing to show.
+      if (ending.fault !== undefined) return { ...guess };
+      const seen = ending.accesses && (await this.observed(job, launch, ending.accesses, action));
+      this.checks.get(action)?.noteWrites(seen?.observations);
+      const found = seen ?? {
+        ...(await this.guessed(job, guess)),
+        unobserved: why ?? ending.unobserved ?? "its launcher did not report what it read",
+        ...(declined === undefined && { fellBack: true }),
       };
-    });
-    const literal = join(realOrAsFarAsItGoes(resolve(folder, rest)), "/");
-    return (path) => `${path}/`.startsWith(literal) || matchers.some((matches) => matches(path));
+      const { notReusable, ...corrected } = await recheck({ ...job.facts, ...found }, job.preparedAt, began);
+      return { ...found, ...corrected, notReusable: job.facts.notReusable ?? found.notReusable ?? notReusable };
+    };
+    // What cannot be learnt about a finished task must not fail it.
+    const excuse = (error: Error): Evidence => ({ notReusable: `its inputs could not be checked (${error.message})` });
+    return {
+      observe: mayTrace,
+      mayTrace,
+      guessed: guess?.guessed ?? [],
+      evidence: async (launch, ending, cancel) => (cancel.aborted ? {} : evidence(launch, ending).catch(excuse)),
+    };
   }
+
+  private async observed(
+    { facts, options, directory, scriptDir, setting }: ProgramJob,
+    launch: Launch,
+    accesses: NonNullable<Ending["accesses"]>,
+    action: ActionSignal,
+  ): Promise<Evidence> {
+    const key = `${setting.baseDir}\0${setting.scriptDir}`;
+    const reports = this.observers.get(key) ?? new ReportObserver(new Project(setting), this.stamps);
+    this.observers.set(key, reports);
+    const { observations, doubt, uses } = await reports.observe({
+      accesses,
+      command: facts.command,
+      program: facts.path,
+      isScript: scriptDir !== undefined,
+      directory: directory.kind === "private" ? { path: launch.cwd, inputs: directory.inputs } : undefined,
+      inherited: inheritedEnvironment(action),
+      declared: facts.env,
+      ignore: ignoredBy(options),
+      streams: [launch.stdin, launch.stdout],
+    });
+    return { observed: true, observations, notReusable: doubt, uses };
+  }
+
+  private async guessed(job: ProgramJob, before: Guess | undefined): Promise<Evidence> {
+    const after = await guessIfReusable(job);
+    const [change] = before && after ? differences(before.guessed, { ...job, identity: after.guessed }) : [];
+    const { path, contentId } = job.facts;
+    const software = this.software.get(contentId + path) ?? softwareOf(job);
+    this.software.set(contentId + path, software);
+    const doubt = change && `${change} while the task ran`;
+    return {
+      ...(before ?? after),
+      ...(doubt && { notReusable: doubt }),
+      observed: false,
+      observations: await software,
+    };
+  }
+
+  private newCheck({ setting }: ProgramJob, action: ActionSignal): ObservationCheck {
+    const check = new ObservationCheck(new Project(setting), this.stamps, inheritedEnvironment(action));
+    this.checks.set(action, check);
+    return check;
+  }
+}
+
+async function whyNotObserved({ setting, options }: ProgramJob, launcher: Launcher): Promise<string | undefined> {
+  if (setting.observe === false) return "observation is off for this run";
+  return (await launcher.whyNotTraced()) ?? (options.observe === false ? "a step has observe: false" : undefined);
+}
+
+/** A `pipe` runs in the workflow's folder, where no guess is good enough. */
+async function guessIfReusable(job: ProgramJob): Promise<Guess | undefined> {
+  return job.directory.kind === "private" ? guessUses(job) : undefined;
+}
+
+async function softwareOf({ facts: { path, contentId }, setting }: ProgramJob): Promise<Observation[]> {
+  const size = isAbsolute(path) ? statIfAny(path)?.size : undefined;
+  if (size === undefined) return [];
+  const executed = {
+    kind: "executed",
+    path: new Project(setting).portable(path),
+    size: Number(size),
+    contentId,
+  } as const;
+  return withSoftware([executed], setting.baseDir);
+}
+
+/**
+ * A job's identity is taken before it waits for a core. An outcome must not be offered under it if the program or a
+ * file that it depends on has changed since. For one that changed before the start, the record gets the newer bytes.
+ */
+async function recheck(facts: Evidence, preparedAt: number, began: number): Promise<Evidence> {
+  let notReusable: string | undefined;
+  const current = async <File extends Pick<InputFile, "path" | "contentId">>(file: File): Promise<File> => {
+    const stats = statIfAny(file.path);
+    const now = stats && (await describeFile(file.path));
+    const wasWritten = stats !== undefined && Number(stats.mtimeMs) > began && Number(stats.ctimeMs) > began;
+    if (wasWritten || now?.contentId !== file.contentId) notReusable ??= `${file.path} changed while the step ran`;
+    return now && Number(stats.ctimeMs) < began ? { ...file, ...now } : file;
+  };
+  const isOld = (path: string): boolean => Number(statIfAny(path)?.ctimeMs) < preparedAt - CLOCK_SLACK_MS;
+
+  const { path = "", contentId = "" } = facts;
+  const program = isAbsolute(path) && statIfAny(path) && !isOld(path) ? await current({ path, contentId }) : undefined;
+  const dependencies: InputFile[] = [];
+  for (const file of facts.dependencies ?? []) dependencies.push(isOld(file.path) ? file : await current(file));
+  if (notReusable === undefined) return {};
+  return { notReusable, contentId: program?.contentId ?? contentId, ...(facts.dependencies && { dependencies }) };
+}
+
+function fewOf(changes: string[]): string[] {
+  const all = [...new Set(changes)];
+  const more = all.length - MOST_REASONS;
+  return more > 1 ? [...all.slice(0, MOST_REASONS), `${more} other things that it depends on changed`] : all;
 }

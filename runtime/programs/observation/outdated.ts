@@ -7,8 +7,8 @@ import type { TakenOver } from "../launchers/launcher.ts";
 import { type ObservationCheck, USED_NETWORK } from "./check.ts";
 import { filesUnder } from "./dependencies.ts";
 import { SearchPath } from "./lookups.ts";
+import type { Evidence } from "./observer.ts";
 import type { Project } from "./project.ts";
-import type { Evidence } from "./witness.ts";
 
 /** Whether the job could give something else if it were submitted now. `check` must be one that has seen nothing yet. */
 export async function isOutdated(

@@ -1,5 +1,5 @@
 import { basename, dirname } from "node:path";
-import { type Sighting, was } from "./sightings.ts";
+import { type Access, was } from "./accesses.ts";
 
 /** As mktemp, Python, R and their like name what they make. */
 const RANDOM_NAME = /^R?tmp\w{6,}$|\.[A-Za-z\d]{6,}$/;
@@ -9,22 +9,21 @@ const PRIVATE = 0o700;
  * Leaves out what a task made and removed again, and the temporary folders that it left behind, with all that was in
  * them. The folder that held those goes too, since a cluster gives each job a new one.
  */
-export function withoutScratch(sightings: Sighting[]): Sighting[] {
-  const scratch = new Set(sightings.filter(isScratch).map(({ path }) => path));
-  if (scratch.size === 0) return sightings;
+export function withoutScratch(accesses: Access[]): Access[] {
+  const scratch = new Set(accesses.filter(isScratch).map(({ path }) => path));
+  if (scratch.size === 0) return accesses;
   const holders = new Set([...scratch].filter(hasRandomName).map((path) => dirname(path)));
   const liesInScratch = (path: string): boolean =>
     scratch.has(path) || (path !== dirname(path) && liesInScratch(dirname(path)));
-  const onlyHolds = (each: Sighting): boolean =>
-    each.type === "folder" && holders.has(each.path) && !was(each, "listed");
-  return sightings.filter((each) => !liesInScratch(each.path) && !onlyHolds(each));
+  const onlyHolds = (each: Access): boolean => each.type === "folder" && holders.has(each.path) && !was(each, "listed");
+  return accesses.filter((each) => !liesInScratch(each.path) && !onlyHolds(each));
 }
 
-function isScratch(sighting: Sighting): boolean {
-  if (sighting.type !== "missing" || !was(sighting, "wrote")) return false;
-  if (!sighting.remains) return true;
+function isScratch(access: Access): boolean {
+  if (access.type !== "missing" || !was(access, "wrote")) return false;
+  if (!access.remains) return true;
   // A task that first looked for the folder will use it the next time.
-  return sighting.mode === PRIVATE && hasRandomName(sighting.path) && !was(sighting, "probed", "asked");
+  return access.mode === PRIVATE && hasRandomName(access.path) && !was(access, "probed", "asked");
 }
 
 function hasRandomName(path: string): boolean {

@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import type { FileEntry } from "../../model/file-entry.ts";
 import { isOfAnEnvironment } from "../software/installed-files.ts";
+import { type Access, was } from "./accesses.ts";
 import type { Project } from "./project.ts";
 import { CODE_FILE } from "./scripts-digest.ts";
-import { type Sighting, was } from "./sightings.ts";
 
 const LONGEST_SEARCHED_BYTES = 1 << 20;
 const MOST_REMEMBERED = 10_000;
@@ -33,12 +33,12 @@ export class Texts {
   }
 
   /** `scripts` is by path. */
-  among(sightings: Sighting[]): { scripts: Map<string, string>; namesProject: boolean; namesScripts: boolean } {
+  among(accesses: Access[]): { scripts: Map<string, string>; namesProject: boolean; namesScripts: boolean } {
     const scripts = new Map<string, string>();
     let [namesProject, namesScripts] = [false, false];
-    for (const sighting of sightings) {
-      const { path, type, size, ctimeNs } = sighting;
-      if (type !== "file" || size > LONGEST_SEARCHED_BYTES || !was(sighting, "read", "executed")) continue;
+    for (const access of accesses) {
+      const { path, type, size, ctimeNs } = access;
+      if (type !== "file" || size > LONGEST_SEARCHED_BYTES || !was(access, "read", "executed")) continue;
       if (LIBRARY.test(path) || (isOfAnEnvironment(path) && !path.endsWith(".pth"))) continue;
       const text = this.textOf(path, `${ctimeNs} ${size} ${path}`);
       if (text.script && !isOfAnEnvironment(path)) scripts.set(path, text.script);

@@ -4,6 +4,7 @@ import type { Observation } from "../../model/observations.ts";
 import { contentOfFile } from "../../versions/stamps.ts";
 import { statIfAny } from "../file-facts.ts";
 import type { ProgramJob } from "../job.ts";
+import { type Access, was } from "./accesses.ts";
 import { targetOf } from "./answers.ts";
 import { filesNamedBy } from "./dependencies.ts";
 import { neighboursOf } from "./neighbours.ts";
@@ -11,7 +12,6 @@ import { isInCache } from "./noise.ts";
 import type { PathSetting } from "./observe-paths.ts";
 import { Project, realOrAsFarAsItGoes } from "./project.ts";
 import { CODE_FILE, isCode } from "./scripts-digest.ts";
-import { type Sighting, was } from "./sightings.ts";
 
 export interface UsedFile {
   /** As in an observation, or a program's name followed by `ON_PATH`. */
@@ -36,29 +36,25 @@ const CACHE_OR_LOG = /(^|[/._-])(caches?|logs?)([/._-]|$)/i;
 /** A tool's settings and history, as in `~/.ipython`. */
 const HIDDEN_ELSEWHERE = /^(?=\/).*\/\.[^/]/;
 
-/** `observations` are those that were made of the sightings. */
-export async function usesSeen(
-  sightings: Sighting[],
-  observations: Observation[],
-  setting: PathSetting,
-): Promise<Uses> {
+/** `observations` are those that were made of the accesses. */
+export async function usesSeen(accesses: Access[], observations: Observation[], setting: PathSetting): Promise<Uses> {
   const { project, hashes, elsewhere } = setting;
-  const wrote = sightings.filter((each) => was(each, "wrote")).map(({ path }) => project.portable(path));
+  const wrote = accesses.filter((each) => was(each, "wrote")).map(({ path }) => project.portable(path));
   const files = observations.flatMap((each): UsedFile[] =>
     each.kind === "lookup" && each.path ? [{ path: each.name + ON_PATH, version: each.path, isCode: false }] : [],
   );
-  for (const sighting of sightings) {
-    const path = project.portable(sighting.path);
-    const isCode = countsAsCode(path, was(sighting, "executed"));
-    if (!isCode && (was(sighting, "wrote") || isToolState(path))) continue;
-    if (sighting.type === "link") files.push({ path, version: targetOf(sighting.value, project), isCode: false });
-    if (sighting.type !== "file" || !was(sighting, "read", "executed")) continue;
-    const asSeen = await hashes.contentOf(sighting, elsewhere);
+  for (const access of accesses) {
+    const path = project.portable(access.path);
+    const isCode = countsAsCode(path, was(access, "executed"));
+    if (!isCode && (was(access, "wrote") || isToolState(path))) continue;
+    if (access.type === "link") files.push({ path, version: targetOf(access.value, project), isCode: false });
+    if (access.type !== "file" || !was(access, "read", "executed")) continue;
+    const asSeen = await hashes.contentOf(access, elsewhere);
     // A file on a node's own disk cannot be looked at from here.
-    const isOutOfReach = elsewhere && !sighting.changed && isAbsolute(path);
-    const content = asSeen ?? (isOutOfReach ? undefined : await contentNow(sighting.path, hashes.stamps));
+    const isOutOfReach = elsewhere && !access.changed && isAbsolute(path);
+    const content = asSeen ?? (isOutOfReach ? undefined : await contentNow(access.path, hashes.stamps));
     if (content === undefined) continue;
-    const moved = asSeen ? undefined : { resized: content.size !== Number(sighting.size) };
+    const moved = asSeen ? undefined : { resized: content.size !== Number(access.size) };
     files.push({ path, version: content.contentId, isCode, moved });
   }
   return { files, wrote };

@@ -25,7 +25,7 @@ export function parseReport(bytes: Buffer, launch: Pick<Launch, "file">): Ending
   }
   if (facts.unobserved) ending.unobserved = facts.unobserved;
   if (facts.observed !== undefined) {
-    ending.sightings = { host: facts.observed, text: bytes.toString("utf8", bytes.indexOf("\0\0") + 2) };
+    ending.accesses = { host: facts.observed, text: bytes.toString("utf8", bytes.indexOf("\0\0") + 2) };
   }
   return ending;
 }

@@ -30,8 +30,7 @@ export class PortableSpawner extends Spawner {
   }
 
   send(request: SpawnerRequest): void {
-    const sent = request.kind === "launch" ? { ...request, launch: { ...request.launch, job: undefined } } : request;
-    if (this.process.connected) this.process.send(sent, () => {});
+    if (this.process.connected) this.process.send(request, () => {});
   }
 
   #receive(report: SpawnerReport): void {

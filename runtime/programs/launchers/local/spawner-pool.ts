@@ -62,7 +62,7 @@ async function tryNative(path: string): Promise<Pool> {
   const trial: Launch = { ...command, graceMs: 0, resources: { cpus: 1, memoryBytes: 0 }, observe: true };
   const ending = await runIn(pool, trial, async () => {}).catch((error: Error) => faulty(error.message));
   if (ending.exitCode !== 0) return portable(`the native launcher does not run here: ${ending.fault ?? ending.signal}`);
-  if (!ending.sightings?.text) pool.whyNotTraced = ending.unobserved ?? "this machine does not report system calls";
+  if (!ending.accesses?.text) pool.whyNotTraced = ending.unobserved ?? "this machine does not report system calls";
   return pool;
 }
 

@@ -1,7 +1,6 @@
 import { copyFileSync, existsSync } from "node:fs";
 import { join } from "node:path";
 import { diskOf } from "../../../installation/machine.ts";
-import { keyOf } from "../../identity.ts";
 import type { Capacity } from "../../resources.ts";
 import type { Ending, Launch, Launcher, OutputSink, Submission } from "../launcher.ts";
 import { faulty } from "../local/native-report.ts";
@@ -43,6 +42,7 @@ interface Turn {
 /** Runs each program as a Slurm job. The workspace must be on a disk that the nodes share. */
 export class SlurmLauncher implements Launcher {
   readonly capacity: Capacity;
+  readonly outlivesRun = true;
   private readonly journal: string;
   private readonly env = submissionEnvironment();
   private readonly lagMs: number;
@@ -97,14 +97,13 @@ export class SlurmLauncher implements Launcher {
 
   private async run(turn: Turn): Promise<Ending> {
     const { launch, sink, signal } = turn;
-    const key = launch.job && keyOf(launch.job.identity);
-    const left = key && launch.job?.search && !launch.job.facts.notReusable ? this.leftovers.take(key) : undefined;
+    const left = launch.work?.takesOver ? this.leftovers.take(launch.work.id) : undefined;
     turn.job = left;
     const taken = left && (await this.takeOver(left, launch, sink, signal).finally(() => left.remove()));
     if (taken) return taken;
     const entry = {
-      key,
-      step: launch.job?.step.name ?? "rastro",
+      key: launch.work?.id,
+      step: launch.name ?? "rastro",
       request: requestOf(launch),
       ...describeLaunch(launch),
     };
@@ -138,9 +137,7 @@ export class SlurmLauncher implements Launcher {
     const ending = await this.follow(job, launch, async () => {}, signal);
     if (signal.aborted) return ending;
     const succeeded =
-      ending.exitCode !== null &&
-      !ending.timedOut &&
-      (launch.job?.options.successCodes ?? [0]).includes(ending.exitCode);
+      ending.exitCode !== null && !ending.timedOut && (launch.successCodes ?? [0]).includes(ending.exitCode);
     const failedHere = !succeeded && ending.exitCode !== null && asksTheSame && !hadEnded;
     if (!(succeeded || failedHere)) return undefined;
     await followOutput(job, sink)();

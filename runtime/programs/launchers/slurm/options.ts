@@ -1,4 +1,4 @@
-import type { Launch } from "../launcher.ts";
+import type { Resources } from "../../resources.ts";
 
 export interface SlurmOptions {
   partition?: string;
@@ -32,8 +32,8 @@ export function areSlurmOptions(value: unknown): boolean {
 }
 
 /** What a job asks of Slurm. Jobs of one step that ask the same go into one array. */
-export function requestOf({ resources, timeoutMs, job }: Launch): string[] {
-  const slurm = job?.options.slurm ?? {};
+export function requestOf(launch: { resources: Resources; timeoutMs?: number; slurm?: SlurmOptions }): string[] {
+  const { resources, timeoutMs, slurm = {} } = launch;
   const flags = {
     nodes: 1,
     ntasks: 1,

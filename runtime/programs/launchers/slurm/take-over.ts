@@ -70,11 +70,11 @@ export function asOwnEnding(ending: Ending, job: JournalJob, launch: Launch, jou
     changedVariables: Object.keys({ ...digests, ...now }).filter((name) => digests[name] !== now[name]),
     paths: [path, launch.env.PATH],
   };
-  // By their last names, since sightings are real paths and these may lead through links.
-  const text = ending.sightings?.text
+  // By their last names, since accesses are real paths and these may lead through links.
+  const text = ending.accesses?.text
     .replaceAll(basename(dirname(job.journal)), () => basename(dirname(journal)))
     .replaceAll(basename(job.entry.launch.own), () => basename(launch.own ?? launch.cwd));
-  return { ...ending, takenOver, sightings: ending.sightings && { ...ending.sightings, text: text ?? "" } };
+  return { ...ending, takenOver, accesses: ending.accesses && { ...ending.accesses, text: text ?? "" } };
 }
 
 /** Puts what an earlier run's job has left in the place of the directory that was made ready for the same job. */

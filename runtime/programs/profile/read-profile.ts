@@ -5,18 +5,18 @@ import { parse } from "yaml";
 import { InputError } from "../../model/errors.ts";
 import { isImageUri } from "../environments/container/prepare.ts";
 import { checkOptions, isRecord } from "../options.ts";
-import type { SiteOptions } from "./step-site.ts";
+import type { ProfileOptions } from "./step-profile.ts";
 
 /** How one site runs a workflow. */
 export interface Profile {
   maxJobs?: number;
   /** For the options that a step does not set. */
-  defaults: SiteOptions;
+  defaults: ProfileOptions;
   /** By a step's name, or a pattern with `*`. They overrule the step's own, and a later one an earlier. */
-  steps: [pattern: string, options: SiteOptions][];
+  steps: [pattern: string, options: ProfileOptions][];
 }
 
-const SITE_OPTIONS: (keyof SiteOptions)[] = [
+const PROFILE_OPTIONS: (keyof ProfileOptions)[] = [
   ...(["executor", "slurm", "cpus", "memory", "timeoutMs", "graceMs", "retries", "conda", "container"] as const),
 ];
 const MS = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
@@ -39,10 +39,10 @@ export function readProfile(file: string): Profile {
     }
     return {
       maxJobs: maxJobs as number | undefined,
-      defaults: { ...siteOptions("executor", { executor }, path), ...siteOptions("defaults", defaults, path) },
+      defaults: { ...profileOptions("executor", { executor }, path), ...profileOptions("defaults", defaults, path) },
       steps: Object.entries(mapping("steps", steps)).map(([name, options]) => [
         name,
-        siteOptions(`steps.${name}`, options, path),
+        profileOptions(`steps.${name}`, options, path),
       ]),
     };
   } catch (error) {
@@ -50,13 +50,13 @@ export function readProfile(file: string): Profile {
   }
 }
 
-function siteOptions(place: string, value: unknown, profile: string): SiteOptions {
+function profileOptions(place: string, value: unknown, profile: string): ProfileOptions {
   const { timeout, ...given } = mapping(place, value);
-  const stray = Object.keys(given).find((name) => !SITE_OPTIONS.includes(name as keyof SiteOptions));
-  const options: SiteOptions = Object.fromEntries(Object.entries(given).filter(([, each]) => each !== undefined));
+  const stray = Object.keys(given).find((name) => !PROFILE_OPTIONS.includes(name as keyof ProfileOptions));
+  const options: ProfileOptions = Object.fromEntries(Object.entries(given).filter(([, each]) => each !== undefined));
   try {
     if (stray !== undefined)
-      throw new Error(`"${stray}" is not an option here. They are ${SITE_OPTIONS.join(", ")} and timeout.`);
+      throw new Error(`"${stray}" is not an option here. They are ${PROFILE_OPTIONS.join(", ")} and timeout.`);
     if (timeout !== undefined) options.timeoutMs = milliseconds(timeout);
     checkOptions(options);
   } catch (error) {

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { laboratory } from "../../context/context.test-support.ts";
 import { resourcesOf } from "../resources.ts";
-import { Site } from "./site.ts";
-import { optionsAtSite } from "./step-site.ts";
+import { RunProfile } from "./run-profile.ts";
+import { optionsWithProfile } from "./step-profile.ts";
 
 const building = { signal: new AbortController().signal, onNotice() {} };
 
@@ -14,16 +14,16 @@ steps:
   "align*": { cpus: 8, memory: [4G, 8G], timeout: 1.5h }
   align.long: { cpus: 16, slurm: { partition: long } }`,
   );
-  const site = await Site.open({ profile }, false);
+  const opened = await RunProfile.open({ profile }, false);
   const optionsOf = async (name: string, own: object) =>
-    optionsAtSite(own, own, (await site.prepare({ id: 1, name }, own, "/", building)).site);
+    optionsWithProfile(own, own, (await opened.prepare({ id: 1, name }, own, "/", building)).profile);
   expect(await optionsOf("plot", { cpus: 1 })).toEqual({
     cpus: 1,
     retries: 1,
     slurm: { account: "lab", partition: "short" },
   });
   expect((await optionsOf("alignXlong", {})).cpus).toBe(8);
-  expect(site.noticeOfUnusedNames()).toContain('"align.long"');
+  expect(opened.noticeOfUnusedNames()).toContain('"align.long"');
   const long = await optionsOf("align.long", { cpus: 4, slurm: { qos: "high" } });
   expect(long).toMatchObject({
     cpus: 16,
@@ -31,7 +31,7 @@ steps:
     slurm: { account: "lab", partition: "long", qos: "high" },
   });
   expect([1, 2, 3].map((attempt) => resourcesOf(long, attempt).memoryBytes / 2 ** 30)).toEqual([4, 8, 8]);
-  expect(site.noticeOfUnusedNames()).toBeUndefined();
+  expect(opened.noticeOfUnusedNames()).toBeUndefined();
 });
 
 test.for([
@@ -46,7 +46,7 @@ test.for([
   ["steps: {\n  a: [", "at line 2"],
 ])("the profile %j is refused, with its path and the place", async ([text, message]) => {
   const profile = laboratory().write("site.yaml", text);
-  const error = await Site.open({ profile }, false).catch((thrown) => thrown);
+  const error = await RunProfile.open({ profile }, false).catch((thrown) => thrown);
   expect(error).toMatchObject({ name: "InputError", message: expect.stringContaining(message) });
   expect(error.message).toContain(profile);
 });

@@ -1,4 +1,4 @@
-/** The bits of `Sighting.uses`, as native/launcher.h defines them. */
+/** The bits of `Access.uses`, as native/launcher.h defines them. */
 export const Use = {
   probed: 1,
   asked: 2,
@@ -15,7 +15,7 @@ export const Use = {
 const TYPES = { f: "file", d: "folder", l: "link", o: "special", n: "peer", "-": "missing" } as const;
 
 /** One path that a task met, as it was at the first meeting. The launcher's raw material, with no judgement. */
-export interface Sighting extends FileFacts {
+export interface Access extends FileFacts {
   /** With no link in it but, for a link, the last name. For a peer: its address and port, or "listened". */
   path: string;
   type: (typeof TYPES)[keyof typeof TYPES];
@@ -44,13 +44,13 @@ export interface Entry {
   isFolder: boolean;
 }
 
-/** Reads what native/sightings.c writes. */
-export function parseSightings(text: string): Sighting[] {
+/** Reads what native/accesses.c writes. */
+export function parseAccesses(text: string): Access[] {
   const fields = text.split("\0");
-  const sightings: Sighting[] = [];
+  const accesses: Access[] = [];
   for (let at = 0; at + 4 < fields.length; at += 4) {
     const [type, uses, changed, remains, mode, ino, size, mtimeNs, ctimeNs] = fields[at].split(" ");
-    sightings.push({
+    accesses.push({
       path: fields[at + 1],
       type: TYPES[type as keyof typeof TYPES],
       uses: Number(uses),
@@ -65,16 +65,16 @@ export function parseSightings(text: string): Sighting[] {
       ctimeNs: BigInt(ctimeNs),
     });
   }
-  return sightings;
+  return accesses;
 }
 
-export function entriesIn({ value }: Sighting): Entry[] {
+export function entriesIn({ value }: Access): Entry[] {
   return value
     .split("/")
     .slice(0, -1)
     .map((entry) => ({ name: entry.slice(1), isFolder: entry[0] === "d" }));
 }
 
-export function was({ uses }: Sighting, ...any: (keyof typeof Use)[]): boolean {
+export function was({ uses }: Access, ...any: (keyof typeof Use)[]): boolean {
   return any.some((use) => (uses & Use[use]) !== 0);
 }

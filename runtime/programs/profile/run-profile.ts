@@ -7,41 +7,45 @@ import { secretsOfOptions } from "../../model/secrets.ts";
 import type { Building } from "../environments/build-once.ts";
 import { checkOptions, type ProgramOptions } from "../options.ts";
 import { findTool } from "../prepare/find-program.ts";
-import type { Profile } from "./profile.ts";
-import { layered, type SiteOptions, type StepSite } from "./step-site.ts";
+import type { Profile } from "./read-profile.ts";
+import { layered, type ProfileOptions, type StepProfile } from "./step-profile.ts";
 
-export interface SiteChoice {
+export interface ProfileChoice {
   /** Where programs run, unless a step says otherwise. Default: the profile's, else "local". */
   executor?: "local" | "slurm";
   /** A YAML file with the executor, and resources and environments by step name. */
   profile?: string;
 }
 
-export interface PreparedSite {
-  site: StepSite;
+export interface PreparedProfile {
+  profile: StepProfile;
   environment?: EnvironmentRecord;
   /** Those that the environment brings, or that the profile names in its address. */
   secrets?: string[];
 }
 
 /** Where one run's programs run, and with what: its flags and its profile. */
-export class Site {
+export class RunProfile {
   private readonly profile: Profile;
   private readonly onSpark: boolean;
   private readonly matched = new Set<string>();
 
   /** Finds all the faults that need no step to be seen. */
-  static async open({ executor, profile: file }: SiteChoice, onSpark: boolean): Promise<Site> {
+  static async open({ executor, profile: file }: ProfileChoice, onSpark: boolean): Promise<RunProfile> {
     if (executor !== undefined && executor !== "local" && executor !== "slurm") {
       throw new InputError(`The executor must be "local" or "slurm", not ${inspect(executor)}.`);
     }
-    const profile = file === undefined ? { defaults: {}, steps: [] } : (await import("./profile.ts")).readProfile(file);
-    const site = new Site({ ...profile, defaults: layered<SiteOptions>(profile.defaults, { executor }) }, onSpark);
-    for (const options of [site.profile.defaults, ...profile.steps.map(([, each]) => each)]) {
-      site.checkExecutor(options);
+    const profile =
+      file === undefined ? { defaults: {}, steps: [] } : (await import("./read-profile.ts")).readProfile(file);
+    const opened = new RunProfile(
+      { ...profile, defaults: layered<ProfileOptions>(profile.defaults, { executor }) },
+      onSpark,
+    );
+    for (const options of [opened.profile.defaults, ...profile.steps.map(([, each]) => each)]) {
+      opened.checkExecutor(options);
       if (options.conda ?? options.container) (await import("../environments/prepare.ts")).isReady(options, "/");
     }
-    return site;
+    return opened;
   }
 
   private constructor(profile: Profile, onSpark: boolean) {
@@ -59,12 +63,12 @@ export class Site {
     own: ProgramOptions,
     baseDir: string,
     building: Building & { dryRun?: boolean },
-  ): Promise<PreparedSite> {
+  ): Promise<PreparedProfile> {
     checkOptions(own);
     const { defaults, steps } = this.profile;
     const matching = steps.filter(([pattern]) => matches(pattern, step.name));
     for (const [pattern] of matching) this.matched.add(pattern);
-    const overrides = layered<SiteOptions>({}, ...matching.map(([, options]) => options));
+    const overrides = layered<ProfileOptions>({}, ...matching.map(([, options]) => options));
     const repeated = recordedEnvironments();
     // A step that asks for a cluster is reproduced where there is none, too.
     if (repeated && !findTool("sbatch")) overrides.executor = "local";
@@ -72,10 +76,10 @@ export class Site {
     this.checkExecutor(options);
     const recorded = repeated?.[step.id];
     if (!(recorded ?? options.conda ?? options.container))
-      return { site: { defaults, overrides, environment: { kind: "host" } } };
+      return { profile: { defaults, overrides, environment: { kind: "host" } } };
     const { isReady, prepareEnvironment, restoreEnvironment } = await import("../environments/prepare.ts");
     if (building.dryRun && !isReady(options, baseDir))
-      return { site: { defaults, overrides, environment: { kind: "unbuilt" } } };
+      return { profile: { defaults, overrides, environment: { kind: "unbuilt" } } };
     const {
       choice,
       record,
@@ -83,8 +87,8 @@ export class Site {
     } = await (recorded
       ? restoreEnvironment(recorded, baseDir, building)
       : prepareEnvironment(options, baseDir, building));
-    const site = { defaults, overrides, environment: choice };
-    return { site, environment: record, secrets: [...secrets, ...secretsOfOptions(options)] };
+    const profile = { defaults, overrides, environment: choice };
+    return { profile, environment: record, secrets: [...secrets, ...secretsOfOptions(options)] };
   }
 
   /** A name with a typo would else go unnoticed, and its step would run with the defaults. */

@@ -4,28 +4,28 @@ import type { EnvironmentChoice } from "../environments/environment.ts";
 import type { PlainOptions, ProgramOptions } from "../options.ts";
 
 /** The options that say where a program runs and with what, as against what it does. */
-export type SiteOptions = Pick<
+export type ProfileOptions = Pick<
   PlainOptions,
   "executor" | "slurm" | "cpus" | "memory" | "timeoutMs" | "graceMs" | "retries" | "conda" | "container"
 >;
 
 /** What the driver has settled for all the jobs of a step. */
-export interface StepSite {
-  defaults: SiteOptions;
-  overrides: SiteOptions;
+export interface StepProfile {
+  defaults: ProfileOptions;
+  overrides: ProfileOptions;
   environment: EnvironmentChoice;
 }
 
 /** The options of one job, from those of its step and what a function has given for its group. */
-export function optionsAtSite<Options extends ProgramOptions>(
+export function optionsWithProfile<Options extends ProgramOptions>(
   options: Options,
   ofStep: ProgramOptions,
-  site: StepSite | undefined,
+  profile: StepProfile | undefined,
 ): Options {
   const perGroup = (["conda", "container"] as const).find((name) => !isDeepStrictEqual(options[name], ofStep[name]));
   if (perGroup)
     throw new InputError(`Give ${perGroup} in the second argument of runCommand, since it holds for the whole step.`);
-  return site ? (layered<ProgramOptions>(site.defaults, options, site.overrides) as Options) : options;
+  return profile ? (layered<ProgramOptions>(profile.defaults, options, profile.overrides) as Options) : options;
 }
 
 /** Later layers win. The fields of `slurm` count one by one, and a layer with an environment replaces any other. */
