@@ -20,8 +20,8 @@ import { callSite } from "../functions/call-site.ts";
 import { rastroVersion } from "../installation/locations.ts";
 import { isInside } from "../model/is-inside.ts";
 import type { Json, RunRecord, RunStatus } from "../model/records.ts";
+import { RunProfile } from "../programs/profile/run-profile.ts";
 import { checkedSize } from "../programs/resources.ts";
-import { Site } from "../programs/site/site.ts";
 import { createHome, locateHome } from "../provenance/home.ts";
 import { thisProcess } from "../provenance/liveness.ts";
 import { closeOpenPlaces } from "../provenance/privacy.ts";
@@ -82,7 +82,7 @@ export class ActiveRun {
     const memoryBytes = options.memory === undefined ? undefined : checkedSize("memory", options.memory);
     const onNotice = options.onNotice ?? ((text: string) => void process.stderr.write(`${text}\n`));
     const located = locateHome(options);
-    const site = await Site.open(options, localThreads(master) === undefined);
+    const profile = await RunProfile.open(options, localThreads(master) === undefined);
     const chosen = await chooseMaster(master, options.conf ?? {}, dryRun);
     const standIn = dryRun ? standInFor(located) : undefined;
     const home = standIn ?? located;
@@ -120,7 +120,7 @@ export class ActiveRun {
       };
       const shipper = await Shipper.open(script);
       const contents = new Contents(setting);
-      const slurm = { workspace, neighbours: neighboursIn(home), maxJobs: site.maxJobs, onNotice };
+      const slurm = { workspace, neighbours: neighboursIn(home), maxJobs: profile.maxJobs, onNotice };
       const executor = await chosen.start({
         setting,
         slurm,
@@ -189,7 +189,7 @@ export class ActiveRun {
         preview,
         recorder,
         shipper,
-        site,
+        profile,
         nextStage: () => ++stages,
       };
       const active = new ActiveRun(run, recorder, store, options.signal);
@@ -234,7 +234,7 @@ export class ActiveRun {
     ]);
     const errors = published.status === "rejected" ? [...thrown, published.reason] : thrown;
     const status = this.run.cancel.aborted ? "cancelled" : errors.length > 0 ? "failed" : "succeeded";
-    const unused = status === "succeeded" ? this.run.site.noticeOfUnusedNames() : undefined;
+    const unused = status === "succeeded" ? this.run.profile.noticeOfUnusedNames() : undefined;
     if (unused) this.recorder.notice(unused);
     const size = JSON.stringify(result ?? null).length;
     try {

@@ -1,7 +1,7 @@
-import type { SiteChoice } from "../programs/site/site.ts";
+import type { ProfileChoice } from "../programs/profile/run-profile.ts";
 import type { HomeOptions } from "../provenance/home.ts";
 
-export interface ContextOptions extends HomeOptions, SiteChoice {
+export interface ContextOptions extends HomeOptions, ProfileChoice {
   /** The run's name. */
   appName?: string;
   /** `local[N]` for N threads. Default: `local[*]`, all cores. */

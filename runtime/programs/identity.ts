@@ -1,7 +1,7 @@
 /**
  * All that decides whether a program's earlier outcome may be taken, as named parts. The key is their digest, and the
  * reason to run again is the parts that differ, so the two cannot disagree. No part holds a time, a step's name, the
- * group's position or the project's place on disk. What a program then reads, `observation/witness.ts` adds.
+ * group's position or the project's place on disk. What a program then reads, `observation/observer.ts` adds.
  */
 import { createHash } from "node:crypto";
 import { isAbsolute, relative } from "node:path";

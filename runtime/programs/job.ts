@@ -6,9 +6,9 @@ import type { FilledFile } from "./directory/fill-directory.ts";
 import type { EnvironmentChoice } from "./environments/environment.ts";
 import type { Ending, StreamName } from "./launchers/launcher.ts";
 import type { PlainOptions } from "./options.ts";
+import type { StepProfile } from "./profile/step-profile.ts";
 import type { ProgramSetting } from "./program.ts";
 import type { Resources } from "./resources.ts";
-import type { StepSite } from "./site/step-site.ts";
 
 /** One program on one file group. The user's callbacks stay in the task that made it. */
 export interface ProgramJob {
@@ -43,7 +43,7 @@ export interface ProgramStep {
   notReusable: string | undefined;
   /** Set when its jobs take no earlier outcome this time. Their own are offered as ever. */
   rerun?: boolean;
-  site?: StepSite;
+  profile?: StepProfile;
 }
 
 /** What is known of a program before it runs. The command and `env` are as given, secrets too. */

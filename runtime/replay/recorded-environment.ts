@@ -16,10 +16,10 @@ export async function inRecordedEnvironment(
       throw error instanceof InputError ? new StepStopped({ kind: "program", message: error.message }) : error;
     },
   );
-  const site = { defaults: {}, overrides: {}, environment: choice };
+  const profile = { defaults: {}, overrides: {}, environment: choice };
   const message = `The environment of ${environment.source} has changed since: it was ${environment.digest}, and is ${record.digest}.`;
   return {
-    program: { id, name, depth: 0, parts: [], notReusable: undefined, site },
+    program: { id, name, depth: 0, parts: [], notReusable: undefined, profile },
     changes: record.digest === environment.digest ? [] : [{ kind: "program", message }],
   };
 }

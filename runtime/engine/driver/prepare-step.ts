@@ -10,11 +10,11 @@ import { isNamedBy } from "../../model/step-names.ts";
 import { describeUnstored } from "../../model/unstored-code.ts";
 import { stepParts } from "../../programs/identity.ts";
 import type { ProgramOptions } from "../../programs/options.ts";
+import type { PreparedProfile } from "../../programs/profile/run-profile.ts";
+import { layered, type StepProfile } from "../../programs/profile/step-profile.ts";
 import type { Program } from "../../programs/program.ts";
 import { machineResources } from "../../programs/queue/machine.ts";
 import { fitInto, resourcesOf } from "../../programs/resources.ts";
-import type { PreparedSite } from "../../programs/site/site.ts";
-import { layered, type StepSite } from "../../programs/site/step-site.ts";
 import { definitionKey } from "../resume-key.ts";
 import { Secrets } from "../secrets.ts";
 import { reachesAccumulator } from "../tokens.ts";
@@ -33,11 +33,11 @@ export async function prepareStep(
   run: Run,
 ): Promise<StepState> {
   const { operation } = plan;
-  const { site, environment, secrets: brought = [] } = await prepareSite(plan, run);
+  const { profile, environment, secrets: brought = [] } = await prepareProfile(plan, run);
   addSecrets(run.secrets, brought);
   const [source, program] = await Promise.all([
     plan.given && prepareSource(plan.given, values, plan.id, run),
-    checkPrograms(operation, site, run),
+    checkPrograms(operation, profile, run),
     run.contents.keep(shipped.groups),
   ]);
   checkPinned(shipped, `The step "${stepName(plan)}"`, run);
@@ -84,7 +84,7 @@ export async function prepareStep(
   return {
     ...{ plan, record, parents, work, shipped, copiesInputs, definition, offered, ordered },
     source: source?.source,
-    program: isProgram ? { id, name, depth, parts: stepParts(keyed), notReusable, rerun, site } : undefined,
+    program: isProgram ? { id, name, depth, parts: stepParts(keyed), notReusable, rerun, profile } : undefined,
     depth: depth + Number(isProgram),
     flows: isProgram || (canFlow && parents[0].flows),
     ...{ done: new Map(), claims: new Map(), unfinished: new Map(), tried: new Set() },
@@ -124,26 +124,26 @@ export function checkPinned({ pinned }: Shipped, subject: string, run: Run): voi
 
 /** For a step that cannot be prepared because one before it cannot: finds the faults of its own. */
 export async function checkStep(plan: PlanStep, run: Run): Promise<void> {
-  await checkPrograms(plan.operation, (await prepareSite(plan, run)).site, run);
+  await checkPrograms(plan.operation, (await prepareProfile(plan, run)).profile, run);
 }
 
 /** A resumed job may be reused, and then needs no memory, so only the queue can tell of that one. */
-function checkMemory(program: Program, site: StepSite | undefined, { setting, executor }: Run): void {
+function checkMemory(program: Program, profile: StepProfile | undefined, { setting, executor }: Run): void {
   if (setting.resume || program.kind === "computed" || !executor.runsPinned) return;
-  const options = layered<ProgramOptions>(site?.defaults ?? {}, program.options, site?.overrides ?? {});
+  const options = layered<ProgramOptions>(profile?.defaults ?? {}, program.options, profile?.overrides ?? {});
   if (typeof options.memory !== "string" || options.executor === "slurm") return;
   const memoryBytes = setting.memoryBytes ?? machineResources().memoryBytes;
   fitInto({ cpus: setting.parallelism, memoryBytes }, resourcesOf(options, 1));
 }
 
-async function prepareSite(plan: PlanStep, run: Run): Promise<Partial<PreparedSite>> {
+async function prepareProfile(plan: PlanStep, run: Run): Promise<Partial<PreparedProfile>> {
   if (plan.operation.kind !== "program") return {};
   const building = {
     signal: run.cancel,
     onNotice: (text: string) => run.recorder.notice(text),
     dryRun: run.setting.dryRun,
   };
-  return run.site.prepare(
+  return run.profile.prepare(
     { id: plan.id, name: stepName(plan) },
     plan.operation.program.options,
     run.setting.baseDir,
@@ -151,13 +151,13 @@ async function prepareSite(plan: PlanStep, run: Run): Promise<Partial<PreparedSi
   );
 }
 
-async function checkPrograms(operation: Operation, site: StepSite | undefined, run: Run): Promise<unknown> {
+async function checkPrograms(operation: Operation, profile: StepProfile | undefined, run: Run): Promise<unknown> {
   const { setting } = run;
   if (operation.kind === "program") {
     const { program } = operation;
     const { checkProgram } = await import("../../programs/prepare/prepare-job.ts");
-    for (const script of await checkProgram(program, setting, site?.environment)) await noteScript(script, run);
-    checkMemory(program, site, run);
+    for (const script of await checkProgram(program, setting, profile?.environment)) await noteScript(script, run);
+    checkMemory(program, profile, run);
   } else if (operation.kind === "records") {
     await (await import("../../programs/prepare/path-patterns.ts")).checkPattern(operation.path);
   } else if (operation.kind === "pipe") {

@@ -1,6 +1,6 @@
 import type { Contents } from "../../files/contents.ts";
 import type { Publishing } from "../../files/publishing/publishing.ts";
-import type { Site } from "../../programs/site/site.ts";
+import type { RunProfile } from "../../programs/profile/run-profile.ts";
 import type { Pace } from "../pace.ts";
 import type { Recall } from "../recall/recall.ts";
 import type { Executor, RunSetting } from "../stage.ts";
@@ -14,7 +14,7 @@ export interface Run {
   executor: Executor;
   recorder: Recorder;
   shipper: Shipper;
-  site: Site;
+  profile: RunProfile;
   contents: Contents;
   publishing: Publishing;
   /** It grows as the script marks more. */

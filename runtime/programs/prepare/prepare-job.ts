@@ -10,10 +10,10 @@ import type { ProgramFacts, ProgramJob, ProgramStep } from "../job.ts";
 import { declaredFiles, findDependencies } from "../observation/dependencies.ts";
 import { scriptAmong } from "../observation/scripts-digest.ts";
 import { checkCommand, checkOptions, isRecord, type ProgramOptions, plainOptions } from "../options.ts";
+import { optionsWithProfile } from "../profile/step-profile.ts";
 import { type CommandPlan, type Program, type ProgramSetting, programSettingOf } from "../program.ts";
 import { resourcesOf } from "../resources.ts";
 import type { ShellPlan } from "../shell/prepare-shell.ts";
-import { optionsAtSite } from "../site/step-site.ts";
 import { compileTemplate } from "./command-template.ts";
 import { findInGroup, findScript, namesGroupFile } from "./find-program.ts";
 import { checkOutputPatterns, type Outputs, outputsFor } from "./outputs.ts";
@@ -63,10 +63,10 @@ export async function prepareJob(
 ): Promise<PreparedJob> {
   const owner = `the group "${group.name}"`;
   const preparedAt = Date.now();
-  const choice = step.site?.environment ?? HOST;
+  const choice = step.profile?.environment ?? HOST;
   const environment = await openEnvironment(choice);
   const { plan, shell } = await planFor(program, group, owner, setting, environment);
-  const { command, ...options } = optionsAtSite(plan, program.options, step.site);
+  const { command, ...options } = optionsWithProfile(plan, program.options, step.profile);
   checkCommand(command);
   checkOptions(options);
   if (options.stdin) options.stdin = posix.normalize(options.stdin);

@@ -1,20 +1,18 @@
 import { resolve } from "node:path";
 import { stdoutBeside } from "../directory/job-paths.ts";
 import type { ProgramJob } from "../job.ts";
+import { type ActionSignal, inheritedEnvironment } from "../launchers/inherited-environment.ts";
 import type { Launch } from "../launchers/launcher.ts";
 import type { Resources } from "../resources.ts";
 
 const DEFAULT_GRACE_MS = 1000;
-const ENVIRONMENT_RECHECK_MS = 100;
 
-const inherited = new WeakMap<object, { env: NodeJS.ProcessEnv; at: number }>();
-
-/** `granted` is what the attempt holds, of its launcher's `capacity`. `action` is any object that stands for one. */
+/** `granted` is what the attempt holds, of its launcher's `capacity`. */
 export function launchOf(
-  { facts, options, scriptDir, directory: { kind } }: ProgramJob,
+  { step, facts, options, scriptDir, directory: { kind } }: ProgramJob,
   directory: string,
   { granted, capacity }: { granted: Resources; capacity: Resources },
-  action: object,
+  action: ActionSignal,
 ): Launch {
   const file = resolve(directory, facts.path);
   // A program that states no need is told its cores' share.
@@ -41,15 +39,7 @@ export function launchOf(
     graceMs: options.graceMs ?? DEFAULT_GRACE_MS,
     successCodes: options.successCodes,
     resources: granted,
+    name: step.name,
+    slurm: options.slurm,
   };
-}
-
-/** To read `process.env` takes a tenth of a brief job's time, so a burst of jobs of one action reads it once. */
-export function inheritedEnvironment(action: object): NodeJS.ProcessEnv {
-  const at = Date.now();
-  const known = inherited.get(action);
-  if (known !== undefined && at - known.at <= ENVIRONMENT_RECHECK_MS) return known.env;
-  const env = { ...process.env };
-  inherited.set(action, { env, at });
-  return env;
 }

@@ -4,8 +4,8 @@ import type { ProgramJob } from "../job.ts";
 import type { Launcher } from "../launchers/launcher.ts";
 import { LocalLauncher } from "../launchers/local/launcher.ts";
 import type { SlurmSetting } from "../launchers/slurm/launcher.ts";
+import { Observer } from "../observation/observer.ts";
 import { OneVersion } from "../observation/one-version.ts";
-import { Witness } from "../observation/witness.ts";
 import { machineResources } from "./machine.ts";
 import { ProgramQueue } from "./program-queue.ts";
 
@@ -34,7 +34,7 @@ export function openQueue(setting: QueueSetting, contents: Contents): ProgramQue
   };
   return new ProgramQueue({
     directories: new JobDirectories(jobsFolder, contents),
-    witness: new Witness(contents.stamps),
+    observer: new Observer(contents.stamps),
     versions: new OneVersion(versionsFolder),
     launcherOf,
   });

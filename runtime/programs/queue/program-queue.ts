@@ -2,10 +2,11 @@ import { setMaxListeners } from "node:events";
 import { ASKED_TO_RERUN } from "../../model/step-names.ts";
 import type { JobDirectories, JobDirectory } from "../directory/job-directories.ts";
 import { openEnvironment } from "../environments/environment.ts";
+import { keyOf } from "../identity.ts";
 import type { AttemptStart, Earlier, JobClient, JobSearch, ProgramJob, Verdict } from "../job.ts";
 import type { Ending, Launch, Launcher, Submission } from "../launchers/launcher.ts";
+import type { Observer } from "../observation/observer.ts";
 import type { OneVersion, VersionWatch } from "../observation/one-version.ts";
-import type { Witness } from "../observation/witness.ts";
 import { fitInto, type Resources } from "../resources.ts";
 import { Admission } from "./admission.ts";
 import { decide, filesAreGone } from "./decide.ts";
@@ -15,7 +16,7 @@ const ROOM_CHECK_MS = 100;
 
 export interface QueueParts {
   directories: JobDirectories;
-  witness: Witness;
+  observer: Observer;
   versions: OneVersion;
   /** Gives the same object for all the jobs that share a capacity. */
   launcherOf(job: ProgramJob): Launcher | Promise<Launcher>;
@@ -108,18 +109,18 @@ export class ProgramQueue {
     if (job.search === undefined) return [];
     if (job.step.rerun) return [ASKED_TO_RERUN];
     if (job.facts.notReusable !== undefined) return [job.facts.notReusable];
-    const { witness, versions, launcherOf } = this.parts;
+    const { observer, versions, launcherOf } = this.parts;
     const { key } = job.search;
     // Offers come newest first, and what is wrong with the newest says most.
     let reasons: string[] | undefined;
     for (;;) {
       const decision = decide(job, await scope.earlier(job.search));
       if (decision.kind === "run") return reasons ?? this.refusals.get(key) ?? decision.reasons;
-      let objections = await witness.objections(job, decision.offer, await launcherOf(job), scope.halt);
-      const changed = objections.length === 0 ? await versions.admit(job, decision.offer) : undefined;
-      if (changed !== undefined) objections = [`${changed} changed`];
-      if (objections.length === 0 && (await client.reuse(decision.offer))) return undefined;
-      reasons ??= objections.length > 0 ? objections : [filesAreGone(decision.offer.task)];
+      let against = await observer.reasonsToRun(job, decision.offer, await launcherOf(job), scope.halt);
+      const changed = against.length === 0 ? await versions.admit(job, decision.offer) : undefined;
+      if (changed !== undefined) against = [`${changed} changed`];
+      if (against.length === 0 && (await client.reuse(decision.offer))) return undefined;
+      reasons ??= against.length > 0 ? against : [filesAreGone(decision.offer.task)];
       this.refusals.set(key, reasons);
     }
   }
@@ -127,10 +128,10 @@ export class ProgramQueue {
   /** Gives nothing if the program has given back its cores, and yet must run again under the same number. */
   private async attempt(turn: Turn): Promise<Verdict | undefined> {
     const { job, client, scope, launcher, start } = turn;
-    const { directories, witness, versions } = this.parts;
+    const { directories, observer, versions } = this.parts;
     client.started(start);
     const environment = await openEnvironment(job.environment);
-    const watch = await witness.watch(job, launcher, scope.halt);
+    const watch = await observer.watch(job, launcher, scope.halt);
     if (!watch.mayTrace) directories.stopLinking(job);
     const directory = await directories.open(job, launcher, scope.cancel);
     let versionWatch: VersionWatch | undefined;
@@ -141,19 +142,20 @@ export class ProgramQueue {
       const began = performance.now();
       const guarded = directory.links.map(({ path, entry }) => ({ path, mode: entry.mode }));
       // A launcher that takes over the job of a killed run knows it by its identity, which must then hold the guess.
-      const known = { ...job, identity: [...job.identity, ...watch.guessed] };
+      const takesOver = job.search !== undefined && !job.facts.notReusable;
+      const work = launcher.outlivesRun ? { id: keyOf([...job.identity, ...watch.guessed]), takesOver } : undefined;
       const launch = { ...launchOf(job, directory.path, share, scope.halt), observe: watch.observe, guarded };
-      const ending = await this.launch({ ...environment.wrap(launch, job), job: known }, directory, turn);
+      const ending = await this.launch({ ...environment.wrap(launch, job), work }, directory, turn);
       const ms = performance.now() - began;
       const outdated =
         ending?.takenOver &&
-        (await witness.isOutdated(
+        (await observer.isOutdated(
           job,
           await watch.evidence(launch, ending, scope.cancel),
           ending.takenOver,
           scope.halt,
         ));
-      if (ending?.again?.without === "tracing" && watch.mayTrace) witness.giveUpTracing(job, ending.again.why);
+      if (ending?.again?.without === "tracing" && watch.mayTrace) observer.giveUpTracing(job, ending.again.why);
       else if (ending?.again && guarded.length > 0) directories.stopLinking(job);
       else if (ending !== undefined && !outdated) {
         await directories.checkInputs(directory);
@@ -166,7 +168,7 @@ export class ProgramQueue {
         const agreement = succeeded && !scope.cancel.aborted ? await versionWatch.agreement(uses) : undefined;
         if (agreement?.kind === "unsure") return undefined;
         const verdict = await client.ended({
-          ending: { ...ending, sightings: undefined },
+          ending: { ...ending, accesses: undefined },
           evidence,
           changed: agreement?.kind === "differs" ? agreement.path : undefined,
           at,
