@@ -1,7 +1,8 @@
 import type { Command } from "commander";
 import type { Provenance } from "../library/provenance.ts";
 import type { Json } from "../model/records.ts";
-import { print } from "./streams.ts";
+import { untilInterrupted } from "./exit.ts";
+import { plain, print, tell } from "./streams.ts";
 
 export interface GlobalOptions {
   home?: string;
@@ -29,7 +30,7 @@ export async function withProvenance<T>(
     const found = await ask(provenance);
     for (const run of runs) {
       const warning = await provenance.previewWarning(run);
-      if (warning !== undefined) await print("stderr", `${warning}\n`);
+      if (warning !== undefined) await tell(warning);
     }
     return found;
   } finally {
@@ -37,11 +38,19 @@ export async function withProvenance<T>(
   }
 }
 
-/** Prints a command's answer: as JSON under `--json`, else as the text that `forPeople` makes of it. */
+/** The same for work that takes long. An interrupt aborts the signal, so that the work can clear up. */
+export async function askUntilInterrupted<T>(
+  command: Command,
+  ask: (provenance: Provenance, signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  return untilInterrupted((signal) => withProvenance(command, (provenance) => ask(provenance, signal)));
+}
+
+/** Prints a command's answer: as JSON under `--json`, else as the text that `forPeople` makes of it, made `plain`. */
 export async function answer<T>(command: Command, value: T, forPeople: (value: T) => string): Promise<void> {
   if (!globalOptions(command).json) {
     const text = forPeople(value);
-    return print("stdout", text === "" ? "" : `${text}\n`);
+    return print("stdout", text === "" ? "" : `${plain(text)}\n`);
   }
   const { toJson } = await import("../codec/json.ts");
   const text = (item: unknown): string => JSON.stringify(withoutUndefined(item, toJson));

@@ -1,19 +1,10 @@
 #!/usr/bin/env node
-import { Command } from "commander";
+import { Command, CommanderError } from "commander";
 import { rastroVersion } from "../installation/locations.ts";
-import { addDebugCommands } from "./commands/debug.ts";
-import { addExportCommands } from "./commands/export.ts";
-import { addInspectCommands } from "./commands/inspect.ts";
-import { addQuestionCommands } from "./commands/questions.ts";
-import { addReproduceCommand } from "./commands/reproduce.ts";
-import { addRunCommands } from "./commands/run.ts";
-import { addServeCommand } from "./commands/serve.ts";
-import { addStoreCommands } from "./commands/stores.ts";
-import { addUiCommand } from "./commands/ui.ts";
-import { addUpkeepCommands } from "./commands/upkeep.ts";
-import { runProgram } from "./run-program.ts";
+import { addCommands } from "./commands.ts";
+import { exitStatus, outliveTerminal } from "./exit.ts";
+import { endProcess, hasPrinted, plain, print, watchStreams } from "./streams.ts";
 
-// The command files only declare. Each imports what does the work when it runs, so that start-up stays short.
 const program = new Command("rastro")
   .description("Run scientific workflows, and ask where any result came from.")
   .version(rastroVersion())
@@ -22,14 +13,27 @@ const program = new Command("rastro")
   .option("--json", "print one JSON value, and nothing else, on stdout")
   .configureHelp({ showGlobalOptions: true })
   .exitOverride();
-addRunCommands(program);
-addInspectCommands(program);
-addDebugCommands(program);
-addQuestionCommands(program);
-addExportCommands(program);
-addReproduceCommand(program);
-addUiCommand(program);
-addServeCommand(program);
-addUpkeepCommands(program);
-addStoreCommands(program);
-await runProgram(program);
+addCommands(program);
+watchStreams();
+outliveTerminal();
+await program.parseAsync().catch(fail);
+
+/** Turns what a command throws into a message and an exit status. */
+async function fail(thrown: unknown): Promise<void> {
+  if (thrown instanceof CommanderError && thrown.exitCode === 0) return;
+  const error = describe(thrown);
+  process.exitCode = thrown instanceof CommanderError ? 2 : exitStatus([thrown]);
+  // Commander has printed its own message. During a run, this way to stderr masks the run's secrets.
+  if (!(thrown instanceof CommanderError)) process.stderr.write(`${plain(error.message)}\n`);
+  if (process.argv.includes("--json") && !hasPrinted("stdout")) await print("stdout", `${JSON.stringify({ error })}\n`);
+  await endProcess();
+}
+
+function describe(thrown: unknown): { name: string; message: string } {
+  if (thrown instanceof CommanderError) {
+    const message = thrown.code === "commander.help" ? "Name a command." : thrown.message.replace(/^error: /, "");
+    return { name: "InputError", message };
+  }
+  if (!(thrown instanceof Error)) return { name: "Error", message: String(thrown) };
+  return { name: thrown.name, message: thrown.message };
+}

@@ -2,6 +2,9 @@ import { InvalidArgumentError } from "commander";
 import { InputError } from "../model/errors.ts";
 import { bytesOf } from "../programs/resources.ts";
 
+/** How much people are shown unless they ask for more. JSON and CSV have no limit of their own. */
+export const SHOWN = { elements: 50, rows: 200, sources: 10, matches: 5 };
+
 /** Collects an option that may be given several times. */
 export function repeated(text: string, earlier: string[] = []): string[] {
   return [...earlier, text];
@@ -33,4 +36,9 @@ export function namedValues(option: string, texts: string[] = []): [name: string
     const which = texts.length > 1 ? `${option} number ${at + 1}` : option;
     throw new InputError(`${which} needs a name and a value. Write it as ${option} name=value.`);
   });
+}
+
+export function webAddress(text: string): string {
+  if (/^https?:\/\//.test(text) && URL.canParse(text)) return text;
+  throw new InvalidArgumentError("Give an address that starts with http:// or https://.");
 }

@@ -1,6 +1,6 @@
 type Done = (error?: Error | null) => void;
 
-/** The process's own ways out, taken before a workflow's output is diverted. */
+/** The real `write` functions, which are kept before `divert` replaces them. */
 const direct = {
   stdout: process.stdout.write.bind(process.stdout),
   stderr: process.stderr.write.bind(process.stderr),
@@ -50,4 +50,17 @@ export async function endProcess(): Promise<never> {
   await Promise.all([print("stdout", ""), print("stderr", "")]);
   await new Promise(setImmediate);
   return exitNow();
+}
+
+/** Recorded text must not steer a terminal, so control characters are spelled out. Line ends and tabs stay. */
+export function plain(text: string): string {
+  return text.replaceAll("\r\n", "\n").replace(/(?![\n\t])[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, (character) => {
+    const code = character.charCodeAt(0).toString(16);
+    return code.length > 2 ? `\\u${code}` : `\\x${code.padStart(2, "0")}`;
+  });
+}
+
+/** Prints one line for people on stderr. */
+export function tell(text: string): Promise<void> {
+  return print("stderr", `${plain(text)}\n`);
 }

@@ -1,6 +1,8 @@
 import { toJson } from "../codec/json.ts";
+import { plain } from "./streams.ts";
 
 const WIDEST_CELL = 100;
+const UNITS = ["B", "kB", "MB", "GB", "TB", "PB"];
 
 /** Aligned columns, with numbers to the right. A cell is one line, cut short when it is long. */
 export function table(header: string[], rows: unknown[][]): string {
@@ -19,14 +21,6 @@ export function table(header: string[], rows: unknown[][]): string {
     .join("\n");
 }
 
-/** Recorded text must not steer a terminal, so control characters are spelled out. Line ends and tabs stay. */
-export function plain(text: string): string {
-  return text.replaceAll("\r\n", "\n").replace(/(?![\n\t])[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, (character) => {
-    const code = character.charCodeAt(0).toString(16);
-    return code.length > 2 ? `\\u${code}` : `\\x${code.padStart(2, "0")}`;
-  });
-}
-
 /** Any value as one line of at most `width` characters. Text stands as it is, and the rest as JSON. */
 export function oneLine(value: unknown, width: number): string {
   const text = plain(textOf(value).slice(0, width * 2 + 2))
@@ -39,4 +33,16 @@ function textOf(value: unknown): string {
   if (value === undefined || value === null) return "";
   const json = typeof value === "object" ? toJson(value) : String(value);
   return typeof json === "string" ? json : JSON.stringify(json);
+}
+
+/** "512 B", "1.5 GB", "120 MB". */
+export function byteSize(bytes: number): string {
+  let [size, unit] = [bytes, 0];
+  for (; size >= 999.5 && unit < UNITS.length - 1; unit++) size /= 1000;
+  return `${size.toFixed(unit > 0 && size < 9.95 ? 1 : 0)} ${UNITS[unit]}`;
+}
+
+/** Joins the paragraphs that have something to say. */
+export function paragraphs(...parts: (string | false | undefined)[]): string {
+  return parts.filter(Boolean).join("\n\n");
 }

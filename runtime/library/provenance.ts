@@ -24,6 +24,8 @@ import type { GcOptions, GcResult } from "../upkeep/gc.ts";
 import type { Verification } from "../upkeep/verify.ts";
 import { completeMirror } from "../versions/repository.ts";
 
+type SqlRow = Record<string, SqlResult["rows"][number][number]>;
+
 export interface SqlOptions extends QueryOptions {
   /** Ends the query, however busy it is. A query with a signal runs in a process of its own. */
   signal?: AbortSignal;
@@ -84,9 +86,8 @@ export class Provenance {
   }
 
   /** Answers one read-only query. Each step of the run is a table. */
-  async sql(query: string, options?: SqlOptions): Promise<Record<string, SqlResult["rows"][number][number]>[]> {
-    const { columns, rows } = await this.sqlResult(query, options);
-    return rows.map((row) => Object.fromEntries(columns.map((column, at) => [column, row[at]])));
+  async sql(query: string, options?: SqlOptions): Promise<SqlRow[]> {
+    return rowsAsObjects(await this.sqlResult(query, options));
   }
 
   /** As `sql`, with the order of the columns, and whether `limit` left rows out. */
@@ -197,4 +198,9 @@ export class Provenance {
   #readers(): Readers {
     return new Readers(this.#store, this.#home.repository);
   }
+}
+
+/** @internal */
+export function rowsAsObjects({ columns, rows }: SqlResult): SqlRow[] {
+  return rows.map((row) => Object.fromEntries(columns.map((column, at) => [column, row[at]])));
 }

@@ -1,6 +1,8 @@
 /** What `trace` and `why` both say beside the exact edges. Each list has a bound, however long the run was. */
+
 import { basename } from "node:path";
 import { counted } from "../../model/counted.ts";
+import { groupBy } from "../../model/maps.ts";
 import type { PossibleCause, Trace } from "../../query/trace.ts";
 import { oneLine } from "../text.ts";
 import { shortPath } from "./element-text.ts";
@@ -15,8 +17,8 @@ export function previewNote(records: number): string {
 
 export function inputLines({ inputs, unknownInputs = [] }: Pick<Trace, "inputs" | "unknownInputs">): string[] {
   const each = inputs.length > MOST.inputs ? MOST.inputsOfAStep : Infinity;
-  const lines = grouped(inputs, ({ step }) => step).flatMap((ofStep) => {
-    const step = `"${oneLine(ofStep[0].step, 60)}"`;
+  const lines = [...groupBy(inputs, ({ step }) => step)].flatMap(([name, ofStep]) => {
+    const step = `"${oneLine(name, 60)}"`;
     const named = ofStep.map(
       ({ path, contentId }) => `${step}: ${oneLine(shortPath(path), 300)} (${contentId.slice(0, 10)})`,
     );
@@ -32,12 +34,12 @@ export function inputLines({ inputs, unknownInputs = [] }: Pick<Trace, "inputs" 
 /** The captured values come first. Actions are the weakest sign, so only the latest are named. */
 export function causeLines(causes: PossibleCause[]): string[] {
   const captured = causes.flatMap(({ step, captured }) => captured.map((value) => ({ step, ...value })));
-  const variables = grouped(captured, ({ name }) => name).map((uses) => {
-    const values = grouped(uses, ({ preview }) => preview).map(([{ step, name, preview }, ...others]) => {
+  const variables = [...groupBy(captured, ({ name }) => name)].map(([name, uses]) => {
+    const values = [...groupBy(uses, ({ preview }) => preview)].map(([preview, [{ step }, ...others]]) => {
       const also = others.length > 0 ? ` (as did ${counted(others.length, "more step")})` : "";
       return `"${oneLine(step, 60)}" captured ${name} = ${oneLine(preview, 200)}${also}`;
     });
-    return folded(values, MOST.valuesOfAVariable, (rest) => `… and ${counted(rest, "more value")} of ${uses[0].name}`);
+    return folded(values, MOST.valuesOfAVariable, (rest) => `… and ${counted(rest, "more value")} of ${name}`);
   });
   const actions = new Map<string, { id: number; line: string }>();
   for (const { runId, step, actions: earlier } of causes) {
@@ -45,10 +47,8 @@ export function causeLines(causes: PossibleCause[]): string[] {
       if (actions.has(`${runId}/${id}`)) continue;
       const place = site ? ` (${basename(site.path)}:${site.line})` : "";
       const gave = result ? `, which gave ${oneLine(result, 100)}` : "";
-      actions.set(`${runId}/${id}`, {
-        id,
-        line: `"${oneLine(step, 60)}" came after ${op} of "${read}"${place}${gave}`,
-      });
+      const line = `"${oneLine(step, 60)}" came after ${op} of "${read}"${place}${gave}`;
+      actions.set(`${runId}/${id}`, { id, line });
     }
   }
   const latest = [...actions.values()].sort((a, b) => b.id - a.id).map(({ line }) => line);
@@ -58,13 +58,7 @@ export function causeLines(causes: PossibleCause[]): string[] {
   ];
 }
 
-/** One last item would take as much room as the line that folds it. */
+/** Replaces the items after the first `most` by one line. A single extra item stays, since it takes no more room. */
 function folded<T>(items: T[], most: number, rest: (count: number) => T): T[] {
   return items.length > most + 1 ? [...items.slice(0, most), rest(items.length - most)] : items;
-}
-
-function grouped<T>(items: T[], keyOf: (item: T) => string): T[][] {
-  const groups = new Map<string, T[]>();
-  for (const item of items) if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
-  return [...groups.values()];
 }

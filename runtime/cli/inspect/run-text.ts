@@ -1,9 +1,10 @@
 import { basename } from "node:path";
 import type { ErrorRecord } from "../../model/records.ts";
+import type { Step } from "../../provenance/step-summary.ts";
 import type { RunDetails, RunSummary } from "../../query/runs.ts";
 import { placeOf } from "../run/user-place.ts";
-import { oneLine, plain, table } from "../text.ts";
-import { stepTable } from "./step-table.ts";
+import { plain } from "../streams.ts";
+import { oneLine, table } from "../text.ts";
 
 export function runsText(runs: RunSummary[]): string {
   if (runs.length === 0) return 'No runs are recorded here. "rastro init" writes a workflow to try.';
@@ -70,4 +71,20 @@ function duration({ startedAt, endedAt }: Pick<RunSummary, "startedAt" | "endedA
   const seconds = (Date.parse(endedAt) - Date.parse(startedAt)) / 1000;
   if (seconds < 120) return `${seconds.toFixed(1)} s`;
   return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}
+
+export function stepTable(steps: Step[]): string {
+  const anyReused = steps.some(({ reused }) => reused > 0);
+  return table(
+    ["id", "step", "op", "from", "status", "elements", ...(anyReused ? ["reused"] : [])],
+    steps.map(({ id, name, op, parents, status, elements, reused }) => [
+      id,
+      name,
+      op,
+      parents.join(","),
+      status,
+      elements,
+      reused,
+    ]),
+  );
 }

@@ -3,7 +3,8 @@ import { counted } from "../../model/counted.ts";
 import type { Step } from "../../provenance/step-summary.ts";
 import type { Element } from "../../query/elements.ts";
 import type { Trace, TracedStep } from "../../query/trace.ts";
-import { oneLine, plain } from "../text.ts";
+import { plain } from "../streams.ts";
+import { oneLine } from "../text.ts";
 import { causeLines, inputLines, NOT_OBSERVED, previewNote } from "./doubts-text.ts";
 import { elementLine } from "./element-text.ts";
 

@@ -2,7 +2,7 @@ import { counted } from "../../model/counted.ts";
 import type { RunDiff, StepDiff } from "../../query/diff/diff-runs.ts";
 import { describeParameter } from "../../query/diff/parameters.ts";
 import { elementLine } from "../inspect/element-text.ts";
-import { oneLine, plain } from "../text.ts";
+import { oneLine } from "../text.ts";
 
 const FILES_SHOWN = 10;
 
@@ -17,7 +17,7 @@ export function diffText({ before, after, changed, parameters, resultChanged, st
   ];
   const details = steps.filter((step) => step.changed || step.files.sample.length > 0).map(stepText);
   const unchanged = first.length > 0 && same.length > 0 ? [`Unchanged: ${names(same)}.`] : [];
-  return plain([summary.join("\n"), ...details, ...unchanged].join("\n\n"));
+  return [summary.join("\n"), ...details, ...unchanged].join("\n\n");
 }
 
 function stepText({ name, causes, elements, files }: StepDiff): string {

@@ -3,7 +3,8 @@ import { counted } from "../../model/counted.ts";
 import type { Why, WhyMatch } from "../../query/why.ts";
 import { causeLines, inputLines, NOT_OBSERVED, previewNote } from "../inspect/doubts-text.ts";
 import { elementLine, shortPath } from "../inspect/element-text.ts";
-import { oneLine, plain } from "../text.ts";
+import { plain } from "../streams.ts";
+import { oneLine } from "../text.ts";
 
 const HEADINGS = { made: "Made by", saved: "Saved from", input: "An input of" };
 const MOST_SAVED_FILES = 10;

@@ -1,3 +1,4 @@
+import { basename } from "node:path";
 import type { RunOutcome } from "../../context/run-workflow.ts";
 import type { ForecastStop } from "../../engine/driver/forecast.ts";
 import { counted } from "../../model/counted.ts";
@@ -52,7 +53,7 @@ export function dryRunText({ steps, stops, errors }: DryRunReport): string {
 }
 
 function stopText({ op, step, site }: ForecastStop): string {
-  const place = site ? ` (${site.path.slice(site.path.lastIndexOf("/") + 1)}:${site.line})` : "";
+  const place = site ? ` (${basename(site.path)}:${site.line})` : "";
   return oneLine(
     `The script needs the ${op} of "${step}"${place}, which does not exist yet. What follows is not listed.`,
     300,

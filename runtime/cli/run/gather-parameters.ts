@@ -2,6 +2,7 @@ import type { ZodType } from "zod";
 import { ParameterError } from "../../context/parameters.ts";
 import type { Workflow } from "../../context/workflow.ts";
 import { InputError } from "../../model/errors.ts";
+import { groupBy } from "../../model/maps.ts";
 import { convertText, inputDefinition } from "../../sources/convert-text.ts";
 import { namedValues } from "../option-values.ts";
 import type { RunFlags } from "./flags.ts";
@@ -25,10 +26,9 @@ export async function gatherParameters(
       const given = await readParameterFile(flags.params, workflow.params);
       for (const [name, value] of Object.entries(given)) values.set(name, value);
     }
-    const texts = new Map<string, string[]>();
-    for (const [name, text] of namedValues("--param", flags.param)) texts.set(name, [...(texts.get(name) ?? []), text]);
-    for (const [name, each] of texts) {
-      values.set(name, convert(fields.get(name) ?? (typeof others === "string" ? undefined : others), each));
+    for (const [name, pairs] of groupBy(namedValues("--param", flags.param), ([name]) => name)) {
+      const texts = pairs.map(([, text]) => text);
+      values.set(name, convert(fields.get(name) ?? (typeof others === "string" ? undefined : others), texts));
     }
   } catch (error) {
     if (error instanceof InputError) return { values: {}, refusal: error };

@@ -1,7 +1,8 @@
+import { basename } from "node:path";
 import { counted } from "../../model/counted.ts";
 import { runsProgram, type Step } from "../../provenance/step-summary.ts";
-import { oneLine, table } from "../text.ts";
-import { FileProgress } from "./file-progress.ts";
+import { type ByteProgress, onByteProgress } from "../../versions/byte-progress.ts";
+import { byteSize, oneLine, table } from "../text.ts";
 import type { Screen } from "./screen.ts";
 
 const REFRESH_MS = 100;
@@ -12,6 +13,9 @@ const WORTH_TELLING_MS = 2000;
 const MOST_QUICK_STEPS = 10;
 const BAR_WIDTH = 20;
 const MOST_LIVE_STEPS = 12;
+/** A log first mentions the work on a file after this long, and then at each reminder. */
+const FIRST_MS = 1000;
+const MOST_LIVE_FILES = 4;
 
 /** Shows how the steps stand: redrawn in place on a terminal, and as plain lines in a log. Gives the way to stop. */
 export function showProgress(screen: Screen, steps: () => Step[], resumed: boolean): () => void {
@@ -71,4 +75,33 @@ function logChanges(screen: Screen, steps: () => Step[], resumed: boolean): () =
       screen.log(`${oneLine(name, 60)}: ${status} (${share}${counted(elements, "element")})`);
     }
   };
+}
+
+/** The large files that are being hashed, stored or copied now. */
+class FileProgress {
+  readonly stop: () => void;
+  readonly #open = new Map<string, { progress: ByteProgress; dueAt: number }>();
+
+  constructor() {
+    this.stop = onByteProgress((progress) => {
+      const dueAt = this.#open.get(progress.id)?.dueAt ?? Date.now() + FIRST_MS;
+      if (progress.ended) this.#open.delete(progress.id);
+      else this.#open.set(progress.id, { progress, dueAt });
+    });
+  }
+
+  liveLines(): string[] {
+    return [...this.#open.values()].slice(0, MOST_LIVE_FILES).map(({ progress }) => lineOf(progress));
+  }
+
+  /** The lines that a log should get now. */
+  dueLines(reminderMs: number): string[] {
+    const due = [...this.#open.values()].filter(({ dueAt }) => dueAt <= Date.now());
+    for (const file of due) file.dueAt = Date.now() + reminderMs;
+    return due.map(({ progress }) => lineOf(progress));
+  }
+}
+
+function lineOf({ verb, name, done, size }: ByteProgress): string {
+  return `${verb} ${oneLine(basename(name), 200)}: ${byteSize(done)} of ${byteSize(size)}`;
 }

@@ -3,16 +3,15 @@ import type { WorkflowRunOptions } from "../../context/run-workflow.ts";
 import { DEFAULT_MASTER, localThreads } from "../../executors/master.ts";
 import { InputError } from "../../model/errors.ts";
 import { answer, globalOptions } from "../answer.ts";
-import { INTERRUPTED } from "../exit-status.ts";
+import { INTERRUPTED, STOP_SIGNALS } from "../exit.ts";
 import { namedValues } from "../option-values.ts";
-import { STOP_SIGNALS } from "../stop-signals.ts";
 import { endProcess, exitNow, hasPrinted, print } from "../streams.ts";
 import type { RunFlags } from "./flags.ts";
-import { loadWorkflow } from "./load-workflow.ts";
+import { loadWorkflow, ScriptGuard } from "./load-workflow.ts";
 import { Screen } from "./screen.ts";
-import { ScriptGuard } from "./script-guard.ts";
 
-export async function runCommand(command: Command, file: string, flags: RunFlags): Promise<void> {
+export async function runCommand(command: Command, file: string | undefined, flags: RunFlags): Promise<void> {
+  if (file === undefined) return flags.help ? command.help() : command.error("error: missing required argument 'file'");
   const { home, store, json } = globalOptions(command);
   if (flags.watch === undefined && (flags.watchParam ?? flags.watchSettle) !== undefined) {
     throw new InputError("--watch-param and --watch-settle need --watch.");

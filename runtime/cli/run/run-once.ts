@@ -3,14 +3,14 @@ import { type RunOutcome, runWorkflow, type WorkflowRunOptions } from "../../con
 import type { Workflow } from "../../context/workflow.ts";
 import { isNamedBy } from "../../model/step-names.ts";
 import type { Rerun } from "../../query/diff/reruns.ts";
-import { exitStatus, INTERRUPTED } from "../exit-status.ts";
+import { exitStatus, INTERRUPTED } from "../exit.ts";
 import type { DryRunReport } from "./dry-run-text.ts";
 import { adviceText, thrownText } from "./failure-text.ts";
 import type { GivenParameters } from "./gather-parameters.ts";
+import type { ScriptGuard } from "./load-workflow.ts";
 import { showProgress } from "./progress.ts";
 import { type RunReport, reportText } from "./report.ts";
 import type { Screen } from "./screen.ts";
-import type { ScriptGuard } from "./script-guard.ts";
 
 export interface Launch {
   workflow: Workflow;
@@ -42,7 +42,7 @@ export async function runOnce(launch: Launch): Promise<Ending<RunReport>> {
   let report: RunReport = outcome;
   let reruns: Rerun[] | undefined;
   if (outcome.steps.length > 0 && outcome.status !== "cancelled" && (options.resume || options.preview)) {
-    const { addFromRecord } = await import("./add-from-record.ts");
+    const { addFromRecord } = await import("./from-record.ts");
     if (hasProvenance) ({ report, reruns } = await addFromRecord(outcome, options, screen));
     else screen.log("Provenance is off, so this run recorded no elements to show or to reuse.");
   }
@@ -50,7 +50,7 @@ export async function runOnce(launch: Launch): Promise<Ending<RunReport>> {
   const { summary, output } = reportText(shown, { name: workflow.name, seconds, preview: options.preview, reruns });
   screen.log(summary);
   if (outcome.status === "failed") {
-    const rows = hasProvenance ? await (await import("./failed-rows.ts")).failedRows(outcome, options) : undefined;
+    const rows = hasProvenance ? await (await import("./from-record.ts")).failedRows(outcome, options) : undefined;
     screen.log(`\n${thrownText(thrown, { rows })}`);
   }
   const advice = adviceText(outcome, { hasProvenance, keepGoing: options.keepGoing ?? workflow.keepGoing ?? false });

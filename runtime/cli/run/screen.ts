@@ -1,5 +1,4 @@
-import { divert, isStdoutLost, print } from "../streams.ts";
-import { plain } from "../text.ts";
+import { divert, isStdoutLost, plain, print } from "../streams.ts";
 
 interface LiveArea {
   (text: string): void;

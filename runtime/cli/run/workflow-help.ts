@@ -4,7 +4,6 @@ import { secretsIn } from "../../context/parameters.ts";
 import type { Workflow } from "../../context/workflow.ts";
 import type { Json } from "../../model/records.ts";
 import { inputDefinition } from "../../sources/convert-text.ts";
-import { plain } from "../text.ts";
 import { parameterSchemas } from "./gather-parameters.ts";
 
 interface WorkflowDescription {
@@ -29,7 +28,7 @@ export function workflowHelp({ name, description, params }: WorkflowDescription)
     return param.description === undefined ? [head] : [head, `      ${param.description}`];
   });
   const title = description === undefined ? name : `${name}: ${description}`;
-  return plain([title, "", params.length === 0 ? "It declares no parameters." : "Parameters:", ...lines].join("\n"));
+  return [title, "", params.length === 0 ? "It declares no parameters." : "Parameters:", ...lines].join("\n");
 }
 
 function typeName(schema: ZodType): string {

@@ -2,22 +2,23 @@ import { resolve } from "node:path";
 import { createInterface, type Interface } from "node:readline";
 import { setTimeout } from "node:timers/promises";
 import { inspect } from "node:util";
-import type { ContextOptions } from "../context/options.ts";
-import { Dataset } from "../dataset/dataset.ts";
-import * as rastro from "../index.ts";
-import { INTERRUPTED } from "./exit-status.ts";
-import { compileEntry, type Entry, type Scope } from "./questions/shell-entry.ts";
-import { STOP_SIGNALS } from "./stop-signals.ts";
-import { endProcess, print } from "./streams.ts";
-import { plain } from "./text.ts";
+import type { Command } from "commander";
+import { Dataset } from "../../dataset/dataset.ts";
+import * as rastro from "../../index.ts";
+import { globalOptions } from "../answer.ts";
+import { INTERRUPTED, STOP_SIGNALS } from "../exit.ts";
+import { endProcess, print, tell } from "../streams.ts";
+import { compileEntry, type Entry, type Scope } from "./compile-entry.ts";
 
 /** Lines that are pasted or piped together come within this time. */
 const SAME_PASTE_MS = 20;
 
 /** One run, fed by what is typed or piped. Node's own REPL would not wait for one piped line before the next. */
-export async function shell(options: ContextOptions): Promise<void> {
+export async function shell(command: Command, flags: { master?: string; scriptDir?: string }): Promise<void> {
+  const { json, ...place } = globalOptions(command);
+  if (json) command.error("error: the shell has no JSON output. Leave out --json.");
   const cancelling = new AbortController();
-  const ctx = await rastro.createContext({ ...options, appName: "shell", signal: cancelling.signal });
+  const ctx = await rastro.createContext({ ...place, ...flags, appName: "shell", signal: cancelling.signal });
   const scope: Scope = Object.assign(Object.create(null), rastro, { ctx });
   const terminal = Boolean(process.stdin.isTTY && process.stdout.isTTY);
   if (terminal) await print("stderr", `Run ${ctx.runId}. ctx is ready, and await works. Ctrl-D ends the run.\n`);
@@ -41,7 +42,7 @@ export async function shell(options: ContextOptions): Promise<void> {
   let failed = false;
   const report = (error: unknown): Promise<void> => {
     failed = true;
-    return print("stderr", `${plain(error instanceof Error ? `${error.name}: ${error.message}` : inspect(error))}\n`);
+    return tell(error instanceof Error ? `${error.name}: ${error.message}` : inspect(error));
   };
   // An action that was started without await must not end the session when it fails.
   process.on("unhandledRejection", report).on("uncaughtException", report);
@@ -104,13 +105,10 @@ function complete(scope: Scope, line: string): [string[], string] {
   const [, owner, start = ""] = /(?:([\w$]+)\.)?([\w$]*)$/.exec(line) ?? [];
   const names = new Set<string>();
   let holder = owner === undefined ? scope : scope[owner];
-  for (
-    ;
-    holder !== null && holder !== undefined && holder !== Object.prototype;
-    holder = Object.getPrototypeOf(holder)
-  ) {
-    for (const name of Array.isArray(holder) && holder.length > 0 ? [] : Object.getOwnPropertyNames(holder))
-      names.add(name);
+  while (holder !== null && holder !== undefined && holder !== Object.prototype) {
+    const isList = Array.isArray(holder) && holder.length > 0;
+    for (const name of isList ? [] : Object.getOwnPropertyNames(holder)) names.add(name);
+    holder = Object.getPrototypeOf(holder);
   }
   return [[...names].filter((name) => name.startsWith(start) && name !== "constructor").sort(), start];
 }

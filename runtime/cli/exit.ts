@@ -1,5 +1,25 @@
+/** How a command ends: its exit status, and the signals that stop it. */
+
 import { isatty } from "node:tty";
-import { CancelledError } from "../model/workflow-error.ts";
+import { InputError } from "../model/errors.ts";
+import { CancelledError, WorkflowError } from "../model/workflow-error.ts";
+
+export const INTERRUPTED = 130;
+
+/** 2 when every cause is wrong usage or input, else 1. */
+export function exitStatus(thrown: unknown[]): number {
+  if (thrown.some((error) => error instanceof CancelledError)) return INTERRUPTED;
+  const causes = thrown.flatMap((error) =>
+    error instanceof WorkflowError ? error.errors.map(({ cause }) => cause) : [error],
+  );
+  return causes.length > 0 && causes.every(isInput) ? 2 : 1;
+}
+
+/** An error may lose its class on its way from another thread, but not its name. A full disk is nobody's input. */
+function isInput(cause: unknown): boolean {
+  if (!(cause instanceof Error) || ("code" in cause && cause.code === "ENOSPC")) return false;
+  return cause instanceof InputError || cause.name === "InputError";
+}
 
 /** It is asked at the start, since a terminal that has closed no longer reads as one. */
 const hasTerminal = [0, 1, 2].some(isatty);
