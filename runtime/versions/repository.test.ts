@@ -39,6 +39,7 @@ const WRITER = `
 import { storeContent } from "./blobs.ts";
 import { contentIdOfBytes } from "./content-id.ts";
 import { packLooseObjects } from "./pack.ts";
+import { initRepository } from "./repository.ts";
 import { RunBranch } from "./run-branch.ts";
 async function write(repository, runId, count) {
   await initRepository(repository);
