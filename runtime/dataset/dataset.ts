@@ -405,7 +405,7 @@ export class Dataset<T> extends Actions<T> {
   }
 
   #set(op: string, marks: Partial<PlanStep>): this {
-    if (this.#step.started) {
+    if (this.#planner.hasStarted(this.#step)) {
       throw new InputError(`${op} comes too late: an action has already used the step "${this.name}". Call it first.`);
     }
     Object.assign(this.#step, marks);

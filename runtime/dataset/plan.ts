@@ -17,12 +17,6 @@ export interface PlanStep {
   readonly site: Site | undefined;
   /** The records that a source brings in. They are data, and are not shipped with the operation. */
   readonly given?: Given;
-  /** How many steps read this one. */
-  readers: number;
-  /** Set once an action has used the step. From then on its record is fixed. */
-  started: boolean;
-  /** Set once an action needs a program that its elements reach through steps that can flow. */
-  feedsProgram?: boolean;
   name?: string;
   schema?: RowSchema;
   ignored?: boolean;
@@ -160,6 +154,8 @@ export type Summary =
 export interface Planner {
   step(op: string, operation: Operation, parents: PlanStep[], given?: Given): PlanStep;
   perform(op: string, step: PlanStep, action: Action): Promise<unknown>;
+  /** Whether an action has used the step. From then on its record is fixed. */
+  hasStarted(step: PlanStep): boolean;
   renamed(step: PlanStep): void;
   notice(text: string): void;
 }

@@ -1,5 +1,5 @@
 import type { Program } from "../programs/program.ts";
-import type { NarrowOperation, Operation, ShuffleOperation } from "./plan.ts";
+import type { NarrowOperation, Operation, PlanStep, ShuffleOperation } from "./plan.ts";
 
 /** What the engine must know of a kind of operation to plan it. */
 export interface Traits<Of = Operation> {
@@ -106,6 +106,14 @@ export function isNarrow(operation: Operation): operation is NarrowOperation {
 
 export function isShuffle(operation: Operation): operation is ShuffleOperation {
   return traitsOf(operation).shape === "shuffle";
+}
+
+/** A step needs no worker if it only brings in, merges or runs programs on file groups, and has no function of the user's. */
+export function needsWorker({ operation, given, schema }: PlanStep): boolean {
+  const holdsFunction = (fields: object) => Object.values(fields).some((value) => typeof value === "function");
+  if (schema !== undefined) return true;
+  if (operation.kind === "program") return holdsFunction(operation.program) || holdsFunction(operation.program.options);
+  return operation.kind === "merge" ? holdsFunction(operation) : given?.kind !== "groups";
 }
 
 function programText(program: Program): string | undefined {

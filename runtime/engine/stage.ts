@@ -39,8 +39,11 @@ export interface Stage {
   id: number;
   steps: StageStep[];
   sink: Sink;
-  /** Set when a function cannot travel, so the stage must run on the driver's thread. */
-  pinned: boolean;
+  /**
+   * The user's functions run on a worker, or on the script's own thread if one of them cannot travel. Steps that only
+   * handle file groups, with no such function, stay with the driver, where the programs are started.
+   */
+  runsOn: "worker" | "script" | "driver";
   /** Set when the steps are programs, or take a program's outputs as they come. Its tasks mostly wait. */
   flows: boolean;
   /** Set when other tasks may follow the last step as it flows. */
@@ -223,9 +226,10 @@ export interface PartitionOutcome {
   count: number;
   reused: number;
   chunks: number[];
-  /** A digest of the encoded values. When they lean on the parent's, they are known only together with those. */
+  /** A digest of the encoded values. */
   digest: string;
-  leans: boolean;
+  /** Set when the encoding refers to the parent's values, so that the digest says nothing without theirs. */
+  refersToParent: boolean;
   holdsInstances: boolean;
   holdsDates: boolean;
   holdsFiles: boolean;
@@ -298,7 +302,7 @@ export interface Executor {
   readonly runsPinned: boolean;
   /** Whether a task can follow another that still runs. */
   readonly linksTasks: boolean;
-  /** A hint that a stage will follow, so that workers can start while the driver prepares it. */
+  /** A hint that a stage will need workers, so that they can start while the driver prepares it. */
   expectWork(): void;
   /** Resolves when no task is running and none will start. Each task that ran has been given to `finished`, once. */
   run(stage: Stage, tasks: AsyncIterable<Task>, listener: StageListener): Promise<StageEnd[]>;

@@ -2,7 +2,7 @@ import { basename } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { preview } from "../../codec/json.ts";
 import { type Action, type Given, type Operation, type Planner, type PlanStep, stepName } from "../../dataset/plan.ts";
-import { traitsOf } from "../../dataset/traits.ts";
+import { needsWorker, traitsOf } from "../../dataset/traits.ts";
 import { callSite } from "../../functions/call-site.ts";
 import { whenLoaded } from "../../functions/still-loading.ts";
 import { InputError } from "../../model/errors.ts";
@@ -13,7 +13,7 @@ import { Secrets } from "../secrets.ts";
 import { ActionState, ActionStopped } from "./action-state.ts";
 import { performAction } from "./actions.ts";
 import { type Forecast, lastPrograms } from "./forecast.ts";
-import { markProgramFeeders, newSteps } from "./plan-walk.ts";
+import { PlanUse } from "./plan-use.ts";
 import { checkStep, outlineOf, prepareStep } from "./prepare-step.ts";
 import type { Run } from "./run.ts";
 import { Scheduler } from "./scheduler.ts";
@@ -29,6 +29,7 @@ export class Engine implements Planner {
   readonly failures: { error: unknown; background: boolean }[] = [];
   private readonly run: Run;
   private readonly snapshots: Snapshots;
+  private readonly uses = new PlanUse();
   private readonly prepared = new Map<PlanStep, Promise<StepError | undefined>>();
   private readonly states = new Map<PlanStep, StepState>();
   /** The files that the run's sources read. */
@@ -49,11 +50,15 @@ export class Engine implements Planner {
   }
 
   step(op: string, operation: Operation, parents: PlanStep[], given?: Given): PlanStep {
-    for (const parent of parents) parent.readers++;
+    for (const parent of parents) this.uses.of(parent).readers++;
     const options = operation.kind === "program" ? operation.program.options : operation.kind === "pipe" && operation;
     const command = () => traitsOf(operation).text?.(operation) ?? "";
     if (options) addSecrets(this.run.secrets, [...secretsOfOptions(options), ...inheritedSecretsIn(command)]);
-    return { id: ++this.steps, op, operation, parents, given, site: callSite(), readers: 0, started: false };
+    return { id: ++this.steps, op, operation, parents, given, site: callSite() };
+  }
+
+  hasStarted(step: PlanStep): boolean {
+    return this.uses.of(step).started;
   }
 
   renamed(step: PlanStep): void {
@@ -72,7 +77,7 @@ export class Engine implements Planner {
     if (this.closed) return Promise.reject(new InputError(`${op} comes too late: the run has ended.`));
     const { runId } = this.run.setting;
     const started = { site: callSite(), status: "running", startedAt: new Date().toISOString() } as const;
-    const result = this.attempt(step, action, { runId, id: ++this.actions, op, step: step.id, ...started });
+    const result = this.act(step, action, { runId, id: ++this.actions, op, step: step.id, ...started });
     const background = op === "saveFilesAtAsync";
     const settled: Promise<unknown> = result
       .catch((error) => error instanceof CancelledError || this.failures.push({ error, background }))
@@ -89,7 +94,7 @@ export class Engine implements Planner {
     this.closed = true;
   }
 
-  private async attempt(plan: PlanStep, action: Action, record: ActionRecord): Promise<unknown> {
+  private async act(plan: PlanStep, action: Action, record: ActionRecord): Promise<unknown> {
     const { recorder, cancel, setting, forecast } = this.run;
     const state = new ActionState(setting.keepGoing);
     const signals = action.kind === "saveFiles" ? [cancel, action.signal] : [cancel];
@@ -98,10 +103,9 @@ export class Engine implements Planner {
     for (const signal of signals) signal.addEventListener("abort", stop);
     try {
       cancel.throwIfAborted();
-      this.run.executor.expectWork();
       recorder.action(record);
-      const needed = newSteps(plan, (step) => this.states.has(step));
-      for (const each of needed) each.started = true;
+      const needed = this.uses.start(plan, (step) => this.states.has(step));
+      if ("summary" in action || needed.some(needsWorker)) this.run.executor.expectWork();
       const summary = "summary" in action ? { of: plan, summary: action.summary } : undefined;
       const taking = whenLoaded(() => this.snapshots.takeAll(needed, summary));
       // A step that cannot be captured fails again, and is named, when it is prepared.
@@ -145,7 +149,7 @@ export class Engine implements Planner {
   /** Prepares every step that the action needs before any runs, so that a slip in the last costs no wait. */
   private async prepareAll(needed: PlanStep[], target: PlanStep, action: ActionState): Promise<StepState> {
     const afterActions = [...this.finishedActions];
-    markProgramFeeders(needed);
+    this.uses.markProgramFeeders(needed);
     const preparing = needed.map((plan) => {
       const known = this.prepared.get(plan) ?? this.prepare(plan, afterActions);
       this.prepared.set(plan, known);
@@ -178,7 +182,7 @@ export class Engine implements Planner {
           this.snapshots.takeAll([plan]);
           return this.snapshots.of(plan);
         });
-        const state = await prepareStep(plan, snapshot, parents, afterActions, this.run);
+        const state = await prepareStep(plan, this.uses.of(plan), snapshot, parents, afterActions, this.run);
         this.snapshots.release(plan);
         this.states.set(plan, state);
         forecast?.met(plan, state);

@@ -3,7 +3,7 @@ import { traitsOf } from "../../dataset/traits.ts";
 import { isOpen } from "./claim.ts";
 import { isKept, type StepState } from "./step-state.ts";
 
-/** Each fused step adds to the depth of a task's stack, and of the chunks that lean on each other. */
+/** Each fused step adds to the depth of a task's stack, and of the chunks that refer to each other. */
 const LONGEST_CHAIN = 128;
 
 /** The steps of one pass that ends at the target, from the first that has work left. No other claim holds them. */
@@ -34,7 +34,7 @@ function fusesWithParent(step: StepState): boolean {
 
 /** A fork ends its pass, so that no branch waits for another. So does a step that may be reused in place of running. */
 function canBeFollowed(step: StepState, next: StepState): boolean {
-  return step.plan.readers <= 1 && !step.offered && sharesThread(step, next);
+  return step.use.readers <= 1 && !step.offered && sharesThread(step, next);
 }
 
 /** A step on the script's thread uses the script's own objects. Any other must run from its copies, as its key says. */

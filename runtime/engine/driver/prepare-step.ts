@@ -18,6 +18,7 @@ import { fitInto, resourcesOf } from "../../programs/resources.ts";
 import { definitionKey } from "../resume-key.ts";
 import { Secrets } from "../secrets.ts";
 import { reachesAccumulator } from "../tokens.ts";
+import type { StepUse } from "./plan-use.ts";
 import { prepareSource } from "./prepare-source.ts";
 import type { Run } from "./run.ts";
 import type { Shipped } from "./shipper.ts";
@@ -27,6 +28,7 @@ import type { StepState } from "./step-state.ts";
 /** Does all that can be done, and can fail, before a step runs: finds its files and programs. */
 export async function prepareStep(
   plan: PlanStep,
+  use: StepUse,
   { work, shipped, keyed, copiesInputs, values }: Snapshot,
   parents: StepState[],
   afterActions: number[],
@@ -79,10 +81,9 @@ export async function prepareStep(
   const depth = parents.reduce((most, parent) => Math.max(most, parent.depth), 0);
   const ordered = shipped.pinned !== undefined && (!isProgram || operation.program.kind === "computed");
   const { flows } = traitsOf(operation);
-  const canFlow =
-    (flows === "always" || (flows === "towardsProgram" && plan.feedsProgram === true)) && !ordered && !offered;
+  const canFlow = (flows === "always" || (flows === "towardsProgram" && use.feedsProgram)) && !ordered && !offered;
   return {
-    ...{ plan, record, parents, work, shipped, copiesInputs, definition, offered, ordered },
+    ...{ plan, use, record, parents, work, shipped, copiesInputs, definition, offered, ordered },
     source: source?.source,
     program: isProgram ? { id, name, depth, parts: stepParts(keyed), notReusable, rerun, profile } : undefined,
     depth: depth + Number(isProgram),

@@ -1,5 +1,5 @@
 import { decodeValue } from "../../codec/single-value.ts";
-import { traitsOf } from "../../dataset/traits.ts";
+import { needsWorker, traitsOf } from "../../dataset/traits.ts";
 import { formatElementId } from "../../model/element-id.ts";
 import type { PartitionRecord, StepRecord } from "../../model/records.ts";
 import { StepError } from "../../model/workflow-error.ts";
@@ -169,13 +169,13 @@ export function setStatus({ record }: StepState, status: StepRecord["status"], {
 function stageOf(chain: StepState[], sinkPlan: SinkPlan, involved: StepState[], run: Run): Stage {
   const shipped = involved.map((step) => step.shipped);
   const last = chain.at(-1);
-  const pinned = shipped.some((each) => each.pinned);
+  const runsOn = threadOf(involved, sinkPlan, run);
   const { provenance } = run.setting;
   const stageStep = (step: StepState): StageStep => {
     const { plan, record, shipped: own } = step;
     const target = step === last && sinkPlan.kind !== "shuffle";
     // Without provenance nothing is stored, so a step is kept only where running it again would be wrong or is foreseen.
-    const precious = plan.cached || plan.readers > 1 || (traitsOf(plan.operation).once ?? false);
+    const precious = plan.cached || step.use.readers > 1 || (traitsOf(plan.operation).once ?? false);
     return {
       id: record.id,
       name: record.name,
@@ -194,15 +194,22 @@ function stageOf(chain: StepState[], sinkPlan: SinkPlan, involved: StepState[], 
     id: run.nextStage(),
     steps: chain.map(stageStep),
     sink: "step" in sinkPlan ? { ...sinkPlan, step: stageStep(sinkPlan.step) } : sinkPlan,
-    pinned,
+    runsOn,
     flows: last?.flows ?? false,
     // What is announced stays in the driver's memory until the stage ends, so it must let a program start sooner.
-    announces: run.executor.linksTasks && last?.flows === true && last.plan.feedsProgram === true,
+    announces: run.executor.linksTasks && last?.flows === true && last.use.feedsProgram,
     broadcasts: new Map(shipped.flatMap((each) => [...each.broadcasts])),
     // The driver's thread has the classes themselves.
-    classes: pinned ? new Map() : new Map(run.shipper.classes),
+    classes: new Map(runsOn === "worker" ? run.shipper.classes : []),
     secrets: [...run.secrets],
   };
+}
+
+function threadOf(steps: StepState[], sink: SinkPlan, { executor }: Run): Stage["runsOn"] {
+  if (steps.some(({ shipped }) => shipped.pinned)) return "script";
+  // A class that a step takes along is the user's code too.
+  const plain = sink.kind === "none" && steps.every(({ plan, work }) => !needsWorker(plan) && !work.classes);
+  return plain && executor.runsPinned ? "driver" : "worker";
 }
 
 function accept(outcome: PartitionOutcome, calls: Calls, claim: Claim, stage: Stage, run: Run): void {
@@ -221,10 +228,10 @@ function accept(outcome: PartitionOutcome, calls: Calls, claim: Claim, stage: St
     return;
   }
   if (outcome.unmatched) step.unmatched = (step.unmatched ?? new Set<number>()).add(partition);
-  const leansOn = outcome.leans ? step.parents[0].done.get(partition)?.record.identity : undefined;
+  const parent = outcome.refersToParent ? step.parents[0].done.get(partition)?.record.identity : undefined;
   record.identity = partitionIdentity(
     outcome.digest,
-    leansOn,
+    parent,
     outcome.holdsInstances ? makerOf(step, partition) : undefined,
   );
   if (outcome.holdsDates) record.holdsDates = true;

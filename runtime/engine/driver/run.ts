@@ -1,7 +1,7 @@
 import type { Contents } from "../../files/contents.ts";
 import type { Publishing } from "../../files/publishing/publishing.ts";
+import type { Pace } from "../../model/pace.ts";
 import type { RunProfile } from "../../programs/profile/run-profile.ts";
-import type { Pace } from "../pace.ts";
 import type { Recall } from "../recall/recall.ts";
 import type { Executor, RunSetting } from "../stage.ts";
 import type { Forecast } from "./forecast.ts";

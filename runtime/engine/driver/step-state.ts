@@ -3,11 +3,13 @@ import type { GroupsAddress, PartitionRecord, StepRecord } from "../../model/rec
 import type { Split } from "../../sources/source.ts";
 import type { Accumulated, BlockAddress, KeptPartition, StageStep, StepWork } from "../stage.ts";
 import type { Claim, Unfinished } from "./claim.ts";
+import type { StepUse } from "./plan-use.ts";
 import type { Shipped } from "./shipper.ts";
 
 /** What the driver knows of a step that an action has needed. */
 export interface StepState {
   plan: PlanStep;
+  use: StepUse;
   record: StepRecord;
   parents: StepState[];
   work: StepWork;

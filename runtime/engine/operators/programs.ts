@@ -41,7 +41,7 @@ export function programWork(program: Program, scope: StepScope): ElementWork {
     if (!(value instanceof FileGroup)) {
       throw new TypeError(`A program runs on file groups, and was given ${preview(value, 80)}.`);
     }
-    const leave = await ready.pass();
+    const leave = await ready();
     try {
       if (scope.halted) return undefined;
       const about = step.program ?? { id: step.id, name: step.name, depth: 0, parts: [], notReusable: undefined };

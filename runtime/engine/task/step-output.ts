@@ -42,7 +42,7 @@ export class StepOutput {
   private readonly hash = createHash("sha256");
   /** A flowing step's chunks end wherever its programs made it wait, and a group's hold its files' times. */
   private hashesBatches = false;
-  private leans = false;
+  private refersToParent = false;
   private holdsInstances = false;
   private holdsDates = false;
   private holdsFiles = false;
@@ -117,7 +117,7 @@ export class StepOutput {
     };
     this.chunks.push(this.count - this.flushed);
     this.flushed = this.count;
-    this.leans ||= this.values?.leans ?? false;
+    this.refersToParent ||= this.values?.leans ?? false;
     const kept = this.values?.finish();
     if (step.recorded === "nothing") return { kept, reports: [] };
     if (kept && !this.hashesBatches) this.hash.update(kept);
@@ -136,7 +136,7 @@ export class StepOutput {
   /** What has been flushed so far. */
   outcome(accumulated: Accumulated): PartitionOutcome {
     const { partition, step, task, whole } = this.scope;
-    const { leans, holdsInstances, holdsFiles, hidesSecret: masked } = this;
+    const { refersToParent, holdsInstances, holdsFiles, hidesSecret: masked } = this;
     const digest = this.hash
       .copy()
       .update(`${step.recorded} ${holdsFiles || masked}`)
@@ -150,7 +150,7 @@ export class StepOutput {
       reused: this.reused + Math.min(this.scope.recalled.outputs, this.flushed),
       chunks,
       digest,
-      leans,
+      refersToParent,
       holdsInstances,
       holdsDates: this.holdsDates,
       holdsFiles,
@@ -163,11 +163,15 @@ export class StepOutput {
 
   /**
    * Names the parent's page that this batch was made from, so that equal columns can be stored as references to it.
-   * To decode this chunk then takes the parent's chunk too, and `canBeLeanedOn` says whether its readers will have that.
+   * To decode this chunk then takes the parent's chunk too, and `isReadableWithChild` says whether its readers will have that.
    */
   private originOf({ from, edges: [edges], utf8, delimiter }: Batch): PageOrigin {
     const { before } = this;
-    if (from?.page === undefined || before === undefined || !before.canBeLeanedOn(from.page, this.scope.step.recorded))
+    if (
+      from?.page === undefined ||
+      before === undefined ||
+      !before.isReadableWithChild(from.page, this.scope.step.recorded)
+    )
       return { utf8, delimiter };
     if (edges.kind !== "same" && edges.kind !== "fanOut") return {};
     const counts = edges.kind === "fanOut" ? edges.counts : undefined;
@@ -178,7 +182,7 @@ export class StepOutput {
    * A later task reads a frame, which holds the open chunk of each fused step: so the page must be in this step's open
    * chunk. A question reads the store: so if the child's values are stored, this step's must be too.
    */
-  private canBeLeanedOn(page: WrittenPage, child: StageStep["recorded"]): boolean {
+  private isReadableWithChild(page: WrittenPage, child: StageStep["recorded"]): boolean {
     const storedTogether = child !== "all" || this.scope.step.recorded === "all";
     return storedTogether && page.sequence === this.values?.sequence;
   }

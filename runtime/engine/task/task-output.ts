@@ -1,8 +1,8 @@
 import { UnsupportedValueError } from "../../codec/column.ts";
 import { shred } from "../../codec/shred.ts";
 import type { RowSchema } from "../../dataset/plan.ts";
+import { Pace } from "../../model/pace.ts";
 import { encodeFrame } from "../frames.ts";
-import { Pace } from "../pace.ts";
 import type { AdditionLog } from "../recall/additions.ts";
 import { KEPT, type Report } from "../stage.ts";
 import type { Batch, Input, StepScope, TaskScope } from "./scope.ts";

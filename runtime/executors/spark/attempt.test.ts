@@ -36,7 +36,7 @@ function oneTask() {
       id: 2,
       steps: [{ ...step, parents: [1] }],
       sink: { kind: "none" },
-      pinned: false,
+      runsOn: "worker",
       flows: false,
       announces: false,
       ...shared,

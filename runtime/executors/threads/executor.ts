@@ -14,9 +14,10 @@ import type { Contents } from "../../files/contents.ts";
 import { threadsThatFit } from "../../installation/address-space.ts";
 import type { SlurmSetting } from "../../programs/launchers/slurm/launcher.ts";
 import type { ProgramQueue } from "../../programs/queue/program-queue.ts";
-import { addressKey, type DriverCalls, type Lane } from "./messages.ts";
-import { type Seat, Seats } from "./seats.ts";
-import { ThreadLane } from "./thread-lane.ts";
+import { addressKey, type DriverCalls, type TaskThread } from "./messages.ts";
+import { ThisThread } from "./this-thread.ts";
+import { ThreadPool } from "./thread-pool.ts";
+import { WorkerThread } from "./worker-thread.ts";
 
 /** After a cancel, how long a thread may go on before it is taken to be stuck in a function. */
 const GRACE_MS = 700;
@@ -24,15 +25,14 @@ const GRACE_MS = 700;
 /** A task that flows takes little but a timer. Past this many of one stage, more would add nothing but those. */
 const MOST_FLOWING_TASKS = 1024;
 
-/** Runs tasks on the worker threads of this process. Blocks lie in files in the run's workspace. */
+/** Runs tasks on the threads of this process. Blocks lie in files in the run's workspace. */
 export class ThreadExecutor implements Executor {
   readonly runsPinned = true;
   readonly linksTasks = true;
   private readonly setting: RunSetting;
   private readonly contents: Contents;
   private readonly slurm: SlurmSetting | undefined;
-  private readonly workers: Seats;
-  private readonly own = new Seats(1);
+  private readonly pools: Record<Stage["runsOn"], ThreadPool>;
   private readonly blocks = new Map<string, Extent[]>();
   private readonly file: BlockFile;
   private queue: Promise<ProgramQueue> | undefined;
@@ -41,53 +41,57 @@ export class ThreadExecutor implements Executor {
     this.slurm = slurm;
     this.setting = setting;
     this.contents = contents;
-    this.workers = new Seats(Math.min(setting.parallelism, threadsThatFit()));
+    const here = () => new ThisThread(setting, contents);
+    // The driver's thread is in two pools, so that no program waits for a function of the script's.
+    this.pools = {
+      worker: new ThreadPool(Math.min(setting.parallelism, threadsThatFit()), () => WorkerThread.open(setting)),
+      script: new ThreadPool(1, here),
+      driver: new ThreadPool(1, here),
+    };
     this.file = new BlockFile(setting.workspace);
   }
 
   expectWork(): void {
-    ThreadLane.warm(Math.min(this.workers.all.filter(({ lane }) => lane === undefined).length, 4));
+    WorkerThread.warm(Math.min(this.pools.worker.unopened, 4));
   }
 
   async run(stage: Stage, tasks: AsyncIterable<Task>, listener: StageListener): Promise<StageEnd[]> {
     const { halt, cancel } = listener;
-    const seats = stage.pinned ? this.own : this.workers;
-    const lanes = new Set<Lane>();
+    const threads = new Set<TaskThread>();
     const running = new Set<Promise<void>>();
     const errors: unknown[] = [];
     let onTaskEnd = (): void => {};
     let stuck: NodeJS.Timeout | undefined;
     const signal = (): void => {
-      for (const lane of lanes) lane.signal(stage.id, "halt");
+      for (const thread of threads) thread.signal(stage.id, "halt");
       if (!cancel.aborted) return;
-      for (const lane of lanes) lane.signal(stage.id, "cancel");
-      stuck ??= this.endStuckThreads(lanes);
+      for (const thread of threads) thread.signal(stage.id, "cancel");
+      stuck ??= this.endStuckThreads(threads);
     };
     for (const each of [halt, cancel]) each.addEventListener("abort", signal);
     try {
       for await (const task of tasks) {
         while (running.size >= MOST_FLOWING_TASKS) await new Promise<void>((wake) => (onTaskEnd = wake));
-        const { seat, leave } = await seats.take(stage.flows ? "flowing" : "busy");
-        const lane = await this.laneOf(seat, stage);
+        const { thread, release } = await this.pools[stage.runsOn].take(stage.flows ? "flowing" : "busy");
         if (halt.aborted || cancel.aborted) {
-          leave();
+          release();
           break;
         }
-        lanes.add(lane);
-        const work = this.runTask(lane, stage, task, listener)
+        threads.add(thread);
+        const work = this.runTask(thread, stage, task, listener)
           .catch((error) => {
             errors.push(error);
             listener.failed();
           })
           .finally(() => {
             running.delete(work);
-            leave();
+            release();
             onTaskEnd();
           });
         running.add(work);
       }
       await Promise.all(running);
-      const ends = await Promise.all([...lanes].map((lane) => lane.endStage(stage.id)));
+      const ends = await Promise.all([...threads].map((thread) => thread.endStage(stage.id)));
       if (errors.length > 0) throw errors[0];
       return ends;
     } finally {
@@ -109,10 +113,10 @@ export class ThreadExecutor implements Executor {
   async close(): Promise<void> {
     this.file.remove();
     await (await this.queue)?.close();
-    await Promise.all([...this.workers.all, ...this.own.all].map(({ lane }) => lane?.close()));
+    await Promise.all(Object.values(this.pools).map((pool) => pool.close()));
   }
 
-  private async runTask(lane: Lane, stage: Stage, task: Task, listener: StageListener): Promise<void> {
+  private async runTask(thread: TaskThread, stage: Stage, task: Task, listener: StageListener): Promise<void> {
     const inputs = new Map<string, Extent[]>();
     for (const key of inputsOf(task).map(addressKey)) {
       const extents = this.blocks.get(key);
@@ -126,7 +130,7 @@ export class ThreadExecutor implements Executor {
       announce: (element) => listener.announce(partition, element),
       follow: (seen) => listener.follow(partition, seen),
     };
-    const { result, written } = await lane.run(stage, { task, inputs }, driver);
+    const { result, written } = await thread.run(stage, { task, inputs }, driver);
     for (const [channel, extents] of written)
       this.blocks.set(addressKey({ stage: stage.id, partition, channel }), extents);
     listener.finished(result);
@@ -141,22 +145,12 @@ export class ThreadExecutor implements Executor {
   }
 
   /** The grace counts from when the last program ended, since a program may have a longer one of its own. */
-  private endStuckThreads(lanes: Set<Lane>): NodeJS.Timeout {
+  private endStuckThreads(threads: Set<TaskThread>): NodeJS.Timeout {
     let quietSince = Date.now();
     return setInterval(async () => {
       if ((await this.queue)?.busy) quietSince = Date.now();
       if (Date.now() - quietSince < GRACE_MS) return;
-      for (const lane of lanes) if (lane instanceof ThreadLane) void lane.terminate();
+      for (const thread of threads) if (thread instanceof WorkerThread) void thread.terminate();
     }, GRACE_MS / 10);
-  }
-
-  private async laneOf(seat: Seat, { pinned }: Stage): Promise<Lane> {
-    if (pinned) {
-      const { DirectLane } = await import("./direct-lane.ts");
-      seat.lane ??= new DirectLane(this.setting, this.contents);
-    } else if (seat.lane === undefined || (seat.lane instanceof ThreadLane && seat.lane.dead)) {
-      seat.lane = ThreadLane.open(this.setting);
-    }
-    return seat.lane;
   }
 }

@@ -33,7 +33,9 @@ export interface DriverCalls {
 }
 
 /** What runs tasks: a worker thread, or the driver's own. */
-export interface Lane {
+export interface TaskThread {
+  /** Set when it has ended, so that another must take its place. */
+  readonly dead?: boolean;
   run(stage: Stage, assignment: Assignment, driver: DriverCalls): Promise<Completion>;
   signal(stage: number, what: "halt" | "cancel"): void;
   endStage(stage: number): Promise<StageEnd>;

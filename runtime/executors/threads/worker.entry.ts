@@ -2,32 +2,32 @@ import { parentPort } from "node:worker_threads";
 import type { Stage } from "../../engine/stage.ts";
 import type { JobClient } from "../../programs/job.ts";
 import { answerTo, OpenCalls } from "./calls.ts";
-import { DirectLane } from "./direct-lane.ts";
 import type { DriverCalls, Request, ToDriver, ToWorker } from "./messages.ts";
+import { ThisThread } from "./this-thread.ts";
 
 type CallName = (ToDriver & { kind: "call" })["name"];
 
 const calls = new OpenCalls();
 const stages = new Map<number, Stage>();
 const clients = new Map<number, JobClient>();
-let lane: DirectLane | undefined;
+let thread: ThisThread | undefined;
 
 parentPort?.on("message", (message: ToWorker) => {
-  if (message.kind === "open") lane = new DirectLane(message.setting);
+  if (message.kind === "open") thread = new ThisThread(message.setting);
   else if (message.kind === "stage") stages.set(message.stage.id, message.stage);
-  else if (message.kind === "signal") lane?.signal(message.stage, message.what);
+  else if (message.kind === "signal") thread?.signal(message.stage, message.what);
   else if (message.kind === "answer") calls.settle(message);
   else if (message.kind === "client") void tellClient(message);
   else void answerTo(message.id, () => serve(message, message.id)).then(send);
 });
 
 function serve(request: Request, id: number): unknown {
-  if (request.kind === "close") return lane?.close();
+  if (request.kind === "close") return thread?.close();
   const stage = stages.get(request.stage);
-  if (lane === undefined || stage === undefined) throw new Error("A worker got a task before its stage.");
-  if (request.kind === "run") return lane.run(stage, request.assignment, driverFor(id));
+  if (thread === undefined || stage === undefined) throw new Error("A worker got a task before its stage.");
+  if (request.kind === "run") return thread.run(stage, request.assignment, driverFor(id));
   stages.delete(stage.id);
-  return lane.endStage(stage.id);
+  return thread.endStage(stage.id);
 }
 
 async function tellClient({ id, client, name, inputs }: ToWorker & { kind: "client" }): Promise<void> {

@@ -6,16 +6,16 @@ import { TASK_THREAD } from "../../installation/address-space.ts";
 import { entryPath, packageRoot, runsFromSource } from "../../installation/locations.ts";
 import type { JobClient } from "../../programs/job.ts";
 import { answerTo, OpenCalls } from "./calls.ts";
-import type { Assignment, Completion, DriverCalls, Lane, Request, ToDriver, ToWorker } from "./messages.ts";
+import type { Assignment, Completion, DriverCalls, Request, TaskThread, ToDriver, ToWorker } from "./messages.ts";
 
 /** Threads outlive their run, so that the next run of the same process starts warm. They never keep it alive. */
-const idle: ThreadLane[] = [];
+const idle: WorkerThread[] = [];
 
 /** A batch and all that its steps make of it should die young, without ever being copied by the collector. */
 const YOUNG_GENERATION_MB = 96;
 
 /** A worker thread, lent to one run at a time. */
-export class ThreadLane implements Lane {
+export class WorkerThread implements TaskThread {
   dead = false;
   private readonly worker: Worker = startWorker();
   private readonly calls = new OpenCalls();
@@ -23,17 +23,17 @@ export class ThreadLane implements Lane {
   private readonly stages = new Set<number>();
   private spent = false;
 
-  static open(setting: RunSetting): ThreadLane {
-    let lane = idle.pop();
-    while (lane?.dead) lane = idle.pop();
-    lane ??= new ThreadLane();
-    lane.send({ kind: "open", setting });
-    return lane;
+  static open(setting: RunSetting): WorkerThread {
+    let thread = idle.pop();
+    while (thread?.dead) thread = idle.pop();
+    thread ??= new WorkerThread();
+    thread.send({ kind: "open", setting });
+    return thread;
   }
 
   /** Starts threads ahead of the run that will need them. */
   static warm(count: number): void {
-    while (idle.length < count) idle.push(new ThreadLane());
+    while (idle.length < count) idle.push(new WorkerThread());
   }
 
   private constructor() {

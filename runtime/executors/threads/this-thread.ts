@@ -3,10 +3,10 @@ import { BlockFile, type Extent, readExtents } from "../../engine/block-file.ts"
 import type { RunSetting, Stage, StageEnd } from "../../engine/stage.ts";
 import { TaskRunner } from "../../engine/task/task-runner.ts";
 import type { Contents } from "../../files/contents.ts";
-import { type Assignment, addressKey, type Completion, type DriverCalls, type Lane } from "./messages.ts";
+import { type Assignment, addressKey, type Completion, type DriverCalls, type TaskThread } from "./messages.ts";
 
 /** Runs tasks on the thread that it is called from. Their blocks go to a scratch file that any thread can read. */
-export class DirectLane implements Lane {
+export class ThisThread implements TaskThread {
   private readonly runner: TaskRunner;
   private readonly file: BlockFile;
   private readonly signals = new Map<number, Record<"halt" | "cancel", AbortController>>();
