@@ -3,8 +3,8 @@
  * reason to run again is the parts that differ, so the two cannot disagree. No part holds a time, a step's name, the
  * group's position or the project's place on disk. What a program then reads, `observation/observer.ts` adds.
  */
-import { createHash } from "node:crypto";
 import { isAbsolute, relative } from "node:path";
+import { identityPart as part } from "../cache/keys.ts";
 import { canonicalText } from "../codec/canonical.ts";
 import { encodeValue } from "../codec/single-value.ts";
 import { describeGroup, type FileGroup, foldersOf } from "../files/file-group.ts";
@@ -14,8 +14,6 @@ import type { Environment } from "./environments/environment.ts";
 import type { ProgramFacts, ProgramJob, ProgramStep } from "./job.ts";
 import { ignoredBy, optionsWithRole, type ProgramOptions } from "./options.ts";
 
-/** Raise it when the same parts could give another outcome, so that none of the old kind is taken. */
-const SEMANTICS = 4;
 /** Up to this many files are a part each, so that a reason can name them. More are one part, to keep the record small. */
 const NAMED_FILES = 8;
 /** A program is known by its bytes, wherever it lies. A reason gives its path. */
@@ -79,13 +77,6 @@ export function guessedParts(scriptsDigest: string | undefined, files: InputFile
   ];
 }
 
-export function keyOf(identity: readonly IdentityPart[]): string {
-  return createHash("sha256")
-    .update(JSON.stringify(["program", SEMANTICS, identity]))
-    .digest("hex")
-    .slice(0, 40);
-}
-
 /** A sentence for each part that differs. */
 export function differences(before: readonly IdentityPart[], { identity, facts }: ProgramJob): string[] {
   const [was, is] = [before, identity].map((parts) => new Map(parts));
@@ -95,10 +86,6 @@ export function differences(before: readonly IdentityPart[], { identity, facts }
     ),
     ...[...was.keys()].flatMap((name) => (is.has(name) ? [] : `${name} is no longer there`)),
   ];
-}
-
-function part(name: string, value: unknown): IdentityPart {
-  return [name, createHash("sha256").update(canonicalText(value), "utf16le").digest("base64url").slice(0, 22)];
 }
 
 /** An option that is switched off, or empty, is as good as none. */

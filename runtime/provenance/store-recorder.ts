@@ -1,4 +1,4 @@
-import type { EarlierWork, Recorder } from "../engine/driver/recorder.ts";
+import type { EarlierRuns as Reader, Recorder } from "../engine/driver/recorder.ts";
 import { MASK, Secrets } from "../engine/secrets.ts";
 import type { ChunkReport, LogReport, Report } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
@@ -35,6 +35,14 @@ export interface RecorderSetting {
 
 /** Writes one run's record. Every record passes through `write`, which masks the secrets. */
 export class StoreRecorder implements Recorder {
+  readonly earlier: Reader = {
+    hasDefinition: async (key) => (await this.earlierRuns.offers(key)).length > 0,
+    program: (search) => this.program(search),
+    partitions: (key) => this.earlierRuns.partitions(key),
+    work: (definition, digests) => this.earlierRuns.work(definition, digests),
+    frames: (partition, as) => this.earlierRuns.frames(partition, as),
+    recorded: (run, step) => this.recorded(run, step),
+  };
   private readonly run: RunRecord;
   private readonly setting: RecorderSetting;
   private readonly queue: WriteQueue;
@@ -191,17 +199,13 @@ export class StoreRecorder implements Recorder {
     await this.queue.flush();
   }
 
-  offer(key: string, step: number): void {
+  definition(key: string, step: number): void {
     if (this.offered.has(key)) return;
     this.offered.add(key);
     this.queue.push({ kind: "reuse", record: { key, runId: this.run.runId, step, partition: 0, attempt: "" } });
   }
 
-  async isOffered(key: string): Promise<boolean> {
-    return (await this.earlierRuns.offers(key)).length > 0;
-  }
-
-  async earlier(search: JobSearch): Promise<Earlier> {
+  private async program(search: JobSearch): Promise<Earlier> {
     const { resume } = this.run;
     let withheld: string | undefined;
     for (
@@ -220,14 +224,6 @@ export class StoreRecorder implements Recorder {
     return this.lastTasks.of(this.stepOf(search.step), this.secrets.text(search.group));
   }
 
-  finishedPartitions(key: string): Promise<PartitionRecord[]> {
-    return this.earlierRuns.partitions(key);
-  }
-
-  earlierWork(definition: string, digests: StepRecord["digests"]): Promise<EarlierWork[][]> {
-    return this.earlierRuns.work(definition, digests);
-  }
-
   async copy(earlier: PartitionRecord[], step: number): Promise<boolean> {
     for await (const { key, first, bytes } of this.earlierRuns.chunks(
       earlier,
@@ -240,11 +236,10 @@ export class StoreRecorder implements Recorder {
     return true;
   }
 
-  frames(partition: PartitionRecord, as: number): AsyncIterable<Uint8Array> {
-    return this.earlierRuns.frames(partition, as);
-  }
-
-  async recorded(run: string, name: string | number): Promise<{ step: StepRecord; partitions: PartitionRecord[] }> {
+  private async recorded(
+    run: string,
+    name: string | number,
+  ): Promise<{ step: StepRecord; partitions: PartitionRecord[] }> {
     const { store } = this.setting;
     const latest = run === "latest" ? (await store.runs()).find(({ runId }) => runId !== this.run.runId) : undefined;
     if (run === "latest" && latest === undefined) throw new InputError(`There is no earlier run in ${store.address}.`);

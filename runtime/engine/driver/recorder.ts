@@ -26,7 +26,7 @@ export interface EarlierWork {
   lineage(sequence: number): Promise<Uint8Array>;
 }
 
-/** The engine's view of the record: where it tells what happens, and asks what happened before. */
+/** Where a run tells what happens. It takes plain records, and knows no plan. */
 export interface Recorder {
   /** `plan` is the step's encoded work, given once. */
   step(record: StepRecord, plan?: Uint8Array): void;
@@ -41,17 +41,22 @@ export interface Recorder {
   notice(text: string): void;
   /** Resolves when all that was told can be read. */
   flush(): Promise<void>;
-
-  /** Notes that this run has work under the key, or says whether an earlier run has. */
-  offer(key: string, step: number): void;
-  isOffered(key: string): Promise<boolean>;
-  earlier(search: JobSearch): Promise<Earlier>;
-  /** The partitions of earlier runs that have the key. */
-  finishedPartitions(key: string): Promise<PartitionRecord[]>;
-  /** For each of the latest runs that offer the definition, newest first: the work of its steps with those digests. */
-  earlierWork(definition: string, digests: StepRecord["digests"]): Promise<EarlierWork[][]>;
+  /** Notes that the step has work for later runs that have the same definition. */
+  definition(key: string, step: number): void;
   /** Copies the chunks of earlier partitions of one step into a step of this run. False if any is gone. */
   copy(earlier: PartitionRecord[], step: number): Promise<boolean>;
+}
+
+/** Where a run asks what the runs before it did. */
+export interface EarlierRuns {
+  /** Whether any of them has work of a step with this definition. */
+  hasDefinition(key: string): Promise<boolean>;
+  /** The next cached result that the job may try or, when none is left, what to explain its run by. */
+  program(search: JobSearch): Promise<Earlier>;
+  /** The finished partitions that have the key, newest first. */
+  partitions(key: string): Promise<PartitionRecord[]>;
+  /** For each of the latest runs with the definition, newest first: the work of its steps with those digests. */
+  work(definition: string, digests: StepRecord["digests"]): Promise<EarlierWork[][]>;
   /** The stored values of a partition, as frames in which they stand under the id `as`. */
   frames(partition: PartitionRecord, as: number): AsyncIterable<Uint8Array>;
   /** A finished step of an earlier run, which this run then depends on. */

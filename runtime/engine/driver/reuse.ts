@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
+import { definitionKey, partitionKey } from "../../cache/keys.ts";
 import { digestOf } from "../../codec/canonical.ts";
 import { traitsOf } from "../../dataset/traits.ts";
 import { regionalSettings } from "../../functions/regional-settings.ts";
 import type { PartitionRecord } from "../../model/records.ts";
 import { byElementOf } from "../recall/recall.ts";
-import { definitionKey, partitionKey } from "../resume-key.ts";
 import type { KeptPartition } from "../stage.ts";
 import { neededOf } from "./feeds.ts";
 import { put } from "./prepare-source.ts";
@@ -52,13 +52,13 @@ export function offerPartition(step: StepState, record: PartitionRecord, { recor
   recorder.partition(record, keyOf(step, record.partition));
   // A step that is looked for cannot flow, and an empty partition is not worth that.
   if (step.definition !== undefined && !(step.flows && record.count === 0))
-    recorder.offer(step.definition, record.step);
+    recorder.definition(step.definition, record.step);
 }
 
 /** True if an earlier run had the partition. The partitions that it reads must be done. */
 export async function reusePartition(step: StepState, partition: number, run: Run): Promise<boolean> {
   if (!step.offered || traitsOf(step.plan.operation).shape === "shuffle") return false;
-  for (const offer of await run.recorder.finishedPartitions(keyOf(step, partition) ?? "")) {
+  for (const offer of await run.earlier.partitions(keyOf(step, partition) ?? "")) {
     if (run.recall.taken.takeWhole(offer) && (await adopt(step, [offer], run))) return true;
   }
   return false;
@@ -68,7 +68,7 @@ export async function reusePartition(step: StepState, partition: number, run: Ru
 export async function reuseShuffle(step: StepState, run: Run): Promise<boolean> {
   const search = async (): Promise<boolean> => {
     const keys = allPartitions(step).map((partition) => keyOf(step, partition) ?? "");
-    const offers = await Promise.all(keys.map((key) => run.recorder.finishedPartitions(key)));
+    const offers = await Promise.all(keys.map((key) => run.earlier.partitions(key)));
     for (const { runId, step: id } of offers[0]) {
       const set = offers.flatMap((each) => each.filter((offer) => offer.runId === runId && offer.step === id));
       if (set.some(({ notReusable }) => notReusable !== undefined)) continue;
@@ -94,7 +94,7 @@ async function adopt(step: StepState, earlier: PartitionRecord[], run: Run): Pro
       reusedFrom: old.reusedFrom ?? old.runId,
     };
     let kept: Promise<KeptPartition> | undefined;
-    step.done.set(partition, { record, kept: () => (kept ??= put(run.recorder.frames(old, id), id, partition, run)) });
+    step.done.set(partition, { record, kept: () => (kept ??= put(run.earlier.frames(old, id), id, partition, run)) });
     run.shipper.accumulators.count(old.accumulated ?? [], { step: id, phase: "step" }, partition);
     run.shipper.accumulators.count(old.accumulatedBefore ?? [], { step: id, phase: "shuffle" }, partition);
     offerPartition(step, record, run);

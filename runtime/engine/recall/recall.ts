@@ -56,11 +56,11 @@ export class Recall {
     return halt.aborted ? undefined : known;
   }
 
-  private async historyOf({ definition = "", record }: StepState, { recorder, pace }: Run): Promise<History> {
+  private async historyOf({ definition = "", record }: StepState, { earlier, pace }: Run): Promise<History> {
     let history = this.histories.get(definition);
     if (history === undefined) {
       const today = regionalDigest();
-      const runs = (await recorder.earlierWork(definition, record.digests)).map((partitions) =>
+      const runs = (await earlier.work(definition, record.digests)).map((partitions) =>
         partitions.filter(({ outputs }) => (outputs.byElement?.regional ?? today) === today),
       );
       history = new History(runs, { decoded: this.decoded, taken: this.taken, pace });

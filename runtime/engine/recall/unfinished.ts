@@ -28,7 +28,7 @@ export function offerUnfinished(step: StepState, record: PartitionRecord, ending
   const byElement = run.secrets.length === 0 ? describe(step, ending) : undefined;
   if (byElement) record.byElement = byElement;
   run.recorder.partition(record);
-  if (byElement && step.definition !== undefined) run.recorder.offer(step.definition, record.step);
+  if (byElement && step.definition !== undefined) run.recorder.definition(step.definition, record.step);
 }
 
 function describe(step: StepState, { outcome, calls, claim }: Ending): PartitionRecord["byElement"] {
