@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
+import { decodersFor, encodingOf } from "../model/decode-text.ts";
 import { InputError } from "../model/errors.ts";
-import { nextLineStart } from "./line-ends.ts";
+import { countLineEnds, nextLineStart } from "./line-ends.ts";
 
 const OTHER_FORMATS: [magic: RegExp, advice: string][] = [
   [/^504b0304/, "is a ZIP archive or a workbook such as .xlsx. Read a workbook with ctx.excelFile; unpack an archive"],
@@ -17,17 +18,27 @@ const OTHER_FORMATS: [magic: RegExp, advice: string][] = [
   [/^(fffe0000|0000feff)/, "is in the UTF-32 encoding, which is not read. Save it as UTF-8"],
 ];
 
-/** The encoding of a text that starts with `head`. A BOM outranks the label, as it does in a browser. */
-export function detectEncoding(head: Buffer, label: string | undefined, path: string): string {
+/** How far into a file a NUL is taken for a sign that it is not UTF-8 text. */
+const HEAD_BYTES = 4096;
+
+/** The encoding of a file that starts with `head`. It refuses what would else be misread without an error. */
+export async function checkedEncoding(head: Buffer, label: string | undefined, path: string): Promise<string> {
+  refuseOtherFormats(head, path);
+  const encoding = await encodingOf(head, label);
+  const nul = head.subarray(0, HEAD_BYTES).indexOf(0);
+  // UTF-16 without a BOM often passes for UTF-8, and in either byte order.
+  const isUnnamed = label === undefined || /^utf-?16$/i.test(label);
+  if (nul === -1 || !isUnnamed || (await encodingOf(head)) !== "utf-8") return encoding;
+  throw new InputError(
+    `${path}, line ${countLineEnds(head.subarray(0, nul)) + 1}: the text has a NUL byte, as UTF-16 without a BOM has. ` +
+      'Set the "encoding" option to "utf-16le" or "utf-16be", or to "utf-8" if the NUL belongs in the text.',
+  );
+}
+
+export function refuseOtherFormats(head: Buffer, path: string): void {
   const magic = head.toString("hex", 0, 8);
   const [, advice] = OTHER_FORMATS.find(([pattern]) => pattern.test(magic)) ?? [];
   if (advice) throw new InputError(`${path} ${advice}.`);
-  const stated = label === undefined ? undefined : canonicalEncoding(label);
-  if (magic.startsWith("efbbbf")) return "utf-8";
-  if (magic.startsWith("fffe")) return "utf-16le";
-  if (magic.startsWith("feff")) return "utf-16be";
-  if (label?.toLowerCase() === "utf-16") return utf16WithoutBom(head) ?? "utf-16le";
-  return stated ?? utf16WithoutBom(head) ?? "utf-8";
 }
 
 /** Whether a byte below 128 always stands for its ASCII character, so that a file can be cut without decoding it. */
@@ -39,12 +50,10 @@ export function keepsAscii(encoding: string): boolean {
  * Turns the pieces of a text into UTF-8; a call without a piece ends the text. Bytes that the encoding does not allow
  * come out as invalid UTF-8, so that the reader, who knows the line, reports every bad encoding in one place.
  */
-export function utf8Transcoder(encoding: string): (piece?: Buffer) => Buffer {
+export async function utf8Transcoder(encoding: string): Promise<(piece?: Buffer) => Buffer> {
   if (encoding === "utf-8") return (piece) => piece ?? Buffer.alloc(0);
-  const strict = new TextDecoder(encoding, { fatal: true, ignoreBOM: true });
-  const lenient = new TextDecoder(encoding, { ignoreBOM: true });
+  const [strict, lenient] = await decodersFor(encoding);
   return (piece) => {
-    // Without `stream`, Node 20 reads the bytes 0x80 to 0x9F of windows-1252 as control characters.
     const options = { stream: piece !== undefined };
     const text = lenient.decode(piece, options);
     try {
@@ -68,35 +77,4 @@ export function firstInvalidLine(bytes: Buffer): { index: number; bytes: Buffer 
     if (end === bytes.length || !isUtf8(line)) return { index, bytes: line };
     start = end;
   }
-}
-
-function canonicalEncoding(label: string): string {
-  try {
-    return new TextDecoder(label.replace(/^latin-1$/i, "latin1").replace(/^(utf-?16)-?([lb]e)$/i, "utf-16$2")).encoding;
-  } catch {
-    throw new InputError(
-      `The encoding ${JSON.stringify(label)} is not known. Use a name such as "utf-8", "windows-1252" or "utf-16le".`,
-    );
-  }
-}
-
-/** In UTF-16, each ASCII character has a zero byte, always on the same side. Other text has next to none. */
-function utf16WithoutBom(head: Buffer): string | undefined {
-  if (!head.includes(0)) return undefined;
-  const units = Math.min(head.length >> 1, 2048);
-  let little = 0;
-  let big = 0;
-  for (let at = 0; at < units * 2; at += 2) {
-    if (head[at] !== 0 && head[at + 1] === 0) little++;
-    if (head[at] === 0 && head[at + 1] !== 0) big++;
-  }
-  if (Math.max(little, big) <= Math.min(little, big) * 8) return undefined;
-  const encoding = little > big ? "utf-16le" : "utf-16be";
-  if (Math.max(little, big) * 2 > units) return encoding;
-  // Few zeros mean another alphabet, or else 8-bit text with a stray NUL. In UTF-16 a line feed has a zero beside it,
-  // and the other alphabets give control bytes or invalid UTF-8.
-  const feed = head.indexOf(0x0a);
-  const hasBareFeed = feed !== -1 && head[feed ^ 1] !== 0;
-  const isUtf8Text = isUtf8(head) && !head.some((byte) => byte > 0 && byte < 7);
-  return hasBareFeed || isUtf8Text ? undefined : encoding;
 }

@@ -1,5 +1,5 @@
 import { InputError } from "../model/errors.ts";
-import { detectEncoding } from "./encoding.ts";
+import { checkedEncoding } from "./encoding.ts";
 import { fileBytes } from "./file-bytes.ts";
 import type { Request } from "./format.ts";
 import { FORMAT_NAMES, FORMATS, type FormatName, formatOfName, loadFormat } from "./known-formats.ts";
@@ -55,7 +55,8 @@ async function detectStorage(file: NamedFile & { size: number }, label: string |
       );
     }
   }
-  return { gzip, encoding: detectEncoding(gzip ? await firstPiece(file, head, true) : stored, label, file.name) };
+  const text = gzip ? await firstPiece(file, head, true) : stored;
+  return { gzip, encoding: await checkedEncoding(text, label, file.name) };
 }
 
 async function firstPiece(file: NamedFile, range: { start: number; end: number }, gzip: boolean): Promise<Buffer> {

@@ -8,7 +8,7 @@ test.each([
   ["p.YML", "name: é\ntop: 10\nseed: 9007199254740993\n"],
 ])("%s gives the same parameters however it was saved", async (name, text) => {
   const windows = `\ufeff${text.replaceAll("\n", "\r\n")}`;
-  for (const content of [text, windows, Buffer.from(windows, "utf16le"), Buffer.from(text, "utf16le").swap16()]) {
+  for (const content of [text, windows, Buffer.from(windows, "utf16le"), Buffer.from(windows, "utf16le").swap16()]) {
     expect(await readParameterFile(fileWith(content, name))).toEqual({ name: "é", top: 10, seed: 9007199254740993n });
   }
 });
@@ -17,7 +17,8 @@ test.each([
   ["p.json", '{\n"a": 1,\n"b": hunter2\n}', "p.json, line 3, column 6"],
   ["p.yaml", "a: hunter2\na: 2\n", "p.yaml, line 2"],
   ["p.yaml", "a: *nowhere\n", "alias"],
-  ["p.json", Buffer.from('{\n"a": "\xe9"}', "latin1"), "line 2: the text's encoding"],
+  ["p.json", Buffer.from('{\n"a": "\xe9"}', "latin1"), "line 2: the text is not valid UTF-8"],
+  ["p.yaml", Buffer.from("a: hunter2", "utf16le"), "line 1, column 2: the text has a NUL byte"],
   ["p.json", "[1]", "parameters by name"],
   ["p.json", "[".repeat(100_000), "not valid JSON"],
   ["p.yaml", "", "is empty"],

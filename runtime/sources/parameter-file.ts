@@ -1,9 +1,9 @@
-import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
 import type { ParseError } from "jsonc-parser";
 import type { ZodType } from "zod";
+import { decodeText } from "../model/decode-text.ts";
 import { InputError } from "../model/errors.ts";
-import { detectEncoding, firstInvalidLine, utf8Transcoder, withoutBom } from "./encoding.ts";
+import { refuseOtherFormats } from "./encoding.ts";
 import { parseExactJson } from "./exact-json.ts";
 import { unreadable } from "./file-bytes.ts";
 import { MAX_PARAMETER_FILE_BYTES, MEGABYTE } from "./limits.ts";
@@ -11,7 +11,11 @@ import { withTypedText } from "./typed-text.ts";
 
 /** The parameters in a JSON file, or in a YAML file if the extension says so. */
 export async function readParameterFile(path: string, schema?: ZodType): Promise<Record<string, unknown>> {
-  const text = decode(await readBytes(path), path).replace(/\r\n?/g, "\n");
+  const bytes = await readBytes(path);
+  refuseOtherFormats(bytes, path);
+  const text = (await decodeText(bytes, path, "Save it as UTF-8.")).replace(/\r\n?/g, "\n");
+  const nul = text.indexOf("\0");
+  if (nul !== -1) throw new InputError(`${place(path, text, nul)}: the text has a NUL byte. Save it as UTF-8.`);
   if (text.trim() === "") throw new InputError(`${path} is empty. Write the parameters in it, or leave out --params.`);
   const value = /\.ya?ml$/i.test(path) ? await parseYaml(text, path, schema) : await parseJson(text, path);
   if (typeof value !== "object" || value === null || Array.isArray(value)) {
@@ -32,14 +36,6 @@ async function readBytes(path: string): Promise<Buffer> {
     `${path} is larger than ${MAX_PARAMETER_FILE_BYTES / MEGABYTE} MB, the limit for a parameter file. ` +
       "Keep the data in a file of its own, and pass that file's path.",
   );
-}
-
-function decode(bytes: Buffer, path: string): string {
-  const transcode = utf8Transcoder(detectEncoding(bytes, undefined, path));
-  const utf8 = withoutBom(Buffer.concat([transcode(bytes), transcode()]));
-  if (isUtf8(utf8)) return utf8.toString();
-  const line = firstInvalidLine(utf8).index + 1;
-  throw new InputError(`${path}, line ${line}: the text's encoding is neither UTF-8 nor UTF-16. Save it as UTF-8.`);
 }
 
 // Errors name a place and never quote the text, which may hold a secret.

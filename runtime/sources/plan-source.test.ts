@@ -55,7 +55,9 @@ test("a pipe is refused rather than waited for", async () => {
 test("a bad option is named", async () => {
   await expect(plan("csv", fileWith("a"), { delimiter: "::" })).rejects.toThrow(/"delimiter".*one ASCII character/);
   await expect(plan("text", fileWith("a"), { partitions: 0 })).rejects.toThrow('"partitions"');
-  await expect(plan("text", fileWith("a"), { encoding: "klingon" })).rejects.toThrow('"klingon" is not known');
+  await expect(plan("text", fileWith("a"), { encoding: "klingon" })).rejects.toThrow(
+    '"klingon" is not a known encoding',
+  );
 });
 
 test("the content id is the one that git gives", async () => {
@@ -105,7 +107,7 @@ test("a digest follows the bytes and the options, and the path only where the va
 test("a file too large to be one text is refused unread", async () => {
   const path = fileWith("");
   truncateSync(path, 2 ** 33);
-  await expect(plan("wholeText", path)).rejects.toThrow("more than 256 MB");
+  await expect(plan("wholeText", path, { encoding: "utf-8" })).rejects.toThrow("more than 256 MB");
 });
 
 const textOf = (...units) => fc.string({ unit: fc.constantFrom(...units), maxLength: 6 });

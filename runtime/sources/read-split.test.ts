@@ -15,12 +15,13 @@ test.each([
   ["lone CR", clean.replaceAll("\n", "\r")],
   ["UTF-16LE", utf16(`\ufeff${clean}`)],
   ["UTF-16BE", utf16(`\ufeff${clean}`).swap16()],
-  ["UTF-16LE without a BOM", utf16(clean)],
-  ["UTF-16BE without a BOM", utf16(clean).swap16()],
+  ["UTF-16LE without a BOM", utf16(clean), "utf16le"],
+  ["UTF-16BE without a BOM", utf16(clean).swap16(), "utf-16-be"],
+  ["a BOM and another label", utf16(`\ufeff${clean}`).swap16(), "utf-16"],
   ["gzip", gzipSync(clean)],
   [
     "gzip of UTF-16 in two members",
-    Buffer.concat([utf16(clean.slice(0, 7)), utf16(clean.slice(7))].map((part) => gzipSync(part))),
+    Buffer.concat([utf16(`\ufeff${clean.slice(0, 7)}`), utf16(clean.slice(7))].map((part) => gzipSync(part))),
   ],
   ["Windows-1252", Buffer.from("caf\xe9 \x93one\x94\n\nlast \x80\n", "latin1"), "windows-1252"],
 ])("a text with %s gives the clean file's lines", async (_, content, encoding) => {
@@ -31,10 +32,19 @@ test.each([
   ]);
 });
 
-test("UTF-16 in another alphabet is told from UTF-8 with a stray NUL", async () => {
-  expect(await values(plan("text", fileWith(utf16("привет мир\n").swap16())))).toEqual(["привет мир"]);
-  expect(await values(plan("text", fileWith(utf16("привет мир"))))).toEqual(["привет мир"]);
-  expect(await values(plan("text", fileWith("abcd\0\nefgh\n")))).toEqual(["abcd\0", "efgh"]);
+test("UTF-16 without a BOM is refused until its byte order is named, and a NUL is text once UTF-8 is named", async () => {
+  for (const bytes of [utf16("id,n\n"), utf16("привет мир\n").swap16()]) {
+    for (const encoding of [undefined, "utf-16"]) {
+      await expect(plan("text", fileWith(bytes), { encoding })).rejects.toThrow(/line 1: .*"encoding".*"utf-16be"/);
+    }
+  }
+  expect(await values(plan("text", fileWith("abcd\0\nefgh\n"), { encoding: "utf-8" }))).toEqual(["abcd\0", "efgh"]);
+});
+
+test("Korean text as Windows saves it has the right letters", async () => {
+  expect(await values(plan("text", fileWith(Buffer.from("8c63b9e6", "hex")), { encoding: "euc-kr" }))).toEqual([
+    "똠방",
+  ]);
 });
 
 test.each([1, 2, 3, 4, 5])(

@@ -1,5 +1,5 @@
 import { isAscii, isUtf8 } from "node:buffer";
-import { InputError } from "../model/errors.ts";
+import { notValid } from "../model/decode-text.ts";
 import { firstInvalidLine, utf8Transcoder, withoutBom } from "./encoding.ts";
 import { fileBytes } from "./file-bytes.ts";
 import { lineTooLong, MAX_RECORD_BYTES } from "./limits.ts";
@@ -20,7 +20,7 @@ export async function* textBlocks(range: FileRange): AsyncGenerator<TextBlock> {
   for await (const piece of utf8Pieces(range)) {
     const whole = wholeLinesLength(piece);
     if (whole > 0) {
-      const block = decodeBlock(Buffer.concat([...unended, piece.subarray(0, whole)]), line, range);
+      const block = await decodeBlock(Buffer.concat([...unended, piece.subarray(0, whole)]), line, range);
       line += countLineEnds(block.utf8);
       unended = [];
       unendedBytes = 0;
@@ -30,7 +30,7 @@ export async function* textBlocks(range: FileRange): AsyncGenerator<TextBlock> {
     unendedBytes += piece.length - whole;
     if (unendedBytes > MAX_RECORD_BYTES) throw lineTooLong(range.name, line);
   }
-  const last = decodeBlock(Buffer.concat(unended), line, range);
+  const last = await decodeBlock(Buffer.concat(unended), line, range);
   if (last.text !== "") yield last;
 }
 
@@ -52,26 +52,25 @@ export async function* filledLines(range: FileRange): AsyncGenerator<{ text: str
 }
 
 export async function* utf8Pieces(range: FileRange): AsyncGenerator<Buffer> {
-  const transcode = utf8Transcoder(range.storage.encoding);
+  const transcode = await utf8Transcoder(range.storage.encoding);
   for await (const piece of fileBytes(range, range, range.storage.gzip)) yield transcode(piece);
   yield transcode();
 }
 
-export function decodeBlock(bytes: Buffer, firstLine: number, range: FileRange): TextBlock {
+export async function decodeBlock(bytes: Buffer, firstLine: number, range: FileRange): Promise<TextBlock> {
   const utf8 = firstLine === 1 ? withoutBom(bytes) : bytes;
   if (isAscii(utf8)) return { text: utf8.toString("latin1"), utf8, firstLine };
   if (isUtf8(utf8)) return { text: utf8.toString("utf8"), utf8, firstLine };
   const invalid = firstInvalidLine(utf8);
   const { encoding } = range.storage;
-  throw new InputError(
-    `${range.name}, line ${firstLine + invalid.index}: the text is not valid ${encoding.toUpperCase()}. ` +
-      `Name the file's encoding with the "encoding" option.${encoding === "utf-8" ? westernReading(invalid.bytes) : ""}`,
-  );
+  const hint = encoding === "utf-8" ? await westernReading(invalid.bytes) : "";
+  const advice = `Name the file's encoding with the "encoding" option.${hint}`;
+  throw notValid(range.name, firstLine + invalid.index, encoding, advice);
 }
 
 /** The bytes cannot tell one single-byte encoding from another, but the user can tell from the letters. */
-function westernReading(line: Buffer): string {
+async function westernReading(line: Buffer): Promise<string> {
   const start = Math.max(0, line.findIndex((byte) => byte > 0x7f) - 30);
-  const reading = utf8Transcoder("windows-1252")(line.subarray(start, start + 60));
+  const reading = (await utf8Transcoder("windows-1252"))(line.subarray(start, start + 60));
   return ` With { encoding: "windows-1252" }, which covers Latin-1, it reads ${JSON.stringify(String(reading).trim())}.`;
 }

@@ -1,5 +1,6 @@
 import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
+import { legacyHookDecode } from "@exodus/bytes/encoding.js";
 import { InputError } from "../../model/errors.ts";
 import { type ListedFile, streamContent } from "../../versions/browse.ts";
 
@@ -39,16 +40,10 @@ export async function openFile(repository: string, file: ListedFile): Promise<Op
   };
 }
 
-/** The head up to its last line end. Undefined when the file is not text. */
+/** The head up to its last line end. Bytes that do not fit show as U+FFFD. Undefined when the file is not text. */
 export function textOfHead({ head, cut }: OpenFile): string | undefined {
-  const utf16 = ["fffe", "feff"].indexOf(head.toString("hex", 0, 2));
-  if (utf16 < 0 && head.includes(0)) return undefined;
-  let text: string;
-  try {
-    text = new TextDecoder(["utf-16le", "utf-16be"][utf16] ?? "utf-8", { fatal: true }).decode(head, { stream: cut });
-  } catch {
-    text = head.toString("latin1");
-  }
+  const text = legacyHookDecode(head);
+  if (text.includes("\0")) return undefined;
   return cut ? text.slice(0, text.lastIndexOf("\n") + 1 || undefined) : text;
 }
 

@@ -16,6 +16,7 @@ export const format: Format<{ path: string }> = {
       if (size > MAX_WHOLE_FILE_BYTES) throw fileTooLarge(path);
       pieces.push(piece);
     }
-    yield { values: [[path, decodeBlock(Buffer.concat(pieces), 1, range).text]], lines: 1 };
+    const { text } = await decodeBlock(Buffer.concat(pieces), 1, range);
+    yield { values: [[path, text]], lines: 1 };
   },
 };
