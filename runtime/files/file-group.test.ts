@@ -26,7 +26,7 @@ test("a group gives its files as text, bytes and streams, and nothing can change
 
 test("text that is not UTF-8 needs its encoding, unless a byte order mark gives it", async () => {
   const group = await FileGroup.of({ old: Buffer.from([0xe9, 0x80]), wide: Buffer.from("\ufeffé", "utf16le") });
-  await expect(group.file("old").text()).rejects.toThrow('"old" is not UTF-8 text. Name its encoding');
+  await expect(group.file("old").text()).rejects.toThrow("old, line 1: the text is not valid UTF-8. Name its encoding");
   await expect(group.file("old").text("klingon")).rejects.toThrow("not a known encoding");
   expect(await group.file("old").text("latin1")).toBe("é€");
   expect(await group.file("wide").text()).toBe("é");

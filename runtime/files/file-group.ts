@@ -3,13 +3,13 @@ import { randomUUID } from "node:crypto";
 import { Readable } from "node:stream";
 import { inspect, isDeepStrictEqual } from "node:util";
 import type { IFs } from "memfs";
+import { decodeText } from "../model/decode-text.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry, GroupDescription } from "../model/file-entry.ts";
 import { firstFew } from "../model/first-few.ts";
 import { sha256Hex } from "../model/sha256-hex.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import { contentIdOfBytes } from "../versions/content-id.ts";
-import { decodeText } from "./decode-text.ts";
 import { byPath, checkPaths, stillEmpty } from "./group-path.ts";
 
 export interface FileGroupOptions {
@@ -161,7 +161,13 @@ export class GroupFile {
   /** The default is UTF-8, or UTF-16 after a byte order mark. Bytes that do not fit the encoding are an error. */
   async text(encoding?: string | { encoding?: string }): Promise<string> {
     this.#checkFits(constants.MAX_STRING_LENGTH);
-    return decodeText(await this.bytes(), this.path, typeof encoding === "string" ? encoding : encoding?.encoding);
+    const advice = 'Name its encoding, as in file.text("latin1"), or read it with file.bytes().';
+    return decodeText(
+      await this.bytes(),
+      this.path,
+      advice,
+      typeof encoding === "string" ? encoding : encoding?.encoding,
+    );
   }
 
   async bytes(): Promise<Buffer> {
