@@ -188,6 +188,7 @@ export class ActiveRun {
         forecast: dryRun ? new Forecast() : undefined,
         preview,
         recorder,
+        earlier: recorder.earlier,
         shipper,
         profile,
         nextStage: () => ++stages,

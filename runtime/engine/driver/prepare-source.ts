@@ -52,13 +52,13 @@ export async function prepareSource(
 }
 
 async function recorded(given: Given & { kind: "recorded" }, step: number, run: Run): Promise<PreparedSource> {
-  const earlier = await run.recorder.recorded(given.run, given.step);
+  const earlier = await run.earlier.recorded(given.run, given.step);
   const origin = { runId: earlier.step.runId, step: earlier.step.id };
   if (run.preview !== undefined) {
     const partitions = earlier.partitions.map((): unknown[] => []);
     let left = run.preview;
     for (const [at, partition] of earlier.partitions.entries()) {
-      for await (const values of readFrames(left > 0 ? run.recorder.frames(partition, step) : [], step, run.contents)) {
+      for await (const values of readFrames(left > 0 ? run.earlier.frames(partition, step) : [], step, run.contents)) {
         partitions[at].push(...values.slice(0, left));
         left = Math.max(0, left - values.length);
       }
@@ -66,7 +66,7 @@ async function recorded(given: Given & { kind: "recorded" }, step: number, run: 
     return { ...(await handOn(encodeGiven(partitions), step, run)), origin };
   }
   const load = (partition: number): Promise<KeptPartition> =>
-    put(run.recorder.frames(earlier.partitions[partition], step), step, partition, run);
+    put(run.earlier.frames(earlier.partitions[partition], step), step, partition, run);
   return { partitions: earlier.partitions.length, origin, source: { kind: "given", load }, options: origin };
 }
 

@@ -1,4 +1,5 @@
 import { statSync } from "node:fs";
+import { definitionKey } from "../../cache/keys.ts";
 import { digestOf } from "../../codec/canonical.ts";
 import { encodeValue } from "../../codec/single-value.ts";
 import { type Operation, type PlanStep, stepName } from "../../dataset/plan.ts";
@@ -15,7 +16,6 @@ import { layered, type StepProfile } from "../../programs/profile/step-profile.t
 import type { Program } from "../../programs/program.ts";
 import { machineResources } from "../../programs/queue/machine.ts";
 import { fitInto, resourcesOf } from "../../programs/resources.ts";
-import { definitionKey } from "../resume-key.ts";
 import { Secrets } from "../secrets.ts";
 import { reachesAccumulator } from "../tokens.ts";
 import { prepareSource } from "./prepare-source.ts";
@@ -75,7 +75,7 @@ export async function prepareStep(
   const definition = isProgram || notReusable !== undefined ? undefined : definitionKey(keyed, record.digests.options);
   const rerun = isNamedBy(run.rerun, record);
   const offered =
-    definition !== undefined && run.setting.resume && !rerun && (await run.recorder.isOffered(definition));
+    definition !== undefined && run.setting.resume && !rerun && (await run.earlier.hasDefinition(definition));
   const depth = parents.reduce((most, parent) => Math.max(most, parent.depth), 0);
   const ordered = shipped.pinned !== undefined && (!isProgram || operation.program.kind === "computed");
   const { flows } = traitsOf(operation);

@@ -1,3 +1,4 @@
+import { partitionIdentity } from "../../cache/keys.ts";
 import { decodeValue } from "../../codec/single-value.ts";
 import { traitsOf } from "../../dataset/traits.ts";
 import { formatElementId } from "../../model/element-id.ts";
@@ -5,7 +6,6 @@ import type { PartitionRecord, StepRecord } from "../../model/records.ts";
 import { StepError } from "../../model/workflow-error.ts";
 import { byElementOf } from "../recall/recall.ts";
 import { type Calls, offerUnfinished } from "../recall/unfinished.ts";
-import { partitionIdentity } from "../resume-key.ts";
 import { HOLDS_SECRET } from "../secrets.ts";
 import {
   type Failure,
@@ -82,7 +82,7 @@ export async function runStage(plan: StagePlan, action: ActionState, run: Run): 
       for (const outcome of progress) recorder.partition(partitionRecord(outcome, chain));
       return sent;
     },
-    earlier: (search) => recorder.earlier(search),
+    earlier: (search) => run.earlier.program(search),
     wouldRun: forecast && (({ step, group }, reasons) => forecast.wouldRun(step.id, group, reasons)),
     announce: (partition, element) => started.get(partition)?.claim.announce(element),
     follow: (partition, seen) => {

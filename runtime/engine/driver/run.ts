@@ -5,7 +5,7 @@ import type { Pace } from "../pace.ts";
 import type { Recall } from "../recall/recall.ts";
 import type { Executor, RunSetting } from "../stage.ts";
 import type { Forecast } from "./forecast.ts";
-import type { Recorder } from "./recorder.ts";
+import type { EarlierRuns, Recorder } from "./recorder.ts";
 import type { Shipper } from "./shipper.ts";
 
 /** What the parts of the driver share for the length of one run. */
@@ -13,6 +13,7 @@ export interface Run {
   setting: RunSetting;
   executor: Executor;
   recorder: Recorder;
+  earlier: EarlierRuns;
   shipper: Shipper;
   profile: RunProfile;
   contents: Contents;

@@ -1,5 +1,6 @@
 import { hostname } from "node:os";
 import { isDeepStrictEqual } from "node:util";
+import { programKey } from "../../cache/keys.ts";
 import { preview } from "../../codec/json.ts";
 import type { Edges } from "../../codec/lineage-chunk.ts";
 import { decodeValue, encodeValue } from "../../codec/single-value.ts";
@@ -10,7 +11,6 @@ import { asIfFresh } from "../../programs/as-if-fresh.ts";
 import { collectOutput } from "../../programs/directory/collect-output.ts";
 import { largeContents } from "../../programs/directory/input-links.ts";
 import { leftOutNotice } from "../../programs/directory/left-out.ts";
-import { keyOf } from "../../programs/identity.ts";
 import type { AttemptStart, FinishedProgram, JobClient, Outcome, Verdict } from "../../programs/job.ts";
 import { Attempt, unstarted } from "../../programs/launch/attempt.ts";
 import type { StreamName } from "../../programs/launchers/launcher.ts";
@@ -84,7 +84,7 @@ class JobOwner implements JobClient {
     this.element = element;
     this.scope = scope;
     this.onAdmitted = onAdmitted;
-    this.key = keyOf(prepared.job.identity);
+    this.key = programKey(prepared.job.identity);
     element.whenPlaced((ordinal) => {
       this.input = this.idOf(scope.step.parents[0], ordinal);
       for (const { record, reuse } of this.records.values()) this.note(record, reuse);

@@ -1,8 +1,8 @@
 import { setMaxListeners } from "node:events";
+import { programKey } from "../../cache/keys.ts";
 import { ASKED_TO_RERUN } from "../../model/step-names.ts";
 import type { JobDirectories, JobDirectory } from "../directory/job-directories.ts";
 import { openEnvironment } from "../environments/environment.ts";
-import { keyOf } from "../identity.ts";
 import type { AttemptStart, Earlier, JobClient, JobSearch, ProgramJob, Verdict } from "../job.ts";
 import type { Ending, Launch, Launcher, Submission } from "../launchers/launcher.ts";
 import type { Observer } from "../observation/observer.ts";
@@ -143,7 +143,9 @@ export class ProgramQueue {
       const guarded = directory.links.map(({ path, entry }) => ({ path, mode: entry.mode }));
       // A launcher that takes over the job of a killed run knows it by its identity, which must then hold the guess.
       const takesOver = job.search !== undefined && !job.facts.notReusable;
-      const work = launcher.outlivesRun ? { id: keyOf([...job.identity, ...watch.guessed]), takesOver } : undefined;
+      const work = launcher.outlivesRun
+        ? { id: programKey([...job.identity, ...watch.guessed]), takesOver }
+        : undefined;
       const launch = { ...launchOf(job, directory.path, share, scope.halt), observe: watch.observe, guarded };
       const ending = await this.launch({ ...environment.wrap(launch, job), work }, directory, turn);
       const ms = performance.now() - began;
