@@ -82,7 +82,7 @@ export function stageOf(steps: Stage["steps"] = [], sink: Stage["sink"] = { kind
     id: 0,
     steps,
     sink,
-    pinned: true,
+    runsOn: "script",
     flows,
     announces: false,
     broadcasts: new Map(),

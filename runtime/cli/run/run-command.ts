@@ -1,6 +1,5 @@
 import type { Command } from "commander";
 import type { WorkflowRunOptions } from "../../context/run-workflow.ts";
-import { DEFAULT_MASTER, localThreads } from "../../executors/master.ts";
 import { InputError } from "../../model/errors.ts";
 import { answer, globalOptions } from "../answer.ts";
 import { INTERRUPTED } from "../exit-status.ts";
@@ -41,12 +40,6 @@ export async function runCommand(command: Command, file: string, flags: RunFlags
     preview: flags.preview,
   };
   await optimiseLater();
-  const threads = localThreads(flags.master ?? DEFAULT_MASTER);
-  if (!flags.help && threads !== undefined) {
-    // Another core can start the first threads while this one loads the workflow.
-    const { ThreadLane } = await import("../../executors/threads/thread-lane.ts");
-    ThreadLane.warm(Math.min(threads, 2));
-  }
   // Once the workflow's loader is in place, each import is a round trip to its thread. So a run's modules come first.
   const [{ dryRun, runOnce }, { gatherParameters }] = await Promise.all([
     import("./run-once.ts"),

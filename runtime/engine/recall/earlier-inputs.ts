@@ -1,6 +1,6 @@
 import { runAt, startsOf } from "../../codec/assemble.ts";
+import type { Pace } from "../../model/pace.ts";
 import { bucketOf } from "../keys.ts";
-import type { Pace } from "../pace.ts";
 import type { EarlierPartition, Result } from "./earlier-partition.ts";
 import type { Taken } from "./taken.ts";
 

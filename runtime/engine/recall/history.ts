@@ -1,6 +1,6 @@
 import { sum } from "../../codec/assemble.ts";
+import type { Pace } from "../../model/pace.ts";
 import type { EarlierWork } from "../driver/recorder.ts";
-import type { Pace } from "../pace.ts";
 import type { Decoded } from "./decoded.ts";
 import { EarlierInputs, type Found } from "./earlier-inputs.ts";
 import { EarlierPartition } from "./earlier-partition.ts";
