@@ -3,6 +3,7 @@ import { text as textOf } from "node:stream/consumers";
 import { Originals } from "../files/originals.ts";
 import type { OutputFile } from "../files/zip.ts";
 import type { FileEntry } from "../model/file-entry.ts";
+import { getOrInsert } from "../model/maps.ts";
 import type { Readers } from "../query/readers.ts";
 import { checked, fileChunks, hasContent } from "../versions/blobs.ts";
 import type { Content } from "../versions/content-id.ts";
@@ -75,7 +76,7 @@ export class CrateFiles {
     { contentId, size, mode = 0o644, original, uncopied, withheld }: RecordedFile,
   ): Promise<Entity> {
     const entry = { path: parts.map(nameOf).join("/"), contentId, size, mode };
-    const identifier = `gitoid:blob:sha1:${contentId}`;
+    const identifier = gitoid(contentId);
     let barred = this.concealer.holdsSecret(contentId) ? "it holds a secret" : withheld;
     if (CREDENTIAL_FILE.test(entry.path)) barred ??= "files of that name hold passwords or keys";
     if (!this.isSearched) barred ??= "it was not searched for the run's secrets";
@@ -122,8 +123,7 @@ export class CrateFiles {
   }
 
   private pathOf(folder: string, part: Part, isFile: boolean): string {
-    const known = this.folders.get(folder) ?? { names: new FolderNames(), given: new Map<string, string>() };
-    this.folders.set(folder, known);
+    const known = getOrInsert(this.folders, folder, () => ({ names: new FolderNames(), given: new Map() }));
     const key = JSON.stringify(part);
     const name =
       (isFile ? undefined : known.given.get(key)) ??
@@ -131,6 +131,10 @@ export class CrateFiles {
     if (!isFile) known.given.set(key, name);
     return folder === "" ? name : `${folder}/${name}`;
   }
+}
+
+export function gitoid(contentId: string): string {
+  return `gitoid:blob:sha1:${contentId}`;
 }
 
 function nameOf(part: Part): string {

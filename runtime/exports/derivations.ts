@@ -3,11 +3,14 @@
 import { DamagedDataError } from "../codec/bytes.ts";
 import type { Page } from "../codec/pages.ts";
 import { formatElementId } from "../model/element-id.ts";
+import { getOrInsert } from "../model/maps.ts";
 import type { StepRecord } from "../model/records.ts";
 import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
-import { inputsOfGroup } from "../query/group-inputs.ts";
+import { inputsOfGroup } from "../query/counted-files.ts";
+import { lineagePages } from "../query/edges.ts";
 import { GroupMembers, type Link, PageLinks } from "../query/links.ts";
 import type { ProgramUses } from "./program-uses.ts";
+import type { Snapshot } from "./snapshot.ts";
 
 /**
  * Where more inputs than this are shared by many outputs, the edges go through one collection of the inputs. So n
@@ -51,14 +54,13 @@ export function readName({ number }: { number: number }): string {
 export class Derivations {
   private readonly uses: ProgramUses;
   private readonly reader: RunReader;
-  private readonly steps: Map<number, StepRecord>;
+
   private readonly chunks = new Map<string, (Page & { links?: PageLinks })[]>();
   private readonly members = new Map<number, GroupMembers>();
 
-  constructor(reader: RunReader, uses: ProgramUses) {
+  constructor({ reader, uses }: Snapshot) {
     this.uses = uses;
     this.reader = reader;
-    this.steps = new Map(reader.steps.map((step) => [step.id, step]));
   }
 
   /** The edges into the elements of the steps that are not ignored. */
@@ -114,7 +116,7 @@ export class Derivations {
   ): AsyncGenerator<void> {
     // Two ways lead to one element only through an ignored step, or through two sides with the same parent.
     const mayRepeat =
-      new Set(step.parents).size < step.parents.length || step.parents.some((id) => this.steps.get(id)?.ignored);
+      new Set(step.parents).size < step.parents.length || step.parents.some((id) => this.reader.step(id).ignored);
     const seen = mayRepeat ? new Set<string>() : undefined;
     for await (const { name, coarse } of sources) {
       const key = seen && `${coarse} ${name}`;
@@ -155,7 +157,7 @@ export class Derivations {
     }
   }
 
-  /** What stands for an element of an ignored step. */
+  /** An element of an ignored step is not shown. Its own sources take its place, or one collection if they are many. */
   private async *through(place: Place, coarse: boolean): AsyncGenerator<Source> {
     const { links, at } = await this.linksAt(place);
     if (await this.hasManyParents(place.step, links, at)) yield { name: ignoredName(place), coarse };
@@ -174,10 +176,9 @@ export class Derivations {
   private async *pages(
     step: StepRecord,
   ): AsyncGenerator<{ links: PageLinks; partition: number; first: number; count: number }> {
-    for (const chunk of (await this.reader.partitions(step.id)).flatMap(chunksOf)) {
-      for (const page of await this.reader.lineage(chunk)) {
-        const { partition } = chunk.partition;
-        yield { links: new PageLinks(page), partition, first: chunk.first + page.first, count: page.count };
+    for (const record of await this.reader.partitions(step.id)) {
+      for await (const page of lineagePages(this.reader, record)) {
+        yield { links: new PageLinks(page), partition: record.partition, first: page.first, count: page.count };
       }
     }
   }
@@ -207,13 +208,11 @@ export class Derivations {
   }
 
   private parentOf(step: StepRecord, { parent }: { parent: number }): StepRecord {
-    return this.steps.get(step.parents[parent]) ?? this.reader.step(step.parents[parent]);
+    return this.reader.step(step.parents[parent]);
   }
 
   private membersOf({ id }: StepRecord): GroupMembers {
-    const members = this.members.get(id) ?? new GroupMembers(this.reader, id);
-    this.members.set(id, members);
-    return members;
+    return getOrInsert(this.members, id, () => new GroupMembers(this.reader, id));
   }
 }
 

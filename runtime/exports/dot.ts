@@ -1,20 +1,13 @@
 import { basename } from "node:path";
-import { ProgramUses } from "./program-uses.ts";
 import { portable, type Snapshot } from "./snapshot.ts";
 
 const MOST_FILES = 5;
 
 /** The graph of steps, for Graphviz. An edge into a coarse step is dashed. */
-export async function* dot(snapshot: Snapshot): AsyncGenerator<string> {
-  const { run } = snapshot;
-  const uses = await ProgramUses.of(snapshot);
+export function* dot({ run, uses }: Snapshot): Generator<string> {
   yield `digraph run {\n  label=${label(`${run.name} (${run.runId}, ${run.status}${run.preview === undefined ? "" : ", a preview"})`)};\n  node [shape=box, style=rounded];\n`;
   for (const { id, name, op, status, elements, parents, coarse, origin } of run.steps) {
-    const facts = [
-      op,
-      `${elements} ${elements === 1 ? "element" : "elements"}`,
-      ...(status === "succeeded" ? [] : [status]),
-    ];
+    const facts = [op, `${elements} element${elements === 1 ? "" : "s"}`, ...(status === "succeeded" ? [] : [status])];
     yield `  step${id} [label=${label(name, facts.join(", "))}${status === "failed" ? ", color=red" : ""}];\n`;
     for (const parent of parents)
       yield `  step${parent} -> step${id}${coarse ? ' [style=dashed, label="coarse"]' : ""};\n`;

@@ -1,9 +1,10 @@
 import { InputError } from "../model/errors.ts";
-import type { RunReader } from "../provenance/run-reader.ts";
-import { previewWarning } from "../query/preview.ts";
 import type { Readers } from "../query/readers.ts";
-import { ProgramUses } from "./program-uses.ts";
-import { takeSnapshot } from "./snapshot.ts";
+import { dot } from "./dot.ts";
+import { openLineage } from "./openlineage.ts";
+import { provDocument } from "./prov-document.ts";
+import { provJson, provN } from "./prov-syntax.ts";
+import { type Snapshot, takeSnapshot } from "./snapshot.ts";
 import { writeFileWhole, writeFolderWhole } from "./write-whole.ts";
 
 const FORMATS = {
@@ -47,31 +48,24 @@ export async function exportRun(readers: Readers, run: string, options: ExportOp
   const format = checkFormat(options.format);
   const { out, signal } = options;
   if (typeof out !== "string" || out === "") throw new InputError("An export needs the path to write to, as --out.");
-  const reader = await readers.run(run);
-  const notes = firstNotes(reader);
-  const { files } = await ProgramUses.of({ readers, reader });
-  const inputs = [reader.run.script, ...reader.steps.flatMap((step) => step.inputs ?? []), ...files];
+  const snapshot = await takeSnapshot(readers, run);
+  const { reader, uses, notes } = snapshot;
+  const inputs = [reader.run.script, ...reader.steps.flatMap((step) => step.inputs ?? []), ...uses.files];
   const target = { out, signal, spared: inputs.flatMap((input) => input?.path ?? []) };
   const written =
     isFolder(format) && !/\.zip$/i.test(out)
-      ? await writeFolderWhole(target, await filesOf(readers, reader, format, notes))
-      : await writeFileWhole(target, await bodyOf(readers, reader, format, { notes, oneValue: /\.json$/i.test(out) }));
+      ? await writeFolderWhole(target, await filesOf(snapshot, format))
+      : await writeFileWhole(target, await bodyOf(snapshot, format, /\.json$/i.test(out)));
   return { runId: reader.run.runId, format, out: written, notes };
 }
 
 /** The same as one download. A folder is a zip. */
 export async function exportStream(readers: Readers, run: string, name: string): Promise<ExportStream> {
   const format = checkFormat(name);
-  const reader = await readers.run(run);
+  const snapshot = await takeSnapshot(readers, run);
   const { extension, contentType } = FORMATS[format];
-  const notes = firstNotes(reader);
-  const body = await bodyOf(readers, reader, format, { notes, oneValue: false });
-  return { filename: `${reader.run.runId}.${extension}`, contentType, notes, body };
-}
-
-function firstNotes({ run }: RunReader): string[] {
-  const going = run.status === "running" ? "The run is still going on, so this is its state so far." : undefined;
-  return [going, previewWarning(run)].filter((note) => note !== undefined);
+  const body = await bodyOf(snapshot, format, false);
+  return { filename: `${snapshot.run.runId}.${extension}`, contentType, notes: snapshot.notes, body };
 }
 
 function checkFormat(name: string): ExportFormat {
@@ -79,31 +73,23 @@ function checkFormat(name: string): ExportFormat {
   throw new InputError(`There is no format "${name}". Choose one of ${Object.keys(FORMATS).join(", ")}.`);
 }
 
-async function bodyOf(
-  readers: Readers,
-  reader: RunReader,
-  format: ExportFormat,
-  { notes, oneValue }: { notes: string[]; oneValue: boolean },
-): Promise<ExportStream["body"]> {
-  if (isFolder(format)) return (await import("../files/zip.ts")).zip(await filesOf(readers, reader, format, notes));
-  const snapshot = await takeSnapshot(readers, reader);
-  const { concealer } = snapshot;
-  if (format === "dot") return concealer.texts((await import("./dot.ts")).dot(snapshot));
-  if (format === "openlineage")
-    return concealer.texts((await import("./openlineage.ts")).openLineage(snapshot, oneValue));
-  if (!reader.run.provenance) notes.push(NO_ELEMENTS);
-  const { provDocument } = await import("./prov-document.ts");
-  const { provJson, provN } = await import("./prov-syntax.ts");
-  return concealer.texts((format === "prov-n" ? provN : provJson)(await provDocument(snapshot, notes)));
+/** `oneValue` asks for one JSON value where the format is otherwise a value on each line. */
+async function bodyOf(snapshot: Snapshot, format: ExportFormat, oneValue: boolean): Promise<ExportStream["body"]> {
+  if (isFolder(format)) return (await import("../files/zip.ts")).zip(await filesOf(snapshot, format));
+  const { concealer, run, notes } = snapshot;
+  if (format === "dot") return concealer.texts(dot(snapshot));
+  if (format === "openlineage") return concealer.texts(openLineage(snapshot, oneValue));
+  if (!run.provenance) notes.push(NO_ELEMENTS);
+  return concealer.texts((format === "prov-n" ? provN : provJson)(await provDocument(snapshot)));
 }
 
 function isFolder(format: ExportFormat): format is "ro-crate" | "parquet" {
   return format === "ro-crate" || format === "parquet";
 }
 
-async function filesOf(readers: Readers, reader: RunReader, format: "ro-crate" | "parquet", notes: string[]) {
-  const snapshot = await takeSnapshot(readers, reader);
-  if (format === "ro-crate") return (await import("./ro-crate.ts")).roCrate(snapshot, notes);
-  if (!reader.run.provenance) notes.push(NO_ELEMENTS);
-  return (await import("./parquet.ts")).parquetTables(snapshot, notes);
+/** These two formats need large libraries, so they are loaded only when asked for. */
+async function filesOf(snapshot: Snapshot, format: "ro-crate" | "parquet") {
+  if (format === "ro-crate") return (await import("./ro-crate.ts")).roCrate(snapshot);
+  if (!snapshot.run.provenance) snapshot.notes.push(NO_ELEMENTS);
+  return (await import("./parquet.ts")).parquetTables(snapshot);
 }

@@ -1,8 +1,7 @@
-import type { ErrorRecord, InputFile } from "../model/records.ts";
+import type { ErrorRecord } from "../model/records.ts";
 import { sha256Hex } from "../model/sha256-hex.ts";
 import type { Step } from "../provenance/step-summary.ts";
 import { scanElements } from "../query/elements.ts";
-import { ProgramUses } from "./program-uses.ts";
 import { portableJson, type Snapshot } from "./snapshot.ts";
 
 const SPEC = "https://openlineage.io/spec";
@@ -35,17 +34,16 @@ interface Job {
 
 /** Run events, one a line or, with `oneValue`, as a JSON list. The run is a job, and each step a job below it. */
 export async function* openLineage(snapshot: Snapshot, oneValue: boolean): AsyncGenerator<string> {
-  const lines = (await new Events(snapshot, await ProgramUses.of(snapshot)).all()).map(portableJson);
+  const lines = (await new Events(snapshot).all()).map(portableJson);
   yield oneValue ? `[\n${lines.join(",\n")}\n]\n` : `${lines.join("\n")}\n`;
 }
 
 class Events {
   private readonly snapshot: Snapshot;
-  private readonly uses: ProgramUses;
+
   private readonly producer: string;
 
-  constructor(snapshot: Snapshot, uses: ProgramUses) {
-    this.uses = uses;
+  constructor(snapshot: Snapshot) {
     this.snapshot = snapshot;
     this.producer = `pkg:npm/rastro@${snapshot.run.versions.rastro}`;
   }
@@ -91,7 +89,10 @@ class Events {
       inputs: distinct(sources.flat()),
       outputs: [
         ...read.map(({ id, elements }) => ({ dataset: datasets.get(id) ?? {}, statistics: { rowCount: elements } })),
-        ...saved.map((file) => ({ dataset: this.fileDataset(file), statistics: { size: file.size } })),
+        ...saved.map((file) => ({
+          dataset: this.dataset("file", file.path, file.contentId),
+          statistics: { size: file.size },
+        })),
       ],
     });
     const ofSteps = steps.flatMap((job) => this.eventsOf(job));
@@ -111,14 +112,10 @@ class Events {
       },
       job: { namespace: NAMESPACE, name, facets: job.jobFacets },
       inputs: job.inputs,
-      outputs: job.outputs.map(({ dataset, statistics }) =>
-        eventType === "START"
-          ? dataset
-          : {
-              ...dataset,
-              outputFacets: { outputStatistics: this.facet("OutputStatisticsOutputDatasetFacet", statistics) },
-            },
-      ),
+      outputs: job.outputs.map(({ dataset, statistics }) => {
+        const outputStatistics = this.facet("OutputStatisticsOutputDatasetFacet", statistics);
+        return eventType === "START" ? dataset : { ...dataset, outputFacets: { outputStatistics } };
+      }),
     });
     if (status === "running" || status === "waiting") return [event("START", startedAt)];
     // What crashed has no end, so it ends at its last sign of life.
@@ -139,12 +136,9 @@ class Events {
       break;
     }
     const fields = [...types].map(([name, found]) => ({ name, type: [...found].sort().join(" | ") || undefined }));
-    const version = this.facet("DatasetVersionDatasetFacet", { datasetVersion: run.runId });
-    return {
-      namespace: NAMESPACE,
-      name: nameOf(run, step),
-      facets: { schema: this.facet("SchemaDatasetFacet", { fields }), version },
-    };
+    return this.dataset(NAMESPACE, nameOf(run, step), run.runId, {
+      schema: this.facet("SchemaDatasetFacet", { fields }),
+    });
   }
 
   /** The files and earlier runs that a step reads, itself or through ignored steps. */
@@ -157,30 +151,22 @@ class Events {
   }
 
   private async ownSourcesOf(id: number): Promise<object[]> {
-    const { readers, reader } = this.snapshot;
+    const { readers, reader, uses } = this.snapshot;
     const { inputs = [], origin } = reader.step(id);
-    const sources = [...inputs, ...this.uses.filesOfStep(id)].map((file) => this.fileDataset(file));
+    const sources = [...inputs, ...uses.filesOfStep(id)].map((file) => this.dataset("file", file.path, file.contentId));
     if (origin && (await readers.store.run(origin.runId))) {
       const { run, steps } = await readers.run(origin.runId);
       const visible = steps.filter(({ ignored }) => !ignored);
-      const version = this.facet("DatasetVersionDatasetFacet", { datasetVersion: run.runId });
       for (const step of visible.filter((each) => each.id === origin.step)) {
-        sources.push({
-          namespace: NAMESPACE,
-          name: nameOf({ name: run.name, steps: visible }, step),
-          facets: { version },
-        });
+        sources.push(this.dataset(NAMESPACE, nameOf({ name: run.name, steps: visible }, step), run.runId));
       }
     }
     return sources;
   }
 
-  private fileDataset({ path, contentId }: Pick<InputFile, "path" | "contentId">): object {
-    return {
-      namespace: "file",
-      name: path,
-      facets: { version: this.facet("DatasetVersionDatasetFacet", { datasetVersion: contentId }) },
-    };
+  private dataset(namespace: string, name: string, datasetVersion: string, facets: object = {}): object {
+    const version = this.facet("DatasetVersionDatasetFacet", { datasetVersion });
+    return { namespace, name, facets: { ...facets, version } };
   }
 
   private jobFacets(jobType: string, sourceCode: string | undefined): object {

@@ -8,16 +8,15 @@ import type { Table } from "../sources/format.ts";
 import { parquetBytes } from "../sources/formats/parquet/parquet-bytes.ts";
 import { type Shape, surveyTable } from "../sources/formats/parquet/shapes.ts";
 import { type Derivation, Derivations, inputName, readName } from "./derivations.ts";
-import { ProgramUses } from "./program-uses.ts";
 import type { Snapshot } from "./snapshot.ts";
 
 const TEXT: Shape = { kind: "string" };
 const ELEMENT = "element:";
 
 /** A run as tables: one for each step's rows, its lineage, and those that SQL has of its record. */
-export async function parquetTables(snapshot: Snapshot, notes: string[]): Promise<OutputFile[]> {
+export function parquetTables(snapshot: Snapshot): OutputFile[] {
+  const { uses, notes } = snapshot;
   const { run, steps } = snapshot.reader;
-  const uses = await ProgramUses.of(snapshot);
   notes.push(...uses.notes);
   const file = (path: string, table: () => Promise<Table> | Table, shapes?: Shape[]): OutputFile => ({
     path,
@@ -37,8 +36,8 @@ export async function parquetTables(snapshot: Snapshot, notes: string[]): Promis
   return [
     ...records,
     ...Array.from(paths, ([id, path]) => file(path, () => stepTable(snapshot, snapshot.reader.step(id)))),
-    file("edges.parquet", () => edgeTable(snapshot, uses), [TEXT, TEXT, TEXT, TEXT, { kind: "boolean" }]),
-    file("sources.parquet", () => sourceTable(snapshot, uses), [TEXT, TEXT, TEXT, { kind: "integer" }]),
+    file("edges.parquet", () => edgeTable(snapshot), [TEXT, TEXT, TEXT, TEXT, { kind: "boolean" }]),
+    file("sources.parquet", () => sourceTable(snapshot), [TEXT, TEXT, TEXT, { kind: "integer" }]),
   ];
 }
 
@@ -78,13 +77,14 @@ function recordTable(
   const cell = (column: string, value: unknown): unknown => {
     if (typeof value === "string" && /(^|_)at$/.test(column)) return new Date(value);
     const plain = typeof value === "object" && value !== null ? JSON.stringify(toJson(value)) : value;
-    return typeof plain === "string" ? concealer.text(plain) : plain;
+    if (typeof plain === "string") return concealer.text(plain);
+    // The values of parameters are of many types, and all are text here.
+    return column === "value" ? (plain?.toString() ?? null) : plain;
   };
   // They are read once, since a run that is going on may change between two passes.
   const read = async (): Promise<unknown[][]> => {
     const all: unknown[][] = [];
-    const found = rows(reader, readers);
-    for await (const some of found instanceof Promise ? [found] : found) {
+    for await (const some of rows(reader, readers)) {
       for (const row of some) {
         all.push([
           reader.run.runId,
@@ -93,10 +93,6 @@ function recordTable(
         ]);
       }
     }
-    // The values of parameters are of many types, and all are text here.
-    const value = columns.indexOf("value") + 1;
-    for (const row of value > 0 ? all : [])
-      row[value] = row[value] === null || row[value] === undefined ? null : String(row[value]);
     return all;
   };
   let all: Promise<unknown[][]> | undefined;
@@ -109,12 +105,12 @@ function recordTable(
   };
 }
 
-function edgeTable(snapshot: Snapshot, uses: ProgramUses): Table {
-  const paths = filePaths(snapshot, uses);
+function edgeTable(snapshot: Snapshot): Table {
+  const paths = filePaths(snapshot);
   return {
     fields: ["element", "step", "parent", "parent_step", "coarse"],
     async *rows() {
-      for await (const edges of allEdges(snapshot, uses)) {
+      for await (const edges of allEdges(snapshot)) {
         yield edges
           .filter(({ from }) => !paths.has(from))
           .map(({ from, to, coarse }) => [...node(snapshot, to), ...node(snapshot, from), coarse]);
@@ -124,10 +120,10 @@ function edgeTable(snapshot: Snapshot, uses: ProgramUses): Table {
 }
 
 /** Where data came into the run: a line of a file, or a whole file. */
-function sourceTable(snapshot: Snapshot, uses: ProgramUses): Table {
-  const { readers, reader } = snapshot;
+function sourceTable(snapshot: Snapshot): Table {
+  const { readers, reader, uses } = snapshot;
   const hasLines = (step: StepRecord) => !step.ignored && !step.inputs?.some(({ group }) => group !== undefined);
-  const paths = filePaths(snapshot, uses);
+  const paths = filePaths(snapshot);
   const hasWholeFiles = uses.files.length > 0 || reader.steps.some((step) => step.inputs && !hasLines(step));
   return {
     fields: ["element", "step", "path", "line"],
@@ -138,7 +134,7 @@ function sourceTable(snapshot: Snapshot, uses: ProgramUses): Table {
           yield page.map(({ id, source }) => [id, step.name, source?.path, source?.line]);
         }
       }
-      for await (const edges of hasWholeFiles ? allEdges(snapshot, uses) : []) {
+      for await (const edges of hasWholeFiles ? allEdges(snapshot) : []) {
         yield edges.flatMap(({ from, to }) => {
           const { path, step } = paths.get(from) ?? {};
           return path === undefined || (step && hasLines(step)) ? [] : [[...node(snapshot, to), path, null]];
@@ -149,7 +145,7 @@ function sourceTable(snapshot: Snapshot, uses: ProgramUses): Table {
 }
 
 /** The files that edges start from, with the step of each that is an input. */
-function filePaths({ reader }: Snapshot, uses: ProgramUses): Map<string, { path: string; step?: StepRecord }> {
+function filePaths({ reader, uses }: Snapshot): Map<string, { path: string; step?: StepRecord }> {
   return new Map<string, { path: string; step?: StepRecord }>([
     ...reader.steps.flatMap((step) =>
       (step.inputs ?? []).map(({ path }, at) => [inputName(step.id, at), { path, step }] as const),
@@ -158,8 +154,8 @@ function filePaths({ reader }: Snapshot, uses: ProgramUses): Map<string, { path:
   ]);
 }
 
-async function* allEdges({ reader }: Snapshot, uses: ProgramUses): AsyncGenerator<Derivation[]> {
-  const derivations = new Derivations(reader, uses);
+async function* allEdges(snapshot: Snapshot): AsyncGenerator<Derivation[]> {
+  const derivations = new Derivations(snapshot);
   yield* derivations.ofElements();
   for await (const { members } of derivations.collections()) yield* members;
 }

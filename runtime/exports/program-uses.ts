@@ -1,7 +1,9 @@
+import { getOrInsert } from "../model/maps.ts";
 import type { FileUse, Software } from "../model/observations.ts";
 import type { StepRecord, TaskRecord } from "../model/records.ts";
+import type { RunReader } from "../provenance/run-reader.ts";
 import type { ProgramTask } from "../query/programs/program-records.ts";
-import type { Snapshot } from "./snapshot.ts";
+import type { Readers } from "../query/readers.ts";
 
 /** A file or a piece of software, numbered within the run. `step` is the first that used it. */
 export type Used<T> = T & { number: number; step: StepRecord };
@@ -20,7 +22,7 @@ export class ProgramUses {
   private readonly byPlace = new Map<string, TaskUses>();
   private readonly byStep = new Map<number, Set<Used<FileUse>>>();
 
-  static async of({ readers, reader }: Pick<Snapshot, "readers" | "reader">): Promise<ProgramUses> {
+  static async of(readers: Readers, reader: RunReader): Promise<ProgramUses> {
     const uses = new ProgramUses();
     for (const step of reader.steps) {
       for (const task of await readers.programs.tasks(reader, step)) {
@@ -72,8 +74,5 @@ export class ProgramUses {
 }
 
 function shared<T extends FileUse | Software>(all: Map<string, Used<T>>, item: T, step: StepRecord): Used<T> {
-  const key = `${item.contentId} ${item.path}`;
-  const known = all.get(key) ?? { ...item, number: all.size + 1, step };
-  all.set(key, known);
-  return known;
+  return getOrInsert(all, `${item.contentId} ${item.path}`, () => ({ ...item, number: all.size + 1, step }));
 }

@@ -1,9 +1,9 @@
 /** What a run is in the terms of W3C PROV. docs/exports.md has the same as a table. */
+import { basename } from "node:path";
 import { toJson } from "../codec/json.ts";
 import type { FileRecord, InputFile, Json, PartitionRecord, TaskRecord } from "../model/records.ts";
 import { type Element, scanElements } from "../query/elements.ts";
 import { type Derivation, Derivations, elementName, inputName, readName } from "./derivations.ts";
-import { ProgramUses } from "./program-uses.ts";
 import { type Literal, localPart, type ProvDocument, type Statement } from "./prov-syntax.ts";
 import { executionsOf, portable, type Snapshot, type StepExecution } from "./snapshot.ts";
 
@@ -16,14 +16,12 @@ const BATCH = 2048;
 interface Source extends Snapshot {
   executions: StepExecution[];
   derivations: Derivations;
-  uses: ProgramUses;
 }
 
-export async function provDocument(snapshot: Snapshot, notes: string[]): Promise<ProvDocument> {
+export async function provDocument(snapshot: Snapshot): Promise<ProvDocument> {
   const executions = (await executionsOf(snapshot)).map(withReusedTasks);
-  const uses = await ProgramUses.of(snapshot);
-  notes.push(...uses.notes);
-  const source = { ...snapshot, executions, uses, derivations: new Derivations(snapshot.reader, uses) };
+  snapshot.notes.push(...snapshot.uses.notes);
+  const source = { ...snapshot, executions, derivations: new Derivations(snapshot) };
   const { run } = snapshot;
   return {
     prefixes: { rastro: "urn:rastro:term:", element: "urn:rastro:element:", run: `urn:rastro:run:${run.runId}:` },
@@ -88,11 +86,11 @@ function* activities({ run, executions }: Source): Generator<Statement> {
     },
   };
   for (const { id, op, status, startedAt, endedAt, code, preview } of run.actions) {
-    const attributes = { "rastro:status": status, "rastro:code": code, "rastro:result": preview };
+    const facts = { "rastro:status": status, "rastro:code": code, "rastro:result": preview };
     yield {
       id: actionName(id),
       args: [startedAt, endedAt],
-      attributes: { ...described(op, "rastro:Action"), ...attributes },
+      attributes: { ...described(op, "rastro:Action"), ...facts },
     };
   }
   for (const { step, tasks, partitions } of executions) {
@@ -185,7 +183,7 @@ function* plans({ run }: Source): Generator<Statement> {
 
 function* files({ reader, executions, uses }: Source): Generator<Statement> {
   const attributesOf = ({ path, size, contentId }: InputFile | FileRecord): Statement["attributes"] => ({
-    ...described(path.slice(path.lastIndexOf("/") + 1), "rastro:File"),
+    ...described(basename(path), "rastro:File"),
     "prov:location": path,
     "rastro:size": size,
     "rastro:contentId": contentId,
@@ -196,15 +194,8 @@ function* files({ reader, executions, uses }: Source): Generator<Statement> {
   }
   for (const file of uses.files) yield { id: readName(file), attributes: attributesOf(file) };
   for (const file of executions.flatMap((execution) => execution.files)) {
-    yield {
-      id: fileName(file),
-      attributes: {
-        ...attributesOf(file),
-        "rastro:commit": file.commit,
-        "rastro:gitPath": file.gitPath,
-        "rastro:dropped": file.dropped,
-      },
-    };
+    const inGit = { "rastro:commit": file.commit, "rastro:gitPath": file.gitPath, "rastro:dropped": file.dropped };
+    yield { id: fileName(file), attributes: { ...attributesOf(file), ...inGit } };
   }
 }
 

@@ -1,21 +1,23 @@
 /** A run as a Workflow Run RO-Crate: w3id.org/ro/wfrun/workflow/0.5, on RO-Crate 1.1. */
+
 import { basename, relative } from "node:path";
-import { describeGroup, FileGroup } from "../files/file-group.ts";
+import { describeGroup } from "../files/file-group.ts";
 import type { OutputFile } from "../files/zip.ts";
 import { formatElementId, parseElementId } from "../model/element-id.ts";
 import { isInside } from "../model/is-inside.ts";
+import { getOrInsert } from "../model/maps.ts";
 import type { FileUse } from "../model/observations.ts";
 import type { FileRecord, Json, TaskRecord } from "../model/records.ts";
-import { scanElements } from "../query/elements.ts";
-import { originalOf } from "../query/group-inputs.ts";
+import { originalOf } from "../query/counted-files.ts";
+import { groupIn, scanElements } from "../query/elements.ts";
+import { currentTasks } from "../query/programs/program-records.ts";
 import { CrateFiles, type Entity } from "./crate-files.ts";
-import { addReadFiles, softwareEntity } from "./crate-programs.ts";
-import { addModules, addRecipe } from "./crate-recipe.ts";
-import { ProgramUses } from "./program-uses.ts";
+import { addModules, addReadFiles, addRecipe, softwareEntity } from "./crate-parts.ts";
 import { executionsOf, portable, portableJson, type Snapshot, type StepExecution } from "./snapshot.ts";
 
 const METADATA = "ro-crate-metadata.json";
 const WORKFLOW_CRATE = "https://w3id.org/workflowhub/workflow-ro-crate/1.0";
+const USER = { "@id": "#user" };
 const PROFILES = [
   ["https://w3id.org/ro/wfrun/process/0.5", "Process Run Crate", "0.5"],
   ["https://w3id.org/ro/wfrun/workflow/0.5", "Workflow Run Crate", "0.5"],
@@ -23,11 +25,11 @@ const PROFILES = [
 ].map(([id, name, version]): Entity => ({ "@id": id, "@type": "CreativeWork", name, version }));
 
 /** The metadata file, and the files that it describes. */
-export async function roCrate(snapshot: Snapshot, notes: string[]): Promise<OutputFile[]> {
-  const { run } = snapshot;
+export async function roCrate(snapshot: Snapshot): Promise<OutputFile[]> {
+  const { run, uses, notes } = snapshot;
   const executions = await executionsOf(snapshot);
   const crate = new CrateFiles(snapshot);
-  const user: Entity = { "@id": "#user", "@type": "Person", name: run.user };
+  const user: Entity = { ...USER, "@type": "Person", name: run.user };
   const language: Entity = {
     "@id": "#rastro",
     "@type": "ComputerLanguage",
@@ -35,13 +37,12 @@ export async function roCrate(snapshot: Snapshot, notes: string[]): Promise<Outp
     version: run.versions.rastro,
     url: `pkg:npm/rastro@${run.versions.rastro}`,
   };
-  const workflow = await addWorkflow(snapshot, crate, notes);
+  const workflow = await addWorkflow(snapshot, crate);
   const { inputs, outputs, held } = await addData(snapshot, executions, crate);
-  const uses = await ProgramUses.of(snapshot);
-  const read = await addReadFiles(uses, snapshot.reader.run, crate);
+  const read = await addReadFiles(snapshot, crate);
   if (run.result !== undefined)
     outputs.push(crate.addText(["outputs", "result.json"], `${JSON.stringify(run.result, null, 2)}\n`));
-  await addRecipe(snapshot, crate, notes);
+  await addRecipe(snapshot, crate);
   const parameters = Object.entries(run.params ?? {}).map(([name, value]) => parameterOf(name, value));
   Object.assign(workflow, {
     programmingLanguage: reference(language),
@@ -53,12 +54,12 @@ export async function roCrate(snapshot: Snapshot, notes: string[]): Promise<Outp
     name: `Run ${run.runId} of ${run.name}`,
     description: `Run by Rastro ${run.versions.rastro} with Node ${run.versions.node} on ${run.host}.`,
     instrument: reference(workflow),
-    agent: reference(user),
+    agent: USER,
     object: references([...parameters.map(({ value }) => value), ...inputs, ...read.values()]),
     result: references(outputs),
     ...outcomeOf(run, run.errors[0]?.message),
   };
-  const { actions, programs } = programActions(snapshot, executions, { held, read, uses }, user);
+  const { actions, programs } = programActions(snapshot, executions, held, read);
   workflow.softwareRequirements = references(programs);
   const root: Entity = {
     "@id": "./",
@@ -100,7 +101,8 @@ function* metadata(graph: Entity[]): Generator<string> {
 }
 
 /** The programs stand beside the workflow as they did in the project. */
-async function addWorkflow({ run, reader }: Snapshot, crate: CrateFiles, notes: string[]): Promise<Entity> {
+async function addWorkflow(snapshot: Snapshot, crate: CrateFiles): Promise<Entity> {
+  const { run } = snapshot;
   const { script, baseDir, scriptDir = baseDir } = run;
   const steps = run.steps.map(({ id, name, op, parents, code }) => ({ id, name, op, parents, code }));
   const workflow = script
@@ -113,7 +115,7 @@ async function addWorkflow({ run, reader }: Snapshot, crate: CrateFiles, notes: 
     if (original !== script?.path)
       scripts.push(await crate.add(["workflow", ...partsOf(`${folder}/${entry.path}`)], { ...entry, original }));
   }
-  scripts.push(...(await addModules(reader.run, crate, notes)));
+  scripts.push(...(await addModules(snapshot, crate)));
   return Object.assign(workflow, {
     "@type": ["File", "SoftwareSourceCode", "ComputationalWorkflow"],
     name: run.name,
@@ -160,8 +162,7 @@ async function addData(snapshot: Snapshot, executions: StepExecution[], crate: C
       // Two tasks that each made the same bytes have a file each.
       const entity = file.fresh && !isSource ? await add() : await once(`${contentId} ${path}`, add);
       known.set(`${contentId} ${path}`, entity);
-      const element = formatElementId(file);
-      if (!held.get(element)?.push(entity)) held.set(element, [entity]);
+      getOrInsert(held, formatElementId(file), () => []).push(entity);
       if (isSource) inputs.push(entity);
       else if (isRead) outputs.push(entity);
     }
@@ -176,7 +177,7 @@ async function addData(snapshot: Snapshot, executions: StepExecution[], crate: C
 
 type GroupFile = Omit<FileRecord, "attempt"> & { external?: string };
 
-/** File records list what a step made or versioned. Only its values list what it passed on, and tell `store: false`. */
+/** File records list what a step made or versioned. What it passed on, and `store: false`, show only in its values. */
 async function groupFiles(
   { readers, reader }: Snapshot,
   { step, files }: StepExecution,
@@ -189,8 +190,8 @@ async function groupFiles(
   const listed = new Set<string>();
   for await (const page of scanElements(readers, reader, step)) {
     for (const { id, value } of page) {
-      const group = Array.isArray(value) && value.length === 2 ? value[1] : value;
-      if (!(group instanceof FileGroup)) continue;
+      const group = groupIn(value);
+      if (group === undefined) continue;
       listed.add(id);
       for (const entry of describeGroup(group).entries) {
         found.push({ ...parseElementId(id), ...entry, group: group.name, fresh: fresh.has(`${id} ${entry.path}`) });
@@ -199,21 +200,20 @@ async function groupFiles(
     // A step of plain records is not read to its end.
     if (found.length === 0 && recorded.length === 0) break;
   }
-  // Of a group inside an object, only the records tell.
+  // The files of a group that lies inside an object are known only from the records.
   return [...found, ...recorded.filter((file) => !listed.has(formatElementId(file)))];
 }
 
-interface TaskFiles {
-  held: Map<string, Entity[]>;
-  read: Map<FileUse, Entity>;
-  uses: ProgramUses;
-}
-
-function programActions({ run }: Snapshot, executions: StepExecution[], { held, read, uses }: TaskFiles, user: Entity) {
+function programActions(
+  { run, uses }: Snapshot,
+  executions: StepExecution[],
+  held: Map<string, Entity[]>,
+  read: Map<FileUse, Entity>,
+) {
   const programs = new Map(uses.software.map((each) => [each.contentId, softwareEntity(each)]));
   const actions: Entity[] = [];
   for (const { step, partitions, tasks } of executions) {
-    const current = new Set(partitions.map(({ partition, attempt }) => `${partition}-${attempt}`));
+    const isCurrent = currentTasks(partitions);
     const sharedFiles = step.parents.slice(1).flatMap((parent) => {
       const shared = executions.find((each) => each.step.id === parent)?.partitions.find(({ count }) => count > 0);
       return (shared && held.get(formatElementId({ ...shared, ordinal: 0 }))) ?? [];
@@ -221,24 +221,21 @@ function programActions({ run }: Snapshot, executions: StepExecution[], { held, 
     for (const task of tasks) {
       if (!task.program?.contentId) continue;
       const { path, contentId, command } = task.program;
-      const program = programs.get(contentId) ?? softwareEntity({ name: basename(path), path, contentId });
-      programs.set(contentId, program);
+      const program = getOrInsert(programs, contentId, () => softwareEntity({ name: basename(path), path, contentId }));
       const own = uses.ofTask(task)?.files.flatMap((file) => read.get(file) ?? []) ?? [];
       const given = new Set([...(held.get(task.input ?? "") ?? []), ...sharedFiles, ...own]);
-      const made = current.has(task.id.split("-", 2).join("-")) ? (held.get(task.output ?? "") ?? []) : [];
+      const made = isCurrent(task) ? (held.get(task.output ?? "") ?? []) : [];
+      const isCutShort = task.status === "running" && run.status !== "running";
       actions.push({
         "@id": `#task-${step.id}-${task.id}`,
         "@type": "CreateAction",
         name: task.group === undefined ? step.name : `${step.name}: ${task.group}`,
         description: JSON.stringify(command) + (task.reusedFrom ? `, reused from run ${task.reusedFrom}` : ""),
         instrument: reference(program),
-        agent: reference(user),
+        agent: USER,
         object: references([...given]),
         result: references(made.filter((entity) => !given.has(entity))),
-        ...outcomeOf(
-          task.status === "running" && run.status !== "running" ? { ...task, status: "cancelled" } : task,
-          task.error?.message,
-        ),
+        ...outcomeOf(isCutShort ? { ...task, status: "cancelled" } : task, task.error?.message),
       });
     }
   }

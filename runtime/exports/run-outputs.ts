@@ -2,13 +2,14 @@ import { createHash } from "node:crypto";
 import { relative } from "node:path";
 import { z } from "zod";
 import { toJson } from "../codec/json.ts";
-import { describeGroup, FileGroup } from "../files/file-group.ts";
+import { describeGroup } from "../files/file-group.ts";
 import { PARTIAL_ACTIONS } from "../model/partial-actions.ts";
 import type { StepRecord } from "../model/records.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
 import { filesOfStep } from "../query/counted-files.ts";
-import { scanElements } from "../query/elements.ts";
+import { groupIn, scanElements } from "../query/elements.ts";
 import type { Readers } from "../query/readers.ts";
+import { countElements } from "../query/readers.ts";
 
 /** One thing that a run gave. A file's `digest` is its content id. */
 export const outputSchema = z.object({
@@ -55,13 +56,13 @@ async function elementsOf(
   step: StepRecord,
   hash: (value: unknown) => bigint,
 ): Promise<Output[]> {
-  const count = (await reader.partitions(step.id)).reduce((sum, partition) => sum + partition.count, 0);
+  const count = countElements(await reader.partitions(step.id));
   const files: Output[] = [];
   let sum = 0n;
   for await (const page of scanElements(readers, reader, step)) {
     for (const { value } of page) {
-      const group = Array.isArray(value) && value.length === 2 ? value[1] : value;
-      if (!(group instanceof FileGroup)) {
+      const group = groupIn(value);
+      if (group === undefined) {
         sum = BigInt.asUintN(64, sum + hash(value));
         continue;
       }

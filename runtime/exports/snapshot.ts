@@ -1,8 +1,10 @@
 import type { FileRecord, PartitionRecord, StepRecord, TaskRecord } from "../model/records.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
+import { filesOfStep } from "../query/counted-files.ts";
 import type { Readers } from "../query/readers.ts";
-import { type RunDetails, showRun } from "../query/runs.ts";
+import { previewWarning, type RunDetails, showRun } from "../query/runs.ts";
 import { Concealer } from "./concealer.ts";
+import { ProgramUses } from "./program-uses.ts";
 
 /** A run as it stood at one time. An export reads it in several passes, which must agree while the run goes on. */
 export interface Snapshot {
@@ -10,6 +12,9 @@ export interface Snapshot {
   reader: RunReader;
   run: RunDetails;
   concealer: Concealer;
+  uses: ProgramUses;
+  /** What the export lacks, and why. Each format adds its own. */
+  notes: string[];
 }
 
 export interface StepExecution {
@@ -21,10 +26,21 @@ export interface StepExecution {
   files: FileRecord[];
 }
 
-export async function takeSnapshot(readers: Readers, reader: RunReader): Promise<Snapshot> {
+export async function takeSnapshot(readers: Readers, name: string): Promise<Snapshot> {
+  const reader = await readers.run(name);
   // A reader keeps the partitions that it has read. With children read first, no edge leads to an element not yet seen.
   for (const step of reader.steps.toReversed()) await reader.partitions(step.id);
-  return { readers, reader, run: await showRun(readers, reader.run.runId), concealer: await Concealer.of(reader) };
+  const run = await showRun(readers, reader.run.runId);
+  const going = run.status === "running" ? "The run is still going on, so this is its state so far." : undefined;
+  const notes = [going, previewWarning(run)].filter((note) => note !== undefined);
+  return {
+    readers,
+    reader,
+    run,
+    notes,
+    concealer: await Concealer.of(reader),
+    uses: await ProgramUses.of(readers, reader),
+  };
 }
 
 /** One for each step that is not ignored. */
@@ -33,14 +49,11 @@ export async function executionsOf({ reader }: Snapshot): Promise<StepExecution[
   const executions: StepExecution[] = [];
   for (const step of reader.steps.filter(({ ignored }) => !ignored)) {
     const partitions = await reader.partitions(step.id);
-    const byNumber = new Map(partitions.map((partition) => [partition.partition, partition]));
-    const counts = ({ partition, ordinal, attempt, action, savedFrom }: FileRecord): boolean =>
-      (action !== undefined && savedFrom === undefined) ||
-      (attempt === byNumber.get(partition)?.attempt && ordinal < (byNumber.get(partition)?.count ?? 0));
+
     const tasks = (await store.tasks(run.runId, step.id)).map((task) =>
       task.program ? { ...task, program: { ...task.program, stdout: "", stderr: "" } } : task,
     );
-    executions.push({ step, partitions, tasks, files: (await store.files(run.runId, step.id)).filter(counts) });
+    executions.push({ step, partitions, tasks, files: await filesOfStep(reader, step) });
   }
   return executions;
 }

@@ -1,17 +1,10 @@
 import { randomUUID } from "node:crypto";
-import {
-  createWriteStream,
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  realpathSync,
-  renameSync,
-  rmSync,
-  statSync,
-} from "node:fs";
+import { createWriteStream, existsSync, mkdirSync, readdirSync, rmSync, statSync } from "node:fs";
 import { hostname } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
+import { realPath } from "../disk/real-path.ts";
+import { throughDraft } from "../disk/whole-file.ts";
 import type { OutputFile } from "../files/zip.ts";
 import { InputError } from "../model/errors.ts";
 import { isAlive } from "../provenance/liveness.ts";
@@ -30,25 +23,25 @@ interface Target {
 
 /** Gives the absolute path. An earlier file of that name is replaced only once the new one is whole. */
 export function writeFileWhole({ out, spared, signal }: Target, body: Body): Promise<string> {
-  const path = realPath(out);
+  const path = placeOf(out);
   if (out.endsWith("/") || (existsSync(out) && !statSync(out).isFile())) {
     throw new InputError(`${out} is not a regular file, and this format is one file. Name a file with --out.`);
   }
-  if (existsSync(path) && spared.some((input) => realPath(input) === path)) {
+  if (existsSync(path) && spared.some((input) => placeOf(input) === path)) {
     throw new InputError(`${out} is an input of the run, so it is not replaced. Choose another --out.`);
   }
-  return throughDraft(path, (draft) => pipeline(body, createWriteStream(draft, { flags: "wx" }), { signal }));
+  return writeAt(path, (draft) => pipeline(body, createWriteStream(draft, { flags: "wx" }), { signal }));
 }
 
 export function writeFolderWhole({ out, signal }: Target, files: OutputFile[]): Promise<string> {
-  const path = realPath(out);
+  const path = placeOf(out);
   // Replacing the current folder, even an empty one, would leave the user's shell in a folder that is gone.
   if (existsSync(path) && (!statSync(path).isDirectory() || readdirSync(path).length > 0 || path === process.cwd())) {
     throw new InputError(
       `${out} exists already, so it is not replaced. Name a new folder, or a .zip file, with --out.`,
     );
   }
-  return throughDraft(path, async (draft) => {
+  return writeAt(path, async (draft) => {
     for (const file of files) {
       mkdirSync(dirname(join(draft, file.path)), { recursive: true });
       const options = { flags: "wx", mode: file.executable ? 0o777 : 0o666 };
@@ -57,23 +50,21 @@ export function writeFolderWhole({ out, signal }: Target, files: OutputFile[]): 
   });
 }
 
-async function throughDraft(path: string, write: (draft: string) => Promise<void>): Promise<string> {
+async function writeAt(path: string, write: (draft: string) => Promise<void>): Promise<string> {
   const draft = join(dirname(path), `${DRAFT}${process.pid}-${randomUUID()}@${hostname()}`);
   try {
     mkdirSync(dirname(path), { recursive: true });
     clearAbandonedDrafts(dirname(path));
-    await write(draft);
-    renameSync(draft, path);
+    await throughDraft(draft, path, write);
     return path;
   } catch (error) {
-    if (existsSync(draft)) rmSync(draft, { recursive: true, force: true });
     const { code, syscall } = error as NodeJS.ErrnoException;
     if (syscall === undefined || syscall === "read") throw error;
     throw new InputError(`${path} cannot be written (${code}). Choose another --out.`, { cause: error });
   }
 }
 
-/** What killed exports have left. Whether another host's process lives cannot be known, so there its age decides. */
+/** Removes what killed exports have left. A draft of another host, whose process cannot be checked, goes after a day. */
 function clearAbandonedDrafts(folder: string): void {
   for (const name of readdirSync(folder).filter((name) => name.startsWith(DRAFT))) {
     const [, pid, host] = /^(\d+)-.*@(.*)$/.exec(name.slice(DRAFT.length)) ?? [];
@@ -90,6 +81,7 @@ function clearAbandonedDrafts(folder: string): void {
   }
 }
 
-function realPath(path: string): string {
-  return existsSync(path) ? realpathSync(path) : resolve(path);
+/** A link is followed, so that the file behind it is replaced. A new path stays as the user spelled it. */
+function placeOf(path: string): string {
+  return existsSync(path) ? realPath(resolve(path)) : resolve(path);
 }

@@ -4,12 +4,11 @@ import { clearAbandonedWorkspaces } from "../provenance/workspaces.ts";
 import type { Annotation, Notes } from "../query/annotations.ts";
 import type { RunDiff } from "../query/diff/diff-runs.ts";
 import type { Rerun } from "../query/diff/reruns.ts";
-import { type Element, type ElementsOptions, listElements, scanElements } from "../query/elements.ts";
+import { type Element, type ElementsOptions, elementAt, listElements } from "../query/elements.ts";
 import type { LogOptions, Logs } from "../query/logs.ts";
 import type { Methods } from "../query/methods/methods.ts";
-import { previewWarning } from "../query/preview.ts";
 import { Readers } from "../query/readers.ts";
-import { listRuns, type RunDetails, type RunSummary, showRun } from "../query/runs.ts";
+import { listRuns, previewWarning, type RunDetails, type RunSummary, showRun } from "../query/runs.ts";
 import type { SqlTable } from "../query/sql/list-tables.ts";
 import type { QueryOptions, SqlResult } from "../query/sql/query.ts";
 import { type Trace, type TraceOptions, trace } from "../query/trace.ts";
@@ -76,8 +75,7 @@ export class Provenance {
 
   async element(id: string): Promise<Element> {
     const readers = this.#readers();
-    const { reader, step, marks } = await readers.element(id);
-    return (await scanElements(readers, reader, step, { marks }).next()).value[0];
+    return elementAt(readers, await readers.element(id));
   }
 
   async trace(element: string, options?: TraceOptions): Promise<Trace> {
@@ -128,12 +126,8 @@ export class Provenance {
 
   /** All that a task's program printed. `group` is its file group's name, or the task's id. */
   async logs(run: string, step: string | number, group?: string, options: LogOptions = {}): Promise<Logs> {
-    return (await import("../query/logs.ts")).logsOf(
-      this.#store,
-      run,
-      { step, group, attempt: options.attempt },
-      options,
-    );
+    const { logsOf } = await import("../query/logs.ts");
+    return logsOf(this.#store, run, { step, group, attempt: options.attempt }, options);
   }
 
   /** Sets a task's directory up again, with a `command.sh` that repeats it. For a failed task, also with what it left. */

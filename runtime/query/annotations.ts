@@ -34,6 +34,7 @@ export async function listAnnotations(readers: Readers, target: string): Promise
 async function locate(readers: Readers, target: string): Promise<Pick<AnnotationRecord, "runId" | "element">> {
   if (!target.includes(":")) return { runId: (await readers.run(target)).run.runId, element: "" };
   const { place, reader, step } = await readers.element(target);
+  // This throws the usual error for an ignored step.
   if (step.ignored) reader.find(step.id);
   return { runId: place.runId, element: formatElementId(place) };
 }

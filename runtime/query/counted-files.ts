@@ -1,4 +1,7 @@
-import type { FileRecord, StepRecord } from "../model/records.ts";
+/** Which file records belong to a step, and where a source read its files from. */
+
+import { getOrInsert, groupBy } from "../model/maps.ts";
+import type { FileRecord, InputFile, StepRecord } from "../model/records.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
 
 /** The files of a step's elements, and those that actions saved from it. `copies` adds where its groups were saved. */
@@ -11,8 +14,8 @@ export async function filesOfStep(reader: RunReader, step: StepRecord, { copies 
 }
 
 /**
- * False for the file of an attempt that another has replaced, or of an element that is not recorded yet. Also for the
- * saved copy of a group's file, whose lineage is told by the file in the group.
+ * Whether a file record is a part of the run's lineage. It is not if a later attempt has replaced its element, or if the
+ * element is not recorded yet. Nor is the saved copy of a group's file, since the file in the group has that lineage.
  */
 export async function counts(reader: RunReader, file: FileRecord): Promise<boolean> {
   if (file.ordinal < 0) return file.savedFrom === undefined;
@@ -26,4 +29,31 @@ export function roleOf(file: FileRecord, step: StepRecord): FileRole {
   if (file.ordinal < 0) return "saved";
   if (!file.fresh || step.origin) return "carried";
   return step.inputs ? "input" : "made";
+}
+
+const placesByGroup = new WeakMap<StepRecord, Map<string | undefined, number[]>>();
+const inputsByContent = new WeakMap<StepRecord, Map<string, InputFile[]>>();
+
+/** For a source of file groups: the places in `step.inputs` of one group's files. */
+export function inputsOfGroup(step: StepRecord, partition: number, ordinal: number): number[] {
+  const { inputs } = step;
+  if (inputs === undefined) return [];
+  const index = getOrInsert(placesByGroup, step, () => groupBy(inputs.keys(), (at) => inputs[at].group));
+  return index.get(`${partition}:${ordinal}`) ?? [];
+}
+
+/** Where a source read one of its groups' files from. */
+export function originalOf(
+  step: StepRecord,
+  { partition, ordinal, path, contentId }: Pick<FileRecord, "partition" | "ordinal" | "path" | "contentId">,
+): string | undefined {
+  const alike = getOrInsert(inputsByContent, step, () => {
+    // Shortest first, since "/in/sub/a" also ends with the path "a" that belongs to "/in/a".
+    const inputs = (step.inputs ?? []).toSorted((a, b) => a.path.length - b.path.length);
+    return groupBy(inputs, (input) => `${input.group} ${input.contentId}`);
+  });
+  const same = alike.get(`${partition}:${ordinal} ${contentId}`) ?? [];
+  const exact = same.find(({ pathInGroup }) => pathInGroup === path);
+  // An older record has no `pathInGroup`.
+  return (exact ?? same.find((original) => original.path.endsWith(`/${path}`)) ?? same.at(0))?.path;
 }

@@ -1,7 +1,9 @@
 /** One step of a trace: from some elements to their parents, or to their children in one step. */
+
 import { mayHoldAny } from "../codec/integers.ts";
 import { type Edges, readEdges, readGroupNumbers } from "../codec/lineage-chunk.ts";
-import type { GroupsAddress, StepRecord } from "../model/records.ts";
+import type { Page } from "../codec/pages.ts";
+import type { GroupsAddress, PartitionRecord, StepRecord } from "../model/records.ts";
 import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
 import { Marks } from "./marks.ts";
 
@@ -13,15 +15,10 @@ export async function parentsOf(reader: RunReader, step: StepRecord, marks: Mark
   for (const number of step.parents.length > 0 ? marks.partitions() : []) {
     const partition = await reader.partition(step.id, number);
     addresses = partition?.groups ?? addresses;
-    for (const chunk of partition ? chunksOf(partition) : []) {
-      if (!marks.anyIn(number, chunk.first, chunk.count)) continue;
-      for (const page of await reader.lineage(chunk)) {
-        if (!marks.anyIn(number, chunk.first + page.first, page.count)) continue;
-        const marked = marks.mask(number, chunk.first + page.first, page.count);
-        for (const edges of readEdges(page)) {
-          if (edges.kind !== "lines")
-            markParents(edges, marked, edges.kind === "listed" && edges.grouped ? groups : parents[edges.parent]);
-        }
+    for await (const page of lineagePages(reader, partition, (first, count) => marks.anyIn(number, first, count))) {
+      const marked = marks.mask(number, page.first, page.count);
+      for (const edges of readEdges(page)) {
+        if (edges.kind !== "lines") markParents(edges, marked, leadsToGroups(edges) ? groups : parents[edges.parent]);
       }
     }
   }
@@ -54,7 +51,7 @@ function fewOf(groups: Iterable<number>): number[] | undefined {
 }
 
 function markMembers(numbers: Int32Array, wanted: Uint8Array, inputs: Uint8Array): void {
-  // Without a branch on the number, which would be mispredicted: one past the end looks up a 0.
+  // A branch here would often be mispredicted. So a number past the end is clamped to the last byte, which is 0.
   const last = wanted.length - 1;
   for (let i = 0; i < numbers.length; i++) {
     const over = last - numbers[i];
@@ -107,19 +104,11 @@ export async function childrenOf(reader: RunReader, step: StepRecord, parents: M
   const sameOnly = step.aligned && parents.slice(1).every((marks) => marks.empty);
   for (const partition of partitions) {
     if (sameOnly && parents[0].mask(partition.partition).length === 0) continue;
-    for (const chunk of chunksOf(partition)) {
-      for (const page of await reader.lineage(chunk)) {
-        const mark = (at: number, count: number): void =>
-          children.addRange(partition.partition, chunk.first + page.first + at, count);
-        for (const edges of readEdges(page)) {
-          if (edges.kind !== "lines")
-            markChildren(
-              edges,
-              page.count,
-              edges.kind === "listed" && edges.grouped ? groups : parents[edges.parent],
-              mark,
-            );
-        }
+    for await (const page of lineagePages(reader, partition)) {
+      const mark = (at: number, count: number): void => children.addRange(partition.partition, page.first + at, count);
+      for (const edges of readEdges(page)) {
+        if (edges.kind === "lines") continue;
+        markChildren(edges, page.count, leadsToGroups(edges) ? groups : parents[edges.parent], mark);
       }
     }
   }
@@ -147,4 +136,22 @@ function markChildren(
         if (parents.has(edges.partitions[link], edges.ordinals[link])) mark(i, 1);
     }
   }
+}
+
+/** The pages of a partition's lineage that hold a `wanted` range of ordinals. Each page's `first` is an ordinal. */
+export async function* lineagePages(
+  reader: RunReader,
+  partition: PartitionRecord | undefined,
+  wanted = (_first: number, _count: number): boolean => true,
+): AsyncGenerator<Page> {
+  for (const chunk of partition ? chunksOf(partition) : []) {
+    for (const page of wanted(chunk.first, chunk.count) ? await reader.lineage(chunk) : []) {
+      if (wanted(chunk.first + page.first, page.count)) yield { ...page, first: chunk.first + page.first };
+    }
+  }
+}
+
+/** Whether the edges name group numbers, each of which stands for the inputs that were combined before a shuffle. */
+export function leadsToGroups(edges: Edges): boolean {
+  return edges.kind === "listed" && edges.grouped;
 }

@@ -7,9 +7,9 @@ import { formatElementId } from "../model/element-id.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileRecord, PartitionRecord, StepRecord } from "../model/records.ts";
 import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
-import { inputsOfGroup } from "./group-inputs.ts";
+import { inputsOfGroup } from "./counted-files.ts";
 import type { Marks } from "./marks.ts";
-import type { Readers } from "./readers.ts";
+import type { Readers, Selection } from "./readers.ts";
 
 export interface Element {
   id: string;
@@ -24,19 +24,10 @@ export interface Element {
   files?: ElementFile[];
 }
 
-export interface ElementFile {
-  path: string;
-  size: number;
-  mode: number;
-  contentId: string;
-  /** Where git holds the file, if it does. */
-  commit?: string;
-  gitPath?: string;
-  /** `rastro gc` has dropped the bytes of this intermediate file. */
-  dropped?: true;
-  /** The file holds a secret, so its bytes were not stored. */
-  secret?: true;
-}
+export type ElementFile = Pick<
+  FileRecord,
+  "path" | "size" | "mode" | "contentId" | "commit" | "gitPath" | "dropped" | "secret"
+>;
 
 export interface ElementsOptions {
   /** Keeps the elements with a row whose fields have all of these values. Values compare as text, or as numbers. */
@@ -138,13 +129,13 @@ export async function* scanElements(
           const id = formatElementId({ runId: step.runId, step: step.id, partition: partition.partition, ordinal });
           const element: Element = { id, step: step.name, stepId: step.id, value, rows: own };
           if (sourceOf) element.source = sourceOf(ordinal - start);
-          const group = Array.isArray(value) && value.length === 2 ? value[1] : value;
-          if (group instanceof FileGroup) {
+          const group = groupIn(value);
+          if (group) {
             files ??= reader.store.files(step.runId, step.id, partition.partition);
-            element.files = filesOf(
-              group,
-              (await files).filter((file) => file.ordinal === ordinal && file.attempt === partition.attempt),
+            const records = (await files).filter(
+              (file) => file.ordinal === ordinal && file.attempt === partition.attempt,
             );
+            element.files = filesOf(group, records);
           }
           elements.push(element);
         }
@@ -153,6 +144,11 @@ export async function* scanElements(
       }
     }
   }
+}
+
+/** The one element that a selection marks. */
+export async function elementAt(readers: Readers, { reader, step, marks }: Selection): Promise<Element> {
+  return (await scanElements(readers, reader, step, { marks }).next()).value[0];
 }
 
 function keyed(fields: string[], cells: unknown[]): Record<string, unknown> {
@@ -189,14 +185,13 @@ function filesOf(group: FileGroup, records: FileRecord[]): ElementFile[] {
   const byPath = new Map(records.map((record) => [record.path, record]));
   return describeGroup(group).entries.map(({ path, size, mode, contentId }) => {
     const { commit, gitPath, dropped, secret } = byPath.get(path) ?? {};
-    return {
-      path,
-      size,
-      mode,
-      contentId,
-      ...(commit === undefined ? {} : { commit, gitPath }),
-      ...(dropped && { dropped }),
-      ...(secret && { secret }),
-    };
+    const inGit = commit === undefined ? {} : { commit, gitPath };
+    return { path, size, mode, contentId, ...inGit, ...(dropped && { dropped }), ...(secret && { secret }) };
   });
+}
+
+/** The file group that an element is, or that it has as the value of a pair. */
+export function groupIn(value: unknown): FileGroup | undefined {
+  const group = Array.isArray(value) && value.length === 2 ? value[1] : value;
+  return group instanceof FileGroup ? group : undefined;
 }

@@ -1,7 +1,9 @@
 import { InputError } from "../model/errors.ts";
 import { firstFew } from "../model/first-few.ts";
+import { groupBy } from "../model/maps.ts";
 import type { StepRecord, TaskRecord } from "../model/records.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
+import { hasId } from "./readers.ts";
 
 export interface TaskChoice {
   /** A step's name or id. */
@@ -26,7 +28,7 @@ const LISTED = 20;
 export async function findTask(reader: RunReader, { step: name, group, attempt }: TaskChoice): Promise<FoundTask> {
   reader.requireProvenance();
   const { runId } = reader.run;
-  const steps = reader.steps.filter((step) => step.name === name || String(step.id) === String(name).replace(/^#/, ""));
+  const steps = reader.steps.filter((step) => step.name === name || hasId(step, name));
   if (steps.length === 0) {
     const names = reader.steps.filter(({ ignored }) => !ignored).map((step) => step.name);
     throw new NoTaskError(`Run ${runId} has no step "${name}". It has: ${listed(names) || "none"}.`);
@@ -64,15 +66,12 @@ export async function findTask(reader: RunReader, { step: name, group, attempt }
 
 /** A task's id is its partition, the attempt at that, its input's place there and the number of its own attempt. */
 function attemptsByJob(tasks: FoundTask[]): FoundTask[][] {
-  const jobs = new Map<string, FoundTask[]>();
   const inOrder = tasks.toSorted(
     (a, b) => a.task.startedAt.localeCompare(b.task.startedAt) || a.task.attempt - b.task.attempt,
   );
-  for (const each of inOrder) {
-    const { step, partition, id } = each.task;
-    const key = [step, partition, ...id.split("-").slice(2, -1)].join(" ");
-    if (!jobs.get(key)?.push(each)) jobs.set(key, [each]);
-  }
+  const jobs = groupBy(inOrder, ({ task }) =>
+    [task.step, task.partition, ...task.id.split("-").slice(2, -1)].join(" "),
+  );
   return [...jobs.values()];
 }
 

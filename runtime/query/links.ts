@@ -1,8 +1,9 @@
 /** Lineage read one element at a time. A trace needs only sets of elements; an export or a replay needs each edge. */
+
 import { startsOf, tally } from "../codec/assemble.ts";
 import { type Edges, readEdges, readGroupNumbers } from "../codec/lineage-chunk.ts";
 import type { Page } from "../codec/pages.ts";
-import type { GroupsAddress } from "../model/records.ts";
+import { getOrInsert } from "../model/maps.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
 
 /** `parent` is an index into the step's parents, and `input` one into its input files. */
@@ -76,15 +77,12 @@ export class GroupMembers {
 
   /** Their ordinals, in order. */
   async of({ partition, number }: Link & { kind: "group" }): Promise<Int32Array> {
-    const reading = this.read.get(partition) ?? this.index(partition);
-    this.read.set(partition, reading);
-    const { starts, ordinals } = await reading;
+    const { starts, ordinals } = await getOrInsert(this.read, partition, () => this.index(partition));
     return ordinals.subarray(starts[number], starts[number + 1]);
   }
 
   private async index(partition: number): Promise<{ starts: Int32Array; ordinals: Int32Array }> {
-    const addresses: GroupsAddress[] =
-      (await this.reader.partitions(this.step)).find((each) => each.groups)?.groups ?? [];
+    const addresses = (await this.reader.partitions(this.step)).find((each) => each.groups)?.groups ?? [];
     const pages: Page[] = [];
     for (const address of addresses.filter((each) => each.partition === partition)) {
       for await (const page of this.reader.groups(this.step, address)) pages.push(page);

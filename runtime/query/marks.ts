@@ -49,6 +49,12 @@ export class Marks {
       yield first + at;
   }
 
+  /** Every marked element, in order. */
+  *places(): Generator<[partition: number, ordinal: number]> {
+    for (const partition of this.partitions())
+      for (const ordinal of this.ordinals(partition)) yield [partition, ordinal];
+  }
+
   count(): number {
     let count = 0;
     for (const { buffer } of this.masks.values()) count += countOnes(new Int32Array(buffer));
@@ -73,7 +79,7 @@ export class Marks {
   }
 }
 
-/** The product gathers the sum of a word's four bytes in the top one. */
+/** Multiplying by 0x01010101 adds up the four bytes of a word in its top byte. */
 function countOnes(words: Int32Array): number {
   let count = 0;
   for (let i = 0; i < words.length; i++) count += Math.imul(words[i], 0x01010101) >>> 24;

@@ -1,7 +1,8 @@
 import { Contents } from "../files/contents.ts";
 import { type ElementPlace, parseElementId } from "../model/element-id.ts";
 import { InputError } from "../model/errors.ts";
-import type { StepRecord } from "../model/records.ts";
+import { getOrInsert } from "../model/maps.ts";
+import type { PartitionRecord, StepRecord } from "../model/records.ts";
 import { RunReader } from "../provenance/run-reader.ts";
 import type { Store } from "../stores/store.ts";
 import { Marks } from "./marks.ts";
@@ -17,7 +18,7 @@ export interface Selection {
 /** The runs that one question reads. Each is read as it stood when the question first needed it. */
 export class Readers {
   readonly store: Store;
-  /** The repository of the home that asks. A home can move, so it counts before the path that a run recorded. */
+  /** The repository of the home that asks. It is used in place of the path that a run recorded, since a home can move. */
   readonly repository: string;
   readonly contents: Contents;
   readonly programs: ProgramRecords;
@@ -31,11 +32,9 @@ export class Readers {
   }
 
   async run(name: string): Promise<RunReader> {
-    const opening = this.opened.get(name) ?? RunReader.open(this.store, name);
-    this.opened.set(name, opening);
-    const { runId } = (await opening).run;
-    if (!this.opened.has(runId)) this.opened.set(runId, opening);
-    return this.opened.get(runId) ?? opening;
+    const opening = getOrInsert(this.opened, name, () => RunReader.open(this.store, name));
+    // All names of one run give one reader, so that its steps can be compared by identity.
+    return getOrInsert(this.opened, (await opening).run.runId, () => opening);
   }
 
   /** The one element that an id names. */
@@ -54,4 +53,13 @@ export class Readers {
     marks.add(named.partition, named.ordinal);
     return { reader, step, marks, place: { ...named, runId: reader.run.runId } };
   }
+}
+
+export function countElements(partitions: PartitionRecord[]): number {
+  return partitions.reduce((sum, { count }) => sum + count, 0);
+}
+
+/** A user writes a step's id as `4` or `#4`. */
+export function hasId(step: StepRecord, name: string | number): boolean {
+  return String(step.id) === String(name).replace(/^#/, "");
 }

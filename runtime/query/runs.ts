@@ -38,3 +38,9 @@ export async function showRun(readers: Readers, name: string): Promise<RunDetail
   const actions = (await readers.store.actions(run.runId)).map((action) => settled(action, run));
   return { ...run, steps, actions };
 }
+
+/** A preview is a run like any other, and may be the latest. So every answer that rests on one says so. */
+export function previewWarning({ runId, preview }: Pick<RunRecord, "runId" | "preview">): string | undefined {
+  if (preview === undefined) return undefined;
+  return `Run ${runId} is a preview: it read only the first ${preview === 1 ? "record" : `${preview} records`} of each source.`;
+}

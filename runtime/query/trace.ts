@@ -6,6 +6,7 @@ import { type Element, scanElements } from "./elements.ts";
 import { Marks } from "./marks.ts";
 import { inputsOn, type TracedInput } from "./programs/traced-inputs.ts";
 import type { Readers, Selection } from "./readers.ts";
+import { hasId } from "./readers.ts";
 import { walkBackward, walkForward, withLaterRuns } from "./walk.ts";
 
 export interface TraceOptions {
@@ -73,7 +74,7 @@ export async function trace(
   const beyond = ({ step }: Selection): boolean =>
     step.runId === target?.runId && (forward ? step.id > target.id : step.id < target.id);
   const passed = reached.filter((each) => !beyond(each));
-  // A step's edges lead to its parents, so the step at the older end adds no doubt.
+  // A step's edges lead to its parents, so the trace does not cross those of the step at its older end.
   const crossed = passed.filter(({ step }) => step !== (forward ? start.step : target));
   const preview = passed.find(({ reader }) => reader.run.preview !== undefined)?.reader.run.preview;
   return {
@@ -108,7 +109,7 @@ export async function elementsOf(
   return elements;
 }
 
-/** What a small step leaves of its equal share goes to the larger ones. */
+/** Shares the limit equally among the steps. What a small step does not need goes to the larger ones. */
 function sharesOf(limit: number, selections: Selection[]): Map<Selection, number> {
   const sized = selections.map((each) => [each, each.marks.count()] as const).sort(([, a], [, b]) => a - b);
   const shares = new Map<Selection, number>();
@@ -130,13 +131,8 @@ async function findTarget(
 ): Promise<StepRecord> {
   const candidates = forward ? await withLaterRuns(readers, own) : [own];
   for (const reader of candidates) {
-    if (
-      reader.steps.some(
-        (step) => step.name === name || (reader === own && String(step.id) === String(name).replace(/^#/, "")),
-      )
-    ) {
-      return reader.find(name);
-    }
+    const isMeant = (step: StepRecord) => step.name === name || (reader === own && hasId(step, name));
+    if (reader.steps.some(isMeant)) return reader.find(name);
     for (const used of forward ? [] : reader.run.uses) {
       const earlier = await readers.run(used);
       if (!candidates.includes(earlier)) candidates.push(earlier);

@@ -46,13 +46,10 @@ export async function walkForward(
   for (const reader of await withLaterRuns(readers, start.reader)) {
     for (const step of reader.steps) {
       if (step === start.step) continue;
+      const parents = step.parents.map((parent) => marksOf(step.runId, parent));
       const marks = step.origin
         ? await presentIn(reader, step, marksOf(step.origin.runId, step.origin.step))
-        : await childrenOf(
-            reader,
-            step,
-            step.parents.map((parent) => marksOf(step.runId, parent)),
-          );
+        : await childrenOf(reader, step, parents);
       if (!marks.empty) reached.set(keyOf(step.runId, step.id), { reader, step, marks });
     }
   }

@@ -2,18 +2,20 @@ import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { formatElementId } from "../model/element-id.ts";
 import { InputError } from "../model/errors.ts";
-import type { FileRecord, Json, ProgramRecord, StepRecord } from "../model/records.ts";
+import { getOrInsert } from "../model/maps.ts";
+import { isFileUse, ObservationSieve } from "../model/observations.ts";
+import { pick } from "../model/pick.ts";
+import type { ActionRecord, FileRecord, InputFile, Json, ProgramRecord, StepRecord } from "../model/records.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
 import { contentIdOfBytes, contentIdOfFile } from "../versions/content-id.ts";
-import { counts, roleOf } from "./counted-files.ts";
+import { counts, originalOf, roleOf } from "./counted-files.ts";
 import type { Element } from "./elements.ts";
-import { originalOf } from "./group-inputs.ts";
 import { Marks } from "./marks.ts";
-import { type Outcomes, outcomesOf } from "./outcomes.ts";
-import { ContentReaders } from "./programs/content-readers.ts";
 import type { ProgramTask } from "./programs/program-records.ts";
-import type { Readers } from "./readers.ts";
-import { type Trace, trace } from "./trace.ts";
+import { byInput } from "./programs/program-records.ts";
+import type { Readers, Selection } from "./readers.ts";
+import { elementsOf, lastOf, type Trace, trace } from "./trace.ts";
+import { walkForward } from "./walk.ts";
 
 const EMPTY = contentIdOfBytes(new Uint8Array());
 
@@ -35,7 +37,8 @@ export interface Why {
 }
 
 export interface WhyMatch
-  extends Pick<Trace, "coarse" | "possibleCauses" | "inputs" | "unknownInputs" | "observed" | "preview"> {
+  extends Pick<Trace, "coarse" | "possibleCauses" | "inputs" | "unknownInputs" | "observed" | "preview">,
+    Pick<FileRecord, "group" | "commit" | "gitPath" | "dropped" | "secret"> {
   /** A step made the file, an action saved it, or a run read it. */
   kind: "made" | "saved" | "input";
   runId: string;
@@ -46,7 +49,6 @@ export interface WhyMatch
   stepId: number;
   /** Null for a file of many elements: one that was saved, read as records, or read by many tasks. */
   element: string | null;
-  group?: string;
   /** The path in the group, or where the file was saved or read. */
   path: string;
   /** Null unless a program made the file, or one task alone read it. */
@@ -54,12 +56,6 @@ export interface WhyMatch
   program?: Pick<ProgramRecord, "path" | "contentId" | "scriptsDigest">;
   /** The run that really ran the program, when this one reused its work. */
   reusedFrom?: string;
-  commit?: string;
-  gitPath?: string;
-  /** `rastro gc` has dropped the bytes of this intermediate file. */
-  dropped?: true;
-  /** The file holds a secret, so its bytes were not stored. */
-  secret?: true;
   sources: Element[];
   totalSources: number;
   /** For a file that the step's programs read, ran or declared: their tasks. */
@@ -73,6 +69,17 @@ export interface ReadingTask extends Pick<ProgramTask, "id" | "group" | "status"
   command: string[];
   /** What it made. Null when it failed, or made many. */
   element: string | null;
+}
+
+/** What came of some elements. */
+export interface Outcomes {
+  /** Their last descendants, as a forward trace gives them. */
+  results: Element[];
+  totalResults: number;
+  /** The steps that they reached, by name. */
+  steps: string[];
+  /** The files that actions saved from their descendants. */
+  savedFiles: string[];
 }
 
 interface Found {
@@ -115,7 +122,7 @@ export async function whyContent(
 
 async function findContent(readers: Readers, contentId: string): Promise<Found[]> {
   const files = await readers.store.filesWithContent(contentId);
-  const contentReaders = new ContentReaders(readers, contentId);
+  const tasksThatRead = contentFinder(readers, contentId);
   const found: Found[] = [];
   for (const { runId } of await readers.store.runs()) {
     const reader = await readers.run(runId);
@@ -133,11 +140,32 @@ async function findContent(readers: Readers, contentId: string): Promise<Found[]
         found.push({ kind, reader, step, path: originalOf(step, file) ?? file.path, file });
     }
     for (const step of reader.steps) {
-      for (const [path, tasks] of await contentReaders.inStep(reader, step))
+      for (const [path, tasks] of await tasksThatRead(reader, step))
         found.push({ kind: "input", reader, step, path, tasks });
     }
   }
   return found;
+}
+
+/**
+ * Gives a search for the tasks of a step that read, ran or declared a file with this content, by the path that they used.
+ * Tasks share long lists of files, and the search reads each list once for all runs.
+ */
+function contentFinder({ programs }: Readers, contentId: string) {
+  const sieve = new ObservationSieve((each) => (isFileUse(each) && each.contentId === contentId ? each : undefined));
+  const matching = new WeakMap<InputFile[], InputFile[]>();
+  const among = (files: InputFile[] = []) =>
+    getOrInsert(matching, files, () => files.filter((file) => file.contentId === contentId));
+  return async (reader: RunReader, step: StepRecord): Promise<Map<string, ProgramTask[]>> => {
+    const found = new Map<string, ProgramTask[]>();
+    for (const task of await programs.tasks(reader, step)) {
+      const { program } = task;
+      const own = program.observationSet === undefined && program.contentId === contentId ? [program] : [];
+      const files = [...own, ...among(program.dependencies), ...(await programs.pick(task, sieve))];
+      for (const path of new Set(files.map((file) => file.path))) getOrInsert(found, path, () => []).push(task);
+    }
+    return found;
+  };
 }
 
 async function explain(readers: Readers, found: Found, limit: number | undefined): Promise<WhyMatch> {
@@ -160,11 +188,7 @@ async function explain(readers: Readers, found: Found, limit: number | undefined
     command: program?.command ?? null,
     ...present({
       group: file?.group,
-      program: program && {
-        path: program.path,
-        contentId: program.contentId,
-        ...present({ scriptsDigest: program.scriptsDigest }),
-      },
+      program: program && pick(program, ["path", "contentId", "scriptsDigest"]),
       reusedFrom: reusedFrom === runId ? undefined : reusedFrom,
       commit: file?.commit,
       gitPath: file?.gitPath,
@@ -195,11 +219,9 @@ async function readingBy(
     if (ordinal !== undefined) marks.add(partition, ordinal);
     else marks.addRange(partition, 0, (await reader.partition(step.id, partition))?.count ?? 0);
   }
-  const tasks = all
-    .toSorted((a, b) => (a.input ?? "").localeCompare(b.input ?? "", "en", { numeric: true }))
-    .map(({ id, group, status, program, gave, output = null }): ReadingTask => {
-      return { id, group, status, command: program.command, element: gave && !step.ignored ? output : null };
-    });
+  const tasks = all.toSorted(byInput).map(({ id, group, status, program, gave, output = null }): ReadingTask => {
+    return { id, group, status, command: program.command, element: gave && !step.ignored ? output : null };
+  });
   const [{ element, group, command }] = tasks;
   return {
     ...(tasks.length === 1 && present({ element, group, command })),
@@ -221,4 +243,27 @@ async function elementsIn(reader: RunReader, file: FileRecord): Promise<Marks> {
 
 function present<T extends object>(fields: T): Partial<T> {
   return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Partial<T>;
+}
+
+async function outcomesOf(readers: Readers, start: Selection, limit = Infinity): Promise<Outcomes> {
+  const reached = await walkForward(readers, start);
+  const last = await lastOf(readers, reached);
+  const savedFiles = new Set<string>();
+  const actionsByRun = new Map<string, Promise<ActionRecord[]>>();
+  for (const { reader, step, marks } of reached) {
+    const actions = await getOrInsert(actionsByRun, step.runId, () => reader.store.actions(step.runId));
+    const partitions = new Set(marks.partitions());
+    for (const file of actions.some((each) => each.step === step.id)
+      ? await reader.store.files(step.runId, step.id)
+      : []) {
+      if (file.savedFrom !== undefined && !marks.has(file.partition, file.savedFrom)) continue;
+      if (file.ordinal < 0 && (file.partition < 0 || partitions.has(file.partition))) savedFiles.add(file.path);
+    }
+  }
+  return {
+    results: await elementsOf(readers, last, limit, true),
+    totalResults: last.reduce((sum, { marks }) => sum + marks.count(), 0),
+    steps: [...new Set(reached.filter(({ step }) => !step.ignored).map(({ step }) => step.name))],
+    savedFiles: [...savedFiles],
+  };
 }

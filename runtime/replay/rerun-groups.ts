@@ -3,7 +3,7 @@ import { describeGroup, FileGroup, groupFrom } from "../files/file-group.ts";
 import { namedSource } from "../files/named-files.ts";
 import { formatElementId } from "../model/element-id.ts";
 import { statIfAny } from "../programs/file-facts.ts";
-import { inputsOfGroup } from "../query/group-inputs.ts";
+import { inputsOfGroup } from "../query/counted-files.ts";
 import type { Selection } from "../query/readers.ts";
 import { StepStopped } from "./findings.ts";
 import type { Sandbox } from "./sandbox.ts";

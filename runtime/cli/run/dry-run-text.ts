@@ -2,7 +2,7 @@ import { basename } from "node:path";
 import type { RunOutcome } from "../../context/run-workflow.ts";
 import type { ForecastStop } from "../../engine/driver/forecast.ts";
 import { counted } from "../../model/counted.ts";
-import { reasonsOfTasks } from "../../query/diff/task-reasons.ts";
+import { reasonsOfTasks } from "../../query/diff/reruns.ts";
 import { oneLine, table } from "../text.ts";
 
 export interface DryRunReport extends Pick<RunOutcome, "errors"> {

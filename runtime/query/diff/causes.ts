@@ -1,10 +1,10 @@
 import { basename } from "node:path";
+import { getOrInsert, groupBy } from "../../model/maps.ts";
 import type { InputFile, StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import { changedReads, describeVersions } from "../programs/changed-reads.ts";
-import { type ProgramTask, programRecordsOf, runsPrograms } from "../programs/program-records.ts";
-import { type Finding, withParameters } from "./parameter-causes.ts";
-import { brief, sameButForPlace, withoutPlace } from "./parameters.ts";
+import { byInput, type ProgramTask, programRecordsOf, runsPrograms } from "../programs/program-records.ts";
+import { brief, type Finding, sameButForPlace, withoutPlace, withParameters } from "./parameters.ts";
 
 /** A step with the run that it belongs to. */
 export interface Side {
@@ -34,7 +34,7 @@ export async function ownCauses(a: Side, b: Side, sameElements: boolean): Promis
 function code({ step: a, reader: runA }: Side, { step: b, reader: runB }: Side): Finding[] {
   if (a.op !== b.op) return [{ cause: `code: ${a.op} → ${b.op}` }];
   if (a.digests.code !== b.digests.code) return [{ cause: "code" }];
-  // A command is data to the digests, and stands first in the step's code.
+  // The digest of the code does not cover a command, so the first paragraph of the step's code is compared too.
   const [before, after] = [a, b].map((step) => step.code?.split("\n\n")[0] ?? "");
   const isCommand = runsPrograms(a) && (a.op !== "runCommand" || /^["[]/.test(before));
   if (!isCommand || sameButForPlace([runA.run, before], [runB.run, after])) return [];
@@ -139,14 +139,12 @@ async function observedChanges(
 
 /** Groups of one name are told apart by their order. */
 async function programsByGroup({ reader, step }: Side): Promise<Map<string, ProgramTask>> {
-  const tasks = [...(await programRecordsOf(reader).tasks(reader, step))];
-  tasks.sort((x, y) => (x.input ?? "").localeCompare(y.input ?? "", "en", { numeric: true }));
+  const tasks = (await programRecordsOf(reader).tasks(reader, step)).toSorted(byInput);
   const seen = new Map<string | undefined, Set<string | undefined>>();
   const found = new Map<string, ProgramTask>();
   for (const task of tasks) {
     const { group, input } = task;
-    const inputs = (seen.get(group) ?? new Set()).add(input);
-    seen.set(group, inputs);
+    const inputs = getOrInsert(seen, group, () => new Set()).add(input);
     found.set(`${inputs.size} ${group}`, task);
   }
   return found;
@@ -175,12 +173,7 @@ function changedInputs(...sides: [Side, InputFile[] | undefined][]): { path: str
     ({ path }) => basename(path),
   ];
   for (const keyOf of keys) {
-    const waiting = new Map<string, typeof before>();
-    for (const file of before) {
-      const alike = waiting.get(keyOf(file)) ?? [];
-      alike.push(file);
-      waiting.set(keyOf(file), alike);
-    }
+    const waiting = groupBy(before, keyOf);
     after = after.filter((file) => {
       const other = waiting.get(keyOf(file))?.shift();
       if (other && other.contentId !== file.contentId) changes.push({ path: file.path, change: "changed" });
@@ -195,7 +188,7 @@ function changedInputs(...sides: [Side, InputFile[] | undefined][]): { path: str
   ];
 }
 
-/** What only the digests show. A source's digest follows its partitions too, so its elements have the last word. */
+/** Changes that only the digests show. A source's digest also covers its partitions, so equal elements overrule it. */
 function options(a: Side, b: Side, sameElements: boolean): Finding[] {
   const [x, y] = [a.step, b.step];
   const differ = x.digests.options !== y.digests.options && a.reader.run.preview === b.reader.run.preview;

@@ -4,6 +4,7 @@ import { chunksOf } from "../../provenance/run-reader.ts";
 import { type Element, scanElements } from "../elements.ts";
 import { Marks } from "../marks.ts";
 import type { Readers } from "../readers.ts";
+import { countElements } from "../readers.ts";
 import type { Side } from "./causes.ts";
 import { literally, placesOf } from "./parameters.ts";
 
@@ -38,7 +39,7 @@ export async function compareElements(
   held = MAX_HELD,
 ): Promise<ElementChanges> {
   const { a, b, alike } = await withoutAlike(first, second);
-  const [before, after] = [countOf(a), countOf(b)];
+  const [before, after] = [a, b].map((part) => countElements(part?.partitions ?? []));
   if (!a || !b || before === 0 || after === 0) {
     const [removedSample, addedSample] = [await sample(readers, a), await sample(readers, b)];
     return { same: alike, removed: before, added: after, removedSample, addedSample };
@@ -76,12 +77,8 @@ async function withoutAlike(a: Side | undefined, b: Side | undefined): Promise<{
   return {
     a: a && { ...a, partitions: x.filter(differs) },
     b: b && { ...b, partitions: y.filter(differs) },
-    alike: countOf({ partitions: x.filter((each, at) => !differs(each, at)) }),
+    alike: countElements(x.filter((each, at) => !differs(each, at))),
   };
-}
-
-function countOf(part: Pick<Part, "partitions"> | undefined): number {
-  return part?.partitions.reduce((sum, { count }) => sum + count, 0) ?? 0;
 }
 
 function note(counts: Map<number, number>, hash: number): void {
@@ -96,7 +93,7 @@ async function tally(
   share: number,
   shares: number,
 ): Promise<Float64Array> {
-  let hashes = new Float64Array(Math.ceil(countOf(side) / shares));
+  let hashes = new Float64Array(Math.ceil(countElements(side.partitions) / shares));
   let size = 0;
   for await (const { values } of pagesOf(readers, side)) {
     for (const value of values) {

@@ -1,3 +1,4 @@
+import { groupBy } from "../../model/maps.ts";
 import type { FileRecord } from "../../model/records.ts";
 import { filesOfStep } from "../counted-files.ts";
 import type { Side } from "./causes.ts";
@@ -52,14 +53,11 @@ export async function compareFiles(
 
 /** Groups of one name may hold files of one path, so a path has a list. */
 async function byPath(side: Side | undefined, savedOnly: boolean): Promise<Map<string, FileRecord[]>> {
-  const found = new Map<string, FileRecord[]>();
-  if (side === undefined) return found;
-  for (const file of await filesOfStep(side.reader, side.step)) {
-    if (savedOnly && file.ordinal >= 0) continue;
-    const path = file.ordinal < 0 ? withoutPlace(side.reader.run, file.path) : `${file.group}/${file.path}`;
-    if (!found.get(path)?.push(file)) found.set(path, [file]);
-  }
-  return found;
+  if (side === undefined) return new Map();
+  const files = (await filesOfStep(side.reader, side.step)).filter(({ ordinal }) => !savedOnly || ordinal < 0);
+  return groupBy(files, ({ ordinal, group, path }) =>
+    ordinal < 0 ? withoutPlace(side.reader.run, path) : `${group}/${path}`,
+  );
 }
 
 function version(file: FileRecord | undefined): FileVersion | undefined {

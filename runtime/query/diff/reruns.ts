@@ -8,7 +8,6 @@ import type { Readers } from "../readers.ts";
 import type { Side } from "./causes.ts";
 import { storedAlike } from "./elements.ts";
 import { isFinished, RunPair, shownParents } from "./run-pair.ts";
-import { reasonsOfTasks } from "./task-reasons.ts";
 
 export interface Rerun {
   stepId: number;
@@ -20,6 +19,8 @@ export interface Rerun {
 
 /** How many of a workflow's latest runs are looked at. */
 const CANDIDATES = 20;
+const MOST_REASONS = 10;
+const MOST_GROUPS = 3;
 
 /** Why each step that was not wholly reused ran again. It reads records only, never elements. */
 export async function explainReruns(readers: Readers, run: string): Promise<Rerun[]> {
@@ -63,9 +64,8 @@ async function fromRecords(
 ): Promise<Pick<Rerun, "reasons" | "routine">> {
   const partitions = await reader.partitions(step.id);
   if (isNamedBy(reader.run.rerun, step)) return { reasons: [ASKED_TO_RERUN], routine: false };
-  const unoffered = partitions.find(({ notReusable }) => notReusable)?.notReusable;
-  const never =
-    step.notReusable ?? unoffered ?? tasks.find(({ program }) => program?.notReusable)?.program?.notReusable;
+  const uncached = partitions.find(({ notReusable }) => notReusable)?.notReusable;
+  const never = step.notReusable ?? uncached ?? tasks.find(({ program }) => program?.notReusable)?.program?.notReusable;
   const reasons = [...(never ? [never] : []), ...(pair ? await against(pair, step) : [])];
   const none = reader.run.resume
     ? `there is no earlier run of "${reader.run.name}"`
@@ -73,7 +73,7 @@ async function fromRecords(
   if (reasons.length === 0) reasons.push(pair ? lastResort(pair, step) : none);
   const ranProgram = tasks.some(({ program }) => program !== undefined);
   const bringsIn = step.parents.length === 0 && step.notReusable !== undefined;
-  const routine = step.status !== "failed" && !ranProgram && (bringsIn || unoffered !== undefined);
+  const routine = step.status !== "failed" && !ranProgram && (bringsIn || uncached !== undefined);
   return { reasons, routine };
 }
 
@@ -138,7 +138,7 @@ async function unfinished({ reader, step }: Side): Promise<string[]> {
   const failed = (await reader.store.tasks(step.runId, step.id)).filter(({ status }) => status === "failed");
   if (failed.length === 0 && step.status !== "failed") return [`run ${step.runId} did not finish it`];
   const groups = [...new Set(failed.flatMap(({ group }) => group ?? []))];
-  const shown = firstFew(groups, 3);
+  const shown = firstFew(groups, MOST_GROUPS);
   return [`it failed in run ${step.runId}${shown && `, on ${shown}`}`];
 }
 
@@ -152,4 +152,24 @@ function lastResort(pair: RunPair, step: StepRecord): string {
   if (hidden) return "it reads an ignored step, whose values are not stored";
   if (repository === undefined && runsProgram(step)) return `run ${runId} kept no files, as version control was off`;
   return `run ${runId} has no partitions that fit`;
+}
+
+/** Why a step's tasks ran, the commonest reason first. A reason that holds for fewer than `all` groups names them. */
+export function reasonsOfTasks(
+  tasks: readonly Pick<TaskRecord, "group" | "reasons">[],
+  all = new Set(tasks.map(({ group }) => group)).size,
+): string[] {
+  const groups = new Map<string, Set<string>>();
+  for (const { group = "", reasons = [] } of tasks) {
+    for (const reason of reasons) groups.set(reason, (groups.get(reason) ?? new Set()).add(group));
+  }
+  const sorted = [...groups].sort(([a, some], [b, others]) => others.size - some.size || a.localeCompare(b));
+  return [
+    ...sorted
+      .slice(0, MOST_REASONS)
+      .map(([reason, some]) =>
+        some.size === all ? reason : `${reason}, on ${firstFew([...some].sort(), MOST_GROUPS)}`,
+      ),
+    ...(sorted.length > MOST_REASONS ? [`and ${sorted.length - MOST_REASONS} more reasons`] : []),
+  ];
 }

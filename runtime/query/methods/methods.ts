@@ -1,142 +1,160 @@
-import { withoutSecrets } from "../../model/environments.ts";
-import type { InputFile, Json, RunRecord, StepRecord } from "../../model/records.ts";
-import type { RunReader } from "../../provenance/run-reader.ts";
-import { previewWarning } from "../preview.ts";
-import { runsPrograms } from "../programs/program-records.ts";
-import { byName, nameOf, softwareOfStep, type UsedSoftware } from "../programs/software.ts";
+import { relative } from "node:path";
+import { commandLine, withoutWatcher } from "../../model/command-line.ts";
+import { counted } from "../../model/counted.ts";
+import { firstFew } from "../../model/first-few.ts";
+import { isInside } from "../../model/is-inside.ts";
+import { groupBy } from "../../model/maps.ts";
+import { VERSION_MANAGER } from "../../programs/software/installed-files.ts";
+import type { UsedSoftware } from "../programs/software.ts";
 import type { Readers } from "../readers.ts";
-import { methodsMarkdown } from "./markdown.ts";
+import { gatherFacts, type MethodsFacts, type MethodsStep } from "./facts.ts";
+
+const MOST_ROWS = 300;
+const LONGEST_FUNCTION = 600;
+const ABOUT_CONTENT_IDS =
+  "A content id is the checksum that `git hash-object --no-filters FILE` prints. For a Python or R package it is that of its metadata file.";
+/** Every script uses some of these, and no paper names them. The table of software still does. */
+const PLUMBING = /^(bash|dash|coreutils|findutils|grep|sed|gzip|debianutils|util-linux|libc-bin)$/;
 
 export interface Methods extends MethodsFacts {
   /** A draft of the section, from the facts beside it. */
   markdown: string;
 }
 
-export interface MethodsFacts
-  extends Pick<RunRecord, "runId" | "name" | "status" | "startedAt" | "versions" | "preview"> {
-  baseDir: string;
-  params: Json;
-  steps: MethodsStep[];
-  software: (Omit<UsedSoftware, "tasks"> & { steps: string[] })[];
-  /** The files of the sources, and the data files and scripts that came in later. */
-  inputs: (Pick<InputFile, "path" | "size" | "contentId"> & { steps: string[] })[];
-  /** False when a program was not observed. Only that program itself is then on record, and not what it called. */
-  observed: boolean;
-  /** What an author must know before using the draft, such as a step that mixed two versions of a tool. */
-  warnings: string[];
-}
-
-export interface MethodsStep
-  extends Pick<StepRecord, "id" | "name" | "named" | "op" | "code" | "site" | "origin" | "environment"> {
-  elements: number;
-  captured: { name: string; preview: string }[];
-  /** For a step that runs programs. */
-  programs?: {
-    tasks: number;
-    /** Each distinct command, with the declared environment and the first group that it ran on. */
-    commands: { command: string[]; env: Record<string, string>; group?: string }[];
-    software: UsedSoftware[];
-    observed: boolean;
-  };
-  /** Its tasks used different versions of one program or package. */
-  mixedVersions: boolean;
-}
-
-export async function methodsOf(readers: Readers, name: string): Promise<Methods> {
-  const reader = await readers.run(name);
-  reader.requireProvenance();
-  const { runId, status, startedAt, versions, preview, baseDir, params } = reader.run;
-  const steps: MethodsStep[] = [];
-  const software = new Map<string, MethodsFacts["software"][number]>();
-  const inputs = new Map<string, MethodsFacts["inputs"][number]>();
-  const unfinished: string[] = [];
-  const unknown: string[] = [];
-  for (const step of reader.steps) {
-    const partitions = await reader.partitions(step.id);
-    if (step.status === "failed") unfinished.push(step.name);
-    // An ignored step is left out only if it brought in nothing of its own.
-    if (partitions.length === 0 || (step.ignored && !runsPrograms(step) && step.inputs === undefined)) continue;
-    const { programs, files } = await programsOf(readers, reader, step);
-    for (const task of await readers.programs.tasks(reader, step))
-      if (task.gave) unknown.push(...(await readers.programs.unknownInputs(task)));
-    for (const { tasks: _, ...used } of programs?.software ?? []) {
-      const entry = noted(software, [nameOf(used), used.path, used.version, used.contentId], used, step);
-      entry.mixed ||= used.mixed;
-    }
-    for (const { path, size, contentId } of [...(step.inputs ?? []), ...files])
-      noted(inputs, [path, contentId], { path, size, contentId }, step);
-    const { id, named, op, code, site, origin } = step;
-    const environment = step.environment && withoutSecrets(step.environment);
-    steps.push({
-      ...{ id, name: step.name, named, op, code, site, origin, environment, programs },
-      elements: partitions.reduce((sum, { count }) => sum + count, 0),
-      captured: step.captured.map(({ name, preview }) => ({ name, preview })),
-      mixedVersions: programs?.software.some(({ mixed }) => mixed) ?? false,
-    });
-  }
-  const unobserved = steps.filter(({ programs }) => programs?.observed === false).map((step) => step.name);
-  const warnings = [
-    previewWarning(reader.run),
-    status !== "succeeded" && `The run's status is ${status}, so this describes only the work that it finished.`,
-    status === "succeeded" && unfinished.length > 0 && `These steps failed: ${listed(unfinished)}.`,
-    ...steps.flatMap(mixedWarnings),
-    unobserved.length > 0 &&
-      `The programs of ${listed(unobserved)} were not observed, so the tools and files that they used in turn are missing.`,
-    unknown.length > 0 && `These inputs have no checksum, as they changed or could not be checked: ${listed(unknown)}.`,
-    ...reader.run.uses.map((used) => `The run reads results of run ${used}, whose methods are not included.`),
-  ];
-  const facts: MethodsFacts = {
-    ...{ runId, name: reader.run.name, status, startedAt, versions, preview, baseDir, params, steps },
-    software: [...software.values()].sort(byName),
-    inputs: [...inputs.values()],
-    observed: unobserved.length === 0,
-    warnings: warnings.filter((each) => typeof each === "string"),
-  };
+export async function methodsOf(readers: Readers, run: string): Promise<Methods> {
+  const facts = await gatherFacts(readers, run);
   return { ...facts, markdown: methodsMarkdown(facts) };
 }
 
-async function programsOf(
-  readers: Readers,
-  reader: RunReader,
-  step: StepRecord,
-): Promise<Pick<MethodsStep, "programs"> & { files: InputFile[] }> {
-  if (!runsPrograms(step)) return { files: [] };
-  const tasks = (await readers.programs.tasks(reader, step)).filter(({ gave }) => gave);
-  const commands = new Map<string, NonNullable<MethodsStep["programs"]>["commands"][number]>();
-  const files = new Map<string, InputFile>();
-  for (const task of tasks) {
-    const { command, env } = task.program;
-    const key = JSON.stringify([command, env]);
-    if (!commands.has(key)) commands.set(key, { command, env, group: task.group });
-    for (const file of await readers.programs.inputs(task)) files.set(`${file.path}\0${file.contentId}`, file);
+/** All that a user wrote stands in code spans or is escaped, so it stays text in any renderer. */
+function methodsMarkdown(facts: MethodsFacts): string {
+  const { runId, name, startedAt, versions, params, baseDir } = facts;
+  const place = (path: string): string => code(isInside(baseDir, path) ? relative(baseDir, path) : path);
+  const rounds = groupBy(facts.steps, ({ site, id, op, code, named, name, programs }) =>
+    JSON.stringify([site ?? id, op, code, named && name, programs && id]),
+  );
+  const software = facts.software
+    .filter(isWorthNaming)
+    .map((each) => [
+      escaped(each.name),
+      escaped(each.version ?? "unknown") + (each.mixed ? " **(mixed)**" : ""),
+      each.source === undefined ? place(each.path) : `${escaped(each.package ?? "")} (${each.source})`,
+      someOf(each.steps),
+      code(each.contentId),
+    ]);
+  const inputs = facts.inputs.map((file) => [
+    place(file.path),
+    String(file.size),
+    someOf(file.steps),
+    code(file.contentId),
+  ]);
+  const parameters = Object.entries(params ?? {}).map(([key, value]) => [code(key), code(JSON.stringify(value))]);
+  return [
+    "# Methods",
+    ...facts.warnings.map((warning) => `> **Check before use.** ${escaped(warning)}`),
+    `The data were processed by the workflow ${code(name)} with Rastro ${versions.rastro} on Node.js ` +
+      `${versions.node.replace(/^v/, "")} (run ${runId}, started on ${startedAt.slice(0, 10)}).`,
+    ...table("Parameters", ["Name", "Value"], parameters),
+    "## Steps",
+    ...[...rounds.values()].map(stepItem),
+    ...table("Software", ["Name", "Version", "Package", "Steps", "Content id"], software),
+    ...table("Input files", ["File", "Bytes", "Steps", "Content id"], inputs),
+    ...(facts.inputs.length + facts.software.length > 0 ? [ABOUT_CONTENT_IDS] : []),
+  ].join("\n\n");
+}
+
+/** `rounds` are the steps that a loop made at one place in the script. They make one item of the list. */
+function stepItem(rounds: MethodsStep[], at: number): string {
+  const [{ name, named, op, programs, origin, environment, code: source }] = rounds;
+  const { elements, captured } = rounds[rounds.length - 1];
+  const sentences = [
+    named ? `**${escaped(name)}** (${op})` : `**${op}**`,
+    rounds.length > 1 && `was applied ${rounds.length} times, and last`,
+    programs
+      ? `ran ${counted(programs.tasks, "task")}${toolsOf(programs.software)}.`
+      : `gave ${counted(elements, "element")}.`,
+    environment?.kind === "container" && `It ran in the image ${code(environment.source)} (${environment.digest}).`,
+    environment?.kind === "conda" && `It ran in the conda environment of ${code(environment.source)}.`,
+    origin && `They come from step ${origin.step} of run ${origin.runId}.`,
+    captured.length > 0 && `It used ${captured.map((each) => code(`${each.name} = ${each.preview}`)).join(", ")}.`,
+  ];
+  const [first, ...others] = programs?.commands ?? [];
+  if (others.length > 0) {
+    const example = first.group === undefined ? "one" : `that of ${code(first.group)}`;
+    sentences.push(`Of its ${others.length + 1} commands, ${example} was:`);
   }
-  const programs = {
-    tasks: tasks.length,
-    commands: [...commands.values()],
-    software: await softwareOfStep(readers, reader, step),
-    observed: tasks.every(({ program }) => program.observed),
-  };
-  return { programs, files: [...files.values()].sort((a, b) => (a.path < b.path ? -1 : 1)) };
+  const shown = first === undefined && source !== undefined && source.length <= LONGEST_FUNCTION ? source : "";
+  const isBrief = shown.length <= 80 && !shown.includes("\n");
+  if (shown && isBrief) sentences.splice(1, 0, code(shown));
+  const block = first ? fenced(shellText(first), "sh") : !isBrief && fenced(unindented(shown), "ts");
+  const number = `${at + 1}. `;
+  const body = block ? `\n\n${block.replace(/^(?=.)/gm, " ".repeat(number.length))}` : "";
+  return number + sentences.filter(Boolean).join(" ") + body;
 }
 
-function noted<T>(all: Map<string, T & { steps: string[] }>, key: unknown[], item: T, step: StepRecord): T {
-  const entry = all.get(key.join("\0")) ?? { ...item, steps: [] as string[] };
-  all.set(key.join("\0"), entry);
-  if (!entry.steps.includes(step.name)) entry.steps.push(step.name);
-  return entry;
+/** The shims of a version manager only lead to the program that counts. */
+function isWorthNaming({ path, mixed }: Pick<UsedSoftware, "path" | "mixed">): boolean {
+  return mixed || !VERSION_MANAGER.test(path) || /\/(versions|installs|toolchains|candidates|image)\//.test(path);
 }
 
-function mixedWarnings({ name, programs }: MethodsStep): string[] {
-  const mixed = programs?.software.filter((each) => each.mixed) ?? [];
-  return [...new Set(mixed.map(nameOf))].map((key) => {
-    const builds = mixed.filter((each) => nameOf(each) === key);
-    const told = builds.map(
-      ({ version = "unknown version", contentId, tasks }) => `${version} (${contentId.slice(0, 10)}) in ${tasks}`,
-    );
-    return `Mixed versions: the tasks of "${name}" used different versions of ${builds[0].name}: ${told.join(", ")} of its ${programs?.tasks} tasks.`;
-  });
+/** One name for each package. The packages that come with R are named as R. */
+function toolsOf(all: UsedSoftware[]): string {
+  const software = all.filter(isWorthNaming);
+  const tools = software.filter((each) => !PLUMBING.test(each.package ?? ""));
+  const names = new Map<string, string>();
+  for (const { name, package: owner, version } of tools.length > 0 ? tools : software) {
+    if (owner === "R" && software.some((each) => each.name === "R" && each.version)) continue;
+    const key = `${owner ?? name} ${version}`;
+    if (!names.has(key)) names.set(key, escaped([owner === "R" ? owner : name, version].filter(Boolean).join(" ")));
+  }
+  return names.size === 0 ? "" : ` with ${[...names.values()].join(", ")}`;
 }
 
-function listed(names: string[]): string {
-  return [...new Set(names)].map((name) => `"${name}"`).join(", ");
+/** A function's first line has lost the indentation that the others still have. */
+function unindented(source: string): string {
+  const depth = Math.min(...Array.from(source.matchAll(/\n( *)\S/g), ([, spaces]) => spaces.length), source.length);
+  return source.replaceAll(`\n${" ".repeat(depth)}`, "\n");
+}
+
+/** A shell's script reads better without the shell around it. */
+function shellText(program: { command: string[]; env: Record<string, string> }): string {
+  const command = withoutWatcher(program.command);
+  const variables = Object.entries(program.env).map(([name, value]) => `export ${name}=${commandLine([value])}\n`);
+  const isScript = /^(.*\/)?(ba)?sh$/.test(command[0]) && command.at(-2) === "-c";
+  return variables.join("") + (isScript ? (command.at(-1) ?? "").trim() : commandLine(command));
+}
+
+function table(heading: string, columns: string[], rows: string[][]): string[] {
+  if (rows.length === 0) return [];
+  const line = (cells: string[]): string => `| ${cells.map((cell) => cell.replaceAll("|", "\\|")).join(" | ")} |`;
+  const lines = [columns, columns.map(() => "---"), ...rows.slice(0, MOST_ROWS)].map(line);
+  const rest =
+    rows.length > MOST_ROWS ? [`${rows.length - MOST_ROWS} more are listed by \`rastro methods --json\`.`] : [];
+  return [`## ${heading}`, lines.join("\n"), ...rest];
+}
+
+function someOf(names: string[]): string {
+  return escaped(firstFew(names, 5));
+}
+
+function escaped(text: string): string {
+  return oneLine(text).replace(/[\\`*[\]<>&~$]|(?<![\p{L}\d])_|_(?![\p{L}\d])/gu, "\\$&");
+}
+
+function code(text: string): string {
+  const fence = fenceFor(text, 1);
+  return fence.length === 1 && text !== "" ? `\`${oneLine(text)}\`` : `${fence} ${oneLine(text)} ${fence}`;
+}
+
+function fenced(text: string, language: string): string {
+  const fence = fenceFor(text, 3);
+  return `${fence}${language}\n${text}\n${fence}`;
+}
+
+function fenceFor(text: string, shortest: number): string {
+  return "`".repeat((text.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length + 1), shortest));
+}
+
+function oneLine(text: string): string {
+  return text.replace(/\s*[\r\n]\s*/g, " ");
 }

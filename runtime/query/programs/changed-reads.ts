@@ -1,7 +1,7 @@
 import { type FileUse, isFileUse, type Observation, type Software } from "../../model/observations.ts";
 import { nameOf } from "./software.ts";
 
-/** One thing that the programs of a step met in two forms. Its path is as the later observations have it. */
+/** A file, program, variable or folder that differs between two executions of a step. `path` is from the later one. */
 export type ChangedRead =
   | { kind: "software"; name: string; path: string; before: Software; after: Software }
   | { kind: "input" | "installed"; path: string; before?: string; after: string }
@@ -50,7 +50,7 @@ function changeOf(old: Observation | undefined, fresh: Observation, contents: Se
   return old !== undefined && fresh.kind === "listed" ? { kind: "folder", path: fresh.path } : undefined;
 }
 
-/** For each thing that was met, the forms in which it was. */
+/** For each thing that was observed, its observations by their digests. */
 function index(observations: Iterable<Observation>): Map<string, Map<string, Observation>> {
   const found = new Map<string, Map<string, Observation>>();
   const add = (key: string, form: string, each: Observation) =>

@@ -1,5 +1,6 @@
-import { isAbsolute } from "node:path";
+import { basename, isAbsolute } from "node:path";
 import { type ElementPlace, parseElementId } from "../../model/element-id.ts";
+import { getOrInsert } from "../../model/maps.ts";
 import {
   type FileUse,
   isFileUse,
@@ -8,7 +9,7 @@ import {
   ObservationSieve,
   type Software,
 } from "../../model/observations.ts";
-import type { ProgramRecord, RunRecord, StepRecord, TaskRecord } from "../../model/records.ts";
+import type { PartitionRecord, ProgramRecord, RunRecord, StepRecord, TaskRecord } from "../../model/records.ts";
 import { isOfAnEnvironment, isOfTheSystem } from "../../programs/software/installed-files.ts";
 import { ObservationSets } from "../../provenance/observation-sets.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
@@ -43,9 +44,7 @@ export class ProgramRecords {
   }
 
   tasks(reader: RunReader, step: StepRecord): Promise<ProgramTask[]> {
-    const reading = this.lists.get(step) ?? (runsPrograms(step) ? this.read(reader, step) : Promise.resolve([]));
-    this.lists.set(step, reading);
-    return reading;
+    return getOrInsert(this.lists, step, async () => (runsPrograms(step) ? this.read(reader, step) : []));
   }
 
   /** The data files and scripts that a task read or declared, each once. */
@@ -64,7 +63,7 @@ export class ProgramRecords {
   async software(task: ProgramTask): Promise<Software[]> {
     if (task.program.observationSet !== undefined) return this.pick(task, this.packages);
     const { path, contentId } = task.program;
-    const name = path.slice(path.lastIndexOf("/") + 1);
+    const name = basename(path);
     return contentId && isAbsolute(path) ? [{ kind: "software", role: "program", name, path, contentId }] : [];
   }
 
@@ -88,16 +87,16 @@ export class ProgramRecords {
   }
 
   private async read(reader: RunReader, step: StepRecord): Promise<ProgramTask[]> {
-    const attempts = new Map((await reader.partitions(step.id)).map((each) => [each.partition, each.attempt]));
+    const isCurrent = currentTasks(await reader.partitions(step.id));
     const tasks: ProgramTask[] = [];
     for (const stored of await reader.store.tasks(step.runId, step.id)) {
       const { program, ...task } = await this.sets.withDependencies(stored);
       if (program === undefined) continue;
       const { partition, group, output } = task;
-      const counts = `${task.id}-`.startsWith(`${partition}-${attempts.get(partition)}-`);
+
       const gave = group === undefined ? { partition } : output === undefined ? undefined : parseElementId(output);
       const brief = { ...program, stdout: "", stderr: "" };
-      tasks.push({ ...task, program: brief, run: reader.run, gave: counts ? gave : undefined });
+      tasks.push({ ...task, program: brief, run: reader.run, gave: isCurrent(task) ? gave : undefined });
     }
     return tasks;
   }
@@ -105,13 +104,22 @@ export class ProgramRecords {
 
 const ofReaders = new WeakMap<RunReader, ProgramRecords>();
 
-/** Unlike those of `Readers`, these take no list from another run that has the same one. */
+/** The records of one run alone. Those of `Readers` share a list of observations among all runs that have it. */
 export function programRecordsOf(reader: RunReader): ProgramRecords {
-  const records = ofReaders.get(reader) ?? new ProgramRecords(reader.store);
-  ofReaders.set(reader, records);
-  return records;
+  return getOrInsert(ofReaders, reader, () => new ProgramRecords(reader.store));
 }
 
 function declaredBy({ program }: ProgramTask): FileUse[] {
   return (program.dependencies ?? []).map((file) => ({ kind: "declared", ...file }));
+}
+
+/** Gives a test of whether a task belongs to the attempt that its partition names, and so was not replaced. */
+export function currentTasks(partitions: PartitionRecord[]): (task: TaskRecord) => boolean {
+  const attempts = new Map(partitions.map(({ partition, attempt }) => [partition, attempt]));
+  return ({ id, partition }) => `${id}-`.startsWith(`${partition}-${attempts.get(partition)}-`);
+}
+
+/** Sorts tasks in the order of their input elements. */
+export function byInput(a: TaskRecord, b: TaskRecord): number {
+  return (a.input ?? "").localeCompare(b.input ?? "", "en", { numeric: true });
 }

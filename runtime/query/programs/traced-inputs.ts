@@ -1,5 +1,5 @@
 import type { InputFile } from "../../model/records.ts";
-import { inputsOfGroup } from "../group-inputs.ts";
+import { inputsOfGroup } from "../counted-files.ts";
 import type { Readers, Selection } from "../readers.ts";
 import type { ProgramTask } from "./program-records.ts";
 
@@ -49,12 +49,10 @@ async function tasksOf(readers: Readers, { reader, step, marks }: Selection): Pr
   );
 }
 
-/** A source's files are told by its elements. */
+/** The files that `mapFiles` read. Those of a source are left out, since a trace gives its elements. */
 function* broughtIn({ step, marks }: Selection): Generator<InputFile> {
   if (step.inputs === undefined || step.parents.length === 0) return;
-  for (const partition of marks.partitions()) {
-    for (const ordinal of marks.ordinals(partition)) {
-      for (const at of inputsOfGroup(step, partition, ordinal)) yield step.inputs[at];
-    }
+  for (const [partition, ordinal] of marks.places()) {
+    for (const at of inputsOfGroup(step, partition, ordinal)) yield step.inputs[at];
   }
 }

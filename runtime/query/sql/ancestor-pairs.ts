@@ -2,10 +2,12 @@
  * A trace for all the elements of a step at once. Where a trace carries a mark from an element to its parents, this
  * carries a label: a number that stands for the set of the step's elements which derive from it.
  */
+
 import { type Edges, readEdges, readGroupNumbers } from "../../codec/lineage-chunk.ts";
 import { formatElementId } from "../../model/element-id.ts";
 import type { GroupsAddress, StepRecord } from "../../model/records.ts";
-import { chunksOf, type RunReader } from "../../provenance/run-reader.ts";
+import type { RunReader } from "../../provenance/run-reader.ts";
+import { leadsToGroups, lineagePages } from "../edges.ts";
 import type { Readers } from "../readers.ts";
 import { LabelSets, Labels } from "./labels.ts";
 
@@ -33,13 +35,13 @@ export async function* ancestorPairs(
   }
   const sets = new LabelSets(await (await readers.run(step.runId)).partitions(step.id));
   const labels = new Map(before.map((each) => [each, each === step ? sets.ofOwnElements() : new Labels(sets)]));
-  const doubted = new Set<StepRecord>();
+  const behindCoarse = new Set<StepRecord>();
   for (const each of before.filter((one) => onTheWay.has(one))) {
     const own = labels.get(each) ?? new Labels(sets);
     labels.delete(each);
-    if (ancestors.has(each)) yield listPairs(step, each, doubted.has(each), own, most);
+    if (ancestors.has(each)) yield listPairs(step, each, behindCoarse.has(each), own, most);
     const parents = await parentSteps(readers, each);
-    if (each.coarse || doubted.has(each)) for (const parent of parents) doubted.add(parent);
+    if (each.coarse || behindCoarse.has(each)) for (const parent of parents) behindCoarse.add(parent);
     const targets = parents.map((parent) => (onTheWay.has(parent) ? labels.get(parent) : undefined));
     if (each.origin)
       for (const [partition, ordinal, label] of own.entries()) targets[0]?.add(partition, ordinal, label);
@@ -101,18 +103,16 @@ async function passToParents(
   const ranges = new Map<string, { edges: Edges & { kind: "all" }; label: number }>();
   for (const partition of await reader.partitions(step.id)) {
     addresses = partition.groups ?? addresses;
-    for (const chunk of chunksOf(partition)) {
-      if (!own.range(partition.partition, chunk.first, chunk.count).some(Boolean)) continue;
-      for (const page of await reader.lineage(chunk)) {
-        const labels = own.range(partition.partition, chunk.first + page.first, page.count);
-        for (const edges of labels.some(Boolean) ? readEdges(page) : []) {
-          if (edges.kind === "lines" || parents[edges.parent] === undefined) continue;
-          if (edges.kind === "all") {
-            const key = [edges.parent, edges.partition, edges.first, edges.count].join();
-            const label = labels.reduce((a, b) => own.sets.union(a, b), ranges.get(key)?.label ?? 0);
-            ranges.set(key, { edges, label });
-          } else passAlong(edges, labels, edges.kind === "listed" && edges.grouped ? groups : parents[edges.parent]);
-        }
+    const labelsOf = (first: number, count: number): Int32Array => own.range(partition.partition, first, count);
+    for await (const page of lineagePages(reader, partition, (first, count) => labelsOf(first, count).some(Boolean))) {
+      const labels = labelsOf(page.first, page.count);
+      for (const edges of readEdges(page)) {
+        if (edges.kind === "lines" || parents[edges.parent] === undefined) continue;
+        if (edges.kind === "all") {
+          const key = [edges.parent, edges.partition, edges.first, edges.count].join();
+          const label = labels.reduce((a, b) => own.sets.union(a, b), ranges.get(key)?.label ?? 0);
+          ranges.set(key, { edges, label });
+        } else passAlong(edges, labels, leadsToGroups(edges) ? groups : parents[edges.parent]);
       }
     }
   }

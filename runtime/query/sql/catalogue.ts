@@ -1,9 +1,9 @@
 import { InputError } from "../../model/errors.ts";
+import { getOrInsert } from "../../model/maps.ts";
 import type { StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import { quoted } from "../../stores/row-table.ts";
 import type { Readers } from "../readers.ts";
-import { KEYWORDS } from "./keywords.ts";
 import { RECORD_TABLES, type RecordTableName } from "./record-tables.ts";
 import { folded } from "./scratch-table.ts";
 
@@ -88,8 +88,7 @@ const indexes = new WeakMap<RunReader, Map<string, StepRecord[]>>();
 
 /** `"estimate#*"` means all the steps called `estimate`, unless a step has that very name. */
 function stepsCalled(reader: RunReader, name: string): StepRecord[] {
-  const index = indexes.get(reader) ?? indexOf(reader);
-  indexes.set(reader, index);
+  const index = getOrInsert(indexes, reader, () => indexOf(reader));
   const own = index.get(folded(name));
   return own ?? ((name.endsWith(ALL_ROUNDS) && index.get(folded(name.slice(0, -ALL_ROUNDS.length)))) || []);
 }
@@ -98,7 +97,7 @@ function indexOf({ steps }: RunReader): Map<string, StepRecord[]> {
   const index = new Map<string, StepRecord[]>();
   for (const step of steps.filter(({ ignored }) => !ignored)) {
     const names = [`#${step.id}`, ...(RESERVED.test(folded(step.name)) ? [] : [folded(step.name)])];
-    for (const name of names) if (!index.get(name)?.push(step)) index.set(name, [step]);
+    for (const name of names) getOrInsert(index, name, () => []).push(step);
   }
   return index;
 }
@@ -135,3 +134,16 @@ function unknown(name: string, reader: RunReader | undefined): InputError {
   const ofRun = reader ? `The steps of run ${reader.run.runId} are: ${steps.join(", ") || "none"}.\n` : "";
   return new InputError(`There is no table "${name}".\n${ofRun}Rastro's own tables are: ${OWN_NAMES.join(", ")}.`);
 }
+
+/** SQLite's keywords. Some may stand bare as a name in some places, but in quotes all of them may. */
+const KEYWORDS = new Set(
+  `abort action add after all alter always analyze and as asc attach autoincrement before begin between by cascade case
+  cast check collate column commit conflict constraint create cross current current_date current_time current_timestamp
+  database default deferrable deferred delete desc detach distinct do drop each else end escape except exclude exclusive
+  exists explain fail filter first following for foreign from full generated glob group groups having if ignore
+  immediate in index indexed initially inner insert instead intersect into is isnull join key last left like limit match
+  materialized natural no not nothing notnull null nulls of offset on or order others outer over partition plan pragma
+  preceding primary query raise range recursive references regexp reindex release rename replace restrict returning
+  right rollback row rows savepoint select set table temp temporary then ties to transaction trigger unbounded union
+  unique update using vacuum values view virtual when where window with without`.split(/\s+/),
+);

@@ -1,3 +1,4 @@
+import { runAt, startsOf } from "../../codec/assemble.ts";
 import type { ElementPlace } from "../../model/element-id.ts";
 import type { PartitionRecord } from "../../model/records.ts";
 
@@ -7,8 +8,8 @@ import type { PartitionRecord } from "../../model/records.ts";
  */
 export class LabelSets {
   readonly #partitions: PartitionRecord[];
-  /** The label of each partition's first element. */
-  readonly #starts: number[] = [];
+  /** How many elements lie before each partition. */
+  readonly #starts: Int32Array;
   readonly #singles: number;
   #halves: Int32Array = new Int32Array(1024);
   #unions = 0;
@@ -18,19 +19,16 @@ export class LabelSets {
 
   constructor(partitions: PartitionRecord[]) {
     this.#partitions = partitions;
-    let total = 0;
-    for (const { count } of partitions) {
-      this.#starts.push(total + 1);
-      total += count;
-    }
-    this.#singles = total;
+    this.#starts = startsOf(partitions.map(({ count }) => count));
+    this.#singles = this.#starts[partitions.length];
   }
 
   /** Each of the step's elements, labelled with the set of itself. */
   ofOwnElements(): Labels {
     const labels = new Labels(this);
     for (const [at, { partition, count }] of this.#partitions.entries()) {
-      for (let ordinal = count - 1; ordinal >= 0; ordinal--) labels.add(partition, ordinal, this.#starts[at] + ordinal);
+      for (let ordinal = count - 1; ordinal >= 0; ordinal--)
+        labels.add(partition, ordinal, this.#starts[at] + ordinal + 1);
     }
     return labels;
   }
@@ -67,14 +65,9 @@ export class LabelSets {
   }
 
   placeOf(member: number): ElementPlace {
-    let [low, high] = [0, this.#starts.length - 1];
-    while (low < high) {
-      const middle = (low + high + 1) >> 1;
-      if (this.#starts[middle] <= member) low = middle;
-      else high = middle - 1;
-    }
-    const { runId, step, partition } = this.#partitions[low];
-    return { runId, step, partition, ordinal: member - this.#starts[low] };
+    const at = runAt(this.#starts, member - 1);
+    const { runId, step, partition } = this.#partitions[at];
+    return { runId, step, partition, ordinal: member - 1 - this.#starts[at] };
   }
 }
 

@@ -78,7 +78,7 @@ export function aliasesIn(query: string): { alias: string; of: string }[] {
   });
 }
 
-/** Offers to replace each term of an ORDER BY that is just a name, or the number of one of the query's own `columns`. */
+/** Lets `replace` change each term of an ORDER BY that is just a name, or the number of one of the query's own `columns`. */
 export function withSortTerms(
   query: string,
   columns: string[],

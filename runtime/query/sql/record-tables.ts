@@ -4,6 +4,7 @@ import type { FileRecord, StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import type { Connection } from "../../stores/sqlite/connection.ts";
 import { filesOfStep, roleOf } from "../counted-files.ts";
+import { currentTasks } from "../programs/program-records.ts";
 import { softwareOfStep } from "../programs/software.ts";
 import type { Readers } from "../readers.ts";
 import { showRun } from "../runs.ts";
@@ -13,7 +14,8 @@ import { ScratchTable } from "./scratch-table.ts";
 interface RecordTable {
   /** Each table starts with `run_id`, too. */
   columns: string[];
-  rows(reader: RunReader, readers: Readers): Promise<Row[]> | AsyncIterable<Row[]>;
+  /** The rows of one run, in batches. */
+  rows(reader: RunReader, readers: Readers): AsyncIterable<Row[]> | Row[][];
 }
 
 type Row = Record<string, unknown>;
@@ -23,43 +25,33 @@ export type RecordTableName =
 
 /** The tables that cover all runs. */
 export const RECORD_TABLES: Record<RecordTableName, RecordTable> = {
-  runs: table(
-    "name status started_at ended_at seconds user host master params result script preview",
-    async ({ run }) => [{ ...run, ...times(run), script: run.script?.path }],
-  ),
-  run_params: table("name value", async ({ run }) =>
+  runs: table("name status started_at ended_at seconds user host master params result script preview", ({ run }) => [
+    [{ ...run, ...times(run), script: run.script?.path }],
+  ]),
+  run_params: table("name value", ({ run }) => [
     Object.entries(run.params ?? {}).map(([name, value]) => ({ name, value })),
-  ),
+  ]),
   steps: table(
     "step_id name op parents status elements reused partitions started_at ended_at seconds coarse code captured",
-    async ({ run }, readers) =>
-      (await showRun(readers, run.runId)).steps.map((step) => ({
-        ...step,
-        ...times(step),
-        step_id: step.id,
-        captured: Object.fromEntries(step.captured.map(({ name, preview }) => [name, preview])),
-      })),
+    stepRows,
   ),
   tasks: table(
     `step_id step task_id partition attempt status started_at ended_at seconds host group_name input output
      command argv program program_hash env exit_code cpu_ms peak_memory_bytes stdout stderr reused_from error observed
      job_id queued_ms left_out`,
-    (reader) => ofEachStep(reader, taskRows),
+    ofEachStep(taskRows),
   ),
   files: table(
     "step_id step element role group_name path size mode content_id task_id git_commit git_path dropped",
-    (reader) => ofEachStep(reader, fileRows),
+    ofEachStep(fileRows),
   ),
-  annotations: table("element key value at user", async ({ run, store }) =>
-    (await store.annotations(run.runId)).map((note) => ({ ...note, element: note.element || null })),
-  ),
+  annotations: table("element key value at user", async function* ({ run, store }) {
+    yield (await store.annotations(run.runId)).map((note) => ({ ...note, element: note.element || null }));
+  }),
   rastro_reads: table("step_id step task_id group_name element kind path name size content_id installed", readRows),
   rastro_software: table(
     "step_id step name version role package source path content_id url tasks mixed",
-    (reader, readers) =>
-      ofEachStep(reader, async (_, step) =>
-        (await softwareOfStep(readers, reader, step)).map((each) => ({ ...each, content_id: each.contentId })),
-      ),
+    ofEachStep(softwareRows),
   ),
 };
 
@@ -71,8 +63,7 @@ export async function loadRecords(
   const { columns, rows } = RECORD_TABLES[records];
   const target = new ScratchTable(scratch, name, ["run_id", ...columns]);
   for (const { runId } of await readers.store.runs()) {
-    const found = rows(await readers.run(runId), readers);
-    for await (const some of found instanceof Promise ? [found] : found) {
+    for await (const some of rows(await readers.run(runId), readers)) {
       for (const row of some) target.add([runId, ...columns.map((column) => row[column])]);
     }
   }
@@ -83,19 +74,31 @@ function table(columns: string, rows: RecordTable["rows"]): RecordTable {
   return { columns: columns.split(/\s+/), rows };
 }
 
-async function ofEachStep(
-  reader: RunReader,
-  rowsOf: (reader: RunReader, step: StepRecord) => Promise<object[]>,
-): Promise<Row[]> {
-  const rows: Row[] = [];
-  for (const step of reader.steps.filter(({ ignored }) => !ignored)) {
-    for (const row of await rowsOf(reader, step)) rows.push({ ...row, step_id: step.id, step: step.name });
-  }
-  return rows;
+function ofEachStep(
+  rowsOf: (reader: RunReader, step: StepRecord, readers: Readers) => Promise<object[]>,
+): RecordTable["rows"] {
+  return async function* (reader, readers) {
+    for (const step of reader.steps.filter(({ ignored }) => !ignored)) {
+      yield (await rowsOf(reader, step, readers)).map((row) => ({ ...row, step_id: step.id, step: step.name }));
+    }
+  };
+}
+
+async function* stepRows({ run }: RunReader, readers: Readers): AsyncGenerator<Row[]> {
+  yield (await showRun(readers, run.runId)).steps.map((step) => ({
+    ...step,
+    ...times(step),
+    step_id: step.id,
+    captured: Object.fromEntries(step.captured.map(({ name, preview }) => [name, preview])),
+  }));
+}
+
+async function softwareRows(reader: RunReader, step: StepRecord, readers: Readers): Promise<object[]> {
+  return (await softwareOfStep(readers, reader, step)).map((each) => ({ ...each, content_id: each.contentId }));
 }
 
 async function taskRows(reader: RunReader, step: StepRecord): Promise<object[]> {
-  const attempts = new Map((await reader.partitions(step.id)).map((each) => [each.partition, each.attempt]));
+  const isCurrent = currentTasks(await reader.partitions(step.id));
   return (await reader.store.tasks(step.runId, step.id)).map((task) => {
     const { program } = task;
     const argv = program?.command ?? task.command;
@@ -106,7 +109,7 @@ async function taskRows(reader: RunReader, step: StepRecord): Promise<object[]> 
       status: settled(task, reader.run).status,
       group_name: task.group,
       // The place of a replaced attempt's output now holds another element.
-      output: task.id.startsWith(`${task.partition}-${attempts.get(task.partition)}-`) ? task.output : null,
+      output: isCurrent(task) ? task.output : null,
       command: argv?.join(" "),
       argv,
       program: program?.path,
