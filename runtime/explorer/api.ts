@@ -1,8 +1,9 @@
 import { Readable } from "node:stream";
 import type { FastifyInstance, FastifyReply } from "fastify";
 import { z } from "zod";
+import { InputError } from "../model/errors.ts";
 import { NoStoreError } from "../stores/errors.ts";
-import { hashUpload } from "./answers/hash-upload.ts";
+import { objectHash } from "../versions/content-id.ts";
 import { downloads } from "./downloads.ts";
 import { type Answers, questions } from "./questions.ts";
 import type { OpenRecord } from "./record.ts";
@@ -22,13 +23,8 @@ export function serveApi(app: FastifyInstance, record: OpenRecord): void {
   }
   for (const [name, prepare] of Object.entries(downloads)) {
     app.get(`/api/${name}`, async (request, reply) => {
-      const {
-        filename,
-        contentType,
-        size,
-        notes = [],
-        body,
-      } = await prepare(await record.ask(whileWanted(reply)), request.query);
+      const asking = await record.ask(whileWanted(reply));
+      const { filename, contentType, size, notes = [], body } = await prepare(asking, request.query);
       if (size !== undefined) reply.header("content-length", size);
       if (notes.length > 0) reply.header("x-rastro-notes", encodeURIComponent(JSON.stringify(notes)));
       return reply
@@ -58,4 +54,17 @@ function attachment(filename: string): string {
     (mark) => `%${mark.charCodeAt(0).toString(16)}`,
   );
   return `attachment; filename="${filename.replace(/[^\w .-]/g, "_")}"; filename*=UTF-8''${encoded}`;
+}
+
+/** Git's hash starts with the size, so that must be known first. Nothing of the file is kept. */
+async function hashUpload(stream: AsyncIterable<Buffer>, size: number): Promise<string> {
+  const hash = objectHash("blob", size);
+  let seen = 0;
+  for await (const chunk of stream) {
+    hash.update(chunk);
+    seen += chunk.length;
+  }
+  if (seen !== size)
+    throw new InputError(`The file has ${seen} bytes, not the ${size} that were announced. Send it again.`);
+  return hash.digest("hex");
 }

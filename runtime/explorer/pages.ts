@@ -1,8 +1,8 @@
-import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { extname, join } from "node:path";
 import type { FastifyInstance } from "fastify";
 import { globSync } from "tinyglobby";
+import { sha256Hex } from "../model/sha256-hex.ts";
 import { refuse } from "./plain-pages.ts";
 
 const TYPES = new Map([
@@ -39,7 +39,7 @@ export function servePages(app: FastifyInstance, folder: string): void {
 function policyFor(html: string): string {
   const hashes = [...html.matchAll(/<script[^>]*>(.*?)<\/script>/gs)]
     .filter(([, script]) => script !== "")
-    .map(([, script]) => `'sha256-${createHash("sha256").update(script).digest("base64")}'`);
+    .map(([, script]) => `'sha256-${Buffer.from(sha256Hex(script), "hex").toString("base64")}'`);
   return [
     "default-src 'none'",
     `script-src 'self' ${hashes.join(" ")}`,

@@ -1,23 +1,19 @@
 /** Each question is `GET /api/NAME`, and its answer is JSON. The pages take their types from here. */
 import { z } from "zod";
-import { compareRuns } from "./answers/comparison.ts";
 import { elementPage } from "./answers/element-page.ts";
 import { fileChanges, textDiff } from "./answers/file-changes.ts";
 import { fileHistory, stepFolders, treeView } from "./answers/file-tree.ts";
 import { lineageAround, sourcesOf } from "./answers/lineage.ts";
 import { logPage } from "./answers/log-page.ts";
-import { methodsView } from "./answers/methods-view.ts";
 import { plotStep } from "./answers/plot.ts";
+import { compareRuns, methodsView, sqlView, whyView } from "./answers/reports.ts";
 import { runList, runNamed } from "./answers/run-list.ts";
 import { runProgress } from "./answers/run-progress.ts";
 import { savedFiles } from "./answers/saved-files.ts";
-import { sqlView } from "./answers/sql-answers.ts";
-import { stepColumns } from "./answers/step-columns.ts";
-import { taskReads } from "./answers/task-reads.ts";
-import { taskPage, taskView } from "./answers/tasks.ts";
+import { stepColumns } from "./answers/step-scan.ts";
+import { taskPage, taskReads, taskView } from "./answers/tasks.ts";
 import { timeline } from "./answers/timeline.ts";
 import { elementView, runView, stepView } from "./answers/views.ts";
-import { whyView } from "./answers/why-view.ts";
 import { filePlace, flag, logChoice, paging, stepChoice, taskChoice, text, where } from "./parameters.ts";
 import { filePreview } from "./previews/file-preview.ts";
 import type { Asking, Place } from "./record.ts";

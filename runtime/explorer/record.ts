@@ -2,15 +2,14 @@ import { statSync } from "node:fs";
 import { openRecord, Provenance } from "../library/provenance.ts";
 import { commandLine } from "../model/command-line.ts";
 import { InputError } from "../model/errors.ts";
+import { Pace } from "../model/pace.ts";
 import { type Home, type HomeOptions, locateHome } from "../provenance/home.ts";
 import { Readers } from "../query/readers.ts";
 import type { QueryOptions, SqlResult } from "../query/sql/query.ts";
 import type { Store } from "../stores/store.ts";
 import { parseStoreAddress } from "../stores/store-address.ts";
-import type { Browsing } from "./answers/browsing.ts";
+import { type Browsing, KeptAnswers, pacedStore } from "./answers/browsing.ts";
 import { ElementSets } from "./answers/element-sets.ts";
-import { KeptAnswers } from "./answers/kept-answers.ts";
-import { pacedStore, pacer } from "./answers/pace.ts";
 
 export interface Asking extends Browsing {
   home: Home;
@@ -48,7 +47,7 @@ export class OpenRecord {
       this.opening = undefined;
       throw error;
     });
-    const pace = pacer(signal);
+    const pace = new Pace(signal);
     const store = pacedStore(await this.opening, pace);
     const readers = new Readers(store, this.home.repository);
     const provenance = new Provenance(store, this.home);

@@ -1,10 +1,10 @@
-import { randomUUID } from "node:crypto";
-import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { TransformFailure, TransformOptions } from "esbuild";
+import { draftPath, throughDraft } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
 import { sha256Hex } from "../model/sha256-hex.ts";
 
@@ -32,7 +32,8 @@ export async function compileTypeScript(text: string, file: string, ownFile: str
     const { code } = await transform(text, options).catch((error) => {
       throw syntaxError(error, file);
     });
-    keep(code, folder, cached);
+    // Without a writable cache, the next run compiles again.
+    await keep(code, folder, cached).catch(() => {});
     return code;
   }
 }
@@ -45,14 +46,10 @@ export function syntaxError(failure: TransformFailure, file: string): Error {
   return new InputError(`${file}:${line}:${before.length + 1}: ${first.text}\n  ${lineText.trim().slice(0, 200)}`);
 }
 
-function keep(code: string, folder: string, path: string): void {
-  try {
+function keep(code: string, folder: string, path: string): Promise<void> {
+  return throughDraft(draftPath(folder), path, (draft) => {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-    const temporary = join(folder, randomUUID());
     // A file that a power cut had left empty would pass for the module ever after.
-    writeFileSync(temporary, code, { flush: true });
-    renameSync(temporary, path);
-  } catch {
-    // Without a writable cache, the next run compiles again.
-  }
+    writeFileSync(draft, code, { flush: true });
+  });
 }

@@ -1,3 +1,6 @@
+import { readFileSync } from "node:fs";
+import { InputError } from "../model/errors.ts";
+
 /** The options of `rastro serve`. docs/server.md says what each means. */
 export interface ServerSettings {
   home?: string;
@@ -27,4 +30,12 @@ export interface ServerSettings {
   ldapUserDn?: string;
   ldapGroup: string[];
   ldapCa?: string;
+}
+
+export function readSettingFile(option: string, path: string): string {
+  try {
+    return readFileSync(path, "utf8").replace(/^\uFEFF/, "");
+  } catch (error) {
+    throw new InputError(`The file of ${option}, ${path}, cannot be read (${(error as NodeJS.ErrnoException).code}).`);
+  }
 }

@@ -26,6 +26,26 @@ export function inputDefinition(schema: core.$ZodType): Definition {
   return def.type === "lazy" ? inputDefinition(def.getter()) : def;
 }
 
+/** Maps the items of a list, or the values of a plain object, for which the schema has a schema of their own. */
+export function mapMembers(
+  def: Definition,
+  value: unknown,
+  map: (schema: core.$ZodType, member: unknown, key: string | number) => unknown,
+): unknown {
+  const below = (schema: core.$ZodType | null | undefined, member: unknown, key: string | number): unknown =>
+    schema ? map(schema, member, key) : member;
+  if (Array.isArray(value)) {
+    if (def.type === "array") return value.map((item, at) => below(def.element, item, at));
+    return def.type === "tuple" ? value.map((item, at) => below(def.items[at] ?? def.rest, item, at)) : value;
+  }
+  if (typeof value !== "object" || value === null || Object.getPrototypeOf(value) !== Object.prototype) return value;
+  const schemaOf = (key: string): core.$ZodType | undefined => {
+    if (def.type === "object") return Object.hasOwn(def.shape, key) ? def.shape[key] : def.catchall;
+    return def.type === "record" ? def.valueType : undefined;
+  };
+  return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, below(schemaOf(key), member, key)]));
+}
+
 export function accepts(schema: core.$ZodType, value: unknown): boolean {
   try {
     return (schema as ZodType).safeParse(value).success;

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { core } from "zod";
-import { accepts, inputDefinition, textConverter } from "./convert-text.ts";
+import { accepts, inputDefinition, mapMembers, textConverter } from "./convert-text.ts";
 
 export interface Unreadable {
   path: PropertyKey[];
@@ -25,8 +25,6 @@ export function convertValues(
   path: PropertyKey[] = [],
 ): unknown {
   const def = inputDefinition(schema);
-  const below = (inner: core.$ZodType | null | undefined, member: unknown, key: PropertyKey): unknown =>
-    inner ? convertValues(inner, member, unreadable, [...path, key]) : member;
   if (def.type === "bigint" && Number.isSafeInteger(value)) return BigInt(value as number);
   if (typeof value === "string" && def.type in ADVICE) {
     const converted = textConverter(schema, { decimal: "." })(value);
@@ -38,16 +36,7 @@ export function convertValues(
   if (def.type === "intersection") {
     return convertValues(def.right, convertValues(def.left, value, unreadable, path), unreadable, path);
   }
-  if (Array.isArray(value)) {
-    if (def.type === "array") return value.map((item, at) => below(def.element, item, at));
-    return def.type === "tuple" ? value.map((item, at) => below(def.items[at] ?? def.rest, item, at)) : value;
-  }
-  if (typeof value !== "object" || value === null || Object.getPrototypeOf(value) !== Object.prototype) return value;
-  const schemaOf = (key: string): core.$ZodType | undefined => {
-    if (def.type === "object") return Object.hasOwn(def.shape, key) ? def.shape[key] : def.catchall;
-    return def.type === "record" ? def.valueType : undefined;
-  };
-  return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, below(schemaOf(key), member, key)]));
+  return mapMembers(def, value, (inner, member, key) => convertValues(inner, member, unreadable, [...path, key]));
 }
 
 /** An option that takes the value as it is comes first, so that `"5"` stays text where text is allowed. */

@@ -30,3 +30,8 @@ export interface Table {
   /** Batches of rows, each row with a cell for each field. It may be called more than once. */
   rows(): AsyncIterable<unknown[][]> | Iterable<unknown[][]>;
 }
+
+/** In lower case, and without a last `.gz`. */
+export function extensionOf(name: string): string {
+  return /\.([^./]+)$/.exec(name.replace(/\.b?gz$/i, ""))?.[1].toLowerCase() ?? "";
+}

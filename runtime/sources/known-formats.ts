@@ -1,4 +1,5 @@
-import type { Format } from "./format.ts";
+import { extensionOf, type Format } from "./format.ts";
+import type { FormatName } from "./source.ts";
 
 interface KnownFormat {
   /** What a file's name ends in, before any `.gz`. */
@@ -10,7 +11,7 @@ interface KnownFormat {
   load(): Promise<{ format: Format }>;
 }
 
-const KNOWN = {
+export const FORMATS: Record<FormatName, KnownFormat> = {
   text: { kind: "lines", extensions: [], load: () => import("./formats/text/format.ts") },
   wholeText: { kind: "lines", extensions: [], load: () => import("./formats/whole-text/format.ts") },
   jsonLines: { kind: "lines", extensions: ["jsonl", "ndjson"], load: () => import("./formats/json-lines/format.ts") },
@@ -47,10 +48,8 @@ const KNOWN = {
   },
   parquet: { kind: "binary", extensions: ["parquet", "pq"], load: () => import("./formats/parquet/format.ts") },
   excel: { kind: "binary", extensions: ["xlsx", "xlsm"], load: () => import("./formats/excel/format.ts") },
-} satisfies Record<string, KnownFormat>;
+};
 
-export type FormatName = keyof typeof KNOWN;
-export const FORMATS: Record<FormatName, KnownFormat> = KNOWN;
 export const FORMAT_NAMES = Object.keys(FORMATS) as FormatName[];
 
 export async function loadFormat(name: FormatName): Promise<Format> {
@@ -59,9 +58,4 @@ export async function loadFormat(name: FormatName): Promise<Format> {
 
 export function formatOfName(name: string): FormatName | undefined {
   return FORMAT_NAMES.find((format) => FORMATS[format].extensions.includes(extensionOf(name)));
-}
-
-/** In lower case, and without a last `.gz`. */
-export function extensionOf(name: string): string {
-  return /\.([^./]+)$/.exec(name.replace(/\.b?gz$/i, ""))?.[1].toLowerCase() ?? "";
 }

@@ -2,8 +2,8 @@ import { InputError } from "../model/errors.ts";
 import { checkedEncoding } from "./encoding.ts";
 import { fileBytes } from "./file-bytes.ts";
 import type { Request } from "./format.ts";
-import { FORMAT_NAMES, FORMATS, type FormatName, formatOfName, loadFormat } from "./known-formats.ts";
-import type { FileRange, NamedFile, Reader, Storage, Syntax, TableOptions } from "./source.ts";
+import { FORMAT_NAMES, FORMATS, formatOfName, loadFormat } from "./known-formats.ts";
+import type { FileRange, FormatName, NamedFile, Reader, Storage, Syntax, TableOptions } from "./source.ts";
 import { textBlocks } from "./text-blocks.ts";
 
 const BGZF_START = /^1f8b0804.{16}4243/;

@@ -1,13 +1,13 @@
 import { createReadStream } from "node:fs";
 import type { ParseError } from "jsonc-parser";
-import type { ZodType } from "zod";
+import type { core, ZodType } from "zod";
 import { decodeText } from "../model/decode-text.ts";
 import { InputError } from "../model/errors.ts";
+import { accepts, inputDefinition, mapMembers } from "./convert-text.ts";
 import { refuseOtherFormats } from "./encoding.ts";
 import { parseExactJson } from "./exact-json.ts";
 import { unreadable } from "./file-bytes.ts";
 import { MAX_PARAMETER_FILE_BYTES, MEGABYTE } from "./limits.ts";
-import { withTypedText } from "./typed-text.ts";
 
 /** The parameters in a JSON file, or in a YAML file if the extension says so. */
 export async function readParameterFile(path: string, schema?: ZodType): Promise<Record<string, unknown>> {
@@ -105,4 +105,25 @@ function place(path: string, text: string, offset: number): string {
 /** `CommaExpected` or `DUPLICATE_KEY`, as plain words. */
 function inWords(code: string): string {
   return code.replace(/(?<=[a-z])(?=[A-Z])|_/g, " ").toLowerCase();
+}
+
+/**
+ * YAML takes `08`, `10E8` and `1.10` for numbers. `typed` is the same document with each scalar as its text, which
+ * replaces the value wherever the schema wants text.
+ */
+function withTypedText(schema: core.$ZodType | null | undefined, value: unknown, typed: unknown): unknown {
+  if (!schema || value === null || typeof value === "string") return value;
+  const def = inputDefinition(schema);
+  if (def.type === "intersection") return withTypedText(def.right, withTypedText(def.left, value, typed), typed);
+  if (def.type === "union") {
+    const readings = accepts(schema, value) ? [] : def.options.map((option) => withTypedText(option, value, typed));
+    return readings.find((reading, at) => accepts(def.options[at], reading)) ?? value;
+  }
+  if (typeof value !== "object") {
+    const isChoice = ["enum", "literal", "template_literal"].includes(def.type);
+    return def.type === "string" || (isChoice && !accepts(schema, value)) ? typed : value;
+  }
+  return mapMembers(def, value, (inner, member, key) =>
+    withTypedText(inner, member, Reflect.get(typed as object, key)),
+  );
 }

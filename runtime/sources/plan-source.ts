@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256Hex } from "../model/sha256-hex.ts";
 import { askFile } from "../versions/stamps.ts";
 import { checkOptions } from "./check-options.ts";
 import { fileChanged, fileStamp, settledFileStamp } from "./file-bytes.ts";
@@ -101,9 +101,7 @@ async function splitFile(
   const reading = [READER_VERSION, contentId, whole.storage, syntax];
   return [{ offset: 0, line: 1 }, ...cuts].map(({ offset: start, line: firstLine }, index) => {
     const end = cuts[index]?.offset ?? size;
-    const digest = createHash("sha256")
-      .update(JSON.stringify(["split", reading, start, end]))
-      .digest("hex");
+    const digest = sha256Hex(JSON.stringify(["split", reading, start, end]));
     return { ...whole, input, digest, contentId, stamp, start, end, firstLine, syntax };
   });
 }

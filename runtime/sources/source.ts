@@ -1,5 +1,7 @@
 import type { InputFile } from "../model/records.ts";
-import type { FormatName } from "./known-formats.ts";
+
+type DelimitedFormat = "csv" | "vcf" | "gff" | "gtf" | "bed" | "sam" | "sampleSheet";
+export type FormatName = DelimitedFormat | "text" | "wholeText" | "jsonLines" | "parquet" | "excel";
 
 export interface TextOptions {
   /** A WHATWG label such as `latin1`, `windows-1252` or `utf-16le`. By default a BOM decides, else UTF-8. */
@@ -10,7 +12,7 @@ export interface TextOptions {
 
 export interface CsvOptions extends TextOptions {
   /** By default the file's first line or its extension decides. `csv` is any table with a delimiter. */
-  format?: "csv" | "vcf" | "gff" | "gtf" | "bed" | "sam" | "sampleSheet";
+  format?: DelimitedFormat;
   /** One ASCII character, or `"whitespace"` for runs of spaces and tabs. By default it is found. */
   delimiter?: string;
   /** One ASCII character, `"` by default. With `false`, quotes are ordinary text. */

@@ -3,7 +3,7 @@ import { notValid } from "../model/decode-text.ts";
 import { firstInvalidLine, utf8Transcoder, withoutBom } from "./encoding.ts";
 import { fileBytes } from "./file-bytes.ts";
 import { lineTooLong, MAX_RECORD_BYTES } from "./limits.ts";
-import { CR, countLineEnds, wholeLinesLength } from "./line-ends.ts";
+import { CR, countLineEnds, skipLines, wholeLinesLength } from "./line-ends.ts";
 import type { FileRange } from "./source.ts";
 
 /** Whole lines with their line ends. Only a file's last line may lack one. */
@@ -73,4 +73,11 @@ async function westernReading(line: Buffer): Promise<string> {
   const start = Math.max(0, line.findIndex((byte) => byte > 0x7f) - 30);
   const reading = (await utf8Transcoder("windows-1252"))(line.subarray(start, start + 60));
   return ` With { encoding: "windows-1252" }, which covers Latin-1, it reads ${JSON.stringify(String(reading).trim())}.`;
+}
+
+/** The block without the lines above this one. */
+export function textFromLine(block: TextBlock, line: number): string {
+  const above = line - block.firstLine;
+  if (above <= 0) return block.text;
+  return above > countLineEnds(block.utf8) ? "" : block.utf8.toString("utf8", skipLines(block.utf8, above));
 }

@@ -1,7 +1,7 @@
 import { InputError } from "../model/errors.ts";
 import type { Notice, Table } from "./format.ts";
-import { FORMATS, type FormatName, formatOfName, loadFormat } from "./known-formats.ts";
-import type { NamedFile } from "./source.ts";
+import { FORMATS, formatOfName, loadFormat } from "./known-formats.ts";
+import type { FormatName, NamedFile } from "./source.ts";
 
 const WRITTEN: FormatName[] = ["csv", "jsonLines", "parquet", "vcf", "gff", "gtf", "bed", "sam"];
 

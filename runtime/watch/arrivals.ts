@@ -1,10 +1,9 @@
-import { statSync } from "node:fs";
+import { constants, lstatSync, readdirSync, readlinkSync, realpathSync, statSync } from "node:fs";
 import { readdir } from "node:fs/promises";
 import { join, relative, resolve } from "node:path";
 import { InputError } from "../model/errors.ts";
 import { type Member, membersOf, splitGlob } from "../model/glob.ts";
 import { globWalker } from "../sources/expand-glob.ts";
-import { filesOpenForWriting } from "./open-for-writing.ts";
 
 export interface Arrival {
   /** Absolute. */
@@ -71,13 +70,30 @@ export class Arrivals {
 }
 
 export function stampOf(path: string): string | undefined {
-  const stats = statOf(path);
+  const stats = attempt(() => statSync(path));
   return stats?.isFile() ? [stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join(":") : undefined;
 }
 
-function statOf(path: string): ReturnType<typeof statSync> {
+/** Those of the files that a process has open for writing. Only Linux tells, and only of this user's processes. */
+function filesOpenForWriting(paths: string[]): Set<string> {
+  const open = new Set<string>();
+  if (paths.length === 0) return open;
+  const wanted = new Map(paths.map((path) => [attempt(() => realpathSync(path)) ?? path, path]));
+  for (const pid of attempt(() => readdirSync("/proc"))?.filter((name) => /^\d+$/.test(name)) ?? []) {
+    for (const descriptor of attempt(() => readdirSync(`/proc/${pid}/fd`)) ?? []) {
+      const link = `/proc/${pid}/fd/${descriptor}`;
+      const path = wanted.get(attempt(() => readlinkSync(link)) ?? "");
+      // The link's own mode says how the file was opened.
+      if (path !== undefined && (attempt(() => lstatSync(link).mode) ?? 0) & constants.S_IWUSR) open.add(path);
+    }
+  }
+  return open;
+}
+
+/** Files and processes come and go while they are read. */
+function attempt<T>(read: () => T): T | undefined {
   try {
-    return statSync(path);
+    return read();
   } catch {
     return undefined;
   }

@@ -1,7 +1,6 @@
-import { realpathSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { newRunId } from "../context/active-run.ts";
+import { inRealFolder } from "../disk/real-path.ts";
 import type { RunStatus } from "../model/records.ts";
 import type { Store } from "../stores/store.ts";
 import { contentIdOfFile } from "../versions/content-id.ts";
@@ -52,7 +51,7 @@ async function handle({ path, stamp }: Arrival, log: WatchLog, watch: Watch): Pr
   const { workflow, preview } = watch;
   const { contentId } = content.value;
   // The same directory may be reached through a link in another watch.
-  const file = { workflow, preview, contentId, path: join(realpathSync(dirname(path)), basename(path)) };
+  const file = { workflow, preview, contentId, path: inRealFolder(path) };
   const earlier = await log.statusOf(file);
   if (earlier === "running") return false;
   if (earlier === "succeeded" || (await log.isOwnOutput({ ...file, path }))) return true;

@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
 import type { ElementCard } from "../../runtime/explorer/answers/element-cards.ts";
 import type { Causes } from "../../runtime/explorer/answers/lineage.ts";
-import type { Listing } from "../../runtime/explorer/answers/task-reads.ts";
+import type { Listing } from "../../runtime/explorer/answers/shorten.ts";
 import type { TracedInput } from "../../runtime/query/programs/traced-inputs.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { baseName, bytes, count, placeOf } from "../data/format.ts";

@@ -1,6 +1,6 @@
 "use client";
 import type { ReactNode } from "react";
-import type { Comparison } from "../../runtime/explorer/answers/comparison.ts";
+import type { Comparison } from "../../runtime/explorer/answers/reports.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { count, elapsed, moment } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";

@@ -1,6 +1,6 @@
 "use client";
 import type { ReactNode } from "react";
-import type { MethodsView } from "../../runtime/explorer/answers/methods-view.ts";
+import type { MethodsView } from "../../runtime/explorer/answers/reports.ts";
 import { apiUrl } from "../data/addresses.ts";
 import { bytes, count } from "../data/format.ts";
 import { useAnswer } from "../data/use-answer.ts";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { Listing } from "../../runtime/explorer/answers/task-reads.ts";
+import type { Listing } from "../../runtime/explorer/answers/shorten.ts";
 import type { FileUse } from "../../runtime/model/observations.ts";
 import type { Query } from "../data/addresses.ts";
 import { bytes, count } from "../data/format.ts";

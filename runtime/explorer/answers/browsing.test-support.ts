@@ -1,10 +1,10 @@
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
+import { Pace } from "../../model/pace.ts";
 import { Readers } from "../../query/readers.ts";
 import { openStore } from "../../stores/open-store.ts";
+import { KeptAnswers, pacedStore } from "./browsing.ts";
 import { ElementSets } from "./element-sets.ts";
-import { KeptAnswers } from "./kept-answers.ts";
-import { pacedStore, pacer } from "./pace.ts";
 
 /** Each call of `ask` gives what one question reads through. `read` lists the chunks that all have read. */
 export async function browser(home: string) {
@@ -19,7 +19,7 @@ export async function browser(home: string) {
     },
   };
   const ask = (signal = new AbortController().signal) => {
-    const pace = pacer(signal);
+    const pace = new Pace(signal);
     return { readers: new Readers(pacedStore(counted, pace), join(home, "repository.git")), sets, kept, pace };
   };
   return { ask, read };

@@ -4,7 +4,7 @@ import { browser } from "./browsing.test-support.ts";
 import type { Condition } from "./conditions.ts";
 import { elementPage, type PageChoice } from "./element-page.ts";
 import { plotStep } from "./plot.ts";
-import { stepColumns } from "./step-columns.ts";
+import { stepColumns } from "./step-scan.ts";
 
 const plain = { run: "latest", step: "values", where: [], all: false, descending: false, offset: 0, limit: 50 };
 const numbers = (count: number) => Array.from({ length: count }, (_, at) => at);

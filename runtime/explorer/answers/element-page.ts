@@ -8,8 +8,7 @@ import { cellOf, compareKeys, type Key, keyOf } from "./cell-keys.ts";
 import { rowTest } from "./conditions.ts";
 import { cardOf, elementsOf } from "./element-cards.ts";
 import { type ShortCell, shortCell } from "./shorten.ts";
-import { MOST_FIELDS } from "./step-columns.ts";
-import { keptFor, type Scope, type StepChoice, scanMatches, scopeOf } from "./step-scan.ts";
+import { keptFor, MOST_FIELDS, type Scope, type StepChoice, scanMatches, scopeOf } from "./step-scan.ts";
 
 const MOST_ROWS = 12;
 const DEEPEST_SORT = 100_000;

@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import { parseElementId } from "../../model/element-id.ts";
 import type { StepRecord } from "../../model/records.ts";
+import { sha256Hex } from "../../model/sha256-hex.ts";
 import { inputsOn, type TracedInput } from "../../query/programs/traced-inputs.ts";
 import type { Readers, Selection } from "../../query/readers.ts";
 import { type PossibleCause, type Trace, trace } from "../../query/trace.ts";
@@ -8,7 +8,7 @@ import { walkBackward } from "../../query/walk.ts";
 import type { Browsing } from "./browsing.ts";
 import { cardOf, type ElementCard, elementsOf, fileRecordsOf, withMade } from "./element-cards.ts";
 import type { Direction } from "./element-sets.ts";
-import { type Listing, listing } from "./task-reads.ts";
+import { type Listing, listing } from "./shorten.ts";
 
 const MOST_UNFOLDED = 3;
 const MOST_INPUTS = 4;
@@ -87,7 +87,7 @@ async function inputsAt(readers: Readers, start: Selection): Promise<LineageLink
   );
   if (inputs.length === 0) return [];
   const files = inputs.map(({ path, contentId }) => ({ path, contentId }));
-  const id = createHash("sha1").update(JSON.stringify(files)).digest("hex");
+  const id = sha256Hex(JSON.stringify(files));
   return [
     {
       node: { kind: "inputs", id, files: files.slice(0, MOST_INPUTS), count: files.length },
@@ -98,13 +98,12 @@ async function inputsAt(readers: Readers, start: Selection): Promise<LineageLink
 }
 
 function digestOf({ step, marks }: Selection): string {
-  const hash = createHash("sha1").update(`${step.runId}:${step.id}`);
-  for (const partition of marks.partitions()) {
+  const parts = [...marks.partitions()].map((partition) => {
     const mask = marks.mask(partition);
     // A mask has room to grow, and that room is no part of the set.
-    hash.update(`:${partition}:`).update(mask.subarray(0, mask.lastIndexOf(1) + 1));
-  }
-  return hash.digest("hex");
+    return [partition, sha256Hex(mask.subarray(0, mask.lastIndexOf(1) + 1))];
+  });
+  return sha256Hex(JSON.stringify([step.runId, step.id, parts]));
 }
 
 export interface Sources extends Omit<Trace, "elements" | "inputs" | "possibleCauses"> {

@@ -1,8 +1,7 @@
+import type { Pace } from "../../model/pace.ts";
 import { logText, notesOn } from "../../query/logs.ts";
 import type { Browsing } from "./browsing.ts";
 import { asShown } from "./failures.ts";
-import type { Download } from "./file-downloads.ts";
-import type { Pace } from "./pace.ts";
 import { cut } from "./shorten.ts";
 import { type TaskChoice, taskOf } from "./tasks.ts";
 
@@ -36,12 +35,6 @@ export async function logPage(
   return { ...page, notes: task.reusedFrom === undefined ? [] : await notesOn(readers.store, task) };
 }
 
-export async function logDownload({ readers }: Browsing, choice: LogChoice): Promise<Download> {
-  const task = await taskOf(readers, choice);
-  const filename = `${task.group ?? task.id}.${choice.stream}.txt`;
-  return { filename, contentType: "text/plain; charset=utf-8", body: logText(readers.store, task, choice.stream) };
-}
-
 export async function pageOfLog(
   log: Iterable<string> | AsyncIterable<string>,
   { search, offset, limit }: LogWindow,
@@ -69,7 +62,7 @@ export async function pageOfLog(
           .slice(0, -1),
       );
     rest = end > 0 ? text.slice(end) : rest + text;
-    await pace();
+    await pace.next();
   }
   if (rest !== "") take([asShown(rest)]);
   return { lines, offset: offset ?? matching - lines.length, matching, total };

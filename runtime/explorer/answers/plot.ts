@@ -1,8 +1,7 @@
 import { type Axis, axisOf, type Figure, histogram, type Point } from "../previews/figure.ts";
 import type { Browsing } from "./browsing.ts";
 import { cellOf, positionOf } from "./cell-keys.ts";
-import { stepColumns } from "./step-columns.ts";
-import { keptFor, type StepChoice, scanMatches, scopeOf } from "./step-scan.ts";
+import { keptFor, type StepChoice, scanMatches, scopeOf, stepColumns } from "./step-scan.ts";
 
 const MOST_POINTS = 4000;
 const MOST_VALUES = 500_000;

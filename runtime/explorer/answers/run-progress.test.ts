@@ -1,12 +1,13 @@
 import { expect, test } from "vitest";
 import { failureOf, laboratory } from "../../context/context.test-support.ts";
 import { FileGroup } from "../../index.ts";
+import { Pace } from "../../model/pace.ts";
 import { browser } from "./browsing.test-support.ts";
-import { criticalPath } from "./critical-path.ts";
 import { logPage, pageOfLog } from "./log-page.ts";
 import { runProgress } from "./run-progress.ts";
 import type { Task } from "./run-tasks.ts";
 import { taskPage, taskView } from "./tasks.ts";
+import { criticalPath } from "./timeline.ts";
 
 const patiently = { timeout: 30_000, interval: 300 };
 const latest = { run: "latest", unfolded: false };
@@ -153,7 +154,7 @@ test("the critical path follows the input that each task waited for, through a s
 test("a log opens at its end, and is searched and paged as a terminal would show it", async () => {
   const log = `${Array.from({ length: 30 }, (_, at) => `\x1b[1mré${at}\x1b[0m\r\n`).join("")}1%\r2%`;
   const pieces = log.match(/.{1,7}/gs) ?? [];
-  const page = (search: string, offset?: number) => pageOfLog(pieces, { search, offset, limit: 2 }, async () => {});
+  const page = (search: string, offset?: number) => pageOfLog(pieces, { search, offset, limit: 2 }, new Pace());
   expect(await page("")).toEqual({
     lines: [
       { number: 30, text: "ré29" },

@@ -2,11 +2,13 @@ import { toJson } from "../../codec/json.ts";
 import { isPlain } from "../../codec/shred.ts";
 import { FileGroup } from "../../files/file-group.ts";
 import type { Json } from "../../model/records.ts";
+import { dateText } from "../../sources/read-scalar.ts";
 
 export type ShortCell = null | boolean | number | string;
 
 const CELL_LENGTH = 200;
 const DEEPEST = 12;
+const MOST_LISTED = 500;
 
 /** A value as one short cell of a table. */
 export function shortCell(value: unknown): ShortCell {
@@ -15,7 +17,7 @@ export function shortCell(value: unknown): ShortCell {
 
 export function cellWithin(value: unknown, length: number): ShortCell {
   if (value instanceof FileGroup) return cellWithin(value.name, length);
-  if (value instanceof Date) return value.toJSON()?.replace("T00:00:00.000Z", "") ?? null;
+  if (value instanceof Date) return dateText(value) || null;
   const json = shorten(value, length);
   return typeof json === "object" && json !== null ? cut(JSON.stringify(json), length) : json;
 }
@@ -77,4 +79,14 @@ export function shorten(value: unknown, size: number): Json {
 
 export function cut(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length - 1).toWellFormed()}…` : text;
+}
+
+/** The first items of a list that may be long. */
+export interface Listing<T> {
+  items: T[];
+  total: number;
+}
+
+export function listing<T>(items: T[]): Listing<T> {
+  return { items: items.slice(0, MOST_LISTED), total: items.length };
 }

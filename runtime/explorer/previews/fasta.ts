@@ -1,4 +1,4 @@
-import type { Pace } from "../answers/pace.ts";
+import type { Pace } from "../../model/pace.ts";
 import type { OpenFile } from "./file-bytes.ts";
 
 const SHOWN = { sequences: 100, columns: 1500 };
@@ -49,7 +49,7 @@ export async function readSequences(file: OpenFile, pace: Pace): Promise<Sequenc
     read += piece.length;
     found.whole = read <= MOST_COUNTED_BYTES;
     if (!found.whole) break;
-    await pace();
+    await pace.next();
   }
   endSequence();
   for (const sequence of found.shown) sequence.name = Buffer.from(sequence.name, "latin1").toString().trim();

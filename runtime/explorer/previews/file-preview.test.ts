@@ -3,6 +3,7 @@ import { gzipSync, inflateSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { laboratory } from "../../context/context.test-support.ts";
 import { FileGroupTemplate } from "../../index.ts";
+import { Pace } from "../../model/pace.ts";
 import { browser } from "../answers/browsing.test-support.ts";
 import { textDiff } from "../answers/file-changes.ts";
 import { filePreview } from "./file-preview.ts";
@@ -102,7 +103,7 @@ test("a FITS image is drawn with its first row at the bottom, and a blank pixel 
       (async function* () {
         yield bytes;
       })(),
-      async () => {},
+      new Pace(),
     );
   const png = await draw(fits());
   const rows = inflateSync(png.subarray(png.indexOf("IDAT") + 4));

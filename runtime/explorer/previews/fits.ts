@@ -1,7 +1,7 @@
 /** Reads the first image of a FITS file: headers of 80-character cards, then big-endian pixels, in blocks of 2,880 bytes. */
 import { crc32, deflateSync } from "node:zlib";
 import { InputError } from "../../model/errors.ts";
-import type { Pace } from "../answers/pace.ts";
+import type { Pace } from "../../model/pace.ts";
 
 const BLOCK = 2880;
 const MOST_PIXELS = 1024;
@@ -146,7 +146,7 @@ async function reading<T>(
         const next = await source.next();
         if (next.done) return;
         held = next.value;
-        await pace();
+        await pace.next();
       }
       const part = held.subarray(0, left);
       parts?.push(part);

@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { Pace } from "../../model/pace.ts";
 import { lineDiff } from "./line-diff.ts";
 
 /** The text comes in small pieces, which end anywhere. */
@@ -10,7 +11,7 @@ async function diff(before: string, after: string, piece = 65_536) {
       bytes.subarray(at * piece, (at + 1) * piece),
     );
   });
-  const found = await lineDiff(old, now, async () => {});
+  const found = await lineDiff(old, now, new Pace());
   if (found.kind !== "lines") throw new Error(found.kind);
   return found;
 }

@@ -1,6 +1,6 @@
 /** Compares two whole files by line. It holds a number for each line, and reads the files again for the few that it shows. */
 import { diffArrays } from "diff";
-import type { Pace } from "../answers/pace.ts";
+import type { Pace } from "../../model/pace.ts";
 
 const CONTEXT = 3;
 const MOST_SHOWN = 2000;
@@ -73,7 +73,7 @@ async function hashLines(open: Opener, pace: Pace): Promise<number[] | undefined
       low = high = 1;
     }
     if (hashes.length > MOST_LINES) return undefined;
-    await pace();
+    await pace.next();
   }
   if (!ended) hashes.push((high >>> 11) * 2 ** 32 + (low >>> 0));
   return hashes;
@@ -153,7 +153,7 @@ async function pickLines(open: Opener, wanted: Set<number>, pace: Pace): Promise
       start = end;
     }
     if (line > last) break;
-    await pace();
+    await pace.next();
   }
   return new Map([...pieces].map(([number, parts]) => [number, Buffer.concat(parts)]));
 }

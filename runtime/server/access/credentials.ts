@@ -1,9 +1,7 @@
 import { isSecret } from "../../access/compare-secret.ts";
 import { InputError } from "../../model/errors.ts";
-import type { ServerSettings } from "../settings.ts";
-import { readSettingFile } from "./read-setting-file.ts";
-
-export type PasswordCheck = (user: string, password: string) => boolean | Promise<boolean>;
+import { readSettingFile, type ServerSettings } from "../settings.ts";
+import type { PasswordCheck } from "./ldap.ts";
 
 export interface Credentials {
   /** For the WWW-Authenticate header. */

@@ -1,9 +1,9 @@
 import { BusyError, Client, NoSuchAttributeError, NoSuchObjectError, ResultCodeError, UnavailableError } from "ldapts";
 import { InputError } from "../../model/errors.ts";
 import { Refusal } from "../refusal.ts";
-import type { ServerSettings } from "../settings.ts";
-import type { PasswordCheck } from "./credentials.ts";
-import { readSettingFile } from "./read-setting-file.ts";
+import { readSettingFile, type ServerSettings } from "../settings.ts";
+
+export type PasswordCheck = (user: string, password: string) => boolean | Promise<boolean>;
 
 const TIMEOUT_MS = 10_000;
 

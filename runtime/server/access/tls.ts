@@ -2,8 +2,7 @@ import { X509Certificate } from "node:crypto";
 import type { ServerOptions } from "node:https";
 import { createSecureContext } from "node:tls";
 import { InputError } from "../../model/errors.ts";
-import type { ServerSettings } from "../settings.ts";
-import { readSettingFile } from "./read-setting-file.ts";
+import { readSettingFile, type ServerSettings } from "../settings.ts";
 
 /** Null for plain HTTP. */
 export function tlsOptions({ tlsCert, tlsKey, tlsClientCa }: ServerSettings): ServerOptions | null {

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { entryArguments } from "../../installation/locations.ts";
 import type { ErrorRecord } from "../../model/records.ts";
-import type { JobStep } from "../jobs/job-steps.ts";
+import type { JobStep } from "../jobs/job.ts";
 import type { Answers, Lost, Request, ToContext, ToServer } from "./messages.ts";
 
 interface OpenRequest {

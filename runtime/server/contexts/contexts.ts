@@ -1,11 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { InputError } from "../../model/errors.ts";
-import { checkName } from "../check-name.ts";
-import { Refusal } from "../refusal.ts";
+import { Semaphore } from "../../model/semaphore.ts";
+import { checkName, Refusal } from "../refusal.ts";
 import type { ServerSettings } from "../settings.ts";
 import { type ContextSettings, contextSettings } from "./context-settings.ts";
 import { type Interruption, JobContext } from "./job-context.ts";
-import { Slots } from "./slots.ts";
 
 /** The contexts of this server. They are not stored: they end with it. */
 export class Contexts {
@@ -13,11 +12,11 @@ export class Contexts {
   readonly #persistent = new Map<string, JobContext>();
   readonly #all = new Set<JobContext>();
   /** Each ad-hoc job takes a process, so all of them share one limit. */
-  readonly #adHocSlots: { checks: Slots; runs: Slots };
+  readonly #adHocSlots: { checks: Semaphore; runs: Semaphore };
 
   constructor(settings: ServerSettings) {
     this.#settings = settings;
-    this.#adHocSlots = { checks: new Slots(settings.maxJobs), runs: new Slots(settings.maxJobs) };
+    this.#adHocSlots = { checks: new Semaphore(settings.maxJobs), runs: new Semaphore(settings.maxJobs) };
   }
 
   names(): string[] {
@@ -40,7 +39,7 @@ export class Contexts {
         `The server has its limit of ${maxContexts} contexts. Delete one, or raise --max-contexts.`,
       );
     }
-    const slots = { checks: new Slots(maxQueue), runs: new Slots(maxJobs) };
+    const slots = { checks: new Semaphore(maxQueue), runs: new Semaphore(maxJobs) };
     const context = new JobContext({ kind: "persistent", name, settings, ...slots, loadTimeoutMs: loadTimeout * 1000 });
     this.#persistent.set(name, context);
     this.#all.add(context);

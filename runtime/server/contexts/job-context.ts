@@ -1,21 +1,21 @@
 import { randomUUID } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import type { ErrorRecord } from "../../model/records.ts";
-import type { JobStep } from "../jobs/job-steps.ts";
+import type { Semaphore } from "../../model/semaphore.ts";
+import type { JobStep } from "../jobs/job.ts";
 import { failureOf, Refusal } from "../refusal.ts";
 import { within } from "../within.ts";
 import { ContextProcess } from "./context-process.ts";
 import type { ContextSettings } from "./context-settings.ts";
 import type { Checked, Ending, Lost, Order } from "./messages.ts";
-import type { Slots } from "./slots.ts";
 
 export interface ContextPlan {
   /** An ad-hoc context lives for one job. */
   kind: "persistent" | "adHoc";
   name: string;
   settings: ContextSettings;
-  checks: Slots;
-  runs: Slots;
+  checks: Semaphore;
+  runs: Semaphore;
   loadTimeoutMs: number;
 }
 
@@ -58,7 +58,7 @@ export class JobContext {
   }
 
   async check(order: Order): Promise<Checked> {
-    const checked = await this.plan.checks.use(this.#stopping.signal, async () => {
+    const checked = await inTurn(this.plan.checks, this.#stopping.signal, async () => {
       if (this.plan.kind === "adHoc") await this.open();
       const hadCompany = this.#runs.size > 0;
       const first = await this.#checkNow(order);
@@ -78,7 +78,7 @@ export class JobContext {
     stop.addEventListener("abort", follow);
     // A queued job does not hold a process of its own.
     if (kind === "adHoc" && runs.isFull) void this.#process?.close();
-    const run = runs.use(cancel.signal, () => this.#runNow(order, cancel.signal, listener));
+    const run = inTurn(runs, cancel.signal, () => this.#runNow(order, cancel.signal, listener));
     this.#runs.add(run);
     const ending = await run.finally(() => {
       this.#runs.delete(run);
@@ -139,4 +139,9 @@ export class JobContext {
     if (!this.#process?.isUsable) this.#process = new ContextProcess(this.plan.settings.memoryMb);
     return this.#process;
   }
+}
+
+/** Undefined if the signal comes before the work's turn. */
+function inTurn<T>(semaphore: Semaphore, signal: AbortSignal, work: () => Promise<T>): Promise<T | undefined> {
+  return semaphore.use(work, signal).catch((error) => (error === signal.reason ? undefined : Promise.reject(error)));
 }

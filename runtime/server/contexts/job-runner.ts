@@ -2,17 +2,17 @@ import { toJson } from "../../codec/json.ts";
 import { parseParameters, secretsIn } from "../../context/parameters.ts";
 import { type RunningWorkflow, runWorkflow } from "../../context/run-workflow.ts";
 import { errorRecord } from "../../engine/error-record.ts";
-import { Secrets } from "../../engine/secrets.ts";
+import { MASK, Secrets } from "../../engine/secrets.ts";
 import { chooseMaster } from "../../executors/master.ts";
 import { InputError } from "../../model/errors.ts";
-import type { ErrorRecord, RunStatus } from "../../model/records.ts";
+import type { ErrorRecord, Json, RunStatus } from "../../model/records.ts";
 import { openStore } from "../../stores/open-store.ts";
-import { type JobStep, jobSteps } from "../jobs/job-steps.ts";
+import type { Config } from "../config/read-config.ts";
+import { type JobStep, jobSteps } from "../jobs/job.ts";
 import { type StoredStream, StreamedResults } from "../jobs/streamed-results.ts";
 import { captureOutput } from "./capture-output.ts";
 import { type ContextSettings, secretSettings } from "./context-settings.ts";
 import { type Loaded, loadWork, NoWorkflowError } from "./load-work.ts";
-import { maskConfig } from "./mask-config.ts";
 import type { Answers, Checked, Ending, Order } from "./messages.ts";
 
 const PROGRESS_MS = 200;
@@ -118,4 +118,13 @@ function withTextKeys(value: object): object {
   const textOf = (key: unknown): string => (typeof key === "string" ? key : JSON.stringify(key));
   const renamed = new Map([...value].map(([key, item]) => [textOf(toJson(key)), item]));
   return renamed.size === value.size ? renamed : value;
+}
+
+/** Masks secrets in every text, and each number that is one, as a PIN may be. */
+function maskConfig(config: Config, mask: (text: string) => string): Config {
+  const masked = (_key: string, value: Json): Json => {
+    if (typeof value === "number") return mask(`${value}`) === MASK ? MASK : value;
+    return typeof value === "string" ? mask(value) : value;
+  };
+  return JSON.parse(JSON.stringify(config, masked));
 }

@@ -1,6 +1,6 @@
 import type { ErrorRecord, Json } from "../../model/records.ts";
 import type { Config } from "../config/read-config.ts";
-import type { JobStep } from "../jobs/job-steps.ts";
+import type { JobStep } from "../jobs/job.ts";
 import type { StoredStream } from "../jobs/streamed-results.ts";
 import type { ContextSettings } from "./context-settings.ts";
 

@@ -8,9 +8,8 @@ import type { JobContext } from "../contexts/job-context.ts";
 import type { Checked, Ending, Order, Work } from "../contexts/messages.ts";
 import { type Failure, failureOf, Refusal } from "../refusal.ts";
 import type { ServerSettings } from "../settings.ts";
-import type { Job, WholeJob } from "./job.ts";
+import type { Job, JobStep, WholeJob } from "./job.ts";
 import type { JobBook } from "./job-book.ts";
-import type { JobStep } from "./job-steps.ts";
 
 export interface Submission extends Pick<Job, "appName" | "classPath" | "user"> {
   work: Work;

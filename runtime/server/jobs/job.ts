@@ -1,4 +1,5 @@
 import type { ErrorRecord, Json } from "../../model/records.ts";
+import type { Step } from "../../provenance/step-summary.ts";
 import type { Config } from "../config/read-config.ts";
 import type { Failure } from "../refusal.ts";
 import type { StoredStream } from "./streamed-results.ts";
@@ -35,4 +36,32 @@ export interface JobDetails {
 export interface WholeJob {
   job: Job;
   details: JobDetails;
+}
+
+/** A step's progress, without its code and the values that it captured. */
+export type JobStep = Omit<Step, "code" | "captured" | "site" | "fields" | "notReusable">;
+
+export function jobSteps(steps: Step[], mask = (text: string): string => text): JobStep[] {
+  return steps.map(({ code, captured, site, fields, notReusable, ...step }) => ({ ...step, name: mask(step.name) }));
+}
+
+type JobReport = Omit<Job, "server" | "failure"> &
+  Pick<JobDetails, "errors" | "output"> & {
+    duration: string;
+    explorer: string;
+    result: Job["failure"] | JobDetails["result"];
+  };
+
+/** A job as spark-jobserver reports it, and the way to its provenance. With details, it has its result. */
+export function jobReport(explorerUrl: string, job: Job, details?: JobDetails): JobReport {
+  const { server: _, failure, ...shown } = job;
+  const { runId, startTime, endTime } = job;
+  return {
+    ...shown,
+    duration: endTime ? `${(Date.parse(endTime) - Date.parse(startTime)) / 1000} secs` : "Job not done yet",
+    explorer: `${explorerUrl.replace(/\/+$/, "")}/run/?id=${runId}`,
+    result: failure ?? details?.result,
+    errors: failure && details?.errors,
+    output: details?.output,
+  };
 }

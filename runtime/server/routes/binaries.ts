@@ -1,6 +1,5 @@
 import type { FastifyInstance, FastifyRequest } from "fastify";
-import { checkName } from "../check-name.ts";
-import { Refusal } from "../refusal.ts";
+import { checkName, Refusal } from "../refusal.ts";
 import type { Services } from "../services.ts";
 import type { Binary } from "../uploads/binaries.ts";
 import { bytesOf, type Named } from "./read-request.ts";

@@ -17,7 +17,7 @@ export function addContextRoutes(app: FastifyInstance, { contexts, dispatcher }:
   });
 
   app.post<Named>("/contexts/:name", async (request) => {
-    const settings = contextSettings(configOf(request), request.query as Record<string, unknown>);
+    const settings = contextSettings(await configOf(request), request.query as Record<string, unknown>);
     await contexts.create(request.params.name, settings);
     return { status: "SUCCESS", result: "Context initialized" };
   });

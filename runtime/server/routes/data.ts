@@ -1,6 +1,5 @@
 import type { FastifyInstance } from "fastify";
-import { checkName } from "../check-name.ts";
-import { Refusal } from "../refusal.ts";
+import { checkName, Refusal } from "../refusal.ts";
 import type { Services } from "../services.ts";
 import { bytesOf, type Named } from "./read-request.ts";
 import { resetHandler } from "./reset.ts";

@@ -1,8 +1,8 @@
 import { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { FastifyInstance } from "fastify";
+import { jobReport } from "../jobs/job.ts";
 import type { Services } from "../services.ts";
-import { jobReport } from "./job-report.ts";
 import type { Named } from "./read-request.ts";
 
 const OWN_JOB_MS = 200;

@@ -1,10 +1,9 @@
 import type { FastifyInstance, FastifyReply } from "fastify";
 import { z } from "zod";
-import type { Job, JobDetails, WholeJob } from "../jobs/job.ts";
+import { type Job, type JobDetails, jobReport, type WholeJob } from "../jobs/job.ts";
 import { failureOf, Refusal } from "../refusal.ts";
 import type { Services } from "../services.ts";
 import { within } from "../within.ts";
-import { jobReport } from "./job-report.ts";
 import { inFirstBinary, jobTarget } from "./job-target.ts";
 import { configOf, flag, type Named, queryOf, seconds } from "./read-request.ts";
 import { sendResultAlone, sendWithResult } from "./send-result.ts";
@@ -30,7 +29,7 @@ export function addJobRoutes(app: FastifyInstance, services: Services): void {
 
   app.post("/jobs", async (request, reply) => {
     const { context, sync, timeout, keepGoing, ...query } = queryOf(request, submitQuery);
-    const config = configOf(request);
+    const config = await configOf(request);
     const { appNames, classPath } = await jobTarget(query, config, binaries);
     await data.provideFor(JSON.stringify(config));
     const { job, done } = await inFirstBinary(appNames, binaries, (appName, binary) => {

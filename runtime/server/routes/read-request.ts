@@ -1,6 +1,6 @@
 import type { FastifyRequest } from "fastify";
-import type { output, ZodType } from "zod";
-import { z } from "zod";
+import { type output, type ZodType, z } from "zod";
+import { decodeText } from "../../model/decode-text.ts";
 import { InputError } from "../../model/errors.ts";
 import { type Config, readConfig } from "../config/read-config.ts";
 import { Refusal } from "../refusal.ts";
@@ -22,18 +22,18 @@ export function bytesOf({ body }: FastifyRequest): Buffer {
   return (body as Buffer | undefined) ?? Buffer.alloc(0);
 }
 
-export function textOf(request: FastifyRequest): string {
-  const charset = /;\s*charset="?([\w-]+)/i.exec(request.headers["content-type"] ?? "")?.[1] ?? "utf-8";
-  try {
-    return new TextDecoder(charset, { fatal: true }).decode(bytesOf(request));
-  } catch {
-    throw new Refusal(400, `The body cannot be read as ${charset}. Send UTF-8, or name its charset in Content-Type.`);
-  }
+export function textOf(request: FastifyRequest): Promise<string> {
+  const charset = /;\s*charset="?([\w-]+)/i.exec(request.headers["content-type"] ?? "")?.[1];
+  const advice = "Send UTF-8, or name its charset in Content-Type.";
+  return decodeText(bytesOf(request), "The body", advice, charset).catch((error) => {
+    throw new Refusal(400, error.message);
+  });
 }
 
-export function configOf(request: FastifyRequest): Config {
+export async function configOf(request: FastifyRequest): Promise<Config> {
+  const text = await textOf(request);
   try {
-    return readConfig(textOf(request));
+    return readConfig(text);
   } catch (error) {
     throw error instanceof InputError ? new Refusal(400, `Cannot parse config: ${error.message}`) : error;
   }

@@ -1,9 +1,9 @@
 import type { FastifyInstance } from "fastify";
 import { z } from "zod";
 import { killedBecause } from "../contexts/contexts.ts";
+import { jobReport } from "../jobs/job.ts";
 import { type Failure, Refusal } from "../refusal.ts";
 import type { Services } from "../services.ts";
-import { jobReport } from "./job-report.ts";
 import { queryOf, seconds, textOf } from "./read-request.ts";
 import { sendWithResult } from "./send-result.ts";
 
@@ -13,7 +13,7 @@ const scriptQuery = z.object({ context: z.string().optional(), timeout: seconds.
 export function addScriptRoute(app: FastifyInstance, { book, data, dispatcher, settings }: Services): void {
   app.post("/scripts", async (request, reply) => {
     const { context, timeout } = queryOf(request, scriptQuery);
-    const text = textOf(request);
+    const text = await textOf(request);
     await data.provideFor(text);
     const submission = {
       work: { kind: "script", text },

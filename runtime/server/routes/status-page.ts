@@ -1,8 +1,7 @@
 import type { FastifyInstance } from "fastify";
 import { escapeHtml } from "../../access/escape-html.ts";
-import type { Job } from "../jobs/job.ts";
+import { type Job, jobReport } from "../jobs/job.ts";
 import type { Services } from "../services.ts";
-import { jobReport } from "./job-report.ts";
 
 /** Anything that is not markup is text, and is escaped. */
 type Cell = string | { html: string };

@@ -1,7 +1,8 @@
 import { existsSync } from "node:fs";
-import { mkdir, mkdtemp, rename, rm, writeFile } from "node:fs/promises";
+import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { makePrivateFolder } from "../../disk/group-access.ts";
+import { draftPath, throughDraft } from "../../disk/whole-file.ts";
 import { InputError } from "../../model/errors.ts";
 import { sha256Hex } from "../../model/sha256-hex.ts";
 import type { Documents } from "../../stores/store.ts";
@@ -75,15 +76,14 @@ export class Binaries {
 /** The folder appears whole or not at all. */
 async function writeFolder(folder: string, files: UploadedFile[]): Promise<void> {
   makePrivateFolder(dirname(folder));
-  const partial = await mkdtemp(`${folder}.partial-`);
-  try {
+  await throughDraft(draftPath(dirname(folder)), folder, async (draft) => {
+    await mkdir(draft, { mode: 0o700 });
     for (const { path, bytes, executable } of files) {
-      await mkdir(dirname(join(partial, path)), { recursive: true });
-      await writeFile(join(partial, path), bytes, { mode: executable ? 0o755 : 0o644 });
+      await mkdir(dirname(join(draft, path)), { recursive: true });
+      await writeFile(join(draft, path), bytes, { mode: executable ? 0o755 : 0o644 });
     }
-    await rename(partial, folder);
-  } catch (error) {
-    await rm(partial, { recursive: true, force: true });
+  }).catch((error) => {
+    // Another job may have unpacked the same upload first.
     if (!existsSync(folder)) throw error;
-  }
+  });
 }

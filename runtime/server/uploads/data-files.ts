@@ -1,7 +1,8 @@
 import { randomBytes } from "node:crypto";
-import { readdir, rename, rm, writeFile } from "node:fs/promises";
+import { readdir, rm, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { makePrivateFolder } from "../../disk/group-access.ts";
+import { draftPath, throughDraft } from "../../disk/whole-file.ts";
 import type { Documents } from "../../stores/store.ts";
 import { Collection } from "../collection.ts";
 
@@ -58,12 +59,6 @@ export class DataFiles {
 
   async #write(name: string, bytes: Buffer): Promise<void> {
     makePrivateFolder(this.#folder);
-    const partial = join(this.#folder, `.partial-${randomBytes(8).toString("hex")}`);
-    try {
-      await writeFile(partial, bytes);
-      await rename(partial, join(this.#folder, name));
-    } finally {
-      await rm(partial, { force: true });
-    }
+    await throughDraft(draftPath(this.#folder), join(this.#folder, name), (draft) => writeFile(draft, bytes));
   }
 }

@@ -1,4 +1,4 @@
-import { extensionOf } from "../../known-formats.ts";
+import { extensionOf } from "../../format.ts";
 import { isInteger, standardTable } from "../csv/standard-table.ts";
 
 const PLACE = ["chrom", "chromStart", "chromEnd"];

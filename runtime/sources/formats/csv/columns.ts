@@ -1,7 +1,6 @@
 import { InputError } from "../../../model/errors.ts";
 import type { Request } from "../../format.ts";
 import type { SchemaField } from "../../source.ts";
-import { listNames } from "./records.ts";
 
 /** A distinct key for each header: the schema's where a field matches, else the header's own text. */
 export function columnKeys(headers: string[], fields: SchemaField[], place: string, isGuess = true): string[] {
@@ -96,4 +95,9 @@ function distinctNames(names: string[]): string[] {
     taken.add(key);
     return key;
   });
+}
+
+export function listNames(names: string[]): string {
+  const shown = names.slice(0, 30).map((name) => JSON.stringify(name.slice(0, 80)));
+  return shown.join(", ") + (names.length > shown.length ? ", …" : "");
 }

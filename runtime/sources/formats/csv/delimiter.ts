@@ -1,11 +1,9 @@
 import { InputError } from "../../../model/errors.ts";
-import type { Request } from "../../format.ts";
-import { extensionOf } from "../../known-formats.ts";
+import { extensionOf, type Request } from "../../format.ts";
 import { readDate } from "../../read-scalar.ts";
 import type { FileRange, SchemaField } from "../../source.ts";
-import { namesFields, withoutHash } from "./columns.ts";
+import { listNames, namesFields, withoutHash } from "./columns.ts";
 import { isFigure } from "./header.ts";
-import { listNames } from "./records.ts";
 import { lacksRowNameHeader } from "./row-names.ts";
 import { belowComments, commonest, type Row, readSamples, type Sample } from "./sample.ts";
 

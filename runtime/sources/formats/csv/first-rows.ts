@@ -1,8 +1,8 @@
 import { InputError } from "../../../model/errors.ts";
 import type { Notice } from "../../format.ts";
 import { MISSING_VALUES } from "../../read-scalar.ts";
+import { listNames } from "./columns.ts";
 import { headsFigures, isFigure, readsAlike } from "./header.ts";
-import { listNames } from "./records.ts";
 import type { Row } from "./sample.ts";
 
 /** As a header, a record would be lost. So a first row that reads like one is refused, and a doubtful one pointed out. */

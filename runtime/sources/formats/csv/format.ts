@@ -1,6 +1,5 @@
 import { csvLine, tsvLine } from "../../csv-text.ts";
-import type { Format } from "../../format.ts";
-import { extensionOf } from "../../known-formats.ts";
+import { extensionOf, type Format } from "../../format.ts";
 import { scanLines } from "../../scan-file.ts";
 import { writeLines } from "../../write-text.ts";
 import { type CsvLayout, detectCsvLayout } from "./layout.ts";

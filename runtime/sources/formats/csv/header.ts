@@ -1,8 +1,7 @@
 import { InputError } from "../../../model/errors.ts";
 import { MISSING_VALUES } from "../../read-scalar.ts";
 import type { SchemaField } from "../../source.ts";
-import { namesFields, withoutHash } from "./columns.ts";
-import { listNames } from "./records.ts";
+import { listNames, namesFields, withoutHash } from "./columns.ts";
 import { belowComments, type Row } from "./sample.ts";
 
 /** The index of the row that names the schema's fields, or -1. A comment that lists them comes second. */

@@ -1,10 +1,11 @@
 import { InputError } from "../../../model/errors.ts";
-import { CR, countLineEnds, LF, skipLines } from "../../line-ends.ts";
+import { CR, LF } from "../../line-ends.ts";
 import { objectMaker } from "../../object-maker.ts";
 import type { FileRange, SourceBatch } from "../../source.ts";
-import { type TextBlock, textBlocks } from "../../text-blocks.ts";
+import { textBlocks, textFromLine } from "../../text-blocks.ts";
+import { listNames } from "./columns.ts";
 import type { CsvLayout } from "./layout.ts";
-import { CsvTokenizer } from "./tokenizer.ts";
+import { CsvTokenizer, isBlankRow } from "./tokenizer.ts";
 
 export async function* csvRecords(range: FileRange, layout: CsvLayout): AsyncGenerator<SourceBatch> {
   const width = layout.columns.length;
@@ -46,17 +47,6 @@ export async function* csvRecords(range: FileRange, layout: CsvLayout): AsyncGen
     lines = [];
   }
   tokenizer.end();
-}
-
-export function isBlankRow(cells: string[]): boolean {
-  for (const cell of cells) if (cell.charCodeAt(0) > 0x20 || cell.trim() !== "") return false;
-  return true;
-}
-
-export function textFromLine(block: TextBlock, line: number): string {
-  const above = line - block.firstLine;
-  if (above <= 0) return block.text;
-  return above > countLineEnds(block.utf8) ? "" : block.utf8.toString("utf8", skipLines(block.utf8, above));
 }
 
 function fitRow(cells: string[], layout: CsvLayout, name: string, line: number, hasQuotes: boolean): string[] {
@@ -101,9 +91,4 @@ function checkQuotedLines(cells: string[], { delimiter, columns }: CsvLayout, na
     `${name}, line ${line}: a quote opens a cell that ends on line ${line + lines.length - 1}, but each of those ` +
       `lines is a whole row. Set { quote: false } if quotes in this file are ordinary text, or { quote: '"' } if they are one row.`,
   );
-}
-
-export function listNames(names: string[]): string {
-  const shown = names.slice(0, 30).map((name) => JSON.stringify(name.slice(0, 80)));
-  return shown.join(", ") + (names.length > shown.length ? ", …" : "");
 }

@@ -1,7 +1,6 @@
 import type { FileRange, TableOptions } from "../../source.ts";
-import { filledLines, textBlocks } from "../../text-blocks.ts";
-import { isBlankRow, textFromLine } from "./records.ts";
-import { type CsvDialect, CsvTokenizer } from "./tokenizer.ts";
+import { filledLines, textBlocks, textFromLine } from "../../text-blocks.ts";
+import { type CsvDialect, CsvTokenizer, isBlankRow } from "./tokenizer.ts";
 
 const DELIMITERS = [",", ";", "\t", "|", "whitespace"];
 const SAMPLE_ROWS = 200;

@@ -272,3 +272,8 @@ function unescaped(raw: string, quote: string, escapes: boolean): string {
     .map((part) => unescaped(part, quote, false))
     .join(quote);
 }
+
+export function isBlankRow(cells: string[]): boolean {
+  for (const cell of cells) if (cell.charCodeAt(0) > 0x20 || cell.trim() !== "") return false;
+  return true;
+}

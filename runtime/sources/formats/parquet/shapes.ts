@@ -1,5 +1,5 @@
 import type { Notice, Table } from "../../format.ts";
-import { listNames } from "../csv/records.ts";
+import { listNames } from "../csv/columns.ts";
 
 /** The one type that all values of a column fit. `json` is for those that share none. */
 export type Shape =

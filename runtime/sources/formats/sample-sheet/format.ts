@@ -2,9 +2,9 @@ import { InputError } from "../../../model/errors.ts";
 import type { Format, Request } from "../../format.ts";
 import type { FileRange } from "../../source.ts";
 import { filledLines } from "../../text-blocks.ts";
+import { listNames } from "../csv/columns.ts";
 import { format as csv } from "../csv/format.ts";
 import { type CsvLayout, detectCsvLayout } from "../csv/layout.ts";
-import { listNames } from "../csv/records.ts";
 
 const SECTION = /^"?\[([^\]]+)\][" ,;\t]*$/;
 /** In versions 1 and 2 of the sheet. */
