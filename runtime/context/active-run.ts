@@ -10,7 +10,6 @@ import { Forecast } from "../engine/driver/forecast.ts";
 import type { Run } from "../engine/driver/run.ts";
 import { Shipper } from "../engine/driver/shipper.ts";
 import { errorRecord, failuresIn } from "../engine/error-record.ts";
-import { Pace } from "../engine/pace.ts";
 import { Recall } from "../engine/recall/recall.ts";
 import { chooseMaster, DEFAULT_MASTER, localThreads } from "../executors/master.ts";
 import { Contents } from "../files/contents.ts";
@@ -19,6 +18,7 @@ import { Publishing } from "../files/publishing/publishing.ts";
 import { callSite } from "../functions/call-site.ts";
 import { rastroVersion } from "../installation/locations.ts";
 import { isInside } from "../model/is-inside.ts";
+import { Pace } from "../model/pace.ts";
 import type { Json, RunRecord, RunStatus } from "../model/records.ts";
 import { RunProfile } from "../programs/profile/run-profile.ts";
 import { checkedSize } from "../programs/resources.ts";
@@ -188,6 +188,7 @@ export class ActiveRun {
         forecast: dryRun ? new Forecast() : undefined,
         preview,
         recorder,
+        earlier: recorder.earlier,
         shipper,
         profile,
         nextStage: () => ++stages,
