@@ -333,7 +333,7 @@ void follow_daemons(void) {
   }
 }
 
-// Fields of the form name=value, then an empty field, then the accesses. native-report.ts reads it.
+// Fields of the form name=value, then an empty field, then the accesses. native-protocol.ts reads it.
 void add_report(Text *report) {
   add_field(report, "format=1");
   if (task.again_without) {

@@ -3,9 +3,8 @@ import { once } from "node:events";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test, vi } from "vitest";
-import { parseReport } from "../../runtime/programs/launchers/local/native-report.ts";
-import { nativeWords } from "../../runtime/programs/launchers/local/native-request.ts";
-import { launchProgram, whyNotTracedHere } from "../../runtime/programs/launchers/local/spawner-pool.ts";
+import { LocalLauncher, whyNotTracedHere } from "../../runtime/programs/launchers/local/launcher.ts";
+import { nativeWords, parseReport } from "../../runtime/programs/launchers/local/native-protocol.ts";
 import { parseAccesses, was } from "../../runtime/programs/observation/accesses.ts";
 import { needPrograms } from "../support/needs.ts";
 import { folderWith, launcher, python, reach, sh } from "./support.ts";
@@ -23,7 +22,7 @@ function launchOf([file, ...args]: string[], more = {}) {
 async function served(command: string[], more = {}) {
   const pieces = [];
   const sink = async (_, bytes) => void pieces.push(bytes);
-  const ending = await launchProgram(launchOf(command, more), sink, new AbortController().signal);
+  const ending = await new LocalLauncher({ cpus: 1, memoryBytes: 0 }).submit(launchOf(command, more), sink).wait();
   return { ...ending, printed: pieces.join("") };
 }
 

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { beforeEach, describe, expect, test, vi } from "vitest";
 import type { Launch } from "../../runtime/programs/launchers/launcher.ts";
-import { launchProgram } from "../../runtime/programs/launchers/local/spawner-pool.ts";
+import { LocalLauncher } from "../../runtime/programs/launchers/local/launcher.ts";
 import { fromLsof } from "../../runtime/programs/launchers/local/wait-for-leftovers.ts";
 import { SMALL_BYTES } from "../../runtime/versions/content-id.ts";
 import { needPrograms } from "../support/needs.ts";
@@ -18,13 +18,13 @@ async function bash(script: string, { idle = "600", ...more }: Partial<Launch> &
   const env = { PATH: "/usr/bin:/bin", RASTRO_CHILD_IDLE_SECONDS: idle };
   const command = { file: "/bin/bash", argv0: "bash", args: ["-c", script], cwd, own: cwd, env };
   const launch = { ...command, stderrToStdout: false, graceMs: 1000, resources: { cpus: 1, memoryBytes: 0 }, ...more };
-  const cancelling = new AbortController();
   let printed = "";
   const sink = async (_: string, bytes: Buffer) => {
     printed += bytes;
-    if (printed.includes("cancel")) cancelling.abort();
+    if (printed.includes("cancel")) submission.cancel();
   };
-  const ending = await launchProgram(launch, sink, cancelling.signal);
+  const submission = new LocalLauncher(launch.resources).submit(launch, sink);
+  const ending = await submission.wait();
   return { ...ending, printed, read: (name: string) => fs.readFileSync(join(cwd, name)) };
 }
 

@@ -1,14 +1,15 @@
-import { createHash } from "node:crypto";
-import { existsSync, mkdirSync, readdirSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { makeFolders } from "../../disk/group-access.ts";
+import { keepRenewed, silenceOf } from "../../disk/lease.ts";
+import { namesIn } from "../../disk/walk.ts";
 import { hasCode } from "../../disk/whole-file.ts";
 import { InputError } from "../../model/errors.ts";
+import { sha256Hex } from "../../model/sha256-hex.ts";
 import { removeFolder } from "../directory/job-paths.ts";
 
-const RENEW_MS = 2000;
 /** A builder that is silent for this long was killed. NFS may hide a change for a minute. */
 const SILENT_MS = 90_000;
 const LOOK_MS = 200;
@@ -28,13 +29,13 @@ export function environmentsFolder(): string {
 /** The folders whose builds have finished, of those whose names start with `stem`. */
 export function finishedBuilds(stem: string): string[] {
   const root = environmentsFolder();
-  const names = existsSync(root) ? readdirSync(root).filter((name) => name.startsWith(stem)) : [];
+  const names = namesIn(root).filter((name) => name.startsWith(stem));
   return names.sort().flatMap((name) => (existsSync(join(root, name, "ready")) ? join(root, name) : []));
 }
 
 export function stemOf(kind: string, request: unknown): string {
-  const digest = createHash("sha256").update(JSON.stringify([process.platform, process.arch, request]));
-  return `${kind}-${digest.digest("hex").slice(0, 16)}-`;
+  const digest = sha256Hex(JSON.stringify([process.platform, process.arch, request]));
+  return `${kind}-${digest.slice(0, 16)}-`;
 }
 
 /**
@@ -76,7 +77,7 @@ async function buildIn(
   { onNotice }: Building,
 ): Promise<string> {
   onNotice(`Preparing ${what} in ${folder}. Later runs find it there.`);
-  const renewal = setInterval(() => existsSync(folder) && utimesSync(folder, new Date(), new Date()), RENEW_MS);
+  const stopRenewing = keepRenewed(folder);
   try {
     await build(folder);
     writeFileSync(join(folder, "ready"), "");
@@ -85,7 +86,7 @@ async function buildIn(
     await removeFolder(folder);
     throw error;
   } finally {
-    clearInterval(renewal);
+    stopRenewing();
   }
 }
 
@@ -96,9 +97,9 @@ async function awaitBuilder(
 ): Promise<"finished" | "failed" | "killed"> {
   for (let looks = 0; ; looks++) {
     if (existsSync(join(folder, "ready"))) return "finished";
-    const stats = statSync(folder, { throwIfNoEntry: false });
-    if (!stats) return "failed";
-    if (Date.now() - stats.mtimeMs > SILENT_MS) return "killed";
+    const silence = silenceOf(folder);
+    if (silence === Number.POSITIVE_INFINITY) return "failed";
+    if (silence > SILENT_MS) return "killed";
     if (looks === 0) building.onNotice(`Waiting for another run, which is preparing ${what} in ${folder}.`);
     await sleep(LOOK_MS, undefined, { signal: building.signal });
   }

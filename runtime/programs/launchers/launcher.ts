@@ -102,3 +102,12 @@ export type StreamName = "stdout" | "stderr";
 
 /** Takes a program's output. No more is read from the stream until its promise, which must not reject, settles. */
 export type OutputSink = (stream: StreamName, bytes: Buffer) => Promise<void>;
+
+/** The ending of a program that could not be started, or was lost. */
+export function faulty(fault: string): Ending {
+  return { exitCode: null, signal: null, timedOut: false, fault };
+}
+
+export function givenUp(without: "links" | "tracing", why: string): Ending {
+  return { ...faulty(why), again: { without, why } };
+}

@@ -1,7 +1,11 @@
-/** What stands in an observation for an answer that a program got. The record and the later check both ask here. */
-import { createHash } from "node:crypto";
+/**
+ * The short texts that are stored for what a program learnt of a path without reading it, such as its size or a folder's
+ * names. They are made in the same way when a task is recorded and when it is checked, and must then be equal.
+ */
+
 import { readFileSync } from "node:fs";
 import { basename } from "node:path";
+import { sha256Hex } from "../../model/sha256-hex.ts";
 import type { Entry, FileFacts } from "./accesses.ts";
 import type { Project } from "./project.ts";
 
@@ -9,7 +13,9 @@ import type { Project } from "./project.ts";
 const MADE_BY_RUNNING = new Set(["__pycache__", ".rastro"]);
 
 export function digestOf(value: unknown): string {
-  return createHash("sha256").update(JSON.stringify(value)).digest("base64url").slice(0, 22);
+  return Buffer.from(sha256Hex(JSON.stringify(value)), "hex")
+    .toString("base64url")
+    .slice(0, 22);
 }
 
 /** For a program that only asked whether the file is there, or may be run. */

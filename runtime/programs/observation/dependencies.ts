@@ -1,6 +1,6 @@
-import { type Dirent, readdirSync, realpathSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { isAbsolute, join, resolve } from "node:path";
+import { isAbsolute, resolve } from "node:path";
+import { walk } from "../../disk/walk.ts";
 import { InputError } from "../../model/errors.ts";
 import { isInside } from "../../model/is-inside.ts";
 import type { InputFile } from "../../model/records.ts";
@@ -40,7 +40,7 @@ export function filesNamedBy(args: string[]): string[] {
   return args.flatMap((argument) => fileNamedBy(argument) ?? []);
 }
 
-/** A folder that an argument names, and that nothing covers. What a program reads there, no key can see. */
+/** A folder that an argument names and that lies in none of `covered`. Unobserved, what is read there stays unknown. */
 export function unseenFolder(args: string[], covered: string[]): string | undefined {
   return args
     .flatMap((argument) => pathNamedBy(argument, "isDirectory") ?? [])
@@ -48,8 +48,14 @@ export function unseenFolder(args: string[], covered: string[]): string | undefi
 }
 
 function pathNamedBy(argument: string, kind: "isFile" | "isDirectory"): string | undefined {
+  const path = pathIn(argument);
+  return path && statIfAny(path)?.[kind]() ? path : undefined;
+}
+
+/** The absolute path in an argument, whether or not anything is there. */
+export function pathIn(argument: string): string | undefined {
   const path = argument.replace(/^[\w.-]+=/, "");
-  return isAbsolute(path) && !SYSTEM_FOLDERS.test(path) && statIfAny(path)?.[kind]() ? path : undefined;
+  return isAbsolute(path) && !SYSTEM_FOLDERS.test(path) ? path : undefined;
 }
 
 export async function describeFiles(paths: string[], stamps?: string): Promise<InputFile[]> {
@@ -67,27 +73,11 @@ export async function describeFiles(paths: string[], stamps?: string): Promise<I
 
 /** Every regular file under a folder, sorted. Links are followed, as the program would follow them. */
 export function filesUnder(root: string): string[] {
-  const files: string[] = [];
-  const visit = (folder: string, ancestors: string[]) => {
-    const real = realpathSync.native(folder);
-    if (ancestors.includes(real)) return;
-    for (const entry of listFolder(folder)) {
-      const path = join(folder, entry.name);
-      const type = entry.isSymbolicLink() ? statIfAny(path) : entry;
-      if (type?.isFile()) files.push(path);
-      else if (type?.isDirectory() && !SKIPPED_FOLDERS.has(entry.name)) visit(path, [...ancestors, real]);
-    }
-  };
-  visit(root, []);
-  return files.sort();
-}
-
-function listFolder(folder: string): Dirent[] {
   try {
-    return readdirSync(folder, { withFileTypes: true });
+    const all = walk(root, { followLinks: true, enters: ({ name }) => !SKIPPED_FOLDERS.has(name) });
+    return all.flatMap(({ path, type }) => (type.isFile() ? path : [])).sort();
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === "ENOENT") return [];
-    throw unreadable(folder, error);
+    throw unreadable((error as NodeJS.ErrnoException).path ?? root, error);
   }
 }
 

@@ -1,7 +1,7 @@
-import { constants, readdirSync, realpathSync } from "node:fs";
+import { constants, realpathSync } from "node:fs";
 import { dirname, join, parse } from "node:path";
 import { isInside } from "../../model/is-inside.ts";
-import { perVersion, statIfAny } from "../file-facts.ts";
+import { namesIn, perVersion, statIfAny } from "../file-facts.ts";
 import { pathFolders, permits } from "../prepare/find-program.ts";
 import { CODE_FILE, textOf, wordsIn } from "./scripts-digest.ts";
 
@@ -51,19 +51,10 @@ async function namedFrom(script: string): Promise<string[]> {
 /** By the words that can name them: a module goes without its extension. A folder's stamp changes with its entries. */
 const entriesOf = perVersion(async (folder) => {
   const entries = new Map<string, string[]>();
-  for (const name of listable(folder)) {
+  for (const name of namesIn(folder)) {
     for (const word of CODE_FILE.test(name) ? [name, parse(name).name] : [name]) {
       entries.set(word, [...(entries.get(word) ?? []), join(folder, name)]);
     }
   }
   return entries;
 });
-
-function listable(folder: string): string[] {
-  try {
-    return readdirSync(folder);
-  } catch {
-    // A folder may let its files be opened, and yet not be listed.
-    return [];
-  }
-}

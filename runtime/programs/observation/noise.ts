@@ -1,7 +1,12 @@
 /** What programs touch that is no input of theirs. docs/resume.md lists it as unseen. */
+
 import { networkInterfaces } from "node:os";
+import { basename, dirname, join, relative, resolve } from "node:path";
+import { realPath } from "../../disk/real-path.ts";
+import { membersOf, splitGlob, withFolders } from "../../model/glob.ts";
 import { readIfAny } from "../file-facts.ts";
 import { type Access, was } from "./accesses.ts";
+import type { Project } from "./project.ts";
 
 const NOISE = new RegExp(
   [
@@ -59,4 +64,77 @@ function isThisMachine(address: string): boolean {
   const plain = address.replace(/^::ffff:/, "");
   if (/^(127\.|0\.0\.0\.0$|::1?$)/.test(plain)) return true;
   return Object.values(networkInterfaces()).some((all) => all?.some((each) => each.address === plain));
+}
+
+/** As mktemp, Python, R and their like name what they make. */
+const RANDOM_NAME = /^R?tmp\w{6,}$|\.[A-Za-z\d]{6,}$/;
+const PRIVATE = 0o700;
+
+/**
+ * Leaves out what a task made and removed again, and the temporary folders that it left behind, with all that was in
+ * them. The folder that held those goes too, since a cluster gives each job a new one.
+ */
+export function withoutScratch(accesses: Access[]): Access[] {
+  const scratch = new Set(accesses.filter(isScratch).map(({ path }) => path));
+  if (scratch.size === 0) return accesses;
+  const holders = new Set([...scratch].filter(hasRandomName).map((path) => dirname(path)));
+  const liesInScratch = (path: string): boolean =>
+    scratch.has(path) || (path !== dirname(path) && liesInScratch(dirname(path)));
+  const onlyHolds = (each: Access): boolean => each.type === "folder" && holders.has(each.path) && !was(each, "listed");
+  return accesses.filter((each) => !liesInScratch(each.path) && !onlyHolds(each));
+}
+
+function isScratch(access: Access): boolean {
+  if (access.type !== "missing" || !was(access, "wrote")) return false;
+  if (!access.remains) return true;
+  // A task that first looked for the folder will use it the next time.
+  return access.mode === PRIVATE && hasRandomName(access.path) && !was(access, "probed", "asked");
+}
+
+function hasRandomName(path: string): boolean {
+  return RANDOM_NAME.test(basename(path));
+}
+
+/** The places of one task that are Rastro's own, or that the user has told it to ignore. */
+export interface SetAside {
+  directory?: { path: string };
+  inherited: { TMPDIR?: string };
+  /** Globs of paths, and `$NAME` for a variable. */
+  ignore: string[];
+  /** The files that took the place of its standard streams. */
+  streams: (string | undefined)[];
+}
+
+/** Also matches the folders that a task only passes on its way to its directory, to the project or to TMPDIR. */
+export function setAsideMatcher(task: SetAside, { realFolder, realScripts }: Project): (access: Access) => boolean {
+  const jobsFolder = task.directory && realPath(dirname(task.directory.path));
+  const temporary = task.inherited.TMPDIR && realPath(task.inherited.TMPDIR);
+  const streams = task.streams.flatMap((path) => (path ? realPath(path) : []));
+  const globs = task.ignore.filter((glob) => !glob.startsWith("$")).map((glob) => globMatcher(glob, realFolder));
+  return (access) => {
+    const { path, type } = access;
+    if (streams.includes(path) || (jobsFolder && `${path}/`.startsWith(`${jobsFolder}/`))) return true;
+    const leadsOn = [jobsFolder, realFolder, realScripts, temporary].some((end) =>
+      `${end}/`.startsWith(path === "/" ? path : `${path}/`),
+    );
+    return (type === "folder" && leadsOn && !was(access, "listed")) || globs.some((matches) => matches(path));
+  };
+}
+
+/** A glob counts from the workflow's folder, and one that begins with `**` from anywhere. A folder takes all in it. */
+function globMatcher(glob: string, projectFolder: string): (path: string) => boolean {
+  const { folder, glob: rest } = splitGlob(glob, glob.startsWith("**") ? "/" : projectFolder);
+  const members = membersOf(rest, { dot: true });
+  // What a program reads is known by its real path, and so must be the names with which a member starts.
+  const matchers = members.map(({ parts, matches }) => {
+    const wild = parts.findIndex((part) => typeof part !== "string");
+    const named = parts.slice(0, wild < 0 ? undefined : wild).join("/");
+    const real = realPath(resolve(folder, named));
+    return (path: string): boolean => {
+      if (!`${path}/`.startsWith(join(real, "/"))) return false;
+      return wild < 0 || withFolders(join(named, relative(real, path))).some(matches);
+    };
+  });
+  const literal = join(realPath(resolve(folder, rest)), "/");
+  return (path) => `${path}/`.startsWith(literal) || matchers.some((matches) => matches(path));
 }

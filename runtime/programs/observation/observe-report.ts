@@ -1,18 +1,16 @@
 import { hostname } from "node:os";
-import { dirname, join, relative, resolve } from "node:path";
+import { dirname } from "node:path";
 import type { FileEntry } from "../../model/file-entry.ts";
-import { membersOf, splitGlob, withFolders } from "../../model/glob.ts";
 import type { Observation } from "../../model/observations.ts";
+import { isOfAnEnvironment, isOfTheSystem } from "../software/installed-files.ts";
 import { withSoftware } from "../software/with-software.ts";
-import { type Access, parseAccesses, was } from "./accesses.ts";
-import { placeOf } from "./answers.ts";
-import { fromScripts } from "./from-scripts.ts";
+import { parseAccesses } from "./accesses.ts";
+import { placeOf, scriptsPlaceOf } from "./answers.ts";
 import { observeLookups, SearchPath } from "./lookups.ts";
-import { isNoise, usedNetwork } from "./noise.ts";
+import { isNoise, type SetAside, setAsideMatcher, usedNetwork, withoutScratch } from "./noise.ts";
 import { AccessedFiles, observePaths } from "./observe-paths.ts";
-import { type Project, realOrAsFarAsItGoes } from "./project.ts";
+import type { Project } from "./project.ts";
 import { importedNames, readSources } from "./python-imports.ts";
-import { withoutScratch } from "./scratch.ts";
 import { Texts } from "./texts.ts";
 import { type Uses, usesSeen } from "./used-files.ts";
 import {
@@ -25,8 +23,8 @@ import {
 
 const MOST_REMEMBERED = 64;
 
-/** One program that has ended. */
-export interface Report {
+/** What the launcher saw of one program that has ended, and how that program was started. */
+export interface Report extends SetAside {
   accesses: { host: string; text: string };
   command: string[];
   /** The file that the command's first word was found to mean. */
@@ -38,17 +36,23 @@ export interface Report {
   /** The environment that it inherited, and the part that the job laid over it. */
   inherited: Variables;
   declared: Variables;
-  /** Globs of paths, and `$NAME` for a variable. */
-  ignore: string[];
-  /** The files that stood in for its streams. */
-  streams: (string | undefined)[];
 }
 
+/** Tasks that did the same get the same object, so nobody may change it. */
 export interface Observed {
   observations: Observation[];
-  /** Why they cannot vouch for the outcome. */
+  /** Why the observations are not enough to reuse the task, such as a file that changed while it ran. */
   doubt?: string;
   uses: Uses;
+}
+
+/** What follows from a report's accesses. A task's command may name further variables. */
+interface Finding extends Observed {
+  variables: string[];
+  /** False where an equal report could mean something else, since files were read as the task had left them. */
+  isRepeatable: boolean;
+  /** The last result that was made from it, and the variables that its task named and declared. */
+  last?: { names: string; observed: Observed };
 }
 
 /** Turns what the launcher saw into the observations that are stored. One serves a run. */
@@ -57,62 +61,69 @@ export class ReportObserver {
   private readonly hashes: AccessedFiles;
   private readonly texts: Texts;
   private readonly host = hostname();
-  /** A report holds each file's stamp, so equal reports mean the same. The tasks of a step often give equal ones. */
-  private readonly recent = new Map<string, Promise<Observed & { variables: string[] }>>();
+  /**
+   * A report holds each file's inode, size and times, so equal reports mean the same, as long as the variables are
+   * `inherited`. The tasks of a step often give equal ones.
+   */
+  private readonly recent = new Map<string, Promise<Finding>>();
+  private inherited: Variables | undefined;
 
   constructor(project: Project, stamps: string | undefined) {
     this.project = project;
     this.hashes = new AccessedFiles(stamps);
-    this.texts = new Texts(this.project);
+    this.texts = new Texts(project);
   }
 
   async observe(report: Report): Promise<Observed> {
-    const { accesses, inherited, declared, ignore } = report;
+    const { inherited, declared, ignore } = report;
     const pieces = [...report.command, ...this.texts.ofGroup(report.directory)];
-    const ownCode = pieces.join("\n");
+    const finding = await this.findingOf(report, pieces.join("\n"));
+    // A plain argument in capitals, such as a sample's name, would give each task a set of observations of its own.
+    const code = pieces.filter((piece) => /[\s$([{]/.test(piece) || Object.hasOwn(inherited, piece));
+    const named = code.flatMap(variablesNamedIn);
+    const names = JSON.stringify([named, Object.keys(declared)]);
+    if (finding.last?.names !== names) {
+      const counts = (name: string): boolean => !Object.hasOwn(declared, name) && !ignore.includes(`$${name}`);
+      const variables = observeVariables([...finding.variables, ...named].filter(counts), inherited, this.project);
+      const { observations, doubt, uses } = finding;
+      finding.last = { names, observed: { observations: observations.concat(variables), doubt, uses } };
+    }
+    return finding.last.observed;
+  }
+
+  /** `ownCode` is the command, with the scripts that came in the task's directory. */
+  private async findingOf(report: Report, ownCode: string): Promise<Finding> {
+    const { accesses, isScript, inherited, declared } = report;
     const isSentToScripts =
-      report.isScript &&
+      isScript &&
       [ownCode, ...Object.values(declared), ...Object.values(inherited)].some((text = "") =>
         this.project.areScriptsNamedIn(text),
       );
+    const imports = /\bimport\b/.test(ownCode) && ownCode;
     const key = [
-      report.isScript,
+      isScript,
       isSentToScripts,
-      accesses.host,
       report.command[0],
-      inherited.PATH,
-      inherited.HOME,
-      inherited.TMPDIR,
-      ignore,
-      /\bimport\b/.test(ownCode) && ownCode,
+      report.ignore,
+      imports,
+      accesses.host,
+      accesses.text,
     ].join("\0");
-    const finding = this.recent.get(key + accesses.text) ?? this.observeFiles(report, ownCode, isSentToScripts);
-    if (this.recent.size >= MOST_REMEMBERED) this.recent.clear();
-    this.recent.set(key + accesses.text, finding);
-    const { observations, doubt, variables, uses } = await finding;
-    if (doubt || observations.some(({ kind }) => kind === "wrote")) this.recent.delete(key + accesses.text);
-
-    // A plain argument in capitals, such as a sample's name, would give each task a set of observations of its own.
-    const code = pieces.filter((piece) => /[\s$([{]/.test(piece) || Object.hasOwn(inherited, piece));
-    const names = [...variables, ...code.flatMap(variablesNamedIn)];
-    const counts = (name: string): boolean => !Object.hasOwn(declared, name) && !ignore.includes(`$${name}`);
-    return {
-      observations: observations.concat(observeVariables(names.filter(counts), inherited, this.project)),
-      doubt,
-      uses,
-    };
+    if (inherited !== this.inherited || this.recent.size > MOST_REMEMBERED) this.recent.clear();
+    this.inherited = inherited;
+    const pending = this.recent.get(key) ?? this.observeAccesses(report, ownCode, isSentToScripts);
+    this.recent.set(key, pending);
+    const finding = await pending;
+    if (!finding.isRepeatable) this.recent.delete(key);
+    return finding;
   }
 
-  private async observeFiles(
-    report: Report,
-    ownCode: string,
-    isSentToScripts: boolean,
-  ): Promise<Observed & { variables: string[] }> {
+  private async observeAccesses(report: Report, ownCode: string, isSentToScripts: boolean): Promise<Finding> {
     const { project, hashes } = this;
     const all = parseAccesses(report.accesses.text);
     readSources(all);
-    const isOutOfQuestion = this.outOfQuestion(report);
-    const kept = withoutScratch(all).filter((each) => !isNoise(each) && !isOutOfQuestion(each));
+    const isSetAside = setAsideMatcher(report, project);
+    const kept = withoutScratch(all).filter((each) => !isNoise(each) && !isSetAside(each));
     const paths = kept.filter(({ type }) => type !== "peer");
     const { scripts, namesProject, namesScripts } = this.texts.among(paths);
     const imported = importedNames(paths, new Map([...scripts, ["", ownCode]]));
@@ -138,43 +149,27 @@ export class ReportObserver {
     return {
       observations: report.isScript ? fromScripts(marked, project, search, isSentToScripts || namesScripts) : marked,
       doubt: doubts[0],
+      isRepeatable: doubts.length === 0 && !observations.some(({ kind }) => kind === "wrote"),
       uses: await usesSeen(paths, observations, setting),
       variables: [...new Set([...steering, ...leading, ...[...scripts.values()].flatMap(variablesNamedIn)])],
     };
   }
+}
 
-  /** What the user has set aside, the run's own scratch space, and the way to that, to the project and to TMPDIR. */
-  private outOfQuestion({ directory, ignore, streams, inherited: { TMPDIR } }: Report): (access: Access) => boolean {
-    const { realFolder, realScripts } = this.project;
-    const jobsFolder = directory && realOrAsFarAsItGoes(dirname(directory.path));
-    const temporary = TMPDIR && realOrAsFarAsItGoes(TMPDIR);
-    const own = streams.flatMap((path) => (path ? realOrAsFarAsItGoes(path) : []));
-    const globs = ignore.filter((glob) => !glob.startsWith("$")).map((glob) => this.matcherOf(glob));
-    return (access) => {
-      const { path, type } = access;
-      if (own.includes(path) || (jobsFolder && `${path}/`.startsWith(`${jobsFolder}/`))) return true;
-      const leadsOn = [jobsFolder, realFolder, realScripts, temporary].some((end) =>
-        `${end}/`.startsWith(path === "/" ? path : `${path}/`),
-      );
-      return (type === "folder" && leadsOn && !was(access, "listed")) || globs.some((matches) => matches(path));
-    };
-  }
-
-  /** A glob counts from the workflow's folder, and one that begins with `**` from anywhere. A folder takes all in it. */
-  private matcherOf(glob: string): (path: string) => boolean {
-    const { folder, glob: rest } = splitGlob(glob, glob.startsWith("**") ? "/" : this.project.realFolder);
-    const members = membersOf(rest, { dot: true });
-    // What a program reads is known by its real path, and so must be the names with which a member starts.
-    const matchers = members.map(({ parts, matches }) => {
-      const wild = parts.findIndex((part) => typeof part !== "string");
-      const named = parts.slice(0, wild < 0 ? undefined : wild).join("/");
-      const real = realOrAsFarAsItGoes(resolve(folder, named));
-      return (path: string): boolean => {
-        if (!`${path}/`.startsWith(join(real, "/"))) return false;
-        return wild < 0 || withFolders(join(named, relative(real, path))).some(matches);
-      };
-    });
-    const literal = join(realOrAsFarAsItGoes(resolve(folder, rest)), "/");
-    return (path) => `${path}/`.startsWith(literal) || matchers.some((matches) => matches(path));
-  }
+/**
+ * Lets the paths under `scriptDir` count from there, so that it may move apart from the workflow. That is safe only if
+ * nothing `isNamed` by its present place, and the task used no file outside it, which it may have reached by `..`.
+ */
+function fromScripts(all: Observation[], project: Project, search: SearchPath, isNamed: boolean): Observation[] {
+  let isTied = isNamed;
+  const observations = all.map((each): Observation => {
+    if (each.kind === "software" || each.kind === "lookup" || each.kind === "wrote" || !("path" in each)) return each;
+    const inScripts = project.inScripts(each.path);
+    if (inScripts !== undefined) return { ...each, inScripts };
+    const path = project.absolute(each.path);
+    const isOfTheMachine = isOfTheSystem(`${path}/`) || isOfAnEnvironment(`${path}/`) || /^\/usr(\/|$)/.test(path);
+    isTied ||= !("installed" in each || isOfTheMachine || search.folders.includes(dirname(path)));
+    return each;
+  });
+  return isTied ? [...observations, { kind: "metadata", path: ".", found: scriptsPlaceOf(project) }] : observations;
 }

@@ -191,7 +191,7 @@ async function recheck(facts: Evidence, preparedAt: number, began: number): Prom
   const isOld = (path: string): boolean => Number(statIfAny(path)?.ctimeMs) < preparedAt - CLOCK_SLACK_MS;
 
   const { path = "", contentId = "" } = facts;
-  const program = isAbsolute(path) && statIfAny(path) && !isOld(path) ? await current({ path, contentId }) : undefined;
+  const program = isAbsolute(path) && !isOld(path) && statIfAny(path) ? await current({ path, contentId }) : undefined;
   const dependencies: InputFile[] = [];
   for (const file of facts.dependencies ?? []) dependencies.push(isOld(file.path) ? file : await current(file));
   if (notReusable === undefined) return {};

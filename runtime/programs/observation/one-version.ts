@@ -3,7 +3,7 @@ import { ObservationSieve } from "../../model/observations.ts";
 import type { FinishedProgram, ProgramJob } from "../job.ts";
 import { isOfTheSystem } from "../software/installed-files.ts";
 import { StepVersions } from "./step-versions.ts";
-import { codeAround, namedFiles, ON_PATH, type UsedFile, type Uses, usedFileOf } from "./used-files.ts";
+import { codeAround, namedFiles, namedPaths, ON_PATH, type UsedFile, type Uses, usedFileOf } from "./used-files.ts";
 
 /** `unsure` means that a file moved while the task ran, and only another attempt can show which version it used. */
 export type Agreement = { kind: "agrees" } | { kind: "unsure" } | { kind: "differs"; path: string };
@@ -24,6 +24,8 @@ export class OneVersion {
   private readonly host = hostname();
   /** The code that a step's jobs name, as it was before the first of them started. */
   private readonly named = new Map<string, Promise<UsedFile[]>>();
+  /** The steps with whose versions a list was found to agree. A step's versions never change, so it always will. */
+  private readonly agreeing = new WeakMap<UsedFile[], Set<number>>();
   /** Each settles when it is known what a running program has written. */
   private readonly running = new Set<Promise<void>>();
   private readonly sieve = new ObservationSieve(usedFileOf);
@@ -34,7 +36,7 @@ export class OneVersion {
     this.versions = new StepVersions(sharedFolder);
   }
 
-  /** Takes an earlier outcome's versions as the step's. Gives the path of a file of which the step has used another. */
+  /** Call it before an earlier result is reused. Gives the path of a file that the step has used in another version. */
   async admit(job: ProgramJob, { task, observed }: FinishedProgram): Promise<string | undefined> {
     const differing = (files: UsedFile[]) => this.differing(job, files).find((file) => !this.isOwnState(file))?.path;
     if (!task.program?.observed || !observed) return differing(await this.namedCode(job));
@@ -63,7 +65,10 @@ export class OneVersion {
   }
 
   private async agreement(job: ProgramJob, files: UsedFile[], before: UsedFile[], began: number): Promise<Agreement> {
+    const steps = this.agreeing.get(files) ?? new Set();
+    if (steps.has(job.step.id)) return AGREES;
     const differing = this.differing(job, files);
+    if (differing.length === 0 && !files.some((file) => file.moved)) this.agreeing.set(files, steps.add(job.step.id));
     const moved = files.filter((file) => file.moved && !this.wasOnlyTouched(job, file, before, began));
     if (differing.length + moved.length === 0) return AGREES;
 
@@ -102,11 +107,15 @@ export class OneVersion {
     return known?.version === file.version && !file.moved?.resized;
   }
 
+  /** Whether the run's own programs write to the file, as to a tool's index. It is then free to change. */
   private isOwnState({ path, isCode }: UsedFile): boolean {
     return !isCode && this.versions.get(path)?.kind === "wrote";
   }
 
   private namedCode(job: ProgramJob): Promise<UsedFile[]> {
+    // Most jobs name only files that an earlier one has named, and then the disk need not be asked.
+    const known = this.named.get([job.step.id, ...namedPaths(job)].join("\0"));
+    if (known) return known;
     const named = namedFiles(job);
     const key = [job.step.id, ...named].join("\0");
     const code = this.named.get(key) ?? codeAround(named, job);

@@ -1,19 +1,19 @@
 /** A job that a killed run submitted has run with that run's variables, on the files as they were then. */
 import { basename, dirname } from "node:path";
 import type { Observation } from "../../model/observations.ts";
+import type { ProgramRecord } from "../../model/records.ts";
 import { statIfAny } from "../file-facts.ts";
 import type { ProgramJob } from "../job.ts";
 import type { TakenOver } from "../launchers/launcher.ts";
 import { type ObservationCheck, USED_NETWORK } from "./check.ts";
 import { filesUnder } from "./dependencies.ts";
 import { SearchPath } from "./lookups.ts";
-import type { Evidence } from "./observer.ts";
 import type { Project } from "./project.ts";
 
 /** Whether the job could give something else if it were submitted now. `check` must be one that has seen nothing yet. */
 export async function isOutdated(
   job: ProgramJob,
-  { observed, observations = [], dependencies = [], notReusable }: Evidence,
+  { observed, observations = [], dependencies = [], notReusable }: Partial<ProgramRecord>,
   takenOver: TakenOver,
   { check, project }: { check: ObservationCheck; project: Project },
 ): Promise<boolean> {

@@ -1,5 +1,5 @@
-import { realpathSync } from "node:fs";
-import { basename, dirname, isAbsolute } from "node:path";
+import { isAbsolute } from "node:path";
+import { realPath } from "../../disk/real-path.ts";
 import type { ProgramSetting } from "../program.ts";
 
 /** The workflow's folder. Paths count from it, so that a project may move. */
@@ -13,10 +13,10 @@ export class Project {
 
   constructor({ baseDir, scriptDir, mirror }: ProgramSetting) {
     this.folder = baseDir;
-    this.realFolder = realOrAsFarAsItGoes(baseDir);
+    this.realFolder = realPath(baseDir);
     this.scriptDir = scriptDir;
-    this.realScripts = scriptDir && realOrAsFarAsItGoes(scriptDir);
-    this.mirror = mirror && realOrAsFarAsItGoes(mirror);
+    this.realScripts = scriptDir && realPath(scriptDir);
+    this.mirror = mirror && realPath(mirror);
   }
 
   /** For a path with no link in it. */
@@ -57,13 +57,4 @@ export class Project {
 function below(folder: string, path: string): string | undefined {
   if (path === folder) return ".";
   return path.startsWith(`${folder}/`) ? path.slice(folder.length + 1) : undefined;
-}
-
-/** The form in which the launcher reports a path, which may not exist. */
-export function realOrAsFarAsItGoes(path: string): string {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    return path === dirname(path) ? path : `${realOrAsFarAsItGoes(dirname(path)).replace(/\/$/, "")}/${basename(path)}`;
-  }
 }

@@ -1,7 +1,7 @@
-import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { basename, parse, relative } from "node:path";
 import { isInside } from "../../model/is-inside.ts";
+import { sha256Hex } from "../../model/sha256-hex.ts";
 import { perVersion, statIfAny } from "../file-facts.ts";
 import type { ProgramSetting } from "../program.ts";
 import { describeFiles, fileNamedBy, filesUnder } from "./dependencies.ts";
@@ -22,9 +22,7 @@ export async function digestScripts(script: string, scriptDir: string, setting: 
   const all = filesUnder(scriptDir);
   const covered = await usableAmong(all, script, scriptDir, setting);
   const listing = (await describeFiles(covered)).map((file) => [relative(scriptDir, file.path), file.contentId]);
-  const digest = createHash("sha256")
-    .update(`scripts 1\n${JSON.stringify(listing)}`)
-    .digest("hex");
+  const digest = sha256Hex(`scripts 1\n${JSON.stringify(listing)}`);
   if (all.length > MANY_FILES) {
     recent.set(setting, (recent.get(setting) ?? new Map()).set(script, { digest, at: Date.now() }));
   }

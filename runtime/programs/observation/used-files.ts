@@ -1,22 +1,24 @@
 /** The files whose versions a task's result rests on, by what was observed of it or, failing that, by what its job names. */
+
 import { extname, isAbsolute } from "node:path";
+import { realPath } from "../../disk/real-path.ts";
 import type { Observation } from "../../model/observations.ts";
 import { contentOfFile } from "../../versions/stamps.ts";
 import { statIfAny } from "../file-facts.ts";
 import type { ProgramJob } from "../job.ts";
 import { type Access, was } from "./accesses.ts";
 import { targetOf } from "./answers.ts";
-import { filesNamedBy } from "./dependencies.ts";
+import { fileNamedBy, pathIn } from "./dependencies.ts";
 import { neighboursOf } from "./neighbours.ts";
 import { isInCache } from "./noise.ts";
 import type { PathSetting } from "./observe-paths.ts";
-import { Project, realOrAsFarAsItGoes } from "./project.ts";
+import { Project } from "./project.ts";
 import { CODE_FILE, isCode } from "./scripts-digest.ts";
 
 export interface UsedFile {
   /** As in an observation, or a program's name followed by `ON_PATH`. */
   path: string;
-  /** A file's content id, or what stands for the place to which a link or a name leads. */
+  /** A file's content id, or where a link or a name on PATH leads. */
   version: string;
   /** Anything else may be a tool's own state, which the run's programs are free to change. */
   isCode: boolean;
@@ -73,9 +75,14 @@ export function usedFileOf(observation: Observation): UsedFile | undefined {
 }
 
 /** The program, and the other files that the job itself names. */
-export function namedFiles({ facts, mentions }: ProgramJob): string[] {
-  const declared = (facts.dependencies ?? []).map(({ path }) => path);
-  return [...new Set(filesNamedBy([facts.path, mentions.script ?? "", ...mentions.words]).concat(declared))];
+export function namedFiles(job: ProgramJob): string[] {
+  return namedPaths(job, fileNamedBy);
+}
+
+/** As `namedFiles`, but by default with no look at whether they are files. */
+export function namedPaths({ facts, mentions }: ProgramJob, pathOf: typeof pathIn = pathIn): string[] {
+  const named = [facts.path, mentions.script ?? "", ...mentions.words].flatMap((word) => pathOf(word) ?? []);
+  return [...new Set([...named, ...(facts.dependencies ?? []).map(({ path }) => path)])];
 }
 
 /** The scripts and tools among `named` and among the files that those name in turn, as they are now. */
@@ -83,7 +90,7 @@ export async function codeAround(named: string[], { setting }: ProgramJob): Prom
   const project = new Project(setting);
   const code = named.filter(isCode);
   const near = await neighboursOf(code, undefined).catch(() => []);
-  const paths = new Set([...code, ...near.filter(isCode)].map(realOrAsFarAsItGoes));
+  const paths = new Set([...code, ...near.filter(isCode)].map(realPath));
   const files: UsedFile[] = [];
   for (const path of paths) {
     const content = await contentNow(path, setting.stamps);

@@ -2,11 +2,13 @@
  * To read a variable takes no system call. So those count that a command or a script names, those that steer, and
  * those that point to what was read.
  */
+
 import { isAbsolute } from "node:path";
+import { realPath } from "../../disk/real-path.ts";
 import { isInside } from "../../model/is-inside.ts";
 import type { Observation } from "../../model/observations.ts";
 import { digestOf } from "./answers.ts";
-import { type Project, realOrAsFarAsItGoes } from "./project.ts";
+import type { Project } from "./project.ts";
 
 export type Variables = Record<string, string | undefined>;
 
@@ -43,11 +45,11 @@ export function variablesNamedIn(text: string): string[] {
  */
 export function variablesLeadingTo(files: string[], env: Variables, project: Project): string[] {
   if (files.length === 0) return [];
-  const wide = [project.realFolder, realOrAsFarAsItGoes(env.HOME ?? "/")];
+  const wide = [project.realFolder, realPath(env.HOME ?? "/")];
   const leads = (place: string): boolean =>
     !wide.some((folder) => isInside(place, folder)) &&
     files.some((file) => file.startsWith(place) && /^([/.]|$)/.test(file.slice(place.length)));
-  const placesIn = (value = ""): string[] => value.split(":").filter(isAbsolute).map(realOrAsFarAsItGoes);
+  const placesIn = (value = ""): string[] => value.split(":").filter(isAbsolute).map(realPath);
   return Object.keys(env).filter((name) => !OF_THE_SESSION.test(name) && placesIn(env[name]).some(leads));
 }
 

@@ -10,13 +10,13 @@ const SITE = /^.*\/(site|dist)-packages(?=\/)/;
 const START_UP = /^(_distutils_hack|_virtualenv|__editable__\w*|sitecustomize)$/;
 
 /** The distributions in one folder of `sys.path`, by the modules that they installed. */
-type Site = Map<string, string[]>;
+type Distributions = Map<string, string[]>;
 
 /** The Python packages that one task loaded. */
 export class PythonPackages {
   /** The metadata folders of the packages, such as `/env/lib/python3.12/site-packages/numpy-2.1.0.dist-info`. */
   private readonly loaded = new Set<string>();
-  private readonly sites = new Map<string, Promise<Site>>();
+  private readonly sites = new Map<string, Promise<Distributions>>();
 
   /** Notes a file that was read, and says whether it is a module of an installed package. */
   async note(path: string): Promise<boolean> {
@@ -24,7 +24,8 @@ export class PythonPackages {
     const known = SITE.exec(path)?.[0];
     // `pip install --target` takes a folder of any name.
     for (const folder of known ? [known] : foldersAbove(path)) {
-      const reading = this.sites.get(folder) ?? (statIfAny(folder) ? readSite(folder) : Promise.resolve(new Map()));
+      const reading =
+        this.sites.get(folder) ?? (statIfAny(folder) ? readDistributions(folder) : Promise.resolve(new Map()));
       this.sites.set(folder, reading);
       const owner = ownerIn(await reading, moduleOf(path.slice(folder.length + 1)));
       if (owner === undefined) continue;
@@ -68,8 +69,8 @@ export async function pythonRelease(path: string): Promise<Release | undefined> 
 }
 
 /** Installing or removing a package changes the folder's stamp. */
-const readSite = perVersion<Site>(async (folder) => {
-  const site: Site = new Map();
+const readDistributions = perVersion<Distributions>(async (folder) => {
+  const site: Distributions = new Map();
   for (const name of namesIn(folder).filter((each) => isMetadata(folder, each))) {
     for (const module of modulesOf(folder, name)) if (!site.get(module)?.push(name)) site.set(module, [name]);
   }
@@ -92,7 +93,7 @@ function modulesOf(folder: string, name: string): Set<string> {
   return new Set(paths.flatMap((path) => levelsOf(moduleOf(path.trim()))).filter((each) => !START_UP.test(each)));
 }
 
-function ownerIn(site: Site, module: string): string | undefined {
+function ownerIn(site: Distributions, module: string): string | undefined {
   if (site.size === 0 || START_UP.test(module.split("/")[0])) return undefined;
   const owners = levelsOf(module).map((level) => site.get(level));
   const nearest = owners.findLast((each) => each !== undefined);

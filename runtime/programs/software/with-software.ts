@@ -3,13 +3,11 @@ import { basename, isAbsolute, relative } from "node:path";
 import { isInside } from "../../model/is-inside.ts";
 import type { FileUse, Observation, Software } from "../../model/observations.ts";
 import { describeFile, perVersion } from "../file-facts.ts";
-import { condaRelease } from "./conda.ts";
-import { dpkgRelease } from "./dpkg.ts";
 import { isOfAnEnvironment, isOfTheSystem, isUnderPrefix, prefixOf } from "./installed-files.ts";
 import type { Release } from "./metadata.ts";
+import { condaRelease, dpkgRelease, rpmRelease } from "./package-managers.ts";
 import { PythonPackages, pythonRelease } from "./python.ts";
 import { isPartOfRPackage, loadedRPackage } from "./r.ts";
-import { rpmRelease } from "./rpm.ts";
 
 const LOADER = /^ld(-linux|-musl|64)?[\w.-]*\.so\b/;
 

@@ -3,10 +3,10 @@ import { dirname, join, normalize, resolve } from "node:path";
 import { execa } from "execa";
 import { InputError } from "../../../model/errors.ts";
 import { isInside } from "../../../model/is-inside.ts";
+import type { InputFile, ProgramRecord } from "../../../model/records.ts";
 import { describeFile, statIfAny } from "../../file-facts.ts";
 import type { Launch } from "../../launchers/launcher.ts";
 import { environmentsFolder } from "../build-once.ts";
-import type { Environment, WrappedJob } from "../environment.ts";
 
 export interface ContainerChoice {
   kind: "container";
@@ -18,6 +18,13 @@ export interface ContainerChoice {
   baseDir: string;
 }
 
+/** What an environment needs to know of a job, to give it its variables and the folders that it may read. */
+export interface WrappedJob {
+  facts: Pick<ProgramRecord, "command" | "env">;
+  options: { dependsOn?: string[] };
+  scriptDir: string | undefined;
+}
+
 /** A path under these means the image's file, unless `dependsOn` names it. */
 const OF_THE_IMAGE = /^\/(bin|dev|etc|lib\w*|opt|proc|run|sbin|sys|usr|var)(\/|$)|^\/(tmp)?$/;
 const ABSOLUTE_PATH = /(?<![\w.~$}/-])(?:-\w)?(\/[^\s'"`:;,|&<>()*?[{$]+)/g;
@@ -27,21 +34,18 @@ const SEARCH = `command -v "$1" >/dev/null || exit ${NOT_FOUND}`;
 
 const searched = new Map<string, Promise<void>>();
 
-export function containerEnvironment(choice: ContainerChoice): Environment {
-  return {
-    identity: choice.digest,
-    variables: () => null,
-    /** The file that holds an installed program is the image. */
-    async locate(name, env) {
-      if (name.startsWith("/") && isOnMachine(name)) return describeFile(name);
-      const key = JSON.stringify([choice.digest, name, env?.PATH]);
-      const search = searched.get(key) ?? searchImage(choice, name, env?.PATH);
-      searched.set(key, search);
-      await search;
-      return describeFile(choice.image, join(environmentsFolder(), "stamps"));
-    },
-    wrap: (launch, job) => inContainer(choice, launch, job),
-  };
+/** The file that holds an installed program is the image. */
+export async function locateInImage(
+  choice: ContainerChoice,
+  name: string,
+  path: string | undefined,
+): Promise<InputFile> {
+  if (name.startsWith("/") && isOnMachine(name)) return describeFile(name);
+  const key = JSON.stringify([choice.digest, name, path]);
+  const search = searched.get(key) ?? searchImage(choice, name, path);
+  searched.set(key, search);
+  await search;
+  return describeFile(choice.image, join(environmentsFolder(), "stamps"));
 }
 
 /** Any other failure shows when the job runs. */
@@ -56,7 +60,7 @@ function isOnMachine(path: string): boolean {
 }
 
 /** Of the machine's variables the program gets none, and of its files it can write just its own directory. */
-function inContainer({ exec, image, baseDir }: ContainerChoice, launch: Launch, job: WrappedJob): Launch {
+export function inContainer({ exec, image, baseDir }: ContainerChoice, launch: Launch, job: WrappedJob): Launch {
   const handed = ["RASTRO_SCRIPT_DIR", "RASTRO_CPUS", "RASTRO_MEMORY_MB", ...Object.keys(job.facts.env)];
   const env = {
     ...launch.env,
@@ -64,7 +68,7 @@ function inContainer({ exec, image, baseDir }: ContainerChoice, launch: Launch, 
   };
   for (const name of handed) env[`APPTAINERENV_${name}`] = launch.env[name];
   const mounts = [...readableFolders(baseDir, job).map((folder) => mount(folder, ",ro")), mount(launch.cwd, "")];
-  const gpus = job.options.slurm?.gpus ? ["--nv"] : [];
+  const gpus = launch.slurm?.gpus ? ["--nv"] : [];
   const program = launch.file === image ? job.facts.command[0] : launch.file;
   const args = [...exec.slice(1), ...gpus, ...mounts.flat(), "--pwd", launch.cwd, image, program, ...launch.args];
   return { ...launch, file: exec[0], argv0: exec[0], args, env };

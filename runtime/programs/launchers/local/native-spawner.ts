@@ -1,9 +1,7 @@
 import { spawn } from "node:child_process";
-import type { Launch } from "../launcher.ts";
-import { faulty, leftDaemons, parseReport } from "./native-report.ts";
-import { nativeWords } from "./native-request.ts";
-import { APART, Spawner } from "./spawner.ts";
-import type { SpawnerRequest } from "./spawner-messages.ts";
+import { faulty, type Launch } from "../launcher.ts";
+import { factsOf, nativeWords, parseReport } from "./native-protocol.ts";
+import { APART, Spawner, type SpawnerRequest } from "./spawner.ts";
 
 /** A frame is a letter, the length of the rest in four bytes, and the rest. native/launcher.h names the letters. */
 const HEAD_BYTES = 5;
@@ -62,8 +60,10 @@ export class NativeSpawner extends Spawner {
     if (kind === "P") this.job.pid = Number(payload.toString());
     else if (kind !== "E") this.deliver(kind === "1" ? "stdout" : "stderr", payload);
     else {
-      if (leftDaemons(payload)) this.usable = false;
-      this.finish(parseReport(payload, this.job.launch));
+      const facts = factsOf(payload);
+      // The launcher stays with the daemons that a program has left, and takes no other program.
+      if (facts.daemons) this.usable = false;
+      this.finish(parseReport(payload, this.job.launch, facts));
     }
   }
 }

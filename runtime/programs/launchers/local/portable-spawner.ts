@@ -4,8 +4,7 @@ import { rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { resolve } from "node:path";
 import { entryArguments } from "../../../installation/locations.ts";
-import { APART, Spawner } from "./spawner.ts";
-import type { SpawnerReport, SpawnerRequest } from "./spawner-messages.ts";
+import { APART, Spawner, type SpawnerReport, type SpawnerRequest } from "./spawner.ts";
 
 /** Less memory, fewer threads and no optimising compiler make each fork cheaper. */
 const SMALL_NODE = ["--max-semi-space-size=1", "--v8-pool-size=1", "--no-opt"];

@@ -4,11 +4,11 @@ import { closeSync, existsSync, mkdirSync, openSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa, execaSync, type Options, type ResultPromise } from "execa";
-import type { Ending, Launch, StreamName } from "../launcher.ts";
+import { type Ending, faulty, type Launch, type StreamName } from "../launcher.ts";
 import { unfinished } from "../leftovers.ts";
 import { OutputPipe } from "./output-pipe.ts";
 import { childrenCpuMs, memoryOfTree, processesSince, signalFamily, signalGroup } from "./process-tree.ts";
-import type { SpawnerReport, SpawnerRequest } from "./spawner-messages.ts";
+import type { SpawnerReport, SpawnerRequest } from "./spawner.ts";
 import { waitForLeftovers } from "./wait-for-leftovers.ts";
 
 /** For a child such as `tee` to pass on the last output of a program that has ended. */
@@ -43,9 +43,7 @@ for (const event of ["disconnect", "SIGTERM", "SIGINT", "SIGHUP"]) process.on(ev
 process.on("exit", closePipes);
 
 async function serve(launch: Launch): Promise<void> {
-  const ending = await run(launch).catch(
-    (error: Error): Ending => ({ exitCode: null, signal: null, timedOut: false, fault: error.message }),
-  );
+  const ending = await run(launch).catch((error: Error) => faulty(error.message));
   report({ kind: "ended", ending });
 }
 

@@ -1,9 +1,18 @@
 import type { ChildProcess, SpawnOptions } from "node:child_process";
 import type { Socket } from "node:net";
-import type { Ending, Launch, OutputSink, StreamName } from "../launcher.ts";
-import { faulty } from "./native-report.ts";
+import { type Ending, faulty, type Launch, type OutputSink, type StreamName } from "../launcher.ts";
 import { signalFamily } from "./process-tree.ts";
-import type { SpawnerRequest } from "./spawner-messages.ts";
+
+export type SpawnerRequest =
+  | { kind: "launch"; launch: Launch }
+  | { kind: "stop" }
+  /** The last output of the stream is dealt with. Until then the spawner reads no more of it. */
+  | { kind: "more"; stream: StreamName };
+
+export type SpawnerReport =
+  | { kind: "running"; pid: number }
+  | { kind: "output"; stream: StreamName; base64: string }
+  | { kind: "ended"; ending: Ending };
 
 /** In a session of its own, a terminal's Ctrl-C reaches the driver alone, which then decides. */
 export const APART: SpawnOptions = { detached: true, cwd: "/" };

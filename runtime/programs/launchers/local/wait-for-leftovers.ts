@@ -1,8 +1,9 @@
 /** What ../leftovers.ts describes, for the portable launcher. It cannot adopt orphans, so it never learns their status. */
-import { existsSync, lstatSync, readlinkSync, realpathSync } from "node:fs";
-import { basename, dirname, join, relative } from "node:path";
+import { existsSync, lstatSync, readlinkSync } from "node:fs";
+import { join, relative } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execaSync } from "execa";
+import { inRealFolder } from "../../../disk/real-path.ts";
 import { isInside } from "../../../model/is-inside.ts";
 import type { Launch } from "../launcher.ts";
 import { type Child, idleLimitMs, type Unfinished } from "../leftovers.ts";
@@ -69,14 +70,17 @@ export async function waitForLeftovers(waiting: Waiting): Promise<{ child: Child
 function asHolder({ pid, name, inSession, open }: Process, { launch, pipes }: Waiting): Child | undefined {
   const held = open.filter(({ writes }) => writes || inSession);
   if (held.length === 0) return undefined;
-  const real = (path: string) => join(realpathSync(dirname(path)), basename(path));
-  const own = launch.own && real(launch.own);
+  const own = launch.own && inRealFolder(launch.own);
   const files = own ? held.filter(({ path }) => path.startsWith("/") && path !== own && isInside(own, path)) : [];
   const file = files.find(({ writes }) => writes) ?? files[0];
   if (own && file) return { pid, name, file: relative(own, file.path) };
   // A watchdog that a script has killed leaves its `sleep` behind, which will print nothing.
   if (name === "sleep" && (!HAS_PROC || readProc(`${pid}/cmdline`).startsWith("sleep\0"))) return undefined;
-  const streams = [join(real(pipes), "stdout"), join(real(pipes), "stderr"), launch.stdout && real(launch.stdout)];
+  const streams = [
+    join(inRealFolder(pipes), "stdout"),
+    join(inRealFolder(pipes), "stderr"),
+    launch.stdout && inRealFolder(launch.stdout),
+  ];
   return held.some(({ path, isPipeOnStdin }) => isPipeOnStdin || streams.includes(path)) ? { pid, name } : undefined;
 }
 

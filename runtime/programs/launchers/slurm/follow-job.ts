@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { ifPresent } from "../../../disk/whole-file.ts";
-import type { Ending, Launch, OutputSink } from "../launcher.ts";
-import { givenUp, parseReport } from "../local/native-report.ts";
+import { type Ending, givenUp, type Launch, type OutputSink } from "../launcher.ts";
+import { parseReport } from "../local/native-protocol.ts";
 import { followOutput, type NodeEnd, readEnd, textOf, unseen } from "./job-files.ts";
 import type { JournalJob } from "./journal.ts";
 import { NO_LAUNCHER } from "./scripts.ts";

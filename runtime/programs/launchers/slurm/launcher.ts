@@ -2,15 +2,13 @@ import { copyFileSync, existsSync } from "node:fs";
 import { join } from "node:path";
 import { diskOf } from "../../../installation/machine.ts";
 import type { Capacity } from "../../resources.ts";
-import type { Ending, Launch, Launcher, OutputSink, Submission } from "../launcher.ts";
-import { faulty } from "../local/native-report.ts";
-import { nativeLauncherPath } from "../local/native-request.ts";
+import { type Ending, faulty, type Launch, type Launcher, type OutputSink, type Submission } from "../launcher.ts";
+import { nativeLauncherPath } from "../local/native-protocol.ts";
 import { Canceller } from "./cancel.ts";
 import { submissionEnvironment } from "./commands.ts";
 import { followJob } from "./follow-job.ts";
 import { followOutput, placeOf } from "./job-files.ts";
 import { addJob, createJournal, type JournalJob, journalOf, runOf } from "./journal.ts";
-import { requestOf } from "./options.ts";
 import { jobScript } from "./scripts.ts";
 import { Submitter } from "./submitter.ts";
 import { asOwnEnding, describeLaunch, Leftovers, moveResults, type Neighbours } from "./take-over.ts";
@@ -31,8 +29,8 @@ export interface SlurmSetting {
   onNotice(text: string): void;
 }
 
-/** One launch, and the job that stands for it now. */
-interface Turn {
+/** One launch, and the Slurm job that runs it, once there is one. */
+interface Submitted {
   launch: Launch;
   sink: OutputSink;
   signal: AbortSignal;
@@ -76,9 +74,9 @@ export class SlurmLauncher implements Launcher {
 
   submit(launch: Launch, sink: OutputSink): Submission {
     const stopping = new AbortController();
-    const turn: Turn = { launch, sink, signal: stopping.signal };
-    const ending = this.run(turn).catch((error) => faulty((error as Error).message));
-    const withdraw = () => void ((turn.job?.withdraw() ?? true) && stopping.abort(WITHDRAWN));
+    const submitted: Submitted = { launch, sink, signal: stopping.signal };
+    const ending = this.run(submitted).catch((error) => faulty((error as Error).message));
+    const withdraw = () => void ((submitted.job?.withdraw() ?? true) && stopping.abort(WITHDRAWN));
     return { wait: () => ending, cancel: () => stopping.abort(), withdraw };
   }
 
@@ -95,10 +93,10 @@ export class SlurmLauncher implements Launcher {
     return join(this.journal, "rastro-launcher");
   }
 
-  private async run(turn: Turn): Promise<Ending> {
-    const { launch, sink, signal } = turn;
+  private async run(submitted: Submitted): Promise<Ending> {
+    const { launch, sink, signal } = submitted;
     const left = launch.work?.takesOver ? this.leftovers.take(launch.work.id) : undefined;
-    turn.job = left;
+    submitted.job = left;
     const taken = left && (await this.takeOver(left, launch, sink, signal).finally(() => left.remove()));
     if (taken) return taken;
     const entry = {
@@ -110,7 +108,7 @@ export class SlurmLauncher implements Launcher {
     const job = addJob(this.journal, ++this.jobs, entry, (folder) =>
       jobScript(launch, folder, this.nativeCopy, this.env),
     );
-    turn.job = job;
+    submitted.job = job;
     try {
       const refusal = signal.aborted ? undefined : await this.submitter.submit(job, signal);
       if (refusal !== undefined) return { ...faulty(refusal), verdict: `was refused by Slurm: ${refusal}` };
@@ -161,4 +159,23 @@ export class SlurmLauncher implements Launcher {
       watcher.delete(watched);
     }
   }
+}
+
+/** What a job asks of Slurm. Jobs of one step that ask the same go into one array. */
+function requestOf({ resources, timeoutMs, slurm = {} }: Launch): string[] {
+  const flags = {
+    nodes: 1,
+    ntasks: 1,
+    "cpus-per-task": resources.cpus,
+    mem: resources.memoryBytes && `${Math.ceil(resources.memoryBytes / 2 ** 20)}M`,
+    time: timeoutMs && Math.ceil(timeoutMs / 60_000),
+    partition: slurm.partition,
+    account: slurm.account,
+    qos: slurm.qos,
+    gres: slurm.gpus && `gpu:${slurm.gpus}`,
+  };
+  return [
+    ...Object.entries(flags).flatMap(([name, value]) => (value ? `--${name}=${value}` : [])),
+    ...(slurm.args ?? []),
+  ];
 }

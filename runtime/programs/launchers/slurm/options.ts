@@ -1,5 +1,3 @@
-import type { Resources } from "../../resources.ts";
-
 export interface SlurmOptions {
   partition?: string;
   account?: string;
@@ -29,26 +27,6 @@ export function areSlurmOptions(value: unknown): boolean {
     (args.length === 0 || /^-./.test(args[0])) &&
     args.every((word) => isWord(word) && !RESERVED.test(word))
   );
-}
-
-/** What a job asks of Slurm. Jobs of one step that ask the same go into one array. */
-export function requestOf(launch: { resources: Resources; timeoutMs?: number; slurm?: SlurmOptions }): string[] {
-  const { resources, timeoutMs, slurm = {} } = launch;
-  const flags = {
-    nodes: 1,
-    ntasks: 1,
-    "cpus-per-task": resources.cpus,
-    mem: resources.memoryBytes && `${Math.ceil(resources.memoryBytes / 2 ** 20)}M`,
-    time: timeoutMs && Math.ceil(timeoutMs / 60_000),
-    partition: slurm.partition,
-    account: slurm.account,
-    qos: slurm.qos,
-    gres: slurm.gpus && `gpu:${slurm.gpus}`,
-  };
-  return [
-    ...Object.entries(flags).flatMap(([name, value]) => (value ? `--${name}=${value}` : [])),
-    ...(slurm.args ?? []),
-  ];
 }
 
 function isWord(value: unknown): boolean {

@@ -1,7 +1,7 @@
 /** What runs on a node. It needs bash, and neither Node nor the store. journal.ts describes the files. */
 import type { Launch } from "../launcher.ts";
 import { idleLimitMs } from "../leftovers.ts";
-import { nativeWords } from "../local/native-request.ts";
+import { nativeWords } from "../local/native-protocol.ts";
 
 /** What stands in a job's report where the native launcher does not run on the node. */
 export const NO_LAUNCHER = "plain";

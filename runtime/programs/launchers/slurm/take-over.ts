@@ -1,16 +1,7 @@
-import { createHash } from "node:crypto";
-import {
-  linkSync,
-  lstatSync,
-  readdirSync,
-  readlinkSync,
-  renameSync,
-  rmSync,
-  type Stats,
-  statSync,
-  symlinkSync,
-} from "node:fs";
+import { linkSync, lstatSync, readlinkSync, renameSync, rmSync, type Stats, statSync, symlinkSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
+import { filesBelow } from "../../../disk/walk.ts";
+import { sha256Hex } from "../../../model/sha256-hex.ts";
 import { removeFolder } from "../../directory/job-paths.ts";
 import type { Ending, Launch, TakenOver } from "../launcher.ts";
 import { type Entry, type JournalJob, submittedJobs } from "./journal.ts";
@@ -80,28 +71,23 @@ export function asOwnEnding(ending: Ending, job: JournalJob, launch: Launch, jou
 /** Puts what an earlier run's job has left in the place of the directory that was made ready for the same job. */
 export async function moveResults(from: Entry["launch"], { cwd, own = cwd, stdout }: Launch): Promise<void> {
   const inputs = new Map(from.links);
-  const visit = (folder: string) => {
-    for (const name of readdirSync(folder)) {
-      const path = join(folder, name);
-      const stats = lstatSync(path, { throwIfNoEntry: false });
-      const input = stats?.isFile() && inputs.get(fileIdentity(stats));
-      if (stats?.isDirectory()) visit(path);
-      // This run knows its own links, and would take another for an output that it may move or change.
-      else if (input) replace(path, () => linkSync(join(own, input), path));
-      else if (stats?.isSymbolicLink() && readlinkSync(path).startsWith(`${from.own}/`)) {
-        const target = relative(dirname(path), readlinkSync(path));
-        replace(path, () => symlinkSync(target, path));
-      }
+  for (const path of filesBelow(from.own)) {
+    const stats = lstatSync(path, { throwIfNoEntry: false });
+    const input = stats?.isFile() && inputs.get(fileIdentity(stats));
+    // This run knows its own links, and would take another for an output that it may move or change.
+    if (input) replace(path, () => linkSync(join(own, input), path));
+    else if (stats?.isSymbolicLink() && readlinkSync(path).startsWith(`${from.own}/`)) {
+      const target = relative(dirname(path), readlinkSync(path));
+      replace(path, () => symlinkSync(target, path));
     }
-  };
-  visit(from.own);
+  }
   await removeFolder(own);
   renameSync(from.own, own);
   if (from.stdout && stdout) renameSync(from.stdout, stdout);
 }
 
 function digestsOf(env: Launch["env"]): Record<string, string> {
-  const digest = (value: string) => createHash("sha256").update(value).digest("base64url").slice(0, 16);
+  const digest = (value: string) => Buffer.from(sha256Hex(value), "hex").toString("base64url").slice(0, 16);
   return Object.fromEntries(
     Object.entries(env).flatMap(([name, value]) => (value === undefined ? [] : [[name, digest(value)]])),
   );

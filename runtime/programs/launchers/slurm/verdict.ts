@@ -1,5 +1,5 @@
 import { sizeText } from "../../resources.ts";
-import type { Ending, Launch } from "../launcher.ts";
+import { type Ending, faulty, type Launch } from "../launcher.ts";
 
 /** What Slurm writes into a job's log when it kills for memory, by its own count or a cgroup's. */
 const OVER_MEMORY = /exceeded (job |step |virtual )?memory limit|oom[-_]kill event/i;
@@ -38,5 +38,5 @@ export function endedBySlurm(state: string, log: string, { resources, timeoutMs 
 }
 
 export function lost(verdict: string): Ending {
-  return { exitCode: null, signal: null, timedOut: false, fault: verdict, verdict };
+  return { ...faulty(verdict), verdict };
 }
