@@ -1,10 +1,11 @@
 /** What a program left that a file group cannot hold: which of it fails the task, and how the rest is told. */
+
 import { resolve } from "node:path";
+import { realPath } from "../../disk/real-path.ts";
 import { GroupFile } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
 import { isInside } from "../../model/is-inside.ts";
 import type { Outcome, ProgramJob } from "../job.ts";
-import { realOrAsFarAsItGoes } from "../observation/project.ts";
 import type { PreparedJob } from "../prepare/prepare-job.ts";
 import type { LeftOut } from "./collect-directory.ts";
 
@@ -49,7 +50,7 @@ export async function checkNothingIsLost(
 
 /** Whether the program was seen to write to the file at this real path, or in the folder. */
 export function wroteAt(location: string, job: ProgramJob, { observations = [] }: Outcome["evidence"]): boolean {
-  const project = realOrAsFarAsItGoes(job.setting.baseDir);
+  const project = realPath(job.setting.baseDir);
   return observations.some((each) => each.kind === "wrote" && isInside(location, resolve(project, each.path)));
 }
 
