@@ -6,11 +6,15 @@
 import { readFileSync } from "node:fs";
 import { basename } from "node:path";
 import { sha256Hex } from "../../model/sha256-hex.ts";
+import { perVersion } from "../file-facts.ts";
 import type { Entry, FileFacts } from "./accesses.ts";
 import type { Project } from "./project.ts";
 
 /** No program lists a folder for these, and a run makes them. */
 const MADE_BY_RUNNING = new Set(["__pycache__", ".rastro"]);
+const MOST_REMEMBERED = 1000;
+
+const targets = new Map<string, string>();
 
 export function digestOf(value: unknown): string {
   return Buffer.from(sha256Hex(JSON.stringify(value)), "hex")
@@ -27,8 +31,12 @@ export function statusOf({ mode, size, mtimeNs }: Pick<FileFacts, "mode" | "size
   return `status ${(mode & 0o7777).toString(8)} ${size} ${mtimeNs / 1_000_000n}`;
 }
 
+/** Every task goes through the same few links of the system, so their digests are remembered. */
 export function targetOf(target: string, project: Project): string {
-  return `link ${digestOf(project.withoutPlace(target))}`;
+  if (project.isNamedIn(target)) return `link ${digestOf(project.withoutPlace(target))}`;
+  const answer = targets.get(target) ?? `link ${digestOf([target])}`;
+  if (targets.size < MOST_REMEMBERED) targets.set(target, answer);
+  return answer;
 }
 
 export function placeOf({ realFolder }: Project): string {
@@ -55,7 +63,15 @@ export function listingOf(entries: Entry[], only: string[] | undefined): string 
 }
 
 /** Where the loader's cache says that some libraries are. The rest of it changes with every package that is installed. */
-export function librariesOf(cache: string, names: string[]): string {
-  const paths = readFileSync(cache, "latin1").split("\0");
-  return `libraries ${digestOf(paths.filter((path) => path[0] === "/" && names.includes(basename(path))).sort())}`;
+export async function librariesOf(cache: string, names: string[]): Promise<string> {
+  const byName = await readLoaderCache(cache);
+  return `libraries ${digestOf([...new Set(names)].flatMap((name) => byName.get(name) ?? []).sort())}`;
 }
+
+const readLoaderCache = perVersion(async (cache) => {
+  const byName = new Map<string, string[]>();
+  for (const path of readFileSync(cache, "latin1").split("\0")) {
+    if (path[0] === "/") byName.set(basename(path), [...(byName.get(basename(path)) ?? []), path]);
+  }
+  return byName;
+});

@@ -99,7 +99,10 @@ export class ObservationCheck {
     return isSame ? undefined : `${file.path} changed`;
   }
 
-  private changeOfMetadata({ path: name, found, only }: Of<"metadata">, path: string): string | undefined {
+  private async changeOfMetadata(
+    { path: name, found, only }: Of<"metadata">,
+    path: string,
+  ): Promise<string | undefined> {
     if (found.startsWith("link ")) {
       const isSame = lstatSync(path).isSymbolicLink() && targetOf(readlinkSync(path), this.project) === found;
       return isSame ? undefined : `the link ${name} points elsewhere`;
@@ -110,7 +113,7 @@ export class ObservationCheck {
     if (found.startsWith("scripts ")) {
       return scriptsPlaceOf(this.project) === found ? undefined : "scriptDir has moved, and it used files outside it";
     }
-    if (only) return librariesOf(path, only) === found ? undefined : `${name} names another library`;
+    if (only) return (await librariesOf(path, only)) === found ? undefined : `${name} names another library`;
     const stats = statIfAny(path);
     if (stats === undefined) return `${name} is no longer there`;
     const facts = { mode: Number(stats.mode), size: stats.size, mtimeNs: stats.mtimeNs };

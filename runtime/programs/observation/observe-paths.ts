@@ -95,7 +95,7 @@ async function observeFile(access: Access, path: string, all: Access[], setting:
     const only = [
       ...new Set(all.map((each) => basename(each.path)).filter((name) => /^(?!ld\.so).*\.so\b/.test(name))),
     ];
-    return access.changed ? CHANGED : { kind: "metadata", path, found: librariesOf(LOADER_CACHE, only), only };
+    return access.changed ? CHANGED : { kind: "metadata", path, found: await librariesOf(LOADER_CACHE, only), only };
   }
   if (access.changed) return CHANGED;
   const content = await setting.hashes.contentOf(access, setting.elsewhere);

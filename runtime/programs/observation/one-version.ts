@@ -16,6 +16,7 @@ export interface VersionWatch {
   end(uses?: Uses): void;
 }
 
+const MOST_REMEMBERED = 10_000;
 const AGREES: Agreement = { kind: "agrees" };
 
 /** Sees to it that all the results of a step, fresh or reused, rest on one version of each script, tool and data file. */
@@ -119,6 +120,8 @@ export class OneVersion {
     const named = namedFiles(job);
     const key = [job.step.id, ...named].join("\0");
     const code = this.named.get(key) ?? codeAround(named, job);
+    // Jobs that each name a file of their own would else each leave an entry.
+    if (this.named.size >= MOST_REMEMBERED) this.named.clear();
     this.named.set(key, code);
     return code;
   }
