@@ -5,7 +5,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { failureOf, laboratory } from "../context/context.test-support.ts";
 import { membersOf } from "../model/glob.ts";
-import { fillPattern } from "../programs/prepare/path-patterns.ts";
+import { compilePattern } from "../programs/prepare/path-patterns.ts";
 import { globWalker } from "../sources/expand-glob.ts";
 import { findFiles } from "../sources/find-files.ts";
 
@@ -74,7 +74,7 @@ test("a glob matches what bash's does and in its order, on disk and in a group",
     expect([...new Set(files.flat())], glob).toEqual(expected);
     // Twig reads some signs, and a name that exists is no glob.
     if (/\{[{#]/.test(glob) || PATHS.some((path) => glob.endsWith(path) && /[[{\\*(]/.test(path))) continue;
-    const pattern = await fillPattern(glob, {}, "the group");
+    const pattern = (await compilePattern(glob))({}, "the group");
     const names = membersOf(glob).map(({ text }) => text);
     const taken = PATHS.filter((path) => expected.includes(path) || names.includes(path));
     expect(PATHS.filter(pattern.matches), glob).toEqual(taken);
@@ -95,7 +95,7 @@ test("a value in a pattern matches only itself", async () => {
   const paths = values.flatMap((value) => [`${value}1.txt`, `${value}2.txt`]).sort();
   for (const value of values) {
     for (const glob of ["{{value}}{1,2}.txt", "{{value}}[12].tx?", "@({{value}})@(1|2).txt"]) {
-      const pattern = await fillPattern(glob, { value }, "the group");
+      const pattern = (await compilePattern(glob))({ value }, "the group");
       expect(pattern.select(paths).matches, `${glob} with ${value}`).toEqual([`${value}1.txt`, `${value}2.txt`]);
     }
   }

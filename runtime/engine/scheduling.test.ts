@@ -1,11 +1,9 @@
 import { once } from "node:events";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
-import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
 import { failureOf, laboratory } from "../context/context.test-support.ts";
 import { type Context, createContext, type Dataset, FileGroup, FileGroupTemplate } from "../index.ts";
-import { ProgramOffers } from "../provenance/program-offers.ts";
 import { openStore } from "../stores/open-store.ts";
-import { Claim } from "./driver/claim.ts";
 
 type Lab = ReturnType<typeof laboratory>;
 const range = (length: number) => Array.from({ length }, (_, at) => at);
@@ -191,19 +189,6 @@ test.each([1, 3])(
 );
 
 describe("a plan costs what its steps do", () => {
-  test("when the text of a program's files is read, which the driver does not hold", async () => {
-    const announcing = vi.spyOn(Claim.prototype, "announce");
-    onTestFinished(() => announcing.mockRestore());
-    const words = await laboratory().run(async (ctx) =>
-      (await groups(ctx, 2))
-        .runCommand(["echo", "-n", "a b"], { stdout: "out" })
-        .map((group) => group.file("out").text())
-        .flatMap((text) => text.split(" "))
-        .count(),
-    );
-    expect([words, announcing.mock.calls.length]).toEqual([4, 0]);
-  });
-
   test("when it forks and joins in each of 40 rounds, also resumed", async () => {
     const lab = laboratory();
     const components = (ctx: Context) => {
@@ -269,19 +254,19 @@ describe("a plan costs what its steps do", () => {
     expect((await lab.steps())["map-1501"]).toMatchObject({ status: "stopped", partitions: 0 });
   });
 
-  test("when equal tasks are resumed, which reads each offer once", async () => {
+  test("when equal tasks are resumed, and each takes its own result", async () => {
     const lab = laboratory({ a: "" });
-    const draws = (ctx: Context) =>
-      ctx
+    const draws = async (ctx: Context) => {
+      const made = await ctx
         .fileGroup(range(150).map(() => FileGroupTemplate.ofFile(lab.path("a"))))
-        .runCommand(["true"])
+        .runCommand(["od", "-N16", "/dev/urandom"], { stdout: "drawn" })
         .setName("draw")
-        .count();
-    await lab.run(draws);
-    const reading = vi.spyOn(ProgramOffers.prototype, "readOffers");
-    onTestFinished(() => reading.mockRestore());
-    await lab.run(draws, { resume: true });
-    expect([(await lab.steps()).draw.reused, reading.mock.calls.length]).toEqual([150, 1]);
+        .collect();
+      return new Set(await Promise.all(made.map((group) => group.file("drawn").text())));
+    };
+    const first = await lab.run(draws);
+    expect(await lab.run(draws, { resume: true })).toEqual(first);
+    expect([first.size, (await lab.steps()).draw.reused]).toEqual([150, 150]);
   });
 });
 

@@ -4,49 +4,42 @@ import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { afterAll, afterEach, expect, test, vi } from "vitest";
-import { Contents } from "../files/contents.ts";
-import { describeGroup, FileGroup, groupFrom } from "../files/file-group.ts";
+import { describeGroup } from "../files/file-group.ts";
+import { createContext, FileGroup, FileGroupTemplate } from "../index.ts";
 import { entryArguments, entryPath } from "../installation/locations.ts";
 import { ProgramError } from "../model/errors.ts";
-import { contentIdOfFile } from "../versions/content-id.ts";
+import { openStore } from "../stores/open-store.ts";
+import { hasContent } from "../versions/blobs.ts";
+import { contentIdOfBytes, contentIdOfFile } from "../versions/content-id.ts";
 import { makeJobDirectory, removeJobDirectories } from "./directory/job-paths.ts";
-import { pipeLines } from "./pipe.ts";
-import { prepareJob } from "./prepare/prepare-job.ts";
-import { openQueue } from "./queue/open-queue.ts";
-import { runJob, runnerOf, stepWithId } from "./run-job.test-support.ts";
 
 const root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "lab's data & notes ")));
-const jobsFolder = join(root, "jobs");
-const setting = { baseDir: root, scriptDir: join(root, "scripts") };
-const contents = new Contents({ workspace: join(root, "workspace") });
+const [home, scriptDir] = [join(root, "home"), join(root, "scripts")];
 const input = await FileGroup.of({ "in.txt": "b\na\n" }, { name: "g", extraInfo: { v: 'a b; $(touch x) "q"' } });
-const never = new AbortController().signal;
 const onLinux = process.platform === "linux";
-fs.mkdirSync(setting.scriptDir);
-fs.mkdirSync(jobsFolder);
+fs.mkdirSync(scriptDir);
+const open = (options = {}) => createContext({ home, scriptDir, master: "local[4]", onNotice() {}, ...options });
+const common = await open();
+const store = await openStore({ home, create: false });
+const jobsFolder = join(home, "work", fs.readdirSync(join(home, "work"))[0], "staging");
 
-afterEach(() => expect(fs.readdirSync(jobsFolder)).toEqual([]));
+afterEach(() => expect(fs.existsSync(jobsFolder) ? fs.readdirSync(jobsFolder) : []).toEqual([]));
 afterAll(async () => {
-  await removeJobDirectories(jobsFolder);
+  await Promise.all([common.stop(), store.close()]);
   fs.rmSync(root, { recursive: true });
 });
 
-const queue = openQueue({ jobsFolder, cpus: 4 }, contents);
-const steps = new Map();
-
-/** The same command is the same step. */
-async function run(program, { group = input, shared = undefined, signal = never } = {}) {
-  const name = String(program.command ?? program.template);
-  if (!steps.has(name)) steps.set(name, stepWithId(steps.size));
-  await contents.keep(shared ? [shared] : []);
-  return runJob(
-    await prepareJob(program, steps.get(name), group, shared ? [shared] : [], setting),
-    queue,
-    contents,
-    signal,
+/** Gives the one group that a step makes or the cause of its failure, with the record of its program. */
+async function outcomeOf(step, ctx = common) {
+  const outcome = await step.collect().then(
+    ([group]) => ({ kind: "succeeded", group }),
+    (error) => ({ kind: "failed", error: error.errors?.[0].cause ?? error }),
   );
+  return { ...outcome, record: (await store.tasks(ctx.runId, step.id))[0]?.program };
 }
-const sh = (code, options = {}, rest = {}) => run({ kind: "command", command: ["sh", "-c", code], options }, rest);
+const from = (group = input, ctx = common) => ctx.parallelize([group], 1);
+const sh = (code, options = {}, { group = input, ctx = common } = {}) =>
+  outcomeOf(from(group, ctx).runCommand(["sh", "-c", code], options), ctx);
 
 async function texts(outcome) {
   if (outcome.kind === "failed") throw outcome.error;
@@ -63,9 +56,9 @@ const expectEnded = (pid) => vi.waitFor(() => expect(isRunning(pid)).toBe(false)
 test("a script gets a value as one argument, and finds its siblings", async () => {
   const code =
     '#!/bin/sh\nprintf "%s|" "$@" > "site 4 (réplica).txt"\ncat "$RASTRO_SCRIPT_DIR/s" "$(dirname "$0")/s"\n';
-  fs.writeFileSync(join(setting.scriptDir, "args.sh"), code, { mode: 0o755 });
-  fs.writeFileSync(join(setting.scriptDir, "s"), "s");
-  const outcome = await run({ kind: "script", template: "args.sh {{v}} ''", options: {} });
+  fs.writeFileSync(join(scriptDir, "args.sh"), code, { mode: 0o755 });
+  fs.writeFileSync(join(scriptDir, "s"), "s");
+  const outcome = await outcomeOf(from().runScientificApplication("args.sh {{v}} ''"));
   expect(await texts(outcome)).toEqual({ "in.txt": "b\na\n", "site 4 (réplica).txt": `${input.extraInfo.v}||` });
   expect(outcome.group).toMatchObject({ name: "g", extraInfo: input.extraInfo });
   expect(outcome.record).toMatchObject({ command: ["args.sh", input.extraInfo.v, ""], exitCode: 0, stdout: "ss" });
@@ -73,7 +66,7 @@ test("a script gets a value as one argument, and finds its siblings", async () =
 
 test("a program that an earlier step made runs from the group", async () => {
   const { group } = await sh("printf '#!/bin/sh\\necho made\\n' > tool; chmod +x tool");
-  const { record } = await run({ kind: "command", command: ["./tool"], options: {} }, { group });
+  const { record } = await outcomeOf(from(group).runCommand(["./tool"]));
   expect(record).toMatchObject({
     stdout: "made\n",
     path: "tool",
@@ -108,33 +101,32 @@ test("listeners get each line in the given encoding, also through /dev/stderr", 
 
 test("a listener that throws stops the program and fails the task with its own error", async () => {
   const error = new RangeError("bad line");
-  expect((await sh("yes", { onReadLine: () => Promise.reject(error) })).error).toBe(error);
+  expect((await sh("yes", { onReadLine: () => Promise.reject(error) })).error).toEqual(error);
   expect((await sh("echo next")).record.stdout).toBe("next\n");
 });
 
 test("the record has the declared environment alone", async () => {
   vi.stubEnv("INHERITED", "i");
-  const { record } = await sh('echo "$INHERITED$OWN"', { env: { OWN: "o" } }, { signal: new AbortController().signal });
+  const { record } = await sh('echo "$INHERITED$OWN"', { env: { OWN: "o" } });
   vi.unstubAllEnvs();
   expect([record.stdout, record.env]).toEqual(["io\n", { OWN: "o" }]);
 });
 
 test("a file that filterFiles drops is not stored, and extraInfo sees the input's", async () => {
-  const importFile = vi.spyOn(contents, "importFile");
   const filterFiles = async (file) => file.name === "k" && (await file.text()) === "1\n";
-  const outcome = await sh("mkdir d; echo 1 > d/k; echo 2 > k", {
+  const outcome = await sh("mkdir d; echo 1 > d/k; echo dropped > k", {
     filterFiles,
     extraInfo: async (i) => ({ was: i.v }),
   });
   expect(await texts(outcome)).toEqual({ "d/k": "1\n" });
   expect(outcome.group.extraInfo).toEqual({ was: input.extraInfo.v });
-  expect(importFile).toHaveBeenCalledTimes(1);
-  importFile.mockRestore();
+  const isStored = (text) => hasContent(join(home, "repository.git"), contentIdOfBytes(Buffer.from(text)));
+  expect(["1\n", "dropped\n"].map(isStored)).toEqual([true, false]);
 });
 
 test("shared files are there for the program, and in the output only if it changed them", async () => {
   const shared = await FileGroup.of({ "ref/a": "A", b: "B", "in.txt": "b\na\n" });
-  const outcome = await sh("cat ref/a b > out; printf C > b", {}, { shared });
+  const outcome = await sh("cat ref/a b > out; printf C > b", { with: from(shared) });
   expect(await texts(outcome)).toEqual({ "in.txt": "b\na\n", out: "AB", b: "C" });
   expect(await shared.file("b").text()).toBe("B");
 });
@@ -155,7 +147,7 @@ test("a large external file stays external until it is rewritten, even at once a
   const external = join(root, "big");
   fs.writeFileSync(external, Buffer.alloc(5 << 20, "a"));
   const entry = { path: "big", mode: 0o644, external, ...(await contentIdOfFile(external)) };
-  const group = groupFrom({ name: "g", extraInfo: {}, entries: [entry] }, contents);
+  const [group] = await common.fileGroup([FileGroupTemplate.ofFile(external, { store: false })]).collect();
   for (const code of ["cat big > /dev/null", "touch big"]) {
     expect(describeGroup((await sh(code, {}, { group })).group).entries).toMatchObject([entry]);
   }
@@ -193,7 +185,7 @@ test("a failure has the command, the status and the end of stderr", async () => 
   expect(error).toBeInstanceOf(ProgramError);
   expect(error).toMatchObject({ command: ["sh", "-c", "seq 9000 >&2; exit 3"], exitCode: 3, timedOut: false });
   expect(error.stderr).toMatch(/^(\d{4}\n)+9000\n$/);
-  expect(error.message).toMatch(/exited with status 3\n.*stderr: 9000$/s);
+  expect(error.message).toMatch(/exited with status 3\n.*stderr: 9000\n/s);
   expect((await sh("exit 3", { successCodes: [3] })).kind).toBe("succeeded");
   expect((await sh("echo e >&2; false", { redirectErrorStream: true, stdout: "o" })).error.stderr).toBe("e\n");
 });
@@ -224,13 +216,15 @@ test.each(["trap '' TERM", "trap 'exit 0' TERM"])("a timeout ends the whole grou
   await expectEnded(record.stdout);
 });
 
-test("a cancelled task ends its children and fails with the signal's reason", async () => {
+test("a cancelled task ends its children, and no later program starts", async () => {
   const controller = new AbortController();
-  const onReadLine = () => controller.abort("stop");
-  const { error, record } = await sh("sleep 600 & echo $!; wait", { onReadLine }, { signal: controller.signal });
-  expect(error).toBe("stop");
-  await expectEnded(record.stdout);
-  await expect(sh("true", {}, { signal: controller.signal })).rejects.toBe("stop");
+  const ctx = await open({ signal: controller.signal });
+  const pids = [];
+  const onReadLine = (line) => pids.push(line) && controller.abort();
+  expect((await sh("sleep 600 & echo $!; wait", { onReadLine }, { ctx })).error.name).toBe("AbortError");
+  await expectEnded(pids[0]);
+  expect(await sh("true", {}, { ctx })).toMatchObject({ error: { name: "AbortError" }, record: undefined });
+  await ctx.stop();
 });
 
 test("200 MB of output, bytes that are not UTF-8 and a read of stdin leave a small record", async () => {
@@ -251,26 +245,25 @@ test.runIf(onLinux)("CPU time and peak memory belong to each program, when sever
   expect(lazy.record.peakMemoryBytes).toBeLessThan(20e6);
 });
 
+/** Runs one step on several groups, one after another, and gives the folder that each job's directory was in. */
+async function foldersOf(count, code) {
+  const groups = common.parallelize(Array(count).fill(input), 1);
+  const made = await groups.runCommand(["sh", "-c", `pwd > at; ${code}`], { cpus: 4, env: { R: root } }).collect();
+  return Promise.all(made.map(async (group) => dirname(await group.file("at").text())));
+}
+
 test("a step starts on disk, and one with a large output stays there", async () => {
-  for (let task = 0; task < 2; task++) {
-    const { record } = await sh("pwd; head -c 5000000 /dev/zero > out");
-    expect(dirname(record.stdout)).toBe(jobsFolder);
-  }
+  expect(await foldersOf(4, "head -c 5000000 /dev/zero > out")).toEqual(Array(4).fill(jobsFolder));
 });
 
 test("a light step moves to tmpfs, and starts again on disk when memory runs short", async ({ skip }) => {
   const probe = makeJobDirectory(jobsFolder, "memory");
   fs.rmdirSync(probe.path);
   if (probe.medium === "disk") skip("This machine has no tmpfs with room that may hold programs.");
-  const code = 'pwd; case "$PWD" in /dev/shm/*) sleep "$PAUSE";; esac';
-  await vi.waitFor(
-    async () => expect((await sh(code, { env: { PAUSE: "0" } })).record.stdout).toMatch(/^.dev.shm/),
-    30_000,
-  );
-  const memory = vi.spyOn(process, "availableMemory");
-  const outcome = await sh(code, { env: { PAUSE: "600" }, onReadLine: () => memory.mockReturnValue(0) });
-  memory.mockRestore();
-  expect([outcome.kind, dirname(outcome.record.stdout)]).toEqual(["succeeded", jobsFolder]);
+  const running = foldersOf(10, 'case "$PWD" in /dev/shm/*) touch "$R/moved"; sleep 600;; esac');
+  await vi.waitUntil(() => fs.existsSync(join(root, "moved")), 30_000);
+  const memory = vi.spyOn(process, "availableMemory").mockReturnValue(0);
+  expect(await running.finally(() => memory.mockRestore())).toEqual(Array(10).fill(jobsFolder));
   expect(fs.readdirSync(dirname(probe.path))).toEqual([]);
 });
 
@@ -290,17 +283,16 @@ test("a lost spawner fails its task alone, and its program ends", async () => {
 });
 
 function startDriver(code) {
-  const source = `import { pipeLines } from ${JSON.stringify(entryPath("programs/pipe"))};
-    import { openQueue } from ${JSON.stringify(entryPath("programs/queue/open-queue"))};
-    import { runnerOf } from ${JSON.stringify(entryPath("programs/run-job.test-support"))};
+  const source = `import { createContext } from ${JSON.stringify(entryPath("index"))};
     process.on("SIGINT", () => {});
-    const options = { baseDir: ${JSON.stringify(root)}, jobsFolder: ${JSON.stringify(join(root, "driver"))} };
-    const { signal } = new AbortController();
-    const run = runnerOf(openQueue(options, {}), signal);
-    const outcome = await pipeLines(["sh", "-c", ${JSON.stringify(code)}], [], { ...options, signal, run, step: { depth: 0 } });
-    console.log(outcome.kind);`;
+    const ctx = await createContext({ home: "driver", master: "local[1]" });
+    await ctx.parallelize([], 1).pipe(["sh", "-c", ${JSON.stringify(code)}]).count();
+    await ctx.stop();
+    console.log("succeeded");`;
+  const script = join(root, "driver.mjs");
+  fs.writeFileSync(script, source);
   const loader = entryArguments("index").slice(0, -1);
-  return spawn(process.execPath, [...loader, "--input-type=module", "-e", source], { detached: true });
+  return spawn(process.execPath, [...loader, script], { detached: true, cwd: root });
 }
 const pidsIn = (name) =>
   vi.waitFor(() => fs.readFileSync(join(root, name), "utf8").trim().split(" "), { timeout: 60_000 });
@@ -323,32 +315,24 @@ test("Ctrl-C reaches the driver alone, and an idle spawner neither holds nor out
   await expectEnded(spawner);
 });
 
-const pipe = (command, lines, env) =>
-  pipeLines(command, lines, {
-    ...setting,
-    env,
-    jobsFolder,
-    signal: never,
-    step: stepWithId(0),
-    run: runnerOf(queue, never),
-  });
+const pipe = (command, lines, env) => common.parallelize(lines, 1).pipe(command, { env }).collect();
 
 test("pipe passes lines through, and gives a string to no shell", async () => {
   const lines = Array.from({ length: 50_000 }, (_, n) => (n % 7 ? `é${n}` : ""));
-  expect((await pipe("cat", lines)).lines).toEqual(lines);
-  expect((await pipe("head -n 2", lines)).lines).toEqual(["", "é1"]);
-  expect((await pipe("cat", [])).lines).toEqual([]);
-  expect((await pipe(" echo  a  b $HOME > x", [])).lines).toEqual(["a b $HOME > x"]);
-  await expect(pipe("grep -v 'a'", ["a"])).rejects.toThrow("Give a list of words");
+  expect(await pipe("cat", lines)).toEqual(lines);
+  expect(await pipe("head -n 2", lines)).toEqual(["", "é1"]);
+  expect(await pipe("cat", [])).toEqual([]);
+  expect(await pipe(" echo  a  b $HOME > x", [])).toEqual(["a b $HOME > x"]);
+  await expect(async () => pipe("grep -v 'a'", ["a"])).rejects.toThrow("Give a list of words");
 });
 
 test("pipe has the lines that a child prints after the program has ended", async () => {
-  expect((await pipe(["bash", "-c", "cat > >(sleep 0.3; sort)"], ["b", "a"])).lines).toEqual(["a", "b"]);
+  expect(await pipe(["bash", "-c", "cat > >(sleep 0.3; sort)"], ["b", "a"])).toEqual(["a", "b"]);
 });
 
 test("pipe finds a script, and reports a missing or failing program", async () => {
-  fs.writeFileSync(join(setting.scriptDir, "tag.sh"), '#!/bin/sh\nsed "s/^/$T/"\n', { mode: 0o755 });
-  expect((await pipe("tag.sh", ["a"], { T: "t" })).lines).toEqual(["ta"]);
+  fs.writeFileSync(join(scriptDir, "tag.sh"), '#!/bin/sh\nsed "s/^/$T/"\n', { mode: 0o755 });
+  expect(await pipe("tag.sh", ["a"], { T: "t" })).toEqual(["ta"]);
   await expect(pipe("no-such-tool", [])).rejects.toThrow(/not found on PATH/);
-  expect((await pipe(["sh", "-c", "exit 4"], ["a"])).error.exitCode).toBe(4);
+  await expect(pipe(["sh", "-c", "exit 4"], ["a"])).rejects.toMatchObject({ errors: [{ cause: { exitCode: 4 } }] });
 });

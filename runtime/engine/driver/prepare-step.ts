@@ -156,15 +156,14 @@ async function checkPrograms(operation: Operation, profile: StepProfile | undefi
   const { setting } = run;
   if (operation.kind === "program") {
     const { program } = operation;
-    const { checkProgram } = await import("../../programs/prepare/prepare-job.ts");
+    const { checkProgram } = await import("../../programs/prepare/prepare-program.ts");
     for (const script of await checkProgram(program, setting, profile?.environment)) await noteScript(script, run);
     checkMemory(program, profile, run);
   } else if (operation.kind === "records") {
     await (await import("../../programs/prepare/path-patterns.ts")).checkPattern(operation.path);
   } else if (operation.kind === "pipe") {
-    const { command, env, successCodes } = operation;
-    const { describePipe } = await import("../../programs/pipe.ts");
-    const facts = await describePipe(command, { ...setting, env, successCodes });
+    const { preparePipe } = await import("../../programs/prepare/prepare-pipe.ts");
+    const { facts } = await preparePipe(operation, { id: 0, name: "pipe" }, setting);
     if (facts.scriptsDigest !== undefined) await noteScript(facts.path, run);
     return [facts.contentId, facts.scriptsDigest, facts.dependencies?.map((file) => file.contentId)];
   }

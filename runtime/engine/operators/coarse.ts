@@ -1,12 +1,7 @@
-import { hostname } from "node:os";
 import { preview, toJson } from "../../codec/json.ts";
 import type { NarrowOperation } from "../../dataset/plan.ts";
-import { errorRecord } from "../error-record.ts";
-import { jobsFolderOf } from "../stage.ts";
-import { withDebugAdvice } from "../task/keep-failure.ts";
 import type { Batch, Inputs, StepScope } from "../task/scope.ts";
 import type { Tally } from "../task/tally.ts";
-import { TaskLog } from "../task/task-log.ts";
 import { inBatches } from "./elementwise.ts";
 
 type Of<Kind> = Extract<NarrowOperation, { kind: Kind }>;
@@ -28,48 +23,12 @@ export async function* mapPartition(
   }
 }
 
-export async function* pipe(
-  { command, env, successCodes }: Of<"pipe">,
-  inputs: Inputs,
-  scope: StepScope,
-): AsyncGenerator<Batch> {
+export async function* pipe(operation: Of<"pipe">, inputs: Inputs, scope: StepScope): AsyncGenerator<Batch> {
   const all = await wholePartition(inputs, scope);
   if (all === undefined) return;
-  const { setting, host, attempt, pending } = scope.task;
-  const { partition } = scope;
-  const { pipeLines } = await import("../../programs/pipe.ts");
-  const step = { id: scope.step.id, name: scope.step.name, depth: 0 };
-  const id = `${partition}-${attempt}`;
-  const log = new TaskLog(scope.task, { step: step.id, partition, id });
-  const onStderr = (bytes: Uint8Array): void => log.add("stderr", bytes);
-  const options = {
-    ...setting,
-    env,
-    successCodes,
-    onStart: () => log.restart(),
-    onStderr,
-    step,
-    jobsFolder: jobsFolderOf(setting),
-    run: host.runJob,
-    signal: host.cancel,
-  };
-  const outcome = await pipeLines(command, all.map(lineOf), options);
-  if (outcome === undefined) return scope.cutShort();
-  const times = { startedAt: outcome.startedAt, endedAt: new Date().toISOString() };
-  const place = { runId: setting.runId, step: scope.step.id, id, partition, attempt: host.attempt, host: hostname() };
-  const record = {
-    ...place,
-    ...times,
-    status: outcome.kind,
-    program: { ...outcome.record, ...log.end(outcome.record) },
-  };
-  const error = outcome.kind === "failed" ? withDebugAdvice(outcome.error, record, scope) : undefined;
-  pending.set(`${scope.step.id}/${id}`, {
-    kind: "task",
-    record: { ...record, error: error ? errorRecord(error) : undefined },
-  });
-  if (error) return void scope.fail(error, { subject: `partition ${partition}` });
-  for await (const values of inBatches(outcome.lines)) yield fromAll(values, 0, all.length, scope);
+  const lines = await (await import("./pipe.ts")).pipeLines(operation, all.map(lineOf), scope);
+  if (lines === undefined) return scope.cutShort();
+  for await (const values of inBatches(lines)) yield fromAll(values, 0, all.length, scope);
 }
 
 /** An element as a line of text: a string as it is, anything else as JSON. */

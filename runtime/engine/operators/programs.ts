@@ -1,4 +1,3 @@
-import { hostname } from "node:os";
 import { isDeepStrictEqual } from "node:util";
 import { programKey } from "../../cache/keys.ts";
 import { preview } from "../../codec/json.ts";
@@ -11,29 +10,30 @@ import { asIfFresh } from "../../programs/as-if-fresh.ts";
 import { collectOutput } from "../../programs/directory/collect-output.ts";
 import { largeContents } from "../../programs/directory/input-links.ts";
 import { leftOutNotice } from "../../programs/directory/left-out.ts";
-import type { AttemptStart, FinishedProgram, JobClient, Outcome, Verdict } from "../../programs/job.ts";
-import { Attempt, unstarted } from "../../programs/launch/attempt.ts";
+import type { AttemptStart, FinishedProgram, Outcome, Verdict } from "../../programs/job.ts";
 import type { StreamName } from "../../programs/launchers/launcher.ts";
 import { withLinkedFiles } from "../../programs/observation/linked-files.ts";
+import type { ProgramOptions } from "../../programs/options.ts";
 import { type PreparedJob, prepareJob } from "../../programs/prepare/prepare-job.ts";
+import { type PreparedProgram, prepareProgram } from "../../programs/prepare/prepare-program.ts";
 import type { Program } from "../../programs/program.ts";
-import { resourcesOf } from "../../programs/resources.ts";
-import { errorRecord } from "../error-record.ts";
+import type { StageStep } from "../stage.ts";
 import type { ElementWork, FlowElement, Made } from "../task/flow-element.ts";
-import { keepFailure, withDebugAdvice } from "../task/keep-failure.ts";
+import { type Finished, JobOwner } from "../task/job-owner.ts";
 import type { StepScope } from "../task/scope.ts";
-import { TaskLog } from "../task/task-log.ts";
 import { JobCallbacks } from "./job-callbacks.ts";
 
 /** A step has this many jobs ready for each core, on each thread. More would only take memory while they wait. */
 const READY_PER_CORE = 8;
 const LEAST_READY = 64;
 
+/** The tasks of a stage that run on one thread have the same object for a step, and so prepare it once. */
+const preparedSteps = new WeakMap<StageStep, Promise<PreparedProgram>>();
+
 /** Makes a job of each file group, and gives it to the run's queue. */
 export function programWork(program: Program, scope: StepScope): ElementWork {
   const { step, task } = scope;
   const { setting, contents } = task;
-  const shared = (step.shared ?? []).map(({ bytes }) => decodeValue(bytes, contents) as FileGroup);
   const ready = scope.gate(Math.max(LEAST_READY, READY_PER_CORE * setting.parallelism));
   const outputs = { count: 0 };
   return async (element) => {
@@ -44,32 +44,39 @@ export function programWork(program: Program, scope: StepScope): ElementWork {
     const leave = await ready();
     try {
       if (scope.halted) return undefined;
-      const about = step.program ?? { id: step.id, name: step.name, depth: 0, parts: [], notReusable: undefined };
-      const prepare = () => prepareJob(program, about, value, shared, setting);
+      const common = await preparedOnce(program, scope);
+      const prepare = () => prepareJob(common, program, value);
       const callbacks = new JobCallbacks(program, step.work, prepare);
       const prepared = await callbacks.during(prepare);
       await contents.keep([value]);
-      return await new JobOwner(prepared, callbacks, element, scope, leave).run(shared, outputs);
+      return await new GroupJobOwner(prepared, callbacks, element, scope, leave).run(common.shared, outputs);
     } finally {
       leave();
     }
   };
 }
 
-/** The task's side of one job: it reads the program's output, collects its files and writes its records. */
-class JobOwner implements JobClient {
+function preparedOnce(program: Program, { step, task }: StepScope): Promise<PreparedProgram> {
+  let prepared = preparedSteps.get(step);
+  if (prepared === undefined) {
+    const about = step.program ?? { id: step.id, name: step.name, depth: 0, parts: [], notReusable: undefined };
+    const shared = (step.shared ?? []).map(({ bytes }) => decodeValue(bytes, task.contents) as FileGroup);
+    prepared = prepareProgram(program, about, shared, task.setting);
+    preparedSteps.set(step, prepared);
+  }
+  return prepared;
+}
+
+/** Owns the job of one file group, and makes the next group of its files. */
+class GroupJobOwner extends JobOwner {
   private readonly prepared: PreparedJob;
   private readonly callbacks: JobCallbacks;
   private readonly element: FlowElement;
-  private readonly scope: StepScope;
   private readonly onAdmitted: () => void;
   private readonly key: string;
   /** One for each attempt, by id. */
   private readonly records = new Map<string, { record: TaskRecord; reuse?: ReuseRecord }>();
   private input: string | undefined;
-  /** The attempt that has started and not failed. Its listeners may take a moment to be made. */
-  private attempt: { start: AttemptStart; reading: Promise<Attempt> } | undefined;
-  private log: TaskLog | undefined;
   private result: { group: FileGroup; record: TaskRecord; reuse?: ReuseRecord } | undefined;
 
   constructor(
@@ -79,23 +86,9 @@ class JobOwner implements JobClient {
     scope: StepScope,
     onAdmitted: () => void,
   ) {
-    this.prepared = prepared;
-    this.callbacks = callbacks;
-    this.element = element;
-    this.scope = scope;
-    this.onAdmitted = onAdmitted;
-    this.key = programKey(prepared.job.identity);
-    element.whenPlaced((ordinal) => {
-      this.input = this.idOf(scope.step.parents[0], ordinal);
-      for (const { record, reuse } of this.records.values()) this.note(record, reuse);
-    });
-  }
-
-  /** `outputs` counts the step's elements in this task. */
-  async run(shared: FileGroup[], outputs: { count: number }): Promise<Made | undefined> {
-    const { key, scope, element } = this;
     const { partition, step, task } = scope;
-    const { job, group: input } = this.prepared;
+    const { job } = prepared;
+    const key = programKey(job.identity);
     const { again } = task.task;
     const search = {
       key,
@@ -106,14 +99,24 @@ class JobOwner implements JobClient {
       group: job.group,
       again,
     };
-    try {
-      await task.host.runJob(task.setting.resume || again ? { ...job, search } : job, this);
-    } catch (error) {
-      if (this.attempt === undefined) throw error;
-      this.fail(this.unfinished(this.attempt.start), error, true);
-    }
-    // A halt may come between an attempt that was discarded and the one that was to replace it.
-    if (this.attempt && !this.result) this.note({ ...this.unfinished(this.attempt.start), status: "cancelled" });
+    super(task.setting.resume || again ? { ...job, search } : job, scope);
+    this.prepared = prepared;
+    this.callbacks = callbacks;
+    this.element = element;
+    this.onAdmitted = onAdmitted;
+    this.key = key;
+    element.whenPlaced((ordinal) => {
+      this.input = this.idOf(scope.step.parents[0], ordinal);
+      for (const { record, reuse } of this.records.values()) this.note(record, reuse);
+    });
+  }
+
+  /** `outputs` counts the step's elements in this task. */
+  async run(shared: readonly FileGroup[], outputs: { count: number }): Promise<Made | undefined> {
+    const { scope, element } = this;
+    const { partition, step, task } = scope;
+    const { group: input } = this.prepared;
+    await this.submit();
     if (task.setting.dryRun && this.result === undefined) scope.lose(input);
     if (this.result === undefined) return undefined;
     const { record, reuse } = this.result;
@@ -140,7 +143,7 @@ class JobOwner implements JobClient {
     return { values: [group], batch };
   }
 
-  async reuse({ reuse, task }: FinishedProgram): Promise<boolean> {
+  override async reuse({ reuse, task }: FinishedProgram): Promise<boolean> {
     const { contents, setting } = this.scope.task;
     const { directory } = this.prepared.job;
     const earlier = describeGroup(decodeValue(Buffer.from(reuse.output ?? "", "base64"), contents) as FileGroup);
@@ -149,7 +152,7 @@ class JobOwner implements JobClient {
     // The bytes of this run's own tasks are in its workspace; those of another run must be in the repository.
     const entries = reuse.runId === setting.runId ? [] : files;
     if ((await Promise.all(entries.map((entry) => contents.isPersisted(entry)))).includes(false)) return false;
-    const at = now();
+    const at = new Date().toISOString();
     const record: TaskRecord = {
       ...this.running({ number: 1, at, reasons: [] }),
       status: "reused",
@@ -162,71 +165,39 @@ class JobOwner implements JobClient {
     return true;
   }
 
-  started(start: AttemptStart): void {
-    const { job, options } = this.prepared;
+  override output(stream: StreamName, bytes: Uint8Array): Promise<boolean> {
+    return this.callbacks.during(() => super.output(stream, bytes));
+  }
+
+  override ended(outcome: Outcome): Promise<Verdict> {
+    return this.callbacks.during(() => super.ended(outcome));
+  }
+
+  protected nameOf(number: number): Pick<TaskRecord, "id" | "group"> {
+    const { partition, task } = this.scope;
+    return { id: `${partition}-${task.attempt}-${this.element.trail}-${number - 1}`, group: this.job.group };
+  }
+
+  protected begin(start: AttemptStart): Promise<ProgramOptions> {
     this.onAdmitted();
-    const { cancel } = this.scope.task.host;
-    const reading = this.callbacks.begin(this.prepared, start).then((own) => new Attempt(job, own, start, cancel));
-    // `output` and `ended` meet its failure.
-    reading.catch(() => {});
-    this.attempt = { start, reading };
-    const record = this.running(start);
-    if (this.log?.id !== record.id) this.log = new TaskLog(this.scope.task, record, options.encoding);
-    else this.log.restart();
-    this.note({ ...record, command: job.facts.command });
+    return this.callbacks.begin(this.prepared, start);
   }
 
-  async output(stream: StreamName, bytes: Uint8Array): Promise<boolean> {
-    this.log?.add(stream, bytes);
-    const attempt = await this.attempt?.reading;
-    return (await this.callbacks.during(() => attempt?.read(stream, bytes))) ?? false;
-  }
-
-  ended(outcome: Outcome): Promise<Verdict> {
-    return this.callbacks.during(() => this.judge(outcome));
-  }
-
-  private async judge(outcome: Outcome): Promise<Verdict> {
-    const attempt = await this.attempt?.reading;
+  protected async collect(record: Finished, outcome: Outcome, options: ProgramOptions): Promise<Verdict> {
     const { contents, host } = this.scope.task;
-    if (attempt === undefined) throw new Error("A program ended before it had started.");
-    const { start, options } = attempt;
     const prepared = { ...this.prepared, options };
-    const judgement = await attempt.judge(outcome);
-    const { slurm, withdrawn } = outcome.ending;
-    const program = { ...judgement.record, ...this.log?.end(judgement.record) };
-    const record = { ...this.running(start), endedAt: outcome.at, program };
-    if (slurm?.node) {
-      const startedAt = Math.min(Date.parse(start.at) + (slurm.queuedMs ?? 0), Date.parse(outcome.at));
-      Object.assign(record, { host: slurm.node, startedAt: new Date(startedAt).toISOString() });
-    }
-    if (withdrawn) {
-      this.attempt = undefined;
-      this.note({ ...record, status: "cancelled" });
-      return { kind: "failed" };
-    }
-    try {
-      if (judgement.kind === "failed") throw judgement.error;
-      await this.callbacks.finishReading();
-      const { group, leftOut, linked, bytes } = await collectOutput(prepared, outcome, contents, host.cancel);
-      await contents.persist(describeGroup(group).entries);
-      await contents.keep([group]);
-      this.succeed(group, {
-        ...record,
-        status: "succeeded",
-        program: { ...withLinkedFiles(program, linked, prepared.job), leftOut },
-      });
-      if (leftOut.length > 0) this.scope.notice(leftOutNotice(leftOut));
-      const passedOn = largeContents([...describeGroup(group).entries, ...prepared.sharedEntries]);
-      return { kind: "succeeded", bytes, passedOn };
-    } catch (error) {
-      const last = start.last || outcome.changed !== undefined;
-      const isFinal = last && !host.cancel.aborted;
-      if (isFinal) program.failedDirectory = await keepFailure(prepared.job, outcome, this.scope.task);
-      this.fail(record, isFinal ? withDebugAdvice(error, record, this.scope) : error, last);
-      const again = !last && !host.cancel.aborted;
-      return { kind: "failed", next: again ? resourcesOf(prepared.options, start.number + 1) : undefined };
-    }
+    await this.callbacks.finishReading();
+    const { group, leftOut, linked, bytes } = await collectOutput(prepared, outcome, contents, host.cancel);
+    await contents.persist(describeGroup(group).entries);
+    await contents.keep([group]);
+    this.succeed(group, { ...record, program: { ...withLinkedFiles(record.program, linked, prepared.job), leftOut } });
+    if (leftOut.length > 0) this.scope.notice(leftOutNotice(leftOut));
+    const passedOn = largeContents([...describeGroup(group).entries, ...prepared.sharedEntries]);
+    return { kind: "succeeded", bytes, passedOn };
+  }
+
+  protected giveUp(error: unknown): void {
+    this.element.fail(error);
   }
 
   /** An output that holds a secret is not offered, since the offer is stored. */
@@ -245,37 +216,7 @@ class JobOwner implements JobClient {
     this.note(record, reuse);
   }
 
-  private fail(record: TaskRecord, error: unknown, final: boolean): void {
-    const cancelled = this.scope.task.host.cancel.aborted;
-    this.attempt = undefined;
-    this.note(
-      cancelled ? { ...record, status: "cancelled" } : { ...record, status: "failed", error: errorRecord(error) },
-    );
-    if (final && !cancelled) this.element.fail(error);
-  }
-
-  private unfinished(start: AttemptStart): TaskRecord {
-    const program = { ...unstarted(this.prepared.job, start), ...this.log?.end({ exitCode: null }) };
-    return { ...this.running(start), endedAt: now(), program };
-  }
-
-  private running({ number, at, reasons }: Pick<AttemptStart, "number" | "at" | "reasons">): TaskRecord {
-    const { partition, step, task } = this.scope;
-    return {
-      runId: task.setting.runId,
-      step: step.id,
-      id: `${partition}-${task.attempt}-${this.element.trail}-${number - 1}`,
-      partition,
-      attempt: task.host.attempt + number - 1,
-      startedAt: at,
-      host: hostname(),
-      status: "running",
-      group: this.prepared.job.group,
-      ...(reasons.length > 0 && { reasons }),
-    };
-  }
-
-  private note(record: TaskRecord, reuse?: ReuseRecord): void {
+  protected override note(record: TaskRecord, reuse?: ReuseRecord): void {
     this.records.set(record.id, { record, reuse });
     const report = { kind: "task", record: { ...record, input: this.input }, reuse } as const;
     this.scope.task.pending.set(`${record.step}/${record.id}`, report);
@@ -284,8 +225,4 @@ class JobOwner implements JobClient {
   private idOf(step: number, ordinal: number): string {
     return formatElementId({ runId: this.scope.task.setting.runId, step, partition: this.scope.partition, ordinal });
   }
-}
-
-function now(): string {
-  return new Date().toISOString();
 }

@@ -7,7 +7,7 @@ import { describeGroup, FileGroup } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
 import type { FileEntry } from "../../model/file-entry.ts";
 import { missingMembers } from "../../model/glob.ts";
-import { fillPattern, listed } from "../../programs/prepare/path-patterns.ts";
+import { compilePattern, listed } from "../../programs/prepare/path-patterns.ts";
 import { readRecords } from "../../sources/read-records.ts";
 import type { SourceBatch } from "../../sources/source.ts";
 import type { Batch, Inputs, StepScope, TaskScope } from "../task/scope.ts";
@@ -43,7 +43,7 @@ async function chosenFiles(path: string, group: unknown, scope: StepScope): Prom
     throw new TypeError(`This step reads the files of file groups, and was given ${preview(group, 80)}.`);
   }
   const { entries } = describeGroup(group);
-  const pattern = await fillPattern(path, group.extraInfo, `the group "${group.name}"`);
+  const pattern = (await compilePattern(path))(group.extraInfo, `the group "${group.name}"`);
   const byPath = new Map(entries.map((entry) => [entry.path, entry]));
   const { matches, missing } = pattern.select([...byPath.keys()]);
   if (matches.length === 0) {

@@ -1,6 +1,8 @@
 /** The option `outputs`. */
 import type { FileGroup } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
+import { withFolders } from "../../model/glob.ts";
+import { compilePattern, hasWildcard, listed, type PathPattern } from "./path-patterns.ts";
 
 /** A pattern that matches a folder takes all that is in it. An empty folder's path ends in a slash. */
 export interface Outputs {
@@ -10,16 +12,13 @@ export interface Outputs {
   check(paths: string[]): void;
 }
 
-export async function checkOutputPatterns(globs: readonly string[] = []): Promise<void> {
-  for (const glob of globs) await (await import("./path-patterns.ts")).checkPattern(glob);
+/** Gives the function that fills a group's values into the globs. */
+export async function compileOutputs(globs: readonly string[]): Promise<(group: FileGroup) => Outputs> {
+  const fillers = await Promise.all(globs.map(compilePattern));
+  return ({ name, extraInfo }) => outputsOf(fillers.map((fill) => fill(extraInfo, `the group "${name}"`)));
 }
 
-export async function outputsFor(globs: readonly string[] | undefined, group: FileGroup): Promise<Outputs | undefined> {
-  if (globs === undefined) return undefined;
-  const { fillPattern, hasWildcard, listed } = await import("./path-patterns.ts");
-  const { withFolders } = await import("../../model/glob.ts");
-  const owner = `the group "${group.name}"`;
-  const patterns = await Promise.all(globs.map((glob) => fillPattern(glob, group.extraInfo, owner)));
+function outputsOf(patterns: PathPattern[]): Outputs {
   return {
     has: (path) => withFolders(path).some((part) => patterns.some((pattern) => pattern.matches(part))),
     mayMatchBelow: (folder) => patterns.some((pattern) => pattern.mayMatchBelow(folder)),

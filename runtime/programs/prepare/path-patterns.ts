@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { InputError } from "../../model/errors.ts";
 import { firstFew } from "../../model/first-few.ts";
 import { escapeGlob, type Member, membersOf } from "../../model/glob.ts";
-import { compileText, type TextTemplate } from "./text-template.ts";
+import { compileText, type Piece, type TextTemplate } from "./text-template.ts";
 
 /** A glob over the paths of a group, with its values filled in. */
 export interface PathPattern {
@@ -25,9 +25,17 @@ export async function checkPattern(glob: string): Promise<void> {
   await templateOf(glob);
 }
 
+/** Gives the function that fills a group's values in. `owner` names the group in errors. */
+export async function compilePattern(
+  glob: string,
+): Promise<(values: Record<string, unknown>, owner: string) => PathPattern> {
+  const { outline, fill } = await templateOf(glob);
+  const constant = outline?.length === 1 ? patternOf(outline) : undefined;
+  return (values, owner) => constant ?? patternOf(fill(values, owner));
+}
+
 /** A value is never a part of the glob's syntax: `*` in a sample's name matches only itself. */
-export async function fillPattern(glob: string, values: Record<string, unknown>, owner: string): Promise<PathPattern> {
-  const pieces = (await templateOf(glob)).fill(values, owner);
+function patternOf(pieces: Piece[]): PathPattern {
   const text = tidy(pieces.map((piece) => (typeof piece === "string" ? piece : piece.text)).join(""));
   const members = membersOf(
     pieces.map((piece) => (typeof piece === "string" ? piece : escapeGlob(piece.text))).join(""),

@@ -7,16 +7,17 @@ import { FileGroup } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
 import { settledAt } from "../../versions/file-stamp.ts";
 import { guessUses } from "../observation/guesses.ts";
-import { stepWithId } from "../run-job.test-support.ts";
-import { checkProgram, prepareJob } from "./prepare-job.ts";
+import { prepareJob } from "./prepare-job.ts";
+import { checkProgram, prepareProgram } from "./prepare-program.ts";
 
 const root = fs.mkdtempSync(join(tmpdir(), "lab's data & notes "));
 afterAll(() => fs.rmSync(root, { recursive: true }));
 const group = await FileGroup.of({ "in.txt": "b\na\n" }, { name: "g", extraInfo: { n: 1 } });
 const script = (template, options = {}) => ({ kind: "script", template, options });
 const command = (words, options = {}) => ({ kind: "command", command: words, options });
+const step = { id: 1, name: "test", depth: 0, parts: [], notReusable: undefined };
 const jobOf = async (program, setting, shared = []) =>
-  (await prepareJob(program, stepWithId(1), group, shared, setting)).job;
+  (await prepareJob(await prepareProgram(program, step, shared, setting), program, group)).job;
 /** All that decides for a program that is not observed. */
 async function identity(program, setting) {
   const job = await jobOf(program, setting);

@@ -14,12 +14,14 @@ import { compileShell } from "./shell-template.ts";
 
 type Shell = Program & { kind: "shell" };
 
-export interface ShellPlan {
+interface ShellPlan {
   command: string[];
-  /** The first file of `scriptDir` that it names. */
-  script: string | undefined;
-  /** What stands for a command's arguments when its files are guessed: its words, and the paths of its programs. */
-  words: string[];
+  shell: {
+    /** The first file of `scriptDir` that it names. */
+    script: string | undefined;
+    /** What stands for a command's arguments when its files are guessed: its words, and the paths of its programs. */
+    words: string[];
+  };
 }
 
 const IN_SCRIPT_DIR = /\$\{?RASTRO_SCRIPT_DIR\}?(?:\/(.*))?/s;
@@ -47,24 +49,29 @@ export async function checkShell(
   return scriptsOf(mentions, scriptDir);
 }
 
-export async function planShell(
+/** Gives the function that fills the script in for a group. */
+export async function prepareShell(
   { template, options }: Shell,
-  { name, extraInfo }: FileGroup,
   { scriptDir }: ProgramSetting,
-  environment: Environment,
-): Promise<ShellPlan> {
+  environment: Pick<Environment, "variables" | "locate">,
+): Promise<(group: FileGroup) => Promise<ShellPlan>> {
   const compiled = await compileShell(template);
-  const { command, mentions } = compiled.fill(extraInfo, `the group "${name}"`, (each) => isScript(each, scriptDir));
-  const [script, ...others] = scriptsOf(mentions, scriptDir);
-  const words = [...mentions.words, ...others];
-  for (const program of environment.variables(options.env) === null ? [] : mentions.programs) {
-    const found = isScript(program, scriptDir) ? undefined : environment.locate(program, options.env);
-    await found?.then(
-      ({ path }) => words.push(path),
-      () => {},
-    );
-  }
-  return { command, script, words };
+  const isOnThisMachine = environment.variables(options.env) !== null;
+  const known = new Map<string, boolean>();
+  const isOwn = (name: string): boolean => {
+    if (!known.has(name)) known.set(name, isScript(name, scriptDir));
+    return known.get(name) === true;
+  };
+  return async ({ name, extraInfo }) => {
+    const { command, mentions } = compiled.fill(extraInfo, `the group "${name}"`, isOwn);
+    const [script, ...others] = scriptsOf({ ...mentions, programs: mentions.programs.filter(isOwn) }, scriptDir);
+    const words = [...mentions.words, ...others];
+    for (const program of isOnThisMachine ? mentions.programs.filter((each) => !isOwn(each)) : []) {
+      const found = await environment.locate(program, options.env).catch(() => undefined);
+      if (found) words.push(found.path);
+    }
+    return { command, shell: { script, words } };
+  };
 }
 
 /** A script of `scriptDir` is called by its name, and comes before an installed program of that name. */

@@ -16,8 +16,8 @@ const MESSAGE_STDERR_LINES = 5;
 export type Judgement =
   { kind: "succeeded"; record: ProgramRecord } | { kind: "failed"; record: ProgramRecord; error: unknown };
 
-/** One attempt at a job, as its task sees it: reads what the program prints, and judges how it ended. */
-export class Attempt {
+/** Reads what the program prints in one attempt, and judges how it ended. */
+export class AttemptReader {
   readonly start: AttemptStart;
   private readonly job: ProgramJob;
   readonly options: ProgramOptions;
