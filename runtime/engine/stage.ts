@@ -1,4 +1,8 @@
-/** What the driver and a task say to each other. All of it can be cloned to a thread or serialised for a cluster. */
+/**
+ * What the driver and a task say to each other. All of it can be cloned to a thread or serialised for a cluster.
+ * A stage is some fused steps, and a task is one partition of a stage. A job is one program on one file group, which a
+ * task makes. An attempt is one try at a task or at a job. An executor runs tasks, and a launcher starts programs.
+ */
 import type { Class } from "../codec/classes.ts";
 import type { Operation, RowSchema, Summary } from "../dataset/plan.ts";
 import type { Shipment } from "../functions/shipment.ts";

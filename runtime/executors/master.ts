@@ -1,19 +1,7 @@
-import type { Executor, RunSetting } from "../engine/stage.ts";
-import type { Contents } from "../files/contents.ts";
+import type { Executor } from "../engine/stage.ts";
 import { InputError } from "../model/errors.ts";
-import type { SlurmSetting } from "../programs/launchers/slurm/launcher.ts";
 import { machineResources } from "../programs/queue/machine.ts";
-
-export interface ExecutorStart {
-  setting: RunSetting;
-  contents: Contents;
-  slurm: SlurmSetting;
-  appName: string;
-  /** Where the run's record goes. `store` may hold a password. */
-  home: string;
-  store: string | undefined;
-  onNotice(text: string): void;
-}
+import type { ExecutorStart } from "./executor-start.ts";
 
 export const DEFAULT_MASTER = "local[*]";
 

@@ -3,12 +3,12 @@ import { inspect } from "node:util";
 import type { GroupFile } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
 import { areSlurmOptions, SLURM_OPTIONS, type SlurmOptions } from "./launchers/slurm/options.ts";
-import { bytesOf, SIZE_EXAMPLES } from "./resources.ts";
+import { bytesOf, type Needs, SIZE_EXAMPLES } from "./resources.ts";
 
 /** A file that a program left, before it is stored. It can be read until `filterFiles` has answered. */
 export type OutputFile = Pick<GroupFile, "name" | "path" | "size" | "text" | "bytes" | "stream">;
 
-export interface ProgramOptions {
+export interface ProgramOptions extends Needs {
   /** Added to the inherited environment, and recorded. */
   env?: Record<string, string>;
   /** Sends stderr wherever stdout goes. */
@@ -33,10 +33,6 @@ export interface ProgramOptions {
   retries?: number;
   /** Between SIGTERM and SIGKILL, when the program is stopped. Default: 1000. */
   graceMs?: number;
-  /** How many cores the program uses. Default: 1. */
-  cpus?: number;
-  /** How much memory it needs, such as "4G". A list has a size for each attempt; a function gets its number, from 1. */
-  memory?: string | string[] | ((attempt: number) => string);
   /** An environment file, a lock file, a list of packages, or the folder of an environment. */
   conda?: string | string[];
   /** An image for Apptainer: a `.sif` file, or a URI such as `docker://…`. */

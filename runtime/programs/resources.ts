@@ -1,6 +1,5 @@
 import { inspect } from "node:util";
 import { InputError } from "../model/errors.ts";
-import type { ProgramOptions } from "./options.ts";
 
 /** What a program holds while it runs, or what several may hold together. */
 export interface Resources {
@@ -14,11 +13,19 @@ export interface Capacity extends Resources {
   jobs?: number;
 }
 
+/** The options by which a program asks for resources. */
+export interface Needs {
+  /** How many cores the program uses. Default: 1. */
+  cpus?: number;
+  /** How much memory it needs, such as "4G". A list has a size for each attempt; a function gets its number, from 1. */
+  memory?: string | string[] | ((attempt: number) => string);
+}
+
 export const SIZE_EXAMPLES = '"500M" or "4G"';
 const UNITS = "KMGT";
 
 /** What an attempt asks for. Attempts count from 1. */
-export function resourcesOf({ cpus = 1, memory }: ProgramOptions, attempt: number): Resources {
+export function resourcesOf({ cpus = 1, memory }: Needs, attempt: number): Resources {
   if (memory === undefined) return { cpus, memoryBytes: 0 };
   const size = typeof memory === "function" ? memory(attempt) : [memory].flat().slice(0, attempt).at(-1);
   return {

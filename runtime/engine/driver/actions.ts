@@ -6,29 +6,16 @@ import type { Action, Summary } from "../../dataset/plan.ts";
 import type { FileGroup } from "../../files/file-group.ts";
 import { destinationOf } from "../../files/publishing/confinement.ts";
 import { InputError } from "../../model/errors.ts";
-import type { ActionRecord } from "../../model/records.ts";
 import { copyOf } from "../copies.ts";
 import { drawPlaces, seededRandom } from "../random.ts";
 import { summarizer } from "../summaries.ts";
+import type { ActionScope } from "./action-scope.ts";
 import { checkPinned } from "./prepare-step.ts";
 import type { Run } from "./run.ts";
 import { publishFiles, saveFiles } from "./save-files.ts";
 import { checkDestination, saveLines } from "./save-lines.ts";
 import { SavedContent } from "./saved-content.ts";
-import type { Scheduler } from "./scheduler.ts";
-import type { Snapshot } from "./snapshots.ts";
-import { allPartitions, countsOf, type StepState } from "./step-state.ts";
-
-export interface ActionScope {
-  step: StepState;
-  record: ActionRecord;
-  scheduler: Scheduler;
-  run: Run;
-  /** The files that the run's sources read. */
-  inputs: ReadonlySet<string>;
-  /** The functions of an action that summarizes. */
-  summary: Snapshot | undefined;
-}
+import { allPartitions, countsOf } from "./step-state.ts";
 
 const actionsUnderWay = new WeakMap<Run, number>();
 

@@ -113,7 +113,7 @@ export class Engine implements Planner {
       const step = await this.prepareAll(needed, plan, state);
       const scheduler = new Scheduler(this.run, state);
       if (forecast && givesNoValue(action)) {
-        await Promise.all(lastPrograms(step).map((program) => scheduler.attempt(program)));
+        await Promise.all(lastPrograms(step).map((program) => scheduler.tryToKeep(program)));
         throw new ActionStopped();
       }
       const scope = { step, record, inputs: this.inputs, summary: await taking, run: this.run, scheduler };
@@ -162,7 +162,7 @@ export class Engine implements Planner {
       // Only a save is awaited, and the run would start the programs of the other branches too.
       const scheduler = new Scheduler(this.run, action);
       const programs = needed.flatMap((plan) => (traitsOf(plan.operation).runsPrograms && this.states.get(plan)) || []);
-      await Promise.all(programs.map((program) => scheduler.attempt(program)));
+      await Promise.all(programs.map((program) => scheduler.tryToKeep(program)));
     }
     throw new ActionStopped();
   }

@@ -1,7 +1,6 @@
 /** Which steps run in one pass over a partition. */
 import { traitsOf } from "../../dataset/traits.ts";
-import { isOpen } from "./claim.ts";
-import { isKept, type StepState } from "./step-state.ts";
+import { isKept, isOpen, type StepState } from "./step-state.ts";
 
 /** Each fused step adds to the depth of a task's stack, and of the chunks that refer to each other. */
 const LONGEST_CHAIN = 128;

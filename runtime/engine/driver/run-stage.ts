@@ -20,10 +20,9 @@ import {
 } from "../stage.ts";
 import { type Adder, obstacleToStoring } from "./accumulators.ts";
 import type { ActionState } from "./action-state.ts";
-import type { Claim } from "./claim.ts";
 import { makerOf, offerPartition } from "./reuse.ts";
 import type { Run } from "./run.ts";
-import type { StepState } from "./step-state.ts";
+import type { Claim, StepState } from "./step-state.ts";
 import { explainUnmatched } from "./unmatched-join.ts";
 
 /** A sink as the driver asks for it. `adder` keeps its accumulator updates from counting twice. */

@@ -4,7 +4,7 @@ import type { Table } from "../../sources/format.ts";
 import { lineOf } from "../operators/coarse.ts";
 import { defaultRow, tableRows } from "../schema-rows.ts";
 import { Secrets } from "../secrets.ts";
-import type { ActionScope } from "./actions.ts";
+import type { ActionScope } from "./action-scope.ts";
 import type { Lines } from "./save-lines.ts";
 import { allPartitions } from "./step-state.ts";
 

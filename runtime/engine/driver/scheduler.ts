@@ -6,14 +6,13 @@ import { StepError } from "../../model/workflow-error.ts";
 import { readFrames } from "../frames.ts";
 import type { KeptPartition, StageStep } from "../stage.ts";
 import { type ActionState, ActionStopped } from "./action-state.ts";
-import { Claim, isOpen } from "./claim.ts";
 import { feedOf, neededOf, partsOf } from "./feeds.ts";
 import { chainTo, fusesWithSink } from "./fusion.ts";
 import { reusePartition, reuseShuffle } from "./reuse.ts";
 import type { Run } from "./run.ts";
 import { type ClaimedTask, runStage, type SinkPlan, type StageOutput, setStatus } from "./run-stage.ts";
 import { writeShuffle } from "./shuffle-halves.ts";
-import { allPartitions, countsOf, isKept, keptPartition, type StepState } from "./step-state.ts";
+import { allPartitions, Claim, countsOf, isKept, isOpen, keptPartition, type StepState } from "./step-state.ts";
 
 /**
  * Gets one action the partitions that it needs. It claims each partition of each step once, and starts its task when
@@ -35,11 +34,11 @@ export class Scheduler {
 
   /** Sees to it that the partitions have been computed, and can be read back. */
   async keep(step: StepState, partitions: number[] = allPartitions(step)): Promise<void> {
-    if (!(await this.attempt(step, partitions))) throw new ActionStopped();
+    if (!(await this.tryToKeep(step, partitions))) throw new ActionStopped();
   }
 
   /** Like `keep`, but it gives false after a failure. `values` then has the elements that did not depend on it. */
-  async attempt(step: StepState, partitions: number[] = allPartitions(step)): Promise<boolean> {
+  async tryToKeep(step: StepState, partitions: number[] = allPartitions(step)): Promise<boolean> {
     const kept = await this.obtainAll(step, partitions);
     return (await this.settle()) && kept;
   }
@@ -108,7 +107,7 @@ export class Scheduler {
     const { action, run } = this;
     const claims = partitions.map((partition) => {
       const start = chain.findLastIndex((step) => isKept(step, partition)) + 1;
-      return new Claim(chain.slice(start), partition, action, run);
+      return new Claim(chain.slice(start), partition, action, run.recorder);
     });
     const asked = run.pace.next().then(() => this.wantInputs(chain, target, claims));
     const tasks = claims.map((claim) =>

@@ -2,10 +2,10 @@ import { decodeValue, encodeValue } from "../../codec/single-value.ts";
 import { ordering } from "../order.ts";
 import type { KeySample } from "../shuffle/write-shuffle.ts";
 import type { ActionState } from "./action-state.ts";
-import { Claim } from "./claim.ts";
 import type { Run } from "./run.ts";
 import { type ClaimedTask, runStage, type SinkPlan, type StageOutput } from "./run-stage.ts";
 import type { Shuffled, StepState } from "./step-state.ts";
+import { Claim } from "./step-state.ts";
 
 /** Runs the first half of a shuffle. `pass` puts all of a parent into a sink. It gives nothing after a failure. */
 export async function writeShuffle(
@@ -36,7 +36,7 @@ export async function writeShuffle(
   const tasks = shuffled.sides[0].map(({ stage, partition }): ClaimedTask => {
     const feed = { kind: "rows", from: { stage, partition, channel: 0 } } as const;
     return {
-      claim: new Claim([], partition, action, run),
+      claim: new Claim([], partition, action, run.recorder),
       task: { partition, start: 0, again: false, partial: false, feed },
     };
   });

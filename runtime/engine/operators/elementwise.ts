@@ -30,7 +30,7 @@ export function elementwise(
     case "part":
       return mapping(inputs, (element) => asPair(element)[operation.index], scope);
     case "index": {
-      const { feed } = scope.task.task;
+      const { feed } = scope.task;
       let next = feed.kind === "parent" ? feed.offset : 0;
       return mapping(inputs, (element) => [element, next++], scope);
     }

@@ -2,10 +2,9 @@ import type { Edges } from "../../codec/lineage-chunk.ts";
 import type { Operation } from "../../dataset/plan.ts";
 import type { SourceBatch } from "../../sources/source.ts";
 import { copyOf } from "../copies.ts";
-import { readFrames } from "../frames.ts";
 import { readShuffle } from "../shuffle/read-shuffle.ts";
-import type { Feed, KeptPartition } from "../stage.ts";
-import { BATCH, type Batch, type Input, type StepScope, type TaskScope } from "../task/scope.ts";
+import type { Feed } from "../stage.ts";
+import { BATCH, type Batch, readKept, type StepScope } from "../task/scope.ts";
 
 type Of<Kind> = Extract<Feed, { kind: Kind }>;
 
@@ -32,14 +31,6 @@ export function head(operation: Operation, feed: Feed, scope: StepScope): AsyncI
       return readShuffle(operation, feed.sides, scope);
     default:
       throw new Error(`A step of kind ${operation.kind} cannot be fed by ${feed.kind}.`);
-  }
-}
-
-export async function* readKept({ step, blocks }: KeptPartition, task: TaskScope): AsyncGenerator<Input> {
-  let first = 0;
-  for await (const values of readFrames(task.host.read(blocks), step, task.contents)) {
-    yield { values, first };
-    first += values.length;
   }
 }
 

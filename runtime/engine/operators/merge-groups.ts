@@ -6,8 +6,7 @@ import { InputError } from "../../model/errors.ts";
 import { bucketOf, KeyIndex } from "../keys.ts";
 import { dateText, likenessOf, spelt } from "../lookalike-keys.ts";
 import type { Feed } from "../stage.ts";
-import type { Batch, Label, StepScope } from "../task/scope.ts";
-import { readKept } from "./heads.ts";
+import { type Batch, type Label, readKept, type StepScope } from "../task/scope.ts";
 
 type Parts = Extract<Feed, { kind: "concatenate" }>;
 
@@ -24,7 +23,7 @@ interface Member {
 export async function* mergeGroups(operation: MergeOperation, feed: Parts, scope: StepScope): AsyncGenerator<Batch> {
   const keys = new KeyIndex();
   const members = await membersByKey(operation, feed, keys, scope);
-  const incomplete = members && (scope.task.task.partial ? await lostKeys(operation, feed, keys) : new Set());
+  const incomplete = members && (scope.task.partial ? await lostKeys(operation, feed, keys) : new Set());
   if (members === undefined || incomplete === undefined) return scope.cutShort();
   const doubtful = refuseLookalikes(keys.keys, members, scope);
   for (const [slot, all] of members.entries()) {

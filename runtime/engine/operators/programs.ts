@@ -89,7 +89,7 @@ class GroupJobOwner extends JobOwner {
     const { partition, step, task } = scope;
     const { job } = prepared;
     const key = programKey(job.identity);
-    const { again } = task.task;
+    const { again } = task;
     const search = {
       key,
       step: step.id,

@@ -7,8 +7,7 @@ import { groupFrom, originOf } from "../../files/file-group.ts";
 import { writeTable } from "../../sources/write-table.ts";
 import { defaultRow, tableRows } from "../schema-rows.ts";
 import type { Feed } from "../stage.ts";
-import type { Batch, StepScope } from "../task/scope.ts";
-import { readKept } from "./heads.ts";
+import { type Batch, readKept, type StepScope } from "../task/scope.ts";
 
 type Parts = Extract<Feed, { kind: "concatenate" }>["parts"];
 

@@ -8,10 +8,9 @@ import { decodeValue, encodeValue } from "../../codec/single-value.ts";
 import type { FileGroup } from "../../files/file-group.ts";
 import { copiesOf } from "../copies.ts";
 import { oneAtATime } from "../operators/elementwise.ts";
-import { readKept } from "../operators/heads.ts";
 import type { StepWork } from "../stage.ts";
 import { type ElementWork, FlowElement, type Made } from "./flow-element.ts";
-import type { Batch, Input, Inputs, StepScope } from "./scope.ts";
+import { type Batch, type Input, type Inputs, readKept, type StepScope } from "./scope.ts";
 import type { TaskOutput } from "./task-output.ts";
 
 /** Past the last program, outputs may be large and keep no program waiting, so only this many wait for their turn. */
@@ -112,9 +111,13 @@ function trailOf({ trail }: FlowElement, { values }: Made, number: number): stri
   return values.length === 1 ? trail : `${trail}.${number}`;
 }
 
+/** Each `import()` asks the workflow's loader, on its own thread, even for a module that is loaded. */
+let programs: Promise<typeof import("../operators/programs.ts")> | undefined;
+
 async function elementWork({ operation }: StepWork, scope: StepScope): Promise<ElementWork> {
   if (operation.kind !== "program") return oneAtATime(operation, scope);
-  return (await import("../operators/programs.ts")).programWork(operation.program, scope);
+  programs ??= import("../operators/programs.ts");
+  return (await programs).programWork(operation.program, scope);
 }
 
 /** The value has yet to be recorded, so a function that may change it gets a copy. */
@@ -132,9 +135,10 @@ async function announce({ task }: StepScope, trail: string, value: unknown): Pro
 
 /** Starts the first step on each input as it comes, and gives them all, in order, once that order is known. */
 async function* feed(first: FlowStep, trails: string[], reading: StepScope): AsyncGenerator<Input> {
-  const { task, host, contents } = reading.task;
+  const { task } = reading;
+  const { host, contents } = task;
   if (task.feed.kind === "parent") {
-    for await (const { values } of readKept(task.feed.from, reading.task)) {
+    for await (const { values } of readKept(task.feed.from, task)) {
       for (const value of values) first.start(`${trails.length}`, value, trails.push(`${trails.length}`) - 1);
     }
   } else {

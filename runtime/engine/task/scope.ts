@@ -8,8 +8,9 @@ import { FileGroup } from "../../files/file-group.ts";
 import { Pace } from "../../model/pace.ts";
 import type { InputFile } from "../../model/records.ts";
 import { Semaphore } from "../../model/semaphore.ts";
+import { readFrames } from "../frames.ts";
 import type { Secrets } from "../secrets.ts";
-import type { Failure, Report, RunSetting, Stage, StageStep, Task, TaskHost } from "../stage.ts";
+import type { Failure, KeptPartition, Report, RunSetting, Stage, StageStep, Task, TaskHost } from "../stage.ts";
 import { encodeCause } from "./encode-cause.ts";
 import { OwnTime } from "./own-time.ts";
 import type { Transformers } from "./transformers.ts";
@@ -52,10 +53,9 @@ export type Inputs = AsyncIterable<Input>;
 export type Gate = () => Promise<() => void>;
 
 /** What the steps of one attempt at one task share. */
-export interface TaskScope {
+export interface TaskScope extends Task {
   setting: RunSetting;
   stage: Stage;
-  task: Task;
   host: TaskHost;
   attempt: string;
   contents: Contents;
@@ -87,7 +87,7 @@ export class StepScope {
   constructor(task: TaskScope, step: StageStep, before: StepScope | undefined) {
     this.task = task;
     this.step = step;
-    this.partition = task.task.partition;
+    this.partition = task.partition;
     this.before = before;
   }
 
@@ -141,6 +141,14 @@ export class StepScope {
     const gate = this.task.gates.get(this.step.id) ?? gateOf(width);
     this.task.gates.set(this.step.id, gate);
     return gate;
+  }
+}
+
+export async function* readKept({ step, blocks }: KeptPartition, task: TaskScope): AsyncGenerator<Input> {
+  let first = 0;
+  for await (const values of readFrames(task.host.read(blocks), step, task.contents)) {
+    yield { values, first };
+    first += values.length;
   }
 }
 

@@ -12,7 +12,7 @@ import { errorRecord } from "../error-record.ts";
 import { mapPartition, pipe, transform } from "../operators/coarse.ts";
 import { type Cursor, eachInput, type Waiting } from "../operators/each-input.ts";
 import { elementwise } from "../operators/elementwise.ts";
-import { head, loaded, readKept } from "../operators/heads.ts";
+import { head, loaded } from "../operators/heads.ts";
 import { AdditionLog } from "../recall/additions.ts";
 import { needsAdditionLog, timeByElement } from "../recall/by-element.ts";
 import { Secrets } from "../secrets.ts";
@@ -21,7 +21,7 @@ import type { RunSetting, Stage, StageEnd, StepWork, Task, TaskHost, TaskResult 
 import { summarizer } from "../summaries.ts";
 import { runFlow } from "./flow.ts";
 import { WorkRestorer } from "./restore-work.ts";
-import { type Batch, type Gate, type Inputs, StepScope, type TaskScope } from "./scope.ts";
+import { type Batch, type Gate, type Inputs, readKept, StepScope, type TaskScope } from "./scope.ts";
 import { Tally } from "./tally.ts";
 import { TaskOutput } from "./task-output.ts";
 import { Transformers } from "./transformers.ts";
@@ -59,7 +59,7 @@ export class TaskRunner {
       failures: [],
       pending: new Map(),
     };
-    const scope: TaskScope = { setting, contents, stage, task, host, ...shared, ...own };
+    const scope: TaskScope = { setting, contents, stage, ...task, host, ...shared, ...own };
     await this.restorer.loadClasses(stage);
     const reading = new StepScope(scope, stage.steps[0], undefined);
     if (task.partial) reading.cutShort();
@@ -107,11 +107,11 @@ export class TaskRunner {
 
   /** Pulls the last step's elements through the stage, into its sink. A shuffle there joins the `timed` steps. */
   private async drain(inputs: Inputs, last: StepScope, timed: StepScope[]): Promise<TaskResult["sink"]> {
-    const { stage, task } = last.task;
+    const { stage, feed } = last.task;
     const { sink } = stage;
     if (sink.kind === "none" || sink.kind === "ranges") {
       for await (const _ of inputs);
-      if (sink.kind === "ranges" && task.feed.kind === "rows") await dealRanges(task.feed.from, sink, last.task);
+      if (sink.kind === "ranges" && feed.kind === "rows") await dealRanges(feed.from, sink, last.task);
       return last.whole ? { accumulated: [] } : undefined;
     }
     const tally = new Tally();
@@ -156,7 +156,7 @@ export class TaskRunner {
  * Gives what the task reads, and then what each step makes.
  */
 function fused(steps: RunningStep[], reading: StepScope, output: TaskOutput): Inputs[] {
-  const { feed } = reading.task.task;
+  const { feed } = reading.task;
   const made = [feed.kind === "parent" ? untilHalted(readKept(feed.from, reading.task), reading) : nothing()];
   for (const [at, { scope, tally, work }] of steps.entries()) {
     const { operation, schema } = work;
@@ -205,9 +205,9 @@ async function* untilHalted<T>(items: AsyncIterable<T>, scope: StepScope): Async
 
 /** A halted step skips what comes, but goes on pulling, so that what the steps before it made gets recorded. */
 async function* inputsFor(scope: StepScope, inputs: Inputs): Inputs {
-  const { task, stage, contents } = scope.task;
+  const { start, stage, contents } = scope.task;
   // What is read back from a block is a copy already.
-  const copying = scope.step.copiesInputs && task.start < stage.steps.length && scope.step !== stage.steps[task.start];
+  const copying = scope.step.copiesInputs && start < stage.steps.length && scope.step !== stage.steps[start];
   for await (const input of scope.time.waitingFor(inputs)) {
     if (scope.halted) scope.cutShort();
     else yield copying ? { ...input, values: await copiesOf(input, contents) } : input;
@@ -218,8 +218,7 @@ async function* nothing(): Inputs {}
 
 type TaskState = Pick<TaskRecord, "status" | "startedAt" | "endedAt" | "error">;
 
-function noteTask({ setting, task, attempt, host, pending }: TaskScope, step: number, state: TaskState): void {
-  const { partition } = task;
+function noteTask({ setting, partition, attempt, host, pending }: TaskScope, step: number, state: TaskState): void {
   const id = `${partition}-${attempt}`;
   const record = { runId: setting.runId, step, id, partition, attempt: host.attempt, host: hostname(), ...state };
   pending.set(`${step}/${id}`, { kind: "task", record });

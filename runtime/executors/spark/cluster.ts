@@ -5,7 +5,7 @@ import { inputsOf, type RunSetting, type Stage, type Task } from "../../engine/s
 import { entryArguments, entryPath } from "../../installation/locations.ts";
 import type { InputFile } from "../../model/records.ts";
 import { parseStoreAddress } from "../../stores/store-address.ts";
-import type { ExecutorStart } from "../master.ts";
+import type { ExecutorStart } from "../executor-start.ts";
 import { Bridge, type BridgeStart, type SparkJob } from "./bridge.ts";
 import { type Opening, type Refusal, type RunnerStart, type SparkWork, seal, sourceKey } from "./messages.ts";
 import { Mirror, mirrorOf } from "./mirror.ts";

@@ -1,6 +1,6 @@
 import { setTimeout } from "node:timers/promises";
 import type { BlockAddress, Executor, RunSetting, Stage, StageEnd, StageListener, Task } from "../../engine/stage.ts";
-import type { ExecutorStart } from "../master.ts";
+import type { ExecutorStart } from "../executor-start.ts";
 import type { SparkJob } from "./bridge.ts";
 import { Cluster, type SparkChoice } from "./cluster.ts";
 import { committedTask, StageFolder } from "./stage-folder.ts";
