@@ -9,12 +9,12 @@ import { isAbsolute, resolve } from "node:path";
 export type Observation = (
   | FileUse
   /**
-   * The program asked about the path and did not read it, or went through it as a link. `found` stands for the answer,
-   * and is "unknown" for what changed meanwhile. Of the loader's cache, `only` these libraries count.
+   * The program asked about the path and did not read it, or went through it as a link. `found` is the answer, such as
+   * "folder", or "unknown" if the path changed meanwhile. Of the loader's cache, `only` these libraries count.
    */
   | { kind: "metadata"; path: string; found: string; only?: string[] }
   | { kind: "missing"; path: string }
-  /** `digest` stands for the names in the folder or, where Python listed it, for `only` these modules. */
+  /** `digest` is made of the names in the folder or, where Python listed it, of `only` these modules. */
   | { kind: "listed"; path: string; digest: string; only?: string[] }
   | { kind: "wrote"; path: string }
   | { kind: "network" }
@@ -81,7 +81,7 @@ export interface ObservationPiece {
 }
 
 /**
- * Picks from sets what `pick` gives a value for. It asks once about each line of a piece, however many sets stand on
+ * Picks from sets what `pick` gives a value for. It asks once about each line of a piece, however many sets include
  * that piece. So a thousand tasks that import one large package cost little more than one.
  */
 export class ObservationSieve<T> {

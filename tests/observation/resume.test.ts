@@ -170,6 +170,36 @@ test("the variables that a script names or that steer it count, by their digests
   expect((await fatesWith({ TZ: "Asia/Tokyo" })).plain).toBe("the variable TZ changed");
 });
 
+test("a variable that comes to point at a file between two actions counts for the second", async () => {
+  const p = folderWith({ "db/nt.idx": "1" });
+  const ctx = await createContext({ home: join(p, ".rastro"), master: "local[1]" });
+  const read = (name: string) =>
+    ctx
+      .parallelize([name])
+      .mapFiles((each) => ({ name: each, files: [] }))
+      .runCommand(["cat", `${p}/db/nt.idx`])
+      .count();
+  vi.stubEnv("BLASTDB", undefined);
+  await read("before");
+  vi.stubEnv("BLASTDB", `${p}/db/nt`);
+  await read("after");
+  await ctx.stop();
+  const provenance = await openProvenance({ home: join(p, ".rastro") });
+  onTestFinished(() => provenance.close());
+  const rows = JSON.stringify(await provenance.sql("SELECT group_name FROM rastro_reads WHERE name = 'BLASTDB'"));
+  expect(rows.match(/before|after/g)).toEqual(["after"]);
+});
+
+test("a folder of PATH that leads through a missing one hides no change of tool", async () => {
+  const p = folderWith({ "a/tool": echo("a"), "b/tool": echo("b"), "c/tool": echo("c") });
+  const runWith = (folder: string) => {
+    vi.stubEnv("PATH", `${p}/gone/../c:${p}/${folder}:/usr/bin`);
+    return runCases(p, { tool: { command: sh("tool") } });
+  };
+  await runWith("a");
+  expect((await runWith("b")).fates).toEqual({ tool: "tool on PATH is now b/tool" });
+});
+
 test("a variable counts if it led to a file, by a tilde too, and the words of a file of settings are not stored", async () => {
   const [p, old, fresh] = [0, 1, 2].map((n) => folderWith({ "db/nt.idx": `${n}`, ref: `${n}` }));
   write(p, { "site.env": "KEY=AKIAIOSFODNN7\nWORD='pa$sword'\nOUT=$depth\n" });

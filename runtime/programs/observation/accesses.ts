@@ -14,13 +14,13 @@ export const Use = {
 
 const TYPES = { f: "file", d: "folder", l: "link", o: "special", n: "peer", "-": "missing" } as const;
 
-/** One path that a task met, as it was at the first meeting. The launcher's raw material, with no judgement. */
+/** One path that a task used, as it was at its first use. Whether it counts as an input is decided later. */
 export interface Access extends FileFacts {
   /** With no link in it but, for a link, the last name. For a peer: its address and port, or "listened". */
   path: string;
   type: (typeof TYPES)[keyof typeof TYPES];
   uses: number;
-  /** It differed at a later meeting or at the task's end, or was so new that a change might not show. */
+  /** It differed at a later use or at the task's end, or was so new that a change might not show. */
   changed: boolean;
   /** It was there at the task's end. */
   remains: boolean;

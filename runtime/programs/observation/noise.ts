@@ -18,7 +18,7 @@ const NOISE = new RegExp(
     "^/(var/)?run/(nslcd|(samba/)?winbindd|avahi-daemon|rpcbind\\.sock|\\.heim_org[^/]*)(/|$)",
     // The keys of one login, and the socket of one Java process.
     "/\\.(Xauthority|ICEauthority|java_pid\\d+)$",
-    // Caches that their programs keep true by themselves. Python's count through their sources.
+    // Caches that their programs keep up to date. For a compiled Python module, its source is observed instead.
     "/(__pycache__|hsperfdata_[^/]*|\\.nv|\\.?cache/(matplotlib|fontconfig))(/|$)",
   ].join("|"),
 );
@@ -33,7 +33,7 @@ export function isNoise({ path }: Access): boolean {
   return NOISE.test(path) || COMPILED_PYTHON.test(path);
 }
 
-/** A program that finds nothing there, and fills it, gives what it would have given had it found it. */
+/** A program gives the same result whether it finds its cache filled or must fill it first. */
 export function isInCache({ path }: Pick<Access, "path">): boolean {
   return path.includes("/.cache/");
 }
@@ -121,11 +121,11 @@ export function setAsideMatcher(task: SetAside, { realFolder, realScripts }: Pro
   };
 }
 
-/** A glob counts from the workflow's folder, and one that begins with `**` from anywhere. A folder takes all in it. */
+/** A glob starts at the workflow's folder, or anywhere if it begins with `**`. A folder matches all that it holds. */
 function globMatcher(glob: string, projectFolder: string): (path: string) => boolean {
   const { folder, glob: rest } = splitGlob(glob, glob.startsWith("**") ? "/" : projectFolder);
   const members = membersOf(rest, { dot: true });
-  // What a program reads is known by its real path, and so must be the names with which a member starts.
+  // The launcher reports real paths, so the links in the part before the first wildcard must be resolved too.
   const matchers = members.map(({ parts, matches }) => {
     const wild = parts.findIndex((part) => typeof part !== "string");
     const named = parts.slice(0, wild < 0 ? undefined : wild).join("/");

@@ -19,11 +19,11 @@ export interface PathSetting {
   hashes: AccessedFiles;
   /** The task ran on another machine, whose own files we cannot read. */
   elsewhere: boolean;
-  /** By folder, where only these modules count of its entries. */
+  /** For a folder that Python listed only in order to import, the modules that count among its entries. */
   imported: Map<string, string[]>;
 }
 
-/** `doubts` are the reasons why the observations cannot vouch for the task's outcome. */
+/** `doubts` are the reasons why the task must not be reused, even if all its observations still hold. */
 export async function observePaths(
   accesses: Access[],
   setting: PathSetting,
@@ -122,7 +122,7 @@ export class AccessedFiles {
     const isAsSeen = (): boolean => {
       const now = statIfAny(path);
       if (now?.size !== size || now.mtimeNs !== mtimeNs) return false;
-      // A file on a node's own disk is taken for its twin here: packages keep their files' times.
+      // A file on a node's own disk is taken to be the one here of the same size and time, as packages keep times.
       return now.ino === ino ? now.ctimeNs === ctimeNs : elsewhere;
     };
     const found = isAsSeen() ? await contentOfFile(path, this.stamps).catch(() => undefined) : undefined;

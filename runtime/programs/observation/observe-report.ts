@@ -157,8 +157,9 @@ export class ReportObserver {
 }
 
 /**
- * Lets the paths under `scriptDir` count from there, so that it may move apart from the workflow. That is safe only if
- * nothing `isNamed` by its present place, and the task used no file outside it, which it may have reached by `..`.
+ * Adds to each path under `scriptDir` its name from there, so that the folder may move apart from the workflow. The task
+ * stays tied to the folder's place if a command, variable or file spells that place out (`isNamed`), or if the task
+ * used a file outside the folder, which it may have reached by `..`.
  */
 function fromScripts(all: Observation[], project: Project, search: SearchPath, isNamed: boolean): Observation[] {
   let isTied = isNamed;

@@ -19,16 +19,17 @@ const MOST_REASONS = 3;
 /** File times lag behind the clock, by up to two seconds where a disk keeps whole ones. */
 const CLOCK_SLACK_MS = 2100;
 
-/** What is learnt of a program's inputs by running it. All but `uses` goes over the job's facts in the record. */
+/** What is learnt of a program's inputs by running it. All but `uses` is recorded, in place of what was known before. */
 export type Evidence = Partial<ProgramRecord> & { uses?: Uses };
 
 /** How one attempt is watched. */
 export interface Watch {
   observe: boolean;
-  /** False when the program must run with no tracer at all, which its inputs then cannot count on. */
+  /** False when the program must run with no tracer. Nothing then guards linked inputs, so it must get copies. */
   mayTrace: boolean;
+  /** For a program that is not observed, the files that it is taken to use. */
   guessed: IdentityPart[];
-  /** When the program has ended, and while its directory is there. */
+  /** Call it when the program has ended, and before its directory is removed. */
   evidence(launch: Launch, ending: Ending, cancel: AbortSignal): Promise<Evidence>;
 }
 
@@ -38,7 +39,7 @@ export interface Watch {
  */
 export class Observer {
   private readonly stamps: string | undefined;
-  private readonly observers = new Map<string, ReportObserver>();
+  private readonly reportObservers = new Map<string, ReportObserver>();
   /** The script may change files and variables between two actions, so each looks afresh. */
   private readonly checks = new WeakMap<ActionSignal, ObservationCheck>();
   /** By step, why its programs cannot be traced. Its later tasks need not find that out by running twice. */
@@ -68,10 +69,9 @@ export class Observer {
     return notReusable ? [notReusable] : fewOf(differences(program.guessed, { ...job, identity: guessed }));
   }
 
+  /** Whether the job that a killed run had submitted could give another result today. */
   isOutdated(job: ProgramJob, evidence: Evidence, takenOver: TakenOver, action: ActionSignal): Promise<boolean> {
-    const project = new Project(job.setting);
-    const check = new ObservationCheck(project, this.stamps, inheritedEnvironment(action));
-    return isOutdated(job, evidence, takenOver, { check, project });
+    return isOutdated(job, evidence, takenOver, this.stamps, inheritedEnvironment(action));
   }
 
   giveUpTracing({ step }: ProgramJob, why: string): void {
@@ -115,8 +115,8 @@ export class Observer {
     action: ActionSignal,
   ): Promise<Evidence> {
     const key = `${setting.baseDir}\0${setting.scriptDir}`;
-    const reports = this.observers.get(key) ?? new ReportObserver(new Project(setting), this.stamps);
-    this.observers.set(key, reports);
+    const reports = this.reportObservers.get(key) ?? new ReportObserver(new Project(setting), this.stamps);
+    this.reportObservers.set(key, reports);
     const { observations, doubt, uses } = await reports.observe({
       accesses,
       command: facts.command,

@@ -5,25 +5,27 @@ import type { ProgramRecord } from "../../model/records.ts";
 import { statIfAny } from "../file-facts.ts";
 import type { ProgramJob } from "../job.ts";
 import type { TakenOver } from "../launchers/launcher.ts";
-import { type ObservationCheck, USED_NETWORK } from "./check.ts";
+import { ObservationCheck, USED_NETWORK } from "./check.ts";
 import { filesUnder } from "./dependencies.ts";
 import { SearchPath } from "./lookups.ts";
-import type { Project } from "./project.ts";
+import { Project } from "./project.ts";
 
-/** Whether the job could give something else if it were submitted now. `check` must be one that has seen nothing yet. */
+/** Whether the job could give something else if it were submitted now. */
 export async function isOutdated(
   job: ProgramJob,
   { observed, observations = [], dependencies = [], notReusable }: Partial<ProgramRecord>,
   takenOver: TakenOver,
-  { check, project }: { check: ObservationCheck; project: Project },
+  stamps: string | undefined,
+  env: NodeJS.ProcessEnv,
 ): Promise<boolean> {
   if (notReusable !== undefined) return true;
   if (!observed) {
     const paths = [...dependencies.map(({ path }) => path), ...(job.scriptDir ? filesUnder(job.scriptDir) : [])];
     return paths.some((path) => Number(statIfAny(path)?.ctimeMs) > takenOver.submittedAt);
   }
+  const project = new Project(job.setting);
   if (usesChangedVariable(observations, takenOver) || findsOtherPrograms(observations, takenOver, project)) return true;
-  const changes = await check.changesIn([
+  const changes = await new ObservationCheck(project, stamps, env).changesIn([
     ["", { added: observations.map((each) => JSON.stringify(each)), dropped: [] }],
   ]);
   return changes.some((change) => change !== USED_NETWORK);
@@ -36,7 +38,7 @@ function usesChangedVariable(observations: Observation[], { changedVariables }: 
   );
 }
 
-/** As after `module switch`. */
+/** Whether a name that the job ran leads to another program on today's `PATH`, as after `module switch`. */
 function findsOtherPrograms(observations: Observation[], { paths }: TakenOver, project: Project): boolean {
   const [then, now] = paths.map((path) => new SearchPath(path));
   return observations.some((each) => {

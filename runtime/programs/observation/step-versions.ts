@@ -5,7 +5,7 @@ import { draftPath, hasCode, ifPresent } from "../../disk/whole-file.ts";
 export type Fact = { kind: "used"; key: string; version: string; at: number } | { kind: "wrote"; key: string };
 
 /**
- * The version of each file that each step of a run has used. The first to be stated stays. Several processes agree on
+ * The version of each file that each step of a run has used. The first version that is stated for a file is kept. Several processes agree on
  * that through a `folder`, which holds numbered lists of facts: only one of them can make the next list.
  */
 export class StepVersions {

@@ -1,6 +1,6 @@
 /**
- * To read a variable takes no system call. So those count that a command or a script names, those that steer, and
- * those that point to what was read.
+ * To read a variable takes no system call, so the launcher cannot see it. A variable counts if a command or a script
+ * names it, if it is known to steer a program that ran, as PYTHONPATH does, or if it points to a file that was read.
  */
 
 import { isAbsolute } from "node:path";

@@ -30,7 +30,7 @@ export interface SlurmSetting {
 }
 
 /** One launch, and the Slurm job that runs it, once there is one. */
-interface Submitted {
+interface Underway {
   launch: Launch;
   sink: OutputSink;
   signal: AbortSignal;
@@ -74,9 +74,9 @@ export class SlurmLauncher implements Launcher {
 
   submit(launch: Launch, sink: OutputSink): Submission {
     const stopping = new AbortController();
-    const submitted: Submitted = { launch, sink, signal: stopping.signal };
-    const ending = this.run(submitted).catch((error) => faulty((error as Error).message));
-    const withdraw = () => void ((submitted.job?.withdraw() ?? true) && stopping.abort(WITHDRAWN));
+    const underway: Underway = { launch, sink, signal: stopping.signal };
+    const ending = this.run(underway).catch((error) => faulty((error as Error).message));
+    const withdraw = () => void ((underway.job?.withdraw() ?? true) && stopping.abort(WITHDRAWN));
     return { wait: () => ending, cancel: () => stopping.abort(), withdraw };
   }
 
@@ -93,10 +93,10 @@ export class SlurmLauncher implements Launcher {
     return join(this.journal, "rastro-launcher");
   }
 
-  private async run(submitted: Submitted): Promise<Ending> {
-    const { launch, sink, signal } = submitted;
+  private async run(underway: Underway): Promise<Ending> {
+    const { launch, sink, signal } = underway;
     const left = launch.work?.takesOver ? this.leftovers.take(launch.work.id) : undefined;
-    submitted.job = left;
+    underway.job = left;
     const taken = left && (await this.takeOver(left, launch, sink, signal).finally(() => left.remove()));
     if (taken) return taken;
     const entry = {
@@ -108,7 +108,7 @@ export class SlurmLauncher implements Launcher {
     const job = addJob(this.journal, ++this.jobs, entry, (folder) =>
       jobScript(launch, folder, this.nativeCopy, this.env),
     );
-    submitted.job = job;
+    underway.job = job;
     try {
       const refusal = signal.aborted ? undefined : await this.submitter.submit(job, signal);
       if (refusal !== undefined) return { ...faulty(refusal), verdict: `was refused by Slurm: ${refusal}` };
