@@ -50,7 +50,7 @@ export function accepts(schema: core.$ZodType, value: unknown): boolean {
   try {
     return (schema as ZodType).safeParse(value).success;
   } catch {
-    // A schema with an async check cannot be asked now. It has its say when the value is parsed.
+    // A schema with an async check cannot be asked now. That check runs when the value is parsed.
     return true;
   }
 }

@@ -2,7 +2,7 @@ import { extent, max } from "d3-array";
 import { type ScaleLinear, scaleLinear, scaleUtc } from "d3-scale";
 import { useRouter } from "next/navigation";
 import { type ReactNode, useRef } from "react";
-import type { Axis, Figure } from "../../runtime/explorer/previews/figure.ts";
+import type { Axis, Figure } from "../../runtime/explorer/answers/plot.ts";
 import { pageUrl } from "../data/addresses.ts";
 import { count, dateText } from "../data/format.ts";
 import { useWidth } from "./use-width.ts";

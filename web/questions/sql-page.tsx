@@ -1,6 +1,6 @@
 "use client";
 import { type ReactNode, useEffect, useRef, useState } from "react";
-import type { Figure } from "../../runtime/explorer/previews/figure.ts";
+import type { Figure } from "../../runtime/explorer/answers/plot.ts";
 import type { Answers } from "../../runtime/explorer/questions.ts";
 import type { SqlTable } from "../../runtime/query/sql/list-tables.ts";
 import { apiUrl, pageUrl } from "../data/addresses.ts";

@@ -1,4 +1,5 @@
-import { type Axis, axisOf, type Figure, histogram, type Point } from "../previews/figure.ts";
+import { bin, extent, nice, thresholdSturges } from "d3-array";
+import type { Column } from "../../query/column-types.ts";
 import type { Browsing } from "./browsing.ts";
 import { cellOf, positionOf } from "./cell-keys.ts";
 import { keptFor, type StepChoice, scanMatches, scopeOf, stepColumns } from "./step-scan.ts";
@@ -48,4 +49,34 @@ async function readPlot(browsing: Browsing, choice: PlotChoice): Promise<Plot> {
   const facts = { ...counts, axes: { x: xAxis, y: yAxis }, total: scope.total, scanned };
   if (choice.y !== undefined) return { kind: "scatter", points, ...facts };
   return { kind: "histogram", bins: histogram(points.map(({ x }) => x)), ...facts };
+}
+
+/** A date stands on its axis as milliseconds. */
+export type Axis = "number" | "date";
+
+export type Figure = { kind: "histogram"; bins: Bin[] } | { kind: "scatter"; points: Point[] };
+
+export interface Bin {
+  from: number;
+  to: number;
+  count: number;
+}
+
+export interface Point {
+  x: number;
+  y: number;
+  element?: string;
+}
+
+export function axisOf(column: Column | undefined): Axis | undefined {
+  return (["number", "date"] as const).find((axis) => column?.type?.startsWith(axis));
+}
+
+export function histogram(values: number[]): Bin[] {
+  const [least, most] = extent(values);
+  if (least === undefined) return [];
+  const count = Math.min(2 * thresholdSturges(values), 40);
+  const bins = bin().thresholds(count);
+  if (least === most) bins.domain(nice(least - 1, most + 1, count));
+  return bins(values).map(({ x0 = least, x1 = most, length }) => ({ from: x0, to: x1, count: length }));
 }

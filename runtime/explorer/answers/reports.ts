@@ -8,11 +8,11 @@ import type { TracedInput } from "../../query/programs/traced-inputs.ts";
 import type { Readers } from "../../query/readers.ts";
 import type { SqlResult } from "../../query/sql/query.ts";
 import { type Why, type WhyMatch, whyContent } from "../../query/why.ts";
-import { type Axis, axisOf, type Bin, histogram } from "../previews/figure.ts";
 import type { Browsing } from "./browsing.ts";
 import { positionOf } from "./cell-keys.ts";
 import { cardOf, type ElementCard } from "./element-cards.ts";
 import { briefCauses, type Causes } from "./lineage.ts";
+import { type Axis, axisOf, type Bin, histogram } from "./plot.ts";
 import { type Listing, listing, type ShortCell, shortCell } from "./shorten.ts";
 
 const MOST_CHARACTERS = 200_000;
