@@ -73,7 +73,7 @@ test("a file with a second name is copied, even when it may be moved", async () 
 
 test("past the memory budget the oldest files move to disk", async () => {
   const workspace = scratchFolder();
-  const contents = new Contents({ workspace, memoryBytes: 10_000 });
+  const contents = new Contents({ workspace, memoryBytes: 5000 });
   const add = (letter) => imported(contents, letter.repeat(2000));
   const [a] = [await add("a"), await add("b")];
   expect(existsSync(join(workspace, "contents"))).toBe(false);

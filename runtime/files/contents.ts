@@ -1,31 +1,21 @@
 import * as fs from "node:fs";
 import { writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
-import { abandon, hasCode, ifPresent, writeWhole } from "../disk/whole-file.ts";
+import { abandon, hasCode, ifPresent, tryMove, writeWhole } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import type { InputFile } from "../model/records.ts";
-import {
-  type Body,
-  checked,
-  checkId,
-  claimContent,
-  fileChunks,
-  hasContent,
-  lfsFile,
-  openContent,
-  storeContent,
-} from "../versions/blobs.ts";
+import { type Body, checked, checkId, fileChunks } from "../versions/blobs.ts";
 import { metered } from "../versions/byte-progress.ts";
-import { type Content, contentIdOfBytes, SMALL_BYTES } from "../versions/content-id.ts";
-import { DROPPED, MAKE_AGAIN, wasDropped } from "../versions/dropped.ts";
+import { type Content, contentIdOfBytes, contentIdOfFile, SMALL_BYTES } from "../versions/content-id.ts";
+import { DROPPED, MAKE_AGAIN } from "../versions/dropped.ts";
+import { GitBlobs } from "../versions/git-blobs.ts";
+import { lfsThreshold } from "../versions/lfs.ts";
 import { contentOfFile, NOTED_BYTES, notedContent } from "../versions/stamps.ts";
 import { copyPlain } from "./copy-file.ts";
 import { type ByteSource, backingOf, type FileGroup, sourceOfBytes } from "./file-group.ts";
 import { setTime } from "./file-times.ts";
 import type { PlainFile } from "./hard-link.ts";
-import { importLarge } from "./import-file.ts";
-import { MemoryFiles } from "./memory-files.ts";
 import { Originals } from "./originals.ts";
 import { PlainCopies } from "./plain-copies.ts";
 import { SecretFiles } from "./secret-files.ts";
@@ -34,13 +24,14 @@ export interface ContentsOptions {
   /** A scratch folder of the run that all its threads and executors see. */
   workspace?: string;
   repository?: string;
+  runId?: string;
   /** The folder of the stamp cache. */
   stamps?: string;
   /** Nothing is written to the repository: new files stay in the workspace. */
   readOnly?: boolean;
   /** The same, and a large input is not copied either: it is read where it lies. */
   dryRun?: boolean;
-  /** How many bytes of small files this thread holds in memfs. */
+  /** How many bytes of small files this thread holds in memory. */
   memoryBytes?: number;
   /** How many bytes `detach` may hold in memory. */
   detachedBytes?: number;
@@ -60,6 +51,10 @@ export interface ImportOptions {
 
 /** A file this small is read faster from the workspace than from git, so it stays there until the run ends. */
 const LINGERING_BYTES = 64 << 10;
+/** With fewer small inputs than this, a copy of each in the workspace costs little. */
+const MANY_INPUTS = 200;
+/** What an entry of a `Map` and its buffer take beside the bytes. */
+const ENTRY_BYTES = 256;
 const READ_ONLY = "Contents without a workspace can only read.";
 
 /**
@@ -70,10 +65,12 @@ export class Contents implements ByteSource {
   readonly stamps: string | undefined;
   readonly secretFiles: SecretFiles;
   readonly workspace: string | undefined;
-  readonly #repository: string | undefined;
-  readonly #memory: MemoryFiles;
-  /** The repository, if new files may go there. */
-  readonly #target: string | undefined;
+  readonly #blobs: GitBlobs | undefined;
+  /** The same, if new files may go there. */
+  readonly #target: GitBlobs | undefined;
+  /** Small files by content id, the oldest first. */
+  readonly #memory = new Map<string, Buffer>();
+  #memoryLeft: number;
   readonly #dryRun: boolean;
   readonly #plain: PlainCopies | undefined;
   readonly #originals: Originals;
@@ -89,15 +86,13 @@ export class Contents implements ByteSource {
     this.stamps = stamps;
     this.secretFiles = new SecretFiles(workspace);
     this.workspace = workspace;
-    this.#repository = repository;
+    this.#blobs = repository === undefined ? undefined : new GitBlobs(repository, options);
     this.#dryRun = options.dryRun ?? false;
-    this.#target = options.readOnly || options.dryRun ? undefined : repository;
+    this.#target = options.readOnly || options.dryRun ? undefined : this.#blobs;
     this.#plain = workspace === undefined ? undefined : new PlainCopies(workspace, stamps);
     this.#originals = new Originals(stamps);
     this.#detachable = detachedBytes;
-    this.#memory = new MemoryFiles(memoryBytes, (contentId, read) => {
-      if (!this.#shared.has(contentId)) this.#share(contentId, read());
-    });
+    this.#memoryLeft = memoryBytes;
   }
 
   /** Lets every thread of the run read the groups. A group from `FileGroup.of` needs it before its entries are used. */
@@ -108,7 +103,7 @@ export class Contents implements ByteSource {
       if (entry.external !== undefined || this.#shared.has(contentId)) continue;
       if (source === this) {
         // What this thread does not hold in memory it can only have from a place that all threads see.
-        const bytes = this.#memory.read(contentId);
+        const bytes = this.#memory.get(contentId);
         if (bytes) this.#share(contentId, bytes);
       } else if (entry.size <= SMALL_BYTES) {
         this.#share(contentId, await file.bytes());
@@ -126,14 +121,13 @@ export class Contents implements ByteSource {
 
   /** Puts the bytes into the repository, unless they hold a secret. A later `keep` has only those to write. */
   async persist(entries: readonly FileEntry[]): Promise<void> {
-    const repository = this.#target;
-    if (repository === undefined) return;
+    const target = this.#target;
+    if (target === undefined) return;
     for (const entry of entries) {
       const { contentId } = entry;
       if (this.secretFiles.isSearching && (await this.holdsSecret(entry))) continue;
       if (entry.external !== undefined || this.#persisted.has(contentId)) continue;
-      const work =
-        this.#persisting.get(contentId) ?? storeContent(repository, entry, () => this.#open(entry), this.stamps);
+      const work = this.#persisting.get(contentId) ?? target.put(entry, () => this.#open(entry));
       this.#persisting.set(contentId, work);
       await work.finally(() => this.#persisting.delete(contentId));
       this.#persisted.add(contentId);
@@ -161,19 +155,27 @@ export class Contents implements ByteSource {
       isTaken = true;
       return stats.size <= SMALL_BYTES ? this.#importSmall(path, options) : this.#importLarge(path, stats, options);
     };
-    if (options.move || stats.size < NOTED_BYTES || this.#repository === undefined) return take();
+    if (options.move || stats.size < NOTED_BYTES || this.#blobs === undefined) return take();
     // A file that was only touched is hashed first, so that it is not copied for nothing.
     const last = notedContent(stats, this.stamps)?.content;
-    const seemsStored = last?.size === Number(stats.size) && hasContent(this.#repository, last.contentId);
+    const seemsStored = last?.size === Number(stats.size) && this.#blobs.lists(last.contentId);
     const content = await contentOfFile(path, this.stamps, seemsStored ? undefined : take);
     return isTaken || (await this.#claim(content.contentId)) ? content : take();
   }
 
-  /** Takes snapshots of those files that it can take faster together, and gives their contents by path. */
+  /** Puts the small ones straight into the repository, if they are many, and gives their contents by path. */
   async importMany(files: { path: string; size: number }[]): Promise<Map<string, Content>> {
-    if (this.#target === undefined || this.secretFiles.isSearching) return new Map();
-    const stored = await (await import("./pack-inputs.ts")).packInputs(files, this.#target);
-    for (const { contentId } of stored.values()) this.#persisted.add(contentId);
+    const stored = new Map<string, Content>();
+    const small = files.filter(({ size }) => size < NOTED_BYTES);
+    if (this.#target === undefined || this.secretFiles.isSearching || small.length < MANY_INPUTS) return stored;
+    for (const { path } of small) {
+      const bytes = stored.has(path) ? undefined : readIfAble(path);
+      if (bytes === undefined) continue;
+      const content = { contentId: contentIdOfBytes(bytes), size: bytes.length };
+      await this.#target.put(content, () => bytes);
+      this.#persisted.add(content.contentId);
+      stored.set(path, content);
+    }
     return stored;
   }
 
@@ -182,7 +184,7 @@ export class Contents implements ByteSource {
     if (!fs.existsSync(dirname(destination))) fs.mkdirSync(dirname(destination), { recursive: true });
     try {
       if (!(await this.#copyPlain(entry, destination, signal))) {
-        const body = this.#open(entry);
+        const body = await this.#open(entry);
         if (Buffer.isBuffer(body)) fs.writeFileSync(destination, body, { flag: "wx" });
         else await writeFile(destination, metered("copying", entry, body), { flag: "wx", signal });
       }
@@ -198,7 +200,7 @@ export class Contents implements ByteSource {
     if (external !== undefined)
       return { kind: "original", path: ifPresent(() => fs.realpathSync(external)) ?? external };
     if (size <= SMALL_BYTES) return undefined;
-    const stored = this.#repository === undefined ? undefined : lfsFile(this.#repository, contentId);
+    const stored = this.#blobs?.plainFile(contentId);
     if (stored !== undefined) return { kind: "stored", path: stored };
     const path = this.#plain?.find(contentId) ?? this.#plain?.find(contentId, mode);
     return path === undefined ? undefined : { kind: "workspace", path };
@@ -231,8 +233,7 @@ export class Contents implements ByteSource {
   dropPlain(isDone: (content: Content) => boolean = () => true): void {
     for (const { contentId, size, mode } of this.#plain?.list() ?? []) {
       if (!isDone({ contentId, size })) continue;
-      const isSpare = mode !== undefined || (this.#repository !== undefined && hasContent(this.#repository, contentId));
-      if (isSpare) this.#plain?.drop(contentId, mode);
+      if (mode !== undefined || this.#blobs?.lists(contentId)) this.#plain?.drop(contentId, mode);
     }
   }
 
@@ -253,8 +254,8 @@ export class Contents implements ByteSource {
       yield* fileChunks(entry.external);
       return await this.#originals.check(entry.external, entry);
     }
-    const body = this.#open(entry);
-    if (Buffer.isBuffer(body)) yield body;
+    const body = await this.#open(entry);
+    if (Buffer.isBuffer(body)) yield Buffer.from(body);
     else yield* body;
   }
 
@@ -264,7 +265,7 @@ export class Contents implements ByteSource {
       const backing = backingOf(file);
       const { contentId, size, external } = backing.entry;
       if (backing.source !== this || external !== undefined) continue;
-      if (this.#repository !== undefined && hasContent(this.#repository, contentId)) continue;
+      if (this.#blobs?.lists(contentId)) continue;
       if (!this.#detached.has(contentId) && size <= this.#detachable) {
         this.#detachable -= size;
         this.#detached.set(contentId, sourceOfBytes(await file.bytes()));
@@ -294,17 +295,38 @@ export class Contents implements ByteSource {
   async #importSmall(path: string, { forOthers }: ImportOptions): Promise<Content> {
     const bytes = fs.readFileSync(path);
     const contentId = contentIdOfBytes(bytes);
-    if (!forOthers) await this.#memory.add(contentId, bytes);
+    if (!forOthers) this.#hold(contentId, bytes);
     else if (!(await this.#claim(contentId))) this.#share(contentId, bytes);
     return { contentId, size: bytes.length };
   }
 
-  async #importLarge(path: string, { nlink }: fs.BigIntStats, options: ImportOptions): Promise<Content> {
+  /** Past the budget, the oldest files move to the workspace. */
+  #hold(contentId: string, bytes: Buffer): void {
+    if (this.#memory.has(contentId)) return;
+    this.#memory.set(contentId, bytes);
+    this.#memoryLeft -= bytes.length + ENTRY_BYTES;
+    for (const [oldest, held] of this.#memory) {
+      if (this.#memoryLeft >= 0) break;
+      if (!this.#shared.has(oldest)) this.#share(oldest, held);
+      this.#memory.delete(oldest);
+      this.#memoryLeft += held.length + ENTRY_BYTES;
+    }
+  }
+
+  /** Takes a large file into the repository or, without one, into the workspace. */
+  async #importLarge(path: string, { nlink, size }: fs.BigIntStats, options: ImportOptions): Promise<Content> {
     const { name = path, signal } = options;
     // A file with a second name could still be changed through that name.
-    const storing = { stamps: this.stamps, move: options.move && nlink === 1n, name, signal };
+    const move = options.move && nlink === 1n;
+    const storing = { stamps: this.stamps, move, name, signal };
     const target = options.secret ? undefined : this.#target;
-    const content = await importLarge(path, target, this.#plainCopies(), storing);
+    // Git compresses what it does not give to LFS, so such an output also stays, for the next program to link to.
+    const keepPlain = async (draft: string): Promise<Content> => {
+      if (!(move && tryMove(path, draft))) await copyPlain(path, draft, { size: Number(size), name, signal });
+      return target ? target.putFile(draft, { ...storing, move: false }) : contentIdOfFile(draft);
+    };
+    const isDirect = target !== undefined && (!move || size > lfsThreshold());
+    const content = await (isDirect ? target.putFile(path, storing) : this.#plainCopies().add(keepPlain));
     if (target !== undefined) this.#persisted.add(content.contentId);
     this.#shared.add(content.contentId);
     return content;
@@ -326,13 +348,13 @@ export class Contents implements ByteSource {
 
   async #claim(contentId: string): Promise<boolean> {
     if (this.#persisted.has(contentId)) return true;
-    if (this.#repository === undefined || !(await claimContent(this.#repository, contentId, this.stamps))) return false;
+    if (!(await this.#blobs?.has(contentId))) return false;
     this.#persisted.add(contentId);
     return true;
   }
 
-  #open(entry: FileEntry): Body {
-    const held = this.#memory.read(entry.contentId);
+  async #open(entry: FileEntry): Promise<Body> {
+    const held = this.#memory.get(entry.contentId);
     if (held) return held;
     const path = entry.size <= SMALL_BYTES ? this.#inWorkspace(entry.contentId) : undefined;
     const small = path === undefined ? undefined : ifPresent(() => fs.readFileSync(path));
@@ -341,12 +363,10 @@ export class Contents implements ByteSource {
     const plain = entry.size > SMALL_BYTES ? this.#plain?.find(entry.contentId) : undefined;
     const fd = plain === undefined ? undefined : ifPresent(() => fs.openSync(plain, "r"));
     if (fd !== undefined) return fs.createReadStream("", { fd, highWaterMark: SMALL_BYTES });
-    const stored = this.#repository === undefined ? undefined : openContent(this.#repository, entry.contentId);
+    const stored = await this.#blobs?.get(entry);
     const original = stored || !this.#dryRun ? undefined : this.originalsOf(entry).at(0);
     if (original !== undefined) return checked(entry, fileChunks(original));
-    if (!stored) throw bytesGone(entry, this.#repository);
-    if (!Buffer.isBuffer(stored)) return checked(entry, stored);
-    checkId(entry, contentIdOfBytes(stored));
+    if (!stored) throw bytesGone(entry, this.#blobs);
     return stored;
   }
 
@@ -374,9 +394,9 @@ export class Contents implements ByteSource {
   }
 }
 
-function bytesGone({ path, contentId }: FileEntry, repository: string | undefined): Error {
+function bytesGone({ path, contentId }: FileEntry, blobs: GitBlobs | undefined): Error {
   const subject = `The bytes of "${path}" (content ${contentId})`;
-  if (repository !== undefined && wasDropped(repository, contentId)) {
+  if (blobs?.wasDropped(contentId)) {
     return new InputError(`${subject} ${DROPPED}. ${MAKE_AGAIN}`);
   }
   return new InputError(
@@ -388,4 +408,13 @@ function bytesGone({ path, contentId }: FileEntry, repository: string | undefine
 /** Another thread may drop a copy in the workspace at any moment. The repository then has the bytes. */
 function hasVanished(plain: PlainFile | undefined, error: unknown): boolean {
   return plain?.kind === "workspace" && hasCode(error, "ENOENT");
+}
+
+/** The caller names a file that cannot be read. */
+function readIfAble(path: string): Buffer | undefined {
+  try {
+    return fs.readFileSync(path);
+  } catch {
+    return undefined;
+  }
 }

@@ -1,6 +1,7 @@
 import { mkdirSync, readdirSync, rmSync, symlinkSync, utimesSync, writeFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { expect, test, vi } from "vitest";
+import { sealRun } from "../versions/git-blobs.ts";
 import { looseIds } from "../versions/pack.ts";
 import { loosePath } from "../versions/read-object.ts";
 import { newRepository, scratchFolder, stored } from "../versions/stock-git.test-support.ts";
@@ -103,7 +104,7 @@ test("a merge of two inputs of one name fails with both original paths, on any t
 });
 
 test.each([199, 250])(
-  "%i small inputs are all readable, and go straight into a pack only when they are many",
+  "%i small inputs are all readable, and go straight into the repository only when they are many",
   async (count) => {
     const names = Array.from({ length: count }, (_, n) => `${n}.txt`);
     const dir = folderWith(...names);
@@ -111,13 +112,14 @@ test.each([199, 250])(
     const [repository, workspace] = [await newRepository(), scratchFolder()];
     const { groups } = await loadTemplates(
       [FileGroupTemplate.ofDirectory(dir)],
-      new Contents({ workspace, repository }),
+      new Contents({ workspace, repository, runId: "r1" }),
     );
     const elsewhere = groupFrom(describeGroup(groups[0]), new Contents({ workspace, repository }));
     expect(await Promise.all([...names, "twin.txt"].map((name) => elsewhere.file(name).text()))).toEqual([
       ...names,
       "0.txt",
     ]);
+    await sealRun(repository, "r1");
     expect([readdirSync(join(repository, "objects/pack")).length, looseIds(repository)]).toEqual([
       count > 200 ? 2 : 0,
       [],

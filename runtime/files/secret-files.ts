@@ -32,13 +32,13 @@ export class SecretFiles {
   }
 
   /** Whether the content holds a secret. It is read only if no thread has searched it yet. */
-  async check(content: Content, open: () => Body): Promise<boolean> {
+  async check(content: Content, open: () => Promise<Body>): Promise<boolean> {
     if (!this.isSearching) return false;
     if (this.has(content.contentId)) return true;
     const key = this.#keyOf(content);
     if (this.#clean.has(key) || (content.size > SMALL_BYTES && existsSync(`${this.#workspace}/searched/${key}`)))
       return false;
-    return (await this.checkBefore(open(), async () => content)).holdsSecret;
+    return (await this.checkBefore(await open(), async () => content)).holdsSecret;
   }
 
   /** Searches bytes whose content id is not known yet. `take` is told what was found, and gives the id. */

@@ -6,6 +6,8 @@ import type { Contents } from "../files/contents.ts";
 import type { FileRecord, RunRecord, StepRecord } from "../model/records.ts";
 import { fileChunks, hasContent } from "../versions/blobs.ts";
 import { contentIdOfFile } from "../versions/content-id.ts";
+import { sealRun } from "../versions/git-blobs.ts";
+import { packLooseObjects } from "../versions/pack.ts";
 import type { Committed, GroupVersion, RunBranch } from "../versions/run-branch.ts";
 
 /** Commits a run's files to its branch. A file's record is written after its commit, so it never names a missing one. */
@@ -89,9 +91,10 @@ export class FileRecorder {
 
   async close(): Promise<void> {
     await this.flush();
-    if (this.branch === undefined || this.run.repository === undefined) return;
-    const { packLooseObjects } = await import("../versions/pack.ts");
-    await packLooseObjects(this.run.repository);
+    const { repository, runId } = this.run;
+    if (repository === undefined) return;
+    await sealRun(repository, runId);
+    if (this.branch !== undefined) await packLooseObjects(repository);
   }
 
   /** Most groups are versioned by the step that made them. One that a function made is versioned once it is a result. */

@@ -1,8 +1,10 @@
 import { createReadStream, existsSync, statSync } from "node:fs";
 import { ifPresent } from "../disk/whole-file.ts";
-import { claimObject, renew } from "./claim-object.ts";
+import { type Claim, claimObject, renew } from "./claim-object.ts";
 import { type Content, contentIdOfFile, objectHash, SMALL_BYTES } from "./content-id.ts";
-import { findPointer, lfsPath, lfsThreshold, pointersFolder, writeLfs } from "./lfs.ts";
+import { findJournaled } from "./journal.ts";
+import { pointersFolder } from "./layout.ts";
+import { findPointer, lfsPath, lfsThreshold, writeLfs } from "./lfs.ts";
 import { type Condition, checkObject, chunksOf, hasObject, loosePath, openObject } from "./read-object.ts";
 import { contentOfFile, NOTED_BYTES, noteContent, notedContent } from "./stamps.ts";
 import { streamLoose, writeLoose } from "./write-object.ts";
@@ -10,15 +12,25 @@ import { streamLoose, writeLoose } from "./write-object.ts";
 /** The bytes of a file: whole when it is small, else in chunks. */
 export type Body = Buffer | AsyncIterable<Buffer>;
 
+/** A place that keeps bytes by their content id. */
+export interface Blobs {
+  /** Whether it holds the bytes intact. It then keeps them for as long as the run that asked goes on. */
+  has(contentId: string): Promise<boolean>;
+  /** It fails, at the latest after the last chunk, if the bytes are not those that the content id names. */
+  get(content: Content): Promise<Body | undefined>;
+  /** `open` is called only if the bytes are needed. Every thread and process can read them afterwards. */
+  put(content: Content, open: () => Body | Promise<Body>): Promise<void>;
+}
+
 /** Stores a file's bytes as a blob or, above the threshold, as a Git LFS object. A damaged copy is replaced. */
 export async function storeContent(
   repository: string,
   content: Content,
-  open: () => Body,
+  open: () => Body | Promise<Body>,
   stamps?: string,
 ): Promise<void> {
   if (await claimContent(repository, content.contentId, stamps)) return;
-  const body = open();
+  const body = await open();
   if (content.size > lfsThreshold() || findPointer(repository, content.contentId)) {
     noteContent(await writeLfs(repository, content, checked(content, body)), stamps, content);
   } else if (Buffer.isBuffer(body)) {
@@ -35,10 +47,18 @@ export async function storeContent(
  * that `stamps` knows to be unchanged is not read.
  */
 export async function claimContent(repository: string, contentId: string, stamps?: string): Promise<boolean> {
+  const claim = await claimStored(repository, contentId, stamps);
+  if (claim !== "missing") return claim !== "unusable";
+  const journaled = findJournaled(repository, contentId);
+  return journaled !== undefined && renew(journaled.path);
+}
+
+/** The same without the journals. A Git LFS object counts as loose. */
+export async function claimStored(repository: string, contentId: string, stamps?: string): Promise<Claim> {
   if (!findPointer(repository, contentId)) return claimBlob(repository, contentId, stamps);
   // An LFS object stays as long as its pointer does. Its own time belongs to the links to it.
   const path = renew(`${pointersFolder(repository)}/${contentId}`) && lfsFile(repository, contentId);
-  return !!path && (await contentOfFile(path, stamps)).contentId === contentId;
+  return path && (await contentOfFile(path, stamps)).contentId === contentId ? "loose" : "unusable";
 }
 
 /** For a caller that is about to delete its own copy. What a colleague stored counts, though it cannot be claimed. */
@@ -48,16 +68,16 @@ export async function hasIntactContent(repository: string, contentId: string, st
   );
 }
 
-async function claimBlob(repository: string, contentId: string, stamps: string | undefined): Promise<boolean> {
+async function claimBlob(repository: string, contentId: string, stamps: string | undefined): Promise<Claim> {
   const path = loosePath(repository, contentId);
   const stats = stamps === undefined ? undefined : statSync(path, { bigint: true, throwIfNoEntry: false });
   const noted = stats && notedContent(stats, stamps, "object");
   const isKnown = noted?.current && noted.content.contentId === contentId;
-  if (!((isKnown && renew(path)) || (await claimObject(repository, contentId)))) return false;
-  if (stats && stats.size >= NOTED_BYTES) {
+  const claim = isKnown && renew(path) ? "loose" : await claimObject(repository, contentId);
+  if (claim === "loose" && stats && stats.size >= NOTED_BYTES) {
     ifPresent(() => noteContent(path, stamps, { contentId, size: Number(stats.size) }, "object"));
   }
-  return true;
+  return claim;
 }
 
 /** Hashes the stored bytes again. */

@@ -55,7 +55,7 @@ test("many small packs are joined, and erasing a packed content leaves the other
     await packObjects(repository, looseIds(repository));
   }
   await packLooseObjects(repository);
-  expect(readdirSync(`${repository}/objects/pack`)).toHaveLength(2);
+  expect(readdirSync(packsOf(repository))).toHaveLength(2);
   await eraseContents(repository, new Set([contentIdOfBytes(Buffer.from("7"))]));
   const left = git(repository, "cat-file", "--batch-all-objects", "--batch=").trim().split(/\s+/).map(Number);
   expect(left.sort((a, b) => a - b)).toEqual([...Array(50).keys()].filter((n) => n !== 7));
@@ -70,7 +70,7 @@ test("packing waits for many objects, and a packed object is not written again",
   await commitRun(repository, "r2", many);
   await stored(repository, many);
   expect(looseIds(repository).filter((id) => !ofFirstRun.includes(id))).toEqual([]);
-  expect(readdirSync(`${repository}/objects/pack`)).toHaveLength(2);
+  expect(readdirSync(packsOf(repository))).toHaveLength(2);
   expect(git(repository, "show", "runs/r2:s/g/f999")).toBe("999");
   expectValid(repository);
 });

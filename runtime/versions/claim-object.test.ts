@@ -25,7 +25,7 @@ test.for(Object.keys(packers))("in a pack by %s, only objects that still read we
   const [path, ids] = [`${pack.stem}.pack`, pack.ids()];
   const sound = readFileSync(path);
   chmodSync(path, 0o644);
-  const claimed = () => Promise.all(ids.map((id) => claimObject(repository, id)));
+  const claimed = () => Promise.all(ids.map(async (id) => (await claimObject(repository, id)) === "packed"));
   expect(await claimed()).toEqual(Array(8).fill(true));
 
   const lost = [];
@@ -49,6 +49,6 @@ test("a sound copy in a pack does not vouch for a damaged loose one, which reade
   for (const { contentId } of entries) {
     mkdirSync(dirname(loosePath(repository, contentId)), { recursive: true });
     writeFileSync(loosePath(repository, contentId), "damaged");
-    expect(await claimObject(repository, contentId)).toBe(false);
+    expect(await claimObject(repository, contentId)).toBe("unusable");
   }
 });

@@ -8,20 +8,24 @@ import { checkObject, loosePath, PACKED_TYPES, readAt } from "./read-object.ts";
 /** A resumed run claims thousands of objects of one pack. So a pack is renewed and opened once in a turn of the event loop. */
 const openPacks = new Map<PackIndex, number | undefined>();
 
-/** Says whether the object is there and intact, and renews its time so that garbage collection spares it. */
-export async function claimObject(repository: string, id: string): Promise<boolean> {
+/** Where a sound copy of an object lies. An `unusable` one is damaged, or is another user's and so cannot be renewed. */
+export type Claim = "loose" | "packed" | "missing" | "unusable";
+
+/** Checks the object, and renews its time so that garbage collection spares it. It does not look in journals. */
+export async function claimObject(repository: string, id: string): Promise<Claim> {
   const loose = loosePath(repository, id);
+  const ifIntact = async (claim: Claim) => ((await checkObject(repository, id)) === "intact" ? claim : "unusable");
   // Readers take the first copy that they find, so a checksum may vouch for that one alone.
   let isFirst = !existsSync(loose);
-  if (!isFirst && renew(loose)) return (await checkObject(repository, id)) === "intact";
+  if (!isFirst && renew(loose)) return ifIntact("loose");
   for (const pack of knownPacks(repository)) {
     const entry = pack.entryOf(id);
     if (entry === undefined) continue;
     const fd = renewAndOpen(pack);
-    if (fd !== undefined) return (isFirst && isAsPacked(fd, entry)) || (await checkObject(repository, id)) === "intact";
+    if (fd !== undefined) return isFirst && isAsPacked(fd, entry) ? "packed" : ifIntact("packed");
     isFirst = false;
   }
-  return false;
+  return isFirst ? "missing" : "unusable";
 }
 
 /** False when the file is gone, or belongs to another user; the caller then writes a copy of its own. */

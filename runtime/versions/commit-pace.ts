@@ -7,6 +7,9 @@ const LONGEST_WAIT_MS = 3_600_000;
  * Says when a step's waiting groups are committed. Each commit writes the step's whole tree again, so a batch must be
  * a fixed share of that tree, or the cost grows with the square of the groups. A smaller batch goes once groups stop
  * coming, which is judged by the step's own rhythm, so that slow tasks do not get a commit each.
+ *
+ * Groups that an earlier run has committed fill no batch. So a resume with nothing to do commits each step once, and
+ * that commit has a tree which the repository holds already.
  */
 export class CommitPace {
   #first: number | undefined;
@@ -14,6 +17,7 @@ export class CommitPace {
   #waitingSince = 0;
   #committed = 0;
   #waiting = 0;
+  #waitingNew = 0;
 
   arrive(now: number): void {
     this.#first ??= now;
@@ -21,14 +25,20 @@ export class CommitPace {
     if (this.#waiting++ === 0) this.#waitingSince = now;
   }
 
+  /** Says that one of the waiting groups is new to the repository. */
+  countNew(): void {
+    this.#waitingNew++;
+  }
+
   commit(): void {
     this.#committed += this.#waiting;
     this.#waiting = 0;
+    this.#waitingNew = 0;
   }
 
   dueAt(): number {
     if (this.#waiting === 0) return Number.POSITIVE_INFINITY;
-    if (this.#waiting * GROWTH >= this.#committed) return this.#waitingSince + GATHER_MS;
+    if (this.#waitingNew * GROWTH > this.#committed) return this.#waitingSince + GATHER_MS;
     const usualGap = (this.#last - (this.#first ?? 0)) / (this.#committed + this.#waiting);
     return Math.min(this.#last + Math.max(GATHER_MS, GROWTH * usualGap), this.#waitingSince + LONGEST_WAIT_MS);
   }

@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
 import { lfsFile } from "./blobs.ts";
-import { ATTRIBUTES, contentIdsIn } from "./lfs-attributes.ts";
+import { ATTRIBUTES, contentIdsIn } from "./lfs.ts";
 import { knownPacks } from "./pack-index.ts";
 import { walkObjects } from "./reachable.ts";
 import { hasObject, loosePath, objectSize, readObject } from "./read-object.ts";

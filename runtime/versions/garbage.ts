@@ -5,14 +5,15 @@ import { hasCode, ifPresent, moveInto } from "../disk/whole-file.ts";
 import { lfsFile } from "./blobs.ts";
 import { contentIdOfBytes, objectHash } from "./content-id.ts";
 import { storedBytes } from "./disk-use.ts";
-import { findPointer, pointersFolder, pointerText } from "./lfs.ts";
+import { journalIds, listJournals } from "./journal.ts";
+import { pointersFolder, scratchOf } from "./layout.ts";
+import { findPointer, pointerText } from "./lfs.ts";
 import { looseIds } from "./pack.ts";
 import { currentPacks, type PackIndex } from "./pack-index.ts";
 import { walkObjects } from "./reachable.ts";
 import { chunksOf, hasObject, loosePath, missingObject, openObject, type WholeObject } from "./read-object.ts";
-import { scratchOf } from "./repository.ts";
 import { allRefs, heldByGit } from "./roots.ts";
-import { streamLoose } from "./write-object.ts";
+import { sealJournals, storeJournaled, streamLoose } from "./write-object.ts";
 import { writePacks } from "./write-pack.ts";
 
 export interface Spared {
@@ -58,16 +59,20 @@ export async function collectGarbage(repository: string, spared: Spared): Promis
   const lfsObjects = sweepLfs(repository, live, sweep);
   sweep.removeLeftovers();
   // Packs come last, since a smaller one needs room before it frees any. Where there is none, the old one stays.
-  for (const pack of currentPacks(repository)) {
-    objects += await shrinkPack(repository, pack, live, sweep).catch((error) =>
-      hasCode(error, "ENOSPC", "EDQUOT") ? 0 : Promise.reject(error),
-    );
-  }
+  const unlessFull = (error: unknown) => (hasCode(error, "ENOSPC", "EDQUOT") ? 0 : Promise.reject(error));
+  for (const pack of currentPacks(repository))
+    objects += await shrinkPack(repository, pack, live, sweep).catch(unlessFull);
+  for (const path of listJournals(repository))
+    objects += await sweepJournal(repository, path, live, sweep).catch(unlessFull);
   return { objects, lfsObjects, bytes: Math.max(0, sweep.freed) };
 }
 
 /** Removes the contents at once, loose or packed, whatever names them. The caller knows that nothing does. */
 export async function eraseContents(repository: string, contentIds: ReadonlySet<string>): Promise<void> {
+  const holding = listJournals(repository).filter((path) =>
+    journalIds(repository, path).some((id) => contentIds.has(id)),
+  );
+  await sealJournals(repository, holding, (id) => !contentIds.has(id));
   for (const id of contentIds) {
     const paths = [lfsFile(repository, id), `${pointersFolder(repository)}/${id}`, loosePath(repository, id)];
     for (const path of paths) if (path !== undefined) rmSync(path, { force: true });
@@ -169,12 +174,24 @@ async function shrinkPack(repository: string, pack: PackIndex, live: Set<string>
       else throw new Error(`The object ${id} in ${pack.stem}.pack is damaged. "rastro verify" lists what is lost.`);
     }
   }
-  for await (const { stem } of writePacks(repository, smallSurvivors())) {
+  for (const { stem } of await writePacks(repository, smallSurvivors())) {
     sweep.freed -= sizeOf(`${stem}.pack`) + sizeOf(`${stem}.idx`);
   }
   if (!sweep.remove(`${pack.stem}.idx`)) return 0;
   for (const extension of ["pack", "bitmap", "rev", "mtimes"]) sweep.discard(`${pack.stem}.${extension}`);
   return ids.length - survivors.length;
+}
+
+/** An old journal is a killed run's. What is needed of it moves into git. */
+async function sweepJournal(repository: string, path: string, live: Set<string>, sweep: Sweep): Promise<number> {
+  if (!sweep.isOld(path)) return 0;
+  const ids = journalIds(repository, path);
+  if (!sweep.dryRun)
+    await storeJournaled(
+      repository,
+      ids.filter((id) => live.has(id)),
+    );
+  return sweep.remove(path) ? ids.filter((id) => !live.has(id)).length : 0;
 }
 
 function sweepLfs(repository: string, live: Set<string>, sweep: Sweep): number {

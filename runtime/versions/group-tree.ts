@@ -1,10 +1,10 @@
-import { hasContent } from "./blobs.ts";
-import { findPointer, pointerText } from "./lfs.ts";
-import { ATTRIBUTES, attributesLine } from "./lfs-attributes.ts";
+import { lfsFile } from "./blobs.ts";
+import { pointersFolder } from "./layout.ts";
+import { ATTRIBUTES, attributesLine, findPointer, pointerText } from "./lfs.ts";
 import { nameInGit } from "./names.ts";
 import { missingObject } from "./read-object.ts";
 import { EXECUTABLE, FOLDER, PLAIN, type TreeItem, writeTree } from "./trees.ts";
-import { noteUnsynced, writeObject } from "./write-object.ts";
+import { includeBlob, includeFile, writeObject } from "./write-object.ts";
 
 export interface VersionedFile {
   path: string;
@@ -27,14 +27,14 @@ export async function writeGroupTree(repository: string, files: readonly Version
       continue;
     }
     let id = file.contentId;
-    // A tree that names an absent blob would break every later clone of the repository.
-    if (!hasContent(repository, id)) throw missingObject(repository, id);
-    noteUnsynced(repository, id);
     const pointer = findPointer(repository, id);
     if (pointer) {
+      const stored = lfsFile(repository, id);
+      if (stored === undefined) throw missingObject(repository, id);
+      for (const path of [stored, `${pointersFolder(repository)}/${id}`]) includeFile(repository, path);
       attributes.push(attributesLine(name, id));
       id = await writeObject(repository, "blob", Buffer.from(pointerText(pointer)));
-    }
+    } else includeBlob(repository, id);
     items.push({ name, mode: file.mode & 0o100 ? EXECUTABLE : PLAIN, id });
   }
   if (attributes.length > 0) {

@@ -7,7 +7,7 @@
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { ifPresent, writeDurably } from "../disk/whole-file.ts";
 import { sha256Hex } from "../model/sha256-hex.ts";
-import { scratchOf } from "./repository.ts";
+import { scratchOf } from "./layout.ts";
 
 export function noteHolder(repository: string, runId: string, store: string): void {
   if (existsSync(`${repository}/HEAD`)) writeDurably(scratchOf(repository), notePath(repository, runId, store), store);

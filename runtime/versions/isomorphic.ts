@@ -1,11 +1,11 @@
-import { promises, readFileSync } from "node:fs";
+import { existsSync, promises, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import type * as Git from "isomorphic-git";
 import { writeDurably } from "../disk/whole-file.ts";
+import { deflateObject } from "./compression.ts";
 import { objectHeader } from "./content-id.ts";
-import { deflateObject } from "./deflate.ts";
+import { scratchOf } from "./layout.ts";
 import { readObject } from "./read-object.ts";
-import { scratchOf } from "./repository.ts";
 
 interface IsomorphicGit {
   git: typeof Git;
@@ -27,10 +27,10 @@ function viewOf(repository: string) {
     /** It would write a ref in place, where a reader or a crash could meet half a file. */
     writeFile: async (path: string, data: Uint8Array | string) => writeDurably(scratchOf(repository), path, data),
 
-    /** Every object looks loose, since it would load a whole pack, of any size, for one commit. */
+    /** For one packed commit it would load the whole pack, of any size. So such a commit is shown to it as loose. */
     async readFile(path: string, options?: { encoding?: BufferEncoding }) {
       const id = LOOSE_OBJECT.exec(path)?.slice(1).join("");
-      if (id === undefined) return readFileSync(path, options);
+      if (id === undefined || existsSync(path)) return readFileSync(path, options);
       const { type, size, bytes } = readObject(repository, id);
       return deflateObject(Buffer.concat([objectHeader(type, size), bytes]), 0);
     },

@@ -3,8 +3,8 @@ import { chmodSync, existsSync, readFileSync, statSync } from "node:fs";
 import { ifPresent, placeObject, streamWhole, writeDurably, writeWhole } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
 import type { Content } from "./content-id.ts";
+import { pointersFolder, scratchOf } from "./layout.ts";
 import { isObjectId } from "./read-object.ts";
-import { scratchOf } from "./repository.ts";
 
 export interface LfsPointer {
   /** The SHA-256 of the bytes. */
@@ -80,6 +80,30 @@ export function lfsPath(repository: string, oid: string): string {
   return `${repository}/lfs/objects/${oid.slice(0, 2)}/${oid.slice(2, 4)}/${oid}`;
 }
 
-export function pointersFolder(repository: string): string {
-  return `${repository}/lfs/content-ids`;
+/**
+ * A folder with Git LFS files has a `.gitattributes` with one line for each. The line also holds the content id of the
+ * real bytes, which the pointer does not.
+ */
+export const ATTRIBUTES = ".gitattributes";
+
+export function attributesLine(name: string, contentId: string): string {
+  return `${patternFor(name)} filter=lfs diff=lfs merge=lfs -text content-id=${contentId}\n`;
+}
+
+/** Gives a function from a file's name to its content id, for the LFS files that the text lists. */
+export function parseAttributes(text: string): (name: string) => string | undefined {
+  const lines = text.matchAll(/^(.*) filter=lfs diff=lfs merge=lfs -text content-id=([0-9a-f]{40})$/gm);
+  const contentIds = new Map(Array.from(lines, ([, pattern, contentId]) => [pattern, contentId]));
+  return (name) => contentIds.get(patternFor(name));
+}
+
+export function contentIdsIn(text: string): string[] {
+  return text.match(/(?<= content-id=)[0-9a-f]{40}$/gm) ?? [];
+}
+
+/** The name is escaped as a glob, and then quoted as in C. */
+function patternFor(name: string): string {
+  const glob = Buffer.from(`/${name.replace(/[\\*?[\]]/g, "\\$&")}`).toString("latin1");
+  if (/^[\w./-]+$/.test(glob)) return glob;
+  return `"${glob.replace(/["\\]/g, "\\$&").replace(/[^ -~]/g, (c) => `\\${c.charCodeAt(0).toString(8).padStart(3, "0")}`)}"`;
 }

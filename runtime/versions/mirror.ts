@@ -1,10 +1,9 @@
 import { readFileSync } from "node:fs";
 import { hasCode, ifPresent, writeDurably } from "../disk/whole-file.ts";
-import { findPointer, parsePointer, pointersFolder, pointerText } from "./lfs.ts";
-import { ATTRIBUTES, parseAttributes } from "./lfs-attributes.ts";
+import { pointersFolder, scratchOf } from "./layout.ts";
+import { ATTRIBUTES, findPointer, parseAttributes, parsePointer, pointerText } from "./lfs.ts";
 import { type Reached, walkObjects } from "./reachable.ts";
 import { checkObject, readObject } from "./read-object.ts";
-import { scratchOf } from "./repository.ts";
 import { allRefs } from "./roots.ts";
 import { FOLDER, readTree } from "./trees.ts";
 

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { ifPresent } from "../disk/whole-file.ts";
+import { packsOf } from "./layout.ts";
 
 export interface IndexedObject {
   id: string;
@@ -94,7 +95,7 @@ export function knownPacks(repository: string): PackIndex[] {
 }
 
 export function currentPacks(repository: string): PackIndex[] {
-  const folder = `${repository}/objects/pack`;
+  const folder = packsOf(repository);
   const changedAt = packsChangedAt(repository);
   const earlier = new Map(known.get(repository)?.packs.map((pack) => [pack.stem, pack]));
   const packs = (ifPresent(() => readdirSync(folder)) ?? [])
@@ -107,7 +108,7 @@ export function currentPacks(repository: string): PackIndex[] {
 }
 
 function packsChangedAt(repository: string): number | undefined {
-  return statSync(`${repository}/objects/pack`, { throwIfNoEntry: false })?.mtimeMs;
+  return statSync(packsOf(repository), { throwIfNoEntry: false })?.mtimeMs;
 }
 
 /** The pack must be smaller than 2 GiB. */

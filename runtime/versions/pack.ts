@@ -3,6 +3,7 @@ import { basename, parse } from "node:path";
 import { ifPresent } from "../disk/whole-file.ts";
 import { renewPack } from "./claim-object.ts";
 import { objectHash } from "./content-id.ts";
+import { packsOf } from "./layout.ts";
 import { currentPacks } from "./pack-index.ts";
 import {
   isObjectId,
@@ -13,7 +14,6 @@ import {
   release,
   type WholeObject,
 } from "./read-object.ts";
-import { justWritten } from "./write-object.ts";
 import { writePacks } from "./write-pack.ts";
 
 const MANY = 1000;
@@ -21,32 +21,24 @@ const MANY = 1000;
 const MANY_PACKS = 50;
 const SMALL_PACK_BYTES = 1 << 20;
 /** A larger object wastes little of its disk blocks, and packing it would only cost time. */
-const LARGEST_PACKED = 64 << 10;
+export const LARGEST_PACKED = 64 << 10;
 
-/** Moves small loose objects into packs when there are at least `atLeast`, and says how many it moved. */
-export async function packLooseObjects(repository: string, { atLeast = MANY } = {}): Promise<number> {
+/** Moves small loose objects into packs when there are at least `atLeast`. */
+export async function packLooseObjects(repository: string, { atLeast = MANY } = {}): Promise<void> {
   const ids = looseIds(repository);
-  const moved = ids.length < atLeast ? [] : await packObjects(repository, ids);
-  justWritten.clear();
-  await joinSmallPacks(repository);
-  return moved.length;
-}
-
-/** Moves the small ones of these loose objects into packs, and gives their ids. */
-export async function packObjects(repository: string, ids: string[]): Promise<string[]> {
-  const moved: string[][] = [];
-  for await (const pack of writePacks(repository, smallIntactObjects(repository, ids, openLoose))) {
+  const small = (id: string) => openLoose(repository, id, LARGEST_PACKED);
+  const packs = await writePacks(repository, intactObjects(ids.length < atLeast ? [] : ids, small));
+  for (const pack of packs) {
     for (const id of pack.ids) ifPresent(() => unlinkSync(loosePath(repository, id)));
     // A run may have renewed one of the loose files just now, and the pack takes that claim over.
     renewPack(pack.stem);
-    moved.push(pack.ids);
   }
-  return moved.flat();
+  await joinSmallPacks(repository);
 }
 
 /** Each batch of a run may leave a pack, and every pack slows each search for an object. */
 async function joinSmallPacks(repository: string): Promise<void> {
-  const names = ifPresent(() => readdirSync(`${repository}/objects/pack`)) ?? [];
+  const names = ifPresent(() => readdirSync(packsOf(repository))) ?? [];
   // A pack for which stock git keeps further files, such as a bitmap, is left to git.
   const isTheirs = (name: string) => !/\.(pack|idx)$/.test(name);
   if (names.some((name) => name.startsWith("multi-pack-index"))) return;
@@ -59,7 +51,10 @@ async function joinSmallPacks(repository: string): Promise<void> {
   // In this order, two runs that join the same objects write the same pack, and so neither removes the other's.
   const ids = [...new Set(small.flatMap((pack) => pack.ids()))].sort();
   const [stems, joined] = [new Set<string>(), new Set<string>()];
-  for await (const pack of writePacks(repository, smallIntactObjects(repository, ids, openObject))) {
+  for (const pack of await writePacks(
+    repository,
+    intactObjects(ids, (id) => openObject(repository, id, 8 * SMALL_PACK_BYTES)),
+  )) {
     stems.add(pack.stem);
     for (const id of pack.ids) joined.add(id);
   }
@@ -80,18 +75,12 @@ export function looseIds(repository: string): string[] {
     .filter(isObjectId);
 }
 
-/** A damaged object stays where it is, and the next run that has its bytes replaces it. */
-function* smallIntactObjects(
-  repository: string,
-  ids: string[],
-  open: typeof openLoose,
-): Generator<[string, WholeObject]> {
+/** Passes over those that `open` finds too large. A damaged object stays where it is, and the next run that has its bytes replaces it. */
+function* intactObjects(ids: string[], open: (id: string) => OpenObject | undefined): Generator<[string, WholeObject]> {
   for (const id of ids) {
-    const known = justWritten.get(id);
-    justWritten.delete(id);
-    const object = known ?? tryOpen(() => open(repository, id, LARGEST_PACKED));
+    const object = tryOpen(() => open(id));
     if (object?.kind === "large") release(object);
-    else if (object && (known || objectHash(object.type, object.size).update(object.bytes).digest("hex") === id))
+    else if (object && objectHash(object.type, object.size).update(object.bytes).digest("hex") === id)
       yield [id, object];
   }
 }

@@ -3,6 +3,7 @@ import { constants, createInflate, inflateSync } from "node:zlib";
 import { ifPresent } from "../disk/whole-file.ts";
 import { type ObjectType, objectHash, SMALL_BYTES } from "./content-id.ts";
 import { applyDelta } from "./delta.ts";
+import { findJournaled } from "./journal.ts";
 import { currentPacks, knownPacks, type PackIndex } from "./pack-index.ts";
 
 export interface WholeObject {
@@ -35,11 +36,15 @@ const HEAD_BYTES = 4090;
 /** Objects up to `limit` bytes are read whole. isomorphic-git would hold the whole object, and its whole pack. */
 export function openObject(repository: string, id: string, limit = SMALL_BYTES): OpenObject | undefined {
   if (!isObjectId(id)) return undefined;
-  // A loose object is removed only after its pack is in place, so this order cannot miss one.
+  const loose = () => (existsSync(loosePath(repository, id)) ? openLoose(repository, id, limit) : undefined);
+  // An object moves from a journal to a loose file, and from either to a pack. It leaves one place only once it is in
+  // the next, so this order cannot miss it.
   try {
     return (
-      (existsSync(loosePath(repository, id)) ? openLoose(repository, id, limit) : undefined) ??
+      loose() ??
       openPacked(knownPacks(repository), id, limit) ??
+      openJournaled(repository, id) ??
+      loose() ??
       openPacked(currentPacks(repository), id, limit)
     );
   } catch (error) {
@@ -47,11 +52,17 @@ export function openObject(repository: string, id: string, limit = SMALL_BYTES):
   }
 }
 
-/** It reads no object, so it says nothing about damage. */
+/** It says nothing about damage. */
 export function hasObject(repository: string, id: string): boolean {
   if (!isObjectId(id)) return false;
-  const inAny = (packs: PackIndex[]): boolean => packs.some((pack) => pack.offsetOf(id) !== undefined);
-  return inAny(knownPacks(repository)) || existsSync(loosePath(repository, id)) || inAny(currentPacks(repository));
+  const isLoose = () => existsSync(loosePath(repository, id));
+  if (isPacked(repository, id) || isLoose() || findJournaled(repository, id)) return true;
+  return isLoose() || isPacked(repository, id, "now");
+}
+
+/** Without `now`, it may miss a pack of the last moment. */
+export function isPacked(repository: string, id: string, now?: "now"): boolean {
+  return (now ? currentPacks : knownPacks)(repository).some((pack) => pack.offsetOf(id) !== undefined);
 }
 
 export function readObject(repository: string, id: string): WholeObject {
@@ -128,6 +139,11 @@ export function openLoose(repository: string, id: string, limit: number): OpenOb
     if (!complete && size > limit) return { kind: "large", type, size, id, fd, start: 0, skip };
     return { kind: "whole", type, size, bytes: (complete ? start : inflateAt(fd, 0, skip + size)).subarray(skip) };
   });
+}
+
+function openJournaled(repository: string, id: string): WholeObject | undefined {
+  const bytes = findJournaled(repository, id)?.bytes;
+  return bytes && { kind: "whole", type: "blob", size: bytes.length, bytes };
 }
 
 function openPacked(packs: PackIndex[], id: string, limit: number): OpenObject | undefined {

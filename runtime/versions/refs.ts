@@ -1,7 +1,7 @@
 import { syncFolders } from "../disk/sync.ts";
 import { InputError } from "../model/errors.ts";
 import { isomorphicGit } from "./isomorphic.ts";
-import { syncObjects } from "./sync-objects.ts";
+import { syncObjects } from "./write-object.ts";
 
 export const RUN_REFS = "refs/heads/runs/";
 

@@ -3,9 +3,9 @@ import { makeFolders } from "../disk/group-access.ts";
 import { syncFolders } from "../disk/sync.ts";
 import { hasCode, ifPresent, writeDurably } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
+import { SCRATCH, scratchOf } from "./layout.ts";
 
 const FORMAT = 1;
-const SCRATCH = "rastro-drafts";
 const CONFIG = `[core]\n\trepositoryformatversion = 0\n\tfilemode = true\n\tbare = true\n[rastro]\n\tformat = ${FORMAT}\n`;
 
 /** Makes a bare repository, unless there is one. Any number of processes may do so at once. */
@@ -41,11 +41,6 @@ export async function completeMirror(path: string): Promise<void> {
   const config = ifPresent(() => readFileSync(`${path}/config`, "utf8"));
   if (config === undefined || config.includes("[rastro]") || !existsSync(`${path}/lfs/objects`)) return;
   await (await import("./mirror.ts")).restorePointers(path);
-}
-
-/** Where files are written before they get their names. Git never looks there. */
-export function scratchOf(repository: string): string {
-  return `${repository}/${SCRATCH}`;
 }
 
 function checkFormat(path: string): void {

@@ -1,10 +1,9 @@
 import { logOf } from "./commits.ts";
 import { DROPPED, MAKE_AGAIN } from "./dropped.ts";
-import { ATTRIBUTES, contentIdsIn, parseAttributes } from "./lfs-attributes.ts";
+import { ATTRIBUTES, contentIdsIn, parseAttributes } from "./lfs.ts";
 import { readObject } from "./read-object.ts";
-import { syncObjects } from "./sync-objects.ts";
 import { FOLDER, PLAIN, readTree, type TreeItem, writeTree } from "./trees.ts";
-import { writeObject } from "./write-object.ts";
+import { syncObjects, writeObject } from "./write-object.ts";
 
 /**
  * Git allows no holes, so this writes a run's commits again without the contents, by default with a note in the place of

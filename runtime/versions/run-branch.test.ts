@@ -125,6 +125,7 @@ test.for([1, 100, 10_000])("10,000 groups that come %i ms apart rewrite a linear
   let rewritten = 0;
   for (let n = 1; n <= 10_000; n++) {
     pace.arrive(n * gap);
+    pace.countNew();
     if (pace.dueAt() >= (n + 1) * gap) continue;
     pace.commit();
     rewritten += n;

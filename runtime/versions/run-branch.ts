@@ -5,6 +5,7 @@ import { type VersionedFile, writeGroupTree } from "./group-tree.ts";
 import { FolderNames, nameInGit } from "./names.ts";
 import { offerHead, refOfRun, writeRef } from "./refs.ts";
 import { FOLDER, type TreeItem, writeTree } from "./trees.ts";
+import { isInBatch } from "./write-object.ts";
 
 export interface GroupVersion {
   step: { id: number; name: string };
@@ -70,10 +71,13 @@ export class RunBranch {
     if (!empty) step.filled.add(placeOf(version));
     return new Promise((resolve, reject) => {
       const tree = empty ? Promise.resolve(undefined) : writeGroupTree(this.#repository, version.entries);
-      tree.catch(reject);
       step.waiting.push({ version, tree, resolve, reject });
       step.pace.arrive(performance.now());
       this.#wakeAt(step.pace.dueAt());
+      tree.then((id) => {
+        if (id !== undefined && isInBatch(this.#repository, id)) step.pace.countNew();
+        this.#wakeAt(step.pace.dueAt());
+      }, reject);
     });
   }
 

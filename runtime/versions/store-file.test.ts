@@ -5,8 +5,8 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { lfsFile } from "./blobs.ts";
 import { meter, onByteProgress } from "./byte-progress.ts";
 import { contentIdOfBytes } from "./content-id.ts";
+import { scratchOf } from "./layout.ts";
 import { loosePath } from "./read-object.ts";
-import { scratchOf } from "./repository.ts";
 import { expectValid, needs, newRepository, scratchFolder } from "./stock-git.test-support.ts";
 import { storeFile } from "./store-file.ts";
 

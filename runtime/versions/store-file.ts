@@ -6,10 +6,10 @@ import { abandon, draftPath, placeObject, tryClone, tryMove } from "../disk/whol
 import { claimContent, fileChunks, storeContent } from "./blobs.ts";
 import { levelFor, SAMPLE_BYTES, samplePositions } from "./compression.ts";
 import { type Content, objectHash, objectHeader } from "./content-id.ts";
+import { scratchOf } from "./layout.ts";
 import { findPointer, lfsThreshold, placeLfs } from "./lfs.ts";
 import { type Reading, readBlocks, writingTo } from "./read-blocks.ts";
 import { loosePath, readAt } from "./read-object.ts";
-import { scratchOf } from "./repository.ts";
 import { startSha256 } from "./sha256.ts";
 import { noteContent } from "./stamps.ts";
 

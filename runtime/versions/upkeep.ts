@@ -1,6 +1,6 @@
 import { checkContent } from "./blobs.ts";
 import { readCommit } from "./commits.ts";
-import { ATTRIBUTES, contentIdsIn } from "./lfs-attributes.ts";
+import { ATTRIBUTES, contentIdsIn } from "./lfs.ts";
 import { walkObjects } from "./reachable.ts";
 import { type Condition, checkObject, readObject } from "./read-object.ts";
 import {

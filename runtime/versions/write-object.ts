@@ -1,47 +1,94 @@
-import { existsSync } from "node:fs";
+import { existsSync, rmSync } from "node:fs";
 import { pipeline, Readable } from "node:stream";
 import { createDeflate } from "node:zlib";
+import { syncBytes, syncFolders } from "../disk/sync.ts";
 import { streamWhole, writeDurably, writeWhole } from "../disk/whole-file.ts";
 import { claimObject } from "./claim-object.ts";
-import { levelFor, SAMPLE_BYTES, samplePositions } from "./compression.ts";
+import { deflateObject, levelFor, SAMPLE_BYTES, samplePositions } from "./compression.ts";
 import { type ObjectType, objectHash, objectHeader } from "./content-id.ts";
-import { deflateObject } from "./deflate.ts";
-import { knownPacks } from "./pack-index.ts";
-import { loosePath, type WholeObject } from "./read-object.ts";
-import { scratchOf } from "./repository.ts";
+import { findKnown, journalIds } from "./journal.ts";
+import { packsOf, scratchOf } from "./layout.ts";
+import { hasObject, isPacked, loosePath, missingObject, type WholeObject } from "./read-object.ts";
+import { writePacks } from "./write-pack.ts";
+
+/** What a thread has put into trees and commits since it last called `syncObjects`. */
+interface Batch {
+  /** Not written yet. */
+  objects: Map<string, WholeObject>;
+  /** In journals. They are read when the batch is written, so that a large batch holds little memory. */
+  blobs: Set<string>;
+  /** Written, and perhaps not on disk. */
+  files: Set<string>;
+}
 
 /** A loose object takes a whole block, so compressing one that fits saves nothing. */
 const ONE_DISK_BLOCK = 4000;
+/** Each pack slows every later search a little, so fewer objects than this are written loose. */
+const WORTH_A_PACK = 50;
 
-const MOST_REMEMBERED = 20_000;
+const batches = new Map<string, Batch>();
+const syncing = new Map<string, Promise<void>>();
 
-/** The small objects that `writeObject` has left loose. Packing takes them from here, and need not read them back. */
-export const justWritten = new Map<string, WholeObject>();
-
-/** By repository, the objects and contents that this thread has put into trees and commits since its last sync. */
-const unsynced = new Map<string, Set<string>>();
-
-/** Stores an object, unless it is there and intact, and gives its id. */
+/** Adds an object to the thread's batch, unless it is stored and intact. It can be read after `syncObjects`. */
 export async function writeObject(repository: string, type: ObjectType, bytes: Buffer): Promise<string> {
   const id = objectHash(type, bytes.length).update(bytes).digest("hex");
-  const isNew = !(await claimObject(repository, id));
-  if (isNew) writeLoose(repository, id, type, bytes);
-  // One that was there may be another run's, and not on disk yet.
-  noteUnsynced(repository, id);
-  if (isNew && bytes.length <= 512 && justWritten.size < MOST_REMEMBERED) {
-    justWritten.set(id, { kind: "whole", type, size: bytes.length, bytes });
+  const claim = await claimObject(repository, id);
+  // A commit is always loose, since isomorphic-git then reads it by itself.
+  if (claim === "missing" && type !== "commit") {
+    batchOf(repository).objects.set(id, { kind: "whole", type, size: bytes.length, bytes });
+    return id;
   }
+  if (claim === "missing" || claim === "unusable") writeLoose(repository, id, type, bytes);
+  // A loose object that was there may be another run's, and not on disk yet.
+  if (claim !== "packed") includeFile(repository, loosePath(repository, id));
   return id;
 }
 
-export function noteUnsynced(repository: string, id: string): void {
-  unsynced.set(repository, (unsynced.get(repository) ?? new Set<string>()).add(id));
+/** For a blob that a tree is about to name. One that is absent would break every later clone of the repository. */
+export function includeBlob(repository: string, id: string): void {
+  if (!hasObject(repository, id)) throw missingObject(repository, id);
+  if (existsSync(loosePath(repository, id))) includeFile(repository, loosePath(repository, id));
+  else if (!isPacked(repository, id)) batchOf(repository).blobs.add(id);
 }
 
-export function takeUnsynced(repository: string): string[] {
-  const ids = [...(unsynced.get(repository) ?? [])];
-  unsynced.delete(repository);
-  return ids;
+export function includeFile(repository: string, path: string): void {
+  batchOf(repository).files.add(path);
+}
+
+/** Whether `writeObject` found the object lacking, and has yet to write it. */
+export function isInBatch(repository: string, id: string): boolean {
+  return batchOf(repository).objects.has(id);
+}
+
+/** Puts the thread's batch on disk. A ref or a record may then name its objects. */
+export function syncObjects(repository: string): Promise<void> {
+  // An earlier batch may hold objects that this caller needs, so batches go one after another.
+  const next = () => syncBatch(repository);
+  const synced = (syncing.get(repository) ?? Promise.resolve()).then(next, next);
+  syncing.set(repository, synced);
+  return synced;
+}
+
+/** Removes journals that nobody appends to, once git has the wanted ones of their files. */
+export async function sealJournals(
+  repository: string,
+  paths: readonly string[],
+  isWanted: (contentId: string) => boolean = () => true,
+): Promise<void> {
+  await storeJournaled(repository, paths.flatMap((path) => journalIds(repository, path)).filter(isWanted));
+  for (const path of paths) rmSync(path, { force: true });
+}
+
+/** Copies files from journals into git, as far as it lacks them. */
+export async function storeJournaled(repository: string, contentIds: readonly string[]): Promise<void> {
+  if (contentIds.length === 0) return;
+  for (const id of contentIds) {
+    const claim = await claimObject(repository, id);
+    if (claim === "missing") batchOf(repository).blobs.add(id);
+    const bytes = claim === "unusable" ? findKnown(repository, id)?.bytes : undefined;
+    if (bytes) writeLoose(repository, id, "blob", bytes);
+  }
+  await syncObjects(repository);
 }
 
 export function writeLoose(repository: string, id: string, type: ObjectType, bytes: Uint8Array): void {
@@ -50,7 +97,7 @@ export function writeLoose(repository: string, id: string, type: ObjectType, byt
   const deflated = deflateObject(whole, whole.length <= ONE_DISK_BLOCK || isDense ? 0 : 1);
   const path = loosePath(repository, id);
   // Readers take a loose object before a packed one, so this one replaces either.
-  const replaces = existsSync(path) || knownPacks(repository).some((pack) => pack.offsetOf(id) !== undefined);
+  const replaces = existsSync(path) || isPacked(repository, id);
   (replaces ? writeDurably : writeWhole)(scratchOf(repository), path, deflated);
 }
 
@@ -72,6 +119,49 @@ export async function streamLoose(
   // A failure of the source destroys `deflated`, and so reaches the writer below.
   pipeline(Readable.from(withHeader(), { objectMode: false }), deflated, () => {});
   await streamWhole(scratchOf(repository), () => loosePath(repository, id), deflated);
+}
+
+function batchOf(repository: string): Batch {
+  const batch = batches.get(repository) ?? { objects: new Map(), blobs: new Set(), files: new Set() };
+  batches.set(repository, batch);
+  return batch;
+}
+
+async function syncBatch(repository: string): Promise<void> {
+  const batch = batchOf(repository);
+  batches.delete(repository);
+  const { objects, blobs, files } = batch;
+  try {
+    if (objects.size + blobs.size >= WORTH_A_PACK) await writePacks(repository, unwritten(repository, batch));
+    else {
+      for (const [id, { type, bytes }] of unwritten(repository, batch)) {
+        writeLoose(repository, id, type, bytes);
+        files.add(loosePath(repository, id));
+      }
+    }
+    await syncBytes(files);
+    // Another run may have just named a pack that holds some of the objects.
+    await syncFolders([...files, `${packsOf(repository)}/*`]);
+  } catch (error) {
+    // Later trees may name the same objects.
+    const next = batchOf(repository);
+    for (const [id, object] of objects) next.objects.set(id, object);
+    for (const id of blobs) next.blobs.add(id);
+    for (const path of files) next.files.add(path);
+    throw error;
+  }
+}
+
+function* unwritten(repository: string, { objects, blobs, files }: Batch): Generator<[string, WholeObject]> {
+  yield* objects;
+  for (const id of blobs) {
+    if (objects.has(id) || isPacked(repository, id)) continue;
+    const bytes = findKnown(repository, id)?.bytes;
+    if (bytes) yield [id, { kind: "whole", type: "blob", size: bytes.length, bytes }];
+    // Its journal was sealed meanwhile.
+    else if (existsSync(loosePath(repository, id))) files.add(loosePath(repository, id));
+    else if (!isPacked(repository, id, "now")) throw missingObject(repository, id);
+  }
 }
 
 function samplesOf(bytes: Uint8Array): Uint8Array[] {

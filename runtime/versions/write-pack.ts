@@ -5,10 +5,10 @@ import { setImmediate } from "node:timers/promises";
 import { crc32 } from "node:zlib";
 import { syncFolders } from "../disk/sync.ts";
 import { abandon, draftPath, moveInto } from "../disk/whole-file.ts";
-import { deflateObject } from "./deflate.ts";
+import { deflateObject } from "./compression.ts";
+import { packsOf, scratchOf } from "./layout.ts";
 import { encodePackIndex, type IndexedObject } from "./pack-index.ts";
 import { PACKED_TYPES, type WholeObject } from "./read-object.ts";
-import { scratchOf } from "./repository.ts";
 
 /** A pack is built in memory, so this bounds the memory of packing. */
 const PACK_BYTES = 32 << 20;
@@ -17,13 +17,14 @@ const HEADER_BYTES = 12;
 const HARDLY_SHRINKS = 256;
 
 /**
- * Writes the objects as packs without deltas, and yields each pack once readers can find it. isomorphic-git takes eight
- * times the CPU time to pack and index small objects.
+ * Writes the objects as packs without deltas, and gives each pack's path without its extension. isomorphic-git takes
+ * eight times the CPU time to pack and index small objects.
  */
-export async function* writePacks(
+export async function writePacks(
   repository: string,
   objects: Iterable<[id: string, object: WholeObject]> | AsyncIterable<[id: string, object: WholeObject]>,
-): AsyncGenerator<{ stem: string; ids: string[] }> {
+): Promise<{ stem: string; ids: string[] }[]> {
+  const packs = [];
   let parts: Buffer[] = [];
   let index: IndexedObject[] = [];
   let offset = HEADER_BYTES;
@@ -37,10 +38,11 @@ export async function* writePacks(
     offset += entry.length;
     if (index.length % 500 === 0) await setImmediate();
     if (offset < PACK_BYTES && index.length < PACK_OBJECTS) continue;
-    yield await publish(repository, parts, index);
+    packs.push(await publish(repository, parts, index));
     [parts, index, offset] = [[], [], HEADER_BYTES];
   }
-  if (index.length > 0) yield await publish(repository, parts, index);
+  if (index.length > 0) packs.push(await publish(repository, parts, index));
+  return packs;
 }
 
 async function publish(repository: string, parts: Buffer[], index: IndexedObject[]) {
@@ -48,7 +50,7 @@ async function publish(repository: string, parts: Buffer[], index: IndexedObject
   header.writeUInt32BE(index.length, 8);
   const body = Buffer.concat([header, ...parts]);
   const checksum = createHash("sha1").update(body).digest();
-  const stem = `${repository}/objects/pack/pack-${checksum.toString("hex")}`;
+  const stem = `${packsOf(repository)}/pack-${checksum.toString("hex")}`;
   // Readers find a pack by its index, so the index comes last.
   await writeDurably(repository, `${stem}.pack`, [body, checksum]);
   await writeDurably(repository, `${stem}.idx`, [encodePackIndex(index, checksum)]);
