@@ -1,5 +1,6 @@
 import { hostname } from "node:os";
 import { isDeepStrictEqual } from "node:util";
+import { programKey } from "../../cache/keys.ts";
 import { preview } from "../../codec/json.ts";
 import type { Edges } from "../../codec/lineage-chunk.ts";
 import { decodeValue, encodeValue } from "../../codec/single-value.ts";
@@ -10,7 +11,6 @@ import { asIfFresh } from "../../programs/as-if-fresh.ts";
 import { collectOutput } from "../../programs/directory/collect-output.ts";
 import { largeContents } from "../../programs/directory/input-links.ts";
 import { leftOutNotice } from "../../programs/directory/left-out.ts";
-import { keyOf } from "../../programs/identity.ts";
 import type { AttemptStart, FinishedProgram, JobClient, Outcome, Verdict } from "../../programs/job.ts";
 import { Attempt, unstarted } from "../../programs/launch/attempt.ts";
 import type { StreamName } from "../../programs/launchers/launcher.ts";
@@ -41,7 +41,7 @@ export function programWork(program: Program, scope: StepScope): ElementWork {
     if (!(value instanceof FileGroup)) {
       throw new TypeError(`A program runs on file groups, and was given ${preview(value, 80)}.`);
     }
-    const leave = await ready.pass();
+    const leave = await ready();
     try {
       if (scope.halted) return undefined;
       const about = step.program ?? { id: step.id, name: step.name, depth: 0, parts: [], notReusable: undefined };
@@ -84,7 +84,7 @@ class JobOwner implements JobClient {
     this.element = element;
     this.scope = scope;
     this.onAdmitted = onAdmitted;
-    this.key = keyOf(prepared.job.identity);
+    this.key = programKey(prepared.job.identity);
     element.whenPlaced((ordinal) => {
       this.input = this.idOf(scope.step.parents[0], ordinal);
       for (const { record, reuse } of this.records.values()) this.note(record, reuse);
