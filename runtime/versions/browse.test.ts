@@ -5,7 +5,8 @@ import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { changedPaths, listCommits, listFolder, lookUp, streamContent } from "./browse.ts";
 import { contentIdOfBytes } from "./content-id.ts";
 import { eraseContents } from "./garbage.ts";
-import { looseIds, packLooseObjects, packObjects } from "./pack.ts";
+import { packsOf } from "./layout.ts";
+import { looseIds, packLooseObjects } from "./pack.ts";
 import { RunBranch } from "./run-branch.ts";
 import { commitRun, expectValid, git, needs, newRepository, stored } from "./stock-git.test-support.ts";
 
@@ -52,9 +53,8 @@ test("many small packs are joined, and erasing a packed content leaves the other
   const repository = await newRepository();
   for (let n = 0; n < 50; n++) {
     await stored(repository, { f: `${n}` });
-    await packObjects(repository, looseIds(repository));
+    await packLooseObjects(repository, { atLeast: 1 });
   }
-  await packLooseObjects(repository);
   expect(readdirSync(packsOf(repository))).toHaveLength(2);
   await eraseContents(repository, new Set([contentIdOfBytes(Buffer.from("7"))]));
   const left = git(repository, "cat-file", "--batch-all-objects", "--batch=").trim().split(/\s+/).map(Number);
@@ -65,11 +65,11 @@ test("packing waits for many objects, and a packed object is not written again",
   const repository = await newRepository();
   await commitRun(repository, "r1", { a: "1" });
   expect(await packLooseObjects(repository)).toBe(0);
-  const ofFirstRun = looseIds(repository);
   const many = Object.fromEntries(Array.from({ length: 1000 }, (_, n) => [`f${n}`, `${n}`]));
   await commitRun(repository, "r2", many);
+  await packLooseObjects(repository);
   await stored(repository, many);
-  expect(looseIds(repository).filter((id) => !ofFirstRun.includes(id))).toEqual([]);
+  expect(looseIds(repository)).toEqual([]);
   expect(readdirSync(packsOf(repository))).toHaveLength(2);
   expect(git(repository, "show", "runs/r2:s/g/f999")).toBe("999");
   expectValid(repository);

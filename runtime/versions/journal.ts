@@ -109,14 +109,16 @@ export function isJournalOf(path: string, runId: string): boolean {
 
 /** The content ids in a journal. */
 export function journalIds(repository: string, path: string): string[] {
-  return [...catchUp(repository, path).places.keys()];
+  return [...(catchUp(repository, path)?.places.keys() ?? [])];
 }
 
 /** The last entry may be cut short, by a kill or because it is being written. */
-function catchUp(repository: string, path: string): Index {
+function catchUp(repository: string, path: string): Index | undefined {
   const index = indexOf(repository, path);
   const from = index.length;
-  const tail = readPart(path, from) ?? Buffer.alloc(0);
+  const tail = readPart(path, from);
+  if (tail === undefined) known.get(repository)?.delete(path);
+  if (tail === undefined) return undefined;
   for (let at = 0; at + HEAD_BYTES <= tail.length; at = index.length - from) {
     const size = tail.readUInt32BE(at + 20);
     if (at + HEAD_BYTES + size > tail.length) break;

@@ -23,8 +23,8 @@ const SMALL_PACK_BYTES = 1 << 20;
 /** A larger object wastes little of its disk blocks, and packing it would only cost time. */
 export const LARGEST_PACKED = 64 << 10;
 
-/** Moves small loose objects into packs when there are at least `atLeast`. */
-export async function packLooseObjects(repository: string, { atLeast = MANY } = {}): Promise<void> {
+/** Moves small loose objects into packs when there are at least `atLeast`, and says how many it moved. */
+export async function packLooseObjects(repository: string, { atLeast = MANY } = {}): Promise<number> {
   const ids = looseIds(repository);
   const small = (id: string) => openLoose(repository, id, LARGEST_PACKED);
   const packs = await writePacks(repository, intactObjects(ids.length < atLeast ? [] : ids, small));
@@ -34,6 +34,7 @@ export async function packLooseObjects(repository: string, { atLeast = MANY } = 
     renewPack(pack.stem);
   }
   await joinSmallPacks(repository);
+  return packs.flatMap((pack) => pack.ids).length;
 }
 
 /** Each batch of a run may leave a pack, and every pack slows each search for an object. */

@@ -119,12 +119,11 @@ export class RunBranch {
       step.pace.commit();
       for (const batch of batchesOf(step.waiting.splice(0))) due.push([step, batch]);
     }
-    this.#work = this.#work
-      .then(() => this.#advance(due))
-      .catch((error) => {
-        for (const { reject } of due.flatMap(([, batch]) => batch)) reject(error);
-      });
-    return this.#work;
+    // A commit that failed may have left objects unwritten, so all later ones fail with it.
+    this.#work = this.#work.then(() => this.#advance(due));
+    return this.#work.catch((error) => {
+      for (const { reject } of due.flatMap(([, batch]) => batch)) reject(error);
+    });
   }
 
   /** Moving the ref waits for the disk, so it moves once for all the commits. */

@@ -160,7 +160,11 @@ function* unwritten(repository: string, { objects, blobs, files }: Batch): Gener
     if (bytes) yield [id, { kind: "whole", type: "blob", size: bytes.length, bytes }];
     // Its journal was sealed meanwhile.
     else if (existsSync(loosePath(repository, id))) files.add(loosePath(repository, id));
-    else if (!isPacked(repository, id, "now")) throw missingObject(repository, id);
+    else if (!isPacked(repository, id, "now")) {
+      // It must not fail the batches of this process's later runs too.
+      blobs.delete(id);
+      throw missingObject(repository, id);
+    }
   }
 }
 
