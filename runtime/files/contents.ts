@@ -1,6 +1,8 @@
 import * as fs from "node:fs";
 import { writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
+import { realPath } from "../disk/real-path.ts";
+import { namesIn } from "../disk/walk.ts";
 import { abandon, hasCode, ifPresent, tryMove, writeWhole } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
@@ -197,8 +199,7 @@ export class Contents implements ByteSource {
 
   /** A file that holds the entry's plain bytes, if there is one. Nothing may write to it. */
   findPlain({ contentId, external, size, mode }: FileEntry): PlainFile | undefined {
-    if (external !== undefined)
-      return { kind: "original", path: ifPresent(() => fs.realpathSync(external)) ?? external };
+    if (external !== undefined) return { kind: "original", path: realPath(external) };
     if (size <= SMALL_BYTES) return undefined;
     const stored = this.#blobs?.plainFile(contentId);
     if (stored !== undefined) return { kind: "stored", path: stored };
@@ -288,8 +289,8 @@ export class Contents implements ByteSource {
   /** The files that any thread has taken into a group. */
   originals(): InputFile[] {
     const folder = `${this.workspace}/originals`;
-    if (this.workspace === undefined || !fs.existsSync(folder)) return [];
-    return fs.readdirSync(folder).flatMap((name) => JSON.parse(fs.readFileSync(`${folder}/${name}`, "utf8")));
+    if (this.workspace === undefined) return [];
+    return namesIn(folder).flatMap((name) => JSON.parse(fs.readFileSync(`${folder}/${name}`, "utf8")));
   }
 
   async #importSmall(path: string, { forOthers }: ImportOptions): Promise<Content> {

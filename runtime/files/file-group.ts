@@ -11,6 +11,7 @@ import { sha256Hex } from "../model/sha256-hex.ts";
 import { refuseUnknownOptions } from "../model/unknown-options.ts";
 import { contentIdOfBytes } from "../versions/content-id.ts";
 import { byPath, checkPaths, stillEmpty } from "./group-path.ts";
+import type { VolumeFile, VolumeSource } from "./volume.ts";
 
 export interface FileGroupOptions {
   name?: string;
@@ -88,7 +89,9 @@ export class FileGroup {
       throw new InputError("FileGroup.build takes a function that writes the files and, as from, one file group.");
     }
     checkOptions(own);
-    const { files, folders } = await (await import("./volume.ts")).fillVolume(fill, from);
+    const { files: left, folders } = await (await import("./volume.ts")).fillVolume(fill, from && volumeSource(from));
+    const before = new Map(from?.files.map((file) => [file.path, file]));
+    const files = left.map((file) => builtFile(file, before.get(file.path)));
     const paths = files.map(({ path }) => path);
     const name = own.name ?? from?.name ?? defaultName(paths);
     checkPaths(name, paths);
@@ -127,7 +130,7 @@ export class FileGroup {
 
   /** A private copy of the files in memory, at `/`, through Node's `fs` API. Changing it does not change the group. */
   async fs(): Promise<IFs> {
-    return (await import("./volume.ts")).volumeOf(this);
+    return (await import("./volume.ts")).volumeOf(volumeSource(this));
   }
 
   /** @internal */
@@ -280,6 +283,20 @@ function fileInMemory(path: string, content: string | Uint8Array): GroupFile {
   const bytes = Buffer.from(content);
   const entry = { path, size: bytes.length, mode: 0o644, contentId: contentIdOfBytes(bytes), origin: originOf() };
   return new GroupFile(entry, sourceOfBytes(bytes));
+}
+
+function volumeSource(group: FileGroup): VolumeSource {
+  const files = group.files.map((file) => ({ ...backingOf(file).entry, bytes: () => file.bytes() }));
+  return { name: group.name, files, folders: foldersOf(group) };
+}
+
+/** A file that `FileGroup.build` did not change stays the same file, with its lineage. */
+function builtFile({ path, mode, bytes }: VolumeFile, before: GroupFile | undefined): GroupFile {
+  const contentId = contentIdOfBytes(bytes);
+  const old = before && backingOf(before).entry;
+  if (before && old?.contentId === contentId && (old.mode & 0o755) === mode) return before;
+  const origin = old?.contentId === contentId ? old.origin : originOf();
+  return new GroupFile({ path, size: bytes.length, mode, contentId, origin }, sourceOfBytes(bytes));
 }
 
 function mergedFiles(groups: FileGroup[]): GroupFile[] {

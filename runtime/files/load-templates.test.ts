@@ -103,7 +103,7 @@ test("a merge of two inputs of one name fails with both original paths, on any t
   await expect(FileGroup.merge(there)).rejects.toThrow(/monday\/reads.txt.*tuesday\/reads.txt/);
 });
 
-test.each([199, 250])(
+test.each([198, 250])(
   "%i small inputs are all readable, and go straight into the repository only when they are many",
   async (count) => {
     const names = Array.from({ length: count }, (_, n) => `${n}.txt`);

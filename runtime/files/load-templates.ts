@@ -1,6 +1,7 @@
-import { readdirSync, realpathSync, type Stats, statSync } from "node:fs";
-import { join, relative } from "node:path";
+import { realpathSync, type Stats, statSync } from "node:fs";
+import { dirname, relative } from "node:path";
 import { inspect } from "node:util";
+import { type Found, namesIn, walk } from "../disk/walk.ts";
 import { hasCode } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileEntry } from "../model/file-entry.ts";
@@ -141,26 +142,19 @@ async function listDirectory(
   if (!(await reading(baseDir, () => statSync(baseDir))).isDirectory()) {
     throw new InputError(`${baseDir} is a file, not a folder. Use FileGroupTemplate.ofFile for it.`);
   }
+  const enters = ({ name }: Found): boolean => recursive && !isGitFolder(name);
+  const all = await reading(baseDir, () => walk(baseDir, { followLinks: true, enters }));
   const found: string[] = [];
-  const folders: string[] = [];
-  async function walk(folder: string, above: string[]): Promise<void> {
-    const real = realpathSync(folder);
-    // A link to a folder above it would be followed for ever.
-    if (above.includes(real)) return;
-    const children = await reading(folder, () => readdirSync(folder, { withFileTypes: true }));
-    // A filter chooses among files, and so chooses no folder.
-    if (children.length === 0 && !filter) folders.push(folder);
-    for (const child of children) {
-      if (isGitFolder(child.name)) continue;
-      const path = join(folder, child.name);
-      if (child.isDirectory() || (child.isSymbolicLink() && leadsToFolder(path))) {
-        if (recursive) await walk(path, [...above, real]);
-      } else if (!filter || (await filter(relative(baseDir, path)))) {
-        found.push(path);
-      }
-    }
+  // A broken link counts as a file, so that the filter may drop it, and else it is reported.
+  for (const { path, name, type } of all) {
+    if (!type.isDirectory() && !isGitFolder(name) && (!filter || (await filter(relative(baseDir, path)))))
+      found.push(path);
   }
-  await walk(baseDir, []);
+  // A filter chooses among files, and so chooses no folder.
+  const parents = new Set(all.map(({ path }) => dirname(path)));
+  const isEmpty = (each: Found) =>
+    each.type.isDirectory() && enters(each) && !parents.has(each.path) && namesIn(each.path).length === 0;
+  const folders = filter ? [] : all.filter(isEmpty).map(({ path }) => path);
   if (found.length > 0) return { paths: found, folders };
   throw new InputError(
     `${baseDir} holds no files${filter ? " that pass the filter" : ""}. ` +
@@ -168,21 +162,13 @@ async function listDirectory(
   );
 }
 
-/** A broken link counts as a file, so that the filter may drop it, and else it is reported. */
-function leadsToFolder(link: string): boolean {
-  try {
-    return statSync(link).isDirectory();
-  } catch {
-    return false;
-  }
-}
-
-async function reading<T>(path: string, action: () => T | Promise<T>): Promise<T> {
+async function reading<T>(input: string, action: () => T | Promise<T>): Promise<T> {
   try {
     return await action();
   } catch (error) {
     // The workspace or the repository may be at fault instead.
-    if ((error as NodeJS.ErrnoException).path !== path) throw error;
+    const { path } = error as NodeJS.ErrnoException;
+    if (path === undefined || !(path === input || path.startsWith(`${input}/`))) throw error;
     if (hasCode(error, "ENOENT", "ENOTDIR", "ELOOP")) {
       throw new InputError(
         `The input ${path} does not exist. Check the path; a relative one counts from ${process.cwd()}.`,

@@ -1,4 +1,5 @@
-import { chmodSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync, statSync } from "node:fs";
+import { chmodSync, existsSync, mkdirSync, renameSync, rmSync, statSync } from "node:fs";
+import { namesIn } from "../disk/walk.ts";
 import { abandon, draftPath, ifPresent } from "../disk/whole-file.ts";
 import type { Content } from "../versions/content-id.ts";
 import { forgetContent, keepingContent, noteContent } from "../versions/stamps.ts";
@@ -52,7 +53,7 @@ export class PlainCopies {
 
   /** The one that was made or used last comes first. */
   list(): (Content & { mode?: number })[] {
-    const names = (ifPresent(() => readdirSync(this.#folder)) ?? []).filter((name) => !name.startsWith("."));
+    const names = namesIn(this.#folder).filter((name) => !name.startsWith("."));
     const copies = names.flatMap((name) => {
       const stats = statSync(`${this.#folder}/${name}`, { throwIfNoEntry: false });
       const [contentId, octal] = name.split(".");

@@ -1,7 +1,7 @@
-import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { finished } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
-import { ifPresent } from "../disk/whole-file.ts";
+import { namesIn } from "../disk/walk.ts";
 import { SHORTEST_FOUND, spellingsOf } from "../model/secrets.ts";
 import type { Body } from "../versions/blobs.ts";
 import { type Content, SMALL_BYTES } from "../versions/content-id.ts";
@@ -83,7 +83,7 @@ export class SecretFiles {
   }
 
   list(): string[] {
-    return ifPresent(() => readdirSync(`${this.#workspace}/secret`))?.sort() ?? [];
+    return namesIn(`${this.#workspace}/secret`).sort();
   }
 
   #keyOf({ contentId }: Content, known = this.#secrets.length): string {

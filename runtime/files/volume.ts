@@ -1,15 +1,27 @@
 /** A file group as a memfs volume, and a volume as a file group. */
+import { dirname } from "node:path";
 import type { Writable } from "node:stream";
 import { finished } from "node:stream/promises";
 import { type IFs, memfs } from "memfs";
 import { InputError } from "../model/errors.ts";
-import { contentIdOfBytes } from "../versions/content-id.ts";
-import { backingOf, type FileGroup, foldersOf, GroupFile, originOf, sourceOfBytes } from "./file-group.ts";
+
+/** What a volume needs of a file group. */
+export interface VolumeSource {
+  name: string;
+  files: { path: string; size: number; mode: number; bytes(): Promise<Buffer> }[];
+  folders: string[];
+}
+
+export interface VolumeFile {
+  path: string;
+  mode: number;
+  bytes: Buffer;
+}
 
 const MOST_BYTES = 256 << 20;
 
 /** A private copy. Every time in it is the same, so that nothing made from it depends on when a file was written. */
-export async function volumeOf(group: FileGroup | undefined): Promise<IFs> {
+export async function volumeOf(group: VolumeSource | undefined): Promise<IFs> {
   const { fs } = memfs({}, "/");
   if (group === undefined) return fs;
   const size = group.files.reduce((sum, file) => sum + file.size, 0);
@@ -19,22 +31,22 @@ export async function volumeOf(group: FileGroup | undefined): Promise<IFs> {
         "Read a file with group.file(path).stream(), and add files to a group with FileGroup.merge.",
     );
   }
-  for (const folder of foldersOf(group)) fs.mkdirSync(`/${folder}`, { recursive: true });
+  for (const folder of group.folders) fs.mkdirSync(`/${folder}`, { recursive: true });
   for (const file of group.files) {
     const path = `/${file.path}`;
-    fs.mkdirSync(path.slice(0, -file.name.length), { recursive: true });
+    fs.mkdirSync(dirname(path), { recursive: true });
     fs.writeFileSync(path, await file.bytes());
-    fs.chmodSync(path, backingOf(file).entry.mode);
+    fs.chmodSync(path, file.mode);
     fs.utimesSync(path, 0, 0);
   }
   return fs;
 }
 
-/** What `fill` leaves in a volume. A file of `from` that it did not change stays the same file, with its lineage. */
+/** What `fill` leaves in a volume. */
 export async function fillVolume(
   fill: (fs: IFs) => unknown,
-  from: FileGroup | undefined,
-): Promise<{ files: GroupFile[]; folders: string[] }> {
+  from: VolumeSource | undefined,
+): Promise<{ files: VolumeFile[]; folders: string[] }> {
   const fs = await volumeOf(from);
   const streams = watchStreams(fs);
   await fill(fs);
@@ -43,13 +55,12 @@ export async function fillVolume(
     else
       throw new InputError(`FileGroup.build's function returned while it was still writing ${path}. Await the stream.`);
   }
-  const before = new Map(from?.files.map((file) => [file.path, file]));
-  const files: GroupFile[] = [];
+  const files: VolumeFile[] = [];
   const folders: string[] = [];
   const collect = (folder: string): void => {
     for (const name of fs.readdirSync(`/${folder}`) as string[]) {
       const path = folder + name;
-      if (!fs.lstatSync(`/${path}`).isDirectory()) files.push(fileAt(fs, path, before.get(path)));
+      if (!fs.lstatSync(`/${path}`).isDirectory()) files.push(fileAt(fs, path));
       else {
         folders.push(path);
         collect(`${path}/`);
@@ -61,7 +72,7 @@ export async function fillVolume(
 }
 
 /** A link to a file counts as that file. */
-function fileAt(fs: IFs, path: string, before: GroupFile | undefined): GroupFile {
+function fileAt(fs: IFs, path: string): VolumeFile {
   const stats = fs.existsSync(`/${path}`) ? fs.statSync(`/${path}`) : undefined;
   if (!stats?.isFile()) {
     throw new InputError(`FileGroup.build cannot keep "${path}": it is a link that leads to no file of the volume.`);
@@ -69,12 +80,7 @@ function fileAt(fs: IFs, path: string, before: GroupFile | undefined): GroupFile
   // As under the usual umask, which memfs does not have.
   const mode = Number(stats.mode) & 0o755;
   fs.chmodSync(`/${path}`, Number(stats.mode) | 0o400);
-  const bytes = Buffer.from(fs.readFileSync(`/${path}`));
-  const contentId = contentIdOfBytes(bytes);
-  const old = before && backingOf(before).entry;
-  if (before && old?.contentId === contentId && (old.mode & 0o755) === mode) return before;
-  const origin = old?.contentId === contentId ? old.origin : originOf();
-  return new GroupFile({ path, size: bytes.length, mode, contentId, origin }, sourceOfBytes(bytes));
+  return { path, mode, bytes: Buffer.from(fs.readFileSync(`/${path}`)) };
 }
 
 /** A stream that is left unfinished would otherwise give a part of its file, in silence. */

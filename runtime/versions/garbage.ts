@@ -1,6 +1,7 @@
-import { existsSync, lstatSync, readdirSync, rmSync } from "node:fs";
+import { existsSync, lstatSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
 import { syncFiles, syncFoldersNow } from "../disk/sync.ts";
+import { filesBelow, namesIn } from "../disk/walk.ts";
 import { hasCode, ifPresent, moveInto } from "../disk/whole-file.ts";
 import { lfsFile } from "./blobs.ts";
 import { contentIdOfBytes, objectHash } from "./content-id.ts";
@@ -219,17 +220,6 @@ function sweepLfs(repository: string, live: Set<string>, sweep: Sweep): number {
     if (inodeOf(path) === inode && sweep.remove(path)) removed++;
   }
   return removed;
-}
-
-function filesBelow(folder: string): string[] {
-  const children = ifPresent(() => readdirSync(folder, { withFileTypes: true })) ?? [];
-  return children.flatMap((child) =>
-    child.isDirectory() ? filesBelow(join(folder, child.name)) : join(folder, child.name),
-  );
-}
-
-function namesIn(folder: string): string[] {
-  return ifPresent(() => readdirSync(folder)) ?? [];
 }
 
 function sizeOf(path: string): number {

@@ -4,8 +4,9 @@
  * lacks the run is a removal that was cut short.
  */
 
-import { existsSync, readdirSync, rmSync } from "node:fs";
-import { ifPresent, writeDurably } from "../disk/whole-file.ts";
+import { existsSync, rmSync } from "node:fs";
+import { namesIn } from "../disk/walk.ts";
+import { writeDurably } from "../disk/whole-file.ts";
 import { sha256Hex } from "../model/sha256-hex.ts";
 import { scratchOf } from "./layout.ts";
 
@@ -26,7 +27,7 @@ export function runsNotedFor(repository: string, store: string): string[] {
 }
 
 function notes(repository: string): string[][] {
-  return (ifPresent(() => readdirSync(folderOf(repository))) ?? []).map((name) => name.split("@"));
+  return namesIn(folderOf(repository)).map((name) => name.split("@"));
 }
 
 function notePath(repository: string, runId: string, store: string): string {

@@ -4,17 +4,9 @@
  * commit copies them into its pack. An entry is a content id of 20 bytes, a size of 4, and the file's bytes.
  */
 import { randomBytes } from "node:crypto";
-import {
-  appendFileSync,
-  closeSync,
-  constants,
-  fstatSync,
-  openSync,
-  readdirSync,
-  readSync,
-  writeFileSync,
-} from "node:fs";
+import { appendFileSync, closeSync, constants, fstatSync, openSync, readSync, writeFileSync } from "node:fs";
 import { makeFolders, shareFile } from "../disk/group-access.ts";
+import { namesIn } from "../disk/walk.ts";
 import { abandon, ifPresent } from "../disk/whole-file.ts";
 import { contentIdOfBytes } from "./content-id.ts";
 import { journalsOf } from "./layout.ts";
@@ -97,7 +89,7 @@ export function findJournaled(repository: string, contentId: string): Journaled 
 
 export function listJournals(repository: string): string[] {
   const folder = journalsOf(repository);
-  const paths = (ifPresent(() => readdirSync(folder)) ?? []).map((name) => `${folder}/${name}`);
+  const paths = namesIn(folder).map((name) => `${folder}/${name}`);
   const indexes = known.get(repository);
   for (const path of indexes?.keys() ?? []) if (!paths.includes(path)) indexes?.delete(path);
   return paths;

@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
-import { readdirSync, readFileSync, statSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
+import { namesIn } from "../disk/walk.ts";
 import { ifPresent } from "../disk/whole-file.ts";
 import { packsOf } from "./layout.ts";
 
@@ -98,7 +99,7 @@ export function currentPacks(repository: string): PackIndex[] {
   const folder = packsOf(repository);
   const changedAt = packsChangedAt(repository);
   const earlier = new Map(known.get(repository)?.packs.map((pack) => [pack.stem, pack]));
-  const packs = (ifPresent(() => readdirSync(folder)) ?? [])
+  const packs = namesIn(folder)
     // Git gives packs other prefixes too, such as "loose-". Those that it is still writing start with a dot.
     .filter((name) => /^[^.].*\.idx$/.test(name))
     .map((name) => `${folder}/${name.slice(0, -".idx".length)}`)

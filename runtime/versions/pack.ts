@@ -1,5 +1,6 @@
 import { readdirSync, rmSync, statSync, unlinkSync } from "node:fs";
 import { basename, parse } from "node:path";
+import { namesIn } from "../disk/walk.ts";
 import { ifPresent } from "../disk/whole-file.ts";
 import { renewPack } from "./claim-object.ts";
 import { objectHash } from "./content-id.ts";
@@ -39,7 +40,7 @@ export async function packLooseObjects(repository: string, { atLeast = MANY } = 
 
 /** Each batch of a run may leave a pack, and every pack slows each search for an object. */
 async function joinSmallPacks(repository: string): Promise<void> {
-  const names = ifPresent(() => readdirSync(packsOf(repository))) ?? [];
+  const names = namesIn(packsOf(repository));
   // A pack for which stock git keeps further files, such as a bitmap, is left to git.
   const isTheirs = (name: string) => !/\.(pack|idx)$/.test(name);
   if (names.some((name) => name.startsWith("multi-pack-index"))) return;
@@ -70,9 +71,7 @@ async function joinSmallPacks(repository: string): Promise<void> {
 export function looseIds(repository: string): string[] {
   return readdirSync(`${repository}/objects`)
     .filter((folder) => /^[0-9a-f]{2}$/.test(folder))
-    .flatMap(
-      (folder) => ifPresent(() => readdirSync(`${repository}/objects/${folder}`))?.map((rest) => folder + rest) ?? [],
-    )
+    .flatMap((folder) => namesIn(`${repository}/objects/${folder}`).map((rest) => folder + rest))
     .filter(isObjectId);
 }
 

@@ -1,5 +1,7 @@
-import { readdirSync, readFileSync } from "node:fs";
-import { hasCode, ifPresent } from "../disk/whole-file.ts";
+import { readdirSync, readFileSync, statSync } from "node:fs";
+import { join, relative } from "node:path";
+import { filesBelow } from "../disk/walk.ts";
+import { ifPresent } from "../disk/whole-file.ts";
 import { looseIds } from "./pack.ts";
 import { currentPacks } from "./pack-index.ts";
 import { isObjectId } from "./read-object.ts";
@@ -44,13 +46,7 @@ export function heldByGit(repository: string): Set<string> {
 
 /** The files at or below a path, relative to the repository. */
 function filesUnder(repository: string, path: string): string[] {
-  try {
-    return readdirSync(`${repository}/${path}`, { withFileTypes: true }).flatMap((child) =>
-      child.isDirectory() ? filesUnder(repository, `${path}/${child.name}`) : `${path}/${child.name}`,
-    );
-  } catch (error) {
-    if (hasCode(error, "ENOTDIR")) return [path];
-    if (hasCode(error, "ENOENT")) return [];
-    throw error;
-  }
+  const top = join(repository, path);
+  if (statSync(top, { throwIfNoEntry: false })?.isFile()) return [path];
+  return filesBelow(top).map((file) => relative(repository, file));
 }

@@ -91,6 +91,15 @@ export async function askFile<T>(
   return found;
 }
 
+/**
+ * A stamp that the caller may store for a small file, at once, in the place of a note. There is one only if the file's
+ * mtime lies well before its ctime, so that a write in the same tick still shows, and only on a disk with fine times.
+ */
+export function lastingStamp(stats: BigIntStats): string | undefined {
+  const isSafe = stats.ctimeNs - stats.mtimeNs > 2n * FAT_TICK_NS && stats.ctimeNs % FAT_TICK_NS !== 0n;
+  return isSafe && stats.isFile() && stats.size < NOTED_BYTES ? stampOf(stats) : undefined;
+}
+
 /** The content that a file had when it was last hashed, and whether it still has that stamp. Nothing is hashed. */
 export function notedContent(
   stats: BigIntStats,

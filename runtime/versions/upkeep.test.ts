@@ -4,12 +4,13 @@ import { join } from "node:path";
 import { beforeEach, expect, onTestFinished, test, vi } from "vitest";
 import * as wholeFile from "../disk/whole-file.ts";
 import { contentIdOfBytes } from "./content-id.ts";
+import { collectGarbage } from "./garbage.ts";
 import { findPointer, lfsPath } from "./lfs.ts";
 import { packLooseObjects } from "./pack.ts";
 import { loosePath } from "./read-object.ts";
 import { completeMirror } from "./repository.ts";
 import { commitRun, expectValid, git, needs, newRepository, stored } from "./stock-git.test-support.ts";
-import { collectGarbage, deleteRunBranch, verifyCommit, verifyContent } from "./upkeep.ts";
+import { deleteRunBranch, verifyCommit, verifyContent } from "./upkeep.ts";
 
 beforeEach((context) => {
   needs(context);

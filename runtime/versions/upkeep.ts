@@ -15,8 +15,6 @@ import {
 } from "./refs.ts";
 import { allRefs } from "./roots.ts";
 
-export { collectGarbage } from "./garbage.ts";
-
 /** Says whether there was a branch. Its objects stay until garbage is collected. */
 export async function deleteRunBranch(repository: string, runId: string): Promise<boolean> {
   const ref = refOfRun(runId);

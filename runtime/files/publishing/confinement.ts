@@ -1,7 +1,7 @@
 import { join, relative, resolve } from "node:path";
+import { realPath } from "../../disk/real-path.ts";
 import { InputError } from "../../model/errors.ts";
 import { isInside } from "../../model/is-inside.ts";
-import { realPath } from "./paths.ts";
 
 /** `rastro reproduce` sets it for the run that it starts, to a `Confinement` as JSON. */
 export const CONFINEMENT_VARIABLE = "RASTRO_SAVE_INSIDE";
@@ -18,8 +18,8 @@ export function destinationOf(path: string): string {
   const setting = process.env[CONFINEMENT_VARIABLE];
   if (!setting) return path;
   const { into, root }: Confinement = JSON.parse(setting);
-  if (isInside(into, realPath(path))) return path;
-  const outside = isInside(into, resolve(path)) ? realPath(path) : resolve(path);
+  if (isInside(into, realPath(resolve(path)))) return path;
+  const outside = isInside(into, resolve(path)) ? realPath(resolve(path)) : resolve(path);
   const places = [
     ...(isInside(root, outside) ? [join(into, relative(root, outside))] : []),
     join(into, "elsewhere", outside),

@@ -1,23 +1,25 @@
-import { lstatSync, readdirSync, realpathSync, renameSync, rmSync, symlinkSync } from "node:fs";
+import { lstatSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { setImmediate } from "node:timers/promises";
+import { realPath } from "../../disk/real-path.ts";
 import { syncBytes } from "../../disk/sync.ts";
+import { namesIn } from "../../disk/walk.ts";
 import { abandon, hasCode, ifPresent } from "../../disk/whole-file.ts";
 import { counted } from "../../model/counted.ts";
 import { InputError } from "../../model/errors.ts";
 import type { FileEntry } from "../../model/file-entry.ts";
 import { isInside } from "../../model/is-inside.ts";
 import { SMALL_BYTES } from "../../versions/content-id.ts";
-import { keepingContent, noteContent } from "../../versions/stamps.ts";
+import { keepingContent, lastingStamp, NOTED_BYTES, noteContent } from "../../versions/stamps.ts";
 import type { Contents } from "../contents.ts";
 import { outOfOrder, setTime, timeOf } from "../file-times.ts";
 import { foldersAbove } from "../group-path.ts";
 import { tryLink } from "../hard-link.ts";
 import type { Claims, Layout, Placement } from "./layout.ts";
-import { type Listed, type Manifest, OWN_PREFIX, type Published } from "./manifest.ts";
+import { type Listed, type Manifest, nameIn, type Published } from "./manifest.ts";
 import type { Occupants } from "./occupant.ts";
 import type { Ownership } from "./ownership.ts";
-import { isReachedDirectly, shown } from "./paths.ts";
+import { isReachedDirectly, OWN_PREFIX, shown } from "./paths.ts";
 
 /** What a run works with while it holds the lock of a results folder. */
 export interface Visit {
@@ -26,8 +28,8 @@ export interface Visit {
   claims: Claims;
   ownership: Ownership;
   occupants: Occupants;
-  /** The real paths of the files that the run's sources read. */
-  inputs: ReadonlySet<string>;
+  /** Whether a source of the run read the file at this real path. */
+  isInput(path: string): boolean;
   /** Whether a source or a program of the run read the file. */
   wasRead(path: string): boolean;
   notice(text: string): void;
@@ -59,7 +61,7 @@ export async function fill(call: Call, visit: Visit): Promise<void> {
   const toWrite = await plan(call, manifest, visit);
   const byGroup = new Map<number, Placement[]>();
   for (const [file, published] of toWrite) {
-    manifest.pending.set(relative(root, file.path), published);
+    manifest.pending.set(nameIn(root, file.path), published);
     if (!byGroup.get(file.index)?.push(file)) byGroup.set(file.index, [file]);
   }
   for (const name of layout.folders.map((folder) => relative(root, folder))) {
@@ -86,7 +88,7 @@ export async function settlePending({ root, files, pending }: Manifest, occupant
   if (pending.size === 0) return false;
   const drafts = [...new Set([...pending.values()].map(({ run }) => draftPrefix(run)))];
   for (const folder of new Set(["", ...[...pending.keys()].flatMap(foldersAbove)])) {
-    for (const name of ifPresent(() => readdirSync(join(root, folder))) ?? []) {
+    for (const name of namesIn(join(root, folder))) {
       if (drafts.some((prefix) => name.startsWith(prefix))) rmSync(join(root, folder, name), { force: true });
     }
   }
@@ -103,26 +105,28 @@ export async function settlePending({ root, files, pending }: Manifest, occupant
 
 /** Enters the files that are there already, and gives those that are not. */
 async function plan(call: Call, manifest: Manifest, visit: Visit): Promise<Map<Placement, Published>> {
-  const { runId: run, occupants, ownership, inputs } = visit;
+  const { runId: run, occupants, ownership, isInput } = visit;
   const { root, step, link } = call;
   const toWrite = new Map<Placement, Published>();
   for (const file of call.layout.files) {
     call.signal?.throwIfAborted();
     const { contentId, size, mode } = file.entry;
-    const name = relative(root, file.path);
-    const there = isReachedDirectly(file.path) ? await occupants.at(file.path, size) : undefined;
+    const name = nameIn(root, file.path);
+    const there =
+      dirname(file.path) === root || isReachedDirectly(file.path) ? await occupants.at(file.path, size) : undefined;
     const before = there && "versions" in there ? manifest.files.get(name) : undefined;
     const listed = listing(call, ownership, before?.contentId === contentId ? before : undefined);
     const copy: Published = { run, step, since: run, contentId, size, mode, ...listed };
     const wanted: Published = link ? { ...copy, link, target: linkTarget(file.entry) } : copy;
     // An input must not become a link to itself.
     const isAsGood = (version: Published): boolean =>
-      version.contentId === contentId && (inputs.has(file.path) || isSameForm(version, wanted));
-    const kept = there?.kind === "published" ? there.versions.find(isAsGood) : undefined;
-    if (kept) manifest.files.set(name, { ...kept, run, step, ...listed });
+      version.contentId === contentId && (isSameForm(version, wanted) || isInput(file.path));
+    const published = there?.kind === "published" ? there : undefined;
+    const kept = published?.versions.find(isAsGood);
+    if (kept) manifest.files.set(name, { ...kept, run, step, ...listed, stamp: published?.stamp });
     else if (there?.kind === "user's" && there.contentId === contentId) {
       manifest.files.set(name, { ...copy, found: true });
-    } else if (inputs.has(file.path)) {
+    } else if (isInput(file.path)) {
       throw new InputError(`${file.path} is an input of this run, so no result can replace it. Choose another folder.`);
     } else toWrite.set(file, { ...wanted, unsynced: true });
   }
@@ -142,8 +146,9 @@ function isSameForm(a: Published, b: Published): boolean {
  * Copies all of a group's files before it renames any, so that a cancel or a full disk leaves the group as it was. It
  * counts the files that should have been links, and are copies.
  */
-async function writeGroup(files: Placement[], call: Call, { runId, contents, occupants }: Visit): Promise<number> {
-  const drafts = files.map(({ path }, at) => join(nearestFolder(path), `${draftPrefix(runId)}.${at}`));
+async function writeGroup(files: Placement[], call: Call, visit: Visit): Promise<number> {
+  const { runId, contents } = visit;
+  const drafts = files.map(({ path }, at) => join(nearestFolder(path, call.root), `${draftPrefix(runId)}.${at}`));
   let copied = 0;
   try {
     for (const [at, { entry }] of files.entries()) {
@@ -154,29 +159,34 @@ async function writeGroup(files: Placement[], call: Call, { runId, contents, occ
     }
     // A power cut could leave a part of a large file, which would pass for the user's. Small ones are synced later.
     await syncBytes(drafts.filter((_, at) => files[at].entry.size > SMALL_BYTES));
-    for (const [at, { path, entry }] of files.entries()) {
-      await occupants.makeFolder(call.root, dirname(path));
-      const replaced = lstatSync(path, { throwIfNoEntry: false });
-      // The user may have edited the file while a large one was copied, so this look comes last.
-      await occupants.makeRoom(path, entry.contentId);
-      const made = lstatSync(drafts[at]);
-      if (made.isFile()) {
-        // Tools such as make take a file for new only if its time has moved on.
-        if (replaced && replaced.mtimeMs >= made.mtimeMs && replaced.ino !== made.ino)
-          trySetTime(drafts[at], Date.now());
-        noteContent(drafts[at], contents.stamps, entry);
-      }
-      keepingContent(drafts[at], made.isFile() ? contents.stamps : undefined, () => {
-        renameSync(drafts[at], path);
-        // A rename does nothing when both names are of one file.
-        rmSync(drafts[at], { force: true });
-      });
-    }
+    for (const [at, file] of files.entries()) await placeDraft(drafts[at], file, call.root, visit);
     return copied;
   } catch (error) {
     for (const draft of drafts) rmSync(draft, { force: true });
     throw abandon(drafts[0], error);
   }
+}
+
+async function placeDraft(draft: string, { path, entry }: Placement, root: string, visit: Visit): Promise<void> {
+  const { contents, occupants } = visit;
+  await occupants.makeFolder(root, dirname(path));
+  // The user may have edited the file while a large one was copied, so this look comes last.
+  const replaced = lstatSync(path, { throwIfNoEntry: false });
+  if (replaced) {
+    await occupants.makeRoom(path, entry.contentId);
+    const made = lstatSync(draft);
+    // Tools such as make take a file for new only if its time has moved on.
+    if (made.isFile() && replaced.mtimeMs >= made.mtimeMs && replaced.ino !== made.ino) trySetTime(draft, Date.now());
+  }
+  const stamps = entry.size >= NOTED_BYTES && lstatSync(draft).isFile() ? contents.stamps : undefined;
+  if (stamps !== undefined) noteContent(draft, stamps, entry);
+  keepingContent(draft, stamps, () => {
+    renameSync(draft, path);
+    // A rename does nothing when both names are of one file.
+    if (replaced) rmSync(draft, { force: true });
+  });
+  const published = occupants.manifests.at(root).pending.get(nameIn(root, path));
+  if (published) published.stamp = lastingStamp(lstatSync(path, { bigint: true }));
 }
 
 /** False when a stored copy should have been linked to, and had to be copied. */
@@ -201,7 +211,7 @@ async function writeDraft(
  * without changing the user's own file.
  */
 function linkTarget({ external }: FileEntry): string | undefined {
-  return external === undefined ? undefined : (ifPresent(() => realpathSync(external)) ?? external);
+  return external === undefined ? undefined : realPath(external);
 }
 
 function draftPrefix(runId: string): string {
@@ -209,24 +219,25 @@ function draftPrefix(runId: string): string {
 }
 
 /** A draft must lie on the disk of its file, and the file's own folder may not exist yet. */
-function nearestFolder(path: string): string {
+function nearestFolder(path: string, root: string): string {
   const folder = dirname(path);
+  if (folder === root) return root;
   return ifPresent(() => lstatSync(folder, { throwIfNoEntry: false }))?.isDirectory() && isReachedDirectly(path)
     ? folder
-    : nearestFolder(folder);
+    : nearestFolder(folder, root);
 }
 
 /** An unchanged index must not look older than the data file that was just replaced beside it. */
 function orderTimes(written: Placement[], root: string, { claims, contents }: Visit): void {
   const now = Date.now();
-  const byGroup = new Map(
-    written.map(({ group }) => [group, [] as { path: string; actual: number; wanted: number }[]]),
-  );
-  for (const { path, group, entry } of claims.files()) {
-    const stats = byGroup.has(group) && isInside(root, path) ? ifPresent(() => lstatSync(path)) : undefined;
-    if (stats?.isFile()) byGroup.get(group)?.push({ path, actual: timeOf(stats), wanted: entry.modifiedMs ?? now });
-  }
-  for (const [{ path }, time] of [...byGroup.values()].flatMap(outOfOrder)) {
+  const byGroup = new Map(written.map(({ group }): [string, Placement[]] => [group, []]));
+  for (const file of claims.files()) byGroup.get(file.group)?.push(file);
+  const timed = ({ path, entry }: Placement) => {
+    const stats = isInside(root, path) ? ifPresent(() => lstatSync(path)) : undefined;
+    return stats?.isFile() ? { path, actual: timeOf(stats), wanted: entry.modifiedMs ?? now } : [];
+  };
+  const groups = [...byGroup.values()].filter((files) => files.length > 1);
+  for (const [{ path }, time] of groups.flatMap((files) => outOfOrder(files.flatMap(timed)))) {
     keepingContent(path, contents.stamps, () => trySetTime(path, time));
   }
 }

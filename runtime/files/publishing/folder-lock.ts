@@ -4,17 +4,17 @@
  * the file of a killed run can never remove a living one's.
  */
 import { randomBytes } from "node:crypto";
-import { existsSync, mkdirSync, readdirSync, readlinkSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readlinkSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { keepRenewed, silenceOf } from "../../disk/lease.ts";
 import { hasCode, ifPresent } from "../../disk/whole-file.ts";
 import { bootId } from "../../installation/machine.ts";
 import { sha256Hex } from "../../model/sha256-hex.ts";
-import { OWN_PREFIX } from "./manifest.ts";
+import { OWN_PREFIX } from "./paths.ts";
 
 const LOCK = `${OWN_PREFIX}ing.lock-`;
-const RENEW_MS = 5000;
 /** A holder on another machine cannot be asked whether it lives, so its lock counts as long as it is renewed. */
 const SILENT_ELSEWHERE_MS = 60_000;
 /** A living process that is silent for so long has probably been given the pid of a killed holder. */
@@ -38,11 +38,11 @@ export async function withLock<T>(
     name = tryLock(folder);
   }
   const path = join(folder, name);
-  const renewing = setInterval(() => ifPresent(() => utimesSync(path, new Date(), new Date())), RENEW_MS).unref();
+  const stopRenewing = keepRenewed(path);
   try {
     return await work(existsSync(join(folder, name.toUpperCase())));
   } finally {
-    clearInterval(renewing);
+    stopRenewing();
     rmSync(path, { force: true });
   }
 }
@@ -73,7 +73,7 @@ function tryLock(folder: string): string | undefined {
 
 function clearIfAbandoned(folder: string, name: string, now: number): boolean {
   const [machine, pid] = name.slice(LOCK.length).split("-");
-  const silence = now - (statSync(join(folder, name), { throwIfNoEntry: false })?.mtimeMs ?? 0);
+  const silence = silenceOf(join(folder, name), now);
   const isHeld = machine === MACHINE ? isAlive(Number(pid)) && silence < SILENT_HERE_MS : silence < SILENT_ELSEWHERE_MS;
   if (isHeld) return false;
   try {

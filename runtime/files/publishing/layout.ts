@@ -4,7 +4,7 @@ import type { FileEntry } from "../../model/file-entry.ts";
 import { fold, folderName } from "../../versions/names.ts";
 import { describeGroup, type FileGroup } from "../file-group.ts";
 import { foldersAbove } from "../group-path.ts";
-import { OWN_PREFIX } from "./manifest.ts";
+import { OWN_PREFIX } from "./paths.ts";
 
 /** Where one file of a group goes. */
 export interface Placement {

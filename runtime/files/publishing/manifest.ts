@@ -1,14 +1,13 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { z } from "zod";
+import { realPath } from "../../disk/real-path.ts";
 import { hasCode, ifPresent, writeAndRename } from "../../disk/whole-file.ts";
 import { InputError } from "../../model/errors.ts";
 import { isInside } from "../../model/is-inside.ts";
 import { pathProblem } from "../group-path.ts";
-import { realPath } from "./paths.ts";
+import { OWN_PREFIX } from "./paths.ts";
 
-/** The manifest, the locks and the drafts all have names that start so. */
-export const OWN_PREFIX = ".rastro-publish";
 export const MANIFEST = `${OWN_PREFIX}ed.json`;
 const FORMAT = 2;
 const LISTS = ["files", "pending", "folders"] as const;
@@ -46,6 +45,8 @@ export interface Published extends Listed {
   found?: true;
   /** No run that published it has succeeded yet, so it may not have reached the disk. */
   unsynced?: true;
+  /** While a small file has this stamp, it has these bytes and need not be read. */
+  stamp?: string;
 }
 
 const owners = z.array(
@@ -131,8 +132,8 @@ export class Manifests {
   /** What Rastro may have put at a real path, by any manifest above it. */
   versionsOf(path: string): Published[] {
     return this.#from(dirname(path)).flatMap(({ files, pending, root }) => {
-      const name = path.slice(root === "/" ? 1 : root.length + 1);
-      return [files.get(name) ?? [], pending.get(name) ?? []].flat();
+      const name = nameIn(root, path);
+      return [files.get(name), pending.get(name)].filter((version) => version !== undefined);
     });
   }
 
@@ -141,6 +142,11 @@ export class Manifests {
     this.#above.set(folder, found);
     return found;
   }
+}
+
+/** As `relative`, and much quicker, for a real path that is known to lie below `root`. */
+export function nameIn(root: string, path: string): string {
+  return path.slice(root === "/" ? 1 : root.length + 1);
 }
 
 /** The manifests in a folder and in those below it, as far as they are open to this user. No link is followed. */

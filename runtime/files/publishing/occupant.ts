@@ -1,18 +1,20 @@
-import { lstatSync, mkdirSync, readdirSync, readlinkSync, rmdirSync, rmSync } from "node:fs";
+import { lstatSync, mkdirSync, readdirSync, readlinkSync, renameSync, rmdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { hasCode, ifPresent } from "../../disk/whole-file.ts";
+import { counted } from "../../model/counted.ts";
 import { hasIntactContent } from "../../versions/blobs.ts";
-import { contentOfFile } from "../../versions/stamps.ts";
-import { Manifests, type Published } from "./manifest.ts";
+import { contentOfFile, lastingStamp } from "../../versions/stamps.ts";
+import type { Manifests, Published } from "./manifest.ts";
 import { describeOwner, type Ownership } from "./ownership.ts";
 import { shown } from "./paths.ts";
-import { NOT_IN_REPOSITORY, SetAside } from "./set-aside.ts";
+
+export const NOT_IN_REPOSITORY = "is not in the repository, so it would have been lost";
 
 /** What lies at a path of a results folder. */
 export type Occupant =
   | { kind: "none" }
   /** Rastro wrote it, and nobody has changed it. Each manifest that lists these bytes gives a version. */
-  | { kind: "published"; versions: Published[] }
+  | { kind: "published"; versions: Published[]; stamp?: string }
   /** Rastro wrote a file here, and it is empty, as a power cut leaves one. */
   | { kind: "emptied"; versions: Published[] }
   /** `contentId` is set for a file of the size that was asked about. */
@@ -20,30 +22,34 @@ export type Occupant =
 
 /** Tells Rastro's files from the user's, and makes room without losing any bytes. It serves one holding of the lock. */
 export class Occupants {
-  readonly manifests = new Manifests();
+  readonly manifests: Manifests;
   readonly setAside = new SetAside();
   readonly #ownership: Ownership;
   readonly #repository: string;
   readonly #stamps: string | undefined;
 
-  constructor(ownership: Ownership, repository: string, stamps: string | undefined) {
+  constructor(manifests: Manifests, ownership: Ownership, repository: string, stamps: string | undefined) {
+    this.manifests = manifests;
     this.#ownership = ownership;
     this.#repository = repository;
     this.#stamps = stamps;
   }
 
   async at(path: string, size?: number): Promise<Occupant> {
-    const stats = ifPresent(() => lstatSync(path, { throwIfNoEntry: false }));
+    const stats = ifPresent(() => lstatSync(path, { bigint: true, throwIfNoEntry: false }));
     if (stats === undefined) return { kind: "none" };
     const listed = this.manifests.versionsOf(path).filter(({ found }) => !found);
     const target = stats.isSymbolicLink() ? readlinkSync(path) : undefined;
-    const mayMatch = stats.isFile() && (stats.size === size || listed.some((each) => each.size === stats.size));
-    const contentId = mayMatch ? await this.#contentIdOf(path) : undefined;
+    const stamp = lastingStamp(stats);
+    // A power cut can take the bytes of a file that is not synced, and leave its stamp.
+    const stamped = stamp === undefined ? undefined : listed.find((each) => each.stamp === stamp && !each.unsynced);
+    const mayMatch = stats.isFile() && [size, ...listed.map((each) => each.size)].includes(Number(stats.size));
+    const contentId = stamped?.contentId ?? (mayMatch ? await this.#contentIdOf(path) : undefined);
     const versions = listed.filter((each) =>
       each.target === undefined ? each.contentId === contentId : each.target === target,
     );
-    if (versions.length > 0) return { kind: "published", versions };
-    if (listed.length > 0 && stats.isFile() && stats.size === 0) return { kind: "emptied", versions: listed };
+    if (versions.length > 0) return { kind: "published", versions, stamp };
+    if (listed.length > 0 && stats.isFile() && stats.size === 0n) return { kind: "emptied", versions: listed };
     return { kind: "user's", contentId };
   }
 
@@ -112,5 +118,35 @@ export function removeIfEmpty(folder: string): boolean {
   } catch (error) {
     if (hasCode(error, "ENOTEMPTY", "EEXIST", "ENOTDIR", "ENOENT", "EBUSY")) return false;
     throw error;
+  }
+}
+
+/** Renames what stands in a result's way and must not be lost, and tells of it. */
+export class SetAside {
+  /** By the reason, which finishes a sentence that starts with the file's name. */
+  readonly #moved = new Map<string, [from: string, to: string][]>();
+
+  move(path: string, reason: string): void {
+    const aside = freeNameBeside(path);
+    renameSync(path, aside);
+    if (!this.#moved.get(reason)?.push([path, aside])) this.#moved.set(reason, [[path, aside]]);
+  }
+
+  tell(notice: (text: string) => void): void {
+    for (const [reason, [[from, to], ...rest]] of this.#moved) {
+      const more = rest.length === 0 ? "" : ` The same goes for ${counted(rest.length, "more file")}.`;
+      notice(`${shown(from)} ${reason}. That version is now ${shown(to)}.${more}`);
+    }
+    this.#moved.clear();
+  }
+}
+
+/** The mark comes last, so that a glob such as `*.vcf` finds only the results. */
+function freeNameBeside(path: string): string {
+  let stem = path;
+  while (Buffer.byteLength(stem.slice(stem.lastIndexOf("/") + 1)) > 240) stem = stem.slice(0, -1);
+  for (let number = 1; ; number++) {
+    const name = `${stem}.yours${number === 1 ? "" : number}`;
+    if (!lstatSync(name, { throwIfNoEntry: false })) return name;
   }
 }

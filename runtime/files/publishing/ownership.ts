@@ -1,11 +1,12 @@
-import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, readFileSync, rmSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { makePrivateFolder } from "../../disk/group-access.ts";
+import { realPath } from "../../disk/real-path.ts";
+import { namesIn } from "../../disk/walk.ts";
 import { ifPresent, writeWhole } from "../../disk/whole-file.ts";
 import { sha256Hex } from "../../model/sha256-hex.ts";
 import { type Listed, manifestsUnder, type Owner, portable } from "./manifest.ts";
-import { realPath, shown } from "./paths.ts";
-import { notesOf } from "./publishing.ts";
+import { notesOf, shown } from "./paths.ts";
 
 /** A folder that a workflow has published at, and what the workflow was called then. It is a stored format. */
 interface Note {
@@ -94,7 +95,7 @@ export class Ownership {
   }
 
   *#readNotes(): Generator<Note> {
-    for (const name of ifPresent(() => readdirSync(this.#notes)) ?? []) {
+    for (const name of namesIn(this.#notes)) {
       // A note may have been forgotten meanwhile, or emptied by a power cut.
       const text = name.endsWith(".json") && ifPresent(() => readFileSync(join(this.#notes, name), "utf8"));
       const note: Note | undefined = text && text.at(-1) === "}" ? JSON.parse(text) : undefined;

@@ -1,22 +1,15 @@
-import { realpathSync } from "node:fs";
-import { basename, dirname, join, relative, resolve } from "node:path";
-import { hasCode } from "../../disk/whole-file.ts";
+import { dirname, join, relative } from "node:path";
+import { realPath } from "../../disk/real-path.ts";
 import { isInside } from "../../model/is-inside.ts";
 
-/** With the links resolved, as far as the path exists and is open to this user. */
-export function realPath(path: string): string {
-  const absolute = resolve(path);
-  try {
-    return realpathSync.native(absolute);
-  } catch (error) {
-    if (!hasCode(error, "ENOENT", "ENOTDIR", "EACCES", "ELOOP")) throw error;
-    return join(realPath(dirname(absolute)), basename(absolute));
-  }
-}
+export { realPath };
 
-/** Each file by the name that was given, in its real folder, and by the file that the name leads to. */
-export function realPaths(paths: Iterable<string>): Set<string> {
-  return new Set([...paths].flatMap((path) => [join(realPath(dirname(path)), basename(path)), realPath(path)]));
+/** The manifest, the locks and the drafts all have names that start so. */
+export const OWN_PREFIX = ".rastro-publish";
+
+/** Where a home notes the folders that its workflows have published at. */
+export function notesOf(home: string): string {
+  return join(home, "published-at");
 }
 
 /** False when a link stands in for one of the folders above the path. */

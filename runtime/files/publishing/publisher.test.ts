@@ -402,6 +402,19 @@ test("what a run that failed has written is still to be synced by the next that 
   expect(manifest().files["a/f"]).not.toHaveProperty("unsynced");
 });
 
+test("an edit that keeps a published file's size and time is noticed", async () => {
+  const { lab, out, run } = setUp({ "in/f": "one" });
+  fs.utimesSync(lab.path("in/f"), 1000, 1000);
+  const template = FileGroupTemplate.ofFile(lab.path("in/f"));
+  const once = () => run((ctx) => ctx.fileGroup(template).publishAt(out, { flat: true }));
+  await once();
+  await once();
+  fs.writeFileSync(join(out, "f"), "two");
+  fs.utimesSync(join(out, "f"), 1000, 1000.00001);
+  await once();
+  expect(tree(out)).toEqual({ f: "one", "f.yours": "two" });
+});
+
 test("a manifest of format 1 opens, and its files belong to the workflow that it names", async () => {
   const { out, publish, run, once, manifest } = setUp();
   await once({ a: { f: "1" }, b: { f: "2" }, none: {} });

@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, rmSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
+import { inRealFolder, realPath } from "../../disk/real-path.ts";
 import { syncFiles, syncFolders } from "../../disk/sync.ts";
 import { hasCode } from "../../disk/whole-file.ts";
 import { InputError } from "../../model/errors.ts";
@@ -10,12 +11,11 @@ import { foldersAbove } from "../group-path.ts";
 import { type Call, fill, type Visit } from "./fill.ts";
 import { withLock, withLocks } from "./folder-lock.ts";
 import { Claims, layOut, type Placement } from "./layout.ts";
-import { Leftovers } from "./leftovers.ts";
-import { MANIFEST, type Manifest, type Owner } from "./manifest.ts";
+import { MANIFEST, type Manifest, Manifests, nameIn, type Owner } from "./manifest.ts";
 import { Occupants } from "./occupant.ts";
 import { Ownership } from "./ownership.ts";
-import { realPath, realPaths, shown } from "./paths.ts";
-import { removeEmptyFolders, sweep } from "./sweep.ts";
+import { shown } from "./paths.ts";
+import { Leftovers, removeEmptyFolders, sweep } from "./sweep.ts";
 import { Tables } from "./tables.ts";
 
 export interface PublishingRun {
@@ -69,7 +69,7 @@ export class Publisher {
 
   /** Says that something which belongs in the folder could not be made. */
   missed(dir: string): void {
-    this.#incomplete.add(realPath(dir));
+    this.#incomplete.add(realPath(resolve(dir)));
   }
 
   /** When it resolves for a run that succeeded, all that the run published and saved is on disk. */
@@ -79,12 +79,13 @@ export class Publisher {
     const isWhole = (folder: string): boolean =>
       succeeded && ![...this.#incomplete].some((each) => overlap(folder, each));
     const earlier = this.#ownership.folders().filter((folder) => !roots.has(folder) && isWhole(folder));
-    if (succeeded) await this.#settle(onlyAdds ? [] : [...roots].filter(isWhole), earlier);
+    const manifests = new Manifests();
+    if (succeeded) await this.#settle(onlyAdds ? [] : [...roots].filter(isWhole), earlier, manifests);
     if (onlyAdds) return;
 
     const leftovers = new Leftovers(this.#ownership, this.#claims, notice);
     for (const root of new Set([...roots, ...this.#incomplete])) {
-      if (isWhole(root)) leftovers.ofLostWorkflows(root);
+      if (isWhole(root)) leftovers.ofLostWorkflows(manifests.at(root));
       else leftovers.inUnfinished(root);
     }
     leftovers.elsewhere(earlier);
@@ -94,7 +95,7 @@ export class Publisher {
     const { signal, saved } = how;
     try {
       mkdirSync(resolve(dir), { recursive: true });
-      const root = realPath(dir);
+      const root = realPath(resolve(dir));
       // Groups of one name from several calls of publishAt share a folder. A saved group has its own.
       const layout = layOut(groups, root, flat, (folder, holding) => saved && this.#claims.holdsOther(folder, holding));
       const call = { ...how, root, layout };
@@ -104,7 +105,7 @@ export class Publisher {
           this.#ownership.rememberEarlierIn(root);
           this.#ownership.remember(root);
         }
-        return this.#visit(async (visit) => {
+        return this.#visit(new Manifests(), async (visit) => {
           await this.#fill(call, visit);
           await this.#sweepGroups(call, visit);
         });
@@ -123,19 +124,18 @@ export class Publisher {
     }
   }
 
-  async #visit(work: (visit: Visit) => Promise<void>): Promise<void> {
+  async #visit(manifests: Manifests, work: (visit: Visit) => Promise<void>): Promise<void> {
     const { runId, contents, repository, notice } = this.#run;
-    const occupants = new Occupants(this.#ownership, repository, contents.stamps);
-    const inputs = realPaths(new Set([...this.#run.readBySources(), ...contents.originals().map(({ path }) => path)]));
-    // Programs read many files, and most visits never ask.
-    let byPrograms: Set<string> | undefined;
-    const wasRead = (path: string): boolean => {
-      byPrograms ??= realPaths(new Set(this.#run.readByPrograms()));
-      return inputs.has(path) || byPrograms.has(path);
-    };
+    const occupants = new Occupants(manifests, this.#ownership, repository, contents.stamps);
+    const isInput = askingRealPaths(() => [
+      ...this.#run.readBySources(),
+      ...contents.originals().map(({ path }) => path),
+    ]);
+    const isReadByPrograms = askingRealPaths(() => this.#run.readByPrograms());
+    const wasRead = (path: string): boolean => isInput(path) || isReadByPrograms(path);
     const [claims, ownership] = [this.#claims, this.#ownership];
     try {
-      await work({ runId, contents, notice, occupants, inputs, wasRead, claims, ownership });
+      await work({ runId, contents, notice, occupants, isInput, wasRead, claims, ownership });
     } finally {
       occupants.setAside.tell(notice);
     }
@@ -145,7 +145,7 @@ export class Publisher {
     await fill(call, visit);
     const { root, layout } = call;
     const { files } = visit.occupants.manifests.at(root);
-    const unsynced = layout.files.map(({ path }) => path).filter((path) => files.get(relative(root, path))?.unsynced);
+    const unsynced = layout.files.map(({ path }) => path).filter((path) => files.get(nameIn(root, path))?.unsynced);
     // The run goes on meanwhile, and its end reports a failure.
     const syncing = syncFiles([...unsynced, ...layout.folders]);
     syncing.catch(() => {});
@@ -156,7 +156,7 @@ export class Publisher {
    * Makes the run's folders equal to it, under all of their locks, so that of runs which overlap the last to succeed
    * prevails. Earlier results go from `roots`, also those that the manifests of `earlier` folders list.
    */
-  async #settle(roots: string[], earlier: string[]): Promise<void> {
+  async #settle(roots: string[], earlier: string[], manifests: Manifests): Promise<void> {
     // Another run forgets a folder that it clears away. One that the script itself has moved or deleted stays gone.
     for (const root of roots.filter((each) => !this.#ownership.remembers(each))) {
       mkdirSync(root, { recursive: true });
@@ -174,19 +174,19 @@ export class Publisher {
       ...this.tables.folders().filter((each) => existsSync(each)),
     ];
     await withLocks(locked, () =>
-      this.#visit(async (visit) => {
+      this.#visit(manifests, async (visit) => {
         for (const call of calls) if (wasDisturbed(call, visit)) await this.#fill(call, visit);
         for (const call of calls) await this.#sweepGroups(call, visit);
         await this.tables.restore((path) => this.#claims.hasFile(path));
         const covers = this.#inside(new Set(roots));
         for (const folder of swept) {
-          const manifest = visit.occupants.manifests.at(folder);
+          const manifest = manifests.at(folder);
           await sweep(manifest, (path, { saved }) => !saved && covers(path), visit);
           if (!manifest.isEmpty || !near.includes(folder)) continue;
           rmSync(join(folder, MANIFEST), { force: true });
           this.#ownership.forget(folder);
         }
-        await this.#markSynced(calls.map(({ root }) => visit.occupants.manifests.at(root)));
+        await this.#markSynced(calls.map(({ root }) => manifests.at(root)));
       }),
     );
     // A lock is a file in its folder, so the folder can go only now.
@@ -226,6 +226,18 @@ function wasDisturbed({ root, layout }: Call, { runId, occupants: { manifests } 
       return versions.length === 0 || versions.some(({ run }) => run !== runId);
     })
   );
+}
+
+/**
+ * Whether a real path is one of some files: by the name that was given, in its real folder, or by the file that the name
+ * leads to. The files are many and most visits never ask, so they are looked at only then.
+ */
+function askingRealPaths(files: () => Iterable<string>): (path: string) => boolean {
+  let real: Set<string> | undefined;
+  return (path) => {
+    real ??= new Set([...new Set(files())].flatMap((file) => [inRealFolder(resolve(file)), realPath(resolve(file))]));
+    return real.has(path);
+  };
 }
 
 function overlap(a: string, b: string): boolean {

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { join } from "node:path";
+import { notesOf } from "./paths.ts";
 import type { Publisher, PublishingRun } from "./publisher.ts";
 
 /** A run's publisher, which is loaded only if the run or an earlier one in its home has published. */
@@ -20,9 +20,4 @@ export class Publishing {
   async finish(succeeded: boolean): Promise<void> {
     if (this.#publisher || existsSync(notesOf(this.#run.owner.home))) await (await this.open()).finish(succeeded);
   }
-}
-
-/** Where a home notes the folders that its workflows have published at. */
-export function notesOf(home: string): string {
-  return join(home, "published-at");
 }

@@ -1,6 +1,7 @@
 import { lstatSync, mkdirSync, readdirSync, renameSync, rmSync, statSync } from "node:fs";
 import { writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { realPath } from "../../disk/real-path.ts";
 import { syncBytes } from "../../disk/sync.ts";
 import { draftPath, ifPresent } from "../../disk/whole-file.ts";
 import { hasContent, hasIntactContent } from "../../versions/blobs.ts";
@@ -8,8 +9,7 @@ import type { Content } from "../../versions/content-id.ts";
 import { contentOfFile } from "../../versions/stamps.ts";
 import type { Contents } from "../contents.ts";
 import { withLock } from "./folder-lock.ts";
-import { realPath } from "./paths.ts";
-import { NOT_IN_REPOSITORY, SetAside } from "./set-aside.ts";
+import { NOT_IN_REPOSITORY, SetAside } from "./occupant.ts";
 
 interface SavingRun {
   repository: string;

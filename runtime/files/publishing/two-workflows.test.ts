@@ -8,7 +8,7 @@ import { initRepository } from "../../versions/repository.ts";
 import { scratchFolder } from "../../versions/stock-git.test-support.ts";
 import { Contents } from "../contents.ts";
 import { describeGroup, FileGroup } from "../file-group.ts";
-import { OWN_PREFIX } from "./manifest.ts";
+import { OWN_PREFIX } from "./paths.ts";
 import { Publisher } from "./publisher.ts";
 
 const GROUPS = ["a", "b"];
