@@ -1,6 +1,6 @@
 import { checkContent } from "./blobs.ts";
 import { readCommit } from "./commits.ts";
-import { ATTRIBUTES, contentIdsIn } from "./lfs-attributes.ts";
+import { ATTRIBUTES, contentIdsIn } from "./lfs.ts";
 import { walkObjects } from "./reachable.ts";
 import { type Condition, checkObject, readObject } from "./read-object.ts";
 import {
@@ -14,8 +14,6 @@ import {
   scriptsRefOfRun,
 } from "./refs.ts";
 import { allRefs } from "./roots.ts";
-
-export { collectGarbage } from "./garbage.ts";
 
 /** Says whether there was a branch. Its objects stay until garbage is collected. */
 export async function deleteRunBranch(repository: string, runId: string): Promise<boolean> {
