@@ -4,8 +4,8 @@ import { FileGroup } from "../../files/file-group.ts";
 import type { Placement } from "../../files/publishing/layout.ts";
 import type { Publication } from "../../files/publishing/publisher.ts";
 import { InputError } from "../../model/errors.ts";
+import type { ActionScope } from "./action-scope.ts";
 import { ActionStopped } from "./action-state.ts";
-import type { ActionScope } from "./actions.ts";
 import { allPartitions } from "./step-state.ts";
 
 interface PlacedGroup {
@@ -27,7 +27,7 @@ export async function publishFiles(action: Action & { kind: "publish" }, scope: 
   if (run.preview !== undefined) return scheduler.keep(step);
   const { path: dir, flat, link } = action;
   try {
-    const whole = await scheduler.attempt(step);
+    const whole = await scheduler.tryToKeep(step);
     if (whole || run.setting.keepGoing) await putGroups({ dir, flat, link, saved: false, signal: run.cancel }, scope);
     if (!whole) throw new ActionStopped();
   } catch (error) {

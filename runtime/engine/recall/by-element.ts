@@ -9,8 +9,8 @@ import { reachesAccumulator } from "../tokens.ts";
 import { KnownResults } from "./known-results.ts";
 
 /** Only the first step of a task has any. */
-export function knownOf({ step, task: { task, stage } }: StepScope): Known | undefined {
-  return task.feed.kind === "parent" && step === stage.steps[task.start] ? task.feed.known : undefined;
+export function knownOf({ step, task }: StepScope): Known | undefined {
+  return task.feed.kind === "parent" && step === task.stage.steps[task.start] ? task.feed.known : undefined;
 }
 
 /** Calls the function for the inputs whose outputs are not known. It must be given each input once, in order. */

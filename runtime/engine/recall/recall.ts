@@ -5,17 +5,26 @@
  */
 import { digestOf } from "../../codec/canonical.ts";
 import { regionalSettings } from "../../functions/regional-settings.ts";
+import type { Pace } from "../../model/pace.ts";
 import type { PartitionRecord } from "../../model/records.ts";
-import type { Run } from "../driver/run.ts";
+import type { EarlierRuns } from "../driver/recorder.ts";
 import type { StepState } from "../driver/step-state.ts";
 import { readChunks } from "../frames.ts";
 import { HOLDS_SECRET } from "../secrets.ts";
-import { KEPT, type KeptPartition, type Known } from "../stage.ts";
+import { type Executor, KEPT, type KeptPartition, type Known } from "../stage.ts";
 import { Decoded } from "./decoded.ts";
 import { textsOf } from "./earlier-partition.ts";
 import { History } from "./history.ts";
 import { encodeKnown } from "./known-results.ts";
 import { Taken } from "./taken.ts";
+
+/** What a lookup needs of its run. */
+interface RecallScope {
+  executor: Executor;
+  earlier: EarlierRuns;
+  pace: Pace;
+  nextStage(): number;
+}
 
 export class Recall {
   readonly taken = new Taken();
@@ -25,7 +34,7 @@ export class Recall {
   private turn: Promise<unknown> = Promise.resolve();
 
   /** The results that are known for the inputs of one partition of the step. */
-  known(step: StepState, inputs: KeptPartition, halt: AbortSignal, run: Run): Promise<Known | undefined> {
+  known(step: StepState, inputs: KeptPartition, halt: AbortSignal, run: RecallScope): Promise<Known | undefined> {
     const looking = this.turn.then(() => this.lookUp(step, inputs, halt, run));
     this.turn = looking.catch(() => {});
     return looking;
@@ -35,7 +44,7 @@ export class Recall {
     step: StepState,
     inputs: KeptPartition,
     halt: AbortSignal,
-    run: Run,
+    run: RecallScope,
   ): Promise<Known | undefined> {
     const { executor, pace } = run;
     const count = step.parents[0].done.get(inputs.partition)?.record.count ?? 0;
@@ -56,7 +65,7 @@ export class Recall {
     return halt.aborted ? undefined : known;
   }
 
-  private async historyOf({ definition = "", record }: StepState, { earlier, pace }: Run): Promise<History> {
+  private async historyOf({ definition = "", record }: StepState, { earlier, pace }: RecallScope): Promise<History> {
     let history = this.histories.get(definition);
     if (history === undefined) {
       const today = regionalDigest();

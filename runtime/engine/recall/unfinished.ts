@@ -1,8 +1,7 @@
 /** A partition that failed or was stopped still holds the results of the inputs that its function got through. */
 import type { PartitionRecord } from "../../model/records.ts";
-import type { Claim } from "../driver/claim.ts";
 import type { Run } from "../driver/run.ts";
-import type { StepState } from "../driver/step-state.ts";
+import type { Claim, StepState } from "../driver/step-state.ts";
 import type { Failure, PartitionOutcome } from "../stage.ts";
 import { regionalDigest } from "./recall.ts";
 
