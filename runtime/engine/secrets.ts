@@ -17,6 +17,11 @@ export class Secrets {
     this.forms = spellingsOf(secrets);
   }
 
+  /** A run only ever gains secrets, so the same count means the same masks. */
+  get count(): number {
+    return this.forms.length;
+  }
+
   get any(): boolean {
     return this.forms.length > 0;
   }

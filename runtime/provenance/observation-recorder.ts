@@ -33,6 +33,8 @@ export class ObservationRecorder {
   private readonly ids = new Map<string, string>();
   /** The one that was used last comes first. */
   private bases: Base[] = [];
+  /** Tasks that did the same report the very same list. */
+  private readonly added = new WeakMap<Observation[], { id: string; secrets: number }>();
 
   constructor(store: Store, runId: string, write: (write: Write) => void) {
     this.runId = runId;
@@ -71,10 +73,13 @@ export class ObservationRecorder {
   }
 
   private add(observations: Observation[], secrets: Secrets): string {
+    const known = this.added.get(observations);
+    if (known?.secrets === secrets.count) return known.id;
     const lines = [...new Set(observations.map((each) => lineOf(each, secrets)))].sort();
     const digest = digestOf(lines.join("\n"));
     const id = this.ids.get(digest) ?? this.addNew(lines);
     this.ids.set(digest, id);
+    this.added.set(observations, { id, secrets: secrets.count });
     return id;
   }
 
