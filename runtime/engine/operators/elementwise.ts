@@ -55,7 +55,7 @@ export function oneAtATime(operation: Operation, scope: StepScope): ElementWork 
   const outputsOf = outputsFunction(operation, scope);
   const gate = scope.gate(1);
   return async ({ value }) => {
-    const leave = await gate();
+    const leave = await gate.pass();
     try {
       if (scope.halted) return undefined;
       const values: unknown[] = [];

@@ -41,7 +41,7 @@ export function programWork(program: Program, scope: StepScope): ElementWork {
     if (!(value instanceof FileGroup)) {
       throw new TypeError(`A program runs on file groups, and was given ${preview(value, 80)}.`);
     }
-    const leave = await ready();
+    const leave = await ready.pass();
     try {
       if (scope.halted) return undefined;
       const common = await preparedOnce(program, scope);

@@ -138,9 +138,12 @@ async function* feed(first: FlowStep, trails: string[], reading: StepScope): Asy
   const { task } = reading;
   const { host, contents } = task;
   if (task.feed.kind === "parent") {
-    for await (const { values } of readKept(task.feed.from, task)) {
-      for (const value of values) first.start(`${trails.length}`, value, trails.push(`${trails.length}`) - 1);
-    }
+    const { from } = task.feed;
+    await first.scope.gate(1).inTurn(async () => {
+      for await (const { values } of readKept(from, task)) {
+        for (const value of values) first.start(`${trails.length}`, value, trails.push(`${trails.length}`) - 1);
+      }
+    });
   } else {
     for (let seen = 0, end: unknown; end === undefined; ) {
       const news = await host.flow?.follow(seen);

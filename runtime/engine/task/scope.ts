@@ -5,13 +5,12 @@ import { encodeValue } from "../../codec/single-value.ts";
 import type { WrittenPage } from "../../codec/value-chunk-writer.ts";
 import type { Contents } from "../../files/contents.ts";
 import { FileGroup } from "../../files/file-group.ts";
-import { Pace } from "../../model/pace.ts";
 import type { InputFile } from "../../model/records.ts";
-import { Semaphore } from "../../model/semaphore.ts";
 import { readFrames } from "../frames.ts";
 import type { Secrets } from "../secrets.ts";
 import type { Failure, KeptPartition, Report, RunSetting, Stage, StageStep, Task, TaskHost } from "../stage.ts";
 import { encodeCause } from "./encode-cause.ts";
+import { Gate } from "./gate.ts";
 import { OwnTime } from "./own-time.ts";
 import type { Transformers } from "./transformers.ts";
 
@@ -48,9 +47,6 @@ export interface Input {
 }
 
 export type Inputs = AsyncIterable<Input>;
-
-/** Waits for room, and gives the function that makes room again. */
-export type Gate = () => Promise<() => void>;
 
 /** What the steps of one attempt at one task share. */
 export interface TaskScope extends Task {
@@ -136,9 +132,9 @@ export class StepScope {
     return failure;
   }
 
-  /** Bounds how many of the step's elements are in hand at once on this thread, in all of its partitions. */
+  /** The step's gate on this thread. The first call sets its width. */
   gate(width: number): Gate {
-    const gate = this.task.gates.get(this.step.id) ?? gateOf(width);
+    const gate = this.task.gates.get(this.step.id) ?? new Gate(width);
     this.task.gates.set(this.step.id, gate);
     return gate;
   }
@@ -150,13 +146,4 @@ export async function* readKept({ step, blocks }: KeptPartition, task: TaskScope
     yield { values, first };
     first += values.length;
   }
-}
-
-function gateOf(width: number): Gate {
-  const [room, pace] = [new Semaphore(width), new Pace()];
-  return async () => {
-    const leave = await room.acquire();
-    await pace.next();
-    return leave;
-  };
 }
