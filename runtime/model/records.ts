@@ -58,6 +58,8 @@ export interface RunRecord {
   preview?: number;
   /** Earlier runs whose steps this run reads. */
   uses: string[];
+  /** The runs whose stored work this run points to. That work outlasts them. */
+  reusedRuns?: string[];
   result?: Json;
   errors: ErrorRecord[];
 }
@@ -176,6 +178,8 @@ export interface PartitionRecord {
   reused: number;
   /** The run that really computed a reused partition. */
   reusedFrom?: string;
+  /** Where a reused partition's chunks and typed rows are stored, and the key by which it was found. */
+  chunksIn?: { runId: string; step: number; key: string };
   /** The number of elements in each chunk. Chunk `n` has values, lineage and, with an explicit schema, rows. */
   chunks: number[];
   /** For a step that combines by key: where each parent partition's group numbers are. */
@@ -250,6 +254,8 @@ export interface TaskRecord {
   /** The command of a program that is still running. Afterwards it is in `program`. */
   command?: string[];
   program?: ProgramRecord;
+  /** Set when `program` is stored in the cache entry of the task that ran it. A store gives the task back with it. */
+  cacheKey?: string;
   /** The run that really did a reused task, and the task there, as `STEP/ID`. */
   reusedFrom?: string;
   reusedTask?: string;
@@ -372,19 +378,43 @@ export interface FileRecord {
   savedFrom?: number;
 }
 
-/** Finished work that a later run may take instead of doing it again. */
+/** Says where a run has a finished partition, or a step, under its key. */
 export interface ReuseRecord {
   key: string;
   runId: string;
   step: number;
   partition: number;
-  /** The attempt of a reusable partition, or the id of a reusable program task. */
+  /** The attempt of the partition. */
   attempt: string;
   /** A program's output group, as an encoded value in base64. */
   output?: string;
   /** Where a program's input stands in its partition, and the task that really ran it, as `RUN/STEP/ID`. */
   place?: string;
   origin?: string;
+}
+
+/** What a program gave. It never changes, and names no run. */
+export interface ProgramResult {
+  /** The output group, with its files by content id, as an encoded value in base64. */
+  output: string;
+  program: ProgramRecord;
+}
+
+/** A key, and the task that ran the program. The result's observations and long logs are chunks of that task's run. */
+export interface CacheAddress {
+  key: string;
+  runId: string;
+  step: number;
+  task: string;
+}
+
+export interface CacheEntry extends CacheAddress {
+  result: ProgramResult;
+  /** Set when the run had other jobs with the key. */
+  replicate?: true;
+  /** Where the job stood, as `STEP:PARTITION:PLACE`, and when its run began. A replicate moves with its job. */
+  place: string;
+  at: string;
 }
 
 export interface AnnotationRecord {

@@ -1,7 +1,7 @@
 import type { RunRecord, StepRecord, TaskRecord } from "../model/records.ts";
 import type { Earlier } from "../programs/job.ts";
+import { MissingResultError } from "../stores/errors.ts";
 import type { Store } from "../stores/store.ts";
-import type { EarlierRuns } from "./earlier-runs.ts";
 
 /** How many of a workflow's latest runs are looked at. */
 const CANDIDATES = 20;
@@ -10,13 +10,13 @@ const CANDIDATES = 20;
 export class LastTasks {
   private readonly store: Store;
   private readonly run: RunRecord;
-  private readonly earlier: EarlierRuns;
+  private readonly earlier: () => Promise<RunRecord[]>;
   private runs: Promise<RunRecord[]> | undefined;
   private readonly steps = new Map<string, Promise<StepRecord[]>>();
   /** For each earlier run and step of this one, the tasks by group. Absent where that run had no such step. */
   private readonly tasks = new Map<string, Promise<Map<string, TaskRecord> | undefined>>();
 
-  constructor(store: Store, run: RunRecord, earlier: EarlierRuns) {
+  constructor(store: Store, run: RunRecord, earlier: () => Promise<RunRecord[]>) {
     this.store = store;
     this.run = run;
     this.earlier = earlier;
@@ -24,9 +24,9 @@ export class LastTasks {
 
   async of(step: StepRecord, group: string): Promise<Earlier> {
     const { name } = this.run;
-    this.runs ??= this.earlier
-      .runs()
-      .then((all) => all.filter((run) => run.name === name && run.provenance).slice(0, CANDIDATES));
+    this.runs ??= this.earlier().then((all) =>
+      all.filter((run) => run.name === name && run.provenance).slice(0, CANDIDATES),
+    );
     const runs = await this.runs;
     let reason = runs.length === 0 ? `there is no earlier run of "${name}"` : "the step is new";
     for (const { runId, repository } of runs) {
@@ -44,7 +44,11 @@ export class LastTasks {
     this.steps.set(runId, steps);
     const match = counterpart(step, await steps);
     if (match === undefined) return undefined;
-    const tasks = (await this.store.tasks(runId, match.id)).sort((a, b) => a.startedAt.localeCompare(b.startedAt));
+    const tasks = await this.store.tasks(runId, match.id).catch((error): TaskRecord[] => {
+      if (error instanceof MissingResultError) return [];
+      throw error;
+    });
+    tasks.sort((a, b) => a.startedAt.localeCompare(b.startedAt));
     const brief = (task: TaskRecord): TaskRecord => ({
       ...task,
       program: task.program && { ...task.program, stdout: "", stderr: "" },

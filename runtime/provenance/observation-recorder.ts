@@ -1,7 +1,7 @@
 import { DamagedDataError } from "../codec/bytes.ts";
 import type { Secrets } from "../engine/secrets.ts";
 import type { Observation, ObservationChain } from "../model/observations.ts";
-import type { TaskRecord } from "../model/records.ts";
+import type { ProgramRecord, TaskRecord } from "../model/records.ts";
 import type { Store, Write } from "../stores/store.ts";
 import { digestOf, encodePiece, ObservationSets, pieceKey, type StoredPiece } from "./observation-sets.ts";
 
@@ -29,6 +29,7 @@ export class ObservationRecorder {
   private readonly earlier: ObservationSets;
   private readonly write: (write: Write) => void;
   private readonly written = new Set<string>();
+  private readonly reusedPieces = new Set<string>();
   /** By the digest of all of a set's lines. */
   private readonly ids = new Map<string, string>();
   /** The one that was used last comes first. */
@@ -41,7 +42,7 @@ export class ObservationRecorder {
   }
 
   /**
-   * Reads the lists of an earlier task. A task may be reused only after this, since its sets are then copied from
+   * Reads the lists of an earlier task. A task may be reused only after this, since its sets are then taken from
    * memory. It gives nothing for a task whose lists are damaged.
    */
   async recall(task: TaskRecord): Promise<{ task: TaskRecord; observed?: ObservationChain } | undefined> {
@@ -68,6 +69,17 @@ export class ObservationRecorder {
     }
     for (const file of program.dependencies ?? []) this.met.add(lineOf({ kind: "declared", ...file }, secrets));
     return { ...task, program };
+  }
+
+  /** For a task that points to its result, whose lists stay where they are. */
+  reused({ observationSet, dependencies = [] }: ProgramRecord, secrets: Secrets): void {
+    for (let id = observationSet; id !== undefined && !this.reusedPieces.has(id); ) {
+      this.reusedPieces.add(id);
+      const { added, parent } = this.recalled(id).piece;
+      for (const line of added) this.met.add(line);
+      id = parent;
+    }
+    for (const file of dependencies) this.met.add(lineOf({ kind: "declared", ...file }, secrets));
   }
 
   private add(observations: Observation[], secrets: Secrets): string {
@@ -106,10 +118,15 @@ export class ObservationRecorder {
 
   private copy(id: string | undefined): void {
     if (id === undefined || this.written.has(id)) return;
-    const stored = this.earlier.known(id);
-    if (stored === undefined) throw new Error(`A task names the observations ${id}, which were never recalled.`);
+    const stored = this.recalled(id);
     this.copy(stored.piece.parent);
     this.store(stored);
+  }
+
+  private recalled(id: string): StoredPiece {
+    const stored = this.earlier.known(id);
+    if (stored === undefined) throw new Error(`A task names the observations ${id}, which were never recalled.`);
+    return stored;
   }
 
   private store({ id, piece, bytes }: StoredPiece): void {

@@ -7,8 +7,8 @@ import type { ChunkKey, InputFile, TaskRecord } from "../model/records.ts";
 import type { Store } from "../stores/store.ts";
 
 /*
- * A piece is stored as a chunk of each run that needs it, so it is spooled, copied and removed with the run, and no run
- * leans on another. Its bytes are the version, and then the piece as JSON, deflated.
+ * A piece is stored as a chunk of the run whose program read it, so it is spooled and copied like any other. Its bytes
+ * are the version, and then the piece as JSON, deflated.
  */
 const VERSION = 1;
 

@@ -76,14 +76,14 @@ export class RunReader {
     return all[partition]?.partition === partition ? all[partition] : all.find((each) => each.partition === partition);
   }
 
-  /** The values of a chunk, linked to the parents' chunks that it leans on. */
+  /** The values of a chunk, linked to the parents' chunks that it is a difference from. */
   async values({ partition, sequence }: Pick<ChunkPlace, "partition" | "sequence">): Promise<ValueChunk> {
     const chunks = (await this.valueStack(partition, sequence)).map((bytes) => new ValueChunk(bytes));
     for (const [at, chunk] of chunks.entries()) chunk.parent = chunks[at - 1];
     return chunks[chunks.length - 1];
   }
 
-  /** The bytes of a values chunk, after those of the chunks that it leans on. */
+  /** The bytes of a values chunk, after those of the chunks that it is a difference from. */
   async valueStack(partition: PartitionRecord, sequence: number): Promise<Uint8Array[]> {
     const bytes = await this.bytes(chunkKey(partition, "values", sequence));
     const { parentSequence } = new ValueChunk(bytes);

@@ -1,26 +1,25 @@
-import type { EarlierRuns as Reader, Recorder } from "../engine/driver/recorder.ts";
+import { isDeepStrictEqual } from "node:util";
+import { RunCache } from "../cache/run-cache.ts";
+import type { EarlierRuns, Recorder } from "../engine/driver/recorder.ts";
 import { MASK, Secrets } from "../engine/secrets.ts";
-import type { ChunkReport, LogReport, Report } from "../engine/stage.ts";
+import type { LogReport, Report } from "../engine/stage.ts";
 import type { Contents } from "../files/contents.ts";
-import { InputError } from "../model/errors.ts";
 import { isFileUse, located, type Observation } from "../model/observations.ts";
-import type { ActionRecord, ChunkKey, PartitionRecord, RunRecord, StepRecord, TaskRecord } from "../model/records.ts";
+import type { ActionRecord, PartitionRecord, RunRecord, StepRecord, TaskRecord } from "../model/records.ts";
 import { isSecretVariable } from "../model/secrets.ts";
-import type { Earlier, JobSearch } from "../programs/job.ts";
+import { entryOf } from "../stores/pointers.ts";
 import type { Store, Write } from "../stores/store.ts";
 import { BroughtInputs } from "./brought-inputs.ts";
 import { chunkWrites } from "./chunk-writes.ts";
-import { EarlierRuns } from "./earlier-runs.ts";
 import { FileRecorder } from "./file-recorder.ts";
-import { LastTasks } from "./last-tasks.ts";
 import { HEARTBEAT_MS } from "./liveness.ts";
 import { logPieceWrite } from "./log-pieces.ts";
 import { ObservationRecorder } from "./observation-recorder.ts";
-import { ProgramOffers } from "./program-offers.ts";
 import { ProjectKeeper } from "./project-keeper.ts";
-import { planKey, RunReader } from "./run-reader.ts";
+import { planKey } from "./run-reader.ts";
 import { ScriptKeeper } from "./script-keeper.ts";
 import { type Step, summarizeSteps } from "./step-summary.ts";
+import { StoredRuns } from "./stored-runs.ts";
 import { WithheldFiles } from "./withheld-files.ts";
 import { WriteQueue } from "./write-queue.ts";
 
@@ -35,14 +34,8 @@ export interface RecorderSetting {
 
 /** Writes one run's record. Every record passes through `write`, which masks the secrets. */
 export class StoreRecorder implements Recorder {
-  readonly earlier: Reader = {
-    hasDefinition: async (key) => (await this.earlierRuns.offers(key)).length > 0,
-    program: (search) => this.program(search),
-    partitions: (key) => this.earlierRuns.partitions(key),
-    work: (definition, digests) => this.earlierRuns.work(definition, digests),
-    frames: (partition, as) => this.earlierRuns.frames(partition, as),
-    recorded: (run, step) => this.recorded(run, step),
-  };
+  /** What the run asks of those before it. */
+  readonly earlier: EarlierRuns;
   private readonly run: RunRecord;
   private readonly setting: RecorderSetting;
   private readonly queue: WriteQueue;
@@ -51,11 +44,9 @@ export class StoreRecorder implements Recorder {
   private readonly scripts: ScriptKeeper;
   private readonly project: ProjectKeeper;
   private readonly observations: ObservationRecorder;
-  private readonly programs: ProgramOffers;
-  private readonly lastTasks: LastTasks;
-  private readonly earlierRuns: EarlierRuns;
+  private readonly cache: RunCache;
   private readonly toldUnobserved = new Set<string>();
-  private readonly offered = new Set<string>();
+  private readonly definitions = new Set<string>();
   private readonly heartbeat: NodeJS.Timeout;
   private readonly brought = new Map<number, BroughtInputs>();
   private readonly stepNotices = new Map<number, Set<string>>();
@@ -76,9 +67,21 @@ export class StoreRecorder implements Recorder {
     this.scripts = new ScriptKeeper(run, setting.contents);
     this.project = new ProjectKeeper(run, setting.contents.secretFiles);
     this.observations = new ObservationRecorder(setting.store, run.runId, (write) => this.queue.push(write));
-    this.earlierRuns = new EarlierRuns(setting.store, run.runId);
-    this.programs = new ProgramOffers(setting.store, run, this.earlierRuns);
-    this.lastTasks = new LastTasks(setting.store, run, this.earlierRuns);
+    const { store } = setting;
+    this.cache = new RunCache(
+      { get: (keys) => store.cached(keys), put: (record) => this.queue.push({ kind: "cache", record }) },
+      run,
+    );
+    const { cache, withheld, observations } = this;
+    this.earlier = new StoredRuns({
+      store,
+      run,
+      cache,
+      withheld,
+      observations,
+      recorder: this,
+      mask: (text) => this.secrets.text(text),
+    });
     this.heartbeat = setInterval(() => this.update({}), HEARTBEAT_MS).unref();
     this.update({});
   }
@@ -123,8 +126,11 @@ export class StoreRecorder implements Recorder {
     // The inputs go first, so that no reader sees a group without them.
     const inputs = this.brought.get(step)?.with(record);
     if (inputs) this.step(Object.assign(this.stepOf(step), { inputs }));
+    if (record.chunksIn) this.dependsOn(record.chunksIn.runId, "reusedRuns");
     this.write({ kind: "partition", record });
-    if (key !== undefined) this.write({ kind: "reuse", record: { key, runId, step, partition, attempt } });
+    // A partition that points to its chunks is found through the run that has them.
+    if (key !== undefined && !record.chunksIn)
+      this.write({ kind: "reuse", record: { key, runId, step, partition, attempt } });
     const attempts = this.rowAttempts.get(`${step}/${partition}`);
     for (const [other, stepName] of attempts ?? []) {
       if (other === attempt) continue;
@@ -151,8 +157,7 @@ export class StoreRecorder implements Recorder {
       else if (report.kind === "notice") this.stepNotice(report);
       else if (this.run.provenance) {
         this.tellIfUnobserved(report.record);
-        this.write({ kind: "task", record: this.observations.stored(withEnvMasked(report.record), this.secrets) });
-        if (report.reuse) this.queue.push({ kind: "reuse", record: this.programs.offer(report.reuse) });
+        this.write({ kind: "task", record: this.storedTask(report) });
       }
     }
     return this.queue.room();
@@ -200,58 +205,37 @@ export class StoreRecorder implements Recorder {
   }
 
   definition(key: string, step: number): void {
-    if (this.offered.has(key)) return;
-    this.offered.add(key);
+    if (this.definitions.has(key)) return;
+    this.definitions.add(key);
     this.queue.push({ kind: "reuse", record: { key, runId: this.run.runId, step, partition: 0, attempt: "" } });
   }
 
-  private async program(search: JobSearch): Promise<Earlier> {
-    const { resume } = this.run;
-    let withheld: string | undefined;
-    for (
-      let offer = await this.programs.take(search, !resume);
-      offer;
-      offer = await this.programs.take(search, !resume)
-    ) {
-      const lacking = await this.withheld.lackedBy(offer, await this.earlierRuns.secretFiles(offer.task.runId));
-      withheld ??= lacking;
-      if (lacking !== undefined) continue;
-      const recalled = await this.observations.recall(offer.task);
-      if (recalled !== undefined) return { kind: "offer", offer: { ...offer, ...recalled } };
-    }
-    if (withheld !== undefined) return { kind: "none", reasons: [withheld] };
-    if (!resume) return { kind: "none", reasons: [] };
-    return this.lastTasks.of(this.stepOf(search.step), this.secrets.text(search.group));
+  /** Notes that the run reads a step of another, or points to its work. */
+  dependsOn(runId: string, how: "uses" | "reusedRuns"): void {
+    const known = this.run[how] ?? [];
+    if (runId !== this.run.runId && !known.includes(runId)) this.update({ [how]: [...known, runId] });
   }
 
-  async copy(earlier: PartitionRecord[], step: number): Promise<boolean> {
-    for await (const { key, first, bytes } of this.earlierRuns.chunks(
-      earlier,
-      this.stepOf(step).fields !== undefined,
-    )) {
-      if (bytes === undefined || !isOfPartition(key.kind)) return false;
-      this.chunk({ ...key, holds: key.kind, step, first, bytes });
-      await this.queue.room();
+  /** Gives the record to store. A program that may be reused goes into the cache, and its task points there. */
+  private storedTask({ record, reuse }: Report & { kind: "task" }): TaskRecord {
+    const { secrets, observations } = this;
+    const whole = withEnvMasked(record);
+    const { program, ...pointer } = { ...whole, cacheKey: reuse?.key };
+    const maker = entryOf(pointer);
+    if (reuse === undefined || maker === undefined || program === undefined) return observations.stored(whole, secrets);
+    const job = { ...reuse, place: reuse.place ?? "" };
+    if (record.reusedFrom === undefined) {
+      const stored = observations.stored(whole, secrets).program ?? program;
+      this.cache.put(job, record.id, { output: reuse.output ?? "", program: maskRecord(stored, secrets) });
+      return pointer;
     }
-    return true;
-  }
-
-  private async recorded(
-    run: string,
-    name: string | number,
-  ): Promise<{ step: StepRecord; partitions: PartitionRecord[] }> {
-    const { store } = this.setting;
-    const latest = run === "latest" ? (await store.runs()).find(({ runId }) => runId !== this.run.runId) : undefined;
-    if (run === "latest" && latest === undefined) throw new InputError(`There is no earlier run in ${store.address}.`);
-    const reader = await RunReader.open(store, latest?.runId ?? run);
-    reader.requireProvenance();
-    const step = reader.find(name);
-    const partitions = (await reader.partitions(step.id)).filter(({ complete }) => complete);
-    if (partitions.length === 0 || partitions.length < step.partitions) {
-      throw new InputError(`Run ${reader.run.runId} did not finish the step "${step.name}", so it cannot be read.`);
-    }
-    if (step.runId !== this.run.runId) this.update({ uses: [...new Set([...this.run.uses, step.runId])] });
-    return { step, partitions };
+    // What was no secret to the run that made the result may be one to this run.
+    if (secrets.any && !isDeepStrictEqual(maskRecord(program, secrets), program))
+      return observations.stored(whole, secrets);
+    this.dependsOn(maker.runId, "reusedRuns");
+    observations.reused(program, secrets);
+    this.cache.reused(job, maker);
+    return pointer;
   }
 
   private log({ step, partition, task, stream, sequence, text }: LogReport): void {
@@ -298,7 +282,7 @@ export class StoreRecorder implements Recorder {
     return new Secrets(this.setting.secrets);
   }
 
-  private stepOf(id: number): StepRecord {
+  stepOf(id: number): StepRecord {
     const step = this.steps.get(id);
     if (step === undefined) throw new Error(`Step ${id} was reported before it was recorded.`);
     return step;
@@ -311,10 +295,6 @@ function withEnvMasked(task: TaskRecord): TaskRecord {
   if (task.program === undefined || names.length === 0) return task;
   const env = { ...task.program.env, ...Object.fromEntries(names.map((name) => [name, MASK])) };
   return { ...task, program: { ...task.program, env } };
-}
-
-function isOfPartition(kind: ChunkKey["kind"]): kind is ChunkReport["holds"] {
-  return kind === "values" || kind === "lineage" || kind === "rows" || kind === "groups";
 }
 
 /** Rastro's own ids and times are left alone: a short secret may occur in one by chance, and masking it would break the record. */
@@ -346,6 +326,9 @@ const OWN_FIELDS = new Set([
     "origin",
     "reusedFrom",
     "reusedTask",
+    "reusedRuns",
+    "chunksIn",
+    "cacheKey",
     "repository",
     "scripts",
     "modules",

@@ -1,8 +1,6 @@
-import { decodeValue } from "../codec/single-value.ts";
+import { filesOf } from "../cache/cache.ts";
 import type { Contents } from "../files/contents.ts";
-import { describeGroup, type FileGroup } from "../files/file-group.ts";
-import type { RunRecord, StepRecord } from "../model/records.ts";
-import type { FinishedProgram } from "../programs/job.ts";
+import type { CacheEntry, RunRecord, StepRecord } from "../model/records.ts";
 import type { Store } from "../stores/store.ts";
 import { hasContent } from "../versions/blobs.ts";
 
@@ -41,13 +39,11 @@ export class WithheldFiles {
   }
 
   /** Why an earlier result cannot be taken, if it has one of its run's `secretFiles` and this run lacks that file. */
-  async lackedBy({ reuse }: FinishedProgram, secretFiles: string[]): Promise<string | undefined> {
-    if (secretFiles.length === 0 || reuse.output === undefined) return undefined;
+  async lackedBy({ result, runId }: CacheEntry, secretFiles: string[]): Promise<string | undefined> {
     const { contents } = this.setting;
-    const group = decodeValue(Buffer.from(reuse.output, "base64"), contents) as FileGroup;
-    for (const entry of describeGroup(group).entries) {
+    for (const entry of secretFiles.length === 0 ? [] : filesOf(result, contents)) {
       if (secretFiles.includes(entry.contentId) && !(await contents.isPersisted(entry)))
-        return `its file ${entry.path} holds a secret, so run ${reuse.runId} did not store it`;
+        return `its file ${entry.path} holds a secret, so run ${runId} did not store it`;
     }
     return undefined;
   }

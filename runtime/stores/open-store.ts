@@ -1,3 +1,4 @@
+import { followingPointers } from "./pointers.ts";
 import type { Store } from "./store.ts";
 import { parseStoreAddress } from "./store-address.ts";
 
@@ -12,8 +13,8 @@ export async function openStore(options: StoreChoice & { create: boolean }): Pro
   const address = parseStoreAddress(options.home, options.store);
   if (address.kind === "sqlite") {
     const { openSqliteStore } = await import("./sqlite/store.ts");
-    return openSqliteStore(address.path, options.create);
+    return followingPointers(await openSqliteStore(address.path, options.create));
   }
   const { openCassandraStore } = await import("./cassandra/store.ts");
-  return openCassandraStore(address, options.create);
+  return followingPointers(await openCassandraStore(address, options.create));
 }

@@ -14,11 +14,22 @@ export const recordTables = {
   action: { name: "actions", key: ["run_id", "action"] },
   file: { name: "files", key: ["run_id", "step", "partition", "ordinal", "path", "attempt"] },
   reuse: { name: "reuse", key: ["run_id", "reuse_key"] },
+  cache: { name: "cache_entries", key: ["run_id", "cache_key", "step", "task"] },
   annotation: { name: "annotations", key: ["run_id", "element", "name"] },
 } as const satisfies Record<RecordKind, { name: string; key: readonly string[] }>;
 
 /** The order in which a dump gives records: each after those that it refers to, and the run's own last. */
-export const dumpOrder = ["step", "partition", "task", "file", "action", "annotation", "reuse", "run"] as const;
+export const dumpOrder = [
+  "cache",
+  "step",
+  "partition",
+  "task",
+  "file",
+  "action",
+  "annotation",
+  "reuse",
+  "run",
+] as const;
 
 /** What stands beside a record's JSON: its key, and what a person would filter by. */
 export function recordColumns(write: RecordWrite): { [column: string]: string | number | undefined } {
@@ -68,6 +79,8 @@ function ownColumns({ kind, record }: RecordWrite): { [column: string]: string |
     }
     case "reuse":
       return { reuse_key: record.key };
+    case "cache":
+      return { cache_key: record.key, step: record.step, task: record.task };
     case "annotation":
       return { element: record.element, name: record.key, value: record.value };
   }

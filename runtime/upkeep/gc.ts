@@ -1,12 +1,12 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join, sep } from "node:path";
 import { inspect } from "node:util";
-import { decodeValue } from "../codec/single-value.ts";
-import { describeGroup, type FileGroup } from "../files/file-group.ts";
+import { filesOf } from "../cache/cache.ts";
 import { InputError } from "../model/errors.ts";
 import type { RunRecord } from "../model/records.ts";
 import type { Home } from "../provenance/home.ts";
 import type { Readers } from "../query/readers.ts";
+import { entryOf } from "../stores/pointers.ts";
 import { syncSpool } from "../stores/spool/sync-spool.ts";
 import { type Collected, collectGarbage } from "../versions/garbage.ts";
 import { RUN_REFS } from "../versions/refs.ts";
@@ -14,6 +14,7 @@ import { allRefs } from "../versions/roots.ts";
 import { forgetStamps, stampsOf } from "../versions/stamps.ts";
 import { type Holding, holdingsOf } from "./holdings.ts";
 import { type Dropped, dropContents, findIntermediates } from "./intermediates.ts";
+import { release } from "./release.ts";
 import { finishRemovals } from "./remove.ts";
 
 export interface GcOptions {
@@ -44,7 +45,7 @@ const CLOCK_SLACK_MS = 2000;
 /** Nothing says when a file is gone for good, so old stamps go by age. That costs one more hash. */
 const STAMPS_KEPT_MS = 90 * 24 * 3_600_000;
 
-/** Removes from the repository what no branch and no run of this store needs, and compacts the store. */
+/** Removes from the repository what no branch and no run of this store needs, and from the store what no run points to. */
 export async function gc(readers: Readers, home: Home, options: GcOptions = {}): Promise<GcResult> {
   const started = Date.now() - CLOCK_TICK_MS;
   const { store, repository } = readers;
@@ -52,6 +53,7 @@ export async function gc(readers: Readers, home: Home, options: GcOptions = {}):
   if (!dryRun) {
     await syncSpool(home);
     await finishRemovals(readers, home);
+    await release(store);
   }
   const holdings = await holdingsOf(readers);
   const runs = holdings.map(({ run }) => run);
@@ -103,7 +105,7 @@ function mayBeShared({ home, repository }: Home, runs: RunRecord[]): boolean {
 
 async function* contentsOf(
   { store, contents }: Readers,
-  { run, files }: Holding,
+  { run, steps, files }: Holding,
   keepsFailures: boolean,
 ): AsyncGenerator<string> {
   const { runId, status } = run;
@@ -111,12 +113,13 @@ async function* contentsOf(
   for (const contentId of run.secretFiles ?? []) dropped.add(contentId);
   for (const { contentId } of files) if (!dropped.has(contentId)) yield contentId;
   // A program may have finished just before its run ended, with its output stored for --resume but not committed.
-  for await (const write of status === "succeeded" ? [] : store.dump(runId)) {
-    const failed = write.kind === "task" && keepsFailures ? write.record.program?.failedDirectory : undefined;
-    for (const { contentId } of failed ? [...failed.inputs, ...failed.left] : [])
+  for (const { id } of status === "succeeded" ? [] : steps) {
+    const tasks = await store.tasks(runId, id, { asStored: true });
+    const failed = keepsFailures ? tasks.flatMap(({ program }) => program?.failedDirectory ?? []) : [];
+    const entries = await store.cacheEntries(tasks.flatMap((task) => entryOf(task) ?? []));
+    const outputs = entries.flatMap((entry) => (entry ? filesOf(entry.result, contents) : []));
+    for (const { contentId } of [...failed.flatMap(({ inputs, left }) => [...inputs, ...left]), ...outputs]) {
       if (!dropped.has(contentId)) yield contentId;
-    if (write.kind !== "reuse" || write.record.output === undefined) continue;
-    const group = decodeValue(Buffer.from(write.record.output, "base64"), contents) as FileGroup;
-    for (const { contentId } of describeGroup(group).entries) if (!dropped.has(contentId)) yield contentId;
+    }
   }
 }

@@ -1,6 +1,7 @@
 import { sep } from "node:path";
 import { hasCode } from "../disk/whole-file.ts";
 import { InputError } from "../model/errors.ts";
+import type { RunRecord } from "../model/records.ts";
 import type { Home } from "../provenance/home.ts";
 import { withTrueStatus } from "../provenance/liveness.ts";
 import { dropJobsOfRun } from "../provenance/workspaces.ts";
@@ -11,8 +12,10 @@ import { syncSpool } from "../stores/spool/sync-spool.ts";
 import type { Store } from "../stores/store.ts";
 import { forgetHolder, hasOtherHolder, noteHolder, runsNotedFor } from "../versions/holders.ts";
 import { deleteRunBranch } from "../versions/upkeep.ts";
+import { isResuming, release } from "./release.ts";
 
-/** Removes a run's record and its branch. The bytes of its files stay until garbage is collected. */
+/** Removes a run's record and its branch. The work that other runs reused stays, and so do the bytes of its files,
+ * until garbage is collected. */
 export async function removeRun(readers: Readers, home: Home, name: string): Promise<{ runId: string }> {
   // Writes that still wait in a spool would bring the run back.
   await syncSpool(home);
@@ -28,12 +31,7 @@ export async function removeRun(readers: Readers, home: Home, name: string): Pro
       `Run ${runId} cannot go, because traces lead into it from ${users.join(", ")}. Remove those first.`,
     );
   }
-  const resuming = others.find((other) => other.status === "running" && other.resume);
-  if (resuming) {
-    throw new InputError(
-      `Run ${resuming.runId} is running with --resume, and may be reading run ${runId}. Wait for it to end.`,
-    );
-  }
+  refuseDuring(others.find(isResuming), runId);
   await dropJobsOfRun(home, runId);
   // In this order, a crash leaves no record that names a missing commit, and no branch that nothing would remove.
   try {
@@ -45,9 +43,16 @@ export async function removeRun(readers: Readers, home: Home, name: string): Pro
     // A full disk is when a run most needs to go.
     if (!hasCode(error, "ENOSPC", "EDQUOT")) throw error;
   }
-  await readers.store.remove(runId);
+  refuseDuring(await release(readers.store, run), runId);
   await finishRemovals(readers, home, runId);
   return { runId };
+}
+
+function refuseDuring(resuming: RunRecord | undefined, runId: string): void {
+  if (resuming === undefined) return;
+  throw new InputError(
+    `Run ${resuming.runId} is running with --resume, and may be reading run ${runId}. Wait for it to end.`,
+  );
 }
 
 /** Deletes the branches of the runs that this store has removed, unless another store has a copy of the run. */

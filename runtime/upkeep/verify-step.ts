@@ -18,6 +18,7 @@ export async function* stepProblems(readers: Readers, reader: RunReader, step: S
   }
   const plan = await reader.store.chunk(planKey(step.runId, step.id));
   if (plan !== undefined && !isIntact(plan)) yield "Its stored functions are damaged.";
+  yield* attempt("Its tasks", async () => void (await reader.store.tasks(step.runId, step.id)));
   const parents = await Promise.all(step.parents.map((id) => sizesOf(reader, reader.step(id).id)));
   if (step.origin) {
     const earlier = await sizesOf(await readers.run(step.origin.runId), step.origin.step);

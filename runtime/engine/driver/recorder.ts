@@ -30,7 +30,7 @@ export interface EarlierWork {
 export interface Recorder {
   /** `plan` is the step's encoded work, given once. */
   step(record: StepRecord, plan?: Uint8Array): void;
-  /** With a key, the partition is offered for reuse. */
+  /** With a key, later runs may reuse the partition. */
   partition(record: PartitionRecord, key?: string): void;
   action(record: ActionRecord): void;
   /** Resolves when there is room for more. */
@@ -43,8 +43,6 @@ export interface Recorder {
   flush(): Promise<void>;
   /** Notes that the step has work for later runs that have the same definition. */
   definition(key: string, step: number): void;
-  /** Copies the chunks of earlier partitions of one step into a step of this run. False if any is gone. */
-  copy(earlier: PartitionRecord[], step: number): Promise<boolean>;
 }
 
 /** Where a run asks what the runs before it did. */
@@ -57,6 +55,11 @@ export interface EarlierRuns {
   partitions(key: string): Promise<PartitionRecord[]>;
   /** For each of the latest runs with the definition, newest first: the work of its steps with those digests. */
   work(definition: string, digests: StepRecord["digests"]): Promise<EarlierWork[][]>;
+  /**
+   * Makes the chunks of earlier partitions of one step readable as those of a step of this run. They are copied only
+   * for a step whose typed rows go to another table. Gives nothing if any is gone or damaged.
+   */
+  adopt(earlier: PartitionRecord[], step: StepRecord): Promise<"pointed" | "copied" | undefined>;
   /** The stored values of a partition, as frames in which they stand under the id `as`. */
   frames(partition: PartitionRecord, as: number): AsyncIterable<Uint8Array>;
   /** A finished step of an earlier run, which this run then depends on. */

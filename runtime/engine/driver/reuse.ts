@@ -13,7 +13,7 @@ import { allPartitions, type StepState } from "./step-state.ts";
 
 const wholeInputs = new WeakMap<StepState, string>();
 
-/** The key under which a finished partition is offered and looked for. The partitions that it reads must be done. */
+/** The key under which a finished partition is cached and looked for. The partitions that it reads must be done. */
 export function keyOf(step: StepState, partition: number): string | undefined {
   if (step.definition === undefined) return undefined;
   return partitionKey(step.definition, partition, step.record.partitions, inputsOf(step, partition));
@@ -47,7 +47,7 @@ function digestOfInputs(step: StepState, partition: number): string {
   );
 }
 
-/** Records a finished partition, and offers it to later runs. */
+/** Records a finished partition, so that later runs can find it. */
 export function offerPartition(step: StepState, record: PartitionRecord, { recorder }: Run): void {
   recorder.partition(record, keyOf(step, record.partition));
   // A step that is looked for cannot flow, and an empty partition is not worth that.
@@ -58,8 +58,8 @@ export function offerPartition(step: StepState, record: PartitionRecord, { recor
 /** True if an earlier run had the partition. The partitions that it reads must be done. */
 export async function reusePartition(step: StepState, partition: number, run: Run): Promise<boolean> {
   if (!step.offered || traitsOf(step.plan.operation).shape === "shuffle") return false;
-  for (const offer of await run.earlier.partitions(keyOf(step, partition) ?? "")) {
-    if (run.recall.taken.takeWhole(offer) && (await adopt(step, [offer], run))) return true;
+  for (const found of await run.earlier.partitions(keyOf(step, partition) ?? "")) {
+    if (run.recall.taken.takeWhole(found) && (await adopt(step, [found], run))) return true;
   }
   return false;
 }
@@ -68,9 +68,9 @@ export async function reusePartition(step: StepState, partition: number, run: Ru
 export async function reuseShuffle(step: StepState, run: Run): Promise<boolean> {
   const search = async (): Promise<boolean> => {
     const keys = allPartitions(step).map((partition) => keyOf(step, partition) ?? "");
-    const offers = await Promise.all(keys.map((key) => run.earlier.partitions(key)));
-    for (const { runId, step: id } of offers[0]) {
-      const set = offers.flatMap((each) => each.filter((offer) => offer.runId === runId && offer.step === id));
+    const found = await Promise.all(keys.map((key) => run.earlier.partitions(key)));
+    for (const { runId, step: id } of found[0]) {
+      const set = found.flatMap((each) => each.filter((one) => one.runId === runId && one.step === id));
       if (set.some(({ notReusable }) => notReusable !== undefined)) continue;
       if (set.length === step.record.partitions && (await adopt(step, set, run))) return true;
     }
@@ -82,9 +82,11 @@ export async function reuseShuffle(step: StepState, run: Run): Promise<boolean> 
 
 async function adopt(step: StepState, earlier: PartitionRecord[], run: Run): Promise<boolean> {
   const { id } = step.record;
-  if (!(await run.recorder.copy(earlier, id))) return false;
+  const how = await run.earlier.adopt(earlier, step.record);
+  if (how === undefined) return false;
   for (const old of earlier) {
     const { partition, count } = old;
+    const home = old.chunksIn ?? old;
     const record = {
       ...old,
       byElement: byElementOf(step, partition, old.byElement?.ms),
@@ -92,6 +94,8 @@ async function adopt(step: StepState, earlier: PartitionRecord[], run: Run): Pro
       step: id,
       reused: count,
       reusedFrom: old.reusedFrom ?? old.runId,
+      chunksIn:
+        how === "copied" ? undefined : { runId: home.runId, step: home.step, key: keyOf(step, partition) ?? "" },
     };
     let kept: Promise<KeptPartition> | undefined;
     step.done.set(partition, { record, kept: () => (kept ??= put(run.earlier.frames(old, id), id, partition, run)) });

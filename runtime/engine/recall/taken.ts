@@ -32,7 +32,9 @@ export class Taken {
 const places = new WeakMap<PartitionRecord, string>();
 
 function placeOf(record: PartitionRecord): string {
-  const place = places.get(record) ?? `${record.runId}/${record.step}/${record.partition}`;
+  // A partition is the same work in every run that points to its chunks.
+  const { runId, step } = record.chunksIn ?? record;
+  const place = places.get(record) ?? `${runId}/${step}/${record.partition}`;
   places.set(record, place);
   return place;
 }

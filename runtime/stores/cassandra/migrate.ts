@@ -20,7 +20,9 @@ export async function migrate(connection: Connection, create: boolean): Promise<
   let format = await readFormat(connection);
   if (!format?.version && !create) throw new NoStoreError(shown);
   format ??= await beginStore(connection);
-  for (const { version, script } of pendingMigrations("cassandra", format.version, shown)) {
+  const pending = pendingMigrations("cassandra", format.version, shown);
+  // A reader takes the store as it is, since it may have no right to change it.
+  for (const { version, script } of create ? pending : []) {
     for (const statement of script.replace(/^--.*$/gm, "").split(";")) {
       if (statement.trim()) await changeTable(connection, format.store_id, statement.trim());
     }

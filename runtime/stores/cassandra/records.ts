@@ -45,7 +45,9 @@ export async function readRecords<Kind extends RecordKind>(
   places: Place[],
 ): Promise<RecordOf<Kind>[]> {
   // Cassandra refuses to look for an empty partition key.
-  const possible = places.filter(({ where }) => where.run_id !== "" && where.reuse_key !== "");
+  const possible = places.filter(
+    ({ where }) => where.run_id !== "" && where.reuse_key !== "" && where.cache_key !== "",
+  );
   const rows = await concurrently(possible, (place) =>
     connection.select<{ run_id: string; record: string }>(["run_id", "record"], place),
   );
@@ -106,6 +108,8 @@ function listingOf({ kind, record }: RecordWrite): Listing {
     }
     case "reuse":
       return { ...run, place: placeIn(kind, record.runId, { reuse_key: columnText(record.key) }) };
+    case "cache":
+      return { ...run, place: placeIn(kind, record.runId, { cache_key: columnText(record.key) }) };
     default:
       return { ...run, place: placeIn(kind, record.runId) };
   }

@@ -8,7 +8,6 @@ import { cassandraDocuments } from "./documents.ts";
 import { migrate } from "./migrate.ts";
 import { Places } from "./partition-list.ts";
 import {
-  contentPlace,
   filesWithContent,
   placeIn,
   placesOfAllRuns,
@@ -17,6 +16,7 @@ import {
   taskPlace,
   writeRecords,
 } from "./records.ts";
+import { removeRun } from "./remove.ts";
 import { RowCatalogue } from "./row-catalogue.ts";
 import { dropRows, dumpRows, type RowStorage, writeRows } from "./typed-rows.ts";
 
@@ -38,7 +38,8 @@ export async function openCassandraStore(
 
 function cassandraStore(storage: RowStorage): Store {
   const { connection, places } = storage;
-  const read = <Kind extends RecordKind>(kind: Kind, ...where: Place[]) => readRecords(connection, kind, where);
+  const read = <Kind extends RecordKind>(kind: Kind, where: Place | Place[]) =>
+    readRecords(connection, kind, [where].flat());
   const listed = async <Kind extends RecordKind>(kind: Kind, runId: string, within: Place["where"]) =>
     readRecords(connection, kind, await places.of(columnText(runId), kind, within));
 
@@ -46,7 +47,7 @@ function cassandraStore(storage: RowStorage): Store {
     address: connection.address.shown,
     write: (writes) => write(storage, writes),
     runs: async () =>
-      (await read("run", ...placesOfAllRuns())).sort((a, b) =>
+      (await read("run", placesOfAllRuns())).sort((a, b) =>
         compareKeys([b.startedAt, b.runId], [a.startedAt, a.runId]),
       ),
     run: async (runId) => (await read("run", runPlace(runId)))[0],
@@ -64,9 +65,18 @@ function cassandraStore(storage: RowStorage): Store {
     files: (runId, step, partition) => listed("file", runId, partition === undefined ? { step } : { step, partition }),
     filesWithContent: (contentId) => filesWithContent(connection, contentId),
     reusable: (key) => read("reuse", { table: "reuse", where: { reuse_key: columnText(key) } }),
+    cached: (keys) =>
+      read(
+        "cache",
+        keys.map((key) => ({ table: "cache_entries", where: { cache_key: key } })),
+      ),
+    cacheEntries: (addresses) =>
+      concurrently(addresses, async ({ runId, key, step, task }) => {
+        return (await read("cache", placeIn("cache", runId, { cache_key: key, step, task: columnText(task) })))[0];
+      }),
     annotations: (runId) => read("annotation", placeIn("annotation", runId)),
     dump: (runId) => dump(storage, runId),
-    remove: (runId) => remove(storage, runId),
+    remove: (runId, keep) => removeRun(storage, runId, keep),
     // Cassandra gives space back by itself, once a table's grace period has passed.
     compact: async () => {},
     documents: cassandraDocuments(connection),
@@ -88,6 +98,7 @@ async function write(storage: RowStorage, writes: readonly Write[]): Promise<voi
     if (one.kind === "rows") await writeRows(storage, one.record);
     if (one.kind === "dropRows") await dropRows(storage, one.record);
   }
+  await writeRecords(connection, places, ofKinds("cache"));
   await writeRecords(connection, places, ofKinds("file", "task", "annotation"));
   await writeRecords(connection, places, ofKinds("partition"));
   await writeRecords(connection, places, ofKinds("step", "action", "reuse"));
@@ -107,20 +118,4 @@ async function* dump(storage: RowStorage, runId: string): AsyncGenerator<Write> 
   yield* dumpChunks(connection, places, runId);
   for await (const record of dumpRows(storage, runId)) yield { kind: "rows", record };
   for (const writes of recordWrites) yield* writes;
-}
-
-/** Offers of reuse go first, and the run's record last, so a removal that is cut short is safe and can be found. */
-async function remove({ connection, places }: RowStorage, runId: string): Promise<void> {
-  const key = columnText(runId);
-  await places.deleteAll(key, "reuse");
-  const files = await readRecords(connection, "file", await places.of(key, "file"));
-  await concurrently([...new Map(files.map((file) => [file.contentId, file])).values()], (file) =>
-    connection.delete(contentPlace(file)),
-  );
-  for (const kind of ["partition", "file", "task", "action", "annotation", "step", "rows", "chunk"] as const) {
-    await places.deleteAll(key, kind);
-  }
-  // The run's own record may lie in parts.
-  await places.deleteAll(key, "run");
-  await places.deleteAll(key, "parts");
 }

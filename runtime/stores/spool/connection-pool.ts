@@ -1,5 +1,5 @@
 import type { Store } from "../store.ts";
-import type { Connect } from "./courier.ts";
+import type { Connect } from "./delivery.ts";
 
 interface Pooled {
   store: Store;

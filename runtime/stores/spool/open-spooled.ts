@@ -1,4 +1,5 @@
 import { openStore, type StoreChoice } from "../open-store.ts";
+import { followingPointers } from "../pointers.ts";
 import type { Store } from "../store.ts";
 import { parseStoreAddress } from "../store-address.ts";
 import { pooled } from "./connection-pool.ts";
@@ -11,10 +12,11 @@ export async function openSpooled(options: StoreChoice & { onNotice?: (text: str
     import("./spooled-store.ts"),
     import("../cassandra/store.ts"),
   ]);
-  return openSpooledStore(
+  const spooled = await openSpooledStore(
     options.home,
     address.shown,
     pooled(address.shown, (onNodeDown) => openCassandraStore(address, true, onNodeDown)),
     options.onNotice ?? (() => {}),
   );
+  return followingPointers(spooled);
 }

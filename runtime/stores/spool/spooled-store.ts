@@ -4,7 +4,7 @@ import { InputError } from "../../model/errors.ts";
 import { StoreDownError, StoreError } from "../errors.ts";
 import type { RecordKind, RecordOf } from "../record-columns.ts";
 import { runOf, type Store } from "../store.ts";
-import { type Connect, Courier } from "./courier.ts";
+import { type Connect, Delivery } from "./delivery.ts";
 import { JournalIndex } from "./journal-index.ts";
 import { createSpool, type Spool } from "./spool-folder.ts";
 
@@ -20,17 +20,17 @@ export async function openSpooledStore(
 ): Promise<Store> {
   const waitMs = waitSeconds() * 1000;
   const spool = createSpool(home, address);
-  const courier = new Courier(spool.journal, connect, onNotice);
+  const delivery = new Delivery(spool.journal, connect, onNotice);
   try {
-    await courier.start();
+    await delivery.start();
   } catch (error) {
     spool.delete();
     throw error;
   }
-  return spooledStore(spool, courier, waitMs, onNotice);
+  return spooledStore(spool, delivery, waitMs, onNotice);
 }
 
-function spooledStore(spool: Spool, courier: Courier, waitMs: number, onNotice: (text: string) => void): Store {
+function spooledStore(spool: Spool, delivery: Delivery, waitMs: number, onNotice: (text: string) => void): Store {
   const { journal } = spool;
   const index = new JournalIndex(journal);
   /** The runs that began here, of which the journal has everything. */
@@ -42,8 +42,8 @@ function spooledStore(spool: Spool, courier: Courier, waitMs: number, onNotice: 
   /** Asks the store once it has all up to `offset`, and again after an outage, within the time allowed. */
   async function ask<Result>(question: (store: Store) => Promise<Result>, offset = othersEnd): Promise<Result> {
     for (const deadline = Date.now() + waitMs; ; ) {
-      const store = await courier.catchUp(offset, waitMs);
-      if (!store) throw courier.failure ?? closed();
+      const store = await delivery.catchUp(offset, waitMs);
+      if (!store) throw delivery.failure ?? closed();
       try {
         return await question(store);
       } catch (error) {
@@ -66,9 +66,23 @@ function spooledStore(spool: Spool, courier: Courier, waitMs: number, onNotice: 
     question: (store: Store) => Promise<RecordOf<Kind> | undefined>,
   ) => (isOwn(key[0]) ? index.records(kind, ...key)[0] : ask(question));
 
+  /** Doing work again is always right, so an outage costs time and nothing else. */
+  async function lookUp<Kind extends "reuse" | "cache">(
+    kind: Kind,
+    keys: readonly string[],
+    question: (store: Store) => Promise<RecordOf<Kind>[]>,
+  ): Promise<RecordOf<Kind>[]> {
+    const asking = delivery.store && question(delivery.store);
+    const found = await asking?.catch((error) => {
+      if (!(error instanceof StoreDownError)) throw error;
+    });
+    const own = [...ownRuns].filter(isOwn).flatMap((runId) => keys.flatMap((key) => index.records(kind, runId, key)));
+    return [...(found ?? []).filter(({ runId }) => !ownRuns.has(runId)), ...own];
+  }
+
   async function close(): Promise<void> {
-    const isDelivered = await courier.catchUp(journal.end, waitMs);
-    await courier.stop();
+    const isDelivered = await delivery.catchUp(journal.end, waitMs);
+    await delivery.stop();
     if (isDelivered) return spool.delete();
     spool.keep();
     onNotice(
@@ -89,7 +103,7 @@ function spooledStore(spool: Spool, courier: Courier, waitMs: number, onNotice: 
         index.add(write, offsets[position] as number);
         if (!ownRuns.has(runOf(write))) othersEnd = journal.end;
       }
-      courier.wake();
+      delivery.wake();
     },
     runs: () => askWithAll((store) => store.runs()),
     run: (runId) => one("run", [runId], (store) => store.run(runId)),
@@ -105,20 +119,21 @@ function spooledStore(spool: Spool, courier: Courier, waitMs: number, onNotice: 
         store.files(runId, step, partition),
       ),
     filesWithContent: (contentId) => askWithAll((store) => store.filesWithContent(contentId)),
-    async reusable(key) {
-      // Doing work again is always right, so an outage costs time and nothing else.
-      const offers = await courier.store?.reusable(key).catch((error) => {
-        if (!(error instanceof StoreDownError)) throw error;
-      });
-      const own = [...ownRuns].filter(isOwn).flatMap((runId) => index.records("reuse", runId, key));
-      return [...(offers ?? []).filter((offer) => !ownRuns.has(offer.runId)), ...own];
+    reusable: (key) => lookUp("reuse", [key], (store) => store.reusable(key)),
+    cached: (keys) => lookUp("cache", keys, (store) => store.cached(keys)),
+    async cacheEntries(addresses) {
+      const others = addresses.filter(({ runId }) => !isOwn(runId));
+      const found = (others.length === 0 ? [] : await ask((store) => store.cacheEntries(others))).values();
+      return addresses.map(({ runId, key, step, task }) =>
+        isOwn(runId) ? index.records("cache", runId, key, step, task)[0] : found.next().value,
+      );
     },
     annotations: (runId) => askWithAll((store) => store.annotations(runId)),
     async *dump(runId) {
       yield* await askWithAll(async (store) => store.dump(runId));
     },
-    async remove(runId) {
-      await askWithAll((store) => store.remove(runId));
+    async remove(runId, keep) {
+      await askWithAll((store) => store.remove(runId, keep));
       ownRuns.delete(runId);
     },
     compact: () => askWithAll((store) => store.compact()),

@@ -1,10 +1,11 @@
 import { InputError } from "../../model/errors.ts";
-import { StoreError } from "../errors.ts";
+import { StoreError, StoreFullError } from "../errors.ts";
 import { resultCode } from "./connection.ts";
 import { unfinishedRewrite } from "./full-disk.ts";
 
 export const busy = 5;
 const notADatabase = 26;
+const mayBeFull = [10, 13, 14];
 
 const advice = new Map([
   [busy, "Another program, such as an explorer or sqlite3, holds a lock on it. End that program, then try again."],
@@ -22,5 +23,5 @@ export function explained(error: unknown, path: string): unknown {
   if (code === notADatabase)
     return new InputError(unfinishedRewrite(path) ?? `${path} is not a SQLite database. Name another file.`);
   const message = `The store ${path} failed: ${(error as Error).message}. ${advice.get(code) ?? ""}`;
-  return new StoreError(message.trimEnd(), { cause: error });
+  return new (mayBeFull.includes(code) ? StoreFullError : StoreError)(message.trimEnd(), { cause: error });
 }

@@ -8,11 +8,11 @@ import { busy } from "./failures.ts";
 /** "Rstr", in the file's header. */
 const applicationId = 0x52737472;
 
-/** Brings the file to this version's format. Several processes may do so at once. */
+/** With `create`, brings the file to this version's format. A reader takes it as it is. Several processes may do so at once. */
 export async function migrate(connection: Connection, path: string, create: boolean, wal: boolean): Promise<void> {
   const version = formatVersion(connection, path);
   if (version === 0 && !create) throw new NoStoreError(path);
-  if (pendingMigrations("sqlite", version, path).length === 0) return;
+  if (pendingMigrations("sqlite", version, path).length === 0 || !create) return;
   if (version === 0) await prepareNewFile(connection, wal);
   connection.transaction(() => {
     for (const migration of pendingMigrations("sqlite", formatVersion(connection, path), path)) {

@@ -9,7 +9,7 @@ import { busy } from "./failures.ts";
 import { isForLackOfRoom, shrinkElsewhere } from "./full-disk.ts";
 import { isRastros, migrate } from "./migrate.ts";
 import { keepToOneHost } from "./one-host.ts";
-import { Onlooker } from "./onlooker.ts";
+import { ReadOnlyConnection } from "./read-only-connection.ts";
 
 const busyTimeoutMs = 120_000;
 
@@ -43,12 +43,15 @@ export class StoreFile {
     } catch (error) {
       if (!isForLackOfRoom(error, this.#path)) throw error;
     }
-    this.#connection = new Onlooker(this.#path, { busyTimeoutMs, mayShareMemory: this.#disk.kind === "local" });
+    this.#connection = new ReadOnlyConnection(this.#path, {
+      busyTimeoutMs,
+      mayShareMemory: this.#disk.kind === "local",
+    });
     return this.#connection;
   }
 
   get writer(): Connection {
-    if (this.#connection && !(this.#connection instanceof Onlooker)) return this.#connection;
+    if (this.#connection && !(this.#connection instanceof ReadOnlyConnection)) return this.#connection;
     if (!this.#isWritable()) {
       throw new InputError(
         `You may read the store ${this.#path}, but not change it. Ask its owner, or name a home of your own with --home.`,

@@ -6,11 +6,12 @@ import type { ChunkKey, ChunkKind } from "../../model/records.ts";
 import { columnText } from "../column-text.ts";
 import { NoStoreError } from "../errors.ts";
 import { dumpOrder, type RecordKind, type RecordOf, recordColumns, recordTables } from "../record-columns.ts";
-import { runOf, type Store, type Write } from "../store.ts";
+import { type Keep, runOf, type Store, type Write } from "../store.ts";
 import { readBytes, writeBytes } from "./bytes.ts";
 import type { Connection } from "./connection.ts";
 import { sqliteDocuments } from "./documents.ts";
 import { explained } from "./failures.ts";
+import { removeFrom } from "./remove-from.ts";
 import { StoreFile } from "./store-file.ts";
 import { dropRows, dumpRows, removeRows, writeRows } from "./typed-rows.ts";
 
@@ -76,6 +77,14 @@ function sqliteStore(file: StoreFile, path: string): Store {
     files: (runId, step, partition) => list("file", runId, step, ...(partition === undefined ? [] : [partition])),
     filesWithContent: (contentId) => use((connection) => records(connection, "file", ["content_id"], [contentId])),
     reusable: (key) => use((connection) => records(connection, "reuse", ["reuse_key"], [key])),
+    cached: (keys) => use((connection) => keys.flatMap((key) => records(connection, "cache", ["cache_key"], [key]))),
+    cacheEntries: (addresses) =>
+      use((connection) =>
+        addresses.map(
+          ({ runId, key, step, task }) =>
+            records(connection, "cache", recordTables.cache.key, [runId, key, step, task])[0],
+        ),
+      ),
     annotations: (runId) => list("annotation", runId),
     async *dump(runId) {
       try {
@@ -84,7 +93,7 @@ function sqliteStore(file: StoreFile, path: string): Store {
         throw explained(error, path);
       }
     },
-    remove: (runId) => shrink((connection) => remove(connection, runId)),
+    remove: (runId, keep) => shrink((connection) => remove(connection, runId, keep)),
     compact: () =>
       shrink((connection) => connection.exec("PRAGMA store.incremental_vacuum; PRAGMA store.wal_checkpoint(TRUNCATE)")),
     documents: sqliteDocuments(use, change),
@@ -129,7 +138,7 @@ function records<Kind extends RecordKind>(
 
 /** Records are read before the chunks that they list, so the dump of a run that still goes on is whole too. */
 function* dump(connection: Connection, runId: string): Generator<Write> {
-  const recordWrites = dumpOrder
+  const recordWrites = kindsIn(connection)
     .toReversed()
     .map((kind) => records(connection, kind, ["run_id"], [runId]).map((record) => ({ kind, record }) as Write));
   const keys = connection.all<[number, number, string, ChunkKind, number]>(
@@ -145,13 +154,21 @@ function* dump(connection: Connection, runId: string): Generator<Write> {
   for (const writes of recordWrites.reverse()) yield* writes;
 }
 
-function remove(connection: Connection, runId: string): void {
+function remove(connection: Connection, runId: string, keep?: Keep): void {
+  const key = columnText(runId);
   connection.transaction(() => {
-    removeRows(connection, runId);
-    for (const table of ["chunks", ...Object.values(recordTables).map(({ name }) => name)]) {
-      connection.run(`DELETE FROM ${table} WHERE run_id = ?`, [columnText(runId)]);
+    removeRows(connection, key, keep);
+    removeFrom(connection, "chunks", key, keep);
+    for (const kind of kindsIn(connection)) {
+      removeFrom(connection, recordTables[kind].name, key, kind === "cache" ? keep : undefined, "task");
     }
   });
+}
+
+/** Only a run upgrades a store, so one that is merely read, or tidied, may lack a table. */
+function kindsIn(connection: Connection): RecordKind[] {
+  const tables = connection.all<[string]>("SELECT name FROM store.sqlite_schema WHERE type = 'table'").flat();
+  return dumpOrder.filter((kind) => tables.includes(recordTables[kind].name));
 }
 
 function chunkColumns({ runId, step, partition, attempt, kind, sequence }: ChunkKey) {

@@ -1,8 +1,10 @@
 import type { TypedRows } from "../../model/records.ts";
 import { columnText } from "../column-text.ts";
 import { cellsForColumns, cellsForFields, quoted, type RowTable, rowTable } from "../row-table.ts";
+import type { Keep } from "../store.ts";
 import { cellKind, plainKind, restoredCell, storedCell } from "./cells.ts";
 import type { Connection, SqlValue } from "./connection.ts";
+import { removeFrom } from "./remove-from.ts";
 
 const keyColumns = "run_id, step, partition, attempt, ordinal, row_index";
 const valuesInOneInsert = 500;
@@ -44,13 +46,12 @@ export function dropRows(connection: Connection, record: Omit<TypedRows, "rows">
 }
 
 /** A table that no run uses any more goes too. */
-export function removeRows(connection: Connection, runId: string): void {
-  const key = columnText(runId);
-  const names = new Set(tablesOfRun(connection, key).map(({ table }) => table.name));
-  connection.run("DELETE FROM step_rows WHERE run_id = ?", [key]);
-  for (const name of names) {
+export function removeRows(connection: Connection, key: string, keep?: Keep): void {
+  for (const name of new Set(tablesOfRun(connection, key).map(({ table }) => table.name))) {
+    if (keep && removeFrom(connection, name, key, keep)) continue;
+    connection.run("DELETE FROM step_rows WHERE run_id = ? AND table_name = ?", [key, name]);
     if (connection.all("SELECT 1 FROM step_rows WHERE table_name = ? LIMIT 1", [name]).length > 0) {
-      connection.run(`DELETE FROM ${name} WHERE run_id = ?`, [key]);
+      removeFrom(connection, name, key);
     } else {
       connection.exec(`DROP TABLE ${name}`);
       connection.run("DELETE FROM row_tables WHERE table_name = ?", [name]);

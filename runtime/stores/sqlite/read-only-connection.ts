@@ -7,7 +7,7 @@ import { Connection, type SqlValue } from "./connection.ts";
  * or journal is there, SQLite's locks work as ever. Where not, it reads with no lock, and a read counts only if the
  * files were the same before and after it.
  */
-export class Onlooker extends Connection {
+export class ReadOnlyConnection extends Connection {
   readonly #path: string;
   readonly #mayShareMemory: boolean;
   #attached: { kind: "locked" } | { kind: "unlocked"; stamp: string } | undefined;

@@ -17,7 +17,7 @@ const retryMs = 500;
 const retryRefusalMs = 10_000;
 
 /** Carries a journal's writes to the store, in order and in the background, across outages. */
-export class Courier {
+export class Delivery {
   /** Absent during an outage. */
   store: Store | undefined;
   /** Why the last try failed. It is cleared when the store is reached again. */
