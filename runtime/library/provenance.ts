@@ -4,12 +4,11 @@ import { clearAbandonedWorkspaces } from "../provenance/workspaces.ts";
 import type { Annotation, Notes } from "../query/annotations.ts";
 import type { RunDiff } from "../query/diff/diff-runs.ts";
 import type { Rerun } from "../query/diff/reruns.ts";
-import { type Element, type ElementsOptions, listElements, scanElements } from "../query/elements.ts";
+import { type Element, type ElementsOptions, elementAt, listElements } from "../query/elements.ts";
 import type { LogOptions, Logs } from "../query/logs.ts";
 import type { Methods } from "../query/methods/methods.ts";
-import { previewWarning } from "../query/preview.ts";
 import { Readers } from "../query/readers.ts";
-import { listRuns, type RunDetails, type RunSummary, showRun } from "../query/runs.ts";
+import { listRuns, previewWarning, type RunDetails, type RunSummary, showRun } from "../query/runs.ts";
 import type { SqlTable } from "../query/sql/list-tables.ts";
 import type { QueryOptions, SqlResult } from "../query/sql/query.ts";
 import { type Trace, type TraceOptions, trace } from "../query/trace.ts";
@@ -23,6 +22,8 @@ import type { DiskUse } from "../upkeep/du.ts";
 import type { GcOptions, GcResult } from "../upkeep/gc.ts";
 import type { Verification } from "../upkeep/verify.ts";
 import { completeMirror } from "../versions/repository.ts";
+
+type SqlRow = Record<string, SqlResult["rows"][number][number]>;
 
 export interface SqlOptions extends QueryOptions {
   /** Ends the query, however busy it is. A query with a signal runs in a process of its own. */
@@ -74,8 +75,7 @@ export class Provenance {
 
   async element(id: string): Promise<Element> {
     const readers = this.#readers();
-    const { reader, step, marks } = await readers.element(id);
-    return (await scanElements(readers, reader, step, { marks }).next()).value[0];
+    return elementAt(readers, await readers.element(id));
   }
 
   async trace(element: string, options?: TraceOptions): Promise<Trace> {
@@ -84,9 +84,8 @@ export class Provenance {
   }
 
   /** Answers one read-only query. Each step of the run is a table. */
-  async sql(query: string, options?: SqlOptions): Promise<Record<string, SqlResult["rows"][number][number]>[]> {
-    const { columns, rows } = await this.sqlResult(query, options);
-    return rows.map((row) => Object.fromEntries(columns.map((column, at) => [column, row[at]])));
+  async sql(query: string, options?: SqlOptions): Promise<SqlRow[]> {
+    return rowsAsObjects(await this.sqlResult(query, options));
   }
 
   /** As `sql`, with the order of the columns, and whether `limit` left rows out. */
@@ -127,12 +126,8 @@ export class Provenance {
 
   /** All that a task's program printed. `group` is its file group's name, or the task's id. */
   async logs(run: string, step: string | number, group?: string, options: LogOptions = {}): Promise<Logs> {
-    return (await import("../query/logs.ts")).logsOf(
-      this.#store,
-      run,
-      { step, group, attempt: options.attempt },
-      options,
-    );
+    const { logsOf } = await import("../query/logs.ts");
+    return logsOf(this.#store, run, { step, group, attempt: options.attempt }, options);
   }
 
   /** Sets a task's directory up again, with a `command.sh` that repeats it. For a failed task, also with what it left. */
@@ -197,4 +192,9 @@ export class Provenance {
   #readers(): Readers {
     return new Readers(this.#store, this.#home.repository);
   }
+}
+
+/** @internal */
+export function rowsAsObjects({ columns, rows }: SqlResult): SqlRow[] {
+  return rows.map((row) => Object.fromEntries(columns.map((column, at) => [column, row[at]])));
 }

@@ -1,7 +1,8 @@
+import { basename } from "node:path";
 import type { RunOutcome } from "../../context/run-workflow.ts";
 import type { ForecastStop } from "../../engine/driver/forecast.ts";
 import { counted } from "../../model/counted.ts";
-import { reasonsOfTasks } from "../../query/diff/task-reasons.ts";
+import { reasonsOfTasks } from "../../query/diff/reruns.ts";
 import { oneLine, table } from "../text.ts";
 
 export interface DryRunReport extends Pick<RunOutcome, "errors"> {
@@ -52,7 +53,7 @@ export function dryRunText({ steps, stops, errors }: DryRunReport): string {
 }
 
 function stopText({ op, step, site }: ForecastStop): string {
-  const place = site ? ` (${site.path.slice(site.path.lastIndexOf("/") + 1)}:${site.line})` : "";
+  const place = site ? ` (${basename(site.path)}:${site.line})` : "";
   return oneLine(
     `The script needs the ${op} of "${step}"${place}, which does not exist yet. What follows is not listed.`,
     300,
