@@ -26,6 +26,14 @@ interface Candidates {
   passed: Map<string, number>;
 }
 
+/** The partition that has an entry, and the attempts at it that do. For a replicate also the job's place, and the entry. */
+interface Taker {
+  partition: string;
+  attempts: string[];
+  place?: string;
+  entry?: CacheEntry;
+}
+
 /**
  * One run's use of the cache. Equal jobs of a run, such as the repeats of a random simulation, are replicates: each has
  * an entry of its own under the one key, and each entry is given to one job only.
@@ -36,8 +44,8 @@ export class RunCache {
   private readonly entriesOf: (key: string) => Promise<CacheEntry[]>;
   /** For each key, the place of this run's only job with it, or null once there are several. */
   private readonly places = new Map<string, string | null>();
-  /** For each entry that has been given out: the partition, and the attempts at it that have it. */
-  private readonly takers = new Map<string, { partition: string; attempts: Set<string>; replicate?: CacheEntry }>();
+  /** For each entry that has been given out, by the task that made it. */
+  private readonly takers = new Map<string, Taker>();
   private readonly read = new Map<string, Promise<Candidates>>();
 
   constructor(cache: Cache, run: Pick<RunRecord, "runId" | "startedAt" | "resume">) {
@@ -52,8 +60,11 @@ export class RunCache {
     const { all, byPlace, passed } = await this.candidates(lookup);
     const claim = (entry: CacheEntry): boolean => this.claim(entry, lookup, byPlace !== undefined);
     // A replicate in the same place comes first, so that a run that is resumed as it was keeps each result where it was.
-    const inPlace = byPlace?.get(placeOf(lookup))?.find(claim);
-    if (inPlace !== undefined) return inPlace;
+    for (const entry of byPlace?.get(placeOf(lookup)) ?? []) {
+      if (claim(entry)) return entry;
+      // Those behind one that another job has were replaced by it, and newer ones may be free elsewhere.
+      if (this.takers.get(makerOf(entry))?.place !== placeOf(lookup)) break;
+    }
     const asker = `${lookup.step}/${lookup.attempt}`;
     let at = passed.get(asker) ?? 0;
     while (at < all.length && !claim(all[at])) at++;
@@ -79,9 +90,10 @@ export class RunCache {
 
   /** Notes where a job has reused a replicate, so that the next run gives it to the same job. */
   reused(job: JobPlace, maker: Pick<CacheEntry, "runId" | "step" | "task">): void {
-    const entry = this.takers.get(makerOf(maker))?.replicate;
+    const entry = this.takers.get(makerOf(maker))?.entry;
     const place = placeOf(job);
-    if (entry !== undefined && entry.place !== place) this.cache.put({ ...entry, place, at: this.run.startedAt });
+    if (entry === undefined || (entry.moved ?? entry).place === place) return;
+    this.cache.put({ ...entry, moved: { place, at: this.run.startedAt } });
   }
 
   /** True if the run has other jobs with the key. */
@@ -92,11 +104,12 @@ export class RunCache {
   }
 
   /** A later attempt at a partition replaces the earlier, so it may have what that one had. */
-  private claim(entry: CacheEntry, { step, partition, attempt }: Lookup, isReplicate: boolean): boolean {
-    const taker = this.takers.get(makerOf(entry)) ?? { partition: `${step}:${partition}`, attempts: new Set() };
-    if (taker.partition !== `${step}:${partition}` || taker.attempts.has(attempt)) return false;
-    taker.attempts.add(attempt);
-    this.takers.set(makerOf(entry), isReplicate ? { ...taker, replicate: entry } : taker);
+  private claim(entry: CacheEntry, lookup: Lookup, isReplicate: boolean): boolean {
+    const partition = `${lookup.step}:${lookup.partition}`;
+    const taker = this.takers.get(makerOf(entry));
+    if (taker && (taker.partition !== partition || taker.attempts.includes(lookup.attempt))) return false;
+    const attempts = [...(taker?.attempts ?? []), lookup.attempt];
+    this.takers.set(makerOf(entry), { partition, attempts, ...(isReplicate && { place: placeOf(lookup), entry }) });
     return true;
   }
 
@@ -116,12 +129,19 @@ export class RunCache {
         ? again && place.startsWith(`${step}:${partition}:`) && !task.includes(`-${attempt}-`)
         : this.run.resume;
     const found = await this.entriesOf(key);
-    const all = found.filter(isUsable).sort((a, b) => Date.parse(b.at) - Date.parse(a.at));
+    const all = found.filter(isUsable).sort(newestFirst);
     if (!found.some(({ replicate }) => replicate)) return { all, passed: new Map() };
     const byPlace = new Map<string, CacheEntry[]>();
-    for (const entry of all) byPlace.set(entry.place, [...(byPlace.get(entry.place) ?? []), entry]);
+    const stays = all.flatMap((entry) =>
+      [entry, entry.moved ?? []].flat().map(({ place, at }) => ({ entry, place, at })),
+    );
+    for (const { entry, place } of stays.sort(newestFirst)) byPlace.set(place, [...(byPlace.get(place) ?? []), entry]);
     return { all, byPlace, passed: new Map() };
   }
+}
+
+function newestFirst(a: { at: string }, b: { at: string }): number {
+  return Date.parse(b.at) - Date.parse(a.at);
 }
 
 function placeOf({ step, partition, place }: JobPlace): string {

@@ -412,9 +412,11 @@ export interface CacheEntry extends CacheAddress {
   result: ProgramResult;
   /** Set when the run had other jobs with the key. */
   replicate?: true;
-  /** Where the job stood, as `STEP:PARTITION:PLACE`, and when its run began. A replicate moves with its job. */
+  /** Where the job stood, as `STEP:PARTITION:PLACE`, and when its run began. */
   place: string;
   at: string;
+  /** The same for the last job that reused a replicate in another place. */
+  moved?: { place: string; at: string };
 }
 
 export interface AnnotationRecord {

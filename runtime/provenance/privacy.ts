@@ -2,13 +2,19 @@
  * A home holds copies of inputs that may be private, so other accounts are kept out of it. One closed folder guards all
  * that is in it, and one `chmod` opens it. What lies outside such a folder is closed by itself.
  */
-import { existsSync, readdirSync, readFileSync, realpathSync, renameSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, join, relative, sep } from "node:path";
-import { closeToOthers, makePrivateFile, makePrivateFolder, shareFile } from "../disk/group-access.ts";
+import { closeToOthers, makePrivateFile, makePrivateFolder } from "../disk/group-access.ts";
+import { writeAndRename } from "../disk/whole-file.ts";
 import { commandLine } from "../model/command-line.ts";
 import { parseStoreAddress } from "../stores/store-address.ts";
-import type { Home } from "./home.ts";
+
+interface Places {
+  home: string;
+  store: string | undefined;
+  repository: string;
+}
 
 /** Lists what has been closed once, so that what its owner then opens stays open. */
 const CLOSED = "closed.json";
@@ -16,18 +22,18 @@ const OWN_NAMES =
   /^((format|closed)\.json.*|provenance\.db.*|published-at|repository\.git|server|spark-logs|spool|stamps|work)$/;
 
 /** Makes the missing places that the home's folder would not guard, before anything is written there. */
-export function makePrivatePlaces(home: Home, versionControl: boolean): void {
+export function makePrivatePlaces(home: Places, versionControl: boolean): void {
   makePrivateStore(home);
   const folders = [join(home.home, "stamps"), ...(versionControl ? [home.repository] : [])];
   for (const folder of unguarded(home, folders)) ifPossible(() => makePrivateFolder(folder));
 }
 
-export function makePrivateStore(home: Home): void {
+export function makePrivateStore(home: Places): void {
   for (const file of unguarded(home, storeFiles(home).slice(0, 1))) ifPossible(() => makePrivateFile(file));
 }
 
 /** Call it once the store is open, so that a database of another program is left as it is. */
-export function closeOpenPlaces(home: Home, onNotice: (text: string) => void): void {
+export function closeOpenPlaces(home: Places, onNotice: (text: string) => void): void {
   const list = join(home.home, CLOSED);
   const known: string[] = ifPossible(() => JSON.parse(readFileSync(list, "utf8")).paths) ?? [];
   const inside = ["stamps", "published-at", "spark-logs", "server/binaries", "server/data"].map((name) =>
@@ -55,15 +61,12 @@ export function closeOpenPlaces(home: Home, onNotice: (text: string) => void): v
     );
   }
   if (seen.length === 0) return;
-  ifPossible(() => {
-    writeFileSync(`${list}.${process.pid}`, `${JSON.stringify({ format: 1, paths: [...known, ...seen] })}\n`);
-    shareFile(`${list}.${process.pid}`);
-    renameSync(`${list}.${process.pid}`, list);
-  });
+  const text = `${JSON.stringify({ format: 1, paths: [...known, ...seen] })}\n`;
+  ifPossible(() => writeAndRename(`${list}.${process.pid}`, list, text));
 }
 
 /** Those that closing the home's folder does not close. A link may lead out of it, as to a repository on a larger disk. */
-function unguarded({ home }: Home, paths: string[]): string[] {
+function unguarded({ home }: Places, paths: string[]): string[] {
   const isInside = (path: string): boolean =>
     existsSync(path) ? realpathSync(path).startsWith(realpathSync(home) + sep) : path.startsWith(home + sep);
   return isOnlyAHome(home) && existsSync(home) ? paths.filter((path) => !isInside(path)) : paths;
@@ -77,7 +80,7 @@ function isOnlyAHome(home: string): boolean {
   );
 }
 
-function storeFiles({ home, store }: Home): string[] {
+function storeFiles({ home, store }: Places): string[] {
   const address = parseStoreAddress(home, store);
   return address.kind === "sqlite" ? ["", "-wal", "-shm", "-journal"].map((suffix) => address.path + suffix) : [];
 }

@@ -1,12 +1,12 @@
 import { execFileSync } from "node:child_process";
-import { copyFileSync, readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { chmodSync, copyFileSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { openProvenance } from "rastro";
 import { extract } from "tar";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { startServer } from "../server/server.test-support.ts";
-import { needPrograms } from "../support/needs.ts";
-import { project, rastroJson } from "../support/product.ts";
+import { needPrograms, needRoot } from "../support/needs.ts";
+import { builtPackage, project, rastroJson } from "../support/product.ts";
 import { HOME } from "./edited.fixture.ts";
 import { inputs, kinds, lines, numbers, rows } from "./survey.fixture.ts";
 
@@ -93,6 +93,20 @@ describe.for(readdirSync(homes))("the stored home %s", (name) => {
     }
     await record.export(first, { format: "prov-json", out: join(cwd, "prov.json") });
     expect(JSON.parse(readFileSync(join(cwd, "prov.json"), "utf8")).entity).toHaveProperty([`element:${small.id}`]);
+  });
+
+  test("opens whole for another user, who may only read it", async (context) => {
+    needRoot(context);
+    needPrograms(context, "setpriv");
+    const { cwd, record, runs } = await open();
+    await record.close();
+    chmodSync(dirname(cwd), 0o755);
+    execFileSync("chmod", ["-R", "a+rX,go-w", cwd]);
+    const main = join(builtPackage(), "dist/cli/main.entry.js");
+    const as = ["--reuid=65534", "--regid=65534", "--clear-groups", process.execPath];
+    const answer = execFileSync("setpriv", [...as, main, "verify", "--json"], { cwd, env: { PATH: process.env.PATH } });
+    const { ok, runs: verified } = JSON.parse(String(answer));
+    expect([ok, verified.length]).toEqual([true, runs.length]);
   });
 
   test("takes new runs, and keeps the job server's binaries, data and jobs", async () => {

@@ -1,12 +1,12 @@
 import { randomUUID } from "node:crypto";
-import { readdirSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { readdirSync, rmSync, writeFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { makeFolders } from "../../disk/group-access.ts";
+import { keepRenewed, silenceOf } from "../../disk/lease.ts";
 import { bootId } from "../../installation/machine.ts";
 import { InputError } from "../../model/errors.ts";
 
-const RENEW_MS = 15_000;
 const LAPSE_MS = 5 * 60_000;
 
 /**
@@ -19,17 +19,16 @@ export function keepToOneHost(path: string, mount: string): () => void {
   const own = join(folder, [machine, encodeURIComponent(hostname()), randomUUID()].join("@"));
   makeFolders(folder);
   writeFileSync(own, "");
-  const renewal = setInterval(() => renew(own), RENEW_MS).unref();
+  const stopRenewing = keepRenewed(own);
   const signOut = () => {
-    clearInterval(renewal);
+    stopRenewing();
     process.off("exit", signOut);
     rmSync(own, { force: true });
   };
   process.on("exit", signOut);
   for (const name of readdirSync(folder)) {
     const [theirs, host] = name.split("@");
-    const renewedAt = statSync(join(folder, name), { throwIfNoEntry: false })?.mtimeMs ?? 0;
-    if (theirs === machine || Date.now() - renewedAt > LAPSE_MS) continue;
+    if (theirs === machine || silenceOf(join(folder, name)) > LAPSE_MS) continue;
     signOut();
     throw new InputError(
       `The store ${path} is in use on ${decodeURIComponent(host)}, and the locks of ${mount} do not reach other hosts. ` +
@@ -37,12 +36,4 @@ export function keepToOneHost(path: string, mount: string): () => void {
     );
   }
   return signOut;
-}
-
-function renew(path: string): void {
-  try {
-    utimesSync(path, new Date(), new Date());
-  } catch {
-    // The next renewal makes up for it.
-  }
 }
