@@ -5,6 +5,7 @@ import { type VersionedFile, writeGroupTree } from "./group-tree.ts";
 import { FolderNames, nameInGit } from "./names.ts";
 import { offerHead, refOfRun, writeRef } from "./refs.ts";
 import { FOLDER, type TreeItem, writeTree } from "./trees.ts";
+import { isInBatch } from "./write-object.ts";
 
 export interface GroupVersion {
   step: { id: number; name: string };
@@ -70,10 +71,13 @@ export class RunBranch {
     if (!empty) step.filled.add(placeOf(version));
     return new Promise((resolve, reject) => {
       const tree = empty ? Promise.resolve(undefined) : writeGroupTree(this.#repository, version.entries);
-      tree.catch(reject);
       step.waiting.push({ version, tree, resolve, reject });
       step.pace.arrive(performance.now());
       this.#wakeAt(step.pace.dueAt());
+      tree.then((id) => {
+        if (id !== undefined && isInBatch(this.#repository, id)) step.pace.countNew();
+        this.#wakeAt(step.pace.dueAt());
+      }, reject);
     });
   }
 
@@ -115,12 +119,11 @@ export class RunBranch {
       step.pace.commit();
       for (const batch of batchesOf(step.waiting.splice(0))) due.push([step, batch]);
     }
-    this.#work = this.#work
-      .then(() => this.#advance(due))
-      .catch((error) => {
-        for (const { reject } of due.flatMap(([, batch]) => batch)) reject(error);
-      });
-    return this.#work;
+    // A commit that failed may have left objects unwritten, so all later ones fail with it.
+    this.#work = this.#work.then(() => this.#advance(due));
+    return this.#work.catch((error) => {
+      for (const { reject } of due.flatMap(([, batch]) => batch)) reject(error);
+    });
   }
 
   /** Moving the ref waits for the disk, so it moves once for all the commits. */
