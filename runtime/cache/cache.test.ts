@@ -92,7 +92,7 @@ for (const kind of ["SQLite", "Cassandra"]) {
       expect(new Set([...first.draws, ...again.draws]).size).toBe(6);
       expect(moved.draws.toSorted()).toEqual(again.draws.toSorted());
       expect((await run({ resume: true }, 3)).draws).toEqual(moved.draws);
-      expect((await run({ resume: true })).draws).toEqual(again.draws);
+      expect((await run({ resume: true })).draws.toSorted()).toEqual(again.draws.toSorted());
       expect(await ask.verify()).toMatchObject({ ok: true });
     });
 

@@ -56,7 +56,7 @@ test("a run that is recorded by hand, with no plan and no engine, answers why a 
     },
   ]);
   const values = new ValueChunkWriter({ compress: false });
-  values.add(shred([FileGroup.of({ "sorted.txt": "a\nb\n" })], []), 1);
+  values.add(shred([await FileGroup.of({ "sorted.txt": "a\nb\n" })], []), 1);
   const lineage = new PageWriter();
   writeEdges(lineage.body, []);
   lineage.endPage(1);
