@@ -14,23 +14,30 @@ export function assemble(column: Column, count: number, contents: Contents | und
       const children = column.children.map((child) => assemble(child, count, contents));
       return builderFor(column)(children, count);
     }
-    case "list": {
-      const items = assemble(column.items, sum(column.lengths), contents);
-      let end = 0;
-      return Array.from(column.lengths, (length) => {
-        end += length;
-        return items.slice(end - length, end);
-      });
-    }
-    case "union": {
-      const counts = tally(column.tags, column.children.length);
-      const cases = column.children.map((child, tag) => assemble(child, counts[tag], contents));
-      const next = new Int32Array(cases.length);
-      return Array.from(column.tags, (tag) => cases[tag][next[tag]++]);
-    }
+    case "list":
+      return cutLists(assemble(column.items, sum(column.lengths), contents), column.lengths);
+    case "union":
+      return interleave(column, (child, size) => assemble(child, size, contents));
     case "wrapped":
       return assemble(column.inner, count, contents).map((plain) => wrap(column.type, plain, contents));
   }
+}
+
+/** Cuts the items of a list column, which lie end to end, into their lists. */
+export function cutLists<T>(items: T[], lengths: Int32Array): T[][] {
+  let end = 0;
+  return Array.from(lengths, (length) => {
+    end += length;
+    return items.slice(end - length, end);
+  });
+}
+
+/** Reads each case of a union column, and puts the results into the order of its values. */
+export function interleave<T>(column: Column & { kind: "union" }, read: (child: Column, count: number) => T[]): T[] {
+  const counts = tally(column.tags, column.children.length);
+  const cases = column.children.map((child, tag) => read(child, counts[tag]));
+  const next = new Int32Array(cases.length);
+  return Array.from(column.tags, (tag) => cases[tag][next[tag]++]);
 }
 
 export function sum(counts: ArrayLike<number>): number {
@@ -39,14 +46,14 @@ export function sum(counts: ArrayLike<number>): number {
   return total;
 }
 
-/** Where each of some runs starts when they lie end to end, and then where the last one ends. */
+/** The running totals of the counts, from 0: `[2, 3]` gives `[0, 2, 5]`. */
 export function startsOf(counts: ArrayLike<number>): Int32Array {
   const starts = new Int32Array(counts.length + 1);
   for (let i = 0; i < counts.length; i++) starts[i + 1] = starts[i] + counts[i];
   return starts;
 }
 
-/** The run that holds a place. */
+/** The index of the range that holds a place, among those that `startsOf` gave. */
 export function runAt(starts: Int32Array, place: number): number {
   let low = 0;
   for (let high = starts.length - 1; high - low > 1; ) {

@@ -5,7 +5,7 @@ const LF = 0x0a;
 
 /**
  * The page of the parent step from which a page was made. Most steps hand most fields on unchanged,
- * so a page may say "as in my parent" instead of holding them again. Every such claim is checked value by value.
+ * so a page may refer to its parent's values instead of holding them again. The writer first compares every value.
  */
 export interface Basis {
   /** The parent page's leaves that hold one value for each of its elements. */

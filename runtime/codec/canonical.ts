@@ -1,5 +1,5 @@
-import { createHash } from "node:crypto";
 import { describeTimeless, FileGroup } from "../files/file-group.ts";
+import { sha256Hex } from "../model/sha256-hex.ts";
 import { UnsupportedValueError } from "./column.ts";
 import { isPlain, MAX_DEPTH, tooDeep } from "./shred.ts";
 import { unwrap, wrapperOf } from "./wrappers.ts";
@@ -46,7 +46,7 @@ function objectText(value: object, depth: number): string {
   return `${type}(${(plain as unknown[]).map((entry) => canonicalText(entry, depth)).sort()})`;
 }
 
-/** A short, stable name for plain data. */
+/** A short, stable name for plain data. The text is hashed as UTF-16, which keeps lone surrogates apart. */
 export function digestOf(value: unknown): string {
-  return createHash("sha256").update(canonicalText(value), "utf16le").digest("hex").slice(0, 40);
+  return sha256Hex(Buffer.from(canonicalText(value), "utf16le")).slice(0, 40);
 }

@@ -1,4 +1,4 @@
-import { sum, tally } from "./assemble.ts";
+import { cutLists, interleave, sum } from "./assemble.ts";
 import type { Column, Primitive } from "./column.ts";
 
 /**
@@ -17,18 +17,10 @@ export function elementTexts(column: Column, count: number): string[] {
       return joined(column.children, count, `{${JSON.stringify(column.keys)}`);
     case "list": {
       const items = elementTexts(column.items, sum(column.lengths));
-      let end = 0;
-      return Array.from(column.lengths, (length) => {
-        end += length;
-        return `[${items.slice(end - length, end).join("")}]`;
-      });
+      return cutLists(items, column.lengths).map((list) => `[${list.join("")}]`);
     }
-    case "union": {
-      const counts = tally(column.tags, column.children.length);
-      const cases = column.children.map((child, tag) => elementTexts(child, counts[tag]));
-      const next = new Int32Array(cases.length);
-      return Array.from(column.tags, (tag) => cases[tag][next[tag]++]);
-    }
+    case "union":
+      return interleave(column, elementTexts);
     case "wrapped":
       return joined([column.inner], count, `<${JSON.stringify(column.type)}`);
   }

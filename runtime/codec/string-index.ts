@@ -5,7 +5,10 @@ const PACKED_LENGTH = 13;
 const UNPACKED = -1;
 const WINDOW = 256;
 
-/** The strings in hand: three words and a hash for each. The last place takes a sum that nothing reads. */
+/**
+ * The strings that are being looked up, as three words and a hash each. The last place takes a value that nothing reads,
+ * so that V8 keeps the loop which fetches their entries ahead of time.
+ */
 const IN_HAND = new Int32Array(WINDOW * ENTRY + 1);
 
 /**
@@ -86,7 +89,7 @@ export class StringIndex {
   }
 }
 
-/** As the keys do that come out of a join or a sort. A few pairs of neighbours stand for all. */
+/** Whether equal strings stand together, as keys do after a join or a sort. It samples a few pairs of neighbours. */
 function comeInRuns(texts: readonly string[]): boolean {
   const stride = texts.length >> 4;
   let equal = 0;

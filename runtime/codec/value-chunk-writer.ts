@@ -3,16 +3,17 @@ import { type Basis, copiedFrom, inputIndexes, sameValues, slicesOf } from "./ba
 import { writeBlob } from "./blobs.ts";
 import { ByteWriter } from "./bytes.ts";
 import type { Column, Primitive } from "./column.ts";
-import { BIGINT, CONSTANTS, NUMBER, STRING, Tag } from "./column-tags.ts";
-import { Dictionary } from "./dictionary.ts";
 import { writeIntegers } from "./integers.ts";
 import { writeNumbers } from "./numbers.ts";
 import { PageWriter } from "./pages.ts";
+import { StringIndex } from "./string-index.ts";
 import { allStrings, writeLines, writeString, writeStrings } from "./strings.ts";
-import { writeTableHead } from "./table.ts";
+import { BIGINT, CONSTANTS, NUMBER, STRING, Tag, writeTableHead } from "./value-layout.ts";
 
 /** Shorter leaves are written out: a dictionary or a reference to another leaf would gain nothing. */
 const WORTH_SHARING = 64;
+/** Enough values to tell a column of ids from one with some thousands of distinct values. */
+const TRIAL = 16_384;
 
 /** A page that has been written, as the next step's writer needs it. */
 export interface WrittenPage {
@@ -43,7 +44,7 @@ export class ValueChunkWriter {
   private origin: PageOrigin = {};
   private indexes: Int32Array | undefined;
   private leaves: (readonly Primitive[])[] = [];
-  private pageLeans = false;
+  private pageRefersToParent = false;
 
   constructor(options: { compress: boolean }) {
     this.compress = options.compress;
@@ -64,7 +65,7 @@ export class ValueChunkWriter {
     this.origin = origin;
     this.indexes = undefined;
     this.leaves = [];
-    this.pageLeans = false;
+    this.pageRefersToParent = false;
     if (column.kind === "record" && origin.utf8 && origin.delimiter) this.table(column, origin.utf8, origin.delimiter);
     else this.column(column, "", true);
     const { utf8 } = origin;
@@ -139,23 +140,23 @@ export class ValueChunkWriter {
   /** Writes the leaf as a reference to one that is already stored, if there is such a leaf. */
   private shared(values: readonly Primitive[]): boolean {
     const { out } = this;
-    const twin = this.leaves.findIndex((leaf) => sameValues(leaf, values, 0));
-    if (twin >= 0) {
-      out.unsigned(Tag.twin);
-      out.unsigned(twin);
+    const earlier = this.leaves.findIndex((leaf) => sameValues(leaf, values, 0));
+    if (earlier >= 0) {
+      out.unsigned(Tag.repeated);
+      out.unsigned(earlier);
       return true;
     }
     const { parent } = this.origin;
     if (parent === undefined || (this.parentSequence ?? parent.sequence) !== parent.sequence) return false;
     const copied = parent.leaves.findIndex((leaf) => this.isCopy(values, leaf, parent));
     if (copied >= 0) {
-      this.lean(Tag.copied, copied, parent);
+      this.referToParent(Tag.copied, copied, parent);
       return true;
     }
     const text = parent.leaves.findLastIndex((leaf) => typeof leaf[parent.offset] === "string");
     const slices = text >= 0 ? slicesOf(parent.leaves[text], parent, values) : undefined;
     if (slices === undefined) return false;
-    this.lean(Tag.slices, text, parent);
+    this.referToParent(Tag.slices, text, parent);
     writeIntegers(out, slices.gaps);
     writeIntegers(out, slices.lengths);
     return true;
@@ -169,13 +170,13 @@ export class ValueChunkWriter {
     return copiedFrom(leaf, this.indexes, values);
   }
 
-  /** The first leaf of a page that leans on the parent also says how the two pages line up. */
-  private lean(tag: number, leaf: number, parent: WrittenPage & Basis): void {
+  /** The first leaf of a page that refers to the parent's values also says how the two pages line up. */
+  private referToParent(tag: number, leaf: number, parent: WrittenPage & Basis): void {
     const { out } = this;
     out.unsigned(tag);
     out.unsigned(leaf);
-    if (this.pageLeans) return;
-    this.pageLeans = true;
+    if (this.pageRefersToParent) return;
+    this.pageRefersToParent = true;
     this.parentSequence = parent.sequence;
     out.unsigned(parent.page);
     out.unsigned(parent.offset);
@@ -239,4 +240,27 @@ function tagOf(value: Primitive): number {
   if (typeof value === "number") return NUMBER;
   if (typeof value === "string") return STRING;
   return typeof value === "bigint" ? BIGINT : CONSTANTS.indexOf(value);
+}
+
+/** Codes for the repeated strings of one column of one chunk. */
+class Dictionary {
+  readonly strings: string[] = [];
+  /** About how many bytes the strings take. */
+  size = 0;
+  private readonly codes = new StringIndex(this.strings);
+  private seen = 0;
+
+  /** False once the strings have proved to be mostly distinct. */
+  get useful(): boolean {
+    return this.seen < TRIAL || this.strings.length < 0.8 * this.seen;
+  }
+
+  encode(values: readonly string[]): Int32Array {
+    const { strings } = this;
+    const known = strings.length;
+    const encoded = this.codes.numbersOf(values);
+    for (let i = known; i < strings.length; i++) this.size += strings[i].length;
+    this.seen += values.length;
+    return encoded;
+  }
 }

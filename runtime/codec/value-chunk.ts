@@ -4,13 +4,12 @@ import { cutSlices, inputIndexes } from "./basis.ts";
 import { readBlob } from "./blobs.ts";
 import { ByteReader, DamagedDataError } from "./bytes.ts";
 import type { Column, Primitive } from "./column.ts";
-import { BIGINT, CONSTANTS, NUMBER, STRING, Tag } from "./column-tags.ts";
 import { readIntegers } from "./integers.ts";
 import { pick } from "./known-shapes.ts";
 import { readNumbers } from "./numbers.ts";
 import { type Page, readPages } from "./pages.ts";
 import { readLinesAt, readString, readStrings } from "./strings.ts";
-import { readTableHead, tableOf } from "./table.ts";
+import { BIGINT, CONSTANTS, NUMBER, readTableHead, STRING, Tag, tableOf } from "./value-layout.ts";
 
 interface DecodedPage {
   column: Column;
@@ -132,7 +131,7 @@ class PageReader {
         return readStrings(input, count);
       case Tag.codes:
         return pick(this.chunk.dictionary(input.unsigned()), readIntegers(input, count));
-      case Tag.twin:
+      case Tag.repeated:
         return this.leaves[input.unsigned()];
       case Tag.copied:
       case Tag.slices: {

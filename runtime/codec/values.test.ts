@@ -38,7 +38,7 @@ test("any values come back the same", () => {
   );
 });
 
-test("long columns come back the same through dictionaries, scaled numbers and twins", () => {
+test("long columns come back the same through dictionaries, scaled numbers and repeated leaves", () => {
   const cell = fc.oneof(
     text,
     fc.integer().map((n) => n / 100),
@@ -80,7 +80,7 @@ test("integers of every range and pattern come back the same", () => {
   fc.assert(property, { ...settings, numRuns: 500 });
 });
 
-test("a page that leans on its parent holds its own values, whether or not they are the parent's", () => {
+test("a page that refers to its parent holds its own values, whether or not they are the parent's", () => {
   const lines = fc.array(fc.string({ unit: fc.constantFrom("a", "b", " ", "é") }), { minLength: 100, maxLength: 120 });
   const makers = [
     (line: string) => line.split(" "),
@@ -89,19 +89,19 @@ test("a page that leans on its parent holds its own values, whether or not they 
     (line: string) => (line.length % 5 ? [line] : []),
     (line: string) => [line, line.length === 9 ? "changed" : line],
   ];
-  let leaned = 0;
+  let referring = 0;
   const property = fc.property(lines, fc.constantFrom(...makers), fc.nat(10), (parents, make, offset) => {
     const [parent, child] = [0, 1].map(() => new ValueChunkWriter({ compress: true }));
     const outputs = parents.slice(offset).map(make);
     const page = parent.add(shred(parents, []), parents.length);
     const counts = Int32Array.from(outputs, (each) => each.length);
     child.add(shred(outputs.flat(), []), outputs.flat().length, { parent: { ...page, offset, counts } });
-    if (child.leans) leaned++;
+    if (child.leans) referring++;
     const chunk = Object.assign(new ValueChunk(child.finish()), { parent: new ValueChunk(parent.finish()) });
     expect(chunk.values(0, undefined)).toEqual(outputs.flat());
   });
   fc.assert(property, settings);
-  expect(leaned).toBeGreaterThan(50);
+  expect(referring).toBeGreaterThan(50);
 });
 
 test("words come back the same, whether or not they are what their lines of bytes hold", () => {

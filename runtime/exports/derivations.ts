@@ -9,6 +9,7 @@ import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
 import { inputsOfGroup } from "../query/counted-files.ts";
 import { lineagePages } from "../query/edges.ts";
 import { GroupMembers, type Link, PageLinks } from "../query/links.ts";
+import { idIn } from "../query/readers.ts";
 import type { ProgramUses } from "./program-uses.ts";
 import type { Snapshot } from "./snapshot.ts";
 
@@ -187,7 +188,7 @@ export class Derivations {
     const record = await this.reader.partition(step.id, partition);
     const chunk = record && chunksOf(record).find(({ first, count }) => ordinal < first + count);
     if (chunk === undefined) {
-      const id = formatElementId({ runId: step.runId, step: step.id, partition, ordinal });
+      const id = idIn(step, partition, ordinal);
       throw new DamagedDataError(`The store lacks the lineage of ${id}. "rastro verify" lists every problem.`);
     }
     const key = `${step.id}/${partition}/${chunk.sequence}`;

@@ -1,4 +1,5 @@
 import { evaluateAt } from "../loader/home-module.ts";
+import { getOrInsert } from "../model/maps.ts";
 import type { FunctionNode } from "./shipment.ts";
 import { nameScript } from "./stack.ts";
 
@@ -18,12 +19,7 @@ const factories = new Map<string, () => Closure>();
 
 export function openClosure(node: FunctionNode): Closure {
   const key = [node.file, node.positions[2], node.positions[3], node.strict, node.variables, node.source].join("\n");
-  let factory = factories.get(key);
-  if (!factory) {
-    factory = compile(node);
-    factories.set(key, factory);
-  }
-  return factory();
+  return getOrInsert(factories, key, () => compile(node))();
 }
 
 function compile(node: FunctionNode): () => Closure {

@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { getOrInsert } from "../model/maps.ts";
 import { sha256Hex } from "../model/sha256-hex.ts";
 import type { Properties, ShippedNode, Slot } from "./shipment.ts";
 
@@ -69,11 +70,8 @@ function headOf(node: ShippedNode): string {
   switch (node.kind) {
     case "object":
       return `${node.base} ${node.frozen ?? false} ${"prototype" in node}`;
-    case "bytes": {
-      const digest = bytesDigests.get(node.bytes) ?? sha256Hex(node.bytes);
-      bytesDigests.set(node.bytes, digest);
-      return `${node.type} ${digest}`;
-    }
+    case "bytes":
+      return `${node.type} ${getOrInsert(bytesDigests, node.bytes, () => sha256Hex(node.bytes))}`;
     case "symbol":
       return `symbol ${node.registry} ${encode(node.description)}`;
     case "token":

@@ -2,14 +2,28 @@ import { existsSync, realpathSync } from "node:fs";
 import { builtinModules, createRequire, isBuiltin } from "node:module";
 import { dirname, isAbsolute, join, relative, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
+import { runInNewContext } from "node:vm";
 import { type Class, keyOfClass } from "../codec/classes.ts";
 import { packageRoot } from "../installation/locations.ts";
 import { findLocalFile } from "../loader/find-local-file.ts";
 import { importFrom } from "../loader/home-module.ts";
+import { getOrInsert } from "../model/maps.ts";
 import type { Script } from "./inspect-function.ts";
 import type { ImportNode } from "./shipment.ts";
 import { isPackageFile, isRastroFile, readText } from "./source-files.ts";
-import { STANDARD_GLOBALS } from "./standard-globals.ts";
+
+const NODE_GLOBALS = `AbortController AbortSignal Blob BroadcastChannel Buffer ByteLengthQueuingStrategy
+  CompressionStream CountQueuingStrategy Crypto CryptoKey CustomEvent DOMException DecompressionStream Event
+  EventTarget File FormData Headers MessageChannel MessageEvent MessagePort ReadableStream Request Response
+  SubtleCrypto TextDecoder TextDecoderStream TextEncoder TextEncoderStream TransformStream URL URLSearchParams
+  WebSocket WritableStream atob btoa clearImmediate clearInterval clearTimeout crypto fetch global navigator
+  performance process queueMicrotask setImmediate setInterval setTimeout structuredClone`;
+
+/** The globals that every worker has. A fresh context holds the language's own, and nothing that a script added. */
+export const STANDARD_GLOBALS: ReadonlySet<string> = new Set([
+  ...(runInNewContext("Object.getOwnPropertyNames(globalThis)") as string[]),
+  ...NODE_GLOBALS.split(/\s+/),
+]);
 
 const require = createRequire(join(packageRoot, "package.json"));
 const builtIn = new WeakMap<object, ImportNode>();
@@ -181,13 +195,10 @@ export function findPackage(from: string, specifier: string): string {
 }
 
 export function packageLabel(folder: string): string {
-  let label = labels.get(folder);
-  if (label === undefined) {
+  return getOrInsert(labels, folder, () => {
     const { name, version } = JSON.parse(readText(join(folder, "package.json")) || "{}");
-    label = `${name}@${version}`;
-    labels.set(folder, label);
-  }
-  return label;
+    return `${name}@${version}`;
+  });
 }
 
 function fileLabel(file: string): string {

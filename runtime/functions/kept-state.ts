@@ -7,7 +7,7 @@ export interface Restored {
   values: ReadonlyMap<number, unknown>;
 }
 
-/** A broadcast is there so that no task pays for its size. Past this many members, only sizes are compared. */
+/** A task must not pay for the size of a broadcast. So past this many members, only sizes are compared. */
 const SHARED_MEMBERS = 50_000;
 
 const shared = new WeakMap<object, Restored>();

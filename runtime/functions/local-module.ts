@@ -1,8 +1,8 @@
-import { createHash } from "node:crypto";
 import { createRequire, isBuiltin } from "node:module";
 import { dirname, resolve } from "node:path";
 import { isDriverScript } from "../loader/driver-scripts.ts";
 import { findLocalFile } from "../loader/find-local-file.ts";
+import { sha256Hex } from "../model/sha256-hex.ts";
 import { findPackage, isInstalled, packageLabel, staticImports } from "./importables.ts";
 import type { ImportNode } from "./shipment.ts";
 import { readText } from "./source-files.ts";
@@ -30,17 +30,17 @@ export function findLocalExport(
 
 /** `label` is a hash of the module and of all that it imports. Nothing is given for one that starts a run. */
 export function describeLocalModule(file: string): ({ label: string } & Omit<LocalExport, "node">) | undefined {
-  const hash = createHash("sha256");
+  let hashed = "";
   let unseen: string | undefined;
   const files = new Set([file]);
   for (const current of files) {
     const text = readText(current);
     if (isDriverScript(current) || /\bcreateContext\)?\(/.test(text)) return undefined;
-    hash.update(JSON.stringify(text));
+    hashed += JSON.stringify(text);
     unseen ??= unseenInText(text) ?? (/\bimport\s*\(/.test(text) ? "import()" : undefined);
     for (const specifier of staticImports(current)) {
       if (isBuiltin(specifier)) unseen ??= unseenModule(specifier.replace(/^(node:)?/, "node:"), "");
-      else if (isInstalled(current, specifier)) hash.update(packageLabel(findPackage(current, specifier)));
+      else if (isInstalled(current, specifier)) hashed += packageLabel(findPackage(current, specifier));
       else if (specifier !== "rastro") {
         const local = findLocalFile(resolve(dirname(current), specifier));
         if (local) files.add(local);
@@ -48,7 +48,7 @@ export function describeLocalModule(file: string): ({ label: string } & Omit<Loc
       }
     }
   }
-  return { label: hash.digest("hex"), unseen, files: [...files] };
+  return { label: sha256Hex(hashed), unseen, files: [...files] };
 }
 
 function exportPath(value: object, file: string, scopes: Record<string, unknown>[]): string[] | undefined {

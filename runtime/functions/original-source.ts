@@ -2,6 +2,7 @@ import { SourceMap, type SourceMapping } from "node:module";
 import { dirname, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { tokenizer } from "acorn";
+import { getOrInsert } from "../model/maps.ts";
 import type { Script } from "./inspect-function.ts";
 import { readText } from "./source-files.ts";
 
@@ -15,12 +16,7 @@ export interface Original {
   nameAt(offset: number): string | undefined;
 }
 
-interface Layout {
-  lineStarts: number[];
-  map: SourceMap | undefined;
-}
-
-const layouts = new WeakMap<Script, Layout>();
+const layouts = new WeakMap<Script, [lineStarts: number[], map: SourceMap | undefined]>();
 
 /** Follows a function's compiled source, found near `line` and `column` of its script, back through the source map. */
 export function findOriginal(
@@ -28,7 +24,7 @@ export function findOriginal(
   tokens: number[],
   { script, line, column }: { script: Script; line: number; column: number },
 ): Original {
-  const { lineStarts, map } = layoutOf(script);
+  const [lineStarts, map] = getOrInsert(layouts, script, () => [findLineStarts(script.text), loadMap(script)]);
   const near = script.text.lastIndexOf(source, (lineStarts[line] ?? 0) + column);
   const start = near >= 0 ? near : script.text.indexOf(source);
   if (start < 0) return { file: script.file, positions: [], text: () => source, nameAt: () => undefined };
@@ -99,15 +95,6 @@ function cutFunction(whole: string, positions: number[], opening: string): strin
   }
   const cut = text.slice(0, end);
   return /=>|\}$/.test(cut) ? cut : undefined;
-}
-
-function layoutOf(script: Script): Layout {
-  let layout = layouts.get(script);
-  if (!layout) {
-    layout = { lineStarts: findLineStarts(script.text), map: loadMap(script) };
-    layouts.set(script, layout);
-  }
-  return layout;
 }
 
 function loadMap({ sourceMapUrl: url, file }: Script): SourceMap | undefined {

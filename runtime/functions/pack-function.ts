@@ -1,5 +1,6 @@
+import { getOrInsert } from "../model/maps.ts";
 import { BASE_VARIABLE } from "./compile-function.ts";
-import { packageExports, packageLabel, packageOfFile } from "./importables.ts";
+import { packageExports, packageLabel, packageOfFile, STANDARD_GLOBALS } from "./importables.ts";
 import type { AnyFunction, Script } from "./inspect-function.ts";
 import { findOriginal } from "./original-source.ts";
 import { internalsOf, packProperties, untravelled } from "./pack-object.ts";
@@ -8,7 +9,6 @@ import type { Holder, Origin, Packing } from "./packing.ts";
 import { parseFunction } from "./parse-function.ts";
 import type { FunctionNode, ImportNode, ShippedNode, Slot } from "./shipment.ts";
 import { isPackageFile, isRastroFile, readText } from "./source-files.ts";
-import { STANDARD_GLOBALS } from "./standard-globals.ts";
 import { clockInText, unseenGlobal, unseenInText } from "./unseen.ts";
 
 const INTRINSIC_KEYS: PropertyKey[] = ["length", "name", "prototype", "arguments", "caller"];
@@ -144,12 +144,9 @@ function isDeclaredIn(source: string, holder: object, key: PropertyKey): boolean
 const strictness = new WeakMap<Script, boolean>();
 
 function isStrict(script: Script): boolean {
-  let strict = strictness.get(script);
-  if (strict === undefined) {
+  return getOrInsert(strictness, script, () => {
     const isCommonJs = !script.isModule && /\.c?js$/.test(script.file ?? "");
     const directive = /^(?:\s|#!.*|\/\/.*|\/\*[\s\S]*?\*\/)*["']use strict["']/;
-    strict = !isCommonJs || directive.test(script.text) || /^(import|export)\s/m.test(readText(script.file));
-    strictness.set(script, strict);
-  }
-  return strict;
+    return !isCommonJs || directive.test(script.text) || /^(import|export)\s/m.test(readText(script.file));
+  });
 }

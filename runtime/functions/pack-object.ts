@@ -1,4 +1,5 @@
 import { types } from "node:util";
+import { getOrInsert } from "../model/maps.ts";
 import { findBuiltIn, isObject, packageLabel, packageOfFile } from "./importables.ts";
 import { type AnyFunction, type Internals, inspectFunction } from "./inspect-function.ts";
 import { isNamespace, readExport } from "./mutation.ts";
@@ -82,9 +83,7 @@ export function noteIfChanging(value: object, origin: Origin, packing: Packing):
 }
 
 export function internalsOf(fn: AnyFunction, packing: Packing): Internals {
-  const internals = packing.internals.get(fn) ?? inspectFunction(fn);
-  packing.internals.set(fn, internals);
-  return internals;
+  return getOrInsert(packing.internals, fn, () => inspectFunction(fn));
 }
 
 /** Why an instance would not work when rebuilt from its prototype and its properties. */

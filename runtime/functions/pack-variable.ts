@@ -1,12 +1,11 @@
 import { types } from "node:util";
 import { META_VARIABLE } from "./compile-function.ts";
-import { findBuiltIn, isObject } from "./importables.ts";
+import { findBuiltIn, isObject, STANDARD_GLOBALS } from "./importables.ts";
 import { continued, isNamespace, mutates, objectsAlong, readExport } from "./mutation.ts";
 import { isZod, noteIfChanging } from "./pack-object.ts";
 import type { Holder, Packing } from "./packing.ts";
 import { parseFunction, type Use } from "./parse-function.ts";
 import type { HomePart, Slot } from "./shipment.ts";
-import { STANDARD_GLOBALS } from "./standard-globals.ts";
 import { unseenGlobal, unseenImport } from "./unseen.ts";
 
 interface Variable {

@@ -36,7 +36,10 @@ export function findPackageSetting({ from, specifier }: ImportNode, origin: Orig
   return settings.get(findPackage(from, specifier))?.find((setting) => !isOwn(setting))?.place;
 }
 
-/** A module's top level calls a package to set it up, or for files, as in `ensureDirSync`. Further in, only an assignment or a setter's name counts. */
+/**
+ * Notes the statements of a file that change a package. At the top level any call counts, except one on files such as
+ * `ensureDirSync`. Inside a block only an assignment counts, or a call with a name like `set` or `config`.
+ */
 export function noteSettings(file: string): void {
   if (searched.has(file)) return;
   searched.add(file);
@@ -49,11 +52,8 @@ export function noteSettings(file: string): void {
   for (const { 1: indent, 2: chain, 3: assigns, index } of packages.size > 0 ? text.matchAll(STATEMENT) : []) {
     const names = chain.split(".");
     const [folder, member, isTopLevel] = [packages.get(names[0]), names[names.length - 1], indent === ""];
-    if (
-      folder === undefined ||
-      !(assigns ? names.length > 1 : (isTopLevel && !member.endsWith("Sync")) || SETTER.test(member))
-    )
-      continue;
+    const isSetting = assigns ? names.length > 1 : (isTopLevel && !member.endsWith("Sync")) || SETTER.test(member);
+    if (folder === undefined || !isSetting) continue;
     const place = `${chain} at ${basename(file)}:${text.slice(0, index).split("\n").length}`;
     settings.set(folder, [...(settings.get(folder) ?? []), { place, member, isTopLevel }]);
   }

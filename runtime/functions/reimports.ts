@@ -32,8 +32,8 @@ export function holdersOf(origin: Origin): Holder[] {
 }
 
 /**
- * A variable of the module, or of those that it imports, that might have another value after a fresh import. Only one
- * that cannot change, or that no code but the captured functions so much as names, is beyond doubt.
+ * Finds a variable of the module, or of those that it imports, that might have another value after a fresh import. A
+ * variable is safe only if it cannot change, or if no code but the captured functions names it.
  */
 function findSetting({ variables, obstacles, nodes }: Packing, { files }: LocalExport): string | undefined {
   const within = ({ holder }: Pick<Origin, "holder">): boolean => files.includes(holder?.file ?? "");

@@ -5,6 +5,7 @@ import { keyOfClass } from "../codec/classes.ts";
 import { packageRoot } from "../installation/locations.ts";
 import { importFrom } from "../loader/home-module.ts";
 import { InputError } from "../model/errors.ts";
+import { getOrInsert } from "../model/maps.ts";
 import type { Restored } from "./kept-state.ts";
 import { Rebuilder } from "./rebuilder.ts";
 import type { HomePart, ImportNode, RestoreHooks, Shipment } from "./shipment.ts";
@@ -39,9 +40,7 @@ export async function restoreWatched(
 
 async function importValue(node: ImportNode): Promise<unknown> {
   const key = `${node.how} ${node.from} ${node.specifier}`;
-  const module = modules.get(key) ?? loadExports(node);
-  modules.set(key, module);
-  let value = (await module).exports;
+  let value = (await getOrInsert(modules, key, () => loadExports(node))).exports;
   for (const member of node.path) {
     if (!(member in Object(value))) {
       throw new InputError(

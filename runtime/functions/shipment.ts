@@ -77,8 +77,8 @@ export interface FunctionNode extends Properties {
   positions: number[];
   usesImport: boolean;
   /**
-   * For a class: the key of its instances, which covers all that it reaches; that and its exact text; and the nodes
-   * that it reaches, in the order of the digest.
+   * For a class. Its instances are stored under `key`, which covers all that the class reaches. `digest` also covers its
+   * exact text. `reach` lists the nodes that it reaches, in the order of the digest.
    */
   identity?: { key: string; digest: string; reach: number[] };
 }

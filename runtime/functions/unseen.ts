@@ -8,7 +8,7 @@ const IMPURE_GLOBALS =
   /^(Math\.random|Date\.now|Temporal\.Now|process(\.\w+)?|performance|fetch|WebSocket|navigator|crypto|eval|Function(?!\.))(?=\.|$)/;
 const HARMLESS = /^process\.(stdout|stderr|nextTick)\b/;
 
-/** Whoever is handed one of these whole can reach the clock or random numbers through it. */
+/** Code that is given one of these objects can reach the clock or random numbers through it. */
 const HOLDERS: Record<string, string | undefined> = {
   Date: "Date.now",
   Math: "Math.random",

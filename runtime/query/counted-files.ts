@@ -42,6 +42,10 @@ export function inputsOfGroup(step: StepRecord, partition: number, ordinal: numb
   return index.get(`${partition}:${ordinal}`) ?? [];
 }
 
+export function filesOfGroup(step: StepRecord, partition: number, ordinal: number): InputFile[] {
+  return inputsOfGroup(step, partition, ordinal).flatMap((at) => step.inputs?.[at] ?? []);
+}
+
 /** Where a source read one of its groups' files from. */
 export function originalOf(
   step: StepRecord,

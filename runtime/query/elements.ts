@@ -3,13 +3,13 @@ import { readEdges } from "../codec/lineage-chunk.ts";
 import type { Page } from "../codec/pages.ts";
 import { defaultRow } from "../engine/schema-rows.ts";
 import { describeGroup, FileGroup } from "../files/file-group.ts";
-import { formatElementId } from "../model/element-id.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileRecord, PartitionRecord, StepRecord } from "../model/records.ts";
 import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
-import { inputsOfGroup } from "./counted-files.ts";
+import { filesOfGroup } from "./counted-files.ts";
 import type { Marks } from "./marks.ts";
 import type { Readers, Selection } from "./readers.ts";
+import { idIn } from "./readers.ts";
 
 export interface Element {
   id: string;
@@ -126,7 +126,7 @@ export async function* scanElements(
           const own =
             cells?.[ordinal - start].map((row) => keyed(step.fields ?? [], row)) ?? (values ? [defaultRow(value)] : []);
           if ((keep && !keep(own)) || skip-- > 0) continue;
-          const id = formatElementId({ runId: step.runId, step: step.id, partition: partition.partition, ordinal });
+          const id = idIn(step, partition.partition, ordinal);
           const element: Element = { id, step: step.name, stepId: step.id, value, rows: own };
           if (sourceOf) element.source = sourceOf(ordinal - start);
           const group = groupIn(value);
@@ -174,7 +174,7 @@ function sources(
   }
   return (at) => {
     // A file group's source is its file or, when it has several, the folder that holds them all.
-    const paths = inputsOfGroup(step, partition, start + at).map((input) => inputs[input].path.split("/"));
+    const paths = filesOfGroup(step, partition, start + at).map(({ path }) => path.split("/"));
     if (paths.length === 0) return undefined;
     const shared = paths[0].findIndex((part, index) => paths.some((path) => path[index] !== part));
     return { path: paths[0].slice(0, shared < 0 ? undefined : shared).join("/") || "/", line: 1 };

@@ -1,5 +1,5 @@
 import { Contents } from "../files/contents.ts";
-import { type ElementPlace, parseElementId } from "../model/element-id.ts";
+import { type ElementPlace, formatElementId, parseElementId } from "../model/element-id.ts";
 import { InputError } from "../model/errors.ts";
 import { getOrInsert } from "../model/maps.ts";
 import type { PartitionRecord, StepRecord } from "../model/records.ts";
@@ -62,4 +62,8 @@ export function countElements(partitions: PartitionRecord[]): number {
 /** A user writes a step's id as `4` or `#4`. */
 export function hasId(step: StepRecord, name: string | number): boolean {
   return String(step.id) === String(name).replace(/^#/, "");
+}
+
+export function idIn({ runId, id }: StepRecord, partition: number, ordinal: number): string {
+  return formatElementId({ runId, step: id, partition, ordinal });
 }

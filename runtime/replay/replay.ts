@@ -1,6 +1,7 @@
 import { formatElementId } from "../model/element-id.ts";
 import type { StepRecord } from "../model/records.ts";
 import type { Readers } from "../query/readers.ts";
+import { idIn } from "../query/readers.ts";
 import { compareValues } from "./compare-values.ts";
 import { type Difference, type Finding, type Replay, type ReplayedStep, StepStopped } from "./findings.ts";
 import { rerunStep, takenFromRecord } from "./rerun-step.ts";
@@ -88,12 +89,10 @@ async function compareStep(slice: SliceStep, made: Values, sandbox: Sandbox, fou
   const recorded = await storedValues(slice, sandbox);
   if (recorded === undefined) return 0;
   let differing = 0;
-  for (const partition of marks.partitions()) {
-    for (const ordinal of marks.ordinals(partition)) {
-      const describe = compareValues(recorded[partition][ordinal], made[partition][ordinal]);
-      if (describe === undefined || ++differing > MAX_LISTED) continue;
-      found.push({ ...describe(), element: formatElementId({ runId: step.runId, step: step.id, partition, ordinal }) });
-    }
+  for (const [partition, ordinal] of marks.places()) {
+    const describe = compareValues(recorded[partition][ordinal], made[partition][ordinal]);
+    if (describe === undefined || ++differing > MAX_LISTED) continue;
+    found.push({ ...describe(), element: idIn(step, partition, ordinal) });
   }
   return differing;
 }

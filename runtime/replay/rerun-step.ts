@@ -1,22 +1,24 @@
 /** What a slice means for each operation: what its tasks are given, and which recorded element each output is. */
+
 import type { NarrowOperation, Operation } from "../dataset/plan.ts";
 import { isNarrow } from "../dataset/traits.ts";
-import { formatElementId } from "../model/element-id.ts";
 import { GroupMembers, type Link } from "../query/links.ts";
+import { countElements, idIn } from "../query/readers.ts";
 import { changedPrograms } from "./changed-programs.ts";
 import { type Finding, StepStopped } from "./findings.ts";
 import { inRecordedEnvironment } from "./recorded-environment.ts";
-import { withRecordedFiles } from "./rerun-groups.ts";
 import type { Sandbox } from "./sandbox.ts";
-import { inPlace } from "./scripts.ts";
+import { inPlace } from "./sandbox.ts";
 import { type Linked, linkedElements, type SliceStep } from "./slice.ts";
 import { type Made, StepTasks } from "./step-tasks.ts";
 import type { Values } from "./stored-values.ts";
+import { setValue, withRecordedFiles } from "./stored-values.ts";
 import type { StoredWork } from "./stored-work.ts";
 
-/** Below the engine's bounds, past which a task would send its combiners on at places of its own choice. */
+/** These stay below the engine's limits. Past those a task sends partial totals early, which brackets a sum otherwise. */
 const MAX_KEYS = 100_000;
 const MAX_COMBINED = 4_000_000;
+const KEYS_CHANGED = "The keys of the inputs have changed, so they no longer make this element.";
 
 interface Rerun extends SliceStep {
   inputs: Values[];
@@ -40,10 +42,7 @@ export async function rerunStep(
   changes.push(...environment.changes);
   const tasks = new StepTasks(slice.step, withoutReading(slice.plan), scripts, sandbox, environment.program);
   const values: Values = [];
-  const keep: Rerun["keep"] = ({ partition, ordinal }, value) => {
-    values[partition] ??= [];
-    values[partition][ordinal] = value;
-  };
+  const keep: Rerun["keep"] = ({ partition, ordinal }, value) => setValue(values, partition, ordinal, value);
   try {
     await rerun(operation, { ...slice, inputs, tasks, keep });
     return operation.kind === "files" ? await withRecordedFiles(slice, values, sandbox) : values;
@@ -88,7 +87,7 @@ async function rerun(operation: Operation, step: Rerun): Promise<void> {
   if (operation.kind === "program") {
     const ends = await Promise.allSettled(partitions.map((partition) => narrow(operation, partition, step)));
     const errors = ends.flatMap((end) => (end.status === "rejected" ? [end.reason] : []));
-    // A failure halts the other tasks, whose missing outputs are then no news.
+    // A failure halts the other tasks, so it is reported rather than the outputs that they then lack.
     if (errors.length > 0) throw errors.find((error) => error.finding?.kind !== "lineage") ?? errors[0];
   } else if (isNarrow(operation)) {
     for (const partition of partitions) await narrow(operation, partition, step);
@@ -111,7 +110,7 @@ async function narrow(operation: NarrowOperation, partition: number, step: Rerun
   const ordinals = padded ? Array.from({ length: own[own.length - 1] + 1 }, (_, at) => at) : own;
   const values = ordinals.map((ordinal) => (marks.has(partition, ordinal) ? inputs[0][partition][ordinal] : null));
   const before = (await reader.partitions(parent.id)).filter((each) => each.partition < partition);
-  const offset = before.reduce((sum, { count }) => sum + count, 0);
+  const offset = countElements(before);
   const shared = parents
     .slice(1)
     .flatMap((each, at) => each.marks.partitions().map((number) => inputs[1 + at][number][0]));
@@ -130,12 +129,10 @@ async function narrow(operation: NarrowOperation, partition: number, step: Rerun
     const ordinal = Math.min(was, is);
     const then = recorded.filter(({ links }) => ordinalOf(links[0]) === ordinal).length;
     const now = made.filter((each) => (inputOf(each) ?? 0) === ordinal).length;
-    const input = formatElementId({ runId: parent.runId, step: parent.id, partition, ordinal });
+    const input = idIn(parent, partition, ordinal);
     const subject = step.step.coarse ? `The inputs from ${input} on` : `The input ${input}`;
-    throw new StepStopped({
-      kind: "lineage",
-      message: `${subject} gave ${then} element${then === 1 ? "" : "s"}, and now ${now}.`,
-    });
+    const message = `${subject} gave ${then} element${then === 1 ? "" : "s"}, and now ${now}.`;
+    throw new StepStopped({ kind: "lineage", message });
   }
 }
 
@@ -177,9 +174,7 @@ async function combine(elements: Linked[], step: Rerun): Promise<void> {
 /** The slice's inputs are grouped or sorted among themselves. An output is known by the inputs that it came from. */
 async function shuffle(kind: "group" | "sort", elements: Linked[], step: Rerun): Promise<void> {
   const sides = step.parents.map(({ marks }) =>
-    marks
-      .partitions()
-      .flatMap((partition) => Array.from(marks.ordinals(partition), (ordinal) => ({ partition, ordinal }))),
+    Array.from(marks.places(), ([partition, ordinal]) => ({ partition, ordinal })),
   );
   const made = await step.tasks.shuffle(
     sides.map((places, side) => [places.map(({ partition, ordinal }) => step.inputs[side][partition][ordinal])]),
@@ -190,13 +185,7 @@ async function shuffle(kind: "group" | "sort", elements: Linked[], step: Rerun):
   for (const [at, element] of elements.entries()) {
     const found = byInputs.get(signature(element.links));
     if (found === undefined) throw regrouped(element, step);
-    if (kind === "sort" && found !== at) {
-      throw new StepStopped({
-        kind: "lineage",
-        element: idOf(element, step),
-        message: "The elements now sort in another order.",
-      });
-    }
+    if (kind === "sort" && found !== at) throw regrouped(element, step, "The elements now sort in another order.");
     step.keep(element, made[found].value);
   }
 }
@@ -248,11 +237,6 @@ function groupOf(link: Link): number {
   return link.kind === "group" && link.partition === 0 ? link.number : -1;
 }
 
-function regrouped(element: Linked, step: Rerun): StepStopped {
-  const message = "The keys of the inputs have changed, so they no longer make this element.";
-  return new StepStopped({ kind: "lineage", element: idOf(element, step), message });
-}
-
-function idOf({ partition, ordinal }: Linked, { step }: Rerun): string {
-  return formatElementId({ runId: step.runId, step: step.id, partition, ordinal });
+function regrouped({ partition, ordinal }: Linked, { step }: Rerun, message = KEYS_CHANGED): StepStopped {
+  return new StepStopped({ kind: "lineage", element: idIn(step, partition, ordinal), message });
 }

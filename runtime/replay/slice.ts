@@ -1,7 +1,8 @@
 import { isNarrow } from "../dataset/traits.ts";
 import { InputError } from "../model/errors.ts";
-import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
-import { childrenOf, parentsOf } from "../query/edges.ts";
+import { getOrInsert } from "../model/maps.ts";
+import type { RunReader } from "../provenance/run-reader.ts";
+import { childrenOf, lineagePages, parentsOf } from "../query/edges.ts";
 import { type Link, PageLinks } from "../query/links.ts";
 import { Marks } from "../query/marks.ts";
 import type { Readers, Selection } from "../query/readers.ts";
@@ -29,11 +30,7 @@ export async function findSlice(readers: Readers, start: Selection, sandbox: San
       if (marks === undefined || marks.empty) continue;
       const found = await sliceStep(readers, { reader, step, marks }, sandbox);
       slice.push(found);
-      for (const parent of found.parents) {
-        const known = wanted.get(parent.step) ?? new Marks();
-        known.addAll(parent.marks);
-        wanted.set(parent.step, known);
-      }
+      for (const parent of found.parents) getOrInsert(wanted, parent.step, () => new Marks()).addAll(parent.marks);
     }
   }
   return slice.reverse();
@@ -103,14 +100,10 @@ export interface Linked {
 export async function linkedElements({ reader, step, marks }: Selection, partition: number): Promise<Linked[]> {
   const record = await reader.partition(step.id, partition);
   const elements: Linked[] = [];
-  for (const chunk of record ? chunksOf(record) : []) {
-    for (const page of marks.anyIn(partition, chunk.first, chunk.count) ? await reader.lineage(chunk) : []) {
-      const first = chunk.first + page.first;
-      if (!marks.anyIn(partition, first, page.count)) continue;
-      const links = new PageLinks(page);
-      for (const ordinal of marks.ordinals(partition, first, page.count)) {
-        elements.push({ partition, ordinal, links: [...links.of(ordinal - first)] });
-      }
+  for await (const page of lineagePages(reader, record, (first, count) => marks.anyIn(partition, first, count))) {
+    const links = new PageLinks(page);
+    for (const ordinal of marks.ordinals(partition, page.first, page.count)) {
+      elements.push({ partition, ordinal, links: [...links.of(ordinal - page.first)] });
     }
   }
   return elements;

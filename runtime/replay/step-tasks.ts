@@ -20,8 +20,7 @@ import type { ProgramStep } from "../programs/job.ts";
 import type { JobScope } from "../programs/queue/program-queue.ts";
 import { type Link, PageLinks } from "../query/links.ts";
 import { StepStopped } from "./findings.ts";
-import type { Sandbox } from "./sandbox.ts";
-import type { Scripts } from "./scripts.ts";
+import type { Sandbox, Scripts } from "./sandbox.ts";
 import { type StoredWork, stageOf } from "./stored-work.ts";
 
 const PAGE = 1024;

@@ -1,14 +1,23 @@
 import { canonicalText } from "../codec/canonical.ts";
 import { shred } from "../codec/shred.ts";
 import { MASK } from "../engine/secrets.ts";
-import { describeGroup, type FileGroup } from "../files/file-group.ts";
+import { describeGroup, FileGroup, groupFrom } from "../files/file-group.ts";
+import { namedSource } from "../files/named-files.ts";
+import { statIfAny } from "../programs/file-facts.ts";
 import { chunksOf } from "../provenance/run-reader.ts";
+import { filesOfGroup } from "../query/counted-files.ts";
 import type { Selection } from "../query/readers.ts";
+import { idIn } from "../query/readers.ts";
 import { StepStopped } from "./findings.ts";
 import type { Sandbox } from "./sandbox.ts";
 
 /** Some of a step's values, by partition and ordinal. The lists have holes. */
 export type Values = unknown[][];
+
+export function setValue(values: Values, partition: number, ordinal: number, value: unknown): void {
+  values[partition] ??= [];
+  values[partition][ordinal] = value;
+}
 
 /** The recorded values of the marked elements. An ignored step has none. */
 export async function storedValues({ reader, step, marks }: Selection, sandbox: Sandbox): Promise<Values | undefined> {
@@ -38,10 +47,8 @@ export async function checkInputs({ reader, step }: Selection, values: Values, s
   const all = values.flat();
   shred(all, groups);
   if (all.some((value) => canonicalText(value).includes(MASK))) {
-    throw new StepStopped({
-      kind: "unavailable",
-      message: "An input holds a masked secret, so its true value was not stored.",
-    });
+    const message = "An input holds a masked secret, so its true value was not stored.";
+    throw new StepStopped({ kind: "unavailable", message });
   }
   const originals = new Map(step.inputs?.map(({ contentId, path }) => [contentId, path]));
   const lost = new Map<string, { recorded: string; why: string }>();
@@ -59,4 +66,53 @@ export async function checkInputs({ reader, step }: Selection, values: Values, s
     const more = lost.size > 1 ? ` So it is with ${lost.size - 1} more.` : "";
     throw new StepStopped({ kind: "input", message: `${path} has changed or is gone, and ${why}.${more}`, files });
   }
+}
+
+/**
+ * Makes the groups of `mapFiles` from what its function has returned now, and from the bytes that the paths had in the
+ * run: like a source's, its files are taken from the record.
+ */
+export async function withRecordedFiles(slice: Selection, returned: Values, sandbox: Sandbox): Promise<Values> {
+  const { step, marks, reader } = slice;
+  const recorded = (await storedValues(slice, sandbox)) ?? groupsOfInputs(slice, sandbox);
+  await checkInputs(slice, recorded, sandbox);
+  const made: Values = [];
+  for (const [partition, ordinal] of marks.places()) {
+    const { name, extraInfo, files } = namedSource(returned[partition][ordinal], reader.run.cwd);
+    const group = recorded[partition][ordinal];
+    const then = group instanceof FileGroup ? describeGroup(group) : undefined;
+    const originals = filesOfGroup(step, partition, ordinal);
+    const entries = files.flatMap(({ path, pathInGroup }) => {
+      const read = originals.filter((input) => input.path === path || input.path.startsWith(`${path}/`));
+      if (read.length === 0) {
+        const message = `It now names ${path}, which the run did not read.`;
+        throw new StepStopped({ kind: "input", element: idIn(step, partition, ordinal), message });
+      }
+      return read.flatMap((input) => {
+        const place = pathInGroup + input.path.slice(path.length);
+        const alike = then?.entries.filter(({ contentId }) => contentId === input.contentId) ?? [];
+        const entry = alike.find((each) => each.path === place) ?? alike.at(0);
+        return entry ? [{ ...entry, path: place }] : [];
+      });
+    });
+    setValue(
+      made,
+      partition,
+      ordinal,
+      groupFrom({ name, extraInfo, entries, folders: then?.folders }, sandbox.contents),
+    );
+  }
+  return made;
+}
+
+/** A step that is marked ignoreIt stored no groups, but its record names each group's files. */
+function groupsOfInputs({ step, marks }: Selection, { contents }: Sandbox): Values {
+  const groups: Values = [];
+  for (const [partition, ordinal] of marks.places()) {
+    const entries = filesOfGroup(step, partition, ordinal).map(({ path, pathInGroup = "", size, contentId }) => {
+      return { path: pathInGroup, size, contentId, mode: Number(statIfAny(path)?.mode ?? 0o644) & 0o777 };
+    });
+    setValue(groups, partition, ordinal, groupFrom({ name: "", extraInfo: {}, entries }, contents));
+  }
+  return groups;
 }

@@ -39,10 +39,8 @@ export async function loadWork(
 ): Promise<StoredWork | Unavailable> {
   const plan = await readPlan(reader, step);
   if (plan === undefined) {
-    return {
-      kind: "unavailable",
-      reason: `The step's code was not stored, because ${describeUnstored(step.unstored)}.`,
-    };
+    const reason = `The step's code was not stored, because ${describeUnstored(step.unstored)}.`;
+    return { kind: "unavailable", reason };
   }
   const restore = restorerOf(plan, sandbox);
   try {

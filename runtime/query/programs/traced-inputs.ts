@@ -1,5 +1,5 @@
 import type { InputFile } from "../../model/records.ts";
-import { inputsOfGroup } from "../counted-files.ts";
+import { filesOfGroup } from "../counted-files.ts";
 import type { Readers, Selection } from "../readers.ts";
 import type { ProgramTask } from "./program-records.ts";
 
@@ -52,7 +52,5 @@ async function tasksOf(readers: Readers, { reader, step, marks }: Selection): Pr
 /** The files that `mapFiles` read. Those of a source are left out, since a trace gives its elements. */
 function* broughtIn({ step, marks }: Selection): Generator<InputFile> {
   if (step.inputs === undefined || step.parents.length === 0) return;
-  for (const [partition, ordinal] of marks.places()) {
-    for (const at of inputsOfGroup(step, partition, ordinal)) yield step.inputs[at];
-  }
+  for (const [partition, ordinal] of marks.places()) yield* filesOfGroup(step, partition, ordinal);
 }

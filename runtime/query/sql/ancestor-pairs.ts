@@ -9,6 +9,7 @@ import type { GroupsAddress, StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import { leadsToGroups, lineagePages } from "../edges.ts";
 import type { Readers } from "../readers.ts";
+import { idIn } from "../readers.ts";
 import { LabelSets, Labels } from "./labels.ts";
 
 export interface AncestorPairs {
@@ -84,7 +85,7 @@ function listPairs(
   const { sets } = own;
   function* ids(): Generator<[string, string]> {
     for (const [partition, ordinal, members] of found) {
-      const ancestor = formatElementId({ runId: ancestorStep.runId, step: ancestorStep.id, partition, ordinal });
+      const ancestor = idIn(ancestorStep, partition, ordinal);
       for (const member of members) yield [formatElementId(sets.placeOf(member)), ancestor];
     }
   }

@@ -1,5 +1,5 @@
-import { existsSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { describeGroup, FileGroup } from "../../files/file-group.ts";
 import { Originals } from "../../files/originals.ts";
 import { formatElementId } from "../../model/element-id.ts";
@@ -7,10 +7,11 @@ import { InputError } from "../../model/errors.ts";
 import type { FileEntry } from "../../model/file-entry.ts";
 import type { FailedDirectory } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
-import { scanElements } from "../../query/elements.ts";
+import { elementAt } from "../../query/elements.ts";
 import { type FoundTask, findTask, type TaskChoice } from "../../query/find-task.ts";
 import type { Readers } from "../../query/readers.ts";
 import { hasContent } from "../../versions/blobs.ts";
+import { emptyFolder } from "../restoring.ts";
 import { COMMAND_FILE, commandScript, LEFT_FOLDER, SCRIPTS_FOLDER } from "./command-script.ts";
 import { recordedLaunch } from "./recorded-launch.ts";
 
@@ -38,11 +39,8 @@ export async function checkout(
   { into, signal }: CheckoutOptions,
 ): Promise<Checkout> {
   if (typeof into !== "string" || into === "") throw new InputError("Name a new folder for the files, with --into.");
-  const dir = resolve(into);
+  const dir = emptyFolder(into);
   const isNew = !existsSync(dir);
-  if (!isNew && (!statSync(dir).isDirectory() || readdirSync(dir).length > 0)) {
-    throw new InputError(`${into} is not an empty folder. Name a new one with --into.`);
-  }
   const reader = await readers.run(run);
   const found = await findTask(reader, choice);
   const { step, task } = found;
@@ -50,12 +48,8 @@ export async function checkout(
     throw new InputError(`The task has not ended. "rastro logs --follow" shows how it goes.`);
   if (task.group === undefined)
     throw new InputError(`The step "${step.name}" pipes records, and has no files to check out.`);
-  const {
-    inputs,
-    folders = [],
-    left,
-    notKept,
-  } = task.program.failedDirectory ?? (await inputsOf(readers, reader, found));
+  const directory = task.program.failedDirectory ?? (await inputsOf(readers, reader, found));
+  const { inputs, folders = [], left, notKept } = directory;
   const { given, withheld } = await available(readers, reader, inputs);
   const notes = notKept.length > 0 ? [`It also left these, which were not kept: ${notKept.join(", ")}.`] : [];
   const isSecret = ({ contentId }: FileEntry) => reader.run.secretFiles?.includes(contentId);
@@ -105,8 +99,7 @@ async function inputsOf(readers: Readers, reader: RunReader, { step, task }: Fou
   for (const [at, id] of ids.entries()) {
     const parent = reader.step(step.parents[at]);
     const selection = id === undefined || parent.ignored ? undefined : await readers.element(id);
-    const page = selection && (await scanElements(readers, reader, parent, { marks: selection.marks }).next()).value;
-    const group: unknown = page?.[0].value;
+    const group = selection && (await elementAt(readers, selection)).value;
     if (!(group instanceof FileGroup)) {
       const why = parent.ignored ? `the step "${parent.name}" is marked ignoreIt` : "the run has not got that far";
       throw new InputError(`The task's input is not in the record: ${why}.`);

@@ -1,7 +1,6 @@
 import { availableParallelism, totalmem } from "node:os";
 import { isAbsolute, join } from "node:path";
 import { MASK } from "../../engine/secrets.ts";
-import { Originals } from "../../files/originals.ts";
 import type { ProgramRecord, RunRecord } from "../../model/records.ts";
 import { isSecretVariable } from "../../model/secrets.ts";
 import { openEnvironment } from "../../programs/environments/environment.ts";
@@ -11,6 +10,7 @@ import { findTool } from "../../programs/prepare/find-program.ts";
 import type { FoundTask } from "../../query/find-task.ts";
 import type { Readers } from "../../query/readers.ts";
 import { hasContent } from "../../versions/blobs.ts";
+import { scriptsAreUnchanged } from "../restoring.ts";
 import { SCRIPTS_FOLDER } from "./command-script.ts";
 
 interface Setting {
@@ -66,26 +66,17 @@ export async function recordedLaunch(
   const { restoreEnvironment } = await import("../../programs/environments/prepare.ts");
   const building = { signal: signal ?? new AbortController().signal, onNotice: (text: string) => notes.push(text) };
   const { choice } = await restoreEnvironment(step.environment, run.baseDir, building);
-  const wrapped = (await openEnvironment(choice)).wrap(launch, {
-    facts: program,
-    options: {},
-    scriptDir,
-  });
+  const wrapped = (await openEnvironment(choice)).wrap(launch, { facts: program, options: {}, scriptDir });
   const added = Object.entries(wrapped.env).filter(([name, value]) => value !== process.env[name]);
   const masked = added.map(([name, value]) => [name, isSecretVariable(name, value) ? MASK : value]);
   return { ...wrapped, env: Object.fromEntries(masked) };
 }
 
 /** Unchanged scripts run where they stand, so that an edit can be tried at once. Otherwise their stored copies do. */
-async function scriptsOf(
-  { repository, contents }: Readers,
-  { scriptDir = "/", scripts = [] }: RunRecord,
-  { dir, notes }: Setting,
-): Promise<string> {
-  const originals = new Originals();
-  let unchanged = true;
-  for (const entry of scripts) unchanged &&= await originals.isUnchanged(join(scriptDir, entry.path), entry);
-  if (unchanged || !scripts.every(({ contentId }) => hasContent(repository, contentId))) return scriptDir;
+async function scriptsOf({ repository, contents }: Readers, run: RunRecord, { dir, notes }: Setting): Promise<string> {
+  const { scriptDir = "/", scripts = [] } = run;
+  if ((await scriptsAreUnchanged(run)) || !scripts.every(({ contentId }) => hasContent(repository, contentId)))
+    return scriptDir;
   for (const entry of scripts) await contents.copyTo(entry, join(dir, SCRIPTS_FOLDER, entry.path));
   notes.push(
     `The files of ${scriptDir} have changed since, so the recorded ones are in ${SCRIPTS_FOLDER}, and those run.`,

@@ -1,6 +1,7 @@
 import { MASK } from "../../engine/secrets.ts";
 import type { Recipe, RecipeSoftware } from "../../exports/recipe.ts";
 import type { Output } from "../../exports/run-outputs.ts";
+import { groupBy } from "../../model/maps.ts";
 
 export interface ComparedOutput extends Omit<Output, "digest"> {
   /** `missing` is one that only the recorded run gave, and `new` one that only this run gave. */
@@ -48,13 +49,6 @@ export function compareSoftware(recorded: Recipe["software"], now: Recipe["softw
 }
 
 function pairUp<T>(before: T[], after: T[], keyOf: (item: T) => string): [T[], T[]][] {
-  const pairs = new Map<string, [T[], T[]]>();
-  for (const [side, items] of [before, after].entries()) {
-    for (const item of items) {
-      const pair = pairs.get(keyOf(item)) ?? [[], []];
-      pairs.set(keyOf(item), pair);
-      pair[side].push(item);
-    }
-  }
-  return [...pairs.values()];
+  const [a, b] = [groupBy(before, keyOf), groupBy(after, keyOf)];
+  return [...new Set([...a.keys(), ...b.keys()])].map((key) => [a.get(key) ?? [], b.get(key) ?? []]);
 }

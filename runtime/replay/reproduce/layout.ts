@@ -4,7 +4,7 @@ import { isInside } from "../../model/is-inside.ts";
 
 /** Where a run's files go in the new folder. They keep their places among themselves, so relative paths stay true. */
 export class Layout {
-  /** Those that are restored. The others are the machine's own, such as settings that a program read in a home folder. */
+  /** The files to restore. Those that belong to the machine, such as settings in a home folder, are left out. */
   readonly files: RecipeFile[];
   readonly into: string;
   /** The folder of the recorded run that `into` stands for. */
@@ -62,7 +62,7 @@ function pattern(starts: string[], wholes: string[]): RegExp {
   return new RegExp(`(?<![\\w.})/-])(?:(?:${anyOf(starts)})(?![\\w.-])|(?:${anyOf(wholes)})(?!/?[\\w.-]))`, "g");
 }
 
-/** All of /tmp has not moved because one input lay there. */
+/** A folder at the top, such as /tmp. One input in it is no reason to move every path that starts with it. */
 function isWide(folder: string): boolean {
   return dirname(folder) === "/";
 }

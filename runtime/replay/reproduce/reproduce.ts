@@ -1,12 +1,12 @@
-import { existsSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join, resolve } from "node:path";
 import { execa } from "execa";
+import { realPath } from "../../disk/real-path.ts";
 import { MASK } from "../../engine/secrets.ts";
 import { type Recipe, softwareOf } from "../../exports/recipe.ts";
 import { outputsOf } from "../../exports/run-outputs.ts";
 import { CONFINEMENT_VARIABLE, type Confinement } from "../../files/publishing/confinement.ts";
-import { realPath } from "../../files/publishing/paths.ts";
 import { isInstalled } from "../../functions/importables.ts";
 import { entryArguments } from "../../installation/locations.ts";
 import { commandLine } from "../../model/command-line.ts";
@@ -16,6 +16,7 @@ import type { ErrorRecord, Json } from "../../model/records.ts";
 import { variablesInFile } from "../../programs/environments/conda/request.ts";
 import { Readers } from "../../query/readers.ts";
 import { openStore } from "../../stores/open-store.ts";
+import { emptyFolder } from "../restoring.ts";
 import { type ComparedOutput, compareOutputs, compareSoftware, isOnlyCounted, type SoftwareChange } from "./compare.ts";
 import { Layout } from "./layout.ts";
 import { restoreProject } from "./restore.ts";
@@ -74,7 +75,10 @@ export async function reproduceCrate(path: string, options: ReproduceOptions): P
 /** Restores a run's code and inputs into a folder, runs the workflow there, and compares the two runs. */
 async function reproduce(source: Source, options: ReproduceOptions): Promise<Reproduction> {
   const { recipe } = source;
-  const dir = emptyFolder(options.into);
+  const { into } = options;
+  if (typeof into !== "string" || into === "") throw new InputError("Name a new folder to run in, with --into.");
+  // The new run sees real paths.
+  const dir = realPath(emptyFolder(into, PACKAGE_FILES));
   const layout = new Layout(recipe, dir);
   checkPackages(recipe, dir);
   const params = parametersFor(recipe, layout, options.params);
@@ -111,16 +115,6 @@ async function reproduce(source: Source, options: ReproduceOptions): Promise<Rep
   }
 }
 
-function emptyFolder(into: string): string {
-  if (typeof into !== "string" || into === "") throw new InputError("Name a new folder to run in, with --into.");
-  const dir = resolve(into);
-  const isUsed =
-    existsSync(dir) && (!statSync(dir).isDirectory() || readdirSync(dir).some((name) => !PACKAGE_FILES.includes(name)));
-  if (isUsed) throw new InputError(`${into} is not an empty folder. Name a new one with --into.`);
-  // The new run sees real paths.
-  return realPath(dir);
-}
-
 function checkPackages({ packages }: Recipe, dir: string): void {
   const absent = packages.filter((label) => !isInstalled(join(dir, "workflow.ts"), label.replace(/@[^@]*$/, "")));
   if (absent.length === 0) return;
@@ -155,10 +149,8 @@ async function runRestored(
   const scratch = mkdtempSync(join(tmpdir(), "rastro-reproduce-"));
   try {
     writeFileSync(join(scratch, "params.json"), JSON.stringify(options.params));
-    writeFileSync(
-      join(scratch, "environments.json"),
-      JSON.stringify(withKnownValues(environments, baseDir, options.inputs)),
-    );
+    const known = withKnownValues(environments, baseDir, options.inputs);
+    writeFileSync(join(scratch, "environments.json"), JSON.stringify(known));
     // A recorded cluster is someone else's.
     const chosen = options.master ?? (/^local\[\d+\]$/.test(master) ? master : undefined);
     const args = [

@@ -5,6 +5,7 @@ import { pipeline } from "node:stream/promises";
 import type { RecipeFile } from "../../exports/recipe.ts";
 import { Originals } from "../../files/originals.ts";
 import { InputError } from "../../model/errors.ts";
+import { groupBy } from "../../model/maps.ts";
 import { statIfAny } from "../../programs/file-facts.ts";
 import { filesUnder } from "../../programs/observation/dependencies.ts";
 import { fileChunks } from "../../versions/blobs.ts";
@@ -63,17 +64,13 @@ async function findFiles(source: Source, files: RecipeFile[], inputs: string | u
   if (inputs !== undefined && !statIfAny(inputs)?.isDirectory()) {
     throw new InputError(`--inputs takes a folder, and ${inputs} is none.`);
   }
-  const offered = inputs === undefined ? [] : filesUnder(resolve(inputs));
-  const bySize = new Map<number, string[]>();
-  for (const path of offered) {
-    const size = Number(statIfAny(path)?.size);
-    if (!bySize.get(size)?.push(path)) bySize.set(size, [path]);
-  }
+  const given = inputs === undefined ? [] : filesUnder(resolve(inputs));
+  const bySize = groupBy(given, (path) => Number(statIfAny(path)?.size));
   const originals = new Originals();
   const found = new Map<RecipeFile, Opener | string>();
   for (const file of files) {
     // The user's own file stands in for one that held a secret.
-    const own = file.secret ? offered.find((path) => basename(path) === basename(file.path)) : undefined;
+    const own = file.secret ? given.find((path) => basename(path) === basename(file.path)) : undefined;
     if (own !== undefined) Object.assign(file, await contentIdOfFile(own));
     const copy = source.copyOf(file);
     if (copy) found.set(file, copy);
