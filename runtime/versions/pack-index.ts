@@ -1,6 +1,8 @@
 import { createHash } from "node:crypto";
-import { readdirSync, readFileSync, statSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
+import { namesIn } from "../disk/walk.ts";
 import { ifPresent } from "../disk/whole-file.ts";
+import { packsOf } from "./layout.ts";
 
 export interface IndexedObject {
   id: string;
@@ -94,10 +96,10 @@ export function knownPacks(repository: string): PackIndex[] {
 }
 
 export function currentPacks(repository: string): PackIndex[] {
-  const folder = `${repository}/objects/pack`;
+  const folder = packsOf(repository);
   const changedAt = packsChangedAt(repository);
   const earlier = new Map(known.get(repository)?.packs.map((pack) => [pack.stem, pack]));
-  const packs = (ifPresent(() => readdirSync(folder)) ?? [])
+  const packs = namesIn(folder)
     // Git gives packs other prefixes too, such as "loose-". Those that it is still writing start with a dot.
     .filter((name) => /^[^.].*\.idx$/.test(name))
     .map((name) => `${folder}/${name.slice(0, -".idx".length)}`)
@@ -107,7 +109,7 @@ export function currentPacks(repository: string): PackIndex[] {
 }
 
 function packsChangedAt(repository: string): number | undefined {
-  return statSync(`${repository}/objects/pack`, { throwIfNoEntry: false })?.mtimeMs;
+  return statSync(packsOf(repository), { throwIfNoEntry: false })?.mtimeMs;
 }
 
 /** The pack must be smaller than 2 GiB. */
