@@ -1,7 +1,7 @@
 /** What a run is in the terms of W3C PROV. docs/exports.md has the same as a table. */
 import { basename } from "node:path";
 import { toJson } from "../codec/json.ts";
-import type { FileRecord, InputFile, Json, PartitionRecord, TaskRecord } from "../model/records.ts";
+import type { FileRecord, InputFile, PartitionRecord, TaskRecord } from "../model/records.ts";
 import { type Element, scanElements } from "../query/elements.ts";
 import { type Derivation, Derivations, elementName, inputName, readName } from "./derivations.ts";
 import { type Literal, localPart, type ProvDocument, type Statement } from "./prov-syntax.ts";
@@ -153,7 +153,7 @@ function* plans({ run }: Source): Generator<Statement> {
       "rastro:hasStep": run.steps.map(({ id }) => ({ name: stepName(id) })),
     },
   };
-  for (const [name, value] of parameters(run.params)) {
+  for (const [name, value] of Object.entries(run.params ?? {})) {
     yield { id: parameterName(name), attributes: { ...described(name, "rastro:Parameter"), ...valueAttribute(value) } };
   }
   if (run.result !== undefined)
@@ -228,7 +228,7 @@ function* starts({ run, executions }: Source): Generator<Statement> {
 
 function* usages({ run, reader, executions, uses }: Source): Generator<Statement> {
   const visible = new Map(run.steps.map((step) => [step.id, step]));
-  for (const [name] of parameters(run.params)) yield { args: [RUN, parameterName(name)] };
+  for (const [name] of Object.entries(run.params ?? {})) yield { args: [RUN, parameterName(name)] };
   for (const { id, inputs = [] } of reader.steps)
     for (const at of inputs.keys()) yield { args: [RUN, inputName(id, at)] };
   for (const file of uses.files) yield { args: [RUN, readName(file)] };
@@ -322,10 +322,6 @@ function valueAttribute(value: unknown): Record<string, Literal> {
 
 function described(label: string, ...types: string[]): Statement["attributes"] {
   return { "prov:type": types.map((name) => ({ name })), "prov:label": label };
-}
-
-function parameters(params: Json): [string, Json][] {
-  return typeof params === "object" && params !== null ? Object.entries(params) : [];
 }
 
 const taskIdOf = ({ partition, attempt }: PartitionRecord): string => `${partition}-${attempt}`;

@@ -3,6 +3,7 @@
 import { basename, relative } from "node:path";
 import { describeGroup } from "../files/file-group.ts";
 import type { OutputFile } from "../files/zip.ts";
+import { atMost } from "../model/at-most.ts";
 import { formatElementId, parseElementId } from "../model/element-id.ts";
 import { isInside } from "../model/is-inside.ts";
 import { getOrInsert } from "../model/maps.ts";
@@ -89,8 +90,8 @@ export async function roCrate(snapshot: Snapshot): Promise<OutputFile[]> {
       "An earlier Rastro made the run, and did not search its file groups for its secrets. Look through them.",
     );
   }
-  for (const { name, description } of crate.leftOut.slice(0, 10)) notes.push(`${name}: ${description}`);
-  if (crate.leftOut.length > 10) notes.push(`${crate.leftOut.length - 10} more files are not in the crate.`);
+  const leftOut = crate.leftOut.map(({ name, description }) => `${name}: ${description}`);
+  notes.push(...atMost(leftOut, 10, (rest) => `${rest} more files are not in the crate.`));
   return [{ path: METADATA, executable: false, open: () => snapshot.concealer.texts(metadata(graph)) }, ...crate.files];
 }
 

@@ -2,7 +2,7 @@ import { formatElementId } from "../model/element-id.ts";
 import type { StepRecord } from "../model/records.ts";
 import type { Readers } from "../query/readers.ts";
 import { idIn } from "../query/readers.ts";
-import { compareValues } from "./compare-values.ts";
+import { compareValues } from "./compare.ts";
 import { type Difference, type Finding, type Replay, type ReplayedStep, StepStopped } from "./findings.ts";
 import { rerunStep, takenFromRecord } from "./rerun-step.ts";
 import { Sandbox } from "./sandbox.ts";

@@ -4,7 +4,7 @@ import type { NarrowOperation, Operation } from "../dataset/plan.ts";
 import { isNarrow } from "../dataset/traits.ts";
 import { GroupMembers, type Link } from "../query/links.ts";
 import { countElements, idIn } from "../query/readers.ts";
-import { changedPrograms } from "./changed-programs.ts";
+import { changedPrograms } from "./compare.ts";
 import { type Finding, StepStopped } from "./findings.ts";
 import { inRecordedEnvironment } from "./recorded-environment.ts";
 import type { Sandbox } from "./sandbox.ts";

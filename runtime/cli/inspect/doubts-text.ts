@@ -1,6 +1,7 @@
 /** What `trace` and `why` both say beside the exact edges. Each list has a bound, however long the run was. */
 
 import { basename } from "node:path";
+import { atMost } from "../../model/at-most.ts";
 import { counted } from "../../model/counted.ts";
 import { groupBy } from "../../model/maps.ts";
 import type { PossibleCause, Trace } from "../../query/trace.ts";
@@ -58,7 +59,7 @@ export function causeLines(causes: PossibleCause[]): string[] {
   ];
 }
 
-/** Replaces the items after the first `most` by one line. A single extra item stays, since it takes no more room. */
+/** As `atMost`, but a single extra item stays, since it takes no more room than the line that would replace it. */
 function folded<T>(items: T[], most: number, rest: (count: number) => T): T[] {
-  return items.length > most + 1 ? [...items.slice(0, most), rest(items.length - most)] : items;
+  return items.length > most + 1 ? atMost(items, most, rest) : items;
 }

@@ -3,21 +3,15 @@ import type { ErrorRecord } from "../../model/records.ts";
 import type { Step } from "../../provenance/step-summary.ts";
 import type { RunDetails, RunSummary } from "../../query/runs.ts";
 import { placeOf } from "../run/user-place.ts";
-import { plain } from "../streams.ts";
-import { oneLine, table } from "../text.ts";
+import { oneLine, paragraphs, table } from "../text.ts";
 
 export function runsText(runs: RunSummary[]): string {
   if (runs.length === 0) return 'No runs are recorded here. "rastro init" writes a workflow to try.';
-  return table(
-    ["run", "name", "status", "started", "took"],
-    runs.map((run) => [
-      run.runId,
-      run.preview ? `${run.name} (preview)` : run.name,
-      run.status,
-      localTime(run.startedAt),
-      duration(run),
-    ]),
-  );
+  const rows = runs.map((run) => {
+    const name = run.preview ? `${run.name} (preview)` : run.name;
+    return [run.runId, name, run.status, localTime(run.startedAt), duration(run)];
+  });
+  return table(["run", "name", "status", "started", "took"], rows);
 }
 
 export function runText(run: RunDetails): string {
@@ -37,13 +31,12 @@ export function runText(run: RunDetails): string {
       .filter(([, value]) => (value ?? "") !== "")
       .map(([label, value]) => `  ${label.padEnd(10)}  ${oneLine(value, 300)}`),
   ];
-  const parts = [
+  return paragraphs(
     head.join("\n"),
-    ...(run.steps.length === 0 ? [] : [stepTable(run.steps)]),
+    run.steps.length > 0 && stepTable(run.steps),
     ...run.errors.map((error) => errorText(error, run)),
-    ...(run.status === "crashed" ? ["Its process ended without warning. Run the workflow again with --resume."] : []),
-  ];
-  return plain(parts.join("\n\n"));
+    run.status === "crashed" && "Its process ended without warning. Run the workflow again with --resume.",
+  );
 }
 
 function errorText({ name, message, stack, step, stepId, element, fields }: ErrorRecord, run: RunDetails): string {

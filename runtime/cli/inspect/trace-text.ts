@@ -3,7 +3,6 @@ import { counted } from "../../model/counted.ts";
 import type { Step } from "../../provenance/step-summary.ts";
 import type { Element } from "../../query/elements.ts";
 import type { Trace, TracedStep } from "../../query/trace.ts";
-import { plain } from "../streams.ts";
 import { oneLine } from "../text.ts";
 import { causeLines, inputLines, NOT_OBSERVED, previewNote } from "./doubts-text.ts";
 import { elementLine } from "./element-text.ts";
@@ -38,15 +37,14 @@ export async function traceText(provenance: Provenance, id: string, trace: Trace
   ];
   const listed = (heading: string, lines: string[]): string[] =>
     lines.length === 0 ? [] : ["", heading, ...lines.map((line) => `  ${line}`)];
-  const lines = [
+  return [
     elementLine(start),
     ...steps,
     "",
     ...summary.filter(Boolean),
     ...listed("Files that came in on the way:", inputLines(trace)),
     ...listed("Possible causes, apart from the exact edges:", causeLines(trace.possibleCauses)),
-  ];
-  return plain(lines.join("\n"));
+  ].join("\n");
 }
 
 function treeLines(path: PlacedStep[], start: Element, found: Element[], forward: boolean): string[] {

@@ -1,10 +1,10 @@
+import { atMost } from "../../model/at-most.ts";
 import { commandLine, withoutWatcher } from "../../model/command-line.ts";
 import { counted } from "../../model/counted.ts";
 import type { Why, WhyMatch } from "../../query/why.ts";
 import { causeLines, inputLines, NOT_OBSERVED, previewNote } from "../inspect/doubts-text.ts";
 import { elementLine, shortPath } from "../inspect/element-text.ts";
-import { plain } from "../streams.ts";
-import { oneLine } from "../text.ts";
+import { oneLine, paragraphs } from "../text.ts";
 
 const HEADINGS = { made: "Made by", saved: "Saved from", input: "An input of" };
 const MOST_SAVED_FILES = 10;
@@ -14,14 +14,13 @@ type Fact = [label: string, ...lines: (string | false | null | undefined)[]];
 
 export function whyText(path: string, { contentId, matches, total, empty }: Why): string {
   const hidden = total - matches.length;
-  const parts = [
+  return paragraphs(
     empty && `${path} is empty, and an empty file cannot be told by its bytes. It is looked for by its path alone.`,
     total === 0 &&
       `No recorded run ${empty ? "saved or read an empty file there" : `made, saved or read a file with the bytes of ${path} (${contentId})`}.`,
     ...matches.map(matchText),
     hidden > 0 && `Older matches left out: ${hidden}. Use --matches ${total} for all.`,
-  ];
-  return plain(parts.filter(Boolean).join("\n\n"));
+  );
 }
 
 function matchText(match: WhyMatch): string {
@@ -63,26 +62,17 @@ function futureOf({ tasks = [], totalTasks = 0, observed, outcomes }: WhyMatch):
   const names = tasks.map(
     ({ group, id, element, status }) => (group ?? id) + (element || group === undefined ? "" : ` (${status})`),
   );
-  const readBy: Fact = [
-    "read by",
-    totalTasks > 0 && `${someOf(tasks.length, totalTasks, "task")}: ${names.join(", ")}`,
+  const readBy: Fact[] = [
+    ["read by", totalTasks > 0 && `${someOf(tasks.length, totalTasks, "task")}: ${names.join(", ")}`],
+    ["", totalTasks > 0 && !observed && "Not all were observed, so this is what they declared or named."],
   ];
-  const unseen: Fact = [
-    "",
-    totalTasks > 0 && !observed && "Not all were observed, so this is what they declared or named.",
-  ];
-  if (outcomes === undefined) return [readBy, unseen];
+  if (outcomes === undefined) return readBy;
   const { steps, savedFiles, results, totalResults } = outcomes;
-  const more = savedFiles.length - MOST_SAVED_FILES;
+  const saved = atMost(savedFiles.map(shortPath), MOST_SAVED_FILES, (rest) => `and ${counted(rest, "more file")}`);
   return [
-    readBy,
-    unseen,
+    ...readBy,
     ["reached", oneLine(steps.join(", "), 300)],
-    [
-      "saved as",
-      ...savedFiles.slice(0, MOST_SAVED_FILES).map(shortPath),
-      more > 0 && `and ${counted(more, "more file")}`,
-    ],
+    ["saved as", ...saved],
     ["results", someOf(results.length, totalResults, "element")],
   ];
 }

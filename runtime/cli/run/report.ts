@@ -1,4 +1,5 @@
 import type { RunOutcome } from "../../context/run-workflow.ts";
+import { atMost } from "../../model/at-most.ts";
 import { counted } from "../../model/counted.ts";
 import type { Json } from "../../model/records.ts";
 import type { Step } from "../../provenance/step-summary.ts";
@@ -93,13 +94,14 @@ function summaryLines(runId: string, steps: Step[], reruns: Rerun[] | undefined)
   const byId = new Map(steps.map((step) => [step.id, step]));
   const linesOf = ({ step, stepId, reasons }: Rerun): string[] =>
     reasons.map((reason) => `${step}: ${reason}${shareOf(byId.get(stepId))}`);
-  const reasons = [...new Set(news?.flatMap(linesOf))];
+  const reasons = [...new Set(news?.flatMap(linesOf))].map((reason) => `  ${oneLine(reason, WIDEST_REASON)}`);
+  const listed = atMost(reasons, MOST_REASONS, (rest) => `  And ${counted(rest, "more reason")}, which --json lists.`);
   return [
     "",
     stepTable(shown),
     ...(hidden > 0 ? [`And ${counted(hidden, "more step")}. "rastro show ${runId}" lists all.`] : []),
     "",
-    ...(reasons.length === 0 ? [] : ["Ran again:", ...reasonLines(reasons), ""]),
+    ...(reasons.length === 0 ? [] : ["Ran again:", ...listed, ""]),
   ];
 }
 
@@ -107,14 +109,6 @@ function summaryLines(runId: string, steps: Step[], reruns: Rerun[] | undefined)
 function shareOf(step: Step | undefined): string {
   if (step === undefined || step.reused === 0 || runsProgram(step)) return "";
   return `, for ${counted(step.elements - step.reused, "element")}`;
-}
-
-function reasonLines(reasons: string[]): string[] {
-  const more = reasons.length - MOST_REASONS;
-  return [
-    ...reasons.slice(0, MOST_REASONS).map((reason) => `  ${oneLine(reason, WIDEST_REASON)}`),
-    ...(more > 0 ? [`  And ${counted(more, "more reason")}, which --json lists.`] : []),
-  ];
 }
 
 /** Failures, then programs, then named steps, and of equals the last. They stay in the order of the script. */

@@ -57,13 +57,13 @@ export async function runCommand(command: Command, file: string | undefined, fla
     );
     return endProcess();
   }
-  const launch = { workflow, options, screen, guard, given: await gatherParameters(workflow, flags) };
-  if (flags.watch !== undefined && launch.given.refusal === undefined) {
+  const request = { workflow, options, screen, guard, given: await gatherParameters(workflow, flags) };
+  if (flags.watch !== undefined && request.given.refusal === undefined) {
     const { watchCommand } = await import("./watch-command.ts");
-    await answer(command, { runs: await watchCommand(launch, flags, signal) }, () => "");
+    await answer(command, { runs: await watchCommand(request, flags, signal) }, () => "");
     process.exitCode = INTERRUPTED;
   } else {
-    const { report, text, status } = await (flags.dryRun ? dryRun(launch) : runOnce(launch));
+    const { report, text, status } = await (flags.dryRun ? dryRun(request) : runOnce(request));
     process.exitCode = status;
     await answer(command, report, text);
   }

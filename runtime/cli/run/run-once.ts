@@ -12,7 +12,7 @@ import { showProgress } from "./progress.ts";
 import { type RunReport, reportText } from "./report.ts";
 import type { Screen } from "./screen.ts";
 
-export interface Launch {
+export interface RunRequest {
   workflow: Workflow;
   given: GivenParameters;
   options: WorkflowRunOptions;
@@ -28,15 +28,15 @@ interface Ending<Report> {
 }
 
 /** Runs the workflow, and tells on stderr how it goes and how it ended. */
-export async function runOnce(launch: Launch): Promise<Ending<RunReport>> {
-  const { workflow, options, screen } = launch;
+export async function runOnce(request: RunRequest): Promise<Ending<RunReport>> {
+  const { workflow, options, screen } = request;
   const started = performance.now();
   let streamed = false;
   const takeStream = (bytes: AsyncIterable<Uint8Array>): Promise<void> => {
     streamed = true;
     return screen.pour(bytes);
   };
-  const { thrown, ...outcome } = await runWithProgress(launch, screen.showsResult ? takeStream : undefined);
+  const { thrown, ...outcome } = await runWithProgress(request, screen.showsResult ? takeStream : undefined);
   const seconds = (performance.now() - started) / 1000;
   const hasProvenance = options.provenance ?? workflow.provenance ?? true;
   let report: RunReport = outcome;
@@ -56,14 +56,14 @@ export async function runOnce(launch: Launch): Promise<Ending<RunReport>> {
   const advice = adviceText(outcome, { hasProvenance, keepGoing: options.keepGoing ?? workflow.keepGoing ?? false });
   if (advice !== undefined) screen.log(advice);
   const status = outcome.status === "succeeded" ? 0 : outcome.status === "cancelled" ? INTERRUPTED : exitStatus(thrown);
-  return { report, text: () => screen.mask(output()), status: status || checkRerun(launch, outcome) };
+  return { report, text: () => screen.mask(output()), status: status || checkRerun(request, outcome) };
 }
 
 /** Goes through the workflow as a run would, up to each program's start. */
-export async function dryRun(launch: Launch): Promise<Ending<DryRunReport>> {
-  const { screen } = launch;
+export async function dryRun(request: RunRequest): Promise<Ending<DryRunReport>> {
+  const { screen } = request;
   const { dryRunReport, dryRunText } = await import("./dry-run-text.ts");
-  const outcome = await runWithProgress(launch, async (bytes) => {
+  const outcome = await runWithProgress(request, async (bytes) => {
     for await (const _ of bytes);
   });
   const { thrown, status } = outcome;
@@ -71,11 +71,11 @@ export async function dryRun(launch: Launch): Promise<Ending<DryRunReport>> {
   if (thrown.length > 0) screen.log(thrownText(thrown, { rest: "--json lists them" }));
   const failure = status === "cancelled" ? INTERRUPTED : thrown.length > 0 ? exitStatus(thrown) : 0;
   const text = (): string => (status === "cancelled" ? "" : screen.mask(dryRunText(report)));
-  return { report, text, status: failure || (report.stops.length > 0 ? 0 : checkRerun(launch, outcome)) };
+  return { report, text, status: failure || (report.stops.length > 0 ? 0 : checkRerun(request, outcome)) };
 }
 
 /** Which steps a script has is known only at its end. With a misspelt name, the old results would pass for new. */
-function checkRerun({ options, screen }: Launch, { steps }: Pick<RunOutcome, "steps">): number {
+function checkRerun({ options, screen }: RunRequest, { steps }: Pick<RunOutcome, "steps">): number {
   const unknown = (options.rerun ?? []).filter((name) => !steps.some((step) => isNamedBy([name], step)));
   if (unknown.length === 0) return 0;
   const names = [...new Set(steps.map(({ name }) => name))].slice(0, 30).join(", ");
@@ -85,11 +85,11 @@ function checkRerun({ options, screen }: Launch, { steps }: Pick<RunOutcome, "st
   return 2;
 }
 
-async function runWithProgress(launch: Launch, takeStream: WorkflowRunOptions["takeStream"]): Promise<RunOutcome> {
-  const { workflow, given, options, screen, guard } = launch;
+async function runWithProgress(request: RunRequest, takeStream: WorkflowRunOptions["takeStream"]): Promise<RunOutcome> {
+  const { workflow, given, options, screen, guard } = request;
   let stopProgress = (): void => {};
   try {
-    return await runWorkflow(unlessRefused(launch), {
+    return await runWorkflow(unlessRefused(request), {
       ...options,
       takeStream,
       params: given.values,
@@ -119,6 +119,6 @@ async function runWithProgress(launch: Launch, takeStream: WorkflowRunOptions["t
   }
 }
 
-function unlessRefused({ workflow, given: { refusal } }: Launch): Workflow {
+function unlessRefused({ workflow, given: { refusal } }: RunRequest): Workflow {
   return refusal === undefined ? workflow : { ...workflow, params: undefined, run: () => Promise.reject(refusal) };
 }

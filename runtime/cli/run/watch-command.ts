@@ -11,7 +11,7 @@ import { Arrivals } from "../../watch/arrivals.ts";
 import { watchFiles } from "../../watch/watch-files.ts";
 import type { RunFlags } from "./flags.ts";
 import { parameterSchemas, unknownParameters } from "./gather-parameters.ts";
-import { type Launch, runOnce } from "./run-once.ts";
+import { type RunRequest, runOnce } from "./run-once.ts";
 
 interface WatchedRun {
   path: string;
@@ -22,8 +22,8 @@ interface WatchedRun {
 const SETTLE_SECONDS = 2;
 
 /** Watches until the signal aborts, and gives the runs that it started. */
-export async function watchCommand(launch: Launch, flags: RunFlags, signal: AbortSignal): Promise<WatchedRun[]> {
-  const { workflow, given, options, screen } = launch;
+export async function watchCommand(request: RunRequest, flags: RunFlags, signal: AbortSignal): Promise<WatchedRun[]> {
+  const { workflow, given, options, screen } = request;
   const { name, dir } = await chooseWatched(workflow, given.values, flags);
   const arrivals = new Arrivals(dir, (flags.watchSettle ?? SETTLE_SECONDS) * 1000);
   const schema = parameterSchemas(workflow).fields.get(name);
@@ -49,7 +49,7 @@ export async function watchCommand(launch: Launch, flags: RunFlags, signal: Abor
       async run(path, runId) {
         screen.log(`\nNew file: ${path}`);
         const { report, text } = await runOnce({
-          ...launch,
+          ...request,
           given: { values: valuesFor(path) },
           options: { ...options, runId, addsToResults: true },
         });

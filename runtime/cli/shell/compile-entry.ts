@@ -1,5 +1,6 @@
-import { type AnyNode, type ImportDeclaration, type Program, parse } from "acorn";
+import { type ImportDeclaration, type Program, parse } from "acorn";
 import { transform } from "esbuild";
+import { analyze } from "eslint-scope";
 import { markDriverScript } from "../../loader/driver-scripts.ts";
 import { evaluateAt } from "../../loader/home-module.ts";
 import { installHooks } from "../../loader/load-module.ts";
@@ -27,7 +28,7 @@ export async function compileEntry(text: string, file: string): Promise<Entry> {
   }
   let program: Program;
   try {
-    program = parse(code, { ecmaVersion: "latest", sourceType: "module" });
+    program = parse(code, { ecmaVersion: "latest", sourceType: "module", ranges: true });
   } catch (error) {
     return { kind: "wrong", message: (error as Error).message };
   }
@@ -37,7 +38,7 @@ export async function compileEntry(text: string, file: string): Promise<Entry> {
     const isLast = node === program.body.at(-1) && node.type === "ExpressionStatement";
     return isLast ? `$value = (${source.replace(/;$/, "")});` : source;
   });
-  const accessors = [...new Set(program.body.flatMap(declaredNames))].map(
+  const accessors = [...new Set(declaredNames(program))].map(
     (name) => `get ${name}() { return ${name}; }, set ${name}($value) { ${name} = $value; }`,
   );
   const body = `"use strict"; let $value; ${statements.join("\n")}\nreturn [$value, { ${accessors} }];`;
@@ -79,26 +80,9 @@ function dynamicImport({ source, specifiers }: ImportDeclaration): string {
   return bindings.join(" ") || `${loading};`;
 }
 
-function declaredNames(node: AnyNode | null | undefined): string[] {
-  switch (node?.type) {
-    case "Identifier":
-      return [node.name];
-    case "VariableDeclaration":
-      return node.declarations.flatMap(({ id }) => declaredNames(id));
-    case "FunctionDeclaration":
-    case "ClassDeclaration":
-      return declaredNames(node.id);
-    case "ImportDeclaration":
-      return node.specifiers.map(({ local }) => local.name);
-    case "ObjectPattern":
-      return node.properties.flatMap((each) => declaredNames(each.type === "Property" ? each.value : each));
-    case "ArrayPattern":
-      return node.elements.flatMap(declaredNames);
-    case "AssignmentPattern":
-      return declaredNames(node.left);
-    case "RestElement":
-      return declaredNames(node.argument);
-    default:
-      return [];
-  }
+/** The names that the entry's own statements declare. */
+function declaredNames(program: Program): string[] {
+  const scopes = analyze(program as never, { ecmaVersion: 2025, sourceType: "module" });
+  const variables = program.body.flatMap((node) => scopes.getDeclaredVariables(node as never));
+  return variables.filter(({ scope }) => scope.type === "module").map(({ name }) => name);
 }

@@ -1,9 +1,11 @@
 import { basename } from "node:path";
+import { atMost } from "../../model/at-most.ts";
 import { getOrInsert, groupBy } from "../../model/maps.ts";
 import type { InputFile, StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
+import { runsProgram } from "../../provenance/step-summary.ts";
 import { changedReads, describeVersions } from "../programs/changed-reads.ts";
-import { byInput, type ProgramTask, programRecordsOf, runsPrograms } from "../programs/program-records.ts";
+import { byInput, type ProgramTask, programRecordsOf } from "../programs/program-records.ts";
 import { brief, type Finding, sameButForPlace, withoutPlace, withParameters } from "./parameters.ts";
 
 /** A step with the run that it belongs to. */
@@ -36,7 +38,7 @@ function code({ step: a, reader: runA }: Side, { step: b, reader: runB }: Side):
   if (a.digests.code !== b.digests.code) return [{ cause: "code" }];
   // The digest of the code does not cover a command, so the first paragraph of the step's code is compared too.
   const [before, after] = [a, b].map((step) => step.code?.split("\n\n")[0] ?? "");
-  const isCommand = runsPrograms(a) && (a.op !== "runCommand" || /^["[]/.test(before));
+  const isCommand = runsProgram(a) && (a.op !== "runCommand" || /^["[]/.test(before));
   if (!isCommand || sameButForPlace([runA.run, before], [runB.run, after])) return [];
   const command = `${brief(before)} → ${brief(after)}`;
   return [{ cause: `code: the command ${command}`, evidence: [before, after], command }];
@@ -66,7 +68,7 @@ function regional({ step: a }: Side, { step: b }: Side): Finding[] {
 }
 
 async function programs(a: Side, b: Side, sameElements: boolean): Promise<Finding[]> {
-  if (!runsPrograms(b.step)) return [];
+  if (!runsProgram(b.step)) return [];
   const [before, after] = await Promise.all([a, b].map(programsByGroup));
   const found = new Map<string, Finding>();
   const [first] = before.values();
@@ -106,9 +108,9 @@ async function programs(a: Side, b: Side, sameElements: boolean): Promise<Findin
   const rest = reads.filter(
     ({ subject }) => !told.some((key) => key === `${subject} file` || key.endsWith(` ${subject}`)),
   );
-  const all = [...found.values(), ...rest];
-  const more = all.length > MAX_OF_A_KIND ? [{ cause: `program: ${all.length - MAX_OF_A_KIND} more differences` }] : [];
-  return [...all.slice(0, MAX_OF_A_KIND), ...more];
+  return atMost([...found.values(), ...rest], MAX_OF_A_KIND, (more) => ({
+    cause: `program: ${more} more differences`,
+  }));
 }
 
 type TasksOf = [Side, Map<string, ProgramTask>];
@@ -153,12 +155,10 @@ async function programsByGroup({ reader, step }: Side): Promise<Map<string, Prog
 function inputs(a: Side, b: Side): Finding[] {
   const changes = changedInputs([a, a.step.inputs], [b, b.step.inputs]);
   const [before, after] = [a, b].map(({ step }) => (step.inputs ?? []).map(({ path }) => path).join("\n"));
-  const found: Finding[] = changes
-    .slice(0, MAX_OF_A_KIND)
-    .map(({ path, change }) => ({ cause: `input ${path}: ${change}`, evidence: [before, after] }));
-  if (changes.length > MAX_OF_A_KIND)
-    found.push({ cause: `input files: ${changes.length - MAX_OF_A_KIND} more differ` });
-  return found;
+  const found = changes.map(
+    ({ path, change }): Finding => ({ cause: `input ${path}: ${change}`, evidence: [before, after] }),
+  );
+  return atMost(found, MAX_OF_A_KIND, (more) => ({ cause: `input files: ${more} more differ` }));
 }
 
 /** Files pair up by their path in the project and, where the paths differ, by their content or their name. */

@@ -1,3 +1,4 @@
+import { atMost } from "../../model/at-most.ts";
 import { firstFew } from "../../model/first-few.ts";
 import type { StepRecord, TaskRecord } from "../../model/records.ts";
 import { ASKED_TO_RERUN, isNamedBy } from "../../model/step-names.ts";
@@ -164,12 +165,8 @@ export function reasonsOfTasks(
     for (const reason of reasons) groups.set(reason, (groups.get(reason) ?? new Set()).add(group));
   }
   const sorted = [...groups].sort(([a, some], [b, others]) => others.size - some.size || a.localeCompare(b));
-  return [
-    ...sorted
-      .slice(0, MOST_REASONS)
-      .map(([reason, some]) =>
-        some.size === all ? reason : `${reason}, on ${firstFew([...some].sort(), MOST_GROUPS)}`,
-      ),
-    ...(sorted.length > MOST_REASONS ? [`and ${sorted.length - MOST_REASONS} more reasons`] : []),
-  ];
+  const lines = sorted.map(([reason, some]) =>
+    some.size === all ? reason : `${reason}, on ${firstFew([...some].sort(), MOST_GROUPS)}`,
+  );
+  return atMost(lines, MOST_REASONS, (rest) => `and ${rest} more reasons`);
 }

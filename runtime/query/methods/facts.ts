@@ -2,7 +2,7 @@ import { withoutSecrets } from "../../model/environments.ts";
 import { getOrInsert } from "../../model/maps.ts";
 import type { InputFile, Json, RunRecord, StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
-import { runsPrograms } from "../programs/program-records.ts";
+import { runsProgram } from "../../provenance/step-summary.ts";
 import { byName, nameOf, softwareOfStep, type UsedSoftware } from "../programs/software.ts";
 import type { Readers } from "../readers.ts";
 import { countElements } from "../readers.ts";
@@ -51,7 +51,7 @@ export async function gatherFacts(readers: Readers, name: string): Promise<Metho
     const partitions = await reader.partitions(step.id);
     if (step.status === "failed") unfinished.push(step.name);
     // An ignored step is left out only if it brought in nothing of its own.
-    if (partitions.length === 0 || (step.ignored && !runsPrograms(step) && step.inputs === undefined)) continue;
+    if (partitions.length === 0 || (step.ignored && !runsProgram(step) && step.inputs === undefined)) continue;
     const { programs, files } = await programsOf(readers, reader, step);
     for (const task of await readers.programs.tasks(reader, step))
       if (task.gave) unknown.push(...(await readers.programs.unknownInputs(task)));
@@ -95,7 +95,7 @@ async function programsOf(
   reader: RunReader,
   step: StepRecord,
 ): Promise<Pick<MethodsStep, "programs"> & { files: InputFile[] }> {
-  if (!runsPrograms(step)) return { files: [] };
+  if (!runsProgram(step)) return { files: [] };
   const tasks = (await readers.programs.tasks(reader, step)).filter(({ gave }) => gave);
   const commands = new Map<string, NonNullable<MethodsStep["programs"]>["commands"][number]>();
   const files = new Map<string, InputFile>();

@@ -13,6 +13,7 @@ import type { PartitionRecord, ProgramRecord, RunRecord, StepRecord, TaskRecord 
 import { isOfAnEnvironment, isOfTheSystem } from "../../programs/software/installed-files.ts";
 import { ObservationSets } from "../../provenance/observation-sets.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
+import { runsProgram } from "../../provenance/step-summary.ts";
 import type { Store } from "../../stores/store.ts";
 
 /** A task that started a program, without what the program printed. */
@@ -22,10 +23,6 @@ export interface ProgramTask extends TaskRecord {
   run: RunRecord;
   /** What it gave the run: one element or, without an ordinal, a partition. Absent when it failed or was replaced. */
   gave?: Pick<ElementPlace, "partition"> & Partial<ElementPlace>;
-}
-
-export function runsPrograms({ op }: Pick<StepRecord, "op">): boolean {
-  return /^(run[A-Z]|pipe$)/.test(op);
 }
 
 /** What the record says of programs: their tasks, and the files and software that each used. Paths are absolute. */
@@ -44,7 +41,7 @@ export class ProgramRecords {
   }
 
   tasks(reader: RunReader, step: StepRecord): Promise<ProgramTask[]> {
-    return getOrInsert(this.lists, step, async () => (runsPrograms(step) ? this.read(reader, step) : []));
+    return getOrInsert(this.lists, step, async () => (runsProgram(step) ? this.read(reader, step) : []));
   }
 
   /** The data files and scripts that a task read or declared, each once. */

@@ -1,3 +1,4 @@
+import { atMost } from "../../model/at-most.ts";
 import { InputError } from "../../model/errors.ts";
 import { getOrInsert } from "../../model/maps.ts";
 import type { StepRecord } from "../../model/records.ts";
@@ -130,8 +131,8 @@ function unknown(name: string, reader: RunReader | undefined): InputError {
     return new InputError(`The step "${name}" is marked ignoreIt, so its elements were not stored.`);
   }
   const steps = reader?.steps.filter((step) => !step.ignored).map((step) => spelled(tableName(reader, step))) ?? [];
-  if (steps.length > MOST_CHOICES) steps.splice(MOST_CHOICES, Infinity, `and ${steps.length - MOST_CHOICES} more`);
-  const ofRun = reader ? `The steps of run ${reader.run.runId} are: ${steps.join(", ") || "none"}.\n` : "";
+  const shown = atMost(steps, MOST_CHOICES, (rest) => `and ${rest} more`);
+  const ofRun = reader ? `The steps of run ${reader.run.runId} are: ${shown.join(", ") || "none"}.\n` : "";
   return new InputError(`There is no table "${name}".\n${ofRun}Rastro's own tables are: ${OWN_NAMES.join(", ")}.`);
 }
 

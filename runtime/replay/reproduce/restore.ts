@@ -4,6 +4,7 @@ import { basename, dirname, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
 import type { RecipeFile } from "../../exports/recipe.ts";
 import { Originals } from "../../files/originals.ts";
+import { atMost } from "../../model/at-most.ts";
 import { InputError } from "../../model/errors.ts";
 import { groupBy } from "../../model/maps.ts";
 import { statIfAny } from "../../programs/file-facts.ts";
@@ -30,7 +31,7 @@ export async function restoreProject(
   const needed = missing.filter(({ role }) => role !== "read");
   if (needed.length > 0) {
     throw new InputError(
-      `There is no copy of these files, and they have changed or are gone:\n${listed(needed).join("\n")}\n` +
+      `There is no copy of these files, and they have changed or are gone:\n${listed(needed)}\n` +
         "Name a folder that holds them, under any names, with --inputs." +
         (needed.some(({ secret }) => secret) ? " A file that held a secret must have its own name there." : ""),
     );
@@ -53,9 +54,7 @@ export async function restoreProject(
   for (const [original, path] of links) symlinkSync(original, path);
   return [
     ...relocated.map((path) => `Full paths in ${layout.place(path)} were changed to lead into the new folder.`),
-    ...(missing.length > 0
-      ? [`Programs read these files, of which there is no copy:\n${listed(missing).join("\n")}`]
-      : []),
+    ...(missing.length > 0 ? [`Programs read these files, of which there is no copy:\n${listed(missing)}`] : []),
   ];
 }
 
@@ -113,7 +112,7 @@ function relocateFile(path: string, layout: Layout): boolean {
   return after !== before;
 }
 
-function listed(files: RecipeFile[]): string[] {
-  const lines = files.slice(0, LISTED).map(({ path, size }) => `  ${path} (${size} bytes)`);
-  return files.length > LISTED ? [...lines, `  and ${files.length - LISTED} more`] : lines;
+function listed(files: RecipeFile[]): string {
+  const lines = files.map(({ path, size }) => `  ${path} (${size} bytes)`);
+  return atMost(lines, LISTED, (rest) => `  and ${rest} more`).join("\n");
 }

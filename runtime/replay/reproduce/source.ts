@@ -1,9 +1,7 @@
 import { createReadStream, realpathSync, statSync } from "node:fs";
 import { join, sep } from "node:path";
-import type { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
-import { promisify } from "node:util";
-import type { Entry, Options, ZipFile } from "yauzl";
+import type { Entry, ZipFile } from "yauzl";
 import { z } from "zod";
 import { ifPresent } from "../../disk/whole-file.ts";
 import {
@@ -98,21 +96,17 @@ function folderCrate(folder: string): Crate {
 }
 
 async function zipCrate(path: string): Promise<Crate> {
-  const { open } = await import("yauzl");
-  const entries = new Map<string, Entry>();
+  const { openPromise } = await import("yauzl");
   let zip: ZipFile | undefined;
   try {
-    const opened = await promisify<string, Options, ZipFile>(open)(path, { autoClose: false });
+    const opened = await openPromise(path, { autoClose: false });
     zip = opened;
-    await new Promise((listed, fail) => {
-      opened.on("entry", (entry: Entry) => entries.set(entry.fileName, entry));
-      opened.on("end", listed).on("error", fail);
-    });
-    const read = promisify<Entry, Readable>(opened.openReadStream.bind(opened));
+    const entries = new Map<string, Entry>();
+    for await (const entry of opened.eachEntry()) entries.set(entry.fileName, entry);
     return {
       file(name) {
         const entry = entries.get(name);
-        return entry && (() => read(entry));
+        return entry && (() => opened.openReadStreamPromise(entry));
       },
       close: () => opened.close(),
     };
