@@ -86,8 +86,10 @@ function originOf(task: TaskRecord): Pick<TaskRecord, "runId" | "step" | "partit
   return { runId: task.reusedFrom, step: Number(step), partition: Number.parseInt(id, 10), id };
 }
 
-export async function notesOn(store: Store, { reusedFrom, program }: TaskRecord): Promise<string[]> {
-  const isGone = reusedFrom !== undefined && program?.logPieces && !(await store.run(reusedFrom));
+export async function notesOn(store: Store, { reusedFrom, program, cacheKey }: TaskRecord): Promise<string[]> {
+  // The log of a result in the cache outlasts its run.
+  const isGone =
+    cacheKey === undefined && reusedFrom !== undefined && program?.logPieces && !(await store.run(reusedFrom));
   const file = program?.redirects?.stdout;
   return [
     ...(reusedFrom === undefined ? [] : [`The task was reused, so this is what it printed in run ${reusedFrom}.`]),
