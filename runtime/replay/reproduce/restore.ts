@@ -4,7 +4,9 @@ import { basename, dirname, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
 import type { RecipeFile } from "../../exports/recipe.ts";
 import { Originals } from "../../files/originals.ts";
+import { atMost } from "../../model/at-most.ts";
 import { InputError } from "../../model/errors.ts";
+import { groupBy } from "../../model/maps.ts";
 import { statIfAny } from "../../programs/file-facts.ts";
 import { filesUnder } from "../../programs/observation/dependencies.ts";
 import { fileChunks } from "../../versions/blobs.ts";
@@ -29,7 +31,7 @@ export async function restoreProject(
   const needed = missing.filter(({ role }) => role !== "read");
   if (needed.length > 0) {
     throw new InputError(
-      `There is no copy of these files, and they have changed or are gone:\n${listed(needed).join("\n")}\n` +
+      `There is no copy of these files, and they have changed or are gone:\n${listed(needed)}\n` +
         "Name a folder that holds them, under any names, with --inputs." +
         (needed.some(({ secret }) => secret) ? " A file that held a secret must have its own name there." : ""),
     );
@@ -52,9 +54,7 @@ export async function restoreProject(
   for (const [original, path] of links) symlinkSync(original, path);
   return [
     ...relocated.map((path) => `Full paths in ${layout.place(path)} were changed to lead into the new folder.`),
-    ...(missing.length > 0
-      ? [`Programs read these files, of which there is no copy:\n${listed(missing).join("\n")}`]
-      : []),
+    ...(missing.length > 0 ? [`Programs read these files, of which there is no copy:\n${listed(missing)}`] : []),
   ];
 }
 
@@ -63,17 +63,13 @@ async function findFiles(source: Source, files: RecipeFile[], inputs: string | u
   if (inputs !== undefined && !statIfAny(inputs)?.isDirectory()) {
     throw new InputError(`--inputs takes a folder, and ${inputs} is none.`);
   }
-  const offered = inputs === undefined ? [] : filesUnder(resolve(inputs));
-  const bySize = new Map<number, string[]>();
-  for (const path of offered) {
-    const size = Number(statIfAny(path)?.size);
-    if (!bySize.get(size)?.push(path)) bySize.set(size, [path]);
-  }
+  const given = inputs === undefined ? [] : filesUnder(resolve(inputs));
+  const bySize = groupBy(given, (path) => Number(statIfAny(path)?.size));
   const originals = new Originals();
   const found = new Map<RecipeFile, Opener | string>();
   for (const file of files) {
     // The user's own file stands in for one that held a secret.
-    const own = file.secret ? offered.find((path) => basename(path) === basename(file.path)) : undefined;
+    const own = file.secret ? given.find((path) => basename(path) === basename(file.path)) : undefined;
     if (own !== undefined) Object.assign(file, await contentIdOfFile(own));
     const copy = source.copyOf(file);
     if (copy) found.set(file, copy);
@@ -116,7 +112,7 @@ function relocateFile(path: string, layout: Layout): boolean {
   return after !== before;
 }
 
-function listed(files: RecipeFile[]): string[] {
-  const lines = files.slice(0, LISTED).map(({ path, size }) => `  ${path} (${size} bytes)`);
-  return files.length > LISTED ? [...lines, `  and ${files.length - LISTED} more`] : lines;
+function listed(files: RecipeFile[]): string {
+  const lines = files.map(({ path, size }) => `  ${path} (${size} bytes)`);
+  return atMost(lines, LISTED, (rest) => `  and ${rest} more`).join("\n");
 }
