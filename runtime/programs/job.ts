@@ -26,7 +26,7 @@ export interface ProgramJob {
   mentions: { script?: string; words: string[] };
   setting: ProgramSetting;
   identity: IdentityPart[];
-  /** When the files of its identity were looked at, in milliseconds since 1970. */
+  /** A time before any file of its identity was looked at, in milliseconds since 1970. */
   preparedAt: number;
   /** Set when earlier work is to be looked for. */
   search?: JobSearch;

@@ -28,7 +28,7 @@ export interface PreparedJob {
 export async function prepareJob(prepared: PreparedProgram, program: Program, group: FileGroup): Promise<PreparedJob> {
   const { step, shared, setting, choice, environment, preparedAt } = prepared;
   const owner = `the group "${group.name}"`;
-  const { command, shell, options, plain, outputsFor } = await prepared.commandFor(group, program);
+  const { command, shell, options, plain, optionParts, outputsFor } = await prepared.commandFor(group, program);
   checkCommand(command);
   const { entries } = describeGroup(group);
   const sharedEntries = entriesBeside(entries, shared, owner);
@@ -54,6 +54,7 @@ export async function prepareJob(prepared: PreparedProgram, program: Program, gr
   if (step.notReusable !== undefined) facts.notReusable = step.notReusable;
   const inputs = [...entries, ...sharedEntries];
   const scriptDir = script === undefined ? undefined : setting.scriptDir;
+  const common = { options: optionParts, shared: prepared.sharedParts };
   const job: ProgramJob = {
     step: { id: step.id, name: step.name, depth: step.depth, rerun: step.rerun },
     group: group.name,
@@ -65,7 +66,7 @@ export async function prepareJob(prepared: PreparedProgram, program: Program, gr
     scriptDir,
     mentions: { script, words: shell?.words ?? command.slice(1) },
     setting,
-    identity: identityOf({ step, group, shared, facts, options, environment, scriptDir, baseDir: setting.baseDir }),
+    identity: identityOf({ step, group, shared, facts, common, scriptDir, baseDir: setting.baseDir }),
     preparedAt,
   };
   return { job, options, group, sharedEntries, outputs: outputsFor?.(group) };

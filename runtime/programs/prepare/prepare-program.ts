@@ -2,9 +2,10 @@
 import { posix, resolve } from "node:path";
 import type { FileGroup } from "../../files/file-group.ts";
 import { InputError } from "../../model/errors.ts";
-import type { InputFile } from "../../model/records.ts";
+import type { IdentityPart, InputFile } from "../../model/records.ts";
 import { type Environment, type EnvironmentChoice, openEnvironment } from "../environments/environment.ts";
 import { describeFile } from "../file-facts.ts";
+import { optionParts, sharedParts } from "../identity.ts";
 import type { ProgramStep } from "../job.ts";
 import { declaredFiles } from "../observation/dependencies.ts";
 import {
@@ -25,6 +26,7 @@ export interface PreparedProgram {
   step: ProgramStep;
   /** The groups that were given as `with`. */
   shared: readonly FileGroup[];
+  sharedParts: IdentityPart[];
   setting: ProgramSetting;
   choice: EnvironmentChoice;
   environment: Environment;
@@ -46,8 +48,11 @@ export interface GroupCommand extends SettledOptions {
 interface SettledOptions {
   options: ProgramOptions;
   plain: PlainOptions;
+  optionParts: IdentityPart[];
   outputsFor: ((group: FileGroup) => Outputs) | undefined;
 }
+
+type Common = Omit<PreparedProgram, "commandFor">;
 
 const HOST: EnvironmentChoice = { kind: "host" };
 
@@ -72,10 +77,10 @@ export async function prepareProgram(
     found.set(key, file);
     return file;
   };
-  const prepared = { step, shared, setting, choice, environment, preparedAt, find };
-  if (program.kind === "computed") return { ...prepared, commandFor: (group, own) => computed(own, group, step) };
+  const prepared = { step, shared, sharedParts: sharedParts(shared), setting, choice, environment, preparedAt, find };
+  if (program.kind === "computed") return { ...prepared, commandFor: (group, own) => computed(own, group, prepared) };
 
-  const settled = await settle(program.options, program.options, step);
+  const settled = await settle(program.options, program.options, prepared);
   const callbacks = Object.keys(settled.options).filter((name) => !(name in settled.plain));
   const fill = await compileCommand(program, prepared);
   const commandFor: PreparedProgram["commandFor"] = async (group, own) => {
@@ -109,7 +114,7 @@ export async function checkProgram(program: Program, setting: ProgramSetting, ch
 
 async function compileCommand(
   program: Exclude<Program, { kind: "computed" }>,
-  { setting, environment, find }: Omit<PreparedProgram, "commandFor">,
+  { setting, environment, find }: Common,
 ): Promise<(group: FileGroup) => Promise<Pick<GroupCommand, "command" | "shell">>> {
   if (program.kind === "command") return async () => ({ command: program.command });
   if (program.kind === "shell") {
@@ -121,7 +126,7 @@ async function compileCommand(
 }
 
 /** The function of `runCommand` gives each group its own options, so they are settled for each. */
-async function computed(program: Program, group: FileGroup, step: ProgramStep): Promise<GroupCommand> {
+async function computed(program: Program, group: FileGroup, prepared: Common): Promise<GroupCommand> {
   const plan = program.kind === "computed" ? await program.plan(group.extraInfo, group.files) : undefined;
   if (!isRecord(plan)) {
     throw new InputError(
@@ -137,14 +142,18 @@ async function computed(program: Program, group: FileGroup, step: ProgramStep): 
     env: { ...options.env, ...own.env },
     dependsOn: [...(options.dependsOn ?? []), ...(own.dependsOn ?? [])],
   };
-  return { command, ...(await settle(merged, options, step)) };
+  return { command, ...(await settle(merged, options, prepared)) };
 }
 
-async function settle(given: ProgramOptions, ofStep: ProgramOptions, step: ProgramStep): Promise<SettledOptions> {
+async function settle(
+  given: ProgramOptions,
+  ofStep: ProgramOptions,
+  { step, environment }: Common,
+): Promise<SettledOptions> {
   const options = { ...optionsWithProfile(given, ofStep, step.profile) };
   checkOptions(options);
   if (options.stdin) options.stdin = posix.normalize(options.stdin);
   if (options.stdout) options.stdout = posix.normalize(options.stdout);
   const outputsFor = options.outputs && (await (await import("./outputs.ts")).compileOutputs(options.outputs));
-  return { options, plain: plainOptions(options), outputsFor };
+  return { options, plain: plainOptions(options), optionParts: optionParts(options, environment), outputsFor };
 }
