@@ -176,6 +176,8 @@ export class Contents implements ByteSource {
       const content = { contentId: contentIdOfBytes(bytes), size: bytes.length };
       await this.#target.put(content, () => bytes);
       this.#persisted.add(content.contentId);
+      this.#shared.add(content.contentId);
+      if (this.#memoryLeft > bytes.length + ENTRY_BYTES) this.#hold(content.contentId, bytes);
       stored.set(path, content);
     }
     return stored;

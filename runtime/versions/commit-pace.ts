@@ -1,6 +1,8 @@
 /** Long enough that quick tasks fill a pack, which is synced faster than their objects one by one. */
 const GATHER_MS = 1000;
 const GROWTH = 8;
+/** Waiting groups take memory, so this many fill a batch even if none is new. */
+const MANY = 20_000;
 const LONGEST_WAIT_MS = 3_600_000;
 
 /**
@@ -38,7 +40,8 @@ export class CommitPace {
 
   dueAt(): number {
     if (this.#waiting === 0) return Number.POSITIVE_INFINITY;
-    if (this.#waitingNew * GROWTH > this.#committed) return this.#waitingSince + GATHER_MS;
+    const filling = this.#waiting >= MANY ? this.#waiting : this.#waitingNew;
+    if (filling * GROWTH > this.#committed) return this.#waitingSince + GATHER_MS;
     const usualGap = (this.#last - (this.#first ?? 0)) / (this.#committed + this.#waiting);
     return Math.min(this.#last + Math.max(GATHER_MS, GROWTH * usualGap), this.#waitingSince + LONGEST_WAIT_MS);
   }

@@ -51,7 +51,7 @@ export class GitBlobs implements Blobs {
     if (this.#journal === undefined || size > Math.min(LARGEST_PACKED, lfsThreshold())) {
       return storeContent(repository, content, open, this.#stamps);
     }
-    const claim = await claimStored(repository, contentId, this.#stamps);
+    const claim = await claimStored(repository, contentId);
     if (claim !== "missing" && claim !== "unusable") return;
     const body = await open();
     // Readers look in journals last, so a copy there cannot stand in for a damaged one.

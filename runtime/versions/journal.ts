@@ -69,6 +69,11 @@ export interface Journaled {
   bytes: Buffer;
 }
 
+/** The journals in which this thread has written or met the content. It reads nothing. */
+export function journalsWith(repository: string, contentId: string): string[] {
+  return [...(known.get(repository) ?? [])].flatMap(([path, { places }]) => (places.has(contentId) ? path : []));
+}
+
 /** Looks only at the entries that this thread has written or met. A damaged entry counts as absent. */
 export function findKnown(repository: string, contentId: string): Journaled | undefined {
   for (const [path, { places }] of known.get(repository) ?? []) {

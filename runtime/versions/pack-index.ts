@@ -62,14 +62,13 @@ export class PackIndex {
   }
 
   #positionOf(id: string): number | undefined {
-    const wanted = Buffer.from(id, "hex");
-    const prefix = wanted.readUInt32BE(0);
+    const prefix = Number.parseInt(id.slice(0, 8), 16);
     let low = 0;
     let high = this.#count;
     while (low < high) {
       const middle = (low + high) >>> 1;
       const at = IDS + middle * 20;
-      const order = prefix - this.#bytes.readUInt32BE(at) || wanted.compare(this.#bytes, at, at + 20);
+      const order = prefix - this.#bytes.readUInt32BE(at) || Buffer.from(id, "hex").compare(this.#bytes, at, at + 20);
       if (order === 0) return middle;
       if (order < 0) high = middle;
       else low = middle + 1;

@@ -134,6 +134,14 @@ test.for([1, 100, 10_000])("10,000 groups that come %i ms apart rewrite a linear
   expect(rewritten).toBeLessThan(20 * 10_000);
 });
 
+test("groups that are committed already wait until they stop coming", () => {
+  const pace = new CommitPace();
+  for (let now = 0; now < 10_000; now += 10) {
+    pace.arrive(now);
+    expect(pace.dueAt()).toBe(now + 1000);
+  }
+});
+
 test("git lfs fetches large files, whatever their names and the group's own attributes", async (context) => {
   needs(context, "lfs");
   vi.stubEnv("RASTRO_LFS_THRESHOLD", "1000");

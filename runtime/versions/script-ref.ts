@@ -2,7 +2,9 @@
 import { writeCommit } from "./commits.ts";
 import { type VersionedFile, writeGroupTree } from "./group-tree.ts";
 import { folderName } from "./names.ts";
+import { packLooseObjects } from "./pack.ts";
 import { projectRefOfRun, scriptsRefOfRun, writeRef } from "./refs.ts";
+import { WORTH_A_PACK } from "./write-object.ts";
 
 interface Run {
   runId: string;
@@ -27,6 +29,7 @@ async function commitUnder(
   { runId, user }: Run,
   files: readonly VersionedFile[],
 ): Promise<void> {
+  if (files.length >= WORTH_A_PACK) await packLooseObjects(repository, { atLeast: WORTH_A_PACK });
   const tree = await writeGroupTree(repository, files);
   const message = `${subject}\n\nRun: ${runId}\n`;
   await writeRef(repository, ref, await writeCommit(repository, { tree, parents: [], author: user, message }));

@@ -6,7 +6,7 @@ import { streamWhole, writeDurably, writeWhole } from "../disk/whole-file.ts";
 import { claimObject } from "./claim-object.ts";
 import { deflateObject, levelFor, SAMPLE_BYTES, samplePositions } from "./compression.ts";
 import { type ObjectType, objectHash, objectHeader } from "./content-id.ts";
-import { findKnown, journalIds } from "./journal.ts";
+import { findKnown, journalIds, journalsWith } from "./journal.ts";
 import { packsOf, scratchOf } from "./layout.ts";
 import { hasObject, isPacked, loosePath, missingObject, type WholeObject } from "./read-object.ts";
 import { writePacks } from "./write-pack.ts";
@@ -24,7 +24,7 @@ interface Batch {
 /** A loose object takes a whole block, so compressing one that fits saves nothing. */
 const ONE_DISK_BLOCK = 4000;
 /** Each pack slows every later search a little, so fewer objects than this are written loose. */
-const WORTH_A_PACK = 50;
+export const WORTH_A_PACK = 50;
 
 const batches = new Map<string, Batch>();
 const syncing = new Map<string, Promise<void>>();
@@ -46,9 +46,10 @@ export async function writeObject(repository: string, type: ObjectType, bytes: B
 
 /** For a blob that a tree is about to name. One that is absent would break every later clone of the repository. */
 export function includeBlob(repository: string, id: string): void {
-  if (!hasObject(repository, id)) throw missingObject(repository, id);
   if (existsSync(loosePath(repository, id))) includeFile(repository, loosePath(repository, id));
-  else if (!isPacked(repository, id)) batchOf(repository).blobs.add(id);
+  else if (isPacked(repository, id)) return;
+  else if (journalsWith(repository, id).length > 0 || hasObject(repository, id)) batchOf(repository).blobs.add(id);
+  else throw missingObject(repository, id);
 }
 
 export function includeFile(repository: string, path: string): void {
