@@ -17,6 +17,11 @@ interface Index {
   places: Map<string, { start: number; size: number }>;
 }
 
+interface Journaled {
+  path: string;
+  bytes: Buffer;
+}
+
 const HEAD_BYTES = 24;
 const FULL_BYTES = 16 << 20;
 /** No thread appends to a journal that it began longer ago, so anyone may clear away one that is much older. */
@@ -62,11 +67,6 @@ export class JournalWriter {
     shareFile(path);
     return { path, index: indexOf(this.#repository, path), since: Date.now() };
   }
-}
-
-export interface Journaled {
-  path: string;
-  bytes: Buffer;
 }
 
 /** The journals in which this thread has written or met the content. It reads nothing. */

@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
-import { mkdirSync } from "node:fs";
-import { type FileHandle, open } from "node:fs/promises";
+import { writeFile } from "node:fs/promises";
 import { setImmediate } from "node:timers/promises";
 import { crc32 } from "node:zlib";
-import { syncFolders } from "../disk/sync.ts";
+import { makeFolders } from "../disk/group-access.ts";
+import { syncBytes, syncFolders } from "../disk/sync.ts";
 import { abandon, draftPath, moveInto } from "../disk/whole-file.ts";
 import { deflateObject } from "./compression.ts";
 import { packsOf, scratchOf } from "./layout.ts";
@@ -17,7 +17,7 @@ const HEADER_BYTES = 12;
 const HARDLY_SHRINKS = 256;
 
 /**
- * Writes the objects as packs without deltas, and gives each pack's path without its extension. isomorphic-git takes
+ * Writes the objects as packs without deltas, and gives the packs once they are on disk. isomorphic-git takes
  * eight times the CPU time to pack and index small objects.
  */
 export async function writePacks(
@@ -60,18 +60,14 @@ async function publish(repository: string, parts: Buffer[], index: IndexedObject
 /** The caller removes the only other copy, which may belong to earlier runs. So a pack must survive a power cut. */
 async function writeDurably(repository: string, path: string, parts: Buffer[]): Promise<void> {
   const draft = draftPath(scratchOf(repository));
-  let file: FileHandle | undefined;
   try {
-    mkdirSync(scratchOf(repository), { recursive: true });
-    file = await open(draft, "w");
-    for (const part of parts) await file.writeFile(part);
-    await file.datasync();
+    makeFolders(scratchOf(repository));
+    await writeFile(draft, parts);
+    await syncBytes([draft]);
     moveInto(draft, path);
     await syncFolders([path]);
   } catch (error) {
     throw abandon(draft, error);
-  } finally {
-    await file?.close();
   }
 }
 
