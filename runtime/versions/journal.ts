@@ -7,7 +7,7 @@ import { randomBytes } from "node:crypto";
 import { appendFileSync, closeSync, constants, fstatSync, openSync, readSync, writeFileSync } from "node:fs";
 import { makeFolders, shareFile } from "../disk/group-access.ts";
 import { namesIn } from "../disk/walk.ts";
-import { abandon, ifPresent } from "../disk/whole-file.ts";
+import { abandon, hasCode, ifPresent } from "../disk/whole-file.ts";
 import { contentIdOfBytes } from "./content-id.ts";
 import { journalsOf } from "./layout.ts";
 
@@ -88,7 +88,14 @@ export function findKnown(repository: string, contentId: string): Journaled | un
 export function findJournaled(repository: string, contentId: string): Journaled | undefined {
   const found = findKnown(repository, contentId);
   if (found) return found;
-  for (const path of listJournals(repository)) catchUp(repository, path);
+  for (const path of listJournals(repository)) {
+    try {
+      catchUp(repository, path);
+    } catch (error) {
+      // A colleague's journal is closed to the group for a moment after it is made.
+      if (!hasCode(error, "EACCES")) throw error;
+    }
+  }
   return findKnown(repository, contentId);
 }
 
