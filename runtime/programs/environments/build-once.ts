@@ -1,18 +1,21 @@
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
-import { join, resolve } from "node:path";
+import { basename, join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { execa, type Options } from "execa";
 import { makeFolders } from "../../disk/group-access.ts";
 import { keepRenewed, silenceOf } from "../../disk/lease.ts";
 import { namesIn } from "../../disk/walk.ts";
 import { hasCode } from "../../disk/whole-file.ts";
 import { InputError } from "../../model/errors.ts";
+import { withoutCredentials } from "../../model/secrets.ts";
 import { sha256Hex } from "../../model/sha256-hex.ts";
 import { removeFolder } from "../directory/job-paths.ts";
 
 /** A builder that is silent for this long was killed. NFS may hide a change for a minute. */
 const SILENT_MS = 90_000;
 const LOOK_MS = 200;
+const MESSAGE_LINES = 25;
 
 /** What a build that may take minutes has from its run. */
 export interface Building {
@@ -103,4 +106,18 @@ async function awaitBuilder(
     if (looks === 0) building.onNotice(`Waiting for another run, which is preparing ${what} in ${folder}.`);
     await sleep(LOOK_MS, undefined, { signal: building.signal });
   }
+}
+
+/** Runs an installer or its like, and gives its stdout. A failure is told as `failure`, with the end of what the tool printed. */
+export async function runTool(
+  failure: string,
+  [tool, ...args]: string[],
+  options: Pick<Options, "cwd" | "env" | "cancelSignal">,
+): Promise<string> {
+  const result = await execa(tool, args, { ...options, stdin: "ignore", reject: false });
+  options.cancelSignal?.throwIfAborted();
+  if (!result.failed) return result.stdout;
+  const printed = withoutCredentials(result.stderr || result.stdout || result.originalMessage || "");
+  const lines = printed.split("\n").filter((line) => line.trim() !== "");
+  throw new InputError([`${failure}. ${basename(tool)} said:`, ...lines.slice(-MESSAGE_LINES)].join("\n  "));
 }

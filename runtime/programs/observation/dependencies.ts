@@ -48,14 +48,8 @@ export function unseenFolder(args: string[], covered: string[]): string | undefi
 }
 
 function pathNamedBy(argument: string, kind: "isFile" | "isDirectory"): string | undefined {
-  const path = pathIn(argument);
-  return path && statIfAny(path)?.[kind]() ? path : undefined;
-}
-
-/** The absolute path in an argument, whether or not anything is there. */
-export function pathIn(argument: string): string | undefined {
   const path = argument.replace(/^[\w.-]+=/, "");
-  return isAbsolute(path) && !SYSTEM_FOLDERS.test(path) ? path : undefined;
+  return isAbsolute(path) && !SYSTEM_FOLDERS.test(path) && statIfAny(path)?.[kind]() ? path : undefined;
 }
 
 export async function describeFiles(paths: string[], stamps?: string): Promise<InputFile[]> {

@@ -3,7 +3,7 @@ import { ObservationSieve } from "../../model/observations.ts";
 import type { FinishedProgram, ProgramJob } from "../job.ts";
 import { isOfTheSystem } from "../software/installed-files.ts";
 import { StepVersions } from "./step-versions.ts";
-import { codeAround, namedFiles, namedPaths, ON_PATH, type UsedFile, type Uses, usedFileOf } from "./used-files.ts";
+import { codeAround, namedFiles, ON_PATH, type UsedFile, type Uses, usedFileOf } from "./used-files.ts";
 
 /** `unsure` means that a file moved while the task ran, and only another attempt can show which version it used. */
 export type Agreement = { kind: "agrees" } | { kind: "unsure" } | { kind: "differs"; path: string };
@@ -114,9 +114,6 @@ export class OneVersion {
   }
 
   private namedCode(job: ProgramJob): Promise<UsedFile[]> {
-    // Most jobs name only files that an earlier one has named, and then the disk need not be asked.
-    const known = this.named.get([job.step.id, ...namedPaths(job)].join("\0"));
-    if (known) return known;
     const named = namedFiles(job);
     const key = [job.step.id, ...named].join("\0");
     const code = this.named.get(key) ?? codeAround(named, job);

@@ -8,7 +8,7 @@ import { statIfAny } from "../file-facts.ts";
 import type { ProgramJob } from "../job.ts";
 import { type Access, was } from "./accesses.ts";
 import { targetOf } from "./answers.ts";
-import { fileNamedBy, pathIn } from "./dependencies.ts";
+import { filesNamedBy } from "./dependencies.ts";
 import { neighboursOf } from "./neighbours.ts";
 import { isInCache } from "./noise.ts";
 import type { PathSetting } from "./observe-paths.ts";
@@ -75,14 +75,9 @@ export function usedFileOf(observation: Observation): UsedFile | undefined {
 }
 
 /** The program, and the other files that the job itself names. */
-export function namedFiles(job: ProgramJob): string[] {
-  return namedPaths(job, fileNamedBy);
-}
-
-/** As `namedFiles`, but by default with no look at whether they are files. */
-export function namedPaths({ facts, mentions }: ProgramJob, pathOf: typeof pathIn = pathIn): string[] {
-  const named = [facts.path, mentions.script ?? "", ...mentions.words].flatMap((word) => pathOf(word) ?? []);
-  return [...new Set([...named, ...(facts.dependencies ?? []).map(({ path }) => path)])];
+export function namedFiles({ facts, mentions }: ProgramJob): string[] {
+  const declared = (facts.dependencies ?? []).map(({ path }) => path);
+  return [...new Set(filesNamedBy([facts.path, mentions.script ?? "", ...mentions.words]).concat(declared))];
 }
 
 /** The scripts and tools among `named` and among the files that those name in turn, as they are now. */

@@ -11,9 +11,8 @@ import {
 import { InputError } from "../../../model/errors.ts";
 import { credentialsIn, secretsOfVariables, withoutCredentials } from "../../../model/secrets.ts";
 import { findTool } from "../../prepare/find-program.ts";
-import { type Building, buildOnce, finishedBuilds, stemOf } from "../build-once.ts";
+import { type Building, buildOnce, finishedBuilds, runTool, stemOf } from "../build-once.ts";
 import type { PreparedEnvironment } from "../environment.ts";
-import { runTool } from "../run-tool.ts";
 import { activationFiles, contentsOf, digestOf } from "./contents.ts";
 import { type CondaRequest, readRequest, variablesInFile } from "./request.ts";
 

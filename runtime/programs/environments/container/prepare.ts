@@ -8,9 +8,8 @@ import { withoutCredentials } from "../../../model/secrets.ts";
 import { askFile } from "../../../versions/stamps.ts";
 import { statIfAny } from "../../file-facts.ts";
 import { findTool } from "../../prepare/find-program.ts";
-import { type Building, buildOnce, environmentsFolder, finishedBuilds, stemOf } from "../build-once.ts";
+import { type Building, buildOnce, environmentsFolder, finishedBuilds, runTool, stemOf } from "../build-once.ts";
 import type { PreparedEnvironment } from "../environment.ts";
-import { runTool } from "../run-tool.ts";
 
 const URI = /^(\w+:\/\/|(docker|oci)-(archive|daemon):|oci:)/;
 

@@ -1,12 +1,12 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { ifPresent } from "../../../disk/whole-file.ts";
-import { type Ending, givenUp, type Launch, type OutputSink } from "../launcher.ts";
+import { sizeText } from "../../resources.ts";
+import { type Ending, faulty, givenUp, type Launch, type OutputSink } from "../launcher.ts";
 import { parseReport } from "../local/native-protocol.ts";
 import { followOutput, type NodeEnd, readEnd, textOf, unseen } from "./job-files.ts";
 import type { JournalJob } from "./journal.ts";
 import { NO_LAUNCHER } from "./scripts.ts";
-import { endedBySlurm, lost, stateInLog } from "./verdict.ts";
 import type { Watched, Watcher } from "./watcher.ts";
 
 const OUTPUT_GAP_MS = 3000;
@@ -92,4 +92,44 @@ function untold({ watched: { final, started, job }, launch }: Following): Ending
   return lost(
     `did not start. The nodes must see ${job.journal} at that path: put the home, or RASTRO_WORKSPACE, on a shared disk.${said}`,
   );
+}
+
+/** What Slurm writes into a job's log when it kills for memory, by its own count or a cgroup's. */
+const OVER_MEMORY = /exceeded (job |step |virtual )?memory limit|oom[-_]kill event/i;
+
+/** Slurm says why it stops a job in the job's log, too. That is all there is once the controller has forgotten it. */
+function stateInLog(log: string): string | undefined {
+  if (OVER_MEMORY.test(log)) return "OUT_OF_MEMORY";
+  const [line] = /\*\*\* JOB .* CANCELLED AT .*/.exec(log) ?? [];
+  if (line === undefined) return undefined;
+  if (line.includes("TIME LIMIT")) return "TIMEOUT";
+  if (line.includes("PREEMPTION")) return "PREEMPTED";
+  return line.includes("NODE FAILURE") ? "NODE_FAIL" : "CANCELLED";
+}
+
+/** The ending of a job that Slurm ended, or nothing if the state says that the job ended by itself. */
+function endedBySlurm(state: string, log: string, { resources, timeoutMs }: Launch): Ending | undefined {
+  const memory = resources.memoryBytes
+    ? `the ${sizeText(resources.memoryBytes)} that it asked for`
+    : "the site's default";
+  const limit = timeoutMs ? `${Math.ceil(timeoutMs / 60_000)} min. Raise timeoutMs` : "the partition. Set timeoutMs";
+  const again = "With the option retries, it is submitted again.";
+  const verdicts: Record<string, string | undefined> = {
+    OUT_OF_MEMORY: `ran out of memory: it used more than ${memory}. Raise the option memory, or let it grow with the attempt and set retries.`,
+    TIMEOUT: `reached the time limit of ${limit}.`,
+    PREEMPTED: `was preempted by a job of higher priority. ${again}`,
+    NODE_FAIL: `was lost, because its node failed. ${again}`,
+    BOOT_FAIL: `did not start, because its node could not boot. ${again}`,
+    DEADLINE: "could not end before its deadline.",
+    CANCELLED: "was cancelled from outside Rastro, by scancel or an administrator.",
+  };
+  // A kill for memory is a cancellation or a plain failure to some versions of Slurm.
+  const logged = stateInLog(log);
+  const cause = logged === "OUT_OF_MEMORY" || !verdicts[state] ? logged : state;
+  const verdict = cause && verdicts[cause];
+  return verdict ? { ...lost(verdict), timedOut: cause === "TIMEOUT" } : undefined;
+}
+
+function lost(verdict: string): Ending {
+  return { ...faulty(verdict), verdict };
 }
