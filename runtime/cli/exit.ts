@@ -21,13 +21,13 @@ function isInput(cause: unknown): boolean {
   return cause instanceof InputError || cause.name === "InputError";
 }
 
-/** It is asked at the start, since a terminal that has closed no longer reads as one. */
+/** This is checked at the start, since a terminal that has closed does not read as one. */
 const hasTerminal = [0, 1, 2].some(isatty);
 
 /** The signals that cancel a command. */
 export const STOP_SIGNALS: NodeJS.Signals[] = hasTerminal ? ["SIGINT", "SIGTERM", "SIGHUP"] : ["SIGINT", "SIGTERM"];
 
-/** `nohup` has a command ignore SIGHUP, and Node undoes that as it starts. What shows is that no stream is a terminal. */
+/** `nohup` makes a command ignore SIGHUP, but Node undoes that. So a command with no terminal ignores it again. */
 export function outliveTerminal(): void {
   if (!hasTerminal) process.on("SIGHUP", () => {});
 }

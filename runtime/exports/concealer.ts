@@ -4,14 +4,14 @@ import type { RunReader } from "../provenance/run-reader.ts";
 
 /** Takes out of an export's text what the record knows and a stranger must not. */
 export class Concealer {
-  /** By the content id of each file that holds a secret, the id that stands for it. A password can be guessed from a digest. */
+  /** A made-up id for each file that holds a secret, since a password can be guessed from its true content id. */
   private readonly standIns: Map<string, string>;
   private readonly credentials: string[];
 
   static async of(reader: RunReader): Promise<Concealer> {
     const { run, steps, store } = reader;
     const ids = [...(run.secretFiles ?? run.secretReads ?? [])];
-    // Until a run has ended, only its files' own records tell.
+    // A run lists these files when it ends. Until then they are known only from their own records.
     for (const { id } of run.secretFiles === undefined ? steps : []) {
       for (const file of await store.files(run.runId, id)) if (file.secret) ids.push(file.contentId);
     }
@@ -39,7 +39,7 @@ export class Concealer {
   }
 }
 
-/** Homes of format 3 and less have some in the clear: in an environment's record, and where the script names its hosts. */
+/** Homes of format 3 and less hold credentials in an environment's addresses, and in the script's for the same hosts. */
 function credentialsOfEnvironments({ run, steps }: RunReader): string[] {
   const recorded = steps.flatMap(({ environment }) => (environment ? addressesIn(JSON.stringify(environment)) : []));
   const hosts = new Set(recorded.map(hostOf));

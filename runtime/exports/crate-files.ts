@@ -28,7 +28,7 @@ export interface RecordedFile extends Content {
   original?: string;
   /** Set for `store: false`, which says that the file is too big to copy. */
   uncopied?: boolean;
-  /** Why the crate must not hold it, if only the caller can tell. */
+  /** A reason to leave it out that only the caller knows. */
   withheld?: string;
 }
 

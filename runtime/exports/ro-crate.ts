@@ -3,8 +3,8 @@
 import { basename, relative } from "node:path";
 import { describeGroup } from "../files/file-group.ts";
 import type { OutputFile } from "../files/zip.ts";
-import { atMost } from "../model/at-most.ts";
 import { formatElementId, parseElementId } from "../model/element-id.ts";
+import { atMost } from "../model/first-few.ts";
 import { isInside } from "../model/is-inside.ts";
 import { getOrInsert } from "../model/maps.ts";
 import type { FileUse } from "../model/observations.ts";

@@ -3,7 +3,7 @@ import { type Class, classKey, keyOfClass, registerClass } from "../codec/classe
 import { InputError } from "../model/errors.ts";
 import type { CapturedValue } from "../model/records.ts";
 import { sha256Hex } from "../model/sha256-hex.ts";
-import { digestOf } from "./digest.ts";
+import { digestNodes } from "./digest.ts";
 import { importPackagesOf, indexBuiltIns, isObject } from "./importables.ts";
 import { pack } from "./pack.ts";
 import { noteSettings } from "./package-settings.ts";
@@ -40,7 +40,7 @@ function conclude(packing: Packing, root: Slot): Capture {
         "the script would never see the change. To count or sum, use ctx.accumulator; else return the value.",
     );
   }
-  const { code, data } = digestOf(nodes, root);
+  const { code, data } = digestNodes(nodes, root);
   const regional = settingsUsedBy(nodes);
   const result: Capture = {
     codeDigest: code,
@@ -75,7 +75,7 @@ function identifyClasses({ nodes, classes }: Packing): Capture["classes"] {
       identified.set(type, { key: keyOfClass(type), imported: { version: 1, root: [0], nodes: [node] } });
       continue;
     }
-    const { code, data, reach } = digestOf(nodes, [nodes.indexOf(node)]);
+    const { code, data, reach } = digestNodes(nodes, [nodes.indexOf(node)]);
     const key = classKey(node.name, code + data);
     node.identity = { key, digest: sha256Hex(code + data + sha256Hex(node.source)), reach };
     registerClass(type, key);
@@ -91,7 +91,7 @@ function listCaptured({ variables, nodes, hooks }: Packing): CapturedValue[] {
     if (node?.kind === "import" || (typeof value === "function" && node?.kind !== "token")) continue;
     const preview = node?.kind === "zod" ? "a zod schema" : previewOf(value, name, hooks);
     if (preview === undefined) continue;
-    const { data: digest } = digestOf(nodes, slot);
+    const { data: digest } = digestNodes(nodes, slot);
     listed.set(`${name} ${digest}`, { name, preview, digest });
   }
   return [...listed.values()];

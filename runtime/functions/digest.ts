@@ -19,7 +19,7 @@ const bytesDigests = new WeakMap<Uint8Array, string>();
  * Digests all that a slot reaches. Every part of the encoding starts with its kind and shows where it ends.
  * Text is hashed as UTF-16, which keeps lone surrogates apart.
  */
-export function digestOf(nodes: ShippedNode[], root: Slot): Digests {
+export function digestNodes(nodes: ShippedNode[], root: Slot): Digests {
   const code = new Map<string, number>();
   const data = createHash("sha256");
   const reach: number[] = [];

@@ -52,7 +52,7 @@ function findSetting({ variables, obstacles, nodes }: Packing, { files }: LocalE
     if ((root === name && !isData) || blocked.some(({ variable }) => variable === name)) return false;
     const owners = declaring(root, "const|let|var");
     if (owners.length === 0 || (root === name && !isObject(value))) return owners.length === 0;
-    // Whoever is handed the object itself can change it.
+    // Other code can change an object that is exported, or that is used whole rather than by its members.
     const handsOut = ({ text, captured }: (typeof modules)[number]): boolean =>
       count(text, `\\bexport\\s+\\w+\\s+${word(root)}`) + count(captured, `${word(root)}(?!\\s*(\\??\\.|\\[))`) > 0;
     return owners.some((each) => !isPrivate(root, each) || handsOut(each));

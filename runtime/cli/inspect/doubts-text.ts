@@ -1,8 +1,8 @@
 /** What `trace` and `why` both say beside the exact edges. Each list has a bound, however long the run was. */
 
 import { basename } from "node:path";
-import { atMost } from "../../model/at-most.ts";
 import { counted } from "../../model/counted.ts";
+import { atMost } from "../../model/first-few.ts";
 import { groupBy } from "../../model/maps.ts";
 import type { PossibleCause, Trace } from "../../query/trace.ts";
 import { oneLine } from "../text.ts";

@@ -1,6 +1,6 @@
-import { atMost } from "../../model/at-most.ts";
 import { commandLine, withoutWatcher } from "../../model/command-line.ts";
 import { counted } from "../../model/counted.ts";
+import { atMost } from "../../model/first-few.ts";
 import type { Why, WhyMatch } from "../../query/why.ts";
 import { causeLines, inputLines, NOT_OBSERVED, previewNote } from "../inspect/doubts-text.ts";
 import { elementLine, shortPath } from "../inspect/element-text.ts";

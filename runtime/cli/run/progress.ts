@@ -8,7 +8,7 @@ import type { Screen } from "./screen.ts";
 const REFRESH_MS = 100;
 /** In a log, a step that goes on says how far it is this often. */
 const REMINDER_MS = 30_000;
-/** A log tells of a step once it has run this long, and of the end of so many quicker ones. */
+/** A log mentions a step once it has run this long. Of the quicker steps, it mentions only the first few. */
 const WORTH_TELLING_MS = 2000;
 const MOST_QUICK_STEPS = 10;
 const BAR_WIDTH = 20;

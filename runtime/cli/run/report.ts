@@ -1,6 +1,6 @@
 import type { RunOutcome } from "../../context/run-workflow.ts";
-import { atMost } from "../../model/at-most.ts";
 import { counted } from "../../model/counted.ts";
+import { atMost } from "../../model/first-few.ts";
 import type { Json } from "../../model/records.ts";
 import type { Step } from "../../provenance/step-summary.ts";
 import { runsProgram } from "../../provenance/step-summary.ts";

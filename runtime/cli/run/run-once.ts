@@ -74,7 +74,7 @@ export async function dryRun(request: RunRequest): Promise<Ending<DryRunReport>>
   return { report, text, status: failure || (report.stops.length > 0 ? 0 : checkRerun(request, outcome)) };
 }
 
-/** Which steps a script has is known only at its end. With a misspelt name, the old results would pass for new. */
+/** Checks the names of `--rerun` once the script's steps are known. With a misspelt one, old results would pass for new. */
 function checkRerun({ options, screen }: RunRequest, { steps }: Pick<RunOutcome, "steps">): number {
   const unknown = (options.rerun ?? []).filter((name) => !steps.some((step) => isNamedBy([name], step)));
   if (unknown.length === 0) return 0;

@@ -1,12 +1,12 @@
 import { basename } from "node:path";
-import { atMost } from "../../model/at-most.ts";
+import { atMost } from "../../model/first-few.ts";
 import { getOrInsert, groupBy } from "../../model/maps.ts";
 import type { InputFile, StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import { runsProgram } from "../../provenance/step-summary.ts";
 import { changedReads, describeVersions } from "../programs/changed-reads.ts";
 import { byInput, type ProgramTask, programRecordsOf } from "../programs/program-records.ts";
-import { brief, type Finding, sameButForPlace, withoutPlace, withParameters } from "./parameters.ts";
+import { brief, type Difference, sameButForPlace, withoutPlace, withParameters } from "./parameters.ts";
 
 /** A step with the run that it belongs to. */
 export interface Side {
@@ -25,15 +25,15 @@ export async function ownCauses(a: Side, b: Side, sameElements: boolean): Promis
   const inTasks = (await programs(a, b, sameElements)).filter(
     ({ command }) => command === undefined || inScript.length === 0,
   );
-  const findings = [...inScript, ...inTasks, ...inputs(a, b), ...regional(a, b)];
-  if (findings.length === 0) findings.push(...options(a, b, sameElements));
-  const causes = withParameters(findings, a.reader.run, b.reader.run, b.step);
+  const differences = [...inScript, ...inTasks, ...inputs(a, b), ...regional(a, b)];
+  if (differences.length === 0) differences.push(...options(a, b, sameElements));
+  const causes = withParameters(differences, a.reader.run, b.reader.run, b.step);
   const [was, is] = [a, b].map(({ reader }) => reader.run.preview ?? "off");
   if (was !== is && b.step.parents.length === 0) causes.push(`parameter "--preview": ${was} → ${is}`);
   return [...new Set(causes)];
 }
 
-function code({ step: a, reader: runA }: Side, { step: b, reader: runB }: Side): Finding[] {
+function code({ step: a, reader: runA }: Side, { step: b, reader: runB }: Side): Difference[] {
   if (a.op !== b.op) return [{ cause: `code: ${a.op} → ${b.op}` }];
   if (a.digests.code !== b.digests.code) return [{ cause: "code" }];
   // The digest of the code does not cover a command, so the first paragraph of the step's code is compared too.
@@ -44,7 +44,7 @@ function code({ step: a, reader: runA }: Side, { step: b, reader: runB }: Side):
   return [{ cause: `code: the command ${command}`, evidence: [before, after], command }];
 }
 
-function captured(a: Side, b: Side): Finding[] {
+function captured(a: Side, b: Side): Difference[] {
   const unmatched = ({ step }: Side, { step: other }: Side) =>
     step.captured.filter(
       ({ name, digest }) => !other.captured.some((each) => each.name === name && each.digest === digest),
@@ -60,23 +60,23 @@ function captured(a: Side, b: Side): Finding[] {
   });
 }
 
-function regional({ step: a }: Side, { step: b }: Side): Finding[] {
+function regional({ step: a }: Side, { step: b }: Side): Difference[] {
   return (["timeZone", "locale"] as const).flatMap((key) => {
     const [was, is] = [a.regional?.[key], b.regional?.[key]];
     return was && is && was !== is ? [{ cause: `${key === "locale" ? key : "time zone"}: ${was} → ${is}` }] : [];
   });
 }
 
-async function programs(a: Side, b: Side, sameElements: boolean): Promise<Finding[]> {
+async function programs(a: Side, b: Side, sameElements: boolean): Promise<Difference[]> {
   if (!runsProgram(b.step)) return [];
   const [before, after] = await Promise.all([a, b].map(programsByGroup));
-  const found = new Map<string, Finding>();
+  const found = new Map<string, Difference>();
   const [first] = before.values();
   const compared = new Map<unknown, unknown>();
   for (const [group, { program: now }] of after) {
     const then = (before.get(group) ?? first)?.program;
     if (then === undefined) continue;
-    const note = (kind: string, detail: string, evidence?: Finding["evidence"]): void => {
+    const note = (kind: string, detail: string, evidence?: Difference["evidence"]): void => {
       const name = basename(now.command[0]);
       const command = kind === "command" ? evidence?.map(brief).join(" → ") : undefined;
       if (!found.has(`${name} ${kind}`))
@@ -101,7 +101,7 @@ async function programs(a: Side, b: Side, sameElements: boolean): Promise<Findin
     }
   }
   const reads = await observedChanges([a, before], [b, after], sameElements);
-  // What the tasks' own records have told needs no second line, unless a version is known.
+  // A change that was found in the tasks' records is not listed twice. A known version replaces the line with hashes.
   const versions = reads.filter(({ cause }) => /^program .*: version /.test(cause));
   for (const { subject } of versions) found.delete(`${subject} file`);
   const told = [...found.keys()];
@@ -120,7 +120,7 @@ async function observedChanges(
   [a, before]: TasksOf,
   [b, after]: TasksOf,
   sameElements: boolean,
-): Promise<(Finding & { subject: string })[]> {
+): Promise<(Difference & { subject: string })[]> {
   const observed = (side: Side, tasks: Iterable<ProgramTask>) => programRecordsOf(side.reader).observedBy([...tasks]);
   const comparable = [...after].flatMap(([group, task]) => (before.get(group)?.program.observed ? [task] : []));
   const ofOldGroups = new Set([...(await observed(b, comparable))].map((each) => "path" in each && each.path));
@@ -152,11 +152,11 @@ async function programsByGroup({ reader, step }: Side): Promise<Map<string, Prog
   return found;
 }
 
-function inputs(a: Side, b: Side): Finding[] {
+function inputs(a: Side, b: Side): Difference[] {
   const changes = changedInputs([a, a.step.inputs], [b, b.step.inputs]);
   const [before, after] = [a, b].map(({ step }) => (step.inputs ?? []).map(({ path }) => path).join("\n"));
   const found = changes.map(
-    ({ path, change }): Finding => ({ cause: `input ${path}: ${change}`, evidence: [before, after] }),
+    ({ path, change }): Difference => ({ cause: `input ${path}: ${change}`, evidence: [before, after] }),
   );
   return atMost(found, MAX_OF_A_KIND, (more) => ({ cause: `input files: ${more} more differ` }));
 }
@@ -189,7 +189,7 @@ function changedInputs(...sides: [Side, InputFile[] | undefined][]): { path: str
 }
 
 /** Changes that only the digests show. A source's digest also covers its partitions, so equal elements overrule it. */
-function options(a: Side, b: Side, sameElements: boolean): Finding[] {
+function options(a: Side, b: Side, sameElements: boolean): Difference[] {
   const [x, y] = [a.step, b.step];
   const differ = x.digests.options !== y.digests.options && a.reader.run.preview === b.reader.run.preview;
   if (differ && y.op === "pipe") return [{ cause: `program ${y.code?.split("\n")[0]}: its file changed` }];

@@ -49,7 +49,10 @@ export async function compareElements(
   const [lost, gained] = [new Map<number, number>(), new Map<number, number>()];
   let same = 0;
   for (let share = 0; share < shares; share++) {
-    const [x, y] = [await tally(readers, a, hashOf, share, shares), await tally(readers, b, hashOf, share, shares)];
+    const [x, y] = [
+      await sortedHashes(readers, a, hashOf, share, shares),
+      await sortedHashes(readers, b, hashOf, share, shares),
+    ];
     for (let i = 0, j = 0; i < x.length || j < y.length; ) {
       if (x[i] === y[j]) [same, i, j] = [same + 1, i + 1, j + 1];
       else if (j === y.length || x[i] < y[j]) note(lost, x[i++]);
@@ -86,7 +89,7 @@ function note(counts: Map<number, number>, hash: number): void {
 }
 
 /** The hashes of one share, in order. */
-async function tally(
+async function sortedHashes(
   readers: Readers,
   side: Part,
   hashOf: Hasher,

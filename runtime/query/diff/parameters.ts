@@ -48,8 +48,8 @@ export function brief(text: string): string {
   return text.length > 120 ? `${text.slice(0, 119)}…` : text;
 }
 
-/** One cause, with the text from each run in which a parameter's value would show. */
-export interface Finding {
+/** One way in which a step differs. `evidence` is the text, from each run, in which a parameter's value would show. */
+export interface Difference {
   cause: string;
   evidence?: [string, string];
   variable?: string;
@@ -60,30 +60,35 @@ export interface Finding {
 }
 
 /**
- * The causes of the findings, with the parameters behind them. The script is not watched, so a parameter is certain
+ * The causes of the differences, with the parameters behind them. The script is not watched, so a parameter is certain
  * only where its name or its value shows, and is else only suspected.
  */
-export function withParameters(findings: Finding[], before: RunRecord, after: RunRecord, step: StepRecord): string[] {
+export function withParameters(
+  differences: Difference[],
+  before: RunRecord,
+  after: RunRecord,
+  step: StepRecord,
+): string[] {
   const script = after.script?.text;
   const changed = changedParameters(before, after);
   const certain = changed.flatMap((change) => {
-    const explained = findings.filter((finding) => explains(change, finding, script, step));
+    const explained = differences.filter((difference) => explains(change, difference, script, step));
     return explained.length > 0 ? [{ change, explained }] : [];
   });
   const inCommand = new Set(certain.flatMap(({ explained }) => explained.filter(({ command }) => command)));
-  const causes = findings.filter((finding) => !inCommand.has(finding)).map(({ cause }) => cause);
+  const causes = differences.filter((difference) => !inCommand.has(difference)).map(({ cause }) => cause);
   for (const { change, explained } of certain) {
-    const command = explained.find((finding) => finding.command)?.command;
+    const command = explained.find((difference) => difference.command)?.command;
     causes.push(describeParameter(change) + (command ? `, in the command ${command}` : ""));
   }
-  if (certain.length > 0 || !findings.some(({ variable, given }) => variable !== undefined || given)) return causes;
+  if (certain.length > 0 || !differences.some(({ variable, given }) => variable !== undefined || given)) return causes;
   const suspects = changed.filter(({ name }) => script === undefined || isUsed(name, script));
   return [...causes, ...suspects.map((change) => `${describeParameter(change)} (possibly)`)];
 }
 
 function explains(
   { name, before, after }: ParameterChange,
-  { evidence: [was, is] = ["", ""], variable }: Finding,
+  { evidence: [was, is] = ["", ""], variable }: Difference,
   script: string | undefined,
   step: StepRecord,
 ): boolean {

@@ -1,5 +1,4 @@
-import { atMost } from "../../model/at-most.ts";
-import { firstFew } from "../../model/first-few.ts";
+import { atMost, firstFew } from "../../model/first-few.ts";
 import type { StepRecord, TaskRecord } from "../../model/records.ts";
 import { ASKED_TO_RERUN, isNamedBy } from "../../model/step-names.ts";
 import { CAPTURED_PART } from "../../programs/identity.ts";
@@ -123,7 +122,7 @@ async function against(pair: RunPair, step: StepRecord): Promise<string[]> {
   ];
 }
 
-/** A partition that the earlier run did not finish says nothing. */
+/** Only the partitions that both runs finished are compared. */
 async function gaveOtherValues(a: Side | undefined, b: Side): Promise<boolean> {
   if (a === undefined) return true;
   if (a.step.partitions > 0 && a.step.partitions !== b.step.partitions) return true;

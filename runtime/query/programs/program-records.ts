@@ -19,7 +19,7 @@ import type { Store } from "../../stores/store.ts";
 /** A task that started a program, without what the program printed. */
 export interface ProgramTask extends TaskRecord {
   program: ProgramRecord;
-  /** The run has the folders from which the paths of its observations count. */
+  /** The paths of its observations are relative to this run's folders. */
   run: RunRecord;
   /** What it gave the run: one element or, without an ordinal, a partition. Absent when it failed or was replaced. */
   gave?: Pick<ElementPlace, "partition"> & Partial<ElementPlace>;

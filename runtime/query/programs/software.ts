@@ -1,3 +1,4 @@
+import { getOrInsert } from "../../model/maps.ts";
 import type { Software } from "../../model/observations.ts";
 import type { StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
@@ -19,13 +20,10 @@ export async function softwareOfStep(readers: Readers, reader: RunReader, step: 
     const own = new Map<string, string[]>();
     for (const { kind: _, ...software } of await readers.programs.software(task)) {
       const key = [nameOf(software), software.path, buildOf(software)].join("\0");
-      const entry = used.get(key) ?? { ...software, tasks: 0, mixed: false };
-      used.set(key, entry);
-      entry.tasks++;
-      own.set(nameOf(software), [...(own.get(nameOf(software)) ?? []), buildOf(software)]);
+      getOrInsert(used, key, () => ({ ...software, tasks: 0, mixed: false })).tasks++;
+      getOrInsert(own, nameOf(software), () => []).push(buildOf(software));
     }
-    for (const [name, builds] of own)
-      choices.set(name, (choices.get(name) ?? new Map()).set(builds.sort().join(), builds));
+    for (const [name, builds] of own) getOrInsert(choices, name, () => new Map()).set(builds.sort().join(), builds);
   }
   return [...used.values()]
     .map((each) => ({ ...each, mixed: disagree([...(choices.get(nameOf(each))?.values() ?? [])]) }))
@@ -45,7 +43,10 @@ function buildOf({ version, contentId }: Omit<Software, "kind">): string {
   return `${contentId} ${version}`;
 }
 
-/** One task may well run two files of one name, such as a wrapper and the program behind it. */
+/**
+ * Whether tasks used different builds under one name. One task may run two files of that name, such as a wrapper and
+ * the program behind it, so the sets agree if the largest holds all the others.
+ */
 function disagree(sets: string[][]): boolean {
   const [largest, ...others] = sets.toSorted((a, b) => b.length - a.length);
   return others.some((set) => set.some((build) => !largest.includes(build)));

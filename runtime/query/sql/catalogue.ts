@@ -1,5 +1,5 @@
-import { atMost } from "../../model/at-most.ts";
 import { InputError } from "../../model/errors.ts";
+import { atMost } from "../../model/first-few.ts";
 import { getOrInsert } from "../../model/maps.ts";
 import type { StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";

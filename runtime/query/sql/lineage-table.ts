@@ -18,7 +18,7 @@ const ELEMENT_COLUMNS: Record<string, string[]> = {
   rastro_reads: ["element"],
 };
 
-/** It stays empty until all of the query's other tables are known. */
+/** The table is filled later, when all of the query's other tables are known. */
 export function createLineage(scratch: Connection, name: string): void {
   scratch.exec(`CREATE TABLE ${quoted(name)} (${LINEAGE_COLUMNS})`);
 }

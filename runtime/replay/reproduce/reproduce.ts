@@ -151,7 +151,7 @@ async function runRestored(
     writeFileSync(join(scratch, "params.json"), JSON.stringify(options.params));
     const known = withKnownValues(environments, baseDir, options.inputs);
     writeFileSync(join(scratch, "environments.json"), JSON.stringify(known));
-    // A recorded cluster is someone else's.
+    // A recorded cluster may belong to someone else, so only a master on threads is taken from the record.
     const chosen = options.master ?? (/^local\[\d+\]$/.test(master) ? master : undefined);
     const args = [
       ...["run", layout.place(script.path), "--json", "--home", join(options.into, ".rastro")],

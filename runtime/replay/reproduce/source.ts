@@ -23,7 +23,7 @@ export type Opener = () => Promise<AsyncIterable<Buffer>>;
 export interface Source {
   recipe: Recipe;
   notes: string[];
-  /** The way to its copy of a file, if it has one. */
+  /** Opens its copy of a file, if it has one. */
   copyOf(file: RecipeFile): Opener | undefined;
   close(): void;
 }
