@@ -57,7 +57,7 @@ export class ValueChunkWriter {
   }
 
   /** True when the chunk being written cannot be read without a chunk of the parent step. */
-  get leans(): boolean {
+  get refersToParent(): boolean {
     return this.parentSequence !== undefined;
   }
 

@@ -96,7 +96,7 @@ test("a page that refers to its parent holds its own values, whether or not they
     const page = parent.add(shred(parents, []), parents.length);
     const counts = Int32Array.from(outputs, (each) => each.length);
     child.add(shred(outputs.flat(), []), outputs.flat().length, { parent: { ...page, offset, counts } });
-    if (child.leans) referring++;
+    if (child.refersToParent) referring++;
     const chunk = Object.assign(new ValueChunk(child.finish()), { parent: new ValueChunk(parent.finish()) });
     expect(chunk.values(0, undefined)).toEqual(outputs.flat());
   });

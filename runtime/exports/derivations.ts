@@ -6,10 +6,10 @@ import { formatElementId } from "../model/element-id.ts";
 import { getOrInsert } from "../model/maps.ts";
 import type { StepRecord } from "../model/records.ts";
 import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
-import { inputsOfGroup } from "../query/counted-files.ts";
 import { lineagePages } from "../query/edges.ts";
 import { GroupMembers, type Link, PageLinks } from "../query/links.ts";
 import { idIn } from "../query/readers.ts";
+import { inputsOfGroup } from "../query/step-files.ts";
 import type { ProgramUses } from "./program-uses.ts";
 import type { Snapshot } from "./snapshot.ts";
 

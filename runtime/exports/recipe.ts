@@ -4,9 +4,9 @@ import { z } from "zod";
 import { findLocalCode } from "../functions/local-code.ts";
 import type { InputFile, RunRecord, StepRecord } from "../model/records.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
-import { filesOfStep, originalOf } from "../query/counted-files.ts";
 import { nameOf, softwareOfStep } from "../query/programs/software.ts";
 import type { Readers } from "../query/readers.ts";
+import { filesOfStep, originalOf } from "../query/step-files.ts";
 import { contentIdOfBytes } from "../versions/content-id.ts";
 import { outputSchema, outputsOf } from "./run-outputs.ts";
 

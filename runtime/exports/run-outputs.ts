@@ -6,10 +6,10 @@ import { describeGroup } from "../files/file-group.ts";
 import { PARTIAL_ACTIONS } from "../model/partial-actions.ts";
 import type { StepRecord } from "../model/records.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
-import { filesOfStep } from "../query/counted-files.ts";
 import { groupIn, scanElements } from "../query/elements.ts";
 import type { Readers } from "../query/readers.ts";
 import { countElements } from "../query/readers.ts";
+import { filesOfStep } from "../query/step-files.ts";
 
 /** One thing that a run gave. A file's `digest` is its content id. */
 export const outputSchema = z.object({

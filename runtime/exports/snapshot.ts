@@ -1,8 +1,8 @@
 import type { FileRecord, PartitionRecord, StepRecord, TaskRecord } from "../model/records.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
-import { filesOfStep } from "../query/counted-files.ts";
 import type { Readers } from "../query/readers.ts";
 import { previewWarning, type RunDetails, showRun } from "../query/runs.ts";
+import { filesOfStep } from "../query/step-files.ts";
 import { Concealer } from "./concealer.ts";
 import { ProgramUses } from "./program-uses.ts";
 

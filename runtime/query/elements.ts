@@ -6,10 +6,10 @@ import { describeGroup, FileGroup } from "../files/file-group.ts";
 import { InputError } from "../model/errors.ts";
 import type { FileRecord, PartitionRecord, StepRecord } from "../model/records.ts";
 import { chunksOf, type RunReader } from "../provenance/run-reader.ts";
-import { filesOfGroup } from "./counted-files.ts";
 import type { Marks } from "./marks.ts";
 import type { Readers, Selection } from "./readers.ts";
 import { idIn } from "./readers.ts";
+import { filesOfGroup } from "./step-files.ts";
 
 export interface Element {
   id: string;

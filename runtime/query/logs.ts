@@ -5,7 +5,7 @@ import { readLogPiece } from "../provenance/log-pieces.ts";
 import { RunReader } from "../provenance/run-reader.ts";
 import type { Store } from "../stores/store.ts";
 import { findTask, NoTaskError, type TaskChoice } from "./find-task.ts";
-import { type Settled, settled } from "./unfinished.ts";
+import { type Settled, settled } from "./runs.ts";
 
 export interface LogOptions extends Pick<TaskChoice, "attempt"> {
   /** Waits for the task to start, and answers when it has ended. */

@@ -3,7 +3,6 @@ import type { ActionRecord, RunRecord } from "../model/records.ts";
 import { withTrueStatus } from "../provenance/liveness.ts";
 import { type Step, summarizeSteps } from "../provenance/step-summary.ts";
 import type { Readers } from "./readers.ts";
-import { type Settled, settled } from "./unfinished.ts";
 
 // Listed, so that a field which the record gains does not become a promise by accident.
 const SUMMARY = ["runId", "name", "status", "startedAt", "endedAt", "params", "preview", "host", "user"] as const;
@@ -44,3 +43,16 @@ export function previewWarning({ runId, preview }: Pick<RunRecord, "runId" | "pr
   if (preview === undefined) return undefined;
   return `Run ${runId} is a preview: it read only the first ${preview === 1 ? "record" : `${preview} records`} of each source.`;
 }
+
+/**
+ * Work that was going on when its run ended never recorded an end of its own. It crashed with a killed run, and was
+ * cancelled by any other. Its `endedAt` stays absent, since nobody knows it.
+ */
+export function settled<Work extends { status: string }>(work: Work, run: Pick<RunRecord, "status">): Settled<Work> {
+  if (work.status !== "running" || run.status === "running") return work;
+  return { ...work, status: run.status === "crashed" ? "crashed" : "cancelled" };
+}
+
+export type Settled<Work extends { status: string }> = Omit<Work, "status"> & {
+  status: Work["status"] | "crashed" | "cancelled";
+};

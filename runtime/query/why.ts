@@ -8,12 +8,12 @@ import { pick } from "../model/pick.ts";
 import type { ActionRecord, FileRecord, InputFile, Json, ProgramRecord, StepRecord } from "../model/records.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
 import { contentIdOfBytes, contentIdOfFile } from "../versions/content-id.ts";
-import { counts, originalOf, roleOf } from "./counted-files.ts";
 import type { Element } from "./elements.ts";
 import { Marks } from "./marks.ts";
 import type { ProgramTask } from "./programs/program-records.ts";
 import { byInput } from "./programs/program-records.ts";
 import type { Readers, Selection } from "./readers.ts";
+import { counts, originalOf, roleOf } from "./step-files.ts";
 import { elementsOf, lastOf, type Trace, trace } from "./trace.ts";
 import { walkForward } from "./walk.ts";
 

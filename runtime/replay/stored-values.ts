@@ -5,9 +5,9 @@ import { describeGroup, FileGroup, groupFrom } from "../files/file-group.ts";
 import { namedSource } from "../files/named-files.ts";
 import { statIfAny } from "../programs/file-facts.ts";
 import { chunksOf } from "../provenance/run-reader.ts";
-import { filesOfGroup } from "../query/counted-files.ts";
 import type { Selection } from "../query/readers.ts";
 import { idIn } from "../query/readers.ts";
+import { filesOfGroup } from "../query/step-files.ts";
 import { StepStopped } from "./findings.ts";
 import type { Sandbox } from "./sandbox.ts";
 

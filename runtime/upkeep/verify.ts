@@ -1,9 +1,9 @@
 import type { StepRecord } from "../model/records.ts";
 import type { Home } from "../provenance/home.ts";
 import type { RunReader } from "../provenance/run-reader.ts";
-import { filesOfStep } from "../query/counted-files.ts";
 import { programRecordsOf } from "../query/programs/program-records.ts";
 import type { Readers } from "../query/readers.ts";
+import { filesOfStep } from "../query/step-files.ts";
 import { projectRefOfRun, readRef, refOfRun } from "../versions/refs.ts";
 import { forgetStamps, stampsOf } from "../versions/stamps.ts";
 import { verifyCommit, verifyContent } from "../versions/upkeep.ts";

@@ -117,7 +117,7 @@ export class StepOutput {
     };
     this.chunks.push(this.count - this.flushed);
     this.flushed = this.count;
-    this.refersToParent ||= this.values?.leans ?? false;
+    this.refersToParent ||= this.values?.refersToParent ?? false;
     const kept = this.values?.finish();
     if (step.recorded === "nothing") return { kept, reports: [] };
     if (kept && !this.hashesBatches) this.hash.update(kept);

@@ -2,8 +2,8 @@ import { formatElementId } from "../../model/element-id.ts";
 import { InputError } from "../../model/errors.ts";
 import type { FileRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
-import { counts } from "../../query/counted-files.ts";
 import type { Readers } from "../../query/readers.ts";
+import { counts } from "../../query/step-files.ts";
 import { walkBackward, walkForward } from "../../query/walk.ts";
 import { type Listed, type ListedFile, listCommits, listFolder, lookUp, type Revision } from "../../versions/browse.ts";
 

@@ -1,6 +1,6 @@
 import type { TaskRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
-import { type Settled, settled } from "../../query/unfinished.ts";
+import { type Settled, settled } from "../../query/runs.ts";
 
 export type Task = Settled<TaskRecord>;
 

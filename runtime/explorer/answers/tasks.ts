@@ -6,7 +6,7 @@ import { pick } from "../../model/pick.ts";
 import type { TaskRecord } from "../../model/records.ts";
 import { byName } from "../../query/programs/software.ts";
 import type { Readers } from "../../query/readers.ts";
-import { settled } from "../../query/unfinished.ts";
+import { settled } from "../../query/runs.ts";
 import { storedElement } from "./element-cards.ts";
 import { asShown, describeFailure, type Failure } from "./failures.ts";
 import { isProgram, type Task, tasksOf } from "./run-tasks.ts";

@@ -1,6 +1,6 @@
 import { groupBy } from "../../model/maps.ts";
 import type { FileRecord } from "../../model/records.ts";
-import { filesOfStep } from "../counted-files.ts";
+import { filesOfStep } from "../step-files.ts";
 import type { Side } from "./causes.ts";
 import { withoutPlace } from "./parameters.ts";
 

@@ -1,6 +1,6 @@
 import type { InputFile } from "../../model/records.ts";
-import { filesOfGroup } from "../counted-files.ts";
 import type { Readers, Selection } from "../readers.ts";
+import { filesOfGroup } from "../step-files.ts";
 import type { ProgramTask } from "./program-records.ts";
 
 /** A data file or a script that came in on the way, rather than through a source. */

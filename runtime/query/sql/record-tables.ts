@@ -3,12 +3,11 @@ import { isFileUse } from "../../model/observations.ts";
 import type { FileRecord, StepRecord } from "../../model/records.ts";
 import type { RunReader } from "../../provenance/run-reader.ts";
 import type { Connection } from "../../stores/sqlite/connection.ts";
-import { filesOfStep, roleOf } from "../counted-files.ts";
 import { currentTasks } from "../programs/program-records.ts";
 import { softwareOfStep } from "../programs/software.ts";
 import type { Readers } from "../readers.ts";
-import { showRun } from "../runs.ts";
-import { settled } from "../unfinished.ts";
+import { settled, showRun } from "../runs.ts";
+import { filesOfStep, roleOf } from "../step-files.ts";
 import { ScratchTable } from "./scratch-table.ts";
 
 interface RecordTable {
