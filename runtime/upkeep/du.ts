@@ -1,6 +1,5 @@
-import { lstatSync, readdirSync } from "node:fs";
-import { join } from "node:path";
-import { ifPresent } from "../disk/whole-file.ts";
+import { lstatSync } from "node:fs";
+import { filesBelow } from "../disk/walk.ts";
 import type { RunStatus } from "../model/records.ts";
 import type { Readers } from "../query/readers.ts";
 import { contentsUnder, storedBytes } from "../versions/disk-use.ts";
@@ -88,10 +87,5 @@ function nothing(): Held {
 }
 
 function bytesBelow(folder: string): number {
-  let bytes = 0;
-  for (const child of ifPresent(() => readdirSync(folder, { withFileTypes: true })) ?? []) {
-    const path = join(folder, child.name);
-    bytes += child.isDirectory() ? bytesBelow(path) : (lstatSync(path, { throwIfNoEntry: false })?.size ?? 0);
-  }
-  return bytes;
+  return filesBelow(folder).reduce((sum, path) => sum + (lstatSync(path, { throwIfNoEntry: false })?.size ?? 0), 0);
 }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import driver, { type Client } from "cassandra-driver";
+import { Semaphore } from "../../model/semaphore.ts";
 import { quoted } from "../row-table.ts";
 import type { CassandraAddress } from "./address.ts";
 import { createClient } from "./client.ts";
@@ -24,8 +25,7 @@ const pausesMs = [100, 400, 1500];
 export class Connection {
   readonly address: CassandraAddress;
   readonly #client: Client;
-  readonly #waiting: (() => void)[] = [];
-  #inFlight = 0;
+  readonly #inFlight = new Semaphore(mostInFlight);
 
   static async open(address: CassandraAddress, onNodeDown?: () => void): Promise<Connection> {
     const client = createClient(address);
@@ -133,8 +133,7 @@ export class Connection {
   }
 
   async #send<Result>(request: () => Promise<Result>): Promise<Result> {
-    if (this.#inFlight < mostInFlight) this.#inFlight++;
-    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
+    const release = await this.#inFlight.acquire();
     try {
       for (const pause of pausesMs) {
         try {
@@ -150,9 +149,7 @@ export class Connection {
     } catch (error) {
       throw explained(error, this.address.shown);
     } finally {
-      const next = this.#waiting.shift();
-      if (next) next();
-      else this.#inFlight--;
+      release();
     }
   }
 }
