@@ -3,15 +3,15 @@
 import { basename, relative } from "node:path";
 import { describeGroup } from "../files/file-group.ts";
 import type { OutputFile } from "../files/zip.ts";
-import { atMost } from "../model/at-most.ts";
 import { formatElementId, parseElementId } from "../model/element-id.ts";
+import { atMost } from "../model/first-few.ts";
 import { isInside } from "../model/is-inside.ts";
 import { getOrInsert } from "../model/maps.ts";
 import type { FileUse } from "../model/observations.ts";
 import type { FileRecord, Json, TaskRecord } from "../model/records.ts";
-import { originalOf } from "../query/counted-files.ts";
 import { groupIn, scanElements } from "../query/elements.ts";
 import { currentTasks } from "../query/programs/program-records.ts";
+import { originalOf } from "../query/step-files.ts";
 import { CrateFiles, type Entity } from "./crate-files.ts";
 import { addModules, addReadFiles, addRecipe, softwareEntity } from "./crate-parts.ts";
 import { executionsOf, portable, portableJson, type Snapshot, type StepExecution } from "./snapshot.ts";
