@@ -7,7 +7,7 @@ import { randomBytes } from "node:crypto";
 import { appendFileSync, closeSync, constants, fstatSync, openSync, readSync, writeFileSync } from "node:fs";
 import { makeFolders, shareFile } from "../disk/group-access.ts";
 import { namesIn } from "../disk/walk.ts";
-import { abandon, ifPresent } from "../disk/whole-file.ts";
+import { abandon, hasCode, ifPresent } from "../disk/whole-file.ts";
 import { contentIdOfBytes } from "./content-id.ts";
 import { journalsOf } from "./layout.ts";
 
@@ -15,6 +15,11 @@ import { journalsOf } from "./layout.ts";
 interface Index {
   length: number;
   places: Map<string, { start: number; size: number }>;
+}
+
+interface Journaled {
+  path: string;
+  bytes: Buffer;
 }
 
 const HEAD_BYTES = 24;
@@ -64,9 +69,9 @@ export class JournalWriter {
   }
 }
 
-export interface Journaled {
-  path: string;
-  bytes: Buffer;
+/** The journals in which this thread has written or met the content. It reads nothing. */
+export function journalsWith(repository: string, contentId: string): string[] {
+  return [...(known.get(repository) ?? [])].flatMap(([path, { places }]) => (places.has(contentId) ? path : []));
 }
 
 /** Looks only at the entries that this thread has written or met. A damaged entry counts as absent. */
@@ -83,7 +88,14 @@ export function findKnown(repository: string, contentId: string): Journaled | un
 export function findJournaled(repository: string, contentId: string): Journaled | undefined {
   const found = findKnown(repository, contentId);
   if (found) return found;
-  for (const path of listJournals(repository)) catchUp(repository, path);
+  for (const path of listJournals(repository)) {
+    try {
+      catchUp(repository, path);
+    } catch (error) {
+      // A colleague's journal is closed to the group for a moment after it is made.
+      if (!hasCode(error, "EACCES")) throw error;
+    }
+  }
   return findKnown(repository, contentId);
 }
 
