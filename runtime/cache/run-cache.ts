@@ -10,6 +10,12 @@ export interface JobPlace {
   place: string;
 }
 
+/** A finished job that later runs may reuse. */
+export interface Cacheable extends JobPlace {
+  /** The output group as a result holds it. Absent when the job was reused itself. */
+  output?: string;
+}
+
 export interface Lookup extends JobPlace {
   /** The attempt at the partition. */
   attempt: string;

@@ -386,11 +386,6 @@ export interface ReuseRecord {
   partition: number;
   /** The attempt of the partition. */
   attempt: string;
-  /** A program's output group, as an encoded value in base64. */
-  output?: string;
-  /** Where a program's input stands in its partition, and the task that really ran it, as `RUN/STEP/ID`. */
-  place?: string;
-  origin?: string;
 }
 
 /** What a program gave. It never changes, and names no run. */

@@ -47,11 +47,14 @@ export class ObservationRecorder {
    * Reads the lists of an earlier task. A task may be reused only after this, since its sets are then taken from
    * memory. It gives nothing for a task whose lists are damaged.
    */
-  async recall(task: TaskRecord): Promise<{ task: TaskRecord; observed?: ObservationChain } | undefined> {
+  async recall(task: {
+    runId: string;
+    program: ProgramRecord;
+  }): Promise<{ program: ProgramRecord; observed?: ObservationChain } | undefined> {
     try {
-      const set = task.program?.observationSet;
+      const set = task.program.observationSet;
       const observed = set === undefined ? undefined : await this.earlier.chain(task.runId, set);
-      return { task: await this.earlier.withDependencies(task), observed };
+      return { program: (await this.earlier.withDependencies(task)).program, observed };
     } catch (error) {
       if (error instanceof DamagedDataError) return undefined;
       throw error;

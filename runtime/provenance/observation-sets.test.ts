@@ -67,7 +67,7 @@ test("a reused task's lists outlive the run that made them, and go along with a 
   await store.write(first.writes);
 
   const second = recording(store, "two");
-  const reused = second.add((await second.recorder.recall(made)).task.program);
+  const reused = second.add((await second.recorder.recall(made)).program);
   await store.write([...second.writes, { kind: "run", record: { runId: "two", uses: [] } }]);
   await store.remove("one");
   await copyRun(store, other, "two");

@@ -32,7 +32,7 @@ export class ObservationSets {
   }
 
   /** The task as its program reported it, with a long list of dependencies back in place. */
-  async withDependencies(task: TaskRecord): Promise<TaskRecord> {
+  async withDependencies<Task extends Pick<TaskRecord, "runId" | "program">>(task: Task): Promise<Task> {
     if (task.program?.dependencySet === undefined) return task;
     const { dependencySet, ...program } = task.program;
     const reading = this.declared.get(dependencySet) ?? this.declaredIn(task.runId, dependencySet);

@@ -69,5 +69,5 @@ test("a run that is recorded by hand, with no plan and no engine, answers why a 
   await store.close();
 
   const { matches } = await (await here.ask()).why(here.path("sorted.txt"));
-  expect(matches).toMatchObject([{ runId, step: "sort", program: { command } }]);
+  expect(matches).toMatchObject([{ runId, step: "sort", command }]);
 });

@@ -217,16 +217,15 @@ export class StoreRecorder implements Recorder {
   }
 
   /** Gives the record to store. A program that may be reused goes into the cache, and its task points there. */
-  private storedTask({ record, reuse }: Report & { kind: "task" }): TaskRecord {
+  private storedTask({ record, cache: job }: Report & { kind: "task" }): TaskRecord {
     const { secrets, observations } = this;
     const whole = withEnvMasked(record);
-    const { program, ...pointer } = { ...whole, cacheKey: reuse?.key };
+    const { program, ...pointer } = { ...whole, cacheKey: job?.key };
     const maker = entryOf(pointer);
-    if (reuse === undefined || maker === undefined || program === undefined) return observations.stored(whole, secrets);
-    const job = { ...reuse, place: reuse.place ?? "" };
-    if (record.reusedFrom === undefined) {
+    if (job === undefined || maker === undefined || program === undefined) return observations.stored(whole, secrets);
+    if (job.output !== undefined) {
       const stored = observations.stored(whole, secrets).program ?? program;
-      this.cache.put(job, record.id, { output: reuse.output ?? "", program: maskRecord(stored, secrets) });
+      this.cache.put(job, record.id, { output: job.output, program: maskRecord(stored, secrets) });
       return pointer;
     }
     // What was no secret to the run that made the result may be one to this run.

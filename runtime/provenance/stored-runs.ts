@@ -6,8 +6,8 @@ import type { EarlierRuns, EarlierWork } from "../engine/driver/recorder.ts";
 import { encodeFrame } from "../engine/frames.ts";
 import type { ChunkReport } from "../engine/stage.ts";
 import { InputError } from "../model/errors.ts";
-import type { CacheEntry, PartitionRecord, ReuseRecord, RunRecord, StepRecord } from "../model/records.ts";
-import type { Earlier, FinishedProgram, JobSearch } from "../programs/job.ts";
+import type { PartitionRecord, ReuseRecord, RunRecord, StepRecord } from "../model/records.ts";
+import type { Earlier, JobSearch } from "../programs/job.ts";
 import { placeOfChunks } from "../stores/pointers.ts";
 import type { Store } from "../stores/store.ts";
 import { LastTasks } from "./last-tasks.ts";
@@ -60,9 +60,11 @@ export class StoredRuns implements EarlierRuns {
       if (closed.has(entry.runId)) continue;
       const lack = await withheld.lackedBy(entry, runs.get(entry.runId)?.secretFiles ?? []);
       lacking ??= lack;
-      const { reuse, task } = finished(entry);
-      const recalled = lack === undefined ? await observations.recall(task) : undefined;
-      if (recalled !== undefined) return { kind: "offer", offer: { reuse, ...recalled } };
+      const { runId, result } = entry;
+      const recalled = lack === undefined ? await observations.recall({ runId, program: result.program }) : undefined;
+      if (recalled === undefined) continue;
+      const { program, observed } = recalled;
+      return { kind: "cached", found: { entry: { ...entry, result: { ...result, program } }, observed } };
     }
     if (lacking !== undefined) return { kind: "none", reasons: [lacking] };
     if (!run.resume) return { kind: "none", reasons: [] };
@@ -161,14 +163,6 @@ export class StoredRuns implements EarlierRuns {
     this.readers.set(runId, opening);
     return opening;
   }
-}
-
-function finished({ key, runId, step, task: id, at, result }: CacheEntry): FinishedProgram {
-  const place = { runId, step, partition: Number.parseInt(id, 10) };
-  return {
-    reuse: { ...place, key, attempt: id, output: result.output },
-    task: { ...place, id, attempt: 1, status: "succeeded", startedAt: at, host: "", program: result.program },
-  };
 }
 
 /** Every chunk of some partitions of one step. */

@@ -200,7 +200,7 @@ function contract(open) {
     }
   });
 
-  test("finds files by content and offers by key, across runs", async () => {
+  test("finds files by content and partitions by key, across runs", async () => {
     const [first, second] = [await begin(), await begin()].sort();
     const [contentId, key] = [newRunId(), newRunId()];
     const files = [fileWrite(first, "a", { contentId }), fileWrite(second, "b", { contentId })];

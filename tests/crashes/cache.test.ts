@@ -48,7 +48,9 @@ test("a removal that is killed at any point leaves the reusing run whole, and no
   for (let ended = false; !ended; kills++) {
     const cwd = project();
     cpSync(start, cwd, { recursive: true });
-    ended = (await rastro(["rm", first.runId], { cwd, env: killedAt(kills + 1) })).status === 0;
+    const { status } = await rastro(["rm", first.runId], { cwd, env: killedAt(kills + 1) });
+    expect([null, 0]).toContain(status);
+    ended = status === 0;
     await asked(cwd, async (record) => {
       await record.gc();
       expect(await record.verify(second.runId)).toMatchObject({ ok: true });

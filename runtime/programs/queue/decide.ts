@@ -1,16 +1,16 @@
-import type { TaskRecord } from "../../model/records.ts";
+import type { CacheEntry } from "../../model/records.ts";
 import { differences } from "../identity.ts";
 import type { Earlier, FinishedProgram, ProgramJob } from "../job.ts";
 
-export type Decision = { kind: "reuse"; offer: FinishedProgram } | { kind: "run"; reasons: string[] };
+export type Decision = { kind: "reuse"; found: FinishedProgram } | { kind: "run"; reasons: string[] };
 
 /** Whether a job takes what was found of earlier work and, if not, why. */
 export function decide(job: ProgramJob, earlier: Earlier): Decision {
-  if (earlier.kind === "offer") return { kind: "reuse", offer: earlier.offer };
+  if (earlier.kind === "cached") return { kind: "reuse", found: earlier.found };
   return { kind: "run", reasons: earlier.kind === "none" ? earlier.reasons : against(job, earlier) };
 }
 
-export function filesAreGone({ runId }: TaskRecord): string {
+export function filesAreGone({ runId }: CacheEntry): string {
   return `the files that it made in run ${runId} are no longer in the repository`;
 }
 
