@@ -3,11 +3,12 @@
  * A stage is some fused steps, and a task is one partition of a stage. A job is one program on one file group, which a
  * task makes. An attempt is one try at a task or at a job. An executor runs tasks, and a launcher starts programs.
  */
+import type { Cacheable } from "../cache/run-cache.ts";
 import type { Class } from "../codec/classes.ts";
 import type { Operation, RowSchema, Summary } from "../dataset/plan.ts";
 import type { Shipment } from "../functions/shipment.ts";
 import type { FileEntry } from "../model/file-entry.ts";
-import type { Accumulated, ChunkKind, GroupsAddress, InputFile, ReuseRecord, TaskRecord } from "../model/records.ts";
+import type { Accumulated, ChunkKind, GroupsAddress, InputFile, TaskRecord } from "../model/records.ts";
 import type { Earlier, JobRunner, JobSearch, ProgramJob, ProgramStep } from "../programs/job.ts";
 import type { ProgramSetting } from "../programs/program.ts";
 import type { Split } from "../sources/source.ts";
@@ -174,7 +175,7 @@ export type Report =
   | ChunkReport
   | FilesReport
   | LogReport
-  | { kind: "task"; record: TaskRecord; reuse?: ReuseRecord }
+  | { kind: "task"; record: TaskRecord; cache?: Cacheable }
   | { kind: "notice"; step: number; text: string }
   /** An executor has written these typed rows to the store itself. */
   | { kind: "storedRows"; step: number; partition: number; attempt: string }

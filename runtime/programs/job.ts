@@ -1,7 +1,8 @@
 /** What a task and the program queue say to each other. All but the functions can be cloned to another thread. */
+import type { Lookup } from "../cache/run-cache.ts";
 import type { FileEntry } from "../model/file-entry.ts";
 import type { ObservationChain } from "../model/observations.ts";
-import type { IdentityPart, ProgramRecord, ReuseRecord, TaskRecord } from "../model/records.ts";
+import type { CacheEntry, IdentityPart, ProgramRecord, TaskRecord } from "../model/records.ts";
 import type { FilledFile } from "./directory/fill-directory.ts";
 import type { EnvironmentChoice } from "./environments/environment.ts";
 import type { Ending, StreamName } from "./launchers/launcher.ts";
@@ -41,7 +42,7 @@ export interface ProgramStep {
   /** Its functions' code and captured values. */
   parts: IdentityPart[];
   notReusable: string | undefined;
-  /** Set when its jobs take no earlier outcome this time. Their own are offered as ever. */
+  /** Set when its jobs take no earlier outcome this time. Their own are cached as ever. */
   rerun?: boolean;
   profile?: StepProfile;
 }
@@ -50,27 +51,18 @@ export interface ProgramStep {
 export type ProgramFacts = Omit<ProgramRecord, "exitCode" | "signal" | "stdout" | "stderr" | "leftOut">;
 
 /** Who asks for earlier work. Each time that the same is asked, the answer is another outcome, until none is left. */
-export interface JobSearch {
-  key: string;
-  step: number;
-  partition: number;
-  /** The attempt at the partition, and where the job's input stands in it. */
-  attempt: string;
-  place: string;
+export interface JobSearch extends Lookup {
   group: string;
-  /** Whether this run has been at the partition before. */
-  again: boolean;
 }
 
 export type Earlier =
-  | { kind: "offer"; offer: FinishedProgram }
+  | { kind: "cached"; found: FinishedProgram }
   /** Nothing is left under the key. This is the last task that played the job's part. */
   | { kind: "last"; task: TaskRecord; versioned: boolean }
   | { kind: "none"; reasons: string[] };
 
 export interface FinishedProgram {
-  reuse: ReuseRecord;
-  task: TaskRecord;
+  entry: CacheEntry;
   observed?: ObservationChain;
 }
 

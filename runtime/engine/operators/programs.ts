@@ -1,11 +1,11 @@
-import { isDeepStrictEqual } from "node:util";
 import { programKey } from "../../cache/keys.ts";
+import type { Cacheable } from "../../cache/run-cache.ts";
 import { preview } from "../../codec/json.ts";
 import type { Edges } from "../../codec/lineage-chunk.ts";
 import { decodeValue, encodeValue } from "../../codec/single-value.ts";
 import { describeGroup, FileGroup, groupFrom, withOrigins } from "../../files/file-group.ts";
 import { formatElementId } from "../../model/element-id.ts";
-import type { ReuseRecord, TaskRecord } from "../../model/records.ts";
+import type { TaskRecord } from "../../model/records.ts";
 import { asIfFresh } from "../../programs/as-if-fresh.ts";
 import { collectOutput } from "../../programs/directory/collect-output.ts";
 import { largeContents } from "../../programs/directory/input-links.ts";
@@ -75,9 +75,9 @@ class GroupJobOwner extends JobOwner {
   private readonly onAdmitted: () => void;
   private readonly key: string;
   /** One for each attempt, by id. */
-  private readonly records = new Map<string, { record: TaskRecord; reuse?: ReuseRecord }>();
+  private readonly records = new Map<string, { record: TaskRecord; cache?: Cacheable }>();
   private input: string | undefined;
-  private result: { group: FileGroup; record: TaskRecord; reuse?: ReuseRecord } | undefined;
+  private result: { group: FileGroup; record: TaskRecord; cache?: Cacheable } | undefined;
 
   constructor(
     prepared: PreparedJob,
@@ -107,7 +107,7 @@ class GroupJobOwner extends JobOwner {
     this.key = key;
     element.whenPlaced((ordinal) => {
       this.input = this.idOf(scope.step.parents[0], ordinal);
-      for (const { record, reuse } of this.records.values()) this.note(record, reuse);
+      for (const { record, cache } of this.records.values()) this.note(record, cache);
     });
   }
 
@@ -119,7 +119,7 @@ class GroupJobOwner extends JobOwner {
     await this.submit();
     if (task.setting.dryRun && this.result === undefined) scope.lose(input);
     if (this.result === undefined) return undefined;
-    const { record, reuse } = this.result;
+    const { record, cache } = this.result;
     const group = withOrigins(
       this.result.group,
       input,
@@ -127,7 +127,7 @@ class GroupJobOwner extends JobOwner {
     );
     const batch: Made["batch"] = (ordinal) => {
       this.callbacks.keepAdditions();
-      this.note({ ...record, output: this.idOf(step.id, outputs.count++) }, reuse);
+      this.note({ ...record, output: this.idOf(step.id, outputs.count++) }, cache);
       const edges: Edges[] = [{ kind: "same", parent: 0, partition, first: ordinal }];
       for (const [at, each] of (step.shared ?? []).entries()) {
         edges.push({ kind: "all", parent: 1 + at, partition: each.partition, first: 0, count: 1 });
@@ -143,25 +143,25 @@ class GroupJobOwner extends JobOwner {
     return { values: [group], batch };
   }
 
-  override async reuse({ reuse, task }: FinishedProgram): Promise<boolean> {
+  override async reuse({ entry }: FinishedProgram): Promise<boolean> {
     const { contents, setting } = this.scope.task;
     const { directory } = this.prepared.job;
-    const earlier = describeGroup(decodeValue(Buffer.from(reuse.output ?? "", "base64"), contents) as FileGroup);
+    const earlier = describeGroup(decodeValue(Buffer.from(entry.result.output, "base64"), contents) as FileGroup);
     const files = asIfFresh(earlier.entries, directory.kind === "private" ? directory.inputs : []);
     const group = groupFrom({ ...earlier, entries: files }, contents);
     // The bytes of this run's own tasks are in its workspace; those of another run must be in the repository.
-    const entries = reuse.runId === setting.runId ? [] : files;
-    if ((await Promise.all(entries.map((entry) => contents.isPersisted(entry)))).includes(false)) return false;
+    const entries = entry.runId === setting.runId ? [] : files;
+    if ((await Promise.all(entries.map((file) => contents.isPersisted(file)))).includes(false)) return false;
     const at = new Date().toISOString();
     const record: TaskRecord = {
       ...this.running({ number: 1, at, reasons: [] }),
       status: "reused",
       endedAt: at,
-      program: task.program,
-      reusedFrom: task.reusedFrom ?? task.runId,
-      reusedTask: task.reusedTask ?? `${task.step}/${task.id}`,
+      program: entry.result.program,
+      reusedFrom: entry.runId,
+      reusedTask: `${entry.step}/${entry.task}`,
     };
-    this.succeed(group, record, isDeepStrictEqual(files, earlier.entries) ? reuse.output : undefined);
+    this.succeed(group, record);
     return true;
   }
 
@@ -200,25 +200,19 @@ class GroupJobOwner extends JobOwner {
     this.element.fail(error);
   }
 
-  /** An output that holds a secret is not offered, since the offer is stored. */
-  private succeed(group: FileGroup, record: TaskRecord, encoded?: string): void {
-    const { runId, step, partition, id, reusedFrom = runId, reusedTask = `${step}/${id}` } = record;
-    const offered = record.program?.notReusable === undefined && !this.scope.task.secrets.foundIn(group);
-    const reuse = offered
-      ? {
-          ...{ key: this.key, runId, step, partition, attempt: id },
-          output: encoded ?? Buffer.from(encodeValue(group)).toString("base64"),
-          place: this.element.trail,
-          origin: `${reusedFrom}/${reusedTask}`,
-        }
-      : undefined;
-    this.result = { group, record, reuse };
-    this.note(record, reuse);
+  /** An output that holds a secret is not cached, since the cache is stored. */
+  private succeed(group: FileGroup, record: TaskRecord): void {
+    const { step, partition, status, program } = record;
+    const isCached = program?.notReusable === undefined && !this.scope.task.secrets.foundIn(group);
+    const output = isCached && status !== "reused" ? Buffer.from(encodeValue(group)).toString("base64") : undefined;
+    const cache = isCached ? { key: this.key, step, partition, place: this.element.trail, output } : undefined;
+    this.result = { group, record, cache };
+    this.note(record, cache);
   }
 
-  protected override note(record: TaskRecord, reuse?: ReuseRecord): void {
-    this.records.set(record.id, { record, reuse });
-    const report = { kind: "task", record: { ...record, input: this.input }, reuse } as const;
+  protected override note(record: TaskRecord, cache?: Cacheable): void {
+    this.records.set(record.id, { record, cache });
+    const report = { kind: "task", record: { ...record, input: this.input }, cache } as const;
     this.scope.task.pending.set(`${record.step}/${record.id}`, report);
   }
 

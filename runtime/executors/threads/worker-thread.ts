@@ -113,7 +113,7 @@ export class WorkerThread implements TaskThread {
       return this.calls.make((id) => this.send({ kind: "client", id, client, name, inputs })) as Promise<T>;
     };
     return {
-      reuse: (earlier) => call("reuse", { reuse: earlier.reuse, task: earlier.task }),
+      reuse: ({ entry }) => call("reuse", { entry }),
       started: (start) => this.send({ kind: "client", id: -1, client, name: "started", inputs: [start] }),
       output: (stream, bytes) => call("output", stream, bytes),
       ended: (outcome) => call("ended", outcome),

@@ -53,14 +53,15 @@ export class Observer {
   /** Why an earlier outcome of the job's identity cannot be taken. Empty if it can. */
   async reasonsToRun(
     job: ProgramJob,
-    offer: FinishedProgram,
+    { entry, observed }: FinishedProgram,
     launcher: Launcher,
     action: ActionSignal,
   ): Promise<string[]> {
-    const { program, runId } = offer.task;
-    if (program?.observed && offer.observed) {
+    const { runId } = entry;
+    const { program } = entry.result;
+    if (program.observed && observed) {
       const check = this.checks.get(action) ?? this.newCheck(job, action);
-      const changes = await check.changesIn(offer.observed);
+      const changes = await check.changesIn(observed);
       return fewOf(job.options.reuse === true ? changes.filter((each) => each !== USED_NETWORK) : changes);
     }
     const couldKnowMore = !program?.fellBack && (await whyNotObserved(job, launcher)) === undefined;
@@ -176,7 +177,7 @@ async function softwareOf({ facts: { path, contentId }, setting }: ProgramJob): 
 }
 
 /**
- * A job's identity is taken before it waits for a core. An outcome must not be offered under it if the program or a
+ * A job's identity is taken before it waits for a core. An outcome must not be cached under it if the program or a
  * file that it depends on has changed since. For one that changed before the start, the record gets the newer bytes.
  */
 async function recheck(facts: Evidence, preparedAt: number, began: number): Promise<Evidence> {

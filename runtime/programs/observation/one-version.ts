@@ -38,9 +38,9 @@ export class OneVersion {
   }
 
   /** Call it before an earlier result is reused. Gives the path of a file that the step has used in another version. */
-  async admit(job: ProgramJob, { task, observed }: FinishedProgram): Promise<string | undefined> {
+  async admit(job: ProgramJob, { entry, observed }: FinishedProgram): Promise<string | undefined> {
     const differing = (files: UsedFile[]) => this.differing(job, files).find((file) => !this.isOwnState(file))?.path;
-    if (!task.program?.observed || !observed) return differing(await this.namedCode(job));
+    if (!entry.result.program.observed || !observed) return differing(await this.namedCode(job));
     const key = `${job.step.id} ${observed.at(-1)?.[0]}`;
     const answer = this.reused.get(key) ?? this.sieve.of(observed).then(differing);
     this.reused.set(key, answer);

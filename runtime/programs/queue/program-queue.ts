@@ -30,7 +30,7 @@ export class ProgramQueue {
   private readonly parts: QueueParts;
   private readonly admissions = new Map<Launcher, Admission>();
   private readonly submissions = new Set<Submission>();
-  /** By key, what spoke against its offers. The first of several equal jobs goes through them all. */
+  /** By key, what spoke against its cache entries. The first of several equal jobs goes through them all. */
   private readonly refusals = new Map<string, string[]>();
 
   constructor(parts: QueueParts) {
@@ -112,16 +112,16 @@ export class ProgramQueue {
     if (job.facts.notReusable !== undefined) return [job.facts.notReusable];
     const { observer, versions, launcherOf } = this.parts;
     const { key } = job.search;
-    // Offers come newest first, and what is wrong with the newest says most.
+    // Entries come newest first, and what is wrong with the newest says most.
     let reasons: string[] | undefined;
     for (;;) {
       const decision = decide(job, await scope.earlier(job.search));
       if (decision.kind === "run") return reasons ?? this.refusals.get(key) ?? decision.reasons;
-      let against = await observer.reasonsToRun(job, decision.offer, await launcherOf(job), scope.halt);
-      const changed = against.length === 0 ? await versions.admit(job, decision.offer) : undefined;
+      let against = await observer.reasonsToRun(job, decision.found, await launcherOf(job), scope.halt);
+      const changed = against.length === 0 ? await versions.admit(job, decision.found) : undefined;
       if (changed !== undefined) against = [`${changed} changed`];
-      if (against.length === 0 && (await client.reuse(decision.offer))) return undefined;
-      reasons ??= against.length > 0 ? against : [filesAreGone(decision.offer.task)];
+      if (against.length === 0 && (await client.reuse(decision.found))) return undefined;
+      reasons ??= against.length > 0 ? against : [filesAreGone(decision.found.entry)];
       this.refusals.set(key, reasons);
     }
   }
