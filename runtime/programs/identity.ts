@@ -25,37 +25,47 @@ interface Ingredients {
   group: FileGroup;
   shared: readonly FileGroup[];
   facts: ProgramFacts;
-  options: ProgramOptions;
-  environment: Environment;
+  /** What `optionParts` and `sharedParts` gave. They are the same for many jobs. */
+  common: { options: IdentityPart[]; shared: IdentityPart[] };
   /** Set if the program is told of it. */
   scriptDir: string | undefined;
   baseDir: string;
 }
 
 export function identityOf(ingredients: Ingredients): IdentityPart[] {
-  const { step, group, shared, facts, options, environment, scriptDir, baseDir } = ingredients;
+  const { step, group, shared, facts, common, scriptDir, baseDir } = ingredients;
   // The project's files are known by their content, so their folder may move.
   const command = facts.command.map((word) => {
     const path = word.replace(/^[\w.-]+=/, "");
     return isAbsolute(path) && isInside(baseDir, path) ? [word.slice(0, -path.length), portable(path, baseDir)] : word;
   });
   const folders = [group, ...shared].flatMap(foldersOf);
-  const ignored = ignoredBy(options);
   return [
     ...step.parts,
     part("the command", command),
     part(PROGRAM, facts.contentId),
     ...(scriptDir === undefined ? [] : [part("the use of scriptDir", true)]),
     ...fileParts("", "a file that it depends on", outsideFiles(facts.dependencies ?? [], baseDir)),
-    ...(ignored.length === 0 ? [] : [part("the option observe", ignored)]),
-    ...(environment.identity === undefined ? [] : [part("the environment", environment.identity)]),
-    ...optionsWithRole("part", options).flatMap(([name, value]) => optionPart(name, value)),
+    ...common.options,
     // Encoded, because a function can tell apart what keys cannot: the order of fields, a class, -0.
     part("the group's extra info", [group.name, encodeValue(group.extraInfo)]),
     ...fileParts("input ", "an input file", filesOf(group)),
-    ...fileParts("shared file ", "a file given as with", shared.flatMap(filesOf)),
+    ...common.shared,
     ...(folders.length > 0 ? [part("an empty folder of the input", folders)] : []),
   ];
+}
+
+export function optionParts(options: ProgramOptions, environment: Environment): IdentityPart[] {
+  const ignored = ignoredBy(options);
+  return [
+    ...(ignored.length === 0 ? [] : [part("the option observe", ignored)]),
+    ...(environment.identity === undefined ? [] : [part("the environment", environment.identity)]),
+    ...optionsWithRole("part", options).flatMap(([name, value]) => optionPart(name, value)),
+  ];
+}
+
+export function sharedParts(shared: readonly FileGroup[]): IdentityPart[] {
+  return fileParts("shared file ", "a file given as with", shared.flatMap(filesOf));
 }
 
 /** What all the jobs of a step have in common. */
