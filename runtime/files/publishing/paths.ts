@@ -2,8 +2,6 @@ import { dirname, join, relative } from "node:path";
 import { realPath } from "../../disk/real-path.ts";
 import { isInside } from "../../model/is-inside.ts";
 
-export { realPath };
-
 /** The manifest, the locks and the drafts all have names that start so. */
 export const OWN_PREFIX = ".rastro-publish";
 
