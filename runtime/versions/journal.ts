@@ -7,7 +7,7 @@ import { randomBytes } from "node:crypto";
 import { appendFileSync, closeSync, constants, fstatSync, openSync, readSync, writeFileSync } from "node:fs";
 import { makeFolders, shareFile } from "../disk/group-access.ts";
 import { namesIn } from "../disk/walk.ts";
-import { abandon, hasCode, ifPresent } from "../disk/whole-file.ts";
+import { explainFullDisk, hasCode, ifPresent } from "../disk/whole-file.ts";
 import { contentIdOfBytes } from "./content-id.ts";
 import { journalsOf } from "./layout.ts";
 
@@ -56,7 +56,7 @@ export class JournalWriter {
       this.#open = open;
       return open === last ? undefined : last?.path;
     } catch (error) {
-      throw abandon(`${journalsOf(this.#repository)}/.none`, error);
+      throw explainFullDisk(journalsOf(this.#repository), error);
     }
   }
 
