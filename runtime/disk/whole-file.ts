@@ -122,8 +122,13 @@ export function tryClone(path: string, destination: string): boolean {
 /** Removes a draft that failed, and gives the error to throw. */
 export function abandon(draft: string, error: unknown): unknown {
   rmSync(draft, { force: true, recursive: true });
+  return explainFullDisk(dirname(draft), error);
+}
+
+/** Gives any other error as it is. */
+export function explainFullDisk(folder: string, error: unknown): unknown {
   if (!hasCode(error, "ENOSPC", "EDQUOT")) return error;
-  const message = `The disk that holds ${dirname(draft)} is full. Free some space, then run again with --resume.`;
+  const message = `The disk that holds ${folder} is full. Free some space, then run again with --resume.`;
   return Object.assign(new InputError(message, { cause: error }), { code: "ENOSPC" });
 }
 
