@@ -109,3 +109,14 @@ test("a long run's journal stays small", async () => {
   expect([readFileSync(join(journalsOf(repository), name)).length < 2 << 20, others]).toEqual([true, []]);
   expect(await found(repository, texts)).toEqual(texts);
 });
+
+test("a commit finds a file in another thread's journal after gc has removed the one in which it had met the file", async () => {
+  const repository = await newRepository();
+  await put(repository, "killed", ["text"]);
+  const [path] = listJournals(repository);
+  utimesSync(path, 1000, 1000);
+  await collectGarbage(`${repository}/.`, { keep: [], newerThan: new Date(Date.now() - 60_000) });
+  await put(`${repository}/.`, "r2", ["text"]);
+  await commit(repository, "r2", ["text"]);
+  expect(git(repository, "show", "runs/r2:s/text/f")).toBe("text");
+});

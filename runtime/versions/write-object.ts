@@ -6,7 +6,7 @@ import { streamWhole, writeDurably, writeWhole } from "../disk/whole-file.ts";
 import { claimObject } from "./claim-object.ts";
 import { deflateObject, levelFor, SAMPLE_BYTES, samplePositions } from "./compression.ts";
 import { type ObjectType, objectHash, objectHeader } from "./content-id.ts";
-import { findKnown, journalIds, journalsWith } from "./journal.ts";
+import { findJournaled, findKnown, journalIds, journalsWith } from "./journal.ts";
 import { packsOf, scratchOf } from "./layout.ts";
 import { hasObject, isPacked, loosePath, missingObject, type WholeObject } from "./read-object.ts";
 import { writePacks } from "./write-pack.ts";
@@ -157,7 +157,8 @@ function* unwritten(repository: string, { objects, blobs, files }: Batch): Gener
   yield* objects;
   for (const id of blobs) {
     if (objects.has(id) || isPacked(repository, id)) continue;
-    const bytes = findKnown(repository, id)?.bytes;
+    // The journal in which this thread met the file may have gone to gc, while another thread's holds it.
+    const bytes = findJournaled(repository, id)?.bytes;
     if (bytes) yield [id, { kind: "whole", type: "blob", size: bytes.length, bytes }];
     // Its journal was sealed meanwhile.
     else if (existsSync(loosePath(repository, id))) files.add(loosePath(repository, id));
