@@ -138,11 +138,12 @@ export class StoredRuns implements EarlierRuns {
 
   /** What other runs have under the key, the newest run first. */
   private async indexed(key: string): Promise<ReuseRecord[]> {
+    const found = (await this.store.reusable(key)).filter(({ runId }) => runId !== this.setting.run.runId);
+    // During an outage nothing is found, and listing the runs would wait for its end.
+    if (found.length === 0) return found;
     const { runs, closed } = await this.list();
     const ageOf = ({ runId }: ReuseRecord): number => runs.get(runId)?.age ?? -1;
-    return (await this.store.reusable(key))
-      .filter(({ runId }) => runId !== this.setting.run.runId && !closed.has(runId))
-      .sort((a, b) => ageOf(a) - ageOf(b));
+    return found.filter(({ runId }) => !closed.has(runId)).sort((a, b) => ageOf(a) - ageOf(b));
   }
 
   /** As things stood when this was first asked. Listing the runs also waits until the store has this run's record. */

@@ -166,7 +166,9 @@ test("a program that was not observed says so, and a long dependsOn list is an i
   rmSync(path("db/7"));
   const after = await run(script, { resume: true });
   const store = new Connection(join(home, "provenance.db"));
-  const [[longest]] = store.all("SELECT max(length(record)) FROM tasks");
+  const [[longest]] = store.all(
+    "SELECT max(length(record)) FROM (SELECT record FROM tasks UNION SELECT record FROM cache_entries)",
+  );
   store.close();
   expect(longest).toBeLessThan(3000);
   const record = await ask();
