@@ -120,5 +120,5 @@ test("a reused task gives the log of the run that ran it, and a piped program it
   await expect(record.logs("latest", "twins", "a")).rejects.toThrow("could be 2 tasks");
   await record.remove(first);
   const { stdout, notes } = await record.logs("latest", "talk", "a");
-  expect([stdout, notes.at(-1)]).toEqual([expect.stringContaining("left out"), expect.stringContaining("removed")]);
+  expect([stdout, notes.at(-1)]).toEqual([whole, expect.stringContaining(first)]);
 });
