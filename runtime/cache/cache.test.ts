@@ -135,3 +135,15 @@ test("a step that was renamed is reused, and has its typed rows under the new na
   expect(rows.flatMap(({ stepName, rows }) => rows.map(() => stepName))).toEqual(["after", "after"]);
   expect((await (await here.ask()).show(runId)).steps.at(-1)).toMatchObject({ name: "after", reused: 2 });
 });
+
+test("what a reused program printed is masked for a run to which it is a secret", async () => {
+  const here = lab();
+  const say = async (ctx: Context) => {
+    const groups = ctx.parallelize([await FileGroup.of({ in: "" }, { name: "one" })]);
+    return groups.runCommand(["sh", "-c", "echo open-sesame | rev"]).setName("said").count();
+  };
+  await here.run(say);
+  const runId = await here.run(say, { resume: true, secrets: ["emases-nepo"] });
+  const logs = await (await here.ask()).logs(runId, "said", "one");
+  expect(logs).toMatchObject({ status: "reused", stdout: "[secret]\n" });
+});
