@@ -1,4 +1,4 @@
-import { readFileSync, utimesSync } from "node:fs";
+import { chmodSync, readFileSync, symlinkSync, unlinkSync, utimesSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { failureOf, laboratory } from "../../context/context.test-support.ts";
 import type { ContextOptions } from "../../index.ts";
@@ -45,6 +45,21 @@ describe.each([{ observe: true }, { observe: false }])("with observe: $observe",
     const failure = await failureOf(run(members, () => lab.write("scripts/lib.sh", "K=2"), options));
     expect(failure.message).toMatch(/lib\.sh changed while the step ran/);
     expect(await run(members, () => {}, { ...options, resume: true })).toEqual(members.map(() => "2 A"));
+  });
+
+  test("a link to the program that is turned to another version fails the step", async () => {
+    const lab = laboratory({ "v1/tool.sh": "#!/bin/sh\necho 1\n", "v2/tool.sh": "#!/bin/sh\necho 2\n" });
+    for (const version of ["v1", "v2"]) chmodSync(lab.path(`${version}/tool.sh`), 0o755);
+    symlinkSync("v1", lab.path("current"));
+    const run = lab.run(async (ctx) => {
+      const members = ctx.parallelize([1, 2], 2).mapFiles((n) => ({ name: `m${n}`, files: [] }));
+      const step = members.runCommand([lab.path("current/tool.sh")]);
+      await step.take(1);
+      unlinkSync(lab.path("current"));
+      symlinkSync("v2", lab.path("current"));
+      await step.count();
+    }, options);
+    expect((await failureOf(run)).message).toMatch(/current.* changed while the step ran/);
   });
 
   test("a touch, a log, a tool's own state and an unrelated script fail nothing", async () => {

@@ -16,7 +16,7 @@ import { Project } from "./project.ts";
 import { CODE_FILE, isCode } from "./scripts-digest.ts";
 
 export interface UsedFile {
-  /** As in an observation, or a program's name followed by `ON_PATH`. */
+  /** As in an observation, perhaps with `THROUGH_A_LINK`, or a program's name followed by `ON_PATH`. */
   path: string;
   /** A file's content id, or where a link or a name on PATH leads. */
   version: string;
@@ -33,6 +33,8 @@ export interface Uses {
 }
 
 export const ON_PATH = " on PATH";
+/** Keeps a linked file's bytes apart from the link's target, which is the version of the bare path. */
+const THROUGH_A_LINK = " (reached through a link)";
 /** Where tools keep their caches and logs. */
 const CACHE_OR_LOG = /(^|[/._-])(caches?|logs?)([/._-]|$)/i;
 /** A tool's settings and history, as in `~/.ipython`. */
@@ -86,10 +88,12 @@ export async function codeAround(named: string[], { setting }: ProgramJob): Prom
   const code = named.filter(isCode);
   const near = await neighboursOf(code, undefined).catch(() => []);
   const paths = new Set([...code, ...near.filter(isCode)].map(realPath));
+  // A link may be turned to another version, whose real path no task has used yet.
+  const linked = code.filter((path) => !paths.has(path));
   const files: UsedFile[] = [];
-  for (const path of paths) {
+  for (const path of [...paths, ...linked]) {
     const content = await contentNow(path, setting.stamps);
-    const portable = project.portable(path);
+    const portable = project.portable(path) + (paths.has(path) ? "" : THROUGH_A_LINK);
     if (content && !CACHE_OR_LOG.test(extname(path)))
       files.push({ path: portable, version: content.contentId, isCode: true });
   }
