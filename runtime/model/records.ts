@@ -58,7 +58,7 @@ export interface RunRecord {
   preview?: number;
   /** Earlier runs whose steps this run reads. */
   uses: string[];
-  /** The runs whose stored work this run points to. That work outlasts them. */
+  /** The runs whose stored work this run points to. That work outlasts them. Absent if it predates the cache. */
   reusedRuns?: string[];
   result?: Json;
   errors: ErrorRecord[];

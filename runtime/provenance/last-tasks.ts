@@ -29,10 +29,12 @@ export class LastTasks {
     );
     const runs = await this.runs;
     let reason = runs.length === 0 ? `there is no earlier run of "${name}"` : "the step is new";
-    for (const { runId, repository } of runs) {
+    for (const { runId, repository, reusedRuns } of runs) {
       const tasks = this.tasks.get(`${runId}/${step.id}`) ?? this.read(runId, step);
       this.tasks.set(`${runId}/${step.id}`, tasks);
       const task = (await tasks)?.get(group);
+      if (task !== undefined && reusedRuns === undefined)
+        return { kind: "none", reasons: [`run ${runId} was made by an older Rastro, whose results are not reused`] };
       if (task !== undefined) return { kind: "last", task, versioned: repository !== undefined };
       if (await tasks) reason = "the step has not run on this group before";
     }

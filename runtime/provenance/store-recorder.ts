@@ -83,7 +83,7 @@ export class StoreRecorder implements Recorder {
       mask: (text) => this.secrets.text(text),
     });
     this.heartbeat = setInterval(() => this.update({}), HEARTBEAT_MS).unref();
-    this.update({});
+    this.update({ reusedRuns: [] });
   }
 
   summary(): Step[] {

@@ -5,6 +5,7 @@ import type { CassandraAddress } from "./address.ts";
 import { dumpChunks, readChunk, writeChunks } from "./chunks.ts";
 import { Connection, concurrently, type Place } from "./connection.ts";
 import { cassandraDocuments } from "./documents.ts";
+import { isMissingSchema } from "./failures.ts";
 import { migrate } from "./migrate.ts";
 import { Places } from "./partition-list.ts";
 import {
@@ -69,7 +70,11 @@ function cassandraStore(storage: RowStorage): Store {
       read(
         "cache",
         keys.map((key) => ({ table: "cache_entries", where: { cache_key: key } })),
-      ),
+      ).catch((error) => {
+        // A dry run does not upgrade a store, which may so lack the table.
+        if (!isMissingSchema(error)) throw error;
+        return [];
+      }),
     cacheEntries: (addresses) =>
       concurrently(addresses, async ({ runId, key, step, task }) => {
         return (await read("cache", placeIn("cache", runId, { cache_key: key, step, task: columnText(task) })))[0];

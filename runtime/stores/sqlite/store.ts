@@ -30,6 +30,7 @@ export async function openSqliteStore(path: string, create: boolean): Promise<St
 
 function sqliteStore(file: StoreFile, path: string): Store {
   let hasWritten = false;
+  let hasCache = false;
   /** The runs that began here and go on. Their writes do not wait for the disk, since their last one does. */
   const running = new Set<string>();
   async function explaining<Result>(work: () => Result): Promise<Result> {
@@ -77,7 +78,11 @@ function sqliteStore(file: StoreFile, path: string): Store {
     files: (runId, step, partition) => list("file", runId, step, ...(partition === undefined ? [] : [partition])),
     filesWithContent: (contentId) => use((connection) => records(connection, "file", ["content_id"], [contentId])),
     reusable: (key) => use((connection) => records(connection, "reuse", ["reuse_key"], [key])),
-    cached: (keys) => use((connection) => keys.flatMap((key) => records(connection, "cache", ["cache_key"], [key]))),
+    cached: (keys) =>
+      use((connection) => {
+        hasCache ||= kindsIn(connection).includes("cache");
+        return hasCache ? keys.flatMap((key) => records(connection, "cache", ["cache_key"], [key])) : [];
+      }),
     cacheEntries: (addresses) =>
       use((connection) =>
         addresses.map(
