@@ -119,6 +119,8 @@ function connect(path: string, disk: Disk): Connection {
     const isEmpty = connection.all("PRAGMA store.page_count")[0][0] === 0;
     const hasWal = isEmpty ? disk.kind === "local" : connection.all("PRAGMA store.journal_mode")[0][0] === "wal";
     connection.exec("PRAGMA store.synchronous = FULL");
+    // Deleted rows would otherwise stay readable in the pages that are still in use.
+    connection.exec("PRAGMA store.secure_delete = FAST");
     if (hasWal) connection.exec(`PRAGMA store.journal_size_limit = ${32 << 20}`);
     // A journal that stays is seen at once by other hosts, which may remember for a while that a file was absent.
     else connection.exec("PRAGMA store.journal_mode = TRUNCATE");

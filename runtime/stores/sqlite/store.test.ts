@@ -172,3 +172,13 @@ test("a file that can grow no more gives a clear error, and harms no earlier run
   expect(await dumped(store, "r")).toEqual([]);
   await store.close();
 });
+
+test("the file has no trace of a removed run's values once it is compacted", async () => {
+  await writeOnce([chunkWrite("kept", Buffer.from("public")), chunkWrite("gone", Buffer.from("of patient 4711"))]);
+  expect(readFileSync(path).includes("patient 4711")).toBe(true);
+  const store = await openStore({ home, create: false });
+  await store.remove("gone");
+  await store.compact();
+  await store.close();
+  expect(readFileSync(path).includes("patient 4711")).toBe(false);
+});
