@@ -33,7 +33,7 @@ import { openSpooled } from "../stores/spool/open-spooled.ts";
 import type { Store } from "../stores/store.ts";
 import { initRepository } from "../versions/repository.ts";
 import { stampsOf } from "../versions/stamps.ts";
-import { standInFor, withoutWrites } from "./dry-run.ts";
+import { openForDryRun, standInFor } from "./dry-run.ts";
 import type { ContextOptions } from "./options.ts";
 
 /** What a workflow's run has beyond a plain program's. */
@@ -90,7 +90,7 @@ export class ActiveRun {
     await clearAbandonedWorkspaces(home);
     // The last writes of a killed run wait in its spool, and a resumed run needs them.
     if (resume && home.store) await (await import("../stores/spool/sync-spool.ts")).syncSpool(home);
-    const store = await openSpooled({ ...home, onNotice });
+    const store = await (dryRun ? openForDryRun(home) : openSpooled({ ...home, onNotice }));
     const runId = options.runId ?? newRunId();
     const repository = versionControl ? home.repository : undefined;
     const baseDir = resolve(options.baseDir ?? ".");
@@ -158,7 +158,7 @@ export class ActiveRun {
         preview,
       };
       const recorder = new StoreRecorder(record, {
-        store: dryRun ? withoutWrites(store) : store,
+        store,
         contents,
         secrets,
         onNotice,
