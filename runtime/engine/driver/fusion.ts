@@ -26,14 +26,14 @@ export function fusesWithSink(step: StepState, sink: StepState): boolean {
 /** A step with a second parent waits for it, and the steps before need not. */
 function fusesWithParent(step: StepState): boolean {
   const { shape, needs } = traitsOf(step.plan.operation);
-  if (shape !== "narrow" || needs === "counts" || step.parents.length > 1 || step.offered) return false;
+  if (shape !== "narrow" || needs === "counts" || step.parents.length > 1 || step.isInCache) return false;
   if (step.flows && step.ordered) return false;
   return step.flows === step.parents[0].flows && canBeFollowed(step.parents[0], step);
 }
 
 /** A fork ends its pass, so that no branch waits for another. So does a step that may be reused in place of running. */
 function canBeFollowed(step: StepState, next: StepState): boolean {
-  return step.use.readers <= 1 && !step.offered && sharesThread(step, next);
+  return step.use.readers <= 1 && !step.isInCache && sharesThread(step, next);
 }
 
 /** A step on the script's thread uses the script's own objects. Any other must run from its copies, as its key says. */

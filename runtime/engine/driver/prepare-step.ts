@@ -76,14 +76,14 @@ export async function prepareStep(
   // Programs are reused job by job. Every other step is reused by the partition.
   const definition = isProgram || notReusable !== undefined ? undefined : definitionKey(keyed, record.digests.options);
   const rerun = isNamedBy(run.rerun, record);
-  const offered =
+  const isInCache =
     definition !== undefined && run.setting.resume && !rerun && (await run.earlier.hasDefinition(definition));
   const depth = parents.reduce((most, parent) => Math.max(most, parent.depth), 0);
   const ordered = shipped.pinned !== undefined && (!isProgram || operation.program.kind === "computed");
   const { flows } = traitsOf(operation);
-  const canFlow = (flows === "always" || (flows === "towardsProgram" && use.feedsProgram)) && !ordered && !offered;
+  const canFlow = (flows === "always" || (flows === "towardsProgram" && use.feedsProgram)) && !ordered && !isInCache;
   return {
-    ...{ plan, use, record, parents, work, shipped, copiesInputs, definition, offered, ordered },
+    ...{ plan, use, record, parents, work, shipped, copiesInputs, definition, isInCache, ordered },
     source: source?.source,
     program: isProgram ? { id, name, depth, parts: stepParts(keyed), notReusable, rerun, profile } : undefined,
     depth: depth + Number(isProgram),

@@ -48,7 +48,7 @@ function digestOfInputs(step: StepState, partition: number): string {
 }
 
 /** Records a finished partition, so that later runs can find it. */
-export function offerPartition(step: StepState, record: PartitionRecord, { recorder }: Run): void {
+export function recordFinished(step: StepState, record: PartitionRecord, { recorder }: Run): void {
   recorder.partition(record, keyOf(step, record.partition));
   // A step that is looked for cannot flow, and an empty partition is not worth that.
   if (step.definition !== undefined && !(step.flows && record.count === 0))
@@ -57,7 +57,7 @@ export function offerPartition(step: StepState, record: PartitionRecord, { recor
 
 /** True if an earlier run had the partition. The partitions that it reads must be done. */
 export async function reusePartition(step: StepState, partition: number, run: Run): Promise<boolean> {
-  if (!step.offered || traitsOf(step.plan.operation).shape === "shuffle") return false;
+  if (!step.isInCache || traitsOf(step.plan.operation).shape === "shuffle") return false;
   for (const found of await run.earlier.partitions(keyOf(step, partition) ?? "")) {
     if (run.recall.taken.takeWhole(found) && (await adopt(step, [found], run))) return true;
   }
@@ -76,7 +76,7 @@ export async function reuseShuffle(step: StepState, run: Run): Promise<boolean> 
     }
     return false;
   };
-  if (step.offered) step.reusedWhole ??= search();
+  if (step.isInCache) step.reusedWhole ??= search();
   return step.reusedWhole ?? false;
 }
 
@@ -101,7 +101,7 @@ async function adopt(step: StepState, earlier: PartitionRecord[], run: Run): Pro
     step.done.set(partition, { record, kept: () => (kept ??= put(run.earlier.frames(old, id), id, partition, run)) });
     run.shipper.accumulators.count(old.accumulated ?? [], { step: id, phase: "step" }, partition);
     run.shipper.accumulators.count(old.accumulatedBefore ?? [], { step: id, phase: "shuffle" }, partition);
-    offerPartition(step, record, run);
+    recordFinished(step, record, run);
   }
   return true;
 }

@@ -5,7 +5,7 @@ import { formatElementId } from "../../model/element-id.ts";
 import type { PartitionRecord, StepRecord } from "../../model/records.ts";
 import { StepError } from "../../model/workflow-error.ts";
 import { byElementOf } from "../recall/recall.ts";
-import { type Calls, offerUnfinished } from "../recall/unfinished.ts";
+import { type Calls, recordUnfinished } from "../recall/unfinished.ts";
 import { HOLDS_SECRET } from "../secrets.ts";
 import {
   type Failure,
@@ -20,7 +20,7 @@ import {
 } from "../stage.ts";
 import { type Adder, obstacleToStoring } from "./accumulators.ts";
 import type { ActionState } from "./action-state.ts";
-import { makerOf, offerPartition } from "./reuse.ts";
+import { makerOf, recordFinished } from "./reuse.ts";
 import type { Run } from "./run.ts";
 import type { Claim, StepState } from "./step-state.ts";
 import { explainUnmatched } from "./unmatched-join.ts";
@@ -223,7 +223,7 @@ function accept(outcome: PartitionOutcome, calls: Calls, claim: Claim, stage: St
     : undefined;
   if (!outcome.complete) {
     claim.parts.set(step, { record, kept, lost: outcome.lost });
-    offerUnfinished(step, record, { outcome, calls, claim }, run);
+    recordUnfinished(step, record, { outcome, calls, claim }, run);
     return;
   }
   if (outcome.unmatched) step.unmatched = (step.unmatched ?? new Set<number>()).add(partition);
@@ -245,7 +245,7 @@ function accept(outcome: PartitionOutcome, calls: Calls, claim: Claim, stage: St
   if (outcome.masked) record.notReusable = HOLDS_SECRET;
   else if (outcome.holdsFiles && !step.program) record.notReusable = "it gives file groups";
   if (record.notReusable !== undefined) run.recorder.partition(record);
-  else offerPartition(step, Object.assign(record, { byElement: byElementOf(step, partition, calls.ms) }), run);
+  else recordFinished(step, Object.assign(record, { byElement: byElementOf(step, partition, calls.ms) }), run);
 }
 
 function partitionRecord(outcome: PartitionOutcome, chain: StepState[]): PartitionRecord {

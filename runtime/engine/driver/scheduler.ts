@@ -153,7 +153,7 @@ export class Scheduler {
       head,
       feedOf(head, partition, (step, at) => this.readable(step, at), this.run),
     );
-    if (feed?.kind === "parent" && head.offered && !partial && traitsOf(head.plan.operation).byElement) {
+    if (feed?.kind === "parent" && head.isInCache && !partial && traitsOf(head.plan.operation).byElement) {
       feed.known = await this.run.recall.known(head, feed.from, this.action.halt, this.run);
     }
     return feed && { claim, task: { ...place, partial, feed } };
@@ -218,7 +218,7 @@ export class Scheduler {
   /** Takes the whole shuffle from an earlier run, or runs its first half. Either is done once for all actions. */
   private async shuffle(step: StepState): Promise<boolean> {
     const { action, run } = this;
-    if (step.offered && !(await this.obtainWhole(step.parents))) return false;
+    if (step.isInCache && !(await this.obtainWhole(step.parents))) return false;
     if (await reuseShuffle(step, run)) return true;
     while (step.shuffling !== undefined && !action.halt.aborted) await action.until(step.shuffling);
     if (step.shuffled !== undefined || action.halt.aborted) return !action.halt.aborted;

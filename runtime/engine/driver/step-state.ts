@@ -32,7 +32,7 @@ export interface StepState {
   /** The key of what a step over records does, when `--resume` may reuse its partitions. */
   definition: string | undefined;
   /** Set when an earlier run has partitions under that key, so that they are looked for before the step runs. */
-  offered: boolean;
+  isInCache: boolean;
   program: StageStep["program"];
   /** How many program steps lie on the longest way here, this one included. */
   depth: number;

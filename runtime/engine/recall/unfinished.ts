@@ -21,8 +21,8 @@ interface Ending {
   claim: Claim;
 }
 
-/** Records an unfinished partition, and offers its elements to later runs if it can. */
-export function offerUnfinished(step: StepState, record: PartitionRecord, ending: Ending, run: Run): void {
+/** Records an unfinished partition, so that later runs can reuse its elements where that is safe. */
+export function recordUnfinished(step: StepState, record: PartitionRecord, ending: Ending, run: Run): void {
   // The record of an unfinished parent does not say whether its values are masked.
   const byElement = run.secrets.length === 0 ? describe(step, ending) : undefined;
   if (byElement) record.byElement = byElement;
