@@ -114,6 +114,19 @@ for (const kind of ["SQLite", "Cassandra"]) {
       expect(new Set([...(await run({ resume: true })).draws, ...first.draws]).size).toBe(6);
     });
 
+    test.runIf(kind === "Cassandra")("work stays while a resumed run's record may wait in a spool", async () => {
+      const { first, ask, store } = await firstRun();
+      const [record] = await store.runs();
+      const gone = { ...record.process, started: "long ago" };
+      const waiting = { ...record, runId: "waiting", status: "running" as const, resume: true, process: gone };
+      await store.write([{ kind: "run", record: waiting }]);
+      await ask.remove(first.runId);
+      expect((await dumped(store, first.runId)).filter(({ kind }) => kind === "cache")).toHaveLength(3);
+      await ask.remove("waiting");
+      await ask.gc();
+      expect(await dumped(store, first.runId)).toEqual([]);
+    });
+
     test("verify names a run whose result is lost, and a resume does the work again", async () => {
       const { run, first, ask, store } = await firstRun();
       const second = await run({ resume: true });

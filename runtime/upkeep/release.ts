@@ -16,11 +16,13 @@ export async function release(store: Store, run?: RunRecord): Promise<RunRecord 
     if ((await store.run(runId)) === undefined) runIds.push(runId);
   }
   for (const runId of runIds) await evenIfFull(noteRemoval(store, runId, "closed"));
-  const others = (await store.runs()).map(withTrueStatus).filter(({ runId }) => runId !== run?.runId);
-  const resuming = others.find(isResuming);
+  const others = (await store.runs()).filter(({ runId }) => runId !== run?.runId);
+  const resuming = others.map(withTrueStatus).find(isResuming);
+  // The rest of a run's record may wait in another home's spool, with pointers that the store has not seen.
+  const mayPointAnywhere = store.address.startsWith("cassandra:") && others.some(isResuming);
   for (const runId of runIds) {
     if (resuming) await evenIfFull(noteRemoval(store, runId, runId === run?.runId ? undefined : "open"));
-    else await removeUnused(store, runId, others);
+    else await removeUnused(store, runId, others, mayPointAnywhere);
   }
   return resuming;
 }
@@ -29,9 +31,10 @@ export function isResuming({ status, resume }: RunRecord): boolean {
   return status === "running" && resume;
 }
 
-async function removeUnused(store: Store, runId: string, others: RunRecord[]): Promise<void> {
-  const { keep, isEmpty, index } = await reusedWork(store, others, runId);
-  await store.remove(runId, isEmpty ? undefined : keep);
+async function removeUnused(store: Store, runId: string, others: RunRecord[], keepsAll: boolean): Promise<void> {
+  const { keep, index, ...work } = await reusedWork(store, others, runId);
+  const isEmpty = work.isEmpty && !keepsAll;
+  await store.remove(runId, keepsAll ? () => true : isEmpty ? undefined : keep);
   await evenIfFull(store.write(index.map((record) => ({ kind: "reuse", record }))));
   await evenIfFull(noteRemoval(store, runId, isEmpty ? undefined : "open"));
 }
