@@ -41,7 +41,7 @@ test.each([
 });
 
 test.runIf(process.platform === "linux")("a process that is bound to one core plans for one", () => {
-  const code = `import { machineResources } from ${JSON.stringify(entryPath("programs/machine"))};
+  const code = `import { machineResources } from ${JSON.stringify(entryPath("programs/queue/machine"))};
     process.stdout.write(String(machineResources().cpus));`;
   const node = [process.execPath, ...entryArguments("index").slice(0, -1), "--input-type=module", "-e", code];
   const [core] = /\d+(?=[\d,-]*$)/.exec(
