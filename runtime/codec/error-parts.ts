@@ -26,8 +26,11 @@ const SHARED = new Map<string, object>(
   }).map(([name, type]) => [name, type.prototype]),
 );
 
+/** The classes of a decoded error that this thread lacks. They go on with it, since the next thread may have them. */
+const lackedClasses = new WeakMap<Error, string[]>();
+
 export function partsOfError(error: Error): ErrorParts {
-  const classes: string[] = [];
+  const classes = [...(lackedClasses.get(error) ?? [])];
   for (let at = Object.getPrototypeOf(error); at !== null && at !== Object.prototype; at = Object.getPrototypeOf(at)) {
     const shared = [...SHARED].find(([, prototype]) => prototype === at);
     classes.push(shared?.[0] ?? keyOfClass(at.constructor));
@@ -39,8 +42,10 @@ export function partsOfError(error: Error): ErrorParts {
 
 /** The error in its own class, or in the nearest one that this thread has. */
 export function errorFrom({ classes, name, message, stack, fields }: ErrorParts): Error {
-  const prototype = classes.map((key) => SHARED.get(key) ?? prototypeOf(key)).find((found) => found !== undefined);
-  const error: Error = Object.setPrototypeOf(new Error(message), prototype ?? Error.prototype);
+  const prototypes = classes.map((key) => SHARED.get(key) ?? prototypeOf(key));
+  const nearest = prototypes.findIndex((found) => found !== undefined);
+  const error: Error = Object.setPrototypeOf(new Error(message), prototypes[nearest] ?? Error.prototype);
+  if (nearest > 0) lackedClasses.set(error, classes.slice(0, nearest));
   const define = (key: string, value: unknown, enumerable: boolean): unknown =>
     Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
   define("name", name, false);
